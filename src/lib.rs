@@ -1,0 +1,5 @@
+//! Multilevel preconditioners for the trace systems of hybridized discontinuous Galerkin methods.
+
+mod error;
+
+pub use error::{Error, Result};
