@@ -1,0 +1,194 @@
+//! The assembled trace system, in the arrays that a host code would hold.
+
+use std::fmt;
+
+use faer::Mat;
+
+use super::discretization::Discretization;
+use super::element::TraceBasis;
+use super::grid::{Grid, side_points};
+use super::polynomials::lobatto;
+use super::zeros;
+use crate::Result;
+
+/// `A λ = b` on the interior faces, with the Dirichlet data moved into `b`.
+///
+/// The unknowns of a face are contiguous. `A` is in CSR form, from 0, with ascending columns, and stores every
+/// entry of the block of two faces that share a cell.
+#[derive(Clone)]
+pub struct TraceSystem {
+    grid: Grid,
+    unknowns_per_face: usize,
+    basis: TraceBasis,
+    symmetric: bool,
+    row_offsets: Vec<i32>,
+    columns: Vec<i32>,
+    values: Vec<f64>,
+    rhs: Vec<f64>,
+    cell_offsets: Vec<i32>,
+    cell_faces: Vec<i32>,
+    points: Vec<f64>,
+    interpolation: Vec<f64>,
+}
+
+impl TraceSystem {
+    /// The pattern and the geometry, with A and b zero. `Discretization` has checked that the indices fit.
+    pub(super) fn zeroed(discretization: &Discretization) -> Result<Self> {
+        let (grid, q) = (discretization.grid, discretization.element.unknowns_per_face);
+        let (row_offsets, columns) = pattern(grid, q)?;
+        let mut cell_offsets = zeros(grid.n_cells() + 1, "the cells")?;
+        let mut cell_faces = zeros(2 * grid.n_faces(), "the cells")?;
+        let mut points = zeros(grid.n_faces() * q * grid.dim, "the points")?;
+        let nodes = lobatto(discretization.order);
+        let unit_points: Vec<_> = (0..grid.n_sides()).map(|side| side_points(grid.dim, side, &nodes)).collect();
+        let mut listed = 0;
+        for cell in 0..grid.n_cells() {
+            let place = grid.placement(cell);
+            for (side, face) in grid.faces(cell) {
+                cell_faces[listed] = face as i32;
+                listed += 1;
+                for (point, unit) in points[face * q * grid.dim..].chunks_mut(grid.dim).zip(&unit_points[side]) {
+                    point.copy_from_slice(&place(unit)[..grid.dim]);
+                }
+            }
+            cell_offsets[cell + 1] = listed as i32;
+        }
+        let interpolation = &discretization.element.face_interpolation;
+        Ok(Self {
+            grid,
+            unknowns_per_face: q,
+            basis: discretization.basis,
+            symmetric: discretization.problem.velocity.is_none(),
+            values: zeros(columns.len(), "the matrix values")?,
+            rhs: zeros(grid.n_faces() * q, "the right-hand side")?,
+            row_offsets,
+            columns,
+            cell_offsets,
+            cell_faces,
+            points,
+            interpolation: (0..q * q).map(|entry| interpolation[(entry / q, entry % q)]).collect(),
+        })
+    }
+
+    /// Adds the rows and columns of a cell's interior faces.
+    pub(super) fn add_cell(&mut self, cell: usize, matrix: &Mat<f64>, rhs: &[f64]) {
+        let q = self.unknowns_per_face;
+        let faces: Vec<_> = self.grid.faces(cell).collect();
+        for &(row_side, row_face) in &faces {
+            let [start, end] = [0, 1].map(|row| self.row_offsets[row_face * q + row] as usize);
+            for &(column_side, column_face) in &faces {
+                let offset = self.columns[start..end].partition_point(|&column| (column as usize) < column_face * q);
+                let block = matrix.submatrix(row_side * q, column_side * q, q, q);
+                for i in 0..q {
+                    let row = &mut self.values[start + i * (end - start) + offset..][..q];
+                    row.iter_mut().zip(block.row(i).iter()).for_each(|(sum, value)| *sum += value);
+                }
+            }
+            let sums = &mut self.rhs[row_face * q..][..q];
+            sums.iter_mut().zip(&rhs[row_side * q..]).for_each(|(sum, value)| *sum += value);
+        }
+    }
+
+    /// The number of space dimensions.
+    pub fn dim(&self) -> usize {
+        self.grid.dim
+    }
+
+    /// The size of the system.
+    pub fn n_unknowns(&self) -> usize {
+        self.rhs.len()
+    }
+
+    /// The number of interior faces.
+    pub fn n_faces(&self) -> usize {
+        self.grid.n_faces()
+    }
+
+    /// The number of cells.
+    pub fn n_cells(&self) -> usize {
+        self.grid.n_cells()
+    }
+
+    /// `(order + 1)^(dim - 1)`
+    pub fn unknowns_per_face(&self) -> usize {
+        self.unknowns_per_face
+    }
+
+    /// What the unknowns mean.
+    pub fn basis(&self) -> TraceBasis {
+        self.basis
+    }
+
+    /// True without convection. `A` is then positive definite and equal to its transpose bit for bit.
+    pub fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+
+    /// Where each row starts in [`columns`](Self::columns) and [`values`](Self::values), then their length.
+    pub fn row_offsets(&self) -> &[i32] {
+        &self.row_offsets
+    }
+
+    /// The column of each entry of `A`.
+    pub fn columns(&self) -> &[i32] {
+        &self.columns
+    }
+
+    /// The entries of `A`.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// `b`
+    pub fn rhs(&self) -> &[f64] {
+        &self.rhs
+    }
+
+    /// Where each cell starts in [`cell_faces`](Self::cell_faces), then its length.
+    pub fn cell_offsets(&self) -> &[i32] {
+        &self.cell_offsets
+    }
+
+    /// The interior faces of one cell after another.
+    pub fn cell_faces(&self) -> &[i32] {
+        &self.cell_faces
+    }
+
+    /// The Gauss-Lobatto points of one face after another: `dim` coordinates for each unknown.
+    pub fn points(&self) -> &[f64] {
+        &self.points
+    }
+
+    /// The square matrix, by rows, from values at a face's points to its unknowns: the identity in the nodal basis.
+    pub fn interpolation(&self) -> &[f64] {
+        &self.interpolation
+    }
+}
+
+fn pattern(grid: Grid, q: usize) -> Result<(Vec<i32>, Vec<i32>)> {
+    // Each cell couples all its faces, and two cells share only the diagonal block of their common face.
+    let cell_blocks: usize = (0..grid.n_cells()).map(|cell| grid.faces(cell).count().pow(2)).sum();
+    let mut columns = zeros((cell_blocks - grid.n_faces()) * q * q, "the matrix columns")?;
+    let mut row_offsets = zeros(grid.n_faces() * q + 1, "the matrix rows")?;
+    let (mut row, mut filled) = (Vec::new(), 0);
+    for (face, row_ends) in row_offsets[1..].chunks_mut(q).enumerate() {
+        row.clear();
+        row.extend(grid.coupled_faces(face).iter().flat_map(|other| (other * q) as i32..((other + 1) * q) as i32));
+        for end in row_ends {
+            columns[filled..][..row.len()].copy_from_slice(&row);
+            filled += row.len();
+            *end = filled as i32;
+        }
+    }
+    Ok((row_offsets, columns))
+}
+
+impl fmt::Debug for TraceSystem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TraceSystem")
+            .field("n_faces", &self.n_faces())
+            .field("unknowns_per_face", &self.unknowns_per_face)
+            .field("entries", &self.values.len())
+            .finish_non_exhaustive()
+    }
+}
