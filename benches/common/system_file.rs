@@ -1,0 +1,129 @@
+//! A trace system in one raw little-endian file, which `systems/unstructured.py` and `peers/system.c` share.
+//!
+//! The file holds `MAGIC`; ten `u64` in the order of [`SystemFile::header`]; `values`, `rhs`, `points` and
+//! `smooth_vectors` as `f64`; then `row_offsets`, `columns`, `cell_offsets` and `cell_faces` as `i32`, from 0.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use hdgml::hdg::TraceSystem;
+
+const MAGIC: &[u8; 8] = b"HDGMLSY1";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Symmetry {
+    General = 0,
+    PositiveDefinite = 1,
+    Indefinite = 2,
+}
+
+/// Face `f` has the unknowns from `f * unknowns_per_face`. Unknowns after the last face lie on no face.
+pub(crate) struct SystemFile {
+    pub(crate) n_faces: usize,
+    pub(crate) unknowns_per_face: usize,
+    /// A face holds one component after another.
+    pub(crate) components: usize,
+    pub(crate) dim: usize,
+    pub(crate) symmetry: Symmetry,
+    pub(crate) values: Vec<f64>,
+    pub(crate) rhs: Vec<f64>,
+    /// `dim` coordinates for each unknown of a nodal basis. Empty for a modal one.
+    pub(crate) points: Vec<f64>,
+    /// One vector after another: 1, x, y (and z), each once per component. Empty for a nodal basis.
+    pub(crate) smooth_vectors: Vec<f64>,
+    pub(crate) row_offsets: Vec<i32>,
+    pub(crate) columns: Vec<i32>,
+    pub(crate) cell_offsets: Vec<i32>,
+    pub(crate) cell_faces: Vec<i32>,
+}
+
+impl SystemFile {
+    pub(crate) fn from_model(system: &TraceSystem) -> Self {
+        Self {
+            n_faces: system.n_faces(),
+            unknowns_per_face: system.unknowns_per_face(),
+            components: 1,
+            dim: system.dim(),
+            symmetry: if system.is_symmetric() { Symmetry::PositiveDefinite } else { Symmetry::General },
+            values: system.values().to_vec(),
+            rhs: system.rhs().to_vec(),
+            points: system.points().to_vec(),
+            smooth_vectors: Vec::new(),
+            row_offsets: system.row_offsets().to_vec(),
+            columns: system.columns().to_vec(),
+            cell_offsets: system.cell_offsets().to_vec(),
+            cell_faces: system.cell_faces().to_vec(),
+        }
+    }
+
+    pub(crate) fn n_unknowns(&self) -> usize {
+        self.rhs.len()
+    }
+
+    pub(crate) fn n_smooth_vectors(&self) -> usize {
+        self.smooth_vectors.len() / self.n_unknowns()
+    }
+
+    fn header(&self) -> [usize; 10] {
+        [
+            self.n_unknowns(),
+            self.values.len(),
+            self.n_faces,
+            self.unknowns_per_face,
+            self.components,
+            self.cell_offsets.len() - 1,
+            self.dim,
+            usize::from(!self.points.is_empty()),
+            self.n_smooth_vectors(),
+            self.symmetry as usize,
+        ]
+    }
+
+    pub(crate) fn write(&self, path: impl AsRef<Path>) -> io::Result<()> {
+        let mut file = File::create(path)?;
+        file.write_all(MAGIC)?;
+        file.write_all(bytemuck::cast_slice(&self.header().map(|size| size as u64)))?;
+        for reals in [&self.values, &self.rhs, &self.points, &self.smooth_vectors] {
+            file.write_all(bytemuck::cast_slice(reals))?;
+        }
+        for indices in [&self.row_offsets, &self.columns, &self.cell_offsets, &self.cell_faces] {
+            file.write_all(bytemuck::cast_slice(indices))?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn read(path: impl AsRef<Path>) -> io::Result<Self> {
+        let file = &mut File::open(path)?;
+        if read_array::<u8>(file, MAGIC.len())? != MAGIC {
+            return Err(io::Error::other("not a system file"));
+        }
+        let header = read_array::<u64>(file, 10)?;
+        let [n, entries, n_faces, unknowns_per_face, components, n_cells, dim, nodal, n_smooth, symmetry] =
+            std::array::from_fn(|field| header[field] as usize);
+        let symmetry = [Symmetry::General, Symmetry::PositiveDefinite, Symmetry::Indefinite].get(symmetry).copied();
+        let mut system = Self {
+            n_faces,
+            unknowns_per_face,
+            components,
+            dim,
+            symmetry: symmetry.ok_or_else(|| io::Error::other("unknown symmetry"))?,
+            values: read_array(file, entries)?,
+            rhs: read_array(file, n)?,
+            points: read_array(file, nodal * dim * n)?,
+            smooth_vectors: read_array(file, n_smooth * n)?,
+            row_offsets: read_array(file, n + 1)?,
+            columns: read_array(file, entries)?,
+            cell_offsets: read_array(file, n_cells + 1)?,
+            cell_faces: Vec::new(),
+        };
+        system.cell_faces = read_array(file, system.cell_offsets[n_cells] as usize)?;
+        Ok(system)
+    }
+}
+
+fn read_array<T: bytemuck::Pod>(file: &mut File, len: usize) -> io::Result<Vec<T>> {
+    let mut array = bytemuck::allocation::try_zeroed_vec(len).map_err(|()| io::ErrorKind::OutOfMemory)?;
+    file.read_exact(bytemuck::cast_slice_mut(&mut array))?;
+    Ok(array)
+}
