@@ -1,0 +1,98 @@
+"""One solver on one system: running it in a process of its own, and the median of its runs."""
+
+import json
+import mmap
+import os
+import statistics
+import subprocess
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from solvers import Solver, System
+
+TOLERANCE = 1e-8
+# Starting the process and reading the file, which are not timed.
+START_SECONDS = 1.5
+
+
+@dataclass(frozen=True)
+class Run:
+    setup: float
+    solve: float
+    cpu: float
+    iterations: int
+    residual: float
+    peak_bytes: int
+    held_bytes: int
+
+    @property
+    def total(self) -> float:
+        return self.setup + self.solve
+
+
+@dataclass
+class Result:
+    solver: Solver
+    runs: list[Run] = field(default_factory=list)
+    failure: str = ""
+
+    @property
+    def median(self) -> Run:
+        total = statistics.median_low(run.total for run in self.runs)
+        return next(run for run in self.runs if run.total == total)
+
+
+def fastest_peer(results: list[Result], *, direct_only: bool = False) -> Result | None:
+    converged = [r for r in results if r.solver.peer and r.runs and (r.solver.direct or not direct_only)]
+    return min(converged, key=lambda result: result.median.total, default=None)
+
+
+def openblas_kernels() -> str | None:
+    """OpenBLAS falls back to slow kernels on a processor newer than itself, so choose by instruction set."""
+    flags = Path("/proc/cpuinfo").read_text().split()
+    return "SkylakeX" if "avx512vl" in flags else "Haswell" if "avx2" in flags else None
+
+
+def one_core_environment() -> dict[str, str]:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("OPENBLAS_", "PETSC_"))}
+    for name in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS", "SCOTCH_PTHREAD_NUMBER"):
+        environment[name] = "1"
+    if kernels := openblas_kernels():
+        environment["OPENBLAS_CORETYPE"] = kernels
+    # A single process needs neither Open MPI's daemon nor a network.
+    return environment | {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self"}
+
+
+def warm_memory(size: int) -> None:
+    """A virtual machine gives idle pages back to its host, and their next use is slow. Touching them just before
+    a run keeps that cost, which would fall mostly on the direct solvers, out of the times."""
+    mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE).close()
+
+
+def add_run(result: Result, system: System, programs: Path, time_limit: float) -> None:
+    """Appends a run that converged, or records why there is none."""
+    program = programs / ("run_petsc" if result.solver.peer else "run_hdgml")
+    command = [str(program), str(system.path), result.solver.options]
+    expected_peak = result.runs[0].peak_bytes if result.runs else (10 if result.solver.direct else 3) * system.csr_bytes
+    warm_memory(system.csr_bytes + expected_peak)
+    try:
+        process = subprocess.run(
+            command,
+            env=one_core_environment(),
+            capture_output=True,
+            text=True,
+            timeout=time_limit + START_SECONDS,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        result.failure = f"over {time_limit:.1f} s"
+        return
+    if process.returncode != 0:
+        message = next((line for line in process.stderr.splitlines() if "-----" not in line), "")
+        result.failure = f"error {process.returncode}: {message[:80]}"
+        return
+    run = Run(**json.loads(process.stdout.splitlines()[-1]))
+    if run.residual <= TOLERANCE:
+        result.runs.append(run)
+    else:
+        result.failure = f"residual {run.residual:.0e} after {run.iterations} iterations"

@@ -1,0 +1,23 @@
+/* What main.c measures. petsc_solver.c and hdgml_solver.c each implement it; an error ends the process. */
+#ifndef SOLVER_H
+#define SOLVER_H
+
+#include "system.h"
+
+#define RELATIVE_TOLERANCE 1e-8
+
+/* Starts the library. Neither timed nor counted as memory. */
+void solver_start(const char *options);
+
+/* From the host's CSR arrays to a preconditioner that is ready to apply. */
+void solver_set_up(const System *system);
+
+/* Solves from x = 0 and returns the number of iterations. Not converging is no error: main.c checks the residual. */
+int solver_solve(const System *system, double *x);
+
+/* The bytes that the preconditioner says it holds, or 0 where the library does not tell. */
+double solver_bytes(void);
+
+void solver_finish(void);
+
+#endif

@@ -1,0 +1,88 @@
+"""The solvers that are compared, each in the settings that were fastest on some system of the benchmark."""
+
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class System:
+    path: Path
+    unknowns: int
+    entries: int
+    unknowns_per_face: int
+    dim: int
+    positive_definite: bool
+
+    @staticmethod
+    def from_file(path: Path) -> "System":
+        with path.open("rb") as file:
+            _, unknowns, entries, _, per_face, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
+        return System(path, unknowns, entries, per_face, dim, symmetry == 1)
+
+    @property
+    def csr_bytes(self) -> int:
+        return 12 * self.entries + 4 * (self.unknowns + 1)
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    options: str
+    peer: bool = True
+    direct: bool = False
+
+    @property
+    def family(self) -> str:
+        return self.name.split()[0].lower()
+
+
+BOOMERAMG = "-pc_type hypre " + " ".join(
+    f"-pc_hypre_boomeramg_{setting}"
+    for setting in ("coarsen_type HMIS", "interp_type ext+i", "P_max 4", "strong_threshold 0.5", "no_CF")
+)
+GAMG_WITH_SOR = "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it 1"
+RCM = "-pc_factor_mat_ordering_type rcm"
+
+
+def direct_peers(system: System) -> list[Solver]:
+    def factorization(name: str, package: str, settings: str = "") -> Solver:
+        # Richardson's iteration refines the solution only if the first solve misses the tolerance.
+        kind = "cholesky" if system.positive_definite else "lu"
+        options = f"-ksp_type richardson -ksp_max_it 5 -pc_type {kind} -pc_factor_mat_solver_type {package} {settings}"
+        return Solver(name, options, direct=True)
+
+    # MUMPS orders the graph of the faces and skips its matching and scaling. In 2D, minimum fill gives factors as
+    # small as nested dissection's, sooner.
+    ordering = 2 if system.dim == 2 else 7
+    controls = {6: 0, 7: ordering, 8: 0, 15: -system.unknowns_per_face}
+    mumps = factorization("MUMPS", "mumps", " ".join(f"-mat_mumps_icntl_{k} {value}" for k, value in controls.items()))
+    if system.positive_definite:
+        return [factorization("CHOLMOD", "cholmod"), mumps]
+    return [mumps, factorization("UMFPACK", "umfpack")]
+
+
+def iterative_peers(system: System) -> list[Solver]:
+    if system.positive_definite:
+        krylov = "-ksp_type cg"
+        incomplete = [Solver("ICC", f"{krylov} -pc_type icc"), Solver("ICC (RCM)", f"{krylov} -pc_type icc {RCM}")]
+    else:
+        krylov = "-ksp_type gmres -ksp_pc_side right"
+        incomplete = [
+            Solver("ILU (RCM)", f"{krylov} -pc_type ilu {RCM}"),
+            Solver("ILU (RCM, BiCGStab)", f"-ksp_type bcgs -pc_type ilu {RCM}"),
+            Solver("ILU", f"{krylov} -pc_type ilu"),
+        ]
+    return [
+        *incomplete,
+        Solver("GAMG (SOR)", f"{krylov} {GAMG_WITH_SOR}"),
+        Solver("GAMG", f"{krylov} -pc_type gamg"),
+        Solver("BoomerAMG", f"{krylov} {BOOMERAMG}"),
+    ]
+
+
+def solvers_for(system: System) -> list[Solver]:
+    """The likely winners come first, since their times bound the wait for the others."""
+    ours = [Solver("hdgml", "", peer=False), Solver("nd", "method=nd", peer=False, direct=True)]
+    direct, iterative = direct_peers(system), iterative_peers(system)
+    return ours + (direct + iterative if system.dim == 2 else iterative + direct)

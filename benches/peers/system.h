@@ -1,0 +1,21 @@
+/* A trace system as benches/common/system_file.rs lays it out. */
+#ifndef SYSTEM_H
+#define SYSTEM_H
+
+#include <stdint.h>
+
+typedef enum { GENERAL, POSITIVE_DEFINITE, INDEFINITE } Symmetry;
+
+typedef struct {
+  int64_t n, entries, n_faces, unknowns_per_face, components, n_cells, dim, nodal, n_smooth_vectors, symmetry;
+  double *values, *rhs, *points, *smooth_vectors;
+  int32_t *row_offsets, *columns, *cell_offsets, *cell_faces;
+} System;
+
+/* Exits with a message when the file cannot be read. */
+System system_read(const char *path);
+
+/* ||b - A x|| / ||b|| */
+double system_residual(const System *system, const double *x);
+
+#endif
