@@ -1,0 +1,29 @@
+# `make demo` and `make test` need only Rust and a C compiler. The other targets are in make/.
+
+CFLAGS ?= -O2
+WARNINGS := -Wall -Wextra -Werror
+LINK_HDGML := -Ltarget/release -lhdgml -lm -Wl,-rpath,$(CURDIR)/target/release
+
+.PHONY: library demo test test-rust test-c header clean
+
+library:
+	cargo build --release
+
+demo: build/demo
+	build/demo tests/data/triangles-poisson
+
+test: test-rust test-c
+
+test-rust:
+	cargo test
+
+test-c: demo
+
+header:
+	cbindgen --quiet --output include/hdgml.h
+
+clean:
+	cargo clean
+	rm -rf build
+
+include $(sort $(wildcard make/*.mk))

@@ -1,0 +1,112 @@
+//! An orthonormal basis that holds some given vectors and the dominant directions of a Gram matrix.
+
+use super::lanes::{Lanes, vectorized};
+use super::vectors::{add_scaled_body, dot_body};
+use super::view::View;
+
+/// A given vector adds nothing when this little of it lies outside the basis.
+const DEPENDENT: f64 = 1e-8;
+
+/// Writes the basis, a column after another, and returns how many columns it has.
+///
+/// The rows of `kept` are the given vectors. With a Gram matrix G and a threshold, directions are added until
+/// qᵀ G q is at most the threshold for all q orthogonal to the basis; G is destroyed. Two steps of the power method
+/// stand in for each eigenvector. `basis` needs room for two columns more than the result can have.
+pub(crate) fn choose_directions(kept: View, gram: Option<(&mut [f64], f64)>, basis: &mut [f64]) -> usize {
+    let size = kept.cols();
+    let (gram, threshold) = gram.unwrap_or((&mut [], 0.0));
+    let most = if gram.is_empty() { kept.rows().min(size) } else { size };
+    assert!((gram.is_empty() || gram.len() == size * size) && basis.len() >= size * (most + 2));
+    // SAFETY: every vector operation is on slices of the same length.
+    if size == 0 { 0 } else { unsafe { choose(&kept, gram, threshold, basis) } }
+}
+
+vectorized!(choose = choose_body(kept: &View, gram: &mut [f64], threshold: f64, basis: &mut [f64]) -> usize);
+#[inline(always)]
+unsafe fn choose_body<V: Lanes>(kept: &View, gram: &mut [f64], threshold: f64, basis: &mut [f64]) -> usize {
+    let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
+    while rank < size {
+        let (known, rest) = basis.split_at_mut(rank * size);
+        let (q, rest) = rest.split_at_mut(size);
+        let image = &mut rest[..size];
+        let next = given.next();
+        if let Some(vector) = next {
+            let largest = (0..size).map(|i| kept.get(vector, i).abs()).fold(f64::MIN_POSITIVE, f64::max);
+            (0..size).for_each(|i| q[i] = kept.get(vector, i) / largest);
+        } else {
+            let (mut trace, mut best) = (0.0, 0);
+            for j in 0..gram.len() / size {
+                trace += gram[j * size + j];
+                best = if gram[j * size + j] > gram[best * size + best] { j } else { best };
+            }
+            if trace <= threshold || trace.is_nan() {
+                break;
+            }
+            product::<V>(gram, &gram[best * size..][..size], q);
+        }
+        if !orthonormalize::<V>(known, q) {
+            match next {
+                Some(_) => continue,
+                None => break,
+            }
+        }
+        if !gram.is_empty() {
+            product::<V>(gram, q, image);
+            let weight = dot_body::<V>(q, image);
+            if next.is_none() && weight <= threshold {
+                break;
+            }
+            // G = (I - q qᵀ) G (I - q qᵀ) = G - q uᵀ - u qᵀ, with u = G q - (qᵀ G q / 2) q.
+            add_scaled_body::<V>(image, -weight / 2.0, q);
+            for i in (0..size).step_by(8) {
+                let mask = V::mask((size - i).min(8));
+                let (q_part, u_part) =
+                    (V::load_part(q.as_ptr().add(i), mask), V::load_part(image.as_ptr().add(i), mask));
+                for j in 0..size {
+                    let entries = gram.as_mut_ptr().add(i + j * size);
+                    let change = q_part.mul_add(V::splat(image[j]), u_part.mul(V::splat(q[j])));
+                    V::load_part(entries, mask).sub(change).store_part(entries, mask);
+                }
+            }
+        }
+        rank += 1;
+    }
+    rank
+}
+
+/// y = G x.
+#[inline(always)]
+unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
+    let size = x.len();
+    for i in (0..size).step_by(8) {
+        let (mask, mut sums) = (V::mask((size - i).min(8)), [V::zero(); 2]);
+        for j in 0..size {
+            sums = [sums[1], V::load_part(gram.as_ptr().add(i + j * size), mask).mul_add(V::splat(x[j]), sums[0])];
+        }
+        sums[0].add(sums[1]).store_part(y.as_mut_ptr().add(i), mask);
+    }
+}
+
+/// Makes q a unit vector orthogonal to the known columns. Returns false if it lies in their span.
+#[inline(always)]
+unsafe fn orthonormalize<V: Lanes>(known: &[f64], q: &mut [f64]) -> bool {
+    let start = dot_body::<V>(q, q);
+    let mut square = start;
+    // A second pass restores the orthogonality that cancellation took from the first.
+    for _ in 0..2 {
+        let before = square;
+        for column in known.chunks_exact(q.len()) {
+            add_scaled_body::<V>(q, -dot_body::<V>(column, q), column);
+        }
+        square = dot_body::<V>(q, q);
+        if square > 0.25 * before {
+            break;
+        }
+    }
+    let independent = square > DEPENDENT * DEPENDENT * start && square.is_finite();
+    if independent {
+        let factor = 1.0 / square.sqrt();
+        q.iter_mut().for_each(|entry| *entry *= factor);
+    }
+    independent
+}

@@ -1,0 +1,38 @@
+//! Dense kernels: those that build factors, and the sweeps that apply them.
+
+// A kernel is one unsafe function from end to end, with its contract stated once.
+#![allow(unsafe_op_in_unsafe_fn)]
+// Indexed loops of constant length are what the optimizer turns into register tiles.
+#![allow(clippy::needless_range_loop)]
+
+mod directions;
+mod factor;
+mod lanes;
+#[cfg(target_arch = "x86_64")]
+mod lanes_x86;
+mod packed;
+mod pivoting;
+mod product;
+mod rows;
+mod stencils;
+mod sweep_fronts;
+mod sweep_panels;
+mod sweep_smoother;
+#[cfg(test)]
+mod tests;
+mod vectors;
+mod view;
+
+pub(crate) use directions::choose_directions;
+pub(crate) use factor::{Triangles, solve_transposed_from_right};
+pub(crate) use lanes::instruction_set;
+pub(crate) use packed::{Packed, PackedSlots, Packer, Precision};
+pub(crate) use pivoting::{PivotOrder, invert, polar_mean};
+pub(crate) use product::{multiply, multiply_transposed};
+pub(crate) use rows::{BlockRows, prefetch_all};
+pub(crate) use stencils::{Stencils, Sweep};
+pub(crate) use sweep_fronts::Fronts;
+pub(crate) use sweep_panels::Panels;
+pub(crate) use sweep_smoother::GaussSeidel;
+pub(crate) use vectors::{add_scaled, dot};
+pub(crate) use view::{Block, View, Write};

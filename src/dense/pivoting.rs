@@ -1,0 +1,140 @@
+//! LU with pivoting, for the blocks that the plain factorization cannot take, and explicit inverses.
+
+use super::factor::Triangles;
+use super::product::multiply;
+use super::view::{Block, View, Write};
+
+/// Columns factored between two matrix products.
+const PANEL: usize = 32;
+
+/// The rows and columns of a square matrix in an order that needs no further pivoting.
+pub(crate) struct PivotOrder {
+    /// For the rows, then for the columns: the old index at each new place.
+    pub(crate) orders: [Vec<u32>; 2],
+    /// The pivots from here on are zero.
+    pub(crate) rank: usize,
+}
+
+impl PivotOrder {
+    /// Partial pivoting on `a`, which is destroyed. Columns with no pivot above the tolerance move to the end.
+    pub(crate) fn find(a: Block, tolerance: f64) -> Self {
+        let n = a.rows();
+        let (mut rows, mut cols): (Vec<u32>, Vec<u32>) = ((0..n as u32).collect(), (0..n as u32).collect());
+        let (mut start, mut rank) = (0, n);
+        while start < rank {
+            let end = rank.min(start + PANEL);
+            let mut k = start;
+            while k < end {
+                let best = (k..n).fold(k, |best, i| if a.get(i, k).abs() > a.get(best, k).abs() { i } else { best });
+                let pivot = a.get(best, k);
+                if pivot.abs() <= tolerance || pivot.is_nan() {
+                    break;
+                }
+                rows.swap(k, best);
+                (start..n).for_each(|j| swap(a, (k, j), (best, j)));
+                (k + 1..n).for_each(|i| a.set(i, k, a.get(i, k) / pivot));
+                subtract_product(a, k + 1..n, k..k + 1, k + 1..end);
+                k += 1;
+            }
+            (start..k).for_each(|done| subtract_product(a, done + 1..k, done..done + 1, end..n));
+            subtract_product(a, k..n, start..k, end..n);
+            if k < end {
+                rank -= 1;
+                cols.swap(k, rank);
+                (k..n).for_each(|i| swap(a, (i, k), (i, rank)));
+            }
+            start = k;
+        }
+        Self { orders: [rows, cols], rank }
+    }
+
+    /// Reorders the leading rows and columns of a front.
+    pub(crate) fn apply(&self, front: Triangles) {
+        let mut line = vec![0.0; self.orders[0].len()];
+        let transposed = Triangles { sides: [front.sides[1], front.sides[0]] };
+        for (order, matrix) in self.orders.iter().zip([front, transposed]) {
+            for col in 0..matrix.size() {
+                line.iter_mut().zip(order).for_each(|(value, &old)| *value = matrix.get(old as usize, col));
+                line.iter().enumerate().for_each(|(row, &value)| matrix.set(row, col, value));
+            }
+        }
+    }
+}
+
+type Span = std::ops::Range<usize>;
+
+fn subtract_product(a: Block, rows: Span, inner: Span, cols: Span) {
+    let (left, right) = (a.part(rows.clone(), inner.clone()), a.part(inner, cols.clone()));
+    multiply(a.part(rows, cols), Write::Subtract, *left, *right);
+}
+
+fn swap(a: Block, first: (usize, usize), second: (usize, usize)) {
+    let kept = a.get(first.0, first.1);
+    a.set(first.0, first.1, a.get(second.0, second.1));
+    a.set(second.0, second.1, kept);
+}
+
+/// Inverts `a` in place by Gauss-Jordan elimination with partial pivoting. Returns false, leaving `a` arbitrary,
+/// at a pivot that is not above the tolerance. `scratch` needs three columns' worth of room.
+#[must_use]
+pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
+    let n = a.rows();
+    let (exchanged, rest) = scratch.split_at_mut(n);
+    let (column, row) = rest[..2 * n].split_at_mut(n);
+    for k in 0..n {
+        let mut best = (k, a.get(k, k).abs());
+        // The diagonal stays unless it is much smaller: exchanges cost more than the growth does.
+        for i in k + 1..n {
+            if a.get(i, k).abs() > 4.0 * best.1 {
+                best = (i, a.get(i, k).abs());
+            }
+        }
+        if best.1 <= tolerance || best.1.is_nan() {
+            return false;
+        }
+        exchanged[k] = best.0 as f64;
+        if best.0 != k {
+            (0..n).for_each(|j| swap(a, (k, j), (best.0, j)));
+        }
+        let inverse = 1.0 / a.get(k, k);
+        for i in 0..n {
+            (column[i], row[i]) = (a.get(i, k), a.get(k, i) * inverse);
+        }
+        multiply(a, Write::Subtract, View::new(column, n, 1), View::new(row, 1, n));
+        for i in 0..n {
+            a.set(i, k, -column[i] * inverse);
+            a.set(k, i, row[i]);
+        }
+        a.set(k, k, inverse);
+    }
+    for k in (0..n).rev().filter(|&k| exchanged[k] as usize != k) {
+        (0..n).for_each(|i| swap(a, (i, k), (i, exchanged[k] as usize)));
+    }
+    true
+}
+
+/// Writes the mean of the two polar factors, (√(A Aᵀ) + √(Aᵀ A)) / 2, with the singular values kept above `floor`.
+/// Returns false if the decomposition fails, as it does for a NaN.
+#[must_use]
+pub(crate) fn polar_mean(a: View, floor: f64, mean: Block) -> bool {
+    use faer::dyn_stack::{MemBuffer, MemStack};
+    use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
+    let (n, par) = (a.rows(), faer::Par::Seq);
+    let matrix = faer::Mat::from_fn(n, n, |i, j| a.get(i, j));
+    let (mut u, mut v, mut values) = (matrix.clone(), matrix.clone(), faer::diag::Diag::zeros(n));
+    let mut buffer = MemBuffer::new(svd_scratch::<f64>(n, n, Thin, Thin, par, Default::default()));
+    let stack = MemStack::new(&mut buffer);
+    if svd(matrix.as_ref(), values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), par, stack, Default::default())
+        .is_err()
+    {
+        return false;
+    }
+    let mut roots = vec![0.0; 2 * n * n];
+    for (k, root) in roots.chunks_exact_mut(n).enumerate() {
+        let (vectors, weight) = (if k < n { &u } else { &v }, (values[k % n].max(floor) / 2.0).sqrt());
+        root.iter_mut().enumerate().for_each(|(i, entry)| *entry = vectors[(i, k % n)] * weight);
+    }
+    let roots = View::new(&roots, n, 2 * n);
+    super::product::multiply_transposed(mean, Write::Assign, roots, roots);
+    true
+}

@@ -1,0 +1,171 @@
+//! Matrix products: register tiles for small shapes, faer for large ones.
+
+use super::lanes::{Lanes, vectorized, with_width};
+use super::view::{Block, View, Write};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+
+/// Packing the operands pays from this many entries of the left factor on.
+const PACKED_FROM: usize = 160 * 160;
+
+/// C op= A B, where entry (k, j) of B is at `b + k * b_down + j * b_across`.
+#[derive(Clone, Copy)]
+struct Product<'a> {
+    c: Block<'a>,
+    a: View<'a>,
+    b: *const f64,
+    b_down: usize,
+    b_across: usize,
+    how: Write,
+    lower: bool,
+}
+
+/// C op= A B. C must not overlap A or B.
+#[inline]
+pub(crate) fn multiply(c: Block, how: Write, a: View, b: View) {
+    assert!(c.rows() == a.rows() && a.cols() == b.rows() && c.cols() == b.cols());
+    run(&Product { c, a, b: b.data, b_down: 1, b_across: b.stride, how, lower: false });
+}
+
+/// C op= A Bᵀ. C must not overlap A or B.
+#[inline]
+pub(crate) fn multiply_transposed(c: Block, how: Write, a: View, b: View) {
+    run(&transposed(c, how, a, b));
+}
+
+/// C -= A Bᵀ on and below the diagonal of a tall C. Entries just above the diagonal become arbitrary.
+#[inline]
+pub(super) fn subtract_lower(c: Block, a: View, b: View) {
+    assert!(c.rows() >= c.cols());
+    run(&Product { lower: true, ..transposed(c, Write::Subtract, a, b) });
+}
+
+#[inline]
+fn transposed<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product<'a> {
+    assert!(c.rows() == a.rows() && a.cols() == b.cols() && c.cols() == b.rows());
+    Product { c, a, b: b.data, b_down: b.stride, b_across: 1, how, lower: false }
+}
+
+#[inline]
+fn run(product: &Product) {
+    let (rows, cols, depth) = (product.c.rows(), product.c.cols(), product.a.cols());
+    // SAFETY: the constructors checked the shapes, and their callers keep C apart from A and B.
+    unsafe { if rows * depth >= PACKED_FROM && cols >= 64 && depth >= 48 { packed(product) } else { tiled(product) } }
+}
+
+/// # Safety
+/// The shapes agree and C overlaps neither factor.
+unsafe fn packed(product: &Product) {
+    let Product { c, a, b, b_down, b_across, how, lower } = *product;
+    let left = faer::MatRef::from_raw_parts(a.data, a.rows(), a.cols(), 1, a.stride as isize);
+    let right = faer::MatRef::from_raw_parts(b, a.cols(), c.cols(), b_down as isize, b_across as isize);
+    let target = faer::MatMut::from_raw_parts_mut(c.data_mut(), c.rows(), c.cols(), 1, c.stride as isize);
+    let accumulate = if how == Write::Assign { faer::Accum::Replace } else { faer::Accum::Add };
+    let sign = if how == Write::Subtract { -1.0 } else { 1.0 };
+    let square = if lower { c.cols() } else { 0 };
+    let ((top, bottom), (left_top, left_bottom)) = (target.split_at_row_mut(square), left.split_at_row(square));
+    if lower {
+        let (triangle, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+        triangular::matmul(top, triangle, accumulate, left_top, full, right, full, sign, faer::Par::Seq);
+    }
+    faer::linalg::matmul::matmul(bottom, accumulate, left_bottom, right, sign, faer::Par::Seq);
+}
+
+vectorized!(tiled = tiled_body(product: &Product));
+#[inline(always)]
+unsafe fn tiled_body<V: Lanes>(product: &Product) {
+    let product = *product;
+    let mut col = 0;
+    while col < product.c.cols() {
+        let left = product.c.cols() - col;
+        let width = match left {
+            _ if !V::MANY_REGISTERS => left.min(4),
+            // Two even tiles hide latency better than a full one and a sliver.
+            9..=11 => left.div_ceil(2),
+            _ => left.min(8),
+        };
+        with_width!(width, W => if V::MANY_REGISTERS || W <= 4 { column_of_tiles::<V, W>(&product, col) });
+        col += width;
+    }
+}
+
+#[inline(always)]
+unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usize) {
+    let rows = product.c.rows();
+    let mut row = if product.lower { col } else { 0 };
+    while row < rows {
+        let left = rows - row;
+        row += if V::MANY_REGISTERS && left > 16 && !(25..=32).contains(&left) {
+            tile::<V, 3, W>(product, row, col, left.min(24))
+        } else if V::MANY_REGISTERS && left > 8 {
+            tile::<V, 2, W>(product, row, col, left.min(16))
+        } else {
+            tile::<V, 1, W>(product, row, col, left.min(8))
+        };
+    }
+}
+
+/// One tile of `rows` rows, held in `H` vectors, by `W` columns. Returns `rows`.
+#[inline(always)]
+unsafe fn tile<V: Lanes, const H: usize, const W: usize>(p: &Product, row: usize, col: usize, rows: usize) -> usize {
+    let (full, tail) = (V::mask(8), V::mask(rows - 8 * (H - 1)));
+    let mut sums = [[V::zero(); H]; W];
+    let (mut a, mut b) = (p.a.data.wrapping_add(row), p.b.wrapping_add(col * p.b_across));
+    for _ in 0..p.a.cols() {
+        let mut left = [V::zero(); H];
+        for h in 0..H {
+            left[h] = if h + 1 < H { V::load(a.add(8 * h)) } else { V::load_part(a.add(8 * h), tail) };
+        }
+        for w in 0..W {
+            let right = V::splat(*b.add(w * p.b_across));
+            for h in 0..H {
+                sums[w][h] = left[h].mul_add(right, sums[w][h]);
+            }
+        }
+        (a, b) = (a.wrapping_add(p.a.stride), b.wrapping_add(p.b_down));
+    }
+    let c = p.c.data_mut().add(row + col * p.c.stride);
+    macro_rules! finish {
+        ($how:expr) => {
+            for w in 0..W {
+                for h in 0..H {
+                    $how.store(sums[w][h], c.add(8 * h + w * p.c.stride), if h + 1 < H { full } else { tail });
+                }
+            }
+        };
+    }
+    match p.how {
+        Write::Assign => finish!(Write::Assign),
+        Write::Add => finish!(Write::Add),
+        Write::Subtract => finish!(Write::Subtract),
+    }
+    rows
+}
+
+/// X = X Fᵀ in place, for a lower triangular F of at most 8 columns.
+#[inline]
+pub(super) fn multiply_by_triangle(x: Block, triangle: View) {
+    assert!((1..=8).contains(&x.cols()) && triangle.rows() == x.cols() && triangle.cols() == x.cols());
+    // SAFETY: the shapes agree.
+    unsafe { by_triangle(&x, &triangle) }
+}
+
+vectorized!(by_triangle = by_triangle_body(x: &Block, triangle: &View));
+#[inline(always)]
+unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
+    let (x, triangle) = (*x, *triangle);
+    with_width!(x.cols(), W => for row in (0..x.rows()).step_by(8) {
+        let (strip, mask) = (x.data_mut().add(row), V::mask((x.rows() - row).min(8)));
+        let mut sums = [V::zero(); W];
+        for k in 0..W {
+            let old = V::load_part(strip.add(k * x.stride), mask);
+            for j in 0..W {
+                if j >= k {
+                    sums[j] = old.mul_add(V::splat(*triangle.data.add(j + k * triangle.stride)), sums[j]);
+                }
+            }
+        }
+        for j in 0..W {
+            sums[j].store_part(strip.add(j * x.stride), mask);
+        }
+    })
+}

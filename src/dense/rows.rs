@@ -1,0 +1,175 @@
+//! Products with a matrix held as dense block rows, and moves between a vector and its segments.
+
+use super::lanes::{Lanes, prefetch, vectorized, with_width};
+use super::packed::{AHEAD, spread};
+use std::ops::Range;
+
+/// Consecutive entries of a vector.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Segment {
+    pub(crate) start: u32,
+    pub(crate) len: u32,
+}
+
+impl Segment {
+    #[inline]
+    pub(crate) fn of(range: Range<usize>) -> Self {
+        Self { start: range.start as u32, len: range.len() as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn range(self) -> Range<usize> {
+        self.start as usize..self.start as usize + self.len as usize
+    }
+}
+
+/// Copies one segment of `x` to `t`, and returns where `t` goes on.
+///
+/// # Safety
+/// The segment is inside `x`, and `t` has room for it and 7 entries more.
+#[inline(always)]
+pub(super) unsafe fn gather<V: Lanes>(segment: Segment, x: *const f64, t: *mut f64) -> *mut f64 {
+    let (from, len) = (x.add(segment.start as usize), segment.len as usize);
+    let mut i = 0;
+    while i < len {
+        V::load_part(from.add(i), V::mask((len - i).min(8))).store(t.add(i));
+        i += 8;
+    }
+    t.add(len)
+}
+
+/// Adds the start of `t` to one segment of `x`, times `sign`, and returns where `t` goes on.
+///
+/// # Safety
+/// As for [`gather`].
+#[inline(always)]
+pub(super) unsafe fn scatter<V: Lanes>(segment: Segment, t: *const f64, sign: f64, x: *mut f64) -> *const f64 {
+    let (to, len) = (x.add(segment.start as usize), segment.len as usize);
+    let mut i = 0;
+    while i < len {
+        let mask = V::mask((len - i).min(8));
+        V::load(t.add(i)).mul_add(V::splat(sign), V::load_part(to.add(i), mask)).store_part(to.add(i), mask);
+        i += 8;
+    }
+    t.add(len)
+}
+
+/// Zeroes `len` entries of `t`, rounded up to a multiple of 8.
+///
+/// # Safety
+/// `t` has that much room.
+#[inline(always)]
+pub(super) unsafe fn clear<V: Lanes>(t: *mut f64, len: usize) {
+    for i in (0..len).step_by(8) {
+        // Hidden from the optimizer, which would call memset for a few entries.
+        V::zero().store(std::hint::black_box(t.add(i)));
+    }
+}
+
+/// Requests a short array that is about to be read in an order which the processor cannot foresee.
+#[inline]
+pub(crate) fn prefetch_all(values: &[f64]) {
+    (0..values.len().min(1024)).step_by(8).for_each(|i| prefetch(values.as_ptr().wrapping_add(i)));
+}
+
+/// A block-sparse matrix. The values of a face are its rows, one after another, over its neighbours' unknowns.
+#[derive(Clone, Copy)]
+pub(crate) struct BlockRows<'a> {
+    /// Where the unknowns of each face start.
+    pub(crate) starts: &'a [u32],
+    pub(crate) neighbours: &'a crate::support::Lists,
+    pub(crate) value_starts: &'a [usize],
+    pub(crate) values: &'a [f64],
+}
+
+impl BlockRows<'_> {
+    /// The rows of `faces` of y = A x, or of y = b - A x. `y` and `b` hold those rows only.
+    pub(crate) fn multiply(&self, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        let rows = (self.starts[faces.end] - self.starts[faces.start]) as usize;
+        assert!(y.len() == rows && b.is_none_or(|b| b.len() == rows));
+        // SAFETY: the kernel slices every array with bounds checks before it reads through pointers.
+        unsafe { forward(self, faces, x, b, y) }
+    }
+
+    /// y -= Aᵀ x.
+    pub(crate) fn subtract_transposed(&self, x: &[f64], y: &mut [f64]) {
+        // SAFETY: as above.
+        unsafe { backward(self, x, y) }
+    }
+
+    #[inline(always)]
+    fn unknowns(&self, face: usize) -> Range<usize> {
+        crate::support::span(self.starts, face)
+    }
+
+    /// The values of a face, and the length of its rows.
+    #[inline(always)]
+    fn panel(&self, face: usize) -> (&[f64], usize) {
+        let panel = &self.values[self.value_starts[face]..self.value_starts[face + 1]];
+        (panel, panel.len() / self.unknowns(face).len().max(1))
+    }
+}
+
+vectorized!(forward = forward_body(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
+#[inline(always)]
+unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+    let first = a.starts[faces.start] as usize;
+    for face in faces {
+        let ((panel, width), own) = (a.panel(face), a.unknowns(face));
+        for row in (0..own.len()).step_by(8) {
+            let (count, rows) = ((own.len() - row).min(8), panel.as_ptr().add(row * width));
+            let mut sums = [V::zero(); 8];
+            with_width!(count, W => {
+                let (mut col, mut wanted) = (0, rows.wrapping_byte_offset(AHEAD));
+                for &other in &a.neighbours[face] {
+                    let part = &x[a.unknowns(other as usize)];
+                    assert!(col + part.len() <= width);
+                    let mut i = 0;
+                    while i < part.len() {
+                        let len = (part.len() - i).min(8);
+                        let mask = V::mask(len);
+                        let factor = V::load_part(part.as_ptr().add(i), mask);
+                        for j in 0..W {
+                            prefetch(wanted);
+                            wanted = wanted.wrapping_add(len);
+                            sums[j] = V::load_part(rows.add(j * width + col + i), mask).mul_add(factor, sums[j]);
+                        }
+                        i += 8;
+                    }
+                    col += part.len();
+                }
+            });
+            let (mask, at) = (V::mask(count), own.start - first + row);
+            let mut result = V::sums(sums);
+            if let Some(b) = b {
+                result = V::load_part(b[at..at + count].as_ptr(), mask).sub(result);
+            }
+            result.store_part(y[at..at + count].as_mut_ptr(), mask);
+        }
+    }
+}
+
+vectorized!(backward = backward_body(a: &BlockRows, x: &[f64], y: &mut [f64]));
+#[inline(always)]
+unsafe fn backward_body<V: Lanes>(a: &BlockRows, x: &[f64], y: &mut [f64]) {
+    for face in 0..a.neighbours.len() {
+        let (panel, width) = a.panel(face);
+        for (step, factors) in x[a.unknowns(face)].chunks(8).enumerate() {
+            let rows = panel.as_ptr().add(8 * step * width);
+            with_width!(factors.len(), W => {
+                let (factors, mut col) = (spread::<V, W>(factors.as_ptr()), 0);
+                for &other in &a.neighbours[face] {
+                    for part in y[a.unknowns(other as usize)].chunks_mut(8) {
+                        assert!(col + part.len() <= width);
+                        let (mask, mut sum) = (V::mask(part.len()), V::zero());
+                        for j in 0..W {
+                            sum = V::load_part(rows.add(j * width + col), mask).mul_add(factors[j], sum);
+                        }
+                        V::load_part(part.as_ptr(), mask).sub(sum).store_part(part.as_mut_ptr(), mask);
+                        col += part.len();
+                    }
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Block Gauss-Seidel that reads each coupling once per sweep and gets the residual on the way.
+//!
+//! The matrix is D + L + U, and each face holds its couplings to earlier faces only. Relaxing face f sets
+//! e_f = D_f⁻¹ (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
+//! as the residual. Going backward, the target is g itself, and so the earlier faces see the new values.
+
+use super::lanes::{Lanes, vectorized};
+use super::packed::{AHEAD, Packed, Stored};
+use super::rows::{Segment, gather};
+use super::stencils::{Shared, Stencils, Sweep, with_stored};
+use super::sweep_panels::{gather_all, negated_product, panel_dots, scatter_all};
+use super::view::Write;
+use crate::support::{Schedule, bytes_of, offsets_of};
+use std::ops::Range;
+
+pub(crate) struct GaussSeidel {
+    stencils: Stencils,
+    schedule: Schedule,
+    /// The panels U_·f, then the panels L_f·ᵀ unless they are the same.
+    sides: Vec<Packed>,
+    /// The blocks D_f⁻ᵀ and where each starts; none when D is the identity.
+    inverses: Option<(Packed, Vec<usize>)>,
+}
+
+struct Pass<'a> {
+    smoother: &'a GaussSeidel,
+    backward: bool,
+    transposed: bool,
+    g: Shared<'a>,
+    e: Shared<'a>,
+    target: Shared<'a>,
+}
+
+impl GaussSeidel {
+    /// Where the inverse of each diagonal block starts, and where the last ends.
+    pub(crate) fn inverse_offsets(stencils: &Stencils) -> Vec<usize> {
+        offsets_of(stencils.items.iter().map(|item| (item.own.len as usize).pow(2)))
+    }
+
+    /// The runs of one round of the schedule must touch disjoint entries.
+    pub(crate) fn new(stencils: Stencils, schedule: Schedule, sides: Vec<Packed>, inverses: Option<Packed>) -> Self {
+        let inverses = inverses.map(|arena| (arena, Self::inverse_offsets(&stencils)));
+        let precision = sides[0].precision;
+        assert!(sides.iter().all(|side| side.entries == stencils.entries() && side.precision == precision));
+        assert!(
+            inverses.iter().all(|(arena, ends)| ends.last() == Some(&arena.entries) && arena.precision == precision)
+        );
+        stencils.debug_check(&schedule, true);
+        Self { stencils, schedule, sides, inverses }
+    }
+
+    /// e = (D + L)⁻¹ g and residual -= U e, where g is the part of `x` from `start` on.
+    pub(crate) fn forward(&self, sweep: &mut Sweep, x: &[f64], start: usize, e: &mut [f64], residual: &mut [f64]) {
+        let reach = self.stencils.reach[0].max(self.stencils.reach[1]);
+        let (g, target) =
+            (Shared::read_only(x, sweep.count, start, reach), Shared::new(residual, sweep.count, 0, reach));
+        self.run(sweep, false, g, Shared::new(e, sweep.count, 0, reach), target);
+    }
+
+    /// e = (D + U)⁻¹ (g - L e), which also replaces g.
+    pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize, e: &[f64]) {
+        let reach = self.stencils.reach[0].max(self.stencils.reach[1]);
+        let g = Shared::new(x, sweep.count, start, reach);
+        self.run(sweep, true, g, Shared::read_only(e, sweep.count, 0, reach), g);
+    }
+
+    fn run(&self, sweep: &mut Sweep, backward: bool, g: Shared, e: Shared, target: Shared) {
+        let pass = Pass { smoother: self, backward, transposed: sweep.transposed, g, e, target };
+        // SAFETY: the callers checked the reach, `run` checks the scratch, and `new` the arenas and the schedule.
+        // Going forward the kernel does not write g, and going backward it does not write e.
+        sweep.run(&self.stencils, &self.schedule, backward, |items, t| unsafe { relax(&pass, items, t) });
+    }
+
+    pub(crate) fn scratch_len(&self) -> usize {
+        self.stencils.scratch_len()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        let inverses = self.inverses.as_ref().map_or(0, |(arena, offsets)| arena.bytes() + bytes_of(offsets));
+        self.stencils.bytes() + self.sides.iter().map(Packed::bytes).sum::<usize>() + inverses
+    }
+
+    pub(crate) fn into_arenas(self) -> impl Iterator<Item = Packed> {
+        self.sides.into_iter().chain(self.inverses.map(|(arena, _)| arena))
+    }
+}
+
+vectorized!(relax = relax_body(pass: &Pass, items: Range<usize>, t: *mut f64));
+#[inline(always)]
+unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
+    with_stored!(pass.smoother.sides[0], T => for step in 0..items.len() {
+        let face = if pass.backward { items.end - 1 - step } else { items.start + step };
+        for vector in 0..pass.g.count {
+            relax_face::<V, T>(pass, face, vector, t);
+        }
+    })
+}
+
+#[inline(always)]
+unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usize, t: *mut f64) {
+    let GaussSeidel { stencils, sides, inverses, .. } = pass.smoother;
+    let (item, coupled) = (stencils.items[face], &stencils.coupled[face]);
+    let (size, last) = (item.own.len as usize, sides.len() - 1);
+    let (lower, upper) = if pass.transposed { (&sides[0], &sides[last]) } else { (&sides[last], &sides[0]) };
+    let (shape, ahead) = ((item.width as usize, size), if pass.backward { -AHEAD } else { AHEAD });
+    let (g, e) = (pass.g.vector(vector), pass.e.vector(vector));
+    let result = (if pass.backward { g } else { e }).add(item.own.start as usize);
+    let (own, others) = (t, t.add(size.next_multiple_of(8)));
+
+    gather::<V>(item.own, g, own);
+    gather_all::<V>(coupled, e, others);
+    panel_dots::<V, T>(lower.start::<T>().add(item.offset), shape, others, (Write::Subtract, own), ahead);
+    let mut new = own.cast_const();
+    match inverses {
+        Some((arena, offsets)) if pass.transposed => {
+            result.write_bytes(0, size);
+            negated_product::<V, T>(arena.start::<T>().add(offsets[face]), (size, size), own, others, ahead);
+            scatter_all::<V>(&[Segment::of(0..size)], others, -1.0, result);
+            new = result;
+        }
+        Some((arena, offsets)) => {
+            panel_dots::<V, T>(
+                arena.start::<T>().add(offsets[face]),
+                (size, size),
+                own,
+                (Write::Assign, result),
+                ahead,
+            );
+            new = result;
+        }
+        None => {
+            for i in (0..size).step_by(8) {
+                V::load(own.add(i)).store_part(result.add(i), V::mask((size - i).min(8)));
+            }
+        }
+    }
+    negated_product::<V, T>(upper.start::<T>().add(item.offset), shape, new, others, ahead);
+    scatter_all::<V>(coupled, others, 1.0, pass.target.vector(vector));
+}

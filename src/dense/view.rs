@@ -1,0 +1,250 @@
+//! Column-major views of small dense matrices, and copies between them.
+
+use super::lanes::{Lanes, vectorized};
+use std::marker::PhantomData;
+use std::ops::Range;
+
+/// A read-only matrix whose columns are contiguous.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub(super) data: *const f64,
+    rows: usize,
+    cols: usize,
+    pub(super) stride: usize,
+    borrow: PhantomData<&'a [f64]>,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub(crate) fn strided(data: &'a [f64], rows: usize, cols: usize, stride: usize) -> Self {
+        assert!(rows <= stride && (cols == 0 || (cols - 1) * stride + rows <= data.len()));
+        Self { data: data.as_ptr(), rows, cols, stride, borrow: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn new(data: &'a [f64], rows: usize, cols: usize) -> Self {
+        Self::strided(data, rows, cols, rows)
+    }
+
+    #[inline]
+    pub(crate) fn rows(self) -> usize {
+        self.rows
+    }
+
+    #[inline]
+    pub(crate) fn cols(self) -> usize {
+        self.cols
+    }
+
+    #[inline]
+    pub(crate) fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        assert!(rows.start <= rows.end && rows.end <= self.rows && cols.start <= cols.end && cols.end <= self.cols);
+        let data = self.data.wrapping_add(rows.start + cols.start * self.stride);
+        Self { data, rows: rows.end - rows.start, cols: cols.end - cols.start, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn columns(self, cols: Range<usize>) -> Self {
+        self.part(0..self.rows, cols)
+    }
+
+    #[inline]
+    pub(crate) fn get(self, row: usize, col: usize) -> f64 {
+        assert!(row < self.rows && col < self.cols);
+        // SAFETY: the entry is inside the borrowed slice.
+        unsafe { *self.data.add(row + col * self.stride) }
+    }
+
+    pub(crate) fn max_abs(self) -> f64 {
+        (0..self.cols).flat_map(|j| (0..self.rows).map(move |i| self.get(i, j).abs())).fold(0.0, f64::max)
+    }
+}
+
+/// A writable matrix. Like a `Cell`, it can be copied but stays on its thread, so that one call may read some
+/// parts of a front and write another.
+#[derive(Clone, Copy)]
+pub(crate) struct Block<'a>(View<'a>);
+
+impl<'a> std::ops::Deref for Block<'a> {
+    type Target = View<'a>;
+    #[inline]
+    fn deref(&self) -> &View<'a> {
+        &self.0
+    }
+}
+
+/// What a kernel does with its result.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Write {
+    Assign,
+    Add,
+    Subtract,
+}
+
+impl Write {
+    /// # Safety
+    /// As for [`Lanes::store_part`].
+    #[inline(always)]
+    pub(super) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
+        match self {
+            Write::Assign => value,
+            Write::Add => V::load_part(to, mask).add(value),
+            Write::Subtract => V::load_part(to, mask).sub(value),
+        }
+        .store_part(to, mask);
+    }
+}
+
+impl<'a> Block<'a> {
+    #[inline]
+    pub(crate) fn strided(data: &'a mut [f64], rows: usize, cols: usize, stride: usize) -> Self {
+        View::strided(data, rows, cols, stride);
+        Self(View { data: data.as_mut_ptr(), rows, cols, stride, borrow: PhantomData })
+    }
+
+    #[inline]
+    pub(crate) fn new(data: &'a mut [f64], rows: usize, cols: usize) -> Self {
+        Self::strided(data, rows, cols, rows)
+    }
+
+    #[inline]
+    pub(super) fn data_mut(self) -> *mut f64 {
+        self.0.data.cast_mut()
+    }
+
+    #[inline]
+    pub(crate) fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        Self(self.0.part(rows, cols))
+    }
+
+    #[inline]
+    pub(crate) fn columns(self, cols: Range<usize>) -> Self {
+        Self(self.0.columns(cols))
+    }
+
+    #[inline]
+    pub(crate) fn set(self, row: usize, col: usize, value: f64) {
+        assert!(row < self.rows && col < self.cols);
+        // SAFETY: the entry is inside the mutably borrowed slice, to which no reference exists meanwhile.
+        unsafe { *self.data_mut().add(row + col * self.stride) = value }
+    }
+
+    pub(crate) fn set_zero(self) {
+        // SAFETY: the kernel stays inside the view.
+        unsafe { zero(&self) }
+    }
+
+    pub(crate) fn add_to_diagonal(self, value: f64) {
+        (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, self.get(i, i) + value));
+    }
+
+    /// Assigns, adds or subtracts `from`.
+    #[inline]
+    pub(crate) fn write(self, how: Write, from: View) {
+        assert!(self.rows == from.rows && self.cols == from.cols);
+        // SAFETY: the shapes agree.
+        unsafe { copy(&self, how, &from) }
+    }
+
+    /// Assigns, adds or subtracts the transpose of `from`.
+    #[inline]
+    pub(crate) fn write_transposed(self, how: Write, from: View) {
+        assert!(self.rows == from.cols && self.cols == from.rows);
+        // SAFETY: the shapes agree.
+        unsafe { copy_transposed(&self, how, &from) }
+    }
+
+    /// Fills the part above the diagonal with the transpose of the part of `lower` below it.
+    pub(crate) fn mirror(self, lower: View) {
+        for start in (0..self.rows).step_by(8) {
+            let (step, end) = (start..self.rows.min(start + 8), self.rows.min(start + 8));
+            for j in step.clone() {
+                (start..j).for_each(|i| self.set(i, j, lower.get(j, i)));
+            }
+            if end < self.rows {
+                self.part(step.clone(), end..self.rows)
+                    .write_transposed(Write::Assign, lower.part(end..self.rows, step));
+            }
+        }
+    }
+
+    /// Multiplies entry (i, j) by `rows[i] * cols[j]`.
+    pub(crate) fn scale(self, rows: &[f64], cols: &[f64]) {
+        assert!(self.rows == rows.len() && self.cols == cols.len());
+        // SAFETY: the shapes agree.
+        unsafe { scale(&self, rows, cols) }
+    }
+}
+
+vectorized!(zero = zero_body(to: &Block));
+#[inline(always)]
+unsafe fn zero_body<V: Lanes>(to: &Block) {
+    let to = *to;
+    let (whole, tail) = (to.rows / 8 * 8, V::mask(to.rows % 8));
+    for j in 0..to.cols {
+        let column = to.data_mut().add(j * to.stride);
+        for i in (0..whole).step_by(8) {
+            // Hidden from the optimizer, which would call memset for each short column.
+            V::zero().store(std::hint::black_box(column.add(i)));
+        }
+        if whole < to.rows {
+            V::zero().store_part(column.add(whole), tail);
+        }
+    }
+}
+
+vectorized!(copy = copy_body(to: &Block, how: Write, from: &View));
+#[inline(always)]
+pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
+    let (to, from) = (*to, *from);
+    let (whole, full, tail) = (to.rows / 8 * 8, V::mask(8), V::mask(to.rows % 8));
+    for j in 0..to.cols {
+        let (target, source) = (to.data_mut().wrapping_add(j * to.stride), from.data.wrapping_add(j * from.stride));
+        let mut i = 0;
+        while i < whole {
+            how.store(V::load(source.add(i)), target.add(i), full);
+            i += 8;
+        }
+        if whole < to.rows {
+            how.store(V::load_part(source.add(whole), tail), target.add(whole), tail);
+        }
+    }
+}
+
+vectorized!(copy_transposed = copy_transposed_body(to: &Block, how: Write, from: &View));
+#[inline(always)]
+unsafe fn copy_transposed_body<V: Lanes>(to: &Block, how: Write, from: &View) {
+    let (to, from) = (*to, *from);
+    for j in (0..from.cols).step_by(8) {
+        let cols = (from.cols - j).min(8);
+        for i in (0..from.rows).step_by(8) {
+            let rows = (from.rows - i).min(8);
+            let mut tile = [V::zero(); 8];
+            for k in 0..8 {
+                if k < cols {
+                    tile[k] = V::load_part(from.data.add(i + (j + k) * from.stride), V::mask(rows));
+                }
+            }
+            let tile = V::transpose(tile);
+            for k in 0..8 {
+                if k < rows {
+                    how.store(tile[k], to.data_mut().add(j + (i + k) * to.stride), V::mask(cols));
+                }
+            }
+        }
+    }
+}
+
+vectorized!(scale = scale_body(block: &Block, rows: &[f64], cols: &[f64]));
+#[inline(always)]
+unsafe fn scale_body<V: Lanes>(block: &Block, rows: &[f64], cols: &[f64]) {
+    let block = *block;
+    for i in (0..rows.len()).step_by(8) {
+        let mask = V::mask((rows.len() - i).min(8));
+        let factors = V::load_part(rows.as_ptr().add(i), mask);
+        for (j, &factor) in cols.iter().enumerate() {
+            let entries = block.data_mut().add(i + j * block.stride);
+            V::load_part(entries, mask).mul(factors).mul(V::splat(factor)).store_part(entries, mask);
+        }
+    }
+}

@@ -1,0 +1,367 @@
+//! `hdgml_matrix`.
+
+use super::arguments::{array, in_and_out, offsets, put, size, text, unknowns};
+use super::guard::guard;
+use super::handle::Handle;
+use super::mesh::hdgml_mesh;
+use super::status::hdgml_status;
+use crate::error::{fail, require};
+use crate::support::copied;
+use crate::{Entries, Flags, Index, Matrix, Mesh, Result};
+use std::ffi::c_char;
+
+/// A copy of the trace matrix. In every form the entries may be unsorted, and duplicates are summed.
+pub struct hdgml_matrix;
+
+impl Handle for hdgml_matrix {
+    type Value = Matrix;
+    const NAME: &'static str = "hdgml_matrix";
+}
+
+/// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
+/// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_csr(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_csr", || Arrays::Csr(n, row_offsets, columns, values).create(mesh, flags, out))
+}
+
+/// As `hdgml_matrix_create_csr`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_csr_i64(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_csr_i64", || Arrays::Csr(n, row_offsets, columns, values).create(mesh, flags, out))
+}
+
+/// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
+/// caller owns `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_csc(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    column_offsets: *const i32,
+    rows: *const i32,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_csc", || Arrays::Csc(n, column_offsets, rows, values).create(mesh, flags, out))
+}
+
+/// As `hdgml_matrix_create_csc`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_csc_i64(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    column_offsets: *const i64,
+    rows: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_csc_i64", || Arrays::Csc(n, column_offsets, rows, values).create(mesh, flags, out))
+}
+
+/// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
+/// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_bsr(
+    mesh: *const hdgml_mesh,
+    n_block_rows: i64,
+    block_size: i64,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_bsr", || {
+        Arrays::Bsr(n_block_rows, block_size, row_offsets, columns, values).create(mesh, flags, out)
+    })
+}
+
+/// As `hdgml_matrix_create_bsr`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_bsr_i64(
+    mesh: *const hdgml_mesh,
+    n_block_rows: i64,
+    block_size: i64,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_bsr_i64", || {
+        Arrays::Bsr(n_block_rows, block_size, row_offsets, columns, values).create(mesh, flags, out)
+    })
+}
+
+/// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_coo(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    n_entries: i64,
+    rows: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_coo", || Arrays::Coo(n, n_entries, rows, columns, values).create(mesh, flags, out))
+}
+
+/// As `hdgml_matrix_create_coo`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_create_coo_i64(
+    mesh: *const hdgml_mesh,
+    n: i64,
+    n_entries: i64,
+    rows: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_matrix_create_coo_i64", || Arrays::Coo(n, n_entries, rows, columns, values).create(mesh, flags, out))
+}
+
+/// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
+/// `hdgml_precond_update`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those
+/// of `hdgml_matrix_create_csr`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_csr(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_csr", || Arrays::Csr(n, row_offsets, columns, values).update(matrix, flags))
+}
+
+/// As `hdgml_matrix_update_csr`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_csr_i64(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_csr_i64", || Arrays::Csr(n, row_offsets, columns, values).update(matrix, flags))
+}
+
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_csc`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_csc(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    column_offsets: *const i32,
+    rows: *const i32,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_csc", || Arrays::Csc(n, column_offsets, rows, values).update(matrix, flags))
+}
+
+/// As `hdgml_matrix_update_csc`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_csc_i64(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    column_offsets: *const i64,
+    rows: *const i64,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_csc_i64", || Arrays::Csc(n, column_offsets, rows, values).update(matrix, flags))
+}
+
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_bsr`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_bsr(
+    matrix: *mut hdgml_matrix,
+    n_block_rows: i64,
+    block_size: i64,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_bsr", || {
+        Arrays::Bsr(n_block_rows, block_size, row_offsets, columns, values).update(matrix, flags)
+    })
+}
+
+/// As `hdgml_matrix_update_bsr`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_bsr_i64(
+    matrix: *mut hdgml_matrix,
+    n_block_rows: i64,
+    block_size: i64,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_bsr_i64", || {
+        Arrays::Bsr(n_block_rows, block_size, row_offsets, columns, values).update(matrix, flags)
+    })
+}
+
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_coo`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_coo(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    n_entries: i64,
+    rows: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_coo", || Arrays::Coo(n, n_entries, rows, columns, values).update(matrix, flags))
+}
+
+/// As `hdgml_matrix_update_coo`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_update_coo_i64(
+    matrix: *mut hdgml_matrix,
+    n: i64,
+    n_entries: i64,
+    rows: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_matrix_update_coo_i64", || Arrays::Coo(n, n_entries, rows, columns, values).update(matrix, flags))
+}
+
+/// y = A x on the free unknowns, and zero on the masked ones. Both have n entries and may be the same array. Thread
+/// safe.
+/// Errors: ARGUMENT, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_multiply(
+    matrix: *const hdgml_matrix,
+    n: i64,
+    x: *const f64,
+    y: *mut f64,
+) -> hdgml_status {
+    guard("hdgml_matrix_multiply", || {
+        let matrix = hdgml_matrix::get(matrix, "matrix")?;
+        match in_and_out(["x", "y"], (x, y), unknowns(n, matrix.mesh())?)? {
+            (Some(x), y) => matrix.multiply(x, y),
+            (None, y) => matrix.multiply(&copied(y)?, y),
+        }
+    })
+}
+
+/// One figure by name: "unknowns" (masked ones included), "bytes" or "symmetric" (1 or 0). Thread safe.
+/// Errors: ARGUMENT, OPTION.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_get(
+    matrix: *const hdgml_matrix,
+    name: *const c_char,
+    value: *mut f64,
+) -> hdgml_status {
+    guard("hdgml_matrix_get", || {
+        let matrix = hdgml_matrix::get(matrix, "matrix")?;
+        require!(!name.is_null(), "name is NULL");
+        let figure = match &*text(name) {
+            "unknowns" => matrix.mesh().unknowns(),
+            "bytes" => matrix.bytes(),
+            "symmetric" => matrix.is_symmetric().into(),
+            name => fail!(InvalidOption, "unknown name \"{name}\"; the valid ones are unknowns, bytes, symmetric"),
+        };
+        put("value", value, figure as f64)
+    })
+}
+
+/// Frees the matrix. NULL is allowed. Other handles stay valid. No other thread may be using it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_destroy(matrix: *mut hdgml_matrix) {
+    hdgml_matrix::destroy(matrix, "hdgml_matrix_destroy");
+}
+
+/// The arguments of each form, in the order of its functions.
+#[derive(Clone, Copy)]
+enum Arrays<I> {
+    Csr(i64, *const I, *const I, *const f64),
+    Csc(i64, *const I, *const I, *const f64),
+    Bsr(i64, i64, *const I, *const I, *const f64),
+    Coo(i64, i64, *const I, *const I, *const f64),
+}
+
+impl<I: Index + From<i32>> Arrays<I> {
+    unsafe fn create(self, mesh: *const hdgml_mesh, flags: i32, out: *mut *mut hdgml_matrix) -> Result<()> {
+        let (mesh, flags) = (hdgml_mesh::get(mesh, "mesh")?, Flags::from_bits(flags));
+        hdgml_matrix::create(out, || self.read(mesh, flags, |entries| Matrix::new(mesh, entries, flags)))
+    }
+
+    unsafe fn update(self, matrix: *mut hdgml_matrix, flags: i32) -> Result<()> {
+        let (matrix, flags) = (hdgml_matrix::get_mut(matrix, "matrix")?, Flags::from_bits(flags));
+        self.read(&matrix.mesh().clone(), flags, |entries| matrix.update(entries, flags))
+    }
+
+    /// The sizes are checked against the mesh before any array is read.
+    unsafe fn read<T>(self, mesh: &Mesh, flags: Flags, take: impl FnOnce(Entries<I>) -> Result<T>) -> Result<T> {
+        match self {
+            Self::Csr(n, starts, columns, values) => {
+                let (starts, count) = offsets("row_offsets", starts, unknowns(n, mesh)?, flags)?;
+                let (columns, values) = (array("columns", columns, count)?, array("values", values, count)?);
+                take(Entries::Csr { row_offsets: &starts, columns, values })
+            }
+            Self::Csc(n, starts, rows, values) => {
+                let (starts, count) = offsets("column_offsets", starts, unknowns(n, mesh)?, flags)?;
+                let (rows, values) = (array("rows", rows, count)?, array("values", values, count)?);
+                take(Entries::Csc { column_offsets: &starts, rows, values })
+            }
+            Self::Bsr(block_rows, block_size, starts, columns, values) => {
+                let (block_rows, block_size) = (size("n_block_rows", block_rows)?, size("block_size", block_size)?);
+                require!(
+                    block_rows.checked_mul(block_size) == Some(mesh.unknowns()),
+                    "there are {block_rows} block rows of size {block_size}, but the mesh has {} unknowns",
+                    mesh.unknowns()
+                );
+                let (starts, count) = offsets("row_offsets", starts, block_rows, flags)?;
+                let values = array("values", values, count.saturating_mul(block_size).saturating_mul(block_size))?;
+                take(Entries::Bsr {
+                    block_size,
+                    row_offsets: &starts,
+                    columns: array("columns", columns, count)?,
+                    values,
+                })
+            }
+            Self::Coo(n, count, rows, columns, values) => {
+                unknowns(n, mesh)?;
+                let count = size("n_entries", count)?;
+                let (rows, columns) = (array("rows", rows, count)?, array("columns", columns, count)?);
+                take(Entries::Coo { rows, columns, values: array("values", values, count)? })
+            }
+        }
+    }
+}

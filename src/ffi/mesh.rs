@@ -1,0 +1,228 @@
+//! `hdgml_mesh`.
+
+use super::arguments::{array, offsets, size};
+use super::guard::guard;
+use super::handle::Handle;
+use super::status::hdgml_status;
+use crate::mesh::check_count;
+use crate::{Flags, Index, Mesh, ModalBasis, Result};
+
+/// Which unknowns sit on which face, and whatever else the host knows about them. A matrix takes the mesh as it is
+/// when the matrix is created, so call the setters first.
+pub struct hdgml_mesh;
+
+impl Handle for hdgml_mesh {
+    type Value = Mesh;
+    const NAME: &'static str = "hdgml_mesh";
+}
+
+/// Face f holds the unknowns `face_unknowns[face_offsets[f]]` up to `face_offsets[f + 1]`; `face_offsets` has
+/// n_faces + 1 entries. An unknown may lie on several faces or on none, and a face may be empty. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_create(
+    n_unknowns: i64,
+    n_faces: i64,
+    face_offsets: *const i32,
+    face_unknowns: *const i32,
+    flags: i32,
+    out: *mut *mut hdgml_mesh,
+) -> hdgml_status {
+    guard("hdgml_mesh_create", || {
+        hdgml_mesh::create(out, || create(n_unknowns, n_faces, face_offsets, face_unknowns, flags))
+    })
+}
+
+/// As `hdgml_mesh_create`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_create_i64(
+    n_unknowns: i64,
+    n_faces: i64,
+    face_offsets: *const i64,
+    face_unknowns: *const i64,
+    flags: i32,
+    out: *mut *mut hdgml_mesh,
+) -> hdgml_status {
+    guard("hdgml_mesh_create_i64", || {
+        hdgml_mesh::create(out, || create(n_unknowns, n_faces, face_offsets, face_unknowns, flags))
+    })
+}
+
+/// Every face holds `unknowns_per_face` consecutive unknowns. The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, TOO_LARGE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_create_blocked(
+    n_faces: i64,
+    unknowns_per_face: i64,
+    out: *mut *mut hdgml_mesh,
+) -> hdgml_status {
+    guard("hdgml_mesh_create_blocked", || {
+        hdgml_mesh::create(out, || {
+            Mesh::blocked(size("n_faces", n_faces)?, size("unknowns_per_face", unknowns_per_face)?)
+        })
+    })
+}
+
+/// Cell c has the faces `cell_faces[cell_offsets[c]]` up to `cell_offsets[c + 1]`; `cell_offsets` has n_cells + 1
+/// entries. Without cells they are found from the matrix. Changes the mesh: no other thread may be using it.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_cells(
+    mesh: *mut hdgml_mesh,
+    n_cells: i64,
+    cell_offsets: *const i32,
+    cell_faces: *const i32,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_cells", || set_cells(mesh, n_cells, cell_offsets, cell_faces, flags))
+}
+
+/// As `hdgml_mesh_set_cells`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_cells_i64(
+    mesh: *mut hdgml_mesh,
+    n_cells: i64,
+    cell_offsets: *const i64,
+    cell_faces: *const i64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_cells_i64", || set_cells(mesh, n_cells, cell_offsets, cell_faces, flags))
+}
+
+/// A nodal basis: `dim` coordinates (1 to 3) for each unknown, one unknown after another. Changes the mesh: no
+/// other thread may be using it.
+/// Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_points(mesh: *mut hdgml_mesh, dim: i32, points: *const f64) -> hdgml_status {
+    guard("hdgml_mesh_set_points", || {
+        let (mesh, dim) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?);
+        mesh.set_points(dim, array("points", points, dim * mesh.unknowns())?)
+    })
+}
+
+/// Any other basis. Face f has the points `point_offsets[f]` up to `point_offsets[f + 1]` (n_faces + 1 offsets),
+/// each with `dim` coordinates in `points`. Its matrix starts at entry `matrix_starts[f]` (n_faces starts) of the
+/// `n_values` entries of `matrices`, and faces may share one. The matrix has a row for each unknown of the face and
+/// a column for each point: times the values of a function at the points, it gives the coefficients. Changes the
+/// mesh: no other thread may be using it.
+/// Flags: ONE_BASED, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_modal_basis(
+    mesh: *mut hdgml_mesh,
+    dim: i32,
+    point_offsets: *const i32,
+    points: *const f64,
+    matrix_starts: *const i32,
+    n_values: i64,
+    matrices: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_modal_basis", || {
+        set_modal_basis(mesh, dim, (point_offsets, points), (matrix_starts, n_values, matrices), flags)
+    })
+}
+
+/// As `hdgml_mesh_set_modal_basis`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_modal_basis_i64(
+    mesh: *mut hdgml_mesh,
+    dim: i32,
+    point_offsets: *const i64,
+    points: *const f64,
+    matrix_starts: *const i64,
+    n_values: i64,
+    matrices: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_modal_basis_i64", || {
+        set_modal_basis(mesh, dim, (point_offsets, points), (matrix_starts, n_values, matrices), flags)
+    })
+}
+
+/// `count` vectors of n_unknowns entries, one after another, that the coarse levels must hold: the constant, rigid-
+/// body modes, ... A count of 0 removes them. Changes the mesh: no other thread may be using it.
+/// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_smooth_vectors(
+    mesh: *mut hdgml_mesh,
+    count: i32,
+    vectors: *const f64,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_smooth_vectors", || {
+        let (mesh, count) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("count", count)?);
+        mesh.set_smooth_vectors(count, array("vectors", vectors, count * mesh.unknowns())?)
+    })
+}
+
+/// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
+/// thread may be using it.
+/// Flags: INTERLEAVED. Errors: ARGUMENT, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_components(mesh: *mut hdgml_mesh, count: i32, flags: i32) -> hdgml_status {
+    guard("hdgml_mesh_set_components", || {
+        hdgml_mesh::get_mut(mesh, "mesh")?.set_components(size("count", count)?, Flags::from_bits(flags))
+    })
+}
+
+/// Only the unknowns with a nonzero among the n_unknowns entries of `is_free` are solved for. The rows of the
+/// others are ignored, and applying a preconditioner gives zero there. Changes the mesh: no other thread may be
+/// using it.
+/// Errors: ARGUMENT, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_free_unknowns(mesh: *mut hdgml_mesh, is_free: *const i32) -> hdgml_status {
+    guard("hdgml_mesh_set_free_unknowns", || {
+        let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+        mesh.set_free_unknowns(array("is_free", is_free, mesh.unknowns())?)
+    })
+}
+
+/// Frees the mesh. NULL is allowed. Other handles stay valid. No other thread may be using it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_destroy(mesh: *mut hdgml_mesh) {
+    hdgml_mesh::destroy(mesh, "hdgml_mesh_destroy");
+}
+
+unsafe fn create<I: Index + From<i32>>(
+    n_unknowns: i64,
+    n_faces: i64,
+    starts: *const I,
+    unknowns: *const I,
+    flags: i32,
+) -> Result<Mesh> {
+    let (n_unknowns, flags) = (size("n_unknowns", n_unknowns)?, Flags::from_bits(flags));
+    check_count("n_unknowns", n_unknowns)?;
+    let (starts, total) = offsets("face_offsets", starts, size("n_faces", n_faces)?, flags)?;
+    Mesh::new(n_unknowns, &starts, array("face_unknowns", unknowns, total)?, flags)
+}
+
+unsafe fn set_cells<I: Index + From<i32>>(
+    mesh: *mut hdgml_mesh,
+    n_cells: i64,
+    starts: *const I,
+    faces: *const I,
+    flags: i32,
+) -> Result<()> {
+    let (mesh, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, Flags::from_bits(flags));
+    let (starts, total) = offsets("cell_offsets", starts, size("n_cells", n_cells)?, flags)?;
+    mesh.set_cells(&starts, array("cell_faces", faces, total)?, flags)
+}
+
+unsafe fn set_modal_basis<I: Index + From<i32>>(
+    mesh: *mut hdgml_mesh,
+    dim: i32,
+    (point_offsets, points): (*const I, *const f64),
+    (matrix_starts, n_values, matrices): (*const I, i64, *const f64),
+    flags: i32,
+) -> Result<()> {
+    let (mesh, dim, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?, Flags::from_bits(flags));
+    let (point_offsets, total) = offsets("point_offsets", point_offsets, mesh.faces(), flags)?;
+    let basis = ModalBasis {
+        dim,
+        point_offsets: &point_offsets,
+        points: array("points", points, total.saturating_mul(dim))?,
+        matrix_starts: array("matrix_starts", matrix_starts, mesh.faces())?,
+        matrices: array("matrices", matrices, size("n_values", n_values)?)?,
+    };
+    mesh.set_modal_basis(basis, flags)
+}

@@ -1,0 +1,85 @@
+//! `hdgml_solve`.
+
+use super::arguments::{in_and_out, put_optional, text, unknowns};
+use super::guard::{guard_status, set_message};
+use super::handle::Handle;
+use super::precond::hdgml_precond;
+use super::status::{HDGML_NOT_CONVERGED, HDGML_OK, HDGML_STOPPED, hdgml_status};
+use crate::Outcome;
+use crate::support::copied;
+use std::ffi::{c_char, c_void};
+use std::ops::ControlFlow;
+
+/// Called on the solving thread with the iteration, from 0, and the solver's own figure for the relative residual.
+/// A result other than 0 stops the solve. It must not throw or jump out.
+pub type hdgml_monitor = Option<unsafe extern "C" fn(iteration: i32, residual: f64, context: *mut c_void) -> i32>;
+
+/// Solves A x = b from the guess in x; both have n entries. The options are solver=auto|gmres|cg|stationary, rtol
+/// (1e-8), atol (0), max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| /
+/// ||b||; it and `iterations` may be NULL. Masked entries of x are prescribed values: they stay, and their columns
+/// move to the right-hand side. Several threads may solve with one handle at once.
+/// NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_solve(
+    precond: *const hdgml_precond,
+    options: *const c_char,
+    n: i64,
+    b: *const f64,
+    x: *mut f64,
+    iterations: *mut i32,
+    residual: *mut f64,
+) -> hdgml_status {
+    solve("hdgml_solve", (precond, options), (n, b, x), (iterations, residual), (None, std::ptr::null_mut()))
+}
+
+/// As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
+/// status is STOPPED, x holds the best iterate and both outputs are set.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_solve_monitored(
+    precond: *const hdgml_precond,
+    options: *const c_char,
+    n: i64,
+    b: *const f64,
+    x: *mut f64,
+    iterations: *mut i32,
+    residual: *mut f64,
+    monitor: hdgml_monitor,
+    context: *mut c_void,
+) -> hdgml_status {
+    solve("hdgml_solve_monitored", (precond, options), (n, b, x), (iterations, residual), (monitor, context))
+}
+
+unsafe fn solve(
+    function: &str,
+    (precond, options): (*const hdgml_precond, *const c_char),
+    (n, b, x): (i64, *const f64, *mut f64),
+    (iterations, residual): (*mut i32, *mut f64),
+    (monitor, context): (hdgml_monitor, *mut c_void),
+) -> hdgml_status {
+    guard_status(function, || {
+        let precond = hdgml_precond::get(precond, "precond")?;
+        let (b, x) = in_and_out(["b", "x"], (b, x), unknowns(n, precond.matrix().mesh())?)?;
+        let shared = if b.is_none() { copied(x)? } else { Vec::new() };
+        let result =
+            precond.solve_monitored(&text(options), b.unwrap_or(&shared), x, |iteration, estimate| match monitor {
+                Some(monitor) if monitor(iteration as i32, estimate, context) != 0 => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            })?;
+        put_optional(iterations, result.iterations as i32);
+        put_optional(residual, result.residual);
+        let (status, cause) = match result.outcome {
+            Outcome::Converged => return Ok(HDGML_OK),
+            Outcome::Stopped => (HDGML_STOPPED, "was stopped by the monitor"),
+            Outcome::IterationLimit => (HDGML_NOT_CONVERGED, "did not converge within max_iterations"),
+            Outcome::Stalled => {
+                (HDGML_NOT_CONVERGED, "stalled (the tolerance may be below rounding, or the system inconsistent)")
+            }
+        };
+        let (solver, count, reached) = (result.solver, result.iterations, result.residual);
+        set_message(
+            function,
+            &format!("{solver} {cause}: the relative residual is {reached:.2e} after {count} iterations"),
+        );
+        Ok(status)
+    })
+}

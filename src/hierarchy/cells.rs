@@ -1,0 +1,114 @@
+//! The cells of every face, completed until they explain every coupling of the matrix.
+
+use crate::matrix::Pattern;
+use crate::mesh::{Layout, NONE};
+use crate::support::Lists;
+
+/// For each face a sorted set of at least one cell, such that any two coupled faces share one.
+pub(super) struct Cells {
+    pub(super) of_face: Lists,
+    pub(super) count: usize,
+}
+
+impl Cells {
+    pub(super) fn new(layout: &Layout, pattern: &Pattern) -> Self {
+        let mut cells = match &layout.mesh.cells {
+            Some(given) => Self::given(layout, given),
+            None => Self::cliques(layout, pattern),
+        };
+        cells.place_strays(pattern);
+        cells.explain(pattern);
+        cells
+    }
+
+    fn given(layout: &Layout, cells: &Lists) -> Self {
+        let of_host_face = cells.inverse(layout.mesh.faces());
+        let (mut of_face, mut list) = (Lists::with_capacity(layout.faces(), cells.items().len()), Vec::new());
+        for sources in layout.sources.iter() {
+            list.extend(sources.iter().flat_map(|&source| &of_host_face[source as usize]));
+            of_face.push_set(&mut list);
+        }
+        Self { of_face, count: cells.len() }
+    }
+
+    /// Covers the face graph with cliques, greedily. On a conforming mesh they are its cells.
+    fn cliques(layout: &Layout, pattern: &Pattern) -> Self {
+        let neighbours = &pattern.neighbours;
+        // Long rows would make the search quadratic, and belong to no single cell anyway.
+        let longest = 8 * neighbours.items().len().div_ceil(neighbours.len().max(1)) + 32;
+        let any_on_faces = !layout.sources.items().is_empty();
+        let takes_part =
+            |face: usize| neighbours[face].len() <= longest && !(any_on_faces && layout.sources[face].is_empty());
+        let mut covered = vec![false; neighbours.items().len()];
+        let mut member_of = vec![NONE; pattern.faces()];
+        let (mut cliques, mut clique, mut candidates) = (Lists::new(), Vec::new(), Vec::new());
+        for face in (0..pattern.faces()).filter(|&face| takes_part(face)) {
+            for block in neighbours.span(face) {
+                let seed = neighbours.items()[block];
+                if covered[block] || seed as usize <= face || !takes_part(seed as usize) {
+                    continue;
+                }
+                // Couplings that no cell holds yet come first, so that a chance triangle does not split a cell.
+                candidates.clear();
+                for wanted in [true, false] {
+                    let blocks = neighbours.span(face).filter(|&other| covered[other] == wanted);
+                    candidates.extend(blocks.map(|other| neighbours.items()[other]).rev());
+                }
+                candidates.retain(|&other| other as usize != face && other != seed && takes_part(other as usize));
+                candidates.push(seed);
+                clique.push(face as u32);
+                while let Some(next) = candidates.pop() {
+                    clique.push(next);
+                    candidates.retain(|other| neighbours[next as usize].contains(other));
+                }
+                let id = cliques.len() as u32;
+                clique.iter().for_each(|&member| member_of[member as usize] = id);
+                for block in clique.iter().flat_map(|&member| neighbours.span(member as usize)) {
+                    covered[block] |= member_of[neighbours.items()[block] as usize] == id;
+                }
+                cliques.push(clique.drain(..));
+            }
+        }
+        Self { of_face: cliques.inverse(pattern.faces()), count: cliques.len() }
+    }
+
+    /// Puts each face that has no cell into the one that holds most of its neighbours, or into a new one.
+    fn place_strays(&mut self, pattern: &Pattern) {
+        if self.of_face.iter().all(|cells| !cells.is_empty()) {
+            return;
+        }
+        let (mut placed, mut votes) = (Lists::with_capacity(pattern.faces(), self.of_face.items().len()), Vec::new());
+        for (face, cells) in self.of_face.iter().enumerate() {
+            if !cells.is_empty() {
+                placed.push(cells.iter().copied());
+                continue;
+            }
+            votes.clear();
+            votes.extend(pattern.row(face).flat_map(|(other, _)| self.of_face[other].iter().copied().take(16)));
+            votes.sort_unstable();
+            let winner = votes.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).map(|same| same[0]);
+            placed.push([winner.unwrap_or(self.count as u32)]);
+            self.count += usize::from(winner.is_none());
+        }
+        self.of_face = placed;
+    }
+
+    /// Where two coupled faces share no cell, the one with more neighbours joins a cell of the other. So a dense row
+    /// joins every cell, and stays a single unknown on the border of each group until the last one.
+    fn explain(&mut self, pattern: &Pattern) {
+        let mut added = Vec::new();
+        for (face, others) in pattern.neighbours.iter().enumerate() {
+            for other in others.iter().map(|&other| other as usize).take_while(|&other| other < face) {
+                if self.of_face.first_common(face, other).is_none() {
+                    let (guest, host) =
+                        if others.len() >= pattern.neighbours[other].len() { (face, other) } else { (other, face) };
+                    added.push((guest as u32, self.of_face[host][0]));
+                }
+            }
+        }
+        if !added.is_empty() {
+            self.of_face =
+                Lists::from_pairs(pattern.faces(), self.of_face.pairs().chain(added.iter().copied())).to_sets();
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The nested-dissection tree: topology only, no numbers.
+
+mod bisection;
+mod cells;
+mod levels;
+mod matching;
+mod tree;
+
+pub(crate) use levels::{Level, Levels};
+pub(crate) use tree::Tree;
+
+use crate::error::{Result, fail, require};
+use crate::matrix::{Matrix, Pattern};
+use crate::support::{Choice, Options, ensure_room};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Partition {
+    Auto,
+    Geometry,
+    Graph,
+}
+
+impl Choice for Partition {
+    const NAMES: &'static [(&'static str, Self)] =
+        &[("auto", Self::Auto), ("geometry", Self::Geometry), ("graph", Self::Graph)];
+}
+
+/// How the cells of a mesh merge into groups. It serves every method, and every matrix with the same pattern.
+#[derive(Clone)]
+pub struct Hierarchy(Arc<Shared>);
+
+struct Shared {
+    pattern: Arc<Pattern>,
+    tree: Tree,
+    host_cells: Option<usize>,
+    /// The levels that living preconditioners have cut from the tree, so that others can share them.
+    in_use: Mutex<Vec<(Vec<usize>, Weak<Levels>)>>,
+}
+
+impl std::fmt::Debug for Hierarchy {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.debug_struct("Hierarchy").field("cells", &self.tree().groups(0)).finish_non_exhaustive()
+    }
+}
+
+impl Hierarchy {
+    /// Groups the cells. The one option is `partition=auto|geometry|graph`.
+    pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
+        let partition = Options::parse(options, "a hierarchy", |options| options.choice("partition"))?;
+        Self::with(matrix, partition.unwrap_or(Partition::Auto))
+    }
+
+    pub(crate) fn with(matrix: &Matrix, partition: Partition) -> Result<Self> {
+        let (layout, pattern) = (&*matrix.0.layout, matrix.0.blocks.pattern.clone());
+        let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
+        if partition == Partition::Geometry && basis.is_none() {
+            fail!(
+                MissingData,
+                "partition=geometry needs points or a modal basis, set on the mesh before the matrix is created"
+            );
+        }
+        let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
+        ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
+        let tree = Tree::new(layout, &pattern, basis);
+        Ok(Self(Arc::new(Shared { pattern, tree, host_cells, in_use: Mutex::default() })))
+    }
+
+    /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells.
+    pub fn cell_groups(&self) -> Vec<Vec<usize>> {
+        let (tree, Some(cells)) = (self.tree(), self.0.host_cells) else { return Vec::new() };
+        let groups_after = |round: usize| {
+            let group = tree.group_of_cells(round);
+            tree.cell_numbers[..cells].iter().map(|&cell| group[cell as usize] as usize).collect()
+        };
+        self.even_cuts(None, tree.dim).into_iter().map(groups_after).collect()
+    }
+
+    pub(crate) fn tree(&self) -> &Tree {
+        &self.0.tree
+    }
+
+    /// Rounds that each halve the cells along `dim` axes, after the round `first` if there is one.
+    pub(crate) fn even_cuts(&self, first: Option<usize>, dim: usize) -> Vec<usize> {
+        let (tree, factor) = (self.tree(), f64::from(1 << dim));
+        let next = |&round: &usize| (round < tree.last_round()).then(|| tree.round_after(round, factor));
+        std::iter::successors(Some(first.unwrap_or_else(|| tree.round_after(0, factor))), next).collect()
+    }
+
+    pub(crate) fn levels(&self, cuts: Vec<usize>) -> Result<Arc<Levels>> {
+        let mut in_use = self.0.in_use.lock().unwrap_or_else(PoisonError::into_inner);
+        in_use.retain(|(_, levels)| levels.strong_count() > 0);
+        if let Some(levels) = in_use.iter().find(|(known, _)| *known == cuts).and_then(|(_, levels)| levels.upgrade()) {
+            return Ok(levels);
+        }
+        ensure_room(256 * self.0.pattern.faces())?;
+        let levels = Arc::new(Levels::new(self.tree(), &self.tree().cells_of, &cuts));
+        in_use.push((cuts, Arc::downgrade(&levels)));
+        Ok(levels)
+    }
+
+    /// Refuses a matrix with other faces, or with a coupling that the cells do not hold.
+    pub(crate) fn check_fits(&self, matrix: &Matrix) -> Result<()> {
+        let (ours, theirs) = (&self.0.pattern, &matrix.0.blocks.pattern);
+        if Arc::ptr_eq(ours, theirs) || ours == theirs {
+            return Ok(());
+        }
+        check_same_faces(ours, theirs, "hierarchy")?;
+        for (face, other) in theirs.neighbours.pairs().map(|(face, other)| (face as usize, other as usize)) {
+            if self.tree().cells_of.first_common(face, other).is_none() {
+                let [face, other] = [face, other].map(|face| matrix.0.layout.describe(face, matrix.0.base));
+                fail!(
+                    InvalidArgument,
+                    "the matrix couples {face} to {other}, which the hierarchy keeps apart: build a new one"
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Refuses a matrix whose faces are not those that `owner` was built for.
+pub(crate) fn check_same_faces(ours: &Pattern, theirs: &Pattern, owner: &str) -> Result<()> {
+    require!(
+        ours.starts == theirs.starts,
+        "the matrix has {} free unknowns on {} faces, but the {owner} was built for another mesh, with {} on {}",
+        theirs.unknowns(),
+        theirs.faces(),
+        ours.unknowns(),
+        ours.faces()
+    );
+    Ok(())
+}

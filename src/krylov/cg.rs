@@ -1,0 +1,34 @@
+//! Preconditioned conjugate gradients, for a matrix and a preconditioner that are definite with the same sign.
+
+use super::run::{Best, Run, norm};
+use crate::dense::{add_scaled, dot};
+use crate::error::Result;
+use crate::support::zeroed;
+
+pub(super) fn cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()> {
+    let (mut direction, mut z, mut best) = (zeroed(r.len())?, zeroed(r.len())?, Best::new(run));
+    let mut previous = f64::INFINITY;
+    loop {
+        run.precondition(r, &mut z)?;
+        let energy = dot(r, &z);
+        add_scaled(&mut z, energy / previous, &direction);
+        std::mem::swap(&mut direction, &mut z);
+        let image = &mut z;
+        run.multiply(&direction, image);
+        let length = energy / dot(&direction, image);
+        if !(length > 0.0 && length.is_finite()) {
+            run.step(norm(r));
+            break;
+        }
+        add_scaled(r, -length, image);
+        let estimate = norm(r);
+        best.note(x, estimate)?;
+        add_scaled(x, length, &direction);
+        if run.step(estimate) || estimate > 1e12 * run.best {
+            break;
+        }
+        previous = energy;
+    }
+    best.restore(x);
+    Ok(())
+}

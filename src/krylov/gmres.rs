@@ -1,0 +1,88 @@
+//! One cycle of GMRES, preconditioned from the right so that it minimizes the true residual.
+//!
+//! The preconditioned vectors are kept too. That spares the last application, and the rounding errors of an
+//! ill-conditioned preconditioner then do not separate the true residual from the computed one.
+
+use super::run::{Run, norm};
+use crate::dense::{add_scaled, dot};
+use crate::error::Result;
+use crate::support::zeroed;
+
+/// Entries of a vector that stay in the nearest cache while the basis streams past.
+const CHUNK: usize = 2048;
+
+pub(super) fn cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()> {
+    let n = r.len();
+    let longest = if run.settings.restart == 0 { usize::MAX } else { run.settings.restart };
+    let (mut basis, mut preconditioned) = (vec![std::mem::take(r)], Vec::new());
+    // The columns of the triangular factor of the Hessenberg matrix, its rotations, and the rotated right-hand side.
+    let (mut triangle, mut rotations, mut rhs) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![run.best]);
+    let mut length = run.best;
+    loop {
+        let k = triangle.len();
+        basis[k].iter_mut().for_each(|value| *value /= length);
+        let (mut z, mut next) = (zeroed(n)?, zeroed(n)?);
+        run.precondition(&basis[k], &mut z)?;
+        run.multiply(&z, &mut next);
+        let mut column = vec![0.0; k + 1];
+        length = orthogonalize(&basis, &mut next, &mut column);
+        for (i, &(cosine, sine)) in rotations.iter().enumerate() {
+            (column[i], column[i + 1]) =
+                (cosine * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]);
+        }
+        let diagonal = column[k].hypot(length);
+        if !(diagonal > 0.0 && diagonal.is_finite()) {
+            run.step(rhs[k].abs());
+            break;
+        }
+        let (cosine, sine) = (column[k] / diagonal, length / diagonal);
+        column[k] = diagonal;
+        rhs.push(-sine * rhs[k]);
+        rhs[k] *= cosine;
+        rotations.push((cosine, sine));
+        triangle.push(column);
+        preconditioned.push(z);
+        if run.step(rhs[k + 1].abs()) || k + 1 == longest || length <= 1e-15 * diagonal {
+            break;
+        }
+        basis.push(next);
+    }
+    for k in (0..triangle.len()).rev() {
+        rhs[k] /= triangle[k][k];
+        (0..k).for_each(|i| rhs[i] -= triangle[k][i] * rhs[k]);
+    }
+    combine(&preconditioned, &rhs, 1.0, x);
+    *r = basis.swap_remove(0);
+    Ok(())
+}
+
+/// target += sign Σ weights[k] vectors[k].
+fn combine(vectors: &[Vec<f64>], weights: &[f64], sign: f64, target: &mut [f64]) {
+    for (start, chunk) in (0..).step_by(CHUNK).zip(target.chunks_mut(CHUNK)) {
+        for (vector, weight) in vectors.iter().zip(weights) {
+            add_scaled(chunk, sign * weight, &vector[start..start + chunk.len()]);
+        }
+    }
+}
+
+/// Classical Gram-Schmidt, repeated if it cancelled most of the vector. Returns the norm of what is left.
+fn orthogonalize(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+    let mut left = 0.0;
+    for _ in 0..2 {
+        let mut parts = vec![0.0; basis.len()];
+        for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
+            parts
+                .iter_mut()
+                .zip(basis)
+                .for_each(|(part, known)| *part += dot(chunk, &known[start..start + chunk.len()]));
+        }
+        combine(basis, &parts, -1.0, vector);
+        add_scaled(coefficients, 1.0, &parts);
+        left = norm(vector);
+        // The loss of orthogonality compounds with the length of the basis, so a long one tolerates less of it.
+        if left > (0.002 * basis.len().pow(2) as f64).min(0.5) * norm(&parts) {
+            break;
+        }
+    }
+    left
+}

@@ -1,0 +1,91 @@
+//! Dense element matrices, collected one at a time.
+
+use crate::error::{Error, Result, fail, require};
+use crate::mesh::{Flags, HostArray, Index, Mesh, check_length};
+
+/// Element matrices that wait to become a [`Matrix`](super::Matrix), through [`Entries::Elements`](super::Entries).
+#[derive(Clone, Debug)]
+pub struct Assembly {
+    unknowns: usize,
+    sizes: Vec<usize>,
+    /// The unknowns of each element, without the skipped ones.
+    maps: Vec<u32>,
+    /// Each matrix by rows, with its signs applied.
+    values: Vec<f64>,
+}
+
+impl Assembly {
+    /// No elements yet.
+    pub fn new(mesh: &Mesh) -> Self {
+        Self { unknowns: mesh.unknowns(), sizes: Vec::new(), maps: Vec::new(), values: Vec::new() }
+    }
+
+    /// Adds `signs[i] * signs[j] * values[i][j]` to row `map[i]`, column `map[j]`.
+    ///
+    /// An index below the first (negative, or 0 with [`Flags::ONE_BASED`]) skips that row and column, except that
+    /// with [`Flags::SIGNED_MAP`] a negative index flips the sign. `values` is a full square, by rows unless the flags
+    /// say [`Flags::COLUMN_MAJOR`]; with [`Flags::UPPER`] or [`Flags::LOWER`] only that triangle of it is read.
+    pub fn add<I: Index>(&mut self, map: &[I], signs: Option<&[f64]>, values: &[f64], flags: Flags) -> Result<()> {
+        flags.allow(Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::COLUMN_MAJOR | Flags::SIGNED_MAP)?;
+        let (size, base) = (map.len(), flags.base());
+        let element = self.sizes.len() as i64 + base;
+        check_length("values", values.len(), size.saturating_mul(size))?;
+        check_length("signs", signs.map_or(size, <[f64]>::len), size)?;
+        let mut kept = Vec::with_capacity(size);
+        for (local, given) in map.iter().map(|index| index.wide()).enumerate() {
+            let flipped = given < 0 && flags.has(Flags::SIGNED_MAP);
+            let unknown = if flipped { -1 - given } else { given.saturating_sub(base) };
+            if unknown >= self.unknowns as i64 {
+                let owner = format!("element {element}");
+                return Err(HostArray::new("map", map, flags).out_of_range(local, self.unknowns, "unknown", &owner));
+            }
+            if unknown >= 0 {
+                kept.push((
+                    local,
+                    unknown as u32,
+                    signs.map_or(1.0, |signs| signs[local]) * if flipped { -1.0 } else { 1.0 },
+                ));
+            }
+        }
+        let refused = |_| Error::OutOfMemory(format!("no memory is left to store element {element}"));
+        self.values.try_reserve(kept.len() * kept.len()).map_err(refused)?;
+        self.maps.try_reserve(kept.len()).and(self.sizes.try_reserve(1)).map_err(refused)?;
+        let before = self.values.len();
+        for &(i, _, row_sign) in &kept {
+            for &(j, _, col_sign) in &kept {
+                let mirror = (flags.has(Flags::UPPER) && i > j) || (flags.has(Flags::LOWER) && i < j);
+                let at = if mirror == flags.has(Flags::COLUMN_MAJOR) { i * size + j } else { j * size + i };
+                let value = row_sign * col_sign * values[at];
+                if !value.is_finite() {
+                    self.values.truncate(before);
+                    let (i, j) = (i as i64 + base, j as i64 + base);
+                    fail!(NotFinite, "row {i}, column {j} of element {element} is {value}");
+                }
+                self.values.push(value);
+            }
+        }
+        self.maps.extend(kept.iter().map(|&(_, unknown, _)| unknown));
+        self.sizes.push(kept.len());
+        Ok(())
+    }
+
+    /// Forgets the elements and keeps their memory, for the next set of values.
+    pub fn clear(&mut self) {
+        self.sizes.clear();
+        self.maps.clear();
+        self.values.clear();
+    }
+
+    pub(super) fn visit(&self, n: usize, visit: &mut impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
+        require!(n == self.unknowns, "the elements were added for {} unknowns, but the mesh has {n}", self.unknowns);
+        let (mut maps, mut values) = (&self.maps[..], self.values.iter());
+        for &size in &self.sizes {
+            let (map, rest) = maps.split_at(size);
+            for &row in map {
+                map.iter().zip(&mut values).try_for_each(|(&col, &value)| visit(row as usize, col as usize, value))?;
+            }
+            maps = rest;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,160 @@
+//! A sparse matrix of dense face-by-face blocks.
+
+use crate::dense::{BlockRows, View};
+use crate::error::Result;
+use crate::support::{Lists, Slots, Threads, bytes_of, offsets_of, span, zeroed};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Which blocks exist. The pattern is symmetric and holds the diagonal.
+#[derive(PartialEq, Eq)]
+pub(crate) struct Pattern {
+    /// Where the unknowns of each face start.
+    pub(crate) starts: Vec<u32>,
+    /// For each face, the faces in its block row, ascending.
+    pub(crate) neighbours: Lists,
+    /// For each block, its first column within the rows of its face.
+    columns: Vec<u32>,
+    value_starts: Vec<usize>,
+}
+
+impl Pattern {
+    /// `rows` are sorted sets that hold the diagonal. Blocks whose mirror image is missing get one.
+    pub(crate) fn new(starts: Vec<u32>, rows: Lists) -> Self {
+        let mirrored = rows.inverse(rows.len());
+        let mut neighbours = rows;
+        if mirrored != neighbours {
+            let (mut both, mut list) = (Lists::with_capacity(mirrored.len(), mirrored.items().len()), Vec::new());
+            for (row, column) in neighbours.iter().zip(mirrored.iter()) {
+                list.extend(row.iter().chain(column));
+                both.push_set(&mut list);
+            }
+            neighbours = both;
+        }
+        let mut columns = Vec::with_capacity(neighbours.items().len());
+        let value_starts = offsets_of(neighbours.iter().enumerate().map(|(face, row)| {
+            let mut width = 0;
+            for &other in row {
+                columns.push(width as u32);
+                width += span(&starts, other as usize).len();
+            }
+            width * span(&starts, face).len()
+        }));
+        Self { starts, neighbours, columns, value_starts }
+    }
+
+    #[inline]
+    pub(crate) fn faces(&self) -> usize {
+        self.neighbours.len()
+    }
+
+    pub(crate) fn unknowns(&self) -> usize {
+        self.starts[self.faces()] as usize
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.value_starts[self.faces()]
+    }
+
+    #[inline]
+    pub(crate) fn range(&self, face: usize) -> Range<usize> {
+        span(&self.starts, face)
+    }
+
+    #[inline]
+    pub(crate) fn size(&self, face: usize) -> usize {
+        self.range(face).len()
+    }
+
+    /// The length of the rows of a face.
+    #[inline]
+    pub(crate) fn width(&self, face: usize) -> usize {
+        let last = self.neighbours.span(face).end - 1;
+        self.columns[last] as usize + self.size(self.neighbours.items()[last] as usize)
+    }
+
+    #[inline]
+    pub(crate) fn values_of(&self, face: usize) -> Range<usize> {
+        self.value_starts[face]..self.value_starts[face + 1]
+    }
+
+    /// The neighbours of a face, each with its first column within the rows of the face.
+    #[inline]
+    pub(crate) fn row(&self, face: usize) -> impl ExactSizeIterator<Item = (usize, usize)> + Clone {
+        let pairs = self.neighbours[face].iter().zip(&self.columns[self.neighbours.span(face)]);
+        pairs.map(|(&other, &column)| (other as usize, column as usize))
+    }
+
+    /// The first column of `other` within the rows of `face`, if they are coupled.
+    #[inline]
+    pub(crate) fn column(&self, face: usize, other: usize) -> Option<usize> {
+        let found = self.neighbours[face].binary_search(&(other as u32)).ok()?;
+        Some(self.columns[self.neighbours.span(face).start + found] as usize)
+    }
+
+    fn bytes(&self) -> usize {
+        bytes_of(&self.starts) + self.neighbours.bytes() + bytes_of(&self.columns) + bytes_of(&self.value_starts)
+    }
+}
+
+/// The values of a face are its rows, one after another: a sorted CSR matrix without its column indices.
+pub(crate) struct Blocks {
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Blocks {
+    pub(crate) fn zeros(pattern: Arc<Pattern>) -> Result<Self> {
+        Ok(Self { values: zeroed(pattern.entries())?, pattern })
+    }
+
+    /// The rows of a face as the columns of a view.
+    #[inline]
+    pub(crate) fn rows_transposed(&self, face: usize) -> View<'_> {
+        View::new(&self.values[self.pattern.values_of(face)], self.pattern.width(face), self.pattern.size(face))
+    }
+
+    /// The transpose of the block in the rows of `face` and the columns of `other`, which start at `column`.
+    #[inline]
+    pub(crate) fn block_transposed(&self, face: usize, (other, column): (usize, usize)) -> View<'_> {
+        let rows = self.rows_transposed(face);
+        rows.part(column..column + self.pattern.size(other), 0..rows.cols())
+    }
+
+    pub(crate) fn diagonal_transposed(&self, face: usize) -> View<'_> {
+        self.block_transposed(face, (face, self.pattern.column(face, face).expect("the pattern holds the diagonal")))
+    }
+
+    pub(crate) fn as_rows(&self) -> BlockRows<'_> {
+        let Pattern { starts, neighbours, value_starts, .. } = &*self.pattern;
+        BlockRows { starts, neighbours, value_starts, values: &self.values }
+    }
+
+    /// y = A x, or y = b - A x.
+    pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        self.multiply_faces(threads, 0..self.pattern.faces(), x, b, y);
+    }
+
+    fn multiply_faces(&self, threads: &Threads, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        let Pattern { starts, value_starts, .. } = &*self.pattern;
+        if threads.count() == 1 || faces.len() < 2 || value_starts[faces.end] - value_starts[faces.start] < 1 << 16 {
+            return self.as_rows().multiply(faces, x, b, y);
+        }
+        let middle = faces.start + faces.len() / 2;
+        let split = (starts[middle] - starts[faces.start]) as usize;
+        let (first, second) = y.split_at_mut(split);
+        threads.join(
+            || self.multiply_faces(threads, faces.start..middle, x, b.map(|b| &b[..split]), first),
+            || self.multiply_faces(threads, middle..faces.end, x, b.map(|b| &b[split..]), second),
+        );
+    }
+
+    /// The values of each face, for filling in parallel.
+    pub(crate) fn slots(&mut self) -> Slots<'_, f64> {
+        Slots::new(&mut self.values, self.pattern.value_starts.clone())
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.pattern.bytes() + bytes_of(&self.values)
+    }
+}

@@ -1,0 +1,211 @@
+//! From the host's entries to dense blocks: first the pattern, then the values.
+
+use super::blocks::{Blocks, Pattern};
+use super::entries::{Compressed, Entries};
+use crate::error::{Error, Result, fail};
+use crate::mesh::{Flags, Index, Layout, NONE};
+use crate::support::{Lists, filled};
+use std::sync::Arc;
+
+/// The entries in the free rows and the masked columns: our row, the host's column, the value.
+pub(crate) type MaskedColumns = Vec<(u32, u32, f64)>;
+
+pub(super) struct Import<'a, I> {
+    pub(super) layout: &'a Layout,
+    pub(super) entries: Entries<'a, I>,
+    pub(super) flags: Flags,
+}
+
+/// The blocks and the masked columns; or the host's row and column of an entry outside the pattern.
+type Filled = std::result::Result<(Blocks, MaskedColumns), (usize, usize)>;
+
+impl<I: Index> Import<'_, I> {
+    pub(super) fn create(&self) -> Result<(Blocks, MaskedColumns)> {
+        // The rows of a face nearly always have the same columns, so the first one tells the pattern.
+        if let Some(rows) = self.whole_rows()?
+            && let Ok(filled) = self.fill(self.pattern_of_rows(&rows, false)?)?
+        {
+            return Ok(filled);
+        }
+        let pattern = match self.whole_rows()? {
+            Some(rows) => self.pattern_of_rows(&rows, true)?,
+            None => self.pattern_of_entries()?,
+        };
+        self.update(pattern)
+    }
+
+    pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
+        self.fill(pattern)?.map_err(|(row, col)| {
+            let (row, col) = (row as i64 + self.flags.base(), col as i64 + self.flags.base());
+            Error::InvalidArgument(format!(
+                "row {row}, column {col} couples two faces that the matrix did not couple before; \
+                 a new pattern needs a new matrix"
+            ))
+        })
+    }
+
+    /// The arrays, if they are CSR with both triangles.
+    fn whole_rows(&self) -> Result<Option<Compressed<'_, I>>> {
+        let whole = matches!(self.entries, Entries::Csr { .. }) && !self.flags.has(Flags::UPPER | Flags::LOWER);
+        if whole { self.entries.compressed(self.layout.mesh.unknowns(), self.flags) } else { Ok(None) }
+    }
+
+    fn pattern_of_rows(&self, rows: &Compressed<I>, every_row: bool) -> Result<Arc<Pattern>> {
+        let layout = self.layout;
+        let (mut lists, mut list) = (Lists::with_capacity(layout.faces(), 7 * layout.faces()), Vec::new());
+        for (face, unknowns) in layout.unknowns.iter().enumerate() {
+            let (mut length, mut last) = (usize::MAX, NONE);
+            for &row in unknowns {
+                let entries = rows.offsets.span(row as usize);
+                if std::mem::replace(&mut length, entries.len()) == entries.len() && !every_row {
+                    continue;
+                }
+                for at in entries {
+                    let other = layout.face_of[rows.index(row as usize, at)?];
+                    if other != last && other != NONE {
+                        list.push(other);
+                        last = other;
+                    }
+                }
+            }
+            if !list.contains(&(face as u32)) {
+                list.push(face as u32);
+            }
+            lists.push_set(&mut list);
+        }
+        Ok(Arc::new(Pattern::new(layout.starts.clone(), lists)))
+    }
+
+    fn pattern_of_entries(&self) -> Result<Arc<Pattern>> {
+        let layout = self.layout;
+        let mut pairs: Vec<(u32, u32)> = (0..layout.faces() as u32).map(|face| (face, face)).collect();
+        // A small table of the pairs seen last keeps most repeats out of the list.
+        let mut recent = filled(1 << 14, u64::MAX)?;
+        self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, _| {
+            let pair = (layout.face_of[row], layout.face_of[col]);
+            let key = u64::from(pair.0) << 32 | u64::from(pair.1);
+            let slot = &mut recent[(key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 50) as usize];
+            if pair.0 != NONE && pair.1 != NONE && std::mem::replace(slot, key) != key {
+                if pairs.try_reserve(1).is_err() || pairs.len() >= u32::MAX as usize {
+                    fail!(OutOfMemory, "no room for more than {} pairs of coupled faces", pairs.len());
+                }
+                pairs.push(pair);
+            }
+            Ok(())
+        })?;
+        let lists = Lists::from_pairs(layout.faces(), pairs.iter().copied()).to_sets();
+        Ok(Arc::new(Pattern::new(layout.starts.clone(), lists)))
+    }
+
+    fn fill(&self, pattern: Arc<Pattern>) -> Result<Filled> {
+        let (mut blocks, mut masked) = (Blocks::zeros(pattern)?, Vec::new());
+        let outside = match self.whole_rows()? {
+            Some(rows) => self.fill_rows(&rows, &mut blocks, &mut masked)?,
+            None => self.fill_entries(&mut blocks, &mut masked)?,
+        };
+        Ok(outside.map_or(Ok((blocks, masked)), Err))
+    }
+
+    fn fill_rows(
+        &self,
+        rows: &Compressed<I>,
+        blocks: &mut Blocks,
+        masked: &mut MaskedColumns,
+    ) -> Result<Option<(usize, usize)>> {
+        let (layout, pattern) = (self.layout, &*blocks.pattern);
+        // Where each entry of a row goes, kept for as long as the rows have the same columns.
+        let mut places: Vec<u32> = Vec::new();
+        for (face, unknowns) in layout.unknowns.iter().enumerate() {
+            let (width, mut known, mut plain) = (pattern.width(face), None, false);
+            let targets = blocks.values[pattern.values_of(face)].chunks_exact_mut(width);
+            for ((&row, target), ours) in unknowns.iter().zip(targets).zip(layout.range(face)) {
+                let entries = rows.offsets.span(row as usize);
+                let (columns, values) = (&rows.indices.entries[entries.clone()], &rows.values[entries.clone()]);
+                if known != Some(columns) {
+                    known = Some(columns);
+                    plain = self.is_whole_row(pattern, face, columns);
+                    places.clear();
+                    let mut finder = Finder::new(layout, pattern);
+                    for at in entries.clone().filter(|_| !plain) {
+                        let col = rows.index(row as usize, at)?;
+                        match finder.place(face, col) {
+                            Some(place) => places.push(place as u32),
+                            None if layout.face_of[col] == NONE => places.push(NONE),
+                            // An explicit zero may stand anywhere, but says nothing about the next row.
+                            None if rows.values[at] == 0.0 => (known, _) = (None, places.push(NONE)),
+                            None => return Ok(Some((row as usize, col))),
+                        }
+                    }
+                }
+                if plain {
+                    target.copy_from_slice(values);
+                    continue;
+                }
+                for ((&place, &value), at) in places.iter().zip(values).zip(entries) {
+                    if place != NONE {
+                        target[place as usize] += value;
+                    } else if value != 0.0 {
+                        masked.push((ours as u32, rows.index(row as usize, at)? as u32, value));
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether these are all the columns of a face's rows, in our order.
+    fn is_whole_row(&self, pattern: &Pattern, face: usize, columns: &[I]) -> bool {
+        let base = self.flags.base();
+        columns.len() == pattern.width(face)
+            && pattern.row(face).all(|(other, first)| {
+                let pairs = self.layout.unknowns[other].iter().zip(&columns[first..]);
+                pairs.fold(true, |same, (&unknown, column)| same & (column.wide() == i64::from(unknown) + base))
+            })
+    }
+
+    fn fill_entries(&self, blocks: &mut Blocks, masked: &mut MaskedColumns) -> Result<Option<(usize, usize)>> {
+        let (layout, pattern) = (self.layout, &*blocks.pattern);
+        // Mirrored entries alternate between the triangles, so each has a finder of its own.
+        let (mut finders, mut outside) = ([Finder::new(layout, pattern), Finder::new(layout, pattern)], None);
+        self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
+            if layout.face_of[row] == NONE || value == 0.0 {
+                return Ok(());
+            }
+            let (face, ours) = (layout.face_of[row] as usize, layout.ours(row));
+            match finders[usize::from(row < col)].place(face, col) {
+                Some(place) => {
+                    let row_start =
+                        pattern.values_of(face).start + (ours - layout.range(face).start) * pattern.width(face);
+                    blocks.values[row_start + place] += value;
+                }
+                None if layout.face_of[col] == NONE => masked.push((ours as u32, col as u32, value)),
+                None => outside = outside.or(Some((row, col))),
+            }
+            Ok(())
+        })?;
+        Ok(outside)
+    }
+}
+
+/// Finds the place of a column in the rows of a face, and remembers the last block.
+struct Finder<'a> {
+    layout: &'a Layout,
+    pattern: &'a Pattern,
+    faces: (usize, u32),
+    column: Option<usize>,
+}
+
+impl<'a> Finder<'a> {
+    fn new(layout: &'a Layout, pattern: &'a Pattern) -> Self {
+        Self { layout, pattern, faces: (usize::MAX, NONE), column: None }
+    }
+
+    #[inline]
+    fn place(&mut self, face: usize, host_column: usize) -> Option<usize> {
+        let other = self.layout.face_of[host_column];
+        if self.faces != (face, other) {
+            (self.faces, self.column) = ((face, other), self.pattern.column(face, other as usize));
+        }
+        Some(self.column? + self.layout.ours(host_column) - self.layout.starts[other as usize] as usize)
+    }
+}

@@ -1,0 +1,178 @@
+//! The trace matrix, as dense face-by-face blocks.
+
+mod assembly;
+mod blocks;
+mod entries;
+mod import;
+mod survey;
+
+pub use assembly::Assembly;
+pub(crate) use blocks::{Blocks, Pattern};
+pub use entries::Entries;
+pub(crate) use survey::{Signs, Survey, noise};
+
+use crate::error::{Result, fail, require};
+use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
+use crate::support::{Threads, bytes_of, zeroed};
+use import::{Import, MaskedColumns};
+use std::sync::Arc;
+
+/// A trace matrix. It holds a copy of the host's values, and clones share that copy.
+#[derive(Clone)]
+pub struct Matrix(pub(crate) Arc<Values>);
+
+pub(crate) struct Values {
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) blocks: Blocks,
+    pub(crate) survey: Survey,
+    pub(crate) masked_columns: MaskedColumns,
+    /// The first index in the host's numbering, for messages.
+    pub(crate) base: i64,
+}
+
+impl std::fmt::Debug for Matrix {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.debug_struct("Matrix").field("mesh", self.mesh()).finish_non_exhaustive()
+    }
+}
+
+impl Matrix {
+    /// Copies a matrix in any of the forms of [`Entries`].
+    pub fn new<I: Index>(mesh: &Mesh, entries: Entries<I>, flags: Flags) -> Result<Self> {
+        entries.check_flags(flags)?;
+        // Sizes that disagree are refused before anything is allocated for them.
+        entries.compressed(mesh.unknowns(), flags)?;
+        let layout = Arc::new(Layout::new(mesh)?);
+        let imported = Import { layout: &layout, entries, flags }.create()?;
+        Self::checked(layout, imported, entries, flags)
+    }
+
+    /// Copies a matrix in compressed sparse rows.
+    pub fn from_csr<I: Index>(
+        mesh: &Mesh,
+        row_offsets: &[I],
+        columns: &[I],
+        values: &[f64],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::new(mesh, Entries::Csr { row_offsets, columns, values }, flags)
+    }
+
+    /// Replaces the values, which may couple only faces that were coupled before. Preconditioners keep the old values
+    /// until they are updated.
+    pub fn update<I: Index>(&mut self, entries: Entries<I>, flags: Flags) -> Result<()> {
+        entries.check_flags(flags)?;
+        let imported = Import { layout: &self.0.layout, entries, flags }.update(self.0.blocks.pattern.clone())?;
+        *self = Self::checked(self.0.layout.clone(), imported, entries, flags)?;
+        Ok(())
+    }
+
+    fn checked<I: Index>(
+        layout: Arc<Layout>,
+        (blocks, masked_columns): (Blocks, MaskedColumns),
+        entries: Entries<I>,
+        flags: Flags,
+    ) -> Result<Self> {
+        let (survey, base) = (Survey::of(&blocks)?, flags.base().max(layout.mesh.base));
+        let values = Values { layout, blocks, survey, masked_columns, base };
+        if !values.survey.finite {
+            values.visit(|row, col, value| {
+                check_finite(&[value], |_| {
+                    format!("row {}, column {} of the matrix", row as i64 + base, col as i64 + base)
+                })
+            })?;
+        }
+        if !values.survey.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
+            values.refuse_half(entries, flags)?;
+        }
+        Ok(Self(Arc::new(values)))
+    }
+
+    /// The mesh, as it was when the matrix was created.
+    pub fn mesh(&self) -> &Mesh {
+        &self.0.layout.mesh
+    }
+
+    /// Whether the matrix is symmetric, up to rounding.
+    pub fn is_symmetric(&self) -> bool {
+        self.0.survey.symmetric
+    }
+
+    /// The bytes that the matrix holds.
+    pub fn bytes(&self) -> usize {
+        let Values { layout, blocks, survey, masked_columns, .. } = &*self.0;
+        let numbering = layout.unknowns.bytes() + layout.sources.bytes() + bytes_of(&layout.face_of);
+        blocks.bytes() + 2 * bytes_of(&survey.rows) + bytes_of(masked_columns) + numbering
+    }
+
+    /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero.
+    pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        let Values { layout, blocks, .. } = &*self.0;
+        self.check_length("x", x.len())?;
+        self.check_length("y", y.len())?;
+        let Some(host) = layout.renumbering() else {
+            blocks.multiply(&Threads::ONE, x, None, y);
+            return Ok(());
+        };
+        let mut product = zeroed(layout.len())?;
+        blocks.multiply(&Threads::ONE, &layout.gather(x)?, None, &mut product);
+        y.fill(0.0);
+        host.iter().zip(product).for_each(|(&unknown, value)| y[unknown as usize] = value);
+        Ok(())
+    }
+
+    pub(crate) fn check_length(&self, name: &str, len: usize) -> Result<()> {
+        let n = self.mesh().unknowns();
+        require!(len == n, "{name} has {len} entries, but the matrix has {n} rows");
+        Ok(())
+    }
+}
+
+impl Values {
+    /// Calls `visit(row, column, value)` for every stored entry in the free rows, in the host's numbering from 0.
+    pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
+        let (unknowns, pattern) = (&self.layout.unknowns, &*self.blocks.pattern);
+        for face in 0..pattern.faces() {
+            let rows = self.blocks.rows_transposed(face);
+            for (k, &row) in unknowns[face].iter().enumerate() {
+                let columns = pattern.row(face).flat_map(|(other, _)| &unknowns[other]);
+                columns
+                    .enumerate()
+                    .try_for_each(|(place, &col)| visit(row as usize, col as usize, rows.get(place, k)))?;
+            }
+        }
+        let host = unknowns.items();
+        self.masked_columns
+            .iter()
+            .try_for_each(|&(row, col, value)| visit(host[row as usize] as usize, col as usize, value))
+    }
+
+    /// Refuses one triangle of a symmetric matrix that came without its flag. A truly triangular matrix, as upwinding
+    /// can give, differs in that the triangle is missing by blocks, not inside the diagonal blocks as well.
+    fn refuse_half<I: Index>(&self, entries: Entries<I>, flags: Flags) -> Result<()> {
+        // For each triangle: whether it has a nonzero inside a diagonal block, and one outside.
+        let mut seen = [[false; 2]; 2];
+        let pattern = &*self.blocks.pattern;
+        for face in 0..pattern.faces() {
+            let (block, unknowns) = (self.blocks.diagonal_transposed(face), &self.layout.unknowns[face]);
+            for (i, j) in (0..block.rows()).flat_map(|i| (0..block.rows()).map(move |j| (i, j))) {
+                seen[usize::from(unknowns[i] < unknowns[j])][0] |= i != j && block.get(j, i) != 0.0;
+            }
+            if seen[0][0] && seen[1][0] {
+                return Ok(());
+            }
+        }
+        // Explicit zeros count here: whoever stores both triangles means both.
+        entries.visit(self.layout.mesh.unknowns(), flags, |row, col, _| {
+            seen[usize::from(row < col)][1] |= row != col;
+            Ok(())
+        })?;
+        for (stored, name) in [(0, "LOWER"), (1, "UPPER")] {
+            if seen[stored][0] && !seen[1 - stored][1] {
+                let triangle = name.to_lowercase();
+                fail!(InvalidArgument, "only the {triangle} triangle of the matrix is given: is HDGML_{name} missing?");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,160 @@
+//! What the values of a matrix say: their scale, their signs, and whether they are symmetric.
+
+use super::blocks::Blocks;
+use crate::dense::dot;
+use crate::error::Result;
+use crate::support::zeroed;
+
+/// The signs on the diagonal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signs {
+    /// All alike: the matrix, or its negative, may be positive definite.
+    Uniform,
+    /// The rows of the two signs do not interact, as with +1 rows in a negative matrix.
+    Decoupled,
+    /// Both signs, or zeros: the matrix is indefinite.
+    Indefinite,
+}
+
+pub(crate) struct Survey {
+    /// Signed powers of two: diag(rows) A diag(columns) has a diagonal near +1. Scaling by them is exact.
+    pub(crate) rows: Vec<f64>,
+    /// The same without the signs.
+    pub(crate) columns: Vec<f64>,
+    pub(crate) signs: Signs,
+    /// Up to rounding.
+    pub(crate) symmetric: bool,
+    /// False if a value may be a NaN or an infinity.
+    pub(crate) finite: bool,
+    /// A row that holds only zeros.
+    pub(crate) empty_row: Option<usize>,
+}
+
+/// The power of two nearest to 1 / √|value|.
+fn inverse_root(value: f64) -> f64 {
+    let exponent = (value.to_bits() >> 52 & 0x7ff) as i64 - 1022;
+    f64::from_bits(((1023 - exponent.div_euclid(2)) as u64) << 52)
+}
+
+/// A reproducible number between -1 and 1 that looks random.
+pub(crate) fn noise(seed: usize) -> f64 {
+    let mixed = (seed as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    f64::from(((mixed ^ mixed >> 32) >> 16) as i32) / f64::from(i32::MAX)
+}
+
+impl Survey {
+    pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
+        let pattern = &*blocks.pattern;
+        let n = pattern.unknowns();
+        let (mut diagonal, mut columns) = (zeroed::<f64>(n)?, zeroed::<f64>(n)?);
+        for face in 0..pattern.faces() {
+            let block = blocks.diagonal_transposed(face);
+            diagonal[pattern.range(face)].iter_mut().enumerate().for_each(|(k, value)| *value = block.get(k, k));
+        }
+        columns
+            .iter_mut()
+            .zip(&diagonal)
+            .filter(|(_, value)| **value != 0.0)
+            .for_each(|(scale, &value)| *scale = inverse_root(value));
+        let empty_row = scale_constraints(blocks, &mut diagonal, &mut columns);
+
+        let count = |sign: f64| diagonal.iter().filter(|&&value| value * sign > 0.0).count();
+        let (positive, negative) = (count(1.0), count(-1.0));
+        let usual = if negative > positive { -1.0 } else { 1.0 };
+        let signs = if positive + negative < n {
+            Signs::Indefinite
+        } else if positive.min(negative) == 0 {
+            Signs::Uniform
+        } else if are_decoupled(blocks, &diagonal, usual) || are_decoupled(blocks, &diagonal, -usual) {
+            Signs::Decoupled
+        } else {
+            Signs::Indefinite
+        };
+        let mut rows = diagonal;
+        for (row, scale) in rows.iter_mut().zip(&columns) {
+            *row = scale.copysign(if signs == Signs::Decoupled { *row } else { usual });
+        }
+        let asymmetry = asymmetry(blocks, &rows, &columns)?;
+        let symmetric = asymmetry <= 1e-12 * (n as f64).sqrt();
+        Ok(Self { rows, columns, signs, symmetric, finite: asymmetry.is_finite(), empty_row })
+    }
+}
+
+/// The values in one row of a face, each with its column.
+fn entries(blocks: &Blocks, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    let (pattern, rows) = (&*blocks.pattern, blocks.rows_transposed(face));
+    let columns = pattern.row(face).flat_map(|(other, _)| pattern.range(other));
+    columns.enumerate().map(move |(place, column)| (column, rows.get(place, row)))
+}
+
+/// Scales the rows with no diagonal, such as a pressure's, to a largest entry near 1. Returns a row of zeros.
+fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
+    let pattern = &*blocks.pattern;
+    let mut empty_row = None;
+    // A diagonal that is only the rounding error of a zero shows in its neighbours' columns. Constraints have a face
+    // to themselves, so looking at those alone spares a pass over the matrix.
+    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) == 1) {
+        let row = pattern.range(face).start;
+        let dwarfed = |(column, value): (usize, f64)| {
+            pattern.starts.binary_search(&(column as u32)).map_or(true, |other| pattern.size(other) > 1)
+                && (value * scale[column] * scale[row]).abs() > 1e4
+        };
+        if entries(blocks, face, 0).take(256).any(dwarfed) {
+            (diagonal[row], scale[row]) = (0.0, 0.0);
+        }
+    }
+    // The second pass is for constraints on constraints, such as the mean of the pressure.
+    for last in [false, true] {
+        if !scale.contains(&0.0) {
+            break;
+        }
+        for face in 0..pattern.faces() {
+            for (k, row) in pattern.range(face).enumerate() {
+                if scale[row] != 0.0 {
+                    continue;
+                }
+                let weighted = |(column, value): (usize, f64)| (value * scale[column]).abs();
+                let largest = entries(blocks, face, k).map(weighted).fold(0.0, f64::max);
+                if largest > 0.0 {
+                    scale[row] = inverse_root(largest).powi(2);
+                } else if last {
+                    let largest = entries(blocks, face, k).map(|(_, value)| value.abs()).fold(0.0, f64::max);
+                    scale[row] = if largest > 0.0 { inverse_root(largest) } else { 1.0 };
+                    empty_row = empty_row.or((largest == 0.0).then_some(row));
+                }
+            }
+        }
+    }
+    empty_row
+}
+
+/// Whether the rows whose diagonal has not the sign `usual` are free of the unknowns whose diagonal has it.
+fn are_decoupled(blocks: &Blocks, diagonal: &[f64], usual: f64) -> bool {
+    (0..blocks.pattern.faces()).all(|face| {
+        let mut odd = blocks.pattern.range(face).enumerate().filter(|&(_, row)| diagonal[row] * usual < 0.0);
+        odd.all(|(k, _)| entries(blocks, face, k).all(|(column, value)| value == 0.0 || diagonal[column] * usual < 0.0))
+    })
+}
+
+/// |uᵀ A v - vᵀ A u| for two noise vectors and the scaled A: about the Frobenius norm of its skew part, from one pass.
+fn asymmetry(blocks: &Blocks, rows: &[f64], columns: &[f64]) -> Result<f64> {
+    const FACES_AT_ONCE: usize = 64;
+    let pattern = &*blocks.pattern;
+    let mut probes = [zeroed::<f64>(rows.len())?, zeroed::<f64>(rows.len())?];
+    for (which, probe) in probes.iter_mut().enumerate() {
+        probe.iter_mut().zip(columns).enumerate().for_each(|(i, (value, scale))| *value = noise(2 * i + which) * scale);
+    }
+    let (mut difference, mut product) = (0.0, Vec::new());
+    for first in (0..pattern.faces()).step_by(FACES_AT_ONCE) {
+        let faces = first..pattern.faces().min(first + FACES_AT_ONCE);
+        let own = pattern.starts[faces.start] as usize..pattern.starts[faces.end] as usize;
+        product.resize(own.len(), 0.0);
+        for (which, sign) in [(0, 1.0), (1, -1.0)] {
+            blocks.as_rows().multiply(faces.clone(), &probes[which], None, &mut product);
+            product.iter_mut().zip(&rows[own.clone()]).for_each(|(value, row)| *value *= row.signum());
+            difference += sign * dot(&product, &probes[1 - which][own.clone()]);
+        }
+    }
+    Ok(f64::abs(difference))
+}

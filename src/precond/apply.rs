@@ -1,0 +1,132 @@
+//! Applying a preconditioner to the host's vectors.
+
+use super::Precond;
+use super::operator::{Workspace, fill_with, nth, nth_mut};
+use crate::dense::{Sweep, dot};
+use crate::error::{Result, require};
+use crate::mesh::{NONE, check_finite};
+use crate::support::Budget;
+use std::sync::PoisonError;
+
+/// More vectors than this are taken in turns: their entries would crowd the factors out of the cache.
+const MOST_AT_ONCE: usize = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Action {
+    Apply,
+    Transpose,
+    Guess,
+}
+
+impl Precond {
+    /// z = M r, where M approximates the inverse of the matrix. Masked entries of `r` are ignored, and those of `z`
+    /// become zero. Several threads may apply one preconditioner at once.
+    pub fn apply(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.act(Action::Apply, 1, Some(r), z)
+    }
+
+    /// x = M x.
+    pub fn apply_in_place(&self, x: &mut [f64]) -> Result<()> {
+        self.act(Action::Apply, 1, None, x)
+    }
+
+    /// z = Mᵀ r.
+    pub fn apply_transpose(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.act(Action::Transpose, 1, Some(r), z)
+    }
+
+    /// Applies M to `count` vectors that stand one after another, reading the factors once for several of them.
+    pub fn apply_many(&self, count: usize, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.act(Action::Apply, count, Some(r), z)
+    }
+
+    /// The coarse solve alone for `ml` and `eml`, zero for `bj`, and one application for the other methods.
+    pub fn initial_guess(&self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.act(Action::Guess, 1, Some(b), x)
+    }
+
+    /// Acts on `count` of the host's vectors. Without an input, the output is the input too.
+    pub(crate) fn act(&self, action: Action, count: usize, input: Option<&[f64]>, output: &mut [f64]) -> Result<()> {
+        let (layout, base) = (&*self.matrix.0.layout, self.matrix.0.base);
+        let (n, given) = (layout.mesh.unknowns(), input.unwrap_or(output));
+        for (name, len) in [("input", given.len()), ("output", output.len())] {
+            require!(
+                Some(len) == n.checked_mul(count),
+                "the {name} has {len} entries for {count} vector(s), but the matrix has {n} rows"
+            );
+        }
+        if !dot(given, given).is_finite() {
+            for (vector, unknown) in
+                (0..count).flat_map(|k| layout.unknowns.items().iter().map(move |&i| (k, i as usize)))
+            {
+                let which = || if count > 1 { format!(" {}", vector as i64 + base) } else { String::new() };
+                check_finite(&given[vector * n + unknown..][..1], |_| {
+                    format!("entry {} of the input vector{}", unknown as i64 + base, which())
+                })?;
+            }
+        }
+        for first in (0..count).step_by(MOST_AT_ONCE) {
+            let some = first * n..count.min(first + MOST_AT_ONCE) * n;
+            let count = (count - first).min(MOST_AT_ONCE);
+            self.act_unchecked(
+                action,
+                count,
+                layout.renumbering(),
+                input.map(|all| &all[some.clone()]),
+                &mut output[some],
+            )?;
+        }
+        Ok(())
+    }
+
+    /// `host` is the host's index of each of our unknowns; without it the vectors are in our numbering.
+    pub(crate) fn act_unchecked(
+        &self,
+        action: Action,
+        count: usize,
+        host: Option<&[u32]>,
+        input: Option<&[f64]>,
+        output: &mut [f64],
+    ) -> Result<()> {
+        let (built, threads, layout) = (self.built()?, &self.threads, &*self.matrix.0.layout);
+        let (operator, transposed) = (&*built.operator, action == Action::Transpose);
+        let idle = || built.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = {
+            let mut idle = idle();
+            idle.iter().position(|space| space.count == count).map(|index| idle.swap_remove(index))
+        };
+        let mut space = found.map_or_else(|| Workspace::new(operator, count, threads, &Budget::new(usize::MAX)), Ok)?;
+        threads.run(|| {
+            for index in 0..count {
+                let (from, to) =
+                    (nth(input.unwrap_or(output), count, index), nth_mut(&mut space.vectors[0], count, index));
+                match (operator.reordering(), host) {
+                    (Some(order), None) => order.load(threads, transposed, |i| from[i], to),
+                    (Some(order), Some(host)) => order.load(threads, transposed, |i| from[host[i] as usize], to),
+                    (None, _) => fill_with(threads, to, |i, _| from[host.map_or(i, |host| host[i] as usize)]),
+                }
+            }
+            let mut sweep = Sweep { threads, count, transposed, scratch: &mut space.scratch };
+            match action {
+                Action::Guess => operator.guess(&self.matrix.0.blocks, &mut sweep, &mut space.vectors),
+                _ => operator.apply(&self.matrix.0.blocks, &mut sweep, &mut space.vectors),
+            }
+            for index in 0..count {
+                let (from, to) = (nth(&space.vectors[0], count, index), nth_mut(output, count, index));
+                let ours =
+                    |i: usize| operator.reordering().map_or_else(|| from[i], |order| order.result(transposed, from, i));
+                match (operator.reordering(), host) {
+                    (Some(order), None) => fill_with(threads, to, |i, _| order.result(transposed, from, i)),
+                    (None, None) => to.copy_from_slice(from),
+                    _ => fill_with(
+                        threads,
+                        to,
+                        |i, _| if layout.face_of[i] == NONE { 0.0 } else { ours(layout.ours(i)) },
+                    ),
+                }
+            }
+        });
+        idle().push(space);
+        Ok(())
+    }
+}

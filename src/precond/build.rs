@@ -1,0 +1,122 @@
+//! From the settings to a finished operator.
+
+use super::downwind::Downwind;
+use super::operator::{Operator, Workspace};
+use super::settings::{Method, Settings};
+use super::two_level::TwoLevel;
+use super::workshop::Workshop;
+use super::{adaptive, direct, jacobi};
+use crate::dense::Packed;
+use crate::error::{Result, fail};
+use crate::hierarchy::{Hierarchy, Levels};
+use crate::matrix::Matrix;
+use crate::mesh::Basis;
+use crate::support::{Budget, Choice, Pool, Threads};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+/// The symbolic work, which an update keeps. A downwind sweep and block Jacobi need none.
+#[derive(Clone)]
+pub(super) struct Symbolic {
+    pub(super) hierarchy: Option<Hierarchy>,
+    pub(super) levels: Option<Arc<Levels>>,
+}
+
+impl Symbolic {
+    pub(super) fn prepare(&mut self, matrix: &Matrix, settings: &Settings) -> Result<(Hierarchy, Arc<Levels>)> {
+        let hierarchy = self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition), Ok)?;
+        let tree = hierarchy.tree();
+        let levels = hierarchy.levels(match settings.method {
+            Method::Aml => adaptive::cuts(&hierarchy, &matrix.0),
+            Method::Gmg => hierarchy.even_cuts(Some(0), tree.dim),
+            Method::Ml | Method::Eml => hierarchy.even_cuts(None, basis_for(matrix, settings)?.dim),
+            Method::Nd | Method::Bj => direct::cuts(tree, matrix.0.layout.len()),
+        })?;
+        *self = Self { hierarchy: Some(hierarchy.clone()), levels: Some(levels.clone()) };
+        Ok((hierarchy, levels))
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.hierarchy.as_ref().map_or(0, |hierarchy| hierarchy.tree().bytes())
+            + self.levels.as_ref().map_or(0, |levels| levels.bytes())
+    }
+}
+
+fn basis_for<'a>(matrix: &'a Matrix, settings: &Settings) -> Result<&'a Basis> {
+    match &matrix.mesh().basis {
+        Some(basis) => Ok(basis),
+        None => fail!(
+            MissingData,
+            "method={} needs points or a modal basis, set on the mesh before the matrix is created; \
+             method=aml and method=nd need neither",
+            settings.method.name()
+        ),
+    }
+}
+
+/// The numbers of a preconditioner.
+pub(super) struct Built {
+    pub(super) operator: Box<dyn Operator>,
+    /// Idle workspaces: one from the start, more if several threads apply at once.
+    pub(super) workspaces: Mutex<Vec<Workspace>>,
+    pub(super) smooth_vectors: Option<String>,
+    pub(super) seconds: f64,
+    pub(super) peak_bytes: usize,
+}
+
+impl Built {
+    /// Takes what it can use from `spare`.
+    pub(super) fn new(
+        matrix: &Matrix,
+        symbolic: &mut Symbolic,
+        settings: &Settings,
+        threads: &Threads,
+        spare: &Mutex<Vec<Packed>>,
+    ) -> Result<Self> {
+        let (started, budget) = (Instant::now(), Budget::new(settings.max_memory));
+        jacobi::check_rows(&matrix.0)?;
+        let pool = Pool::new(&budget, threads.count());
+        let shop = Workshop { threads, pool: &pool, spare };
+        let (operator, smooth_vectors) = threads.run(|| operator(matrix, symbolic, settings, &shop))?;
+        drop(pool);
+        let traits = operator.traits();
+        if traits.dropped + traits.penalized > 0 {
+            jacobi::check_faces(&matrix.0)?;
+        }
+        let kept = Budget::new(settings.max_memory);
+        kept.charge(traits.bytes + symbolic.bytes())?;
+        let workspaces = Mutex::new(vec![Workspace::new(&*operator, 1, threads, &kept)?]);
+        let (seconds, peak_bytes) = (started.elapsed().as_secs_f64(), budget.peak().max(kept.peak()));
+        Ok(Self { operator, workspaces, smooth_vectors, seconds, peak_bytes })
+    }
+}
+
+fn operator(
+    matrix: &Matrix,
+    symbolic: &mut Symbolic,
+    settings: &Settings,
+    shop: &Workshop,
+) -> Result<(Box<dyn Operator>, Option<String>)> {
+    let values = &*matrix.0;
+    if settings.method == Method::Bj {
+        return Ok((Box::new(TwoLevel::block_jacobi(values, settings.smoothing, shop)?), None));
+    }
+    if settings.method == Method::Aml
+        && let Some(sweep) = Downwind::try_new(values, shop)?
+    {
+        return Ok((Box::new(sweep), None));
+    }
+    let (hierarchy, levels) = symbolic.prepare(matrix, settings)?;
+    shop.pool.budget.charge(symbolic.bytes())?;
+    let (cycle, origin) = match settings.method {
+        Method::Aml => adaptive::build(values, &levels, hierarchy.tree().dim, settings, shop)?,
+        Method::Gmg => adaptive::build_geometric(values, &levels, settings, shop)?,
+        Method::Ml | Method::Eml => {
+            let polynomials = (basis_for(matrix, settings)?, settings.degrees);
+            let fine = TwoLevel::block_jacobi(values, settings.smoothing, shop)?;
+            return Ok((Box::new(fine.with_arms(values, polynomials, (hierarchy.tree(), &levels), shop)?), None));
+        }
+        Method::Nd | Method::Bj => return Ok((direct::build(&values.blocks, &values.survey, &levels, shop)?, None)),
+    };
+    Ok((Box::new(cycle), Some(origin)))
+}

@@ -1,0 +1,255 @@
+//! The arithmetic that turns the Schur complement S on the lumped faces into a smoother and a coarse level.
+//!
+//! Each face's diagonal block D gives a scaling C with C Cᵀ close to |D|. The scaled couplings T = C⁻¹ S C⁻ᵀ are what
+//! the smoother keeps, and an orthonormal Q spans the directions of the face in which they are strong. The coarse
+//! matrix is Qᵀ T Q. S stays split into the parts of its groups throughout.
+
+use super::fronts::SizedLevel;
+use super::workshop::{Attempt, Failure, Square};
+use crate::dense::{
+    self, Block, Packer, Triangles, View, Write, multiply, multiply_transposed, solve_transposed_from_right,
+};
+use crate::error::{Error, Result};
+use crate::support::{Buffer, Pool, Threads, span};
+use std::ops::Range;
+
+/// Vectors that every coarse level must hold: `count` numbers for each unknown, one unknown after another.
+#[derive(Clone, Copy)]
+pub(super) struct Kept<'a> {
+    pub(super) count: usize,
+    pub(super) values: &'a [f64],
+}
+
+/// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
+pub(super) struct Scaling<'p>(Buffer<'p>);
+
+/// A face's Q, then its kept vectors on the coarse level, then its coarse diagonal block unless that is the identity.
+pub(super) struct CoarseBasis<'p> {
+    pub(super) rank: usize,
+    values: Buffer<'p>,
+}
+
+impl CoarseBasis<'_> {
+    pub(super) fn q(&self, size: usize) -> View<'_> {
+        View::new(&self.values, size, self.rank)
+    }
+
+    pub(super) fn kept(&self, size: usize, count: usize) -> &[f64] {
+        &self.values[size * self.rank..][..count * self.rank]
+    }
+
+    fn diagonal(&self, size: usize, count: usize) -> View<'_> {
+        View::new(&self.values[(size + count) * self.rank..], self.rank, self.rank)
+    }
+}
+
+pub(super) struct Compression<'a, 'p> {
+    pub(super) sized: &'a SizedLevel<'a>,
+    pub(super) pool: &'p Pool<'p>,
+    /// 1 for a symmetric definite matrix, else 2.
+    pub(super) sides: usize,
+    pub(super) kept: Kept<'a>,
+    /// A direction stays when its scaled coupling exceeds this. None keeps the given vectors alone.
+    pub(super) threshold: Option<f64>,
+    pub(super) zero_pivot: f64,
+}
+
+/// The entries of a list that the earlier phases have filled.
+fn ready<T>(list: &[Option<T>], index: usize) -> &T {
+    list[index].as_ref().expect("the phases run in the order of their needs")
+}
+
+impl<'p> Compression<'_, 'p> {
+    /// The matrix of each group beside a face, with the rows of the face in it.
+    fn around<'g>(
+        &self,
+        face: usize,
+        groups: &'g [Option<Square<'p>>],
+    ) -> impl Iterator<Item = (&'g Square<'p>, Range<usize>)> {
+        self.sized.level.groups_of[face].iter().map(move |&group| {
+            let found = self.sized.sides_of(group as usize).find(|(lump, _)| *lump == face);
+            (ready(groups, group as usize), found.expect("a face is on the boundary of its groups").1)
+        })
+    }
+
+    /// Finds C, and packs it and the inverse of the scaled diagonal block.
+    pub(super) fn scale_face(
+        &self,
+        face: usize,
+        groups: &[Option<Square<'p>>],
+        mut packed_factor: Packer,
+        packed_inverse: Option<Packer>,
+    ) -> Attempt<Scaling<'p>> {
+        let (size, count) = (self.sized.lump_size(face), self.kept.count);
+        let mut scaling = self.pool.take(size * (self.sides * size + count))?;
+        let (factor, rest) = scaling.split_at_mut(size * size);
+        let (kept, scaled) = rest.split_at_mut(count * size);
+        let (factor, kept) = (Block::new(factor, size, size), Block::new(kept, count, size));
+        let given = View::new(&self.kept.values[span(&self.sized.lumped_starts, face).start * count..], count, size);
+        let sum_of_side = |side: usize, sum: Block| {
+            for (index, (matrix, own)) in self.around(face, groups).enumerate() {
+                sum.write(
+                    if index == 0 { Write::Assign } else { Write::Add },
+                    matrix.side(side).part(own.clone(), own),
+                );
+            }
+        };
+        // Cᵀ v is computed as C⁻¹ (C Cᵀ v), because the factor holds its diagonal steps inverted.
+        let factorize = || {
+            factor.mirror(*factor);
+            multiply(kept, Write::Assign, given, *factor);
+            Triangles::symmetric(factor).eliminate(size, self.zero_pivot, &Threads::ONE)
+        };
+        match packed_inverse {
+            None => {
+                sum_of_side(0, factor);
+                factorize().map_err(|_| Failure::Indefinite)?;
+            }
+            Some(mut packed_inverse) => {
+                let mut scratch = self.pool.take(size * (size + 3))?;
+                let (diagonal, scratch) = scratch.split_at_mut(size * size);
+                let (diagonal, scaled) = (Block::new(diagonal, size, size), Block::new(scaled, size, size));
+                sum_of_side(0, diagonal);
+                sum_of_side(1, factor);
+                diagonal.mirror(*factor);
+                factor.write(Write::Add, *diagonal);
+                scratch.fill(0.5f64.sqrt());
+                factor.scale(&scratch[..size], &scratch[..size]);
+                if !matches!(factorize(), Ok(0)) {
+                    let floor = 1e-12 * diagonal.max_abs().max(1.0);
+                    if !dense::polar_mean(*diagonal, floor, factor) || factorize().is_err() {
+                        Err(Error::NotFinite("a Schur complement overflowed: check the matrix's scaling".into()))?;
+                    }
+                }
+                solve_transposed_from_right(diagonal, *factor);
+                scaled.write_transposed(Write::Assign, *diagonal);
+                solve_transposed_from_right(scaled, *factor);
+                diagonal.write(Write::Assign, *scaled);
+                if !dense::invert(diagonal, 1e-8, scratch) {
+                    // A singular block is smoothed as if it were definite, and left to the coarse level.
+                    diagonal.set_zero();
+                    diagonal.add_to_diagonal(1.0);
+                }
+                packed_inverse.push(*diagonal);
+            }
+        }
+        solve_transposed_from_right(kept, *factor);
+        packed_factor.push_factor(*factor);
+        Ok(Scaling(scaling))
+    }
+
+    /// Turns the blocks of a group off its diagonal from S into T, in both triangles.
+    pub(super) fn scale_group(&self, group: usize, matrix: &mut Square, scalings: &[Option<Scaling>]) {
+        let (matrix, faces) = (matrix.triangles(), self.sized.sides_of(group));
+        let size = matrix.size();
+        for above in [false, true] {
+            for (face, own) in faces.clone() {
+                let factor = View::new(&ready(scalings, face).0, own.len(), own.len());
+                let others = if above { 0..own.start } else { own.end..size };
+                for (side, opposite) in matrix.pairs().filter(|_| !others.is_empty()) {
+                    let panel = side.part(others.clone(), own.clone());
+                    solve_transposed_from_right(panel, factor);
+                    opposite.part(own.clone(), others.clone()).write_transposed(Write::Assign, *panel);
+                }
+            }
+        }
+    }
+
+    /// Packs a face's couplings to earlier faces for the smoother, and finds Q.
+    pub(super) fn compress_face<'s>(
+        &self,
+        face: usize,
+        groups: &[Option<Square<'p>>],
+        scaling: &Scaling,
+        packers: impl Iterator<Item = Packer<'s>>,
+    ) -> Result<CoarseBasis<'p>> {
+        let (size, count) = (self.sized.lump_size(face), self.kept.count);
+        let earlier: usize = self.around(face, groups).map(|(_, own)| own.start).sum();
+        let mut scratch = self.pool.take(size * earlier.max(2 * size + 2))?;
+        for (side, mut packer) in packers.enumerate() {
+            let (panel, mut row) = (Block::new(&mut scratch, earlier, size), 0);
+            for (matrix, own) in self.around(face, groups) {
+                panel
+                    .part(row..row + own.start, 0..size)
+                    .write(Write::Assign, matrix.side(side).part(0..own.start, own.clone()));
+                row += own.start;
+            }
+            packer.push(*panel);
+        }
+
+        let (gram, basis) = scratch.split_at_mut(size * size);
+        if self.threshold.is_some() {
+            let sum = Block::new(gram, size, size);
+            sum.set_zero();
+            for (matrix, own) in self.around(face, groups) {
+                for others in [0..own.start, own.end..matrix.size()].into_iter().filter(|others| !others.is_empty()) {
+                    for couplings in (0..self.sides).map(|side| matrix.side(side).part(own.clone(), others.clone())) {
+                        multiply_transposed(sum, Write::Add, couplings, couplings);
+                    }
+                }
+            }
+        }
+        let kept = View::new(&scaling.0[size * size..], count, size);
+        let threshold = self.threshold.map(|threshold| (&mut *gram, threshold * threshold * self.sides as f64));
+        let rank = dense::choose_directions(kept, threshold, basis);
+
+        let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank))?;
+        let (q, rest) = values.split_at_mut(size * rank);
+        let (coarse_kept, coarse_diagonal) = rest.split_at_mut(count * rank);
+        q.copy_from_slice(&basis[..size * rank]);
+        let q = View::new(q, size, rank);
+        multiply(Block::new(coarse_kept, count, rank), Write::Assign, kept, q);
+        if self.sides == 2 {
+            let (half, flipped) = (Block::new(gram, size, rank), Block::new(basis, rank, size));
+            multiply(half, Write::Assign, View::new(&scaling.0[size * (size + count)..], size, size), q);
+            flipped.write_transposed(Write::Assign, *half);
+            multiply(Block::new(coarse_diagonal, rank, rank), Write::Assign, *flipped, q);
+        }
+        Ok(CoarseBasis { rank, values })
+    }
+
+    /// The group's part of Qᵀ T Q. A diagonal block goes to the first group of its face.
+    pub(super) fn coarsen_group(
+        &self,
+        group: usize,
+        matrix: &Square,
+        bases: &[Option<CoarseBasis>],
+    ) -> Result<Square<'p>> {
+        let faces = self.sized.sides_of(group).scan(0, |end, (face, own)| {
+            let basis = ready(bases, face);
+            let start = std::mem::replace(end, *end + basis.rank);
+            Some((face, own, start..*end, basis))
+        });
+        let (size, coarse_size) = (matrix.size(), faces.clone().last().map_or(0, |(_, _, coarse, _)| coarse.end));
+        let mut coarse = Square::new(self.pool, coarse_size, self.sides)?;
+        let mut scratch = self.pool.take(2 * size * coarse_size)?;
+        let (half, flipped) = scratch.split_at_mut(size * coarse_size);
+        let (half, flipped) = (Block::new(half, size, coarse_size), Block::new(flipped, coarse_size, size));
+        for (side, (_, target)) in coarse.triangles().pairs().enumerate() {
+            for (_, own, columns, basis) in faces.clone().skip(1) {
+                let above = half.part(0..own.start, columns.clone());
+                multiply(above, Write::Assign, matrix.side(side).part(0..own.start, own.clone()), basis.q(own.len()));
+                flipped.part(columns, 0..own.start).write_transposed(Write::Assign, *above);
+            }
+            for (face, own, columns, basis) in faces.clone() {
+                let (below, diagonal) = (columns.end..coarse_size, target.part(columns.clone(), columns.clone()));
+                multiply(
+                    target.part(below.clone(), columns),
+                    Write::Assign,
+                    *flipped.part(below, own.clone()),
+                    basis.q(own.len()),
+                );
+                diagonal.set_zero();
+                match (self.sized.level.groups_of[face][0] as usize == group, self.sides, side) {
+                    (false, _, _) => {}
+                    (true, 1, _) => diagonal.add_to_diagonal(1.0),
+                    (true, _, 0) => {
+                        diagonal.write_transposed(Write::Assign, basis.diagonal(own.len(), self.kept.count))
+                    }
+                    (true, _, _) => diagonal.write(Write::Assign, basis.diagonal(own.len(), self.kept.count)),
+                }
+            }
+        }
+        Ok(coarse)
+    }
+}

@@ -1,0 +1,79 @@
+//! `nd`: the cycle with every level exact, which is a multifrontal direct solver.
+
+use super::compress::Kept;
+use super::cycle::{Cycle, Recipe, Step};
+use super::operator::{LevelReport, Operator, Traits, apply_reordered, residual};
+use super::workshop::Workshop;
+use crate::dense::{Packed, Precision, Sweep};
+use crate::error::Result;
+use crate::hierarchy::{Levels, Tree};
+use crate::matrix::{Blocks, Survey};
+use crate::support::knob;
+
+/// The rounds at which fronts are formed. Small fronts join four groups, to spare the passes over memory; large ones
+/// join two, to spare arithmetic on zeros.
+pub(super) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
+    let per_group = |round: usize| unknowns as f64 / tree.groups(round) as f64;
+    let first =
+        (0..tree.last_round()).find(|&round| per_group(round) >= knob("NDFIRST", 24.0)).unwrap_or(tree.last_round());
+    let next = |&round: &usize| {
+        let factor = if tree.dim == 2 && per_group(round) < knob("NDBIN", 100.0) { 4.0 } else { 2.0 };
+        (round < tree.last_round()).then(|| tree.round_after(round, factor))
+    };
+    std::iter::successors(Some(first), next).collect()
+}
+
+pub(super) fn recipe(levels: &Levels) -> Recipe<'_> {
+    Recipe { levels, step: &|_, _| Step::Exact, kept: Kept { count: 0, values: &[] }, precision: Precision::Double }
+}
+
+pub(super) fn build(blocks: &Blocks, survey: &Survey, levels: &Levels, shop: &Workshop) -> Result<Box<dyn Operator>> {
+    let cycle = Cycle::new(blocks, survey, &recipe(levels), shop)?;
+    Ok(if cycle.traits().penalized > 0 {
+        Box::new(Refined { cycle, matrix_bytes: blocks.bytes() })
+    } else {
+        Box::new(cycle)
+    })
+}
+
+/// A factorization with penalties is good to about seven digits. Two steps of refinement restore the rest.
+struct Refined {
+    cycle: Cycle,
+    matrix_bytes: usize,
+}
+
+const REFINEMENTS: usize = 2;
+
+impl Operator for Refined {
+    fn vector_lens(&self) -> Vec<usize> {
+        let inner = self.cycle.vector_lens();
+        [inner[0]; 3].into_iter().chain(inner).collect()
+    }
+
+    fn scratch_len(&self) -> usize {
+        self.cycle.scratch_len()
+    }
+
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+        let [b, x, left, inner @ ..] = vectors else { unreachable!() };
+        apply_reordered((&self.cycle, matrix), sweep, inner, b, (false, x));
+        for _ in 0..REFINEMENTS {
+            residual(matrix, sweep, b, x, left);
+            apply_reordered((&self.cycle, matrix), sweep, inner, left, (true, x));
+        }
+        std::mem::swap(b, x);
+    }
+
+    fn levels(&self) -> Vec<LevelReport> {
+        self.cycle.levels()
+    }
+
+    fn traits(&self) -> Traits {
+        let traits = self.cycle.traits();
+        Traits { bytes_read: traits.bytes_read + REFINEMENTS * (traits.bytes_read + self.matrix_bytes), ..traits }
+    }
+
+    fn into_arenas(self: Box<Self>) -> Vec<Packed> {
+        Box::new(self.cycle).into_arenas()
+    }
+}

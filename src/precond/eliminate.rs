@@ -1,0 +1,198 @@
+//! Exact elimination through consecutive levels, depth first: the multifrontal method.
+
+use super::fronts::{FineMatrix, Part, Run, SizedLevel};
+use super::workshop::{Attempt, Failure, Square, Workshop};
+use crate::dense::{Block, Fronts, Packed, PackedSlots, PivotOrder, Precision, Stencils, Triangles, Write};
+use crate::error::{Error, Result};
+use crate::hierarchy::Level;
+use crate::support::Schedule;
+use std::sync::{Mutex, PoisonError};
+
+/// LU goes without pivoting for as long as its multipliers stay below this.
+const LARGEST_MULTIPLIER: f64 = 64.0;
+/// What replaces a zero pivot that is coupled to the boundary, as the mean pressure of a group is. It turns the
+/// constraint into a penalty, and costs about as many digits through rounding as through the change itself.
+const PENALTY: f64 = -1e-7;
+
+/// Where the first level of an elimination gets its numbers.
+pub(super) enum Source<'a, 'p> {
+    Fine(FineMatrix<'a>),
+    /// The matrix of each group of the level below, on its boundary.
+    Coarse(&'a Level, &'a [Square<'p>]),
+}
+
+/// The factors of one level while they are being filled.
+pub(super) struct Unfinished {
+    stencils: Stencils,
+    sides: Vec<Packed>,
+}
+
+impl Unfinished {
+    pub(super) fn stencils(sized: &SizedLevel) -> Stencils {
+        let (level, mut stencils) = (sized.level, Fronts::stencils(sized.level.groups()));
+        for group in 0..level.groups() {
+            let boundary = level.boundary[group].iter().map(|&lump| sized.unknowns_of(level.members(lump as usize)));
+            stencils.push(sized.unknowns_of(level.interior(group)), boundary);
+        }
+        stencils
+    }
+
+    pub(super) fn new(sized: &SizedLevel, sides: usize, precision: Precision, shop: &Workshop) -> Result<Self> {
+        let stencils = Self::stencils(sized);
+        Ok(Self { sides: shop.arenas(sides, stencils.entries(), precision)?, stencils })
+    }
+
+    pub(super) fn finish(self, level: &Level, mut pivoted: Vec<(usize, PivotOrder)>) -> Fronts {
+        pivoted.sort_unstable_by_key(|(group, _)| *group);
+        let schedule = Schedule::coloured(&self.stencils.runs(0..=level.groups()), &level.boundary, level.lumps());
+        Fronts::new(self.stencils, schedule, self.sides, pivoted)
+    }
+}
+
+/// What the fronts needed beyond a plain factorization.
+#[derive(Default)]
+pub(super) struct Repairs {
+    /// For each level, the fronts that were pivoted.
+    pub(super) pivoted: Vec<Vec<(usize, PivotOrder)>>,
+    /// Zero pivots that were dropped, and those that became a penalty.
+    pub(super) dropped: usize,
+    pub(super) penalized: usize,
+}
+
+pub(super) struct Elimination<'a, 'p> {
+    shop: &'a Workshop<'p>,
+    levels: &'a [SizedLevel<'a>],
+    source: Source<'a, 'p>,
+    /// For each level, the slots of each side.
+    slots: Vec<Vec<PackedSlots<'a>>>,
+    /// The unknowns of the whole problem.
+    unknowns: usize,
+    repairs: Mutex<Repairs>,
+}
+
+/// Lists that one task reuses from front to front.
+#[derive(Default)]
+pub(super) struct Scratch {
+    parts: Vec<Part>,
+    runs: Vec<Run>,
+    scales: Vec<f64>,
+}
+
+impl<'a, 'p> Elimination<'a, 'p> {
+    pub(super) fn new(
+        shop: &'a Workshop<'p>,
+        levels: &'a [SizedLevel<'a>],
+        source: Source<'a, 'p>,
+        factors: &'a mut [Unfinished],
+        unknowns: usize,
+    ) -> Self {
+        let slots_of = |Unfinished { stencils, sides }: &'a mut Unfinished| {
+            sides.iter_mut().map(|side| side.slots(stencils.offsets())).collect()
+        };
+        let repairs = Repairs { pivoted: levels.iter().map(|_| Vec::new()).collect(), ..Repairs::default() };
+        Self {
+            shop,
+            levels,
+            source,
+            slots: factors.iter_mut().map(slots_of).collect(),
+            unknowns,
+            repairs: repairs.into(),
+        }
+    }
+
+    pub(super) fn into_repairs(self) -> Repairs {
+        self.repairs.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Rounding errors add up over all the unknowns below a front, and a pivot within them counts as zero.
+    pub(super) fn tolerance(&self, depth: usize) -> f64 {
+        1e-15 * (self.unknowns / self.levels[depth].level.groups()).max(100) as f64
+    }
+
+    /// Eliminates everything inside a group of the last level, and returns its Schur complement.
+    pub(super) fn schur_complement(&self, group: usize, scratch: &mut Scratch) -> Attempt<Square<'p>> {
+        self.front(self.levels.len() - 1, group, scratch)
+    }
+
+    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch) -> Attempt<Square<'p>> {
+        let sized = &self.levels[depth];
+        let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
+        let children = if self.shop.threads.count() > 1 && self.unknowns / sized.level.groups() > 2000 {
+            self.shop.threads.try_map(below.collect(), |child| self.front(depth - 1, child, &mut Scratch::default()))?
+        } else {
+            below.map(|child| self.front(depth - 1, child, scratch)).collect::<Attempt<Vec<_>>>()?
+        };
+        let interior = sized.unknowns_of(sized.level.interior(group)).len();
+        let size = sized.parts(group, &mut scratch.parts);
+        let mut front = Square::new(self.shop.pool, size, self.slots[depth].len())?;
+        self.assemble(depth, group, &children, &mut front, scratch);
+        if self.slots[depth].len() == 1 {
+            drop(children);
+            let dropped = front.triangles().eliminate(interior, self.tolerance(depth), self.shop.threads);
+            match dropped.map_err(|_| Failure::Indefinite)? {
+                0 => {}
+                count => self.repair(|repairs| repairs.dropped += count),
+            }
+        } else if !self.eliminate_unpivoted(depth, interior, front.triangles()) {
+            self.assemble(depth, group, &children, &mut front, scratch);
+            self.eliminate_pivoted(depth, group, interior, front.triangles())?;
+        }
+        for (side, slots) in self.slots[depth].iter().enumerate() {
+            slots.claim(group).push_factor(front.side(side).columns(0..interior));
+        }
+        front.drop_first(interior);
+        Ok(front)
+    }
+
+    fn assemble(&self, depth: usize, group: usize, children: &[Square], front: &mut Square, scratch: &mut Scratch) {
+        let (sized, Scratch { parts, runs, scales }) = (&self.levels[depth], scratch);
+        let range = sized.level.children(group);
+        let (below, children) = match &self.source {
+            _ if depth > 0 => (self.levels[depth - 1].level, children),
+            Source::Coarse(below, matrices) => (*below, &matrices[range.clone()]),
+            Source::Fine(matrix) => {
+                front.clear();
+                matrix.gather(sized, group, parts, front.triangles(), scales);
+                return matrix.prefetch(sized.level, (group + 1).min(sized.level.groups() - 1));
+            }
+        };
+        front.clear();
+        for (child, matrix) in range.zip(children) {
+            sized.add_child(front.triangles(), parts, matrix, &below.boundary[child], runs);
+        }
+    }
+
+    /// Returns whether the factorization was stable.
+    fn eliminate_unpivoted(&self, depth: usize, interior: usize, front: Triangles) -> bool {
+        front.eliminate(interior, self.tolerance(depth), self.shop.threads).is_ok()
+            && (0..interior).step_by(8).all(|start| {
+                front.sides[0].part(start..interior, start..interior.min(start + 8)).max_abs() <= LARGEST_MULTIPLIER
+            })
+    }
+
+    fn eliminate_pivoted(&self, depth: usize, group: usize, interior: usize, front: Triangles) -> Result<()> {
+        let mut copy = self.shop.pool.take(interior * interior)?;
+        let copy = Block::new(&mut copy, interior, interior);
+        copy.write(Write::Assign, *front.sides[0].part(0..interior, 0..interior));
+        copy.mirror(*front.sides[1].part(0..interior, 0..interior));
+        let order = PivotOrder::find(copy, self.tolerance(depth));
+        order.apply(front);
+        let (zeros, has_boundary) = (interior - order.rank, front.size() > interior);
+        (order.rank..interior)
+            .for_each(|k| front.set(k, k, front.get(k, k) + if has_boundary { PENALTY } else { 1.0 }));
+        front.eliminate(interior, 0.0, self.shop.threads).map_err(|_| {
+            Error::NotFinite(format!(
+                "the factorization overflowed in a front of {interior} unknowns: check the matrix's scaling"
+            ))
+        })?;
+        self.repair(|repairs| {
+            *(if has_boundary { &mut repairs.penalized } else { &mut repairs.dropped }) += zeros;
+            repairs.pivoted[depth].push((group, order));
+        });
+        Ok(())
+    }
+
+    fn repair(&self, note: impl FnOnce(&mut Repairs)) {
+        note(&mut self.repairs.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+}

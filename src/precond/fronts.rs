@@ -1,0 +1,208 @@
+//! Assembles the front of a group: its interior unknowns, then those of the lumped faces around it.
+
+use super::workshop::Square;
+use crate::dense::{Triangles, Write, prefetch_all};
+use crate::hierarchy::{Level, Levels};
+use crate::matrix::Blocks;
+use crate::support::span;
+use std::ops::Range;
+
+/// One level with the sizes of its faces.
+pub(super) struct SizedLevel<'a> {
+    pub(super) level: &'a Level,
+    /// Where the unknowns of each face start, on this level and among the lumped faces.
+    pub(super) starts: Vec<u32>,
+    pub(super) lumped_starts: Vec<u32>,
+}
+
+/// Consecutive faces of a front: its interior, or one lumped face.
+#[derive(Clone)]
+pub(super) struct Part {
+    faces: Range<usize>,
+    lump: Option<usize>,
+    /// Subtracted from an unknown of the level, gives its place in the front.
+    shift: usize,
+}
+
+impl<'a> SizedLevel<'a> {
+    pub(super) fn new(level: &'a Level, starts: Vec<u32>) -> Self {
+        Self { level, lumped_starts: level.lumped_starts(&starts), starts }
+    }
+
+    pub(super) fn unknowns(&self) -> usize {
+        self.starts[self.starts.len() - 1] as usize
+    }
+
+    pub(super) fn lumped_unknowns(&self) -> usize {
+        self.lumped_starts[self.level.lumps()] as usize
+    }
+
+    #[inline]
+    pub(super) fn unknowns_of(&self, faces: Range<usize>) -> Range<usize> {
+        self.starts[faces.start] as usize..self.starts[faces.end] as usize
+    }
+
+    #[inline]
+    pub(super) fn lump_size(&self, lump: usize) -> usize {
+        span(&self.lumped_starts, lump).len()
+    }
+
+    /// The lumped faces around a group, each with its rows in the group's Schur complement.
+    #[inline]
+    pub(super) fn sides_of(&self, group: usize) -> impl Iterator<Item = (usize, Range<usize>)> + Clone {
+        self.level.boundary[group].iter().scan(0, |end, &lump| {
+            let start = std::mem::replace(end, *end + self.lump_size(lump as usize));
+            Some((lump as usize, start..*end))
+        })
+    }
+
+    /// Lists the parts of a group's front, and returns its size.
+    pub(super) fn parts(&self, group: usize, parts: &mut Vec<Part>) -> usize {
+        let lumps =
+            self.level.boundary[group].iter().map(|&lump| (self.level.members(lump as usize), Some(lump as usize)));
+        let mut size = 0;
+        parts.clear();
+        for (faces, lump) in [(self.level.interior(group), None)].into_iter().chain(lumps) {
+            let unknowns = self.unknowns_of(faces.clone());
+            parts.push(Part { faces, lump, shift: unknowns.start - size });
+            size += unknowns.len();
+        }
+        size
+    }
+
+    #[inline]
+    fn place(&self, part: &Part, face: usize) -> Range<usize> {
+        self.starts[face] as usize - part.shift..self.starts[face + 1] as usize - part.shift
+    }
+
+    /// Adds the Schur complement of a child, whose boundary is `faces`. `runs` is scratch.
+    pub(super) fn add_child(
+        &self,
+        front: Triangles,
+        parts: &[Part],
+        child: &Square,
+        faces: &[u32],
+        runs: &mut Vec<Run>,
+    ) {
+        let (mut part, mut from) = (0, 0);
+        runs.clear();
+        for face in faces.iter().map(|&face| face as usize) {
+            while face >= parts[part].faces.end {
+                part += 1;
+            }
+            let to = self.place(&parts[part], face);
+            match runs.last_mut() {
+                Some(last) if last.to.end == to.start => last.to.end = to.end,
+                _ => runs.push(Run { from, to: to.clone() }),
+            }
+            from += to.len();
+        }
+        for (index, (side, _)) in front.pairs().enumerate() {
+            let update = child.side(index);
+            for (first, run) in runs.iter().enumerate() {
+                // A few columns at a time, to leave out most of the upper triangle.
+                for skip in (0..run.to.len()).step_by(16) {
+                    let width = (run.to.len() - skip).min(16);
+                    let to = side.columns(run.to.start + skip..run.to.start + skip + width);
+                    let from = update.columns(run.from + skip..run.from + skip + width);
+                    for (other, rows) in runs[first..].iter().enumerate() {
+                        let skip = if other == 0 { skip } else { 0 };
+                        let values = from.part(rows.from + skip..rows.from + rows.to.len(), 0..width);
+                        to.part(rows.to.start + skip..rows.to.end, 0..width).write(Write::Add, values);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Consecutive rows of a child that are consecutive in its parent too.
+pub(super) struct Run {
+    from: usize,
+    to: Range<usize>,
+}
+
+/// The matrix as the first level sees it.
+pub(super) struct FineMatrix<'a> {
+    pub(super) blocks: &'a Blocks,
+    pub(super) levels: &'a Levels,
+    /// The signed scale of each unknown's row, in the order of the first level.
+    pub(super) scale: &'a [f64],
+}
+
+impl FineMatrix<'_> {
+    /// Starts to fetch the rows of a group, which lie anywhere in the matrix.
+    pub(super) fn prefetch(&self, level: &Level, group: usize) {
+        let first_visits =
+            level.boundary[group].iter().filter(|&&lump| level.groups_of[lump as usize][0] as usize == group);
+        for face in level.interior(group).chain(first_visits.flat_map(|&lump| level.members(lump as usize))) {
+            prefetch_all(&self.blocks.values[self.blocks.pattern.values_of(self.levels.order[face] as usize)]);
+        }
+    }
+
+    /// Writes the scaled blocks of a group into its zeroed front. A block that several groups could hold goes to the
+    /// first of them. `scales` is scratch.
+    pub(super) fn gather(
+        &self,
+        sized: &SizedLevel,
+        group: usize,
+        parts: &[Part],
+        front: Triangles,
+        scales: &mut Vec<f64>,
+    ) {
+        let (pattern, Levels { order, place, .. }) = (&*self.blocks.pattern, self.levels);
+        let (symmetric, groups_of) = (front.is_symmetric(), &sized.level.groups_of);
+        let front_faces: usize = parts.iter().map(|part| part.faces.len()).sum();
+        for part in parts {
+            let ours_with_all = part.lump.is_none_or(|lump| groups_of[lump][0] as usize == group);
+            let is_ours = |other: &Part| match (part.lump, other.lump) {
+                (Some(a), Some(b)) if !ours_with_all => a != b && groups_of.first_common(a, b) == Some(group as u32),
+                _ => true,
+            };
+            for face in part.faces.clone() {
+                let (source, cols) = (order[face] as usize, sized.place(part, face));
+                let values = self.blocks.rows_transposed(source);
+                // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
+                let put = |other_part: &Part, other: usize, column: usize| {
+                    if (other >= face || !symmetric) && is_ours(other_part) {
+                        let rows = sized.place(other_part, other);
+                        let block = values.part(column..column + rows.len(), 0..cols.len());
+                        if other >= face {
+                            front.sides[1].part(rows.clone(), cols.clone()).write(Write::Assign, block);
+                        }
+                        if other <= face && !symmetric {
+                            front.sides[0].part(cols.clone(), rows).write_transposed(Write::Assign, block);
+                        }
+                    }
+                };
+                if pattern.neighbours[source].len() <= 4 * front_faces {
+                    for (neighbour, column) in pattern.row(source) {
+                        let other = place[neighbour] as usize;
+                        if other >= face || !symmetric {
+                            let found = parts.get(parts.partition_point(|part| part.faces.end <= other));
+                            found.filter(|found| found.faces.start <= other).inspect(|found| put(found, other, column));
+                        }
+                    }
+                } else {
+                    // Every group would scan the whole of a dense row.
+                    for (found, other) in parts.iter().flat_map(|part| part.faces.clone().map(move |face| (part, face)))
+                    {
+                        pattern.column(source, order[other] as usize).inspect(|&column| put(found, other, column));
+                    }
+                }
+            }
+        }
+        let size = front.size();
+        scales.clear();
+        parts.iter().for_each(|part| scales.extend_from_slice(&self.scale[sized.unknowns_of(part.faces.clone())]));
+        scales.extend_from_within(..);
+        scales[size..].iter_mut().for_each(|scale| *scale = scale.abs());
+        let (rows, cols) = scales.split_at(size);
+        for ((side, _), (rows, cols)) in front.pairs().zip([(rows, cols), (cols, rows)]) {
+            for start in (0..size).step_by(16) {
+                let chunk = start..size.min(start + 16);
+                side.part(start..size, chunk.clone()).scale(&rows[start..], &cols[chunk]);
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The inverses of the diagonal blocks, and the checks that name a singular face.
+
+use super::workshop::Workshop;
+use crate::dense::{Block, Panels, Precision, View, Write, choose_directions, invert};
+use crate::error::{Error, Result, fail};
+use crate::matrix::Values;
+
+/// A pivot below this, in a block scaled to a unit diagonal, is zero.
+pub(super) const SINGULAR_PIVOT: f64 = 1e-14;
+
+/// Panels whose restriction is `damping` times D⁻¹, and whose prolongation is its transpose.
+pub(super) fn inverses(matrix: &Values, damping: f64, shop: &Workshop) -> Result<Panels> {
+    let pattern = &*matrix.blocks.pattern;
+    let mut stencils = Panels::stencils(pattern.faces());
+    (0..pattern.faces()).for_each(|face| stencils.push(pattern.range(face), std::iter::once(pattern.range(face))));
+    let (mut arena, schedule) = (shop.arena(stencils.entries(), Precision::Double)?, stencils.independent());
+    let slots = arena.slots(stencils.offsets());
+    shop.threads.try_map(schedule.0.items().to_vec(), |(start, end)| {
+        for face in start as usize..end as usize {
+            let (size, scale) = (pattern.size(face), &matrix.survey.columns[pattern.range(face)]);
+            let mut scratch = shop.pool.take(size * (size + 3))?;
+            let (block, scratch) = scratch.split_at_mut(size * size);
+            let block = Block::new(block, size, size);
+            block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
+            block.scale(scale, scale);
+            if !invert(block, SINGULAR_PIVOT, scratch) {
+                fail!(Singular, "the diagonal block of {} is singular", matrix.layout.describe(face, matrix.base));
+            }
+            scratch.iter_mut().zip(scale).for_each(|(damped, scale)| *damped = damping * scale);
+            block.scale(&scratch[..size], scale);
+            slots.claim(face).push(*block);
+        }
+        Ok::<_, Error>(())
+    })?;
+    Ok(Panels::new(stencils, schedule, arena))
+}
+
+/// Refuses a row of zeros.
+pub(super) fn check_rows(matrix: &Values) -> Result<()> {
+    let Some(row) = matrix.survey.empty_row else { return Ok(()) };
+    let unknown = matrix.layout.unknowns.items()[row];
+    let face = matrix.layout.describe(matrix.layout.face_of[unknown as usize] as usize, matrix.base);
+    fail!(
+        Singular,
+        "the matrix is singular: row {} holds only zeros, on {face}; an unused unknown needs the mask of free unknowns",
+        i64::from(unknown) + matrix.base
+    )
+}
+
+/// Refuses a face whose rows depend on one another. A null space that spans the mesh, as with Neumann conditions, is
+/// the host's to have; one that fits on a single face is a fault.
+pub(super) fn check_faces(matrix: &Values) -> Result<()> {
+    let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.survey.columns);
+    let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
+    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1) {
+        let (size, width) = (pattern.size(face), pattern.width(face));
+        columns.clear();
+        pattern.row(face).for_each(|(other, _)| columns.extend_from_slice(&scale[pattern.range(other)]));
+        rows.resize(size * width, 0.0);
+        basis.resize((size + 2) * width, 0.0);
+        let scaled = Block::new(&mut rows, size, width);
+        scaled.write_transposed(Write::Assign, matrix.blocks.rows_transposed(face));
+        scaled.scale(&scale[pattern.range(face)], &columns);
+        if choose_directions(View::new(&rows, size, width), None, &mut basis) < size {
+            fail!(Singular, "the rows of {} are singular", matrix.layout.describe(face, matrix.base));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,201 @@
+//! What all methods have in common once they are built, and how vectors get in and out of them.
+
+use super::compress::Kept;
+use crate::dense::{Packed, Sweep};
+use crate::error::Result;
+use crate::matrix::{Blocks, Pattern, Survey};
+use crate::support::{Budget, Threads, bytes_of, zeroed};
+use std::time::Instant;
+
+/// Entries that one task moves in or out.
+const CHUNK: usize = 1 << 14;
+
+/// A fixed linear operator that works in place on the first of its vectors.
+pub(super) trait Operator: Send + Sync {
+    /// The order and scale of that vector, unless they are the matrix's.
+    fn reordering(&self) -> Option<&Reordering> {
+        None
+    }
+    /// The lengths of the vectors that one application needs.
+    fn vector_lens(&self) -> Vec<usize>;
+    fn scratch_len(&self) -> usize;
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]);
+    /// A first guess at the solution, from the right-hand side.
+    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+        self.apply(matrix, sweep, vectors);
+    }
+    fn levels(&self) -> Vec<LevelReport>;
+    fn traits(&self) -> Traits;
+    /// Gives up the large allocations for reuse.
+    fn into_arenas(self: Box<Self>) -> Vec<Packed>;
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    /// Whether the operator is symmetric and definite, as the matrix is.
+    pub(super) definite: bool,
+    pub(super) bytes: usize,
+    /// What one application reads, vectors aside.
+    pub(super) bytes_read: usize,
+    /// Zero pivots that were dropped as null directions, and those that became a penalty.
+    pub(super) dropped: usize,
+    pub(super) penalized: usize,
+}
+
+#[derive(Clone)]
+pub(super) struct LevelReport {
+    pub(super) role: &'static str,
+    pub(super) faces: usize,
+    pub(super) unknowns: usize,
+    pub(super) bytes: usize,
+    pub(super) seconds: f64,
+}
+
+impl LevelReport {
+    /// Levels that are built depth first have one time between them, which is shared out by their bytes.
+    pub(super) fn share_time(levels: &mut [Self], started: Instant) {
+        let per_byte =
+            started.elapsed().as_secs_f64() / levels.iter().map(|level| level.bytes).sum::<usize>().max(1) as f64;
+        levels.iter_mut().for_each(|level| level.seconds = per_byte * level.bytes as f64);
+    }
+}
+
+/// The order of a tree's first level, with the scaling of [`Survey`] in that order.
+pub(super) struct Reordering {
+    /// The matrix's unknown at each place, and the place of each of the matrix's unknowns.
+    source: Vec<u32>,
+    place: Vec<u32>,
+    /// Signed, for the rows; the columns take the absolute value.
+    pub(super) scale: Vec<f64>,
+}
+
+impl Reordering {
+    pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, budget: &Budget) -> Result<Self> {
+        let n = pattern.unknowns();
+        let mut new = Self { source: budget.zeroed(n)?, place: budget.zeroed(n)?, scale: budget.zeroed(n)? };
+        let mut place = 0;
+        for &face in order {
+            for unknown in pattern.range(face as usize) {
+                (new.source[place], new.place[unknown], new.scale[place]) =
+                    (unknown as u32, place as u32, survey.rows[unknown]);
+                place += 1;
+            }
+        }
+        Ok(new)
+    }
+
+    /// The places of the unknowns of one face.
+    pub(super) fn range(&self, face: std::ops::Range<usize>) -> std::ops::Range<usize> {
+        self.place[face.start] as usize..self.place[face.start] as usize + face.len()
+    }
+
+    /// Vectors of unknowns, in this order and scale, from the place `start` on.
+    pub(super) fn scaled(&self, vectors: Kept, start: usize) -> Result<Vec<f64>> {
+        let count = vectors.count;
+        let mut scaled = zeroed((self.source.len() - start) * count)?;
+        for (place, values) in (start..).zip(scaled.chunks_exact_mut(count.max(1))) {
+            let given = &vectors.values[self.source[place] as usize * count..];
+            values.iter_mut().zip(given).for_each(|(value, given)| *value = given / self.scale[place].abs());
+        }
+        Ok(scaled)
+    }
+
+    /// Brings a right-hand side into this order. `read` gives its entries in the matrix's order.
+    pub(super) fn load(&self, threads: &Threads, transposed: bool, read: impl Fn(usize) -> f64 + Sync, to: &mut [f64]) {
+        threads.for_chunks(to, CHUNK, &|start, chunk| {
+            for ((value, &source), &scale) in chunk.iter_mut().zip(&self.source[start..]).zip(&self.scale[start..]) {
+                *value = read(source as usize) * if transposed { scale.abs() } else { scale };
+            }
+        });
+    }
+
+    /// The entry of a result that belongs to one of the matrix's unknowns.
+    #[inline]
+    pub(super) fn result(&self, transposed: bool, from: &[f64], unknown: usize) -> f64 {
+        let place = self.place[unknown] as usize;
+        from[place] * if transposed { self.scale[place] } else { self.scale[place].abs() }
+    }
+
+    fn bytes_per_unknown() -> usize {
+        2 * size_of::<u32>() + size_of::<f64>()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        Self::bytes_per_unknown() * self.source.len()
+    }
+}
+
+/// Sets each entry of `to` from its index.
+pub(super) fn fill_with(threads: &Threads, to: &mut [f64], entry: impl Fn(usize, f64) -> f64 + Sync) {
+    threads.for_chunks(to, CHUNK, &|start, chunk| {
+        chunk.iter_mut().zip(start..).for_each(|(value, i)| *value = entry(i, *value))
+    });
+}
+
+/// The `index`-th of `count` vectors that stand one after another.
+pub(super) fn nth(vectors: &[f64], count: usize, index: usize) -> &[f64] {
+    &vectors[index * (vectors.len() / count)..][..vectors.len() / count]
+}
+
+pub(super) fn nth_mut(vectors: &mut [f64], count: usize, index: usize) -> &mut [f64] {
+    let len = vectors.len() / count;
+    &mut vectors[index * len..][..len]
+}
+
+/// The vectors and the scratch of one application at a time.
+pub(super) struct Workspace {
+    pub(super) vectors: Vec<Vec<f64>>,
+    pub(super) scratch: Vec<f64>,
+    pub(super) count: usize,
+}
+
+impl Workspace {
+    pub(super) fn new(operator: &dyn Operator, count: usize, threads: &Threads, budget: &Budget) -> Result<Self> {
+        let vectors =
+            operator.vector_lens().into_iter().map(|len| budget.zeroed(len * count)).collect::<Result<_>>()?;
+        Ok(Self {
+            vectors,
+            scratch: budget.zeroed(Sweep::scratch_for(operator.scratch_len(), threads.count()))?,
+            count,
+        })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.vectors.iter().chain([&self.scratch]).map(|vector| bytes_of(vector)).sum()
+    }
+}
+
+/// to op= M from, or Mᵀ from, for an operator with a reordering and vectors in the matrix's order.
+pub(super) fn apply_reordered(
+    (operator, matrix): (&dyn Operator, &Blocks),
+    sweep: &mut Sweep,
+    vectors: &mut [Vec<f64>],
+    from: &[f64],
+    (keep, to): (bool, &mut [f64]),
+) {
+    let (reordering, count) = (operator.reordering().expect("a cycle has its own order"), sweep.count);
+    for index in 0..count {
+        let from = nth(from, count, index);
+        reordering.load(sweep.threads, sweep.transposed, |i| from[i], nth_mut(&mut vectors[0], count, index));
+    }
+    operator.apply(matrix, sweep, vectors);
+    for index in 0..count {
+        let (result, transposed) = (nth(&vectors[0], count, index), sweep.transposed);
+        let entry = |i: usize, old: f64| reordering.result(transposed, result, i) + if keep { old } else { 0.0 };
+        fill_with(sweep.threads, nth_mut(to, count, index), entry);
+    }
+}
+
+/// residual = b - A x, or b - Aᵀ x, for each vector of the sweep.
+pub(super) fn residual(matrix: &Blocks, sweep: &Sweep, b: &[f64], x: &[f64], residual: &mut [f64]) {
+    for index in 0..sweep.count {
+        let (b, x, residual) =
+            (nth(b, sweep.count, index), nth(x, sweep.count, index), nth_mut(residual, sweep.count, index));
+        if sweep.transposed {
+            residual.copy_from_slice(b);
+            matrix.as_rows().subtract_transposed(x, residual);
+        } else {
+            matrix.multiply(sweep.threads, x, Some(b), residual);
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! What every step of a set-up works with: threads, scratch, and the matrices of single groups.
+
+use crate::dense::{Block, Packed, Precision, Triangles, View};
+use crate::error::{Error, Result};
+use crate::support::{Buffer, Pool, Threads};
+use std::sync::{Mutex, PoisonError};
+
+pub(super) struct Workshop<'a> {
+    pub(super) threads: &'a Threads,
+    pub(super) pool: &'a Pool<'a>,
+    /// The arenas of the preconditioner that is being updated.
+    pub(super) spare: &'a Mutex<Vec<Packed>>,
+}
+
+impl Workshop<'_> {
+    pub(super) fn arena(&self, entries: usize, precision: Precision) -> Result<Packed> {
+        Packed::new(
+            entries,
+            precision,
+            &mut self.spare.lock().unwrap_or_else(PoisonError::into_inner),
+            self.pool.budget,
+        )
+    }
+
+    pub(super) fn recycle(&self, arenas: Vec<Packed>) {
+        self.pool.budget.release(arenas.iter().map(Packed::bytes).sum());
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner).extend(arenas);
+    }
+
+    pub(super) fn arenas(&self, count: usize, entries: usize, precision: Precision) -> Result<Vec<Packed>> {
+        (0..count).map(|_| self.arena(entries, precision)).collect()
+    }
+}
+
+/// Why a factorization stopped.
+pub(super) enum Failure {
+    /// Cholesky met a negative pivot, and LU has to start over.
+    Indefinite,
+    Error(Error),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+pub(super) type Attempt<T> = std::result::Result<T, Failure>;
+
+/// A square matrix as one side if it is symmetric, else as itself and its transpose: see [`Triangles`].
+pub(super) struct Square<'a> {
+    buffer: Buffer<'a>,
+    sides: usize,
+    stride: usize,
+    size: usize,
+    /// The rows and columns before this one are eliminated, and no longer part of the matrix.
+    first: usize,
+}
+
+impl<'a> Square<'a> {
+    /// Of arbitrary content.
+    pub(super) fn new(pool: &'a Pool<'a>, size: usize, sides: usize) -> Result<Self> {
+        let aligned = if size < 16 { size } else { size.next_multiple_of(8) };
+        // Columns a large power of two apart would compete for the same cache sets.
+        let stride = if aligned % 64 == 0 { aligned + 8 } else { aligned };
+        Ok(Self { buffer: pool.take(sides * stride * size)?, sides, stride, size, first: 0 })
+    }
+
+    #[inline]
+    pub(super) fn size(&self) -> usize {
+        self.size - self.first
+    }
+
+    pub(super) fn drop_first(&mut self, count: usize) {
+        self.first += count;
+    }
+
+    /// Side 0, or side 1, which for a symmetric matrix is the same.
+    #[inline]
+    pub(super) fn side(&self, side: usize) -> View<'_> {
+        let data = &self.buffer[side.min(self.sides - 1) * self.stride * self.size..];
+        View::strided(data, self.size, self.size, self.stride).part(self.first..self.size, self.first..self.size)
+    }
+
+    #[inline]
+    pub(super) fn triangles(&mut self) -> Triangles<'_> {
+        let (size, live) = (self.size, self.first..self.size);
+        let both = Block::strided(&mut self.buffer, size, self.sides * size, self.stride);
+        let side = |side: usize| both.part(live.clone(), side * size + live.start..(side + 1) * size);
+        Triangles { sides: [side(0), side(self.sides - 1)] }
+    }
+
+    /// Zeroes the lower triangles.
+    pub(super) fn clear(&mut self) {
+        let size = self.size();
+        for (side, _) in self.triangles().pairs() {
+            (0..size).step_by(16).for_each(|start| side.part(start..size, start..size.min(start + 16)).set_zero());
+        }
+    }
+}

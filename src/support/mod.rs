@@ -1,0 +1,15 @@
+//! Memory, threads, index lists and option strings: what every layer uses.
+
+mod lists;
+mod memory;
+mod options;
+mod threads;
+
+pub(crate) use lists::{Lists, offsets_of, span};
+pub(crate) use memory::{Budget, Buffer, Pool, Slots, bytes_of, copied, ensure_room, filled, zeroed};
+pub(crate) use options::{Choice, Options};
+pub(crate) use threads::{Schedule, Threads};
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,166 @@
+//! A private thread pool, and schedules whose results do not depend on its size.
+
+use super::Lists;
+use crate::error::{Error, Result};
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+pub(crate) struct Threads {
+    /// None for one thread.
+    pool: Option<rayon::ThreadPool>,
+    /// The workers do not exist in a forked child, which therefore works alone.
+    forks: usize,
+}
+
+static FORKS: AtomicUsize = AtomicUsize::new(0);
+
+fn count_forks() {
+    #[cfg(unix)]
+    {
+        extern "C" fn in_child() {
+            FORKS.fetch_add(1, Relaxed);
+        }
+        static REGISTERED: std::sync::Once = std::sync::Once::new();
+        // SAFETY: the handler only touches an atomic, and the library is never unloaded.
+        REGISTERED.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(in_child)) });
+    }
+}
+
+impl Threads {
+    pub(crate) const MOST: usize = 1024;
+    pub(crate) const ONE: Self = Self { pool: None, forks: 0 };
+
+    /// The first number in `OMP_NUM_THREADS`, else 1.
+    pub(crate) fn default_count() -> usize {
+        let setting = std::env::var("OMP_NUM_THREADS").unwrap_or_default();
+        setting.split(',').next().and_then(|first| first.trim().parse().ok()).unwrap_or(1).clamp(1, Self::MOST)
+    }
+
+    pub(crate) fn new(count: usize) -> Result<Self> {
+        if count <= 1 {
+            return Ok(Self::ONE);
+        }
+        count_forks();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("hdgml-{i}")).build();
+        let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
+        Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed) })
+    }
+
+    #[inline]
+    fn pool(&self) -> Option<&rayon::ThreadPool> {
+        self.pool.as_ref().filter(|_| self.forks == FORKS.load(Relaxed))
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.pool().map_or(1, rayon::ThreadPool::current_num_threads)
+    }
+
+    /// Which of the `count` threads is running, inside a parallel loop.
+    #[inline]
+    pub(crate) fn current(&self) -> usize {
+        self.pool().and_then(rayon::ThreadPool::current_thread_index).unwrap_or(0)
+    }
+
+    /// Runs `work` on the pool, which makes the parallel loops inside it cheap to start.
+    pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match self.pool() {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+
+    pub(crate) fn join<A: Send, B: Send>(&self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+        match self.pool() {
+            Some(pool) => pool.join(a, b),
+            None => (a(), b()),
+        }
+    }
+
+    pub(crate) fn for_each(&self, range: Range<usize>, work: &(dyn Fn(usize) + Sync)) {
+        match self.pool() {
+            Some(pool) if range.len() > 1 => pool.install(|| range.into_par_iter().for_each(work)),
+            _ => range.for_each(work),
+        }
+    }
+
+    /// Calls `work` on consecutive pieces of `data`, with the place where each starts.
+    pub(crate) fn for_chunks<T: Send>(&self, data: &mut [T], size: usize, work: &(dyn Fn(usize, &mut [T]) + Sync)) {
+        let work = |(index, chunk)| work(index * size, chunk);
+        match self.pool() {
+            Some(pool) if data.len() > size => pool.install(|| data.par_chunks_mut(size).enumerate().for_each(work)),
+            _ => data.chunks_mut(size).enumerate().for_each(work),
+        }
+    }
+
+    /// Maps the items in order. The error is that of the first item that fails, on any number of threads.
+    pub(crate) fn try_map<I: Send, T: Send, E: Send>(
+        &self,
+        items: Vec<I>,
+        work: impl Fn(I) -> std::result::Result<T, E> + Sync,
+    ) -> std::result::Result<Vec<T>, E> {
+        match self.pool() {
+            Some(pool) if items.len() > 1 => {
+                pool.install(|| items.into_par_iter().map(&work).collect::<Vec<_>>()).into_iter().collect()
+            }
+            _ => items.into_iter().map(work).collect(),
+        }
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        if self.pool().is_none() {
+            // After a fork, waking the workers could wait for a lock that nobody is left to release.
+            std::mem::forget(self.pool.take());
+        }
+    }
+}
+
+/// Runs of consecutive items, in rounds. The runs of one round touch disjoint data.
+#[derive(Clone)]
+pub(crate) struct Schedule(pub(crate) Lists<(u32, u32)>);
+
+impl Schedule {
+    /// Cuts `count` items into runs that cost about `grain` each.
+    pub(crate) fn runs(items: Range<usize>, grain: usize, cost: impl Fn(usize) -> usize) -> Vec<(u32, u32)> {
+        let (mut runs, mut start, mut sum) = (Vec::new(), items.start, 0);
+        for item in items.clone() {
+            sum += cost(item);
+            if sum >= grain || item + 1 == items.end {
+                runs.push((start as u32, item as u32 + 1));
+                (start, sum) = (item + 1, 0);
+            }
+        }
+        runs
+    }
+
+    /// Colours the runs so that no two in a round write the same one of `targets` things.
+    pub(crate) fn coloured(runs: &[(u32, u32)], writes: &Lists, targets: usize) -> Self {
+        let (mut taken, mut next_own) = (vec![0u64; targets], 64);
+        let mut rounds = Vec::with_capacity(runs.len());
+        for &(start, end) in runs {
+            let written = &writes.items()[writes.span(start as usize).start..writes.span(end as usize - 1).end];
+            let mut colour = written.iter().fold(0, |all, &target| all | taken[target as usize]).trailing_ones();
+            if colour < 64 {
+                written.iter().for_each(|&target| taken[target as usize] |= 1 << colour);
+            } else {
+                (colour, next_own) = (next_own, next_own + 1);
+            }
+            rounds.push((colour, (start, end)));
+        }
+        let count = rounds.iter().map(|&(colour, _)| colour as usize + 1).max().unwrap_or(0);
+        Self(Lists::from_pairs(count, rounds.iter().copied()))
+    }
+
+    /// Runs the rounds first to last, or last to first.
+    pub(crate) fn run(&self, threads: &Threads, backward: bool, work: &(dyn Fn(Range<usize>) + Sync)) {
+        for step in 0..self.0.len() {
+            let runs = &self.0[if backward { self.0.len() - 1 - step } else { step }];
+            threads.for_each(0..runs.len(), &|index| {
+                let (start, end) = runs[if backward { runs.len() - 1 - index } else { index }];
+                work(start as usize..end as usize);
+            });
+        }
+    }
+}
