@@ -5,11 +5,15 @@
 //! module uses the solver only as any host would.
 //!
 //! ```
+//! use hdgml::Precond;
 //! use hdgml::hdg::{Discretization, Problem};
 //!
 //! let problem = Problem::example("VI", Some(1e4), 2)?;
-//! let system = Discretization::new(problem, 8, 3)?.assemble(1)?;
-//! assert_eq!(system.n_unknowns(), 2 * 8 * 7 * 4);
+//! let discretization = Discretization::new(problem, 8, 3)?;
+//! let system = discretization.assemble(1)?;
+//! let mut traces = vec![0.0; system.n_unknowns()];
+//! assert!(Precond::new(&system.matrix()?, None, "")?.solve("", system.rhs(), &mut traces)?.converged());
+//! println!("u = {} in the middle", discretization.recover(&traces, 1)?.value_at(&[0.5, 0.5])?);
 //! # Ok::<(), hdgml::Error>(())
 //! ```
 

@@ -49,7 +49,8 @@ pub(super) fn sweep<T: Send>(
     mut consume: impl FnMut(usize, T),
 ) -> Result<()> {
     require!((1..=MAX_THREADS).contains(&threads), "the number of threads is {threads}; it must be 1 to {MAX_THREADS}");
-    let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build()).transpose();
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("hdgml-cells-{i}"));
+    let pool = (threads > 1).then(|| builder.build()).transpose();
     let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {threads} threads: {cause}")))?;
     let n_cells = discretization.grid.n_cells();
     let batch = BATCH_ENTRIES.div_ceil(discretization.element.laplacian.nrows().pow(2));

@@ -9,7 +9,7 @@ use super::element::TraceBasis;
 use super::grid::{Grid, side_points};
 use super::polynomials::lobatto;
 use super::zeros;
-use crate::Result;
+use crate::{Flags, Matrix, Mesh, ModalBasis, Result};
 
 /// `A λ = b` on the interior faces, with the Dirichlet data moved into `b`.
 ///
@@ -87,6 +87,32 @@ impl TraceSystem {
             let sums = &mut self.rhs[row_face * q..][..q];
             sums.iter_mut().zip(&rhs[row_side * q..]).for_each(|(sum, value)| *sum += value);
         }
+    }
+
+    /// The faces, the cells and the basis, described to the solver.
+    pub fn mesh(&self) -> Result<Mesh> {
+        let mut mesh = Mesh::blocked(self.n_faces(), self.unknowns_per_face)?;
+        mesh.set_cells(&self.cell_offsets, &self.cell_faces, Flags::NONE)?;
+        if self.basis == TraceBasis::GaussLobatto {
+            mesh.set_points(self.dim(), &self.points)?;
+        } else {
+            let mut point_offsets = zeros(self.n_faces() + 1, "the points")?;
+            point_offsets.iter_mut().enumerate().for_each(|(face, offset)| *offset = face * self.unknowns_per_face);
+            let basis = ModalBasis {
+                dim: self.dim(),
+                point_offsets: &point_offsets,
+                points: &self.points,
+                matrix_starts: &zeros(self.n_faces(), "the points")?,
+                matrices: &self.interpolation,
+            };
+            mesh.set_modal_basis(basis, Flags::NONE)?;
+        }
+        Ok(mesh)
+    }
+
+    /// The solver's copy of `A`, on [`mesh`](Self::mesh).
+    pub fn matrix(&self) -> Result<Matrix> {
+        Matrix::from_csr(&self.mesh()?, &self.row_offsets, &self.columns, &self.values, Flags::NONE)
     }
 
     /// The number of space dimensions.
