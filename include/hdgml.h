@@ -77,6 +77,12 @@ typedef struct hdgml_matrix hdgml_matrix;
 typedef struct hdgml_mesh hdgml_mesh;
 
 /**
+ * A model problem, -div(K grad u) + div(beta u) = f with u = g on the boundary of a square or a cube, discretized
+ * by upwind HDG and condensed to its interior faces.
+ */
+typedef struct hdgml_model hdgml_model;
+
+/**
  * The factors, transfers and smoothers of one method: a fixed linear operator M that approximates the inverse.
  */
 typedef struct hdgml_precond hdgml_precond;
@@ -86,6 +92,12 @@ typedef struct hdgml_precond hdgml_precond;
  * numbers failed, and from 20 on that the machine or the library did.
  */
 typedef int32_t hdgml_status;
+
+/**
+ * Writes the value of a scalar, a vector or a tensor at the point `x`, which has dim coordinates. `values` is zero
+ * on entry, and a NaN in it fails the call. It must not throw or jump out.
+ */
+typedef void (*hdgml_field)(const double *x, double *values, void *context);
 
 /**
  * Called on the solving thread with the iteration, from 0, and the solver's own figure for the relative residual.
@@ -557,6 +569,153 @@ hdgml_status hdgml_mesh_set_free_unknowns(hdgml_mesh *mesh, const int32_t *is_fr
  * Frees the mesh. NULL is allowed. Other handles stay valid. No other thread may be using it.
  */
 void hdgml_mesh_destroy(hdgml_mesh *mesh);
+
+/**
+ * Assembles example "I", "II", "III-shock", "III-smooth", "IV", "V" or "VI" in 2 or 3 dimensions, with at least 2
+ * cells a side and an order from 1 to 10. `parameter` is the speed of IV and VI, the diffusivity of V, and 0 for
+ * the others. The options are basis=lobatto|legendre and threads (1). The caller owns `*out`. Thread safe.
+ * Errors: ARGUMENT, OPTION, TOO_LARGE, NOT_FINITE, SINGULAR, MEMORY.
+ */
+hdgml_status hdgml_model_create_example(const char *name,
+                                        double parameter,
+                                        int32_t dim,
+                                        int32_t cells_per_side,
+                                        int32_t order,
+                                        const char *options,
+                                        hdgml_model **out);
+
+/**
+ * As `hdgml_model_create_example`, for the host's own K, beta, f and g on a domain with sides of `length`. A NULL
+ * callback stands for zero; without diffusion, g holds only where the flow enters. `diffusion` writes one positive
+ * number, or dim * dim with the option diffusion=tensor. The model keeps the callbacks and `context`, calls them
+ * again in `hdgml_model_recover`, and with threads above 1 calls them from several threads at once.
+ */
+hdgml_status hdgml_model_create(int32_t dim,
+                                double length,
+                                int32_t cells_per_side,
+                                int32_t order,
+                                hdgml_field diffusion,
+                                hdgml_field velocity,
+                                hdgml_field source,
+                                hdgml_field boundary_values,
+                                void *context,
+                                const char *options,
+                                hdgml_model **out);
+
+/**
+ * Frees the model. NULL is allowed. Other handles stay valid. No other thread may be using it.
+ */
+void hdgml_model_destroy(hdgml_model *model);
+
+/**
+ * Solves every cell for u and the flux -K grad u, given the n solved traces, and keeps them in the model. Changes
+ * the model: no other thread may be using it.
+ * Errors: ARGUMENT, NOT_FINITE, SINGULAR, MEMORY.
+ */
+hdgml_status hdgml_model_recover(hdgml_model *model, int64_t n, const double *traces);
+
+/**
+ * The recovered solution at n_points points of dim coordinates: one entry of `u` and dim of `flux` for each. Either
+ * output may be NULL. On a face, the value is that of one of its cells. Thread safe.
+ * Errors: ARGUMENT, MISSING_DATA, MEMORY.
+ */
+hdgml_status hdgml_model_evaluate(const hdgml_model *model,
+                                  int64_t n_points,
+                                  const double *points,
+                                  double *u,
+                                  double *flux);
+
+/**
+ * The L2 norm of the recovered u minus `exact`, which is called on this thread with `context`. NULL stands for the
+ * known solution of examples I and III-smooth. Thread safe.
+ * Errors: ARGUMENT, MISSING_DATA, NOT_FINITE.
+ */
+hdgml_status hdgml_model_l2_error(const hdgml_model *model, hdgml_field exact, void *context, double *error);
+
+/**
+ * As `hdgml_model_l2_error`, for the flux. `exact` writes dim components, and must not be NULL.
+ */
+hdgml_status hdgml_model_flux_l2_error(const hdgml_model *model, hdgml_field exact, void *context, double *error);
+
+/**
+ * The numbers of unknowns, interior faces, cells and matrix entries. Any output may be NULL. Every face holds
+ * equally many consecutive unknowns. Thread safe.
+ * Errors: ARGUMENT.
+ */
+hdgml_status hdgml_model_get_sizes(const hdgml_model *model,
+                                   int64_t *n,
+                                   int64_t *n_faces,
+                                   int64_t *n_cells,
+                                   int64_t *n_entries);
+
+/**
+ * The mesh of the trace system, with its cells and basis. The caller owns `*out`. Thread safe.
+ * Errors: ARGUMENT, MEMORY.
+ */
+hdgml_status hdgml_model_create_mesh(const hdgml_model *model, hdgml_mesh **out);
+
+/**
+ * The trace matrix, on that mesh. The caller owns `*out`. Thread safe.
+ * Errors: ARGUMENT, NOT_FINITE, MEMORY.
+ */
+hdgml_status hdgml_model_create_matrix(const hdgml_model *model, hdgml_matrix **out);
+
+/**
+ * Writes the n entries of the right-hand side. Thread safe.
+ * Errors: ARGUMENT.
+ */
+hdgml_status hdgml_model_get_rhs(const hdgml_model *model, int64_t n, double *b);
+
+/**
+ * Writes dim coordinates for each of the n unknowns: the Gauss-Lobatto points of one face after another. Thread
+ * safe.
+ * Errors: ARGUMENT.
+ */
+hdgml_status hdgml_model_get_points(const hdgml_model *model, int64_t n, double *points);
+
+/**
+ * Writes the whole matrix as compressed sparse rows with ascending columns: n + 1 offsets, and n_entries columns
+ * and values. Thread safe.
+ * Flags: ONE_BASED. Errors: ARGUMENT.
+ */
+hdgml_status hdgml_model_get_csr(const hdgml_model *model,
+                                 int64_t n,
+                                 int64_t n_entries,
+                                 int32_t *row_offsets,
+                                 int32_t *columns,
+                                 double *values,
+                                 int32_t flags);
+
+/**
+ * As `hdgml_model_get_csr`, with 64-bit indices.
+ */
+hdgml_status hdgml_model_get_csr_i64(const hdgml_model *model,
+                                     int64_t n,
+                                     int64_t n_entries,
+                                     int64_t *row_offsets,
+                                     int64_t *columns,
+                                     double *values,
+                                     int32_t flags);
+
+/**
+ * Writes the arrays of `hdgml_mesh_set_cells`: n_cells + 1 offsets, and twice as many cell faces as the model has
+ * faces. Thread safe.
+ * Flags: ONE_BASED. Errors: ARGUMENT.
+ */
+hdgml_status hdgml_model_get_cells(const hdgml_model *model,
+                                   int64_t n_cells,
+                                   int32_t *cell_offsets,
+                                   int32_t *cell_faces,
+                                   int32_t flags);
+
+/**
+ * As `hdgml_model_get_cells`, with 64-bit indices.
+ */
+hdgml_status hdgml_model_get_cells_i64(const hdgml_model *model,
+                                       int64_t n_cells,
+                                       int64_t *cell_offsets,
+                                       int64_t *cell_faces,
+                                       int32_t flags);
 
 /**
  * Sets up a method: "method=aml" (the default), nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
