@@ -1,0 +1,10 @@
+# The paper's tables and the growth of its methods; see docs/paper.md.
+
+.PHONY: tables bench-growth
+
+# TABLES narrows the run to some examples, or to a most number of levels: make tables TABLES="I III-shock 6"
+tables:
+	cargo bench --quiet --bench tables -- $(TABLES)
+
+bench-growth:
+	cargo bench --quiet --bench growth -- $(GROWTH)
