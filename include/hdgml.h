@@ -237,6 +237,20 @@ hdgml_status hdgml_matrix_update_elements(hdgml_matrix *matrix, const hdgml_asse
 void hdgml_assembly_destroy(hdgml_assembly *assembly);
 
 /**
+ * Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
+ * solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
+ * initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
+ * need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+ * Errors: ARGUMENT, IO, MEMORY.
+ */
+hdgml_status hdgml_matrix_dump(const hdgml_matrix *matrix,
+                               const char *folder,
+                               const char *options,
+                               int64_t n,
+                               const double *b,
+                               const double *x);
+
+/**
  * The message of the last call on this thread that did not return HDGML_OK, or "" if there was none. Never NULL.
  * The string belongs to the library and changes with the next such call on this thread.
  */

@@ -1,6 +1,7 @@
 //! Multilevel preconditioners for the trace systems of hybridized discontinuous Galerkin methods.
 
 mod dense;
+mod dump;
 mod error;
 mod ffi;
 pub mod hdg;

@@ -1,0 +1,170 @@
+//! Writes a system as the folder that `hdgml solve` reads. docs/command.md describes the files.
+//!
+//! Every later release reads what this one writes: a change to the meaning of a file needs a new `FORMAT`.
+
+use crate::error::{Error, Result, require};
+use crate::matrix::{Matrix, Values};
+use crate::mesh::{Basis, Flags, Mesh, NONE};
+use crate::support::{Lists, filled};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+const FORMAT: u32 = 1;
+const MANIFEST: &str = "dump.txt";
+
+type Out = BufWriter<File>;
+
+impl Matrix {
+    /// Writes the matrix and all that its mesh holds into `folder`, where `hdgml solve` can repeat the solve.
+    ///
+    /// `options` are those of the preconditioner and of the solve, in one string. `b` is the right-hand side and `x`
+    /// the initial guess. The folder is created if need be, and the files of an earlier dump are overwritten.
+    pub fn dump(&self, folder: impl AsRef<Path>, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
+        for (name, vector) in [("b", b), ("x", x)] {
+            vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
+        }
+        let mesh = self.mesh();
+        let mut folder = Folder::create(folder.as_ref())?;
+        folder.add("matrix.mtx", |out| write_matrix(out, &self.0))?;
+        folder.add("faces.txt", |out| write_lists(out, "the unknowns of each face", &mesh.faces))?;
+        if let Some(cells) = &mesh.cells {
+            folder.add("cell-faces.txt", |out| write_lists(out, "the faces of each cell", cells))?;
+        }
+        if let Some(basis) = &mesh.basis {
+            add_basis(&mut folder, mesh, basis)?;
+        }
+        let n = mesh.unknowns();
+        if let Some(free) = &mesh.free {
+            folder.add("free.mtx", |out| write_array(out, [n, 1], |row, _| free[row].into()))?;
+        }
+        if let Some(vectors) = &mesh.smooth_vectors {
+            let shape = [n, vectors.len() / n];
+            folder.add("smooth.mtx", |out| write_array(out, shape, |row, col| vectors[col * n + row]))?;
+        }
+        for (name, vector) in [("rhs.mtx", b), ("guess.mtx", x)] {
+            vector.map_or(Ok(()), |vector| folder.add(name, |out| write_array(out, [n, 1], |row, _| vector[row])))?;
+        }
+        folder.finish(options, components(mesh)?)
+    }
+}
+
+/// A dump that is being written. Its manifest names the files only once they are all complete.
+struct Folder<'a> {
+    path: &'a Path,
+    files: Vec<&'static str>,
+}
+
+impl<'a> Folder<'a> {
+    fn create(path: &'a Path) -> Result<Self> {
+        require!(!path.as_os_str().is_empty(), "folder is empty, but must name a directory");
+        std::fs::create_dir_all(path)
+            .map_err(|cause| Error::Io(format!("cannot create the folder {}: {cause}", path.display())))?;
+        let folder = Self { path, files: Vec::new() };
+        folder.write(MANIFEST, write_versions)?;
+        Ok(folder)
+    }
+
+    fn add(&mut self, name: &'static str, content: impl FnOnce(&mut Out) -> io::Result<()>) -> Result<()> {
+        self.files.push(name);
+        self.write(name, content)
+    }
+
+    fn finish(self, options: &str, components: Option<String>) -> Result<()> {
+        self.write(MANIFEST, |out| {
+            write_versions(out)?;
+            let words: Vec<_> = options.split_whitespace().collect();
+            if !words.is_empty() {
+                writeln!(out, "options {}", words.join(" "))?;
+            }
+            components.map_or(Ok(()), |components| writeln!(out, "components {components}"))?;
+            writeln!(out, "files {}", self.files.join(" "))
+        })
+    }
+
+    fn write(&self, name: &str, content: impl FnOnce(&mut Out) -> io::Result<()>) -> Result<()> {
+        let path = self.path.join(name);
+        let written = File::create(&path).map(BufWriter::new).and_then(|mut out| {
+            content(&mut out)?;
+            out.flush()
+        });
+        written.map_err(|cause| Error::Io(format!("cannot write {}: {cause}", path.display())))
+    }
+}
+
+fn write_versions(out: &mut Out) -> io::Result<()> {
+    writeln!(out, "format {FORMAT}\nlibrary {}", env!("CARGO_PKG_VERSION"))
+}
+
+/// The number of components, and whether they alternate. The mesh keeps only the outcome of `set_components`.
+fn components(mesh: &Mesh) -> Result<Option<String>> {
+    let Some((count, _)) = mesh.components else { return Ok(None) };
+    let mut in_sequence = mesh.clone();
+    in_sequence.set_components(count, Flags::NONE)?;
+    Ok(Some(if in_sequence.components == mesh.components { count.to_string() } else { format!("{count} interleaved") }))
+}
+
+/// A nodal basis is a point for each unknown. Any other adds the matrix from values at the points to the unknowns.
+fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
+    let n = mesh.unknowns();
+    let points_of = |unknown: usize| basis.samples(unknown).map(|(point, _)| point);
+    let weights_of = |unknown: usize| basis.samples(unknown).map(|(_, weight)| weight);
+    let mut points = Vec::new();
+    if (0..n).all(|unknown| weights_of(unknown).eq([1.0])) {
+        points.extend((0..n).flat_map(points_of));
+    } else {
+        // An unknown on several faces has the points of the last one.
+        let (mut last_face, mut first_point) = (filled(n, NONE)?, filled(mesh.faces(), usize::MAX)?);
+        mesh.faces.pairs().for_each(|(face, unknown)| last_face[unknown as usize] = face);
+        let on_faces = || (0..n).filter(|&unknown| last_face[unknown] != NONE);
+        for unknown in on_faces() {
+            let first = &mut first_point[last_face[unknown] as usize];
+            if *first == usize::MAX {
+                *first = points.len();
+                points.extend(points_of(unknown));
+            }
+        }
+        folder.add("interpolation.mtx", |out| {
+            write_sparse_header(out, [n, points.len()], (0..n).flat_map(weights_of).count())?;
+            on_faces().try_for_each(|unknown| {
+                let mut row = (first_point[last_face[unknown] as usize]..).zip(weights_of(unknown));
+                row.try_for_each(|(point, weight)| write_entry(out, unknown, point, weight))
+            })
+        })?;
+    }
+    folder.add("points.mtx", |out| write_array(out, [points.len(), basis.dim], |point, axis| points[point][axis]))
+}
+
+/// Zeros are written too: the blocks that they belong to shape the hierarchy.
+fn write_matrix(out: &mut Out, matrix: &Values) -> io::Result<()> {
+    let n = matrix.layout.mesh.unknowns();
+    write_sparse_header(out, [n, n], matrix.blocks.pattern.entries() + matrix.masked_columns.len())?;
+    let entry = |row, col, value| write_entry(out, row, col, value).map_err(|cause| Error::Io(cause.to_string()));
+    matrix.visit(entry).map_err(io::Error::other)
+}
+
+fn write_sparse_header(out: &mut Out, [rows, cols]: [usize; 2], entries: usize) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix coordinate real general\n{rows} {cols} {entries}")
+}
+
+/// `{:e}` gives the fewest digits that read back as the same bits.
+fn write_entry(out: &mut Out, row: usize, col: usize, value: f64) -> io::Result<()> {
+    writeln!(out, "{} {} {value:e}", row + 1, col + 1)
+}
+
+fn write_array(out: &mut Out, [rows, cols]: [usize; 2], value: impl Fn(usize, usize) -> f64) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix array real general\n{rows} {cols}")?;
+    (0..cols).try_for_each(|col| (0..rows).try_for_each(|row| writeln!(out, "{:e}", value(row, col))))
+}
+
+fn write_lists(out: &mut Out, what: &str, lists: &Lists) -> io::Result<()> {
+    writeln!(out, "# A line for {what}, from 0. A dash stands for none.")?;
+    lists.iter().try_for_each(|list| match list.split_first() {
+        None => writeln!(out, "-"),
+        Some((first, others)) => {
+            write!(out, "{first}")?;
+            others.iter().try_for_each(|item| write!(out, " {item}"))?;
+            writeln!(out)
+        }
+    })
+}

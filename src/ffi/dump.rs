@@ -1,0 +1,42 @@
+//! `hdgml_matrix_dump`.
+
+use super::arguments::{array, text, unknowns};
+use super::guard::guard;
+use super::handle::Handle;
+use super::matrix::hdgml_matrix;
+use super::status::hdgml_status;
+use crate::error::require;
+use std::ffi::{CStr, c_char};
+use std::path::PathBuf;
+
+/// Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
+/// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
+/// initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
+/// need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+/// Errors: ARGUMENT, IO, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_dump(
+    matrix: *const hdgml_matrix,
+    folder: *const c_char,
+    options: *const c_char,
+    n: i64,
+    b: *const f64,
+    x: *const f64,
+) -> hdgml_status {
+    guard("hdgml_matrix_dump", || {
+        let matrix = hdgml_matrix::get(matrix, "matrix")?;
+        require!(!folder.is_null(), "folder is NULL");
+        let vector = |name: &str, data: *const f64| {
+            (!data.is_null()).then(|| array(name, data, unknowns(n, matrix.mesh())?)).transpose()
+        };
+        matrix.dump(path(CStr::from_ptr(folder)), &text(options), vector("b", b)?, vector("x", x)?)
+    })
+}
+
+/// A Unix path is bytes, in whatever encoding.
+fn path(name: &CStr) -> PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(name.to_bytes()).into();
+    #[cfg(not(unix))]
+    return name.to_string_lossy().into_owned().into();
+}
