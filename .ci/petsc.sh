@@ -1,0 +1,63 @@
+#!/bin/bash
+# The PETSc plugin and examples, with 32-bit and 64-bit PetscInt, on one rank and on several.
+set -euo pipefail
+
+# A single process needs neither Open MPI's daemon nor a network.
+export OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_btl=self OMPI_MCA_pml=ob1
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPIEXEC_TIMEOUT=120
+mpirun=tests/petsc/mpirun
+
+# Runs a command that must succeed, and must leave no memory of PETSc's and no option unused.
+check() {
+  local output
+  echo "+ $*"
+  output=$("$@" -malloc_dump -options_left 2>&1) || { echo "$output"; return 1; }
+  grep -E 'iterations|passed' <<< "$output"
+  # Field split never frees its own copy of the coordinates.
+  ! grep -E '^\[ *[0-9]+\] *[0-9]+ bytes|^Option left' <<< "$output" | grep -v PCSetCoordinates_FieldSplit
+}
+
+# Runs a command that must fail with these words.
+refused() {
+  local words=$1 output
+  shift
+  echo "+ $*"
+  if output=$("$@" 2>&1); then echo "It did not fail."; return 1; fi
+  grep -F -m1 -- "$words" <<< "$output" || { echo "$output"; return 1; }
+}
+
+make -j2 petsc-tests
+make -j2 petsc-tests PETSC_PKG=PETSc64 PETSC_BUILD=build/petsc64
+
+mkdir -p build/petsc-systems
+symmetric=build/petsc-systems/II_2d_32_p2.bin
+convected=build/petsc-systems/VI_3d_6_p1_1e3.bin
+# `make test` has built all that this needs.
+cargo test --quiet --bench write_systems -- $symmetric $convected
+
+for build in build build/petsc64; do
+  load=(-dll_append "$build/libhdgml_petsc.so")
+  alone=("${load[@]}" -pc_type hdgml)
+  in_blocks=("${load[@]}" -pc_type bjacobi -sub_pc_type hdgml)
+
+  check $build/petsc-tests -fp_trap
+  check $build/petsc-pcshell -fp_trap
+  if readelf -d $build/petsc-solve | grep hdgml; then exit 1; fi
+  for type in aij baij sbaij; do
+    check $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 15 -mat_type $type
+  done
+  check $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 15 -pc_hdgml_method eml -pc_hdgml_threads 2
+  check $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij -transpose -new_values
+
+  check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg -mat_type sbaij
+  check $mpirun 4 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
+  check $mpirun 3 $build/petsc-ranks -system $convected "${in_blocks[@]}" -fp_trap -empty_rank 1 -new_values -transpose
+  check $mpirun 2 $build/petsc-ranks -system $convected "${in_blocks[@]}" -nan_rank 1
+done
+
+# PETSc's own solver vouches for the parallel assembly and for the dealing out.
+mumps=(-pc_type cholesky -pc_factor_mat_solver_type mumps -ksp_max_it 2)
+check $mpirun 4 build/petsc-solve -cells 3 "${mumps[@]}"
+check $mpirun 3 build/petsc-ranks -system $symmetric "${mumps[@]}" -mat_type sbaij -layout strips
+
+refused "-sub_pc_type hdgml" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml

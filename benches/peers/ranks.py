@@ -1,0 +1,127 @@
+"""Counts iterations on 1 to 16 MPI ranks, times 1 and 2 ranks beside MUMPS and BoomerAMG, and prints Markdown."""
+
+import argparse
+import json
+import statistics
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from compare import print_table
+from runs import TOLERANCE, one_core_environment, warm_memory
+from solvers import System, solvers_for
+
+MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
+
+
+@dataclass(frozen=True)
+class Run:
+    ranks: int
+    iterations: int
+    residual: float
+    reason: str
+    setup: float
+    solve: float
+
+    @property
+    def total(self) -> float:
+        return self.setup + self.solve
+
+
+def run(system: System, ranks: int, options: str, settings: argparse.Namespace) -> Run | str:
+    """A run that converged, or why there is none."""
+    command = [str(MPIRUN), str(ranks), str(settings.programs / "petsc-ranks"), "-system", str(system.path)]
+    command += ["-dll_append", str(settings.programs / "libhdgml_petsc.so"), *options.split()]
+    # Unlike a kill from here, mpiexec's own time limit also ends the ranks.
+    environment = one_core_environment() | {"MPIEXEC_TIMEOUT": str(settings.time_limit)}
+    process = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    line = next((line for line in process.stdout.splitlines() if line.startswith("{")), None)
+    if line is None:
+        lines = [line.split("PETSC ERROR: ")[-1] for line in process.stderr.splitlines() if "-----" not in line]
+        return f"error {process.returncode}: {' '.join(lines[:2])[:120]}"
+    result = Run(**json.loads(line))
+    return result if result.residual <= TOLERANCE else f"{result.reason} after {result.iterations} iterations"
+
+
+def print_counts(systems: list[System], settings: argparse.Namespace) -> None:
+    print("### GMRES iterations\n\nThe bound is 1.5 times the count on one rank, plus 2. A star marks a count above it.\n")
+    rows: list[list[str]] = []
+    failures: list[str] = []
+
+    def cell(result: Run | str, bound: float) -> str:
+        if isinstance(result, Run):
+            return f"{result.iterations}{'*' if result.iterations > bound else ''}"
+        if result not in failures:
+            failures.append(result)
+        return f"failed ({failures.index(result) + 1})"
+
+    for system in systems:
+        alone = run(system, 1, settings.options, settings)
+        bound = 1.5 * alone.iterations + 2 if isinstance(alone, Run) else float("inf")
+        for layout in settings.layouts:
+            results = [run(system, ranks, f"-layout {layout} {settings.options}", settings) for ranks in settings.ranks]
+            counts = [cell(result, bound) for result in (alone, *results)]
+            rows.append([system.path.stem, layout, f"{bound:g}", *counts])
+    print_table(["System", "Layout", "Bound", "1 rank", *map(str, settings.ranks)], rows)
+    for number, failure in enumerate(failures, start=1):
+        print(f"({number}) {failure}\n")
+
+
+def contestants(system: System, options: str) -> dict[tuple[str, int], str]:
+    """The options of each solver, by its name and its number of ranks."""
+    ours = f"{'-ksp_type cg' if system.positive_definite else ''} {options}"
+    # With a block size, PETSc would tell BoomerAMG that each unknown of a face is a component of its own.
+    extra = {"mumps": "", "boomeramg": "-blocked false"}
+    peers = {(s.name, 2): f"{s.options} {extra[s.family]}" for s in solvers_for(system) if s.family in extra}
+    return {("hdgml", 1): ours, ("hdgml", 2): ours} | peers
+
+
+def print_times(system: System, settings: argparse.Namespace) -> None:
+    """Repeats go round the solvers, so that a busy spell of the machine falls on all of them."""
+    entered = contestants(system, settings.options)
+    runs: dict[tuple[str, int], list[Run]] = {key: [] for key in entered}
+    failures: dict[tuple[str, int], str] = {}
+    for _ in range(settings.repeats):
+        for key in [key for key in entered if key not in failures]:
+            warm_memory(10 * system.csr_bytes)
+            result = run(system, key[1], entered[key], settings)
+            if isinstance(result, Run):
+                runs[key].append(result)
+            else:
+                failures[key] = result
+
+    totals = {key: statistics.median_low(r.total for r in runs[key]) for key in entered if key not in failures}
+    rows, ours = [], totals.get(("hdgml", 2))
+    for key in entered:
+        row = [key[0], str(key[1])]
+        if key in totals:
+            median = next(r for r in runs[key] if r.total == totals[key])
+            row += [f"{seconds:.3f}" for seconds in (median.setup, median.solve, median.total)]
+            row += [str(median.iterations), f"{median.total / ours:.2f}" if ours else ""]
+        rows.append(row + [""] * (7 - len(row)) + [failures.get(key, "")])
+    print(f"### {system.path.stem}: {system.unknowns:,} unknowns, median of {settings.repeats} run(s)\n")
+    times = ["Set-up (s)", "Solve (s)", "Total (s)"]
+    print_table(["Solver", "Ranks", *times, "Iterations", "Over hdgml on 2 ranks", "Note"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", nargs="*", type=Path, default=[], help="system files whose iterations are counted")
+    parser.add_argument("--time", nargs="*", type=Path, default=[], help="system files that are timed")
+    parser.add_argument("--ranks", nargs="+", type=int, default=[2, 4, 8, 16], help="counted beside 1 rank")
+    parser.add_argument("--layouts", nargs="+", choices=["strips", "boxes"], default=["strips", "boxes"])
+    parser.add_argument("--options", default="-pc_type hdgml", help="PETSc's options for hdgml (default: %(default)s)")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is shown (default: 3)")
+    parser.add_argument("--time-limit", type=int, default=300, help="seconds for one run (default: 300)")
+    parser.add_argument("--programs", type=Path, default=Path("build"), help="the folder of petsc-ranks and the plugin")
+    settings = parser.parse_args()
+
+    print(f"True relative residual 1e-8. hdgml runs with `{settings.options}`.\n")
+    if settings.count:
+        print_counts([System.from_file(path) for path in settings.count], settings)
+    for path in settings.time:
+        print_times(System.from_file(path), settings)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,209 @@
+/* From this rank's part of a Mat, and what the program said about it, to hdgml's mesh and matrix. */
+#include "plugin.h"
+
+/* Rows that look alike beyond this count are a dense part of the matrix, and no face. */
+enum { LARGEST_FOUND_FACE = 512 };
+
+typedef enum { AIJ, BAIJ, SBAIJ } Format;
+
+/* PETSc's own arrays of the diagonal block, by rows of blocks. An AIJ matrix has blocks of one entry here. */
+typedef struct {
+  Mat block;
+  Format format;
+  PetscInt count, block_size;
+  const PetscInt *offsets, *columns;
+  const PetscScalar *values;
+} Rows;
+
+static PetscErrorCode find_format(Mat pmat, Format *format) {
+  const char *const types[][2] = {
+      [AIJ] = {MATSEQAIJ, MATMPIAIJ}, [BAIJ] = {MATSEQBAIJ, MATMPIBAIJ}, [SBAIJ] = {MATSEQSBAIJ, MATMPISBAIJ}};
+  PetscFunctionBegin;
+  for (*format = AIJ; *format <= SBAIJ; ++*format) {
+    PetscBool match;
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pmat, &match, types[*format][0], types[*format][1], ""));
+    if (match) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "PC type hdgml needs a Pmat of type aij, baij or sbaij, not %s",
+          ((PetscObject)pmat)->type_name);
+}
+
+static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
+  PetscInt height, width;
+  PetscBool done;
+  PetscFunctionBegin;
+  PetscCall(find_format(pmat, &rows->format));
+  PetscCall(MatGetLocalSize(pmat, &height, &width));
+  PetscCheck(height == width, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+             "PC type hdgml needs a square Pmat, but this rank has %" PetscInt_FMT " rows and %" PetscInt_FMT " columns",
+             height, width);
+  PetscCall(MatAssembled(pmat, &done));
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "PC type hdgml needs an assembled Pmat");
+  PetscCall(MatGetDiagonalBlock(pmat, &rows->block));
+  PetscCall(MatGetRowIJ(rows->block, 0, PETSC_FALSE, rows->format != AIJ, &rows->count, &rows->offsets, &rows->columns,
+                        &done));
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "A matrix of type %s does not show its rows",
+             ((PetscObject)rows->block)->type_name);
+  rows->block_size = 1;
+  if (rows->format == AIJ) {
+    PetscCall(MatSeqAIJGetArrayRead(rows->block, &rows->values));
+  } else {
+    /* These have no read-only form, but they leave the state of the matrix as it is. */
+    PetscScalar *values;
+    PetscCall((rows->format == BAIJ ? MatSeqBAIJGetArray : MatSeqSBAIJGetArray)(rows->block, &values));
+    PetscCall(MatGetBlockSize(rows->block, &rows->block_size));
+    rows->values = values;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode restore_rows(Rows *rows) {
+  PetscScalar *values = (PetscScalar *)rows->values;
+  PetscBool done;
+  PetscFunctionBegin;
+  if (rows->format == AIJ)
+    PetscCall(MatSeqAIJRestoreArrayRead(rows->block, &rows->values));
+  else
+    PetscCall((rows->format == BAIJ ? MatSeqBAIJRestoreArray : MatSeqSBAIJRestoreArray)(rows->block, &values));
+  PetscCall(MatRestoreRowIJ(rows->block, 0, PETSC_FALSE, rows->format != AIJ, &rows->count, &rows->offsets,
+                            &rows->columns, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int32_t block_flags(const Rows *rows) { return HDGML_COLUMN_MAJOR | (rows->format == SBAIJ ? HDGML_UPPER : 0); }
+
+PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh, hdgml_matrix **matrix, hdgml_status *status) {
+  Rows rows;
+  PetscFunctionBegin;
+  PetscCall(get_rows(pmat, &rows));
+  if (rows.format == AIJ)
+    *status = WITH_PETSC_INT(hdgml_matrix_create_csr)(mesh, rows.count, rows.offsets, rows.columns, rows.values, 0,
+                                                      matrix);
+  else
+    *status = WITH_PETSC_INT(hdgml_matrix_create_bsr)(mesh, rows.count, rows.block_size, rows.offsets, rows.columns,
+                                                      rows.values, block_flags(&rows), matrix);
+  PetscCall(restore_rows(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status *status) {
+  Rows rows;
+  PetscFunctionBegin;
+  PetscCall(get_rows(pmat, &rows));
+  if (rows.format == AIJ)
+    *status = WITH_PETSC_INT(hdgml_matrix_update_csr)(matrix, rows.count, rows.offsets, rows.columns, rows.values, 0);
+  else
+    *status = WITH_PETSC_INT(hdgml_matrix_update_bsr)(matrix, rows.count, rows.block_size, rows.offsets, rows.columns,
+                                                      rows.values, block_flags(&rows));
+  PetscCall(restore_rows(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether `row` has the columns of the row before it. In an upper triangle, that one has its diagonal as well. */
+static int continues_face(const Rows *rows, PetscInt row) {
+  PetscInt before = rows->offsets[row - 1] + (rows->format == SBAIJ), start = rows->offsets[row];
+  PetscInt length = rows->offsets[row + 1] - start;
+  return length > 0 && start - before == length &&
+         memcmp(rows->columns + before, rows->columns + start, (size_t)length * sizeof *rows->columns) == 0;
+}
+
+/* The size of most of the runs, if it divides all of them; else 0. Two faces whose rows look alike, as at a corner of
+ * the domain, make one run of twice that size. */
+static PetscInt common_size(PetscInt runs, const PetscInt *starts) {
+  PetscInt least = LARGEST_FOUND_FACE, of_that_size = 0;
+  for (PetscInt run = 0; run < runs; run++) least = PetscMin(least, starts[run + 1] - starts[run]);
+  for (PetscInt run = 0; run < runs; run++) {
+    if ((starts[run + 1] - starts[run]) % least != 0) return 0;
+    of_that_size += starts[run + 1] - starts[run] == least;
+  }
+  return least > 1 && 2 * of_that_size > runs ? least : 0;
+}
+
+/* Without a block size, a face is a run of consecutive rows with the same columns. */
+static PetscErrorCode find_faces(Mat pmat, hdgml_mesh **mesh, hdgml_status *status) {
+  Rows rows;
+  PetscInt runs = 0, *starts, *unknowns;
+  PetscFunctionBegin;
+  PetscCall(get_rows(pmat, &rows));
+  PetscInt n = rows.count;
+  PetscCall(PetscMalloc2(n + 1, &starts, n, &unknowns));
+  for (PetscInt row = 0; row < n; row++) {
+    if (row == 0 || row - starts[runs - 1] == LARGEST_FOUND_FACE || !continues_face(&rows, row)) starts[runs++] = row;
+    unknowns[row] = row;
+  }
+  starts[runs] = n;
+  PetscInt size = common_size(runs, starts);
+  *status = size ? hdgml_mesh_create_blocked(n / size, size, mesh)
+                 : WITH_PETSC_INT(hdgml_mesh_create)(n, runs, starts, unknowns, 0, mesh);
+  PetscCall(PetscFree2(starts, unknowns));
+  PetscCall(restore_rows(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh, hdgml_status *status) {
+  MatNullSpace space;
+  PetscBool has_constant;
+  PetscInt listed;
+  const Vec *vectors;
+  PetscScalar *values, *next;
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(pmat, &space));
+  if (!space) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNullSpaceGetVecs(space, &has_constant, &listed, &vectors));
+  for (PetscInt k = 0; k < listed; k++) {
+    PetscInt length;
+    PetscCall(VecGetLocalSize(vectors[k], &length));
+    PetscCheck(length == n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
+               "Vector %" PetscInt_FMT " of the near null space has %" PetscInt_FMT " entries for %" PetscInt_FMT " rows",
+               k, length, n);
+  }
+  int32_t count = (int32_t)listed + (has_constant ? 1 : 0);
+  PetscCall(PetscMalloc1((size_t)count * (size_t)n, &values));
+  next = values;
+  for (PetscInt row = 0; has_constant && row < n; row++) *next++ = 1;
+  for (PetscInt k = 0; k < listed; k++, next += n) {
+    const PetscScalar *vector;
+    PetscCall(VecGetArrayRead(vectors[k], &vector));
+    PetscCall(PetscArraycpy(next, vector, n));
+    PetscCall(VecRestoreArrayRead(vectors[k], &vector));
+  }
+  *status = hdgml_mesh_set_smooth_vectors(mesh, count, values);
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode describe_rows(PC pc, LocalMesh *local, hdgml_status *status) {
+  const Coordinates *points = &plugin_of(pc)->coordinates;
+  PetscInt n, block_size;
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(pc->pmat, &n, NULL));
+  PetscCall(MatGetBlockSize(pc->pmat, &block_size));
+  /* Programs written for GAMG give a point for each block. That says nothing about the basis, and is left unused. */
+  PetscCheck(points->count == 0 || points->count == n || points->count * block_size == n, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_SIZ, "PCSetCoordinates got %" PetscInt_FMT " points for %" PetscInt_FMT " rows",
+             points->count, n);
+  local->origin = block_size > 1 ? "the block size" : "the pattern of the matrix";
+  if (block_size > 1)
+    *status = hdgml_mesh_create_blocked(n / block_size, block_size, &local->mesh);
+  else
+    PetscCall(find_faces(pc->pmat, &local->mesh, status));
+  if (*status == HDGML_OK && points->dim > 0 && points->count == n)
+    *status = hdgml_mesh_set_points(local->mesh, (int32_t)points->dim, points->values);
+  if (*status == HDGML_OK) PetscCall(add_near_null_space(pc->pmat, n, local->mesh, status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode local_mesh_create(PC pc, LocalMesh *local, hdgml_status *status) {
+  PetscContainer container;
+  PetscFunctionBegin;
+  *status = HDGML_OK;
+  PetscCall(PetscObjectQuery((PetscObject)pc, PCHDGML_MESH_KEY, (PetscObject *)&container));
+  *local = (LocalMesh){.attached = container ? PETSC_TRUE : PETSC_FALSE, .origin = "the attached mesh"};
+  PetscCall(container ? PetscContainerGetPointer(container, (void **)&local->mesh) : describe_rows(pc, local, status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void local_mesh_destroy(LocalMesh *local) {
+  if (!local->attached) hdgml_mesh_destroy(local->mesh);
+  local->mesh = NULL;
+}

@@ -1,0 +1,112 @@
+/* The set-up and the application on a communicator of one rank, where the library does everything. */
+#include "plugin.h"
+
+typedef struct {
+  LocalMesh local;
+  hdgml_matrix *matrix;
+  hdgml_precond *precond;
+  /* Set-ups that kept the hierarchy, since it was built. */
+  PetscInt updates;
+} OneRank;
+
+static OneRank *data_of(PC pc) { return (OneRank *)plugin_of(pc)->engine_data; }
+
+static void clear(OneRank *data) {
+  hdgml_precond_destroy(data->precond);
+  hdgml_matrix_destroy(data->matrix);
+  local_mesh_destroy(&data->local);
+  *data = (OneRank){0};
+}
+
+static PetscErrorCode one_rank_set_up(PC pc) {
+  Plugin *plugin = plugin_of(pc);
+  hdgml_status status = HDGML_OK;
+  PetscFunctionBegin;
+  if (!plugin->engine_data) PetscCall(PetscCalloc(sizeof(OneRank), &plugin->engine_data));
+  OneRank *data = data_of(pc);
+  if (data->precond) {
+    PetscCall(local_matrix_update(pc->pmat, data->matrix, &status));
+    if (status == HDGML_OK) status = hdgml_precond_update(data->precond, data->matrix);
+    data->updates += status == HDGML_OK;
+  }
+  /* hdgml leaves some stored zeros out of its pattern, and refuses an update in which they are zero no longer. */
+  if (!data->precond || status == HDGML_ERROR_ARGUMENT) {
+    clear(data);
+    PetscCall(local_mesh_create(pc, &data->local, &status));
+    if (status == HDGML_OK) PetscCall(local_matrix_create(pc->pmat, data->local.mesh, &data->matrix, &status));
+    if (status == HDGML_OK) status = hdgml_precond_create(data->matrix, NULL, plugin->options, &data->precond);
+  }
+  PetscCall(record_set_up_status(pc, status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode one_rank_apply(PC pc, PetscBool transpose, Vec r, Vec z) {
+  const PetscScalar *from;
+  PetscScalar *to;
+  PetscInt n;
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(r, &n));
+  PetscCall(VecGetArrayRead(r, &from));
+  PetscCall(VecGetArrayWrite(z, &to));
+  hdgml_status status =
+      (transpose ? hdgml_precond_apply_transpose : hdgml_precond_apply)(data_of(pc)->precond, n, from, to);
+  PetscCall(record_apply_status(status, n, to));
+  PetscCall(VecRestoreArrayWrite(z, &to));
+  PetscCall(VecRestoreArrayRead(r, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode one_rank_apply_many(PC pc, Mat r, Mat z) {
+  const PetscScalar *from;
+  PetscScalar *to;
+  PetscInt n, columns, from_stride, to_stride;
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(r, &n, &columns));
+  PetscCall(MatDenseGetLDA(r, &from_stride));
+  PetscCall(MatDenseGetLDA(z, &to_stride));
+  PetscCall(MatDenseGetArrayRead(r, &from));
+  PetscCall(MatDenseGetArrayWrite(z, &to));
+  PetscInt64 together = from_stride == n && to_stride == n ? columns : 1;
+  for (PetscInt64 first = 0; first < columns; first += together) {
+    PetscScalar *target = to + first * to_stride;
+    hdgml_status status =
+        hdgml_precond_apply_many(data_of(pc)->precond, n, together, from + first * from_stride, target);
+    PetscCall(record_apply_status(status, n * together, target));
+  }
+  PetscCall(MatDenseRestoreArrayWrite(z, &to));
+  PetscCall(MatDenseRestoreArrayRead(r, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode view_report(const hdgml_precond *precond, PetscViewer ascii) {
+  int64_t length;
+  char *report;
+  PetscFunctionBegin;
+  PetscCall(raise_status(hdgml_precond_report(precond, NULL, 0, &length)));
+  PetscCall(PetscMalloc1(length + 1, &report));
+  PetscCall(raise_status(hdgml_precond_report(precond, report, length + 1, NULL)));
+  for (char *line = report, *end; (end = strchr(line, '\n')); line = end + 1) {
+    *end = '\0';
+    PetscCall(PetscViewerASCIIPrintf(ascii, "%s\n", line));
+  }
+  PetscCall(PetscFree(report));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode one_rank_view(PC pc, PetscViewer ascii) {
+  const OneRank *data = data_of(pc);
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(ascii, "faces from %s; hierarchy reused %" PetscInt_FMT " time(s)\n",
+                                   data->local.origin, data->updates));
+  PetscCall(view_report(data->precond, ascii));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode one_rank_reset(PC pc) {
+  PetscFunctionBegin;
+  if (data_of(pc)) clear(data_of(pc));
+  PetscCall(PetscFree(plugin_of(pc)->engine_data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const Engine one_rank_engine = {one_rank_set_up, one_rank_apply, one_rank_apply_many, one_rank_view, one_rank_reset};

@@ -1,0 +1,186 @@
+/* What the plugin takes: matrices, coordinates, near null spaces, meshes and options. */
+#include <petsc/private/petscimpl.h>
+
+#include "support.h"
+
+#define EXACT "-pc_hdgml_method nd -ksp_type preonly -ksp_pc_side left"
+
+/* One application of nd must undo PETSc's own product, before and after new values. */
+static void check_import(MatType type, PetscInt block_size) {
+  Mat matrix = copy_as(poisson.matrix, type, block_size);
+  KSP ksp = solver(matrix, EXACT);
+  PetscObjectState before, after;
+  char faces[64];
+  DO(PetscObjectStateGet((PetscObject)matrix, &before));
+  iterations_to_solve(ksp);
+  DO(PetscObjectStateGet((PetscObject)matrix, &after));
+  EXPECT(after == before);
+  snprintf(faces, sizeof faces, " on %d faces", (int)n / UNKNOWNS_PER_FACE);
+  EXPECT(view_has(ksp, faces));
+  DO(MatShift(matrix, 0.5));
+  iterations_to_solve(ksp);
+  EXPECT(view_has(ksp, "reused 1 time"));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&matrix));
+}
+
+static void every_matrix_type_with_and_without_a_block_size(void) {
+  const MatType types[] = {MATSEQSBAIJ, MATMPISBAIJ, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(types); i++) {
+    if (!strstr(types[i], "sbaij")) make_nonsymmetric(poisson.matrix);
+    check_import(types[i], UNKNOWNS_PER_FACE);
+    check_import(types[i], 1);
+  }
+}
+
+static void rows_that_form_no_regular_faces(void) {
+  Mat matrix = copy_as(poisson.matrix, MATSEQAIJ, 1);
+  for (PetscInt row = 0; row < n / 2; row += 7) set_entry(matrix, row, row + 30, -1e-4);
+  KSP ksp = solver(matrix, "");
+  EXPECT(iterations_to_solve(ksp) <= 30);
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&matrix));
+}
+
+static void coordinates_enable_the_methods_that_need_them(void) {
+  KSP ksp = solver(poisson.matrix, "-pc_hdgml_method eml");
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONGSTATE, "PCSetCoordinates");
+  DO(PCSetCoordinates(pc_of(ksp), 2, n - 1, poisson.points));
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_SIZ, "points for");
+  EXPECT_ERROR(PCSetCoordinates(pc_of(ksp), 4, 1, poisson.points), PETSC_ERR_ARG_OUTOFRANGE, "dimension 4");
+  DO(PCSetCoordinates(pc_of(ksp), 2, n, poisson.points));
+  /* The PC has a copy. */
+  DO(PetscArrayzero(poisson.points, 2 * n));
+  EXPECT(iterations_to_solve(ksp) <= 20);
+  EXPECT(view_has(ksp, "method=eml:"));
+  DO(KSPDestroy(&ksp));
+}
+
+static void a_point_for_each_block_is_accepted(void) {
+  KSP ksp = solver(poisson.matrix, "");
+  DO(PCSetCoordinates(pc_of(ksp), 2, n / UNKNOWNS_PER_FACE, poisson.points));
+  EXPECT(iterations_to_solve(ksp) <= 20);
+  DO(KSPDestroy(&ksp));
+}
+
+static void a_near_null_space_gives_the_smooth_vectors(void) {
+  Vec linear[2];
+  MatNullSpace space;
+  KSP ksp = solver(poisson.matrix, "");
+  EXPECT(iterations_to_solve(ksp) > 0 && !view_has(ksp, "(given)"));
+  /* About the centre of the square, 1, x and y are orthogonal. */
+  for (int axis = 0; axis < 2; axis++) {
+    PetscScalar *values;
+    linear[axis] = random_vector(poisson.matrix);
+    DO(VecGetArray(linear[axis], &values));
+    for (PetscInt i = 0; i < n; i++) values[i] = poisson.points[2 * i + axis] - 0.5;
+    DO(VecRestoreArray(linear[axis], &values));
+    DO(VecNormalize(linear[axis], NULL));
+  }
+  DO(MatNullSpaceCreate(PETSC_COMM_SELF, PETSC_TRUE, 2, linear, &space));
+  DO(MatSetNearNullSpace(poisson.matrix, space));
+  DO(MatScale(poisson.matrix, 2));
+  EXPECT(iterations_to_solve(ksp) <= 20 && view_has(ksp, "3 (given)"));
+  DO(KSPDestroy(&ksp));
+  ksp = solver(poisson.matrix, "-pc_hdgml_method gmg");
+  EXPECT(iterations_to_solve(ksp) <= 25);
+  DO(KSPDestroy(&ksp));
+  DO(MatNullSpaceDestroy(&space));
+  for (int axis = 0; axis < 2; axis++) DO(VecDestroy(&linear[axis]));
+}
+
+/* The unknowns of a face lie far apart, which no block size can say. */
+static void an_attached_mesh_names_the_faces(void) {
+  PetscInt faces = n / UNKNOWNS_PER_FACE, *old_of_new;
+  int32_t *offsets, *unknowns;
+  hdgml_mesh *mesh;
+  Mat scattered;
+  IS order;
+  DO(PetscMalloc3(n, &old_of_new, faces + 1, &offsets, n, &unknowns));
+  for (int32_t face = 0; face <= faces; face++) offsets[face] = face * UNKNOWNS_PER_FACE;
+  for (int32_t old = 0; old < n; old++) {
+    unknowns[old] = (int32_t)(old % UNKNOWNS_PER_FACE * faces + old / UNKNOWNS_PER_FACE);
+    old_of_new[unknowns[old]] = old;
+  }
+  DO(ISCreateGeneral(PETSC_COMM_SELF, n, old_of_new, PETSC_COPY_VALUES, &order));
+  DO(MatCreateSubMatrix(poisson.matrix, order, order, MAT_INITIAL_MATRIX, &scattered));
+  EXPECT(hdgml_mesh_create(n, faces, offsets, unknowns, 0, &mesh) == HDGML_OK);
+
+  KSP ksp = solver(scattered, "-pc_type jacobi");
+  DO(PCHDGMLSetMesh(pc_of(ksp), &mesh));
+  EXPECT(mesh == NULL);
+  DO(PCSetType(pc_of(ksp), PCHDGML));
+  EXPECT(iterations_to_solve(ksp) <= 20 && view_has(ksp, "the attached mesh"));
+
+  EXPECT(hdgml_mesh_create_blocked(5, 2, &mesh) == HDGML_OK);
+  DO(PCHDGMLSetMesh(pc_of(ksp), &mesh));
+  DO(MatScale(scattered, 2));
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONG, "10");
+  DO(PCHDGMLSetMesh(pc_of(ksp), &mesh));
+  DO(MatScale(scattered, 2));
+  EXPECT(iterations_to_solve(ksp) > 0 && view_has(ksp, "the pattern of the matrix"));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&scattered));
+  DO(ISDestroy(&order));
+  DO(PetscFree3(old_of_new, offsets, unknowns));
+}
+
+static void options_follow_the_prefix_and_can_change(void) {
+  KSP ksp = solver(poisson.matrix, "-pc_hdgml_threads 2");
+  set_options("other_", "-pc_hdgml_method bj");
+  DO(PetscOptionsSetValue(NULL, "-pc_hdgml_method", "bj"));
+  DO(KSPSetFromOptions(ksp));
+  EXPECT(iterations_to_solve(ksp) > 1 && view_has(ksp, "method=aml:") && view_has(ksp, "2 thread"));
+  set_options("t_", "-pc_hdgml_method nd");
+  DO(KSPSetFromOptions(ksp));
+  EXPECT(iterations_to_solve(ksp) == 1 && view_has(ksp, "options: method=nd threads=2"));
+  DO(KSPDestroy(&ksp));
+}
+
+/* The library lists its keys when it meets an unknown one. */
+static void every_option_of_the_library_reaches_it(void) {
+  const char *introduction = "the valid ones are ";
+  char keys[2048], option[128];
+  KSP ksp = solver(poisson.matrix, "-pc_hdgml_method aml,unknown=1");
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONG, introduction);
+  DO(KSPDestroy(&ksp));
+  const char *list = strstr(caught_message(), introduction);
+  snprintf(keys, sizeof keys, "%s", list ? list + strlen(introduction) : "");
+  for (char *rest, *key = strtok_r(keys, ", ", &rest); key; key = strtok_r(NULL, ", ", &rest)) {
+    snprintf(option, sizeof option, "-pc_hdgml_%s nonsense", key);
+    ksp = solver(poisson.matrix, option);
+    snprintf(option, sizeof option, "%s=nonsense", key);
+    EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONG, option);
+    DO(KSPDestroy(&ksp));
+  }
+}
+
+static void other_matrices_are_refused(void) {
+  Mat shell, wide;
+  DO(MatCreateShell(PETSC_COMM_SELF, n, n, n, n, NULL, &shell));
+  DO(MatCreateSeqAIJ(PETSC_COMM_SELF, 2, 3, 1, NULL, &wide));
+  set_entry(wide, 0, 0, 1);
+  KSP ksp = solver(shell, "");
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_SUP, "not shell");
+  /* Only Pmat is read. */
+  DO(KSPSetOperators(ksp, shell, poisson.matrix));
+  DO(PCSetUp(pc_of(ksp)));
+  EXPECT(view_has(ksp, "method=aml:"));
+  DO(KSPDestroy(&ksp));
+  ksp = solver(wide, "");
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_SIZ, "2 rows and 3 columns");
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&shell));
+  DO(MatDestroy(&wide));
+}
+
+const Test input_tests[] = {TEST(every_matrix_type_with_and_without_a_block_size),
+                            TEST(rows_that_form_no_regular_faces),
+                            TEST(coordinates_enable_the_methods_that_need_them),
+                            TEST(a_point_for_each_block_is_accepted),
+                            TEST(a_near_null_space_gives_the_smooth_vectors),
+                            TEST(an_attached_mesh_names_the_faces),
+                            TEST(options_follow_the_prefix_and_can_change),
+                            TEST(every_option_of_the_library_reaches_it),
+                            TEST(other_matrices_are_refused),
+                            {0}};
