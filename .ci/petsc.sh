@@ -4,7 +4,7 @@ set -euo pipefail
 
 # A single process needs neither Open MPI's daemon nor a network.
 export OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_btl=self OMPI_MCA_pml=ob1
-export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPIEXEC_TIMEOUT=120
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPIEXEC_TIMEOUT=40
 mpirun=tests/petsc/mpirun
 
 # Runs a command that must succeed, and must leave no memory of PETSc's and no option unused.
@@ -52,11 +52,12 @@ for build in build build/petsc64; do
   check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg -mat_type sbaij
   check $mpirun 4 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
   check $mpirun 3 $build/petsc-ranks -system $convected "${in_blocks[@]}" -fp_trap -empty_rank 1 -new_values -transpose
-  check $mpirun 2 $build/petsc-ranks -system $convected "${in_blocks[@]}" -nan_rank 1
+  # From the left: from the right, PETSc 3.18 hangs when any sub-solver fails on some ranks only.
+  check $mpirun 2 $build/petsc-ranks -system $convected "${in_blocks[@]}" -nan_rank 1 -ksp_norm_type preconditioned
 done
 
 # PETSc's own solver vouches for the parallel assembly and for the dealing out.
-mumps=(-pc_type cholesky -pc_factor_mat_solver_type mumps -ksp_max_it 2)
+mumps=(-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200 -ksp_max_it 2)
 check $mpirun 4 build/petsc-solve -cells 3 "${mumps[@]}"
 check $mpirun 3 build/petsc-ranks -system $symmetric "${mumps[@]}" -mat_type sbaij -layout strips
 

@@ -71,7 +71,8 @@ def contestants(system: System, options: str) -> dict[tuple[str, int], str]:
     """The options of each solver, by its name and its number of ranks."""
     ours = f"{'-ksp_type cg' if system.positive_definite else ''} {options}"
     # With a block size, PETSc would tell BoomerAMG that each unknown of a face is a component of its own.
-    extra = {"mumps": "", "boomeramg": "-blocked false"}
+    # Across ranks, MUMPS can underestimate its workspace.
+    extra = {"mumps": "-mat_mumps_icntl_14 100", "boomeramg": "-blocked false"}
     peers = {(s.name, 2): f"{s.options} {extra[s.family]}" for s in solvers_for(system) if s.family in extra}
     return {("hdgml", 1): ours, ("hdgml", 2): ours} | peers
 

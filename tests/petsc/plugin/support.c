@@ -146,8 +146,12 @@ void set_entry(Mat matrix, PetscInt row, PetscInt column, PetscScalar value) {
 int main(int argc, char **argv) {
   const Test *lists[] = {input_tests, use_tests, failure_tests};
   int passed = 0, failed = 0;
+  PetscOptions options;
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   DO(PCHDGMLRegister());
+  /* The tests clear their options, and must not clear those of the command line. */
+  DO(PetscOptionsCreate(&options));
+  DO(PetscOptionsPush(options));
   DO(PetscRandomCreate(PETSC_COMM_SELF, &generator));
   for (size_t list = 0; list < PETSC_STATIC_ARRAY_LENGTH(lists); list++)
     for (const Test *test = lists[list]; test->name; test++) {
@@ -162,8 +166,8 @@ int main(int argc, char **argv) {
     }
   printf("%d passed, %d failed\n", passed, failed);
   DO(PetscRandomDestroy(&generator));
-  /* The tests cleared the options that PetscFinalize reads. */
-  DO(PetscOptionsInsert(NULL, &argc, &argv, NULL));
+  DO(PetscOptionsPop());
+  DO(PetscOptionsDestroy(&options));
   PetscCall(PetscFinalize());
   return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
