@@ -1,0 +1,13 @@
+#!/bin/bash
+# The command: its tests, files from SciPy, PETSc and gfortran, and both ways to install it.
+set -euo pipefail
+
+# The feature changes how the dependencies are built. Unoptimized and apart, that is one short build for all steps.
+export CARGO_TARGET_DIR="$PWD/target/cli" CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0
+cargo test --locked --features cli --test cli -- --include-ignored
+
+cargo install --locked --debug --force --root build/from-path --path . --features cli
+cargo install --locked --debug --force --root build/from-git --git "file://$PWD" hdgml --features cli
+for root in build/from-path build/from-git; do
+    "$root/bin/hdgml" solve tests/data/triangles-poisson
+done

@@ -1,0 +1,181 @@
+//! Matrix Market files of real numbers.
+
+use super::text::{Lines, shown, whole};
+use super::{Dense, MOST_ENTRIES, MOST_ITEMS, Result, Sparse, Table};
+use std::io::{self, Read, Write};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Symmetry {
+    General,
+    Symmetric,
+    Skew,
+}
+
+impl Symmetry {
+    fn mirrored(self, value: f64) -> f64 {
+        if self == Self::Skew { -value } else { value }
+    }
+}
+
+struct Header {
+    symmetry: Symmetry,
+    shape: [usize; 2],
+    /// How many entries or values the file declares, and on which line.
+    count: usize,
+    line: usize,
+}
+
+/// One percent sign will do, since that is what `printf("%%MatrixMarket")` writes.
+pub(super) fn is_banner(line: &str) -> bool {
+    line.starts_with('%') && banner_words(line).first().is_some_and(|word| word == "matrixmarket")
+}
+
+fn banner_words(line: &str) -> Vec<String> {
+    line.trim_start_matches('%').split_whitespace().map(str::to_lowercase).collect()
+}
+
+/// Reads the file whose banner is the current line. Symmetric storage is expanded.
+pub(super) fn read(mut lines: Lines<impl Read>) -> Result<Table> {
+    let (sparse, symmetry) = parse_banner(&lines.text()).map_err(|cause| lines.error(cause))?;
+    let sizes = parse_sizes(lines.next_numbers()?.unwrap_or_default(), sparse, symmetry);
+    let (shape, count) = sizes.map_err(|cause| lines.error(cause))?;
+    let header = Header { symmetry, shape, count, line: lines.number() };
+    Ok(if sparse { Table::Sparse(read_entries(lines, &header)?) } else { Table::Dense(read_array(lines, &header)?) })
+}
+
+/// Whether the file is sparse, and its symmetry.
+fn parse_banner(line: &str) -> Result<(bool, Symmetry)> {
+    let words = banner_words(line);
+    let word = |place: usize| words.get(place).map_or("", String::as_str);
+    let unknown = |place: usize, valid: &str| format!("word {} of the banner must be {valid}", place + 1);
+    if word(1) != "matrix" {
+        return Err(unknown(1, "\"matrix\""));
+    }
+    let sparse = match word(2) {
+        "coordinate" => true,
+        "array" => false,
+        _ => return Err(unknown(2, "\"coordinate\" or \"array\"")),
+    };
+    match word(3) {
+        "real" | "double" | "integer" | "unsigned-integer" => {}
+        "complex" => return Err("the values are complex, but hdgml solves only real systems".into()),
+        "pattern" => return Err("the file is a pattern, and has no values".into()),
+        _ => return Err(unknown(3, "\"real\" or \"integer\"")),
+    }
+    match word(4) {
+        "general" => Ok((sparse, Symmetry::General)),
+        "symmetric" | "hermitian" => Ok((sparse, Symmetry::Symmetric)),
+        "skew-symmetric" => Ok((sparse, Symmetry::Skew)),
+        _ => Err(unknown(4, "\"general\", \"symmetric\" or \"skew-symmetric\"")),
+    }
+}
+
+/// The shape, and how many entries or values follow.
+fn parse_sizes(numbers: &[f64], sparse: bool, symmetry: Symmetry) -> Result<([usize; 2], usize)> {
+    if numbers.len() != 2 + usize::from(sparse) {
+        let expected = if sparse { "rows, columns and entries" } else { "rows and columns" };
+        return Err(format!("expected the numbers of {expected}, but found {} number(s)", numbers.len()));
+    }
+    let size = |number: f64, noun: &str, most: usize| {
+        whole(number, 0..=most)
+            .ok_or_else(|| format!("the file declares {} {noun}, but the limit is 0 to {most}", shown(number)))
+    };
+    let (rows, columns) = (size(numbers[0], "rows", MOST_ITEMS)?, size(numbers[1], "columns", MOST_ITEMS)?);
+    if symmetry != Symmetry::General && rows != columns {
+        return Err(format!("a matrix of {rows} x {columns} cannot have the symmetry that the banner declares"));
+    }
+    let side = rows as f64;
+    let count = match symmetry {
+        _ if sparse => numbers[2],
+        Symmetry::General => side * columns as f64,
+        Symmetry::Symmetric => side * (side + 1.0) / 2.0,
+        Symmetry::Skew => side * (side - 1.0) / 2.0,
+    };
+    Ok(([rows, columns], size(count, "entries", MOST_ENTRIES)?))
+}
+
+impl Header {
+    fn too_many(&self) -> String {
+        format!("there are more entries than the {} that line {} declares", self.count, self.line)
+    }
+
+    fn check_complete(&self, found: usize) -> Result<()> {
+        let Self { count, line, .. } = *self;
+        if found < count {
+            return Err(format!("the file ends after {found} of the {count} entries that line {line} declares"));
+        }
+        Ok(())
+    }
+
+    fn entry(&self, numbers: &[f64]) -> Result<(usize, usize, f64)> {
+        let &[row, column, value] = numbers else {
+            let hint = if numbers.len() == 4 { ": are the values complex?" } else { "" };
+            return Err(format!("expected a row, a column and a value, but found {} number(s){hint}", numbers.len()));
+        };
+        let index = |number: f64, noun: &str, count: usize| {
+            whole(number, 1..=count).ok_or_else(|| {
+                let hint = if number == 0.0 { ": Matrix Market counts from 1" } else { "" };
+                format!("{noun} {} is not one of 1 to {count}{hint}", shown(number))
+            })
+        };
+        Ok((index(row, "row", self.shape[0])?, index(column, "column", self.shape[1])?, value))
+    }
+}
+
+fn read_entries(mut lines: Lines<impl Read>, header: &Header) -> Result<Sparse> {
+    let mut matrix = Sparse { shape_line: Some(header.line), ..Sparse::new(header.shape) };
+    let (mut found, mut upper) = (0, None);
+    while let Some(numbers) = lines.next_numbers()? {
+        let entry = if found < header.count { header.entry(numbers) } else { Err(header.too_many()) };
+        let (row, column, value) = entry.map_err(|cause| lines.error(cause))?;
+        found += 1;
+        matrix.push(row, column, value);
+        if header.symmetry != Symmetry::General && row != column {
+            // Mirroring a matrix that is stored whole would silently double it.
+            if *upper.get_or_insert(row < column) != (row < column) {
+                return Err(lines.error(
+                    "the banner declares symmetric storage, but there are entries on both sides of the diagonal: \
+                     store one triangle, or say \"general\"",
+                ));
+            }
+            matrix.push(column, row, header.symmetry.mirrored(value));
+        }
+    }
+    header.check_complete(found).map_err(|cause| lines.error(cause))?;
+    Ok(matrix)
+}
+
+/// The values come column after column, any number of them to a line.
+fn read_array(mut lines: Lines<impl Read>, header: &Header) -> Result<Dense> {
+    let ([rows, columns], mut values, mut by_rows) = (header.shape, Vec::new(), true);
+    while let Some(numbers) = lines.next_numbers()? {
+        by_rows &= numbers.len() == columns;
+        values.extend_from_slice(numbers);
+        if values.len() > header.count {
+            return Err(lines.error(header.too_many()));
+        }
+    }
+    header.check_complete(values.len()).map_err(|cause| lines.error(cause))?;
+    if by_rows && rows > 1 && columns > 1 {
+        return Err(format!(
+            "line {}: each line looks like a row of {columns} values, but Matrix Market stores column after column: \
+             write a value to a line, or remove the header to have the lines read as rows",
+            header.line
+        ));
+    }
+    if header.symmetry != Symmetry::General {
+        let below = usize::from(header.symmetry == Symmetry::Skew);
+        let places = (0..rows).flat_map(|column| (column + below..rows).map(move |row| (row, column)));
+        for ((row, column), value) in places.zip(std::mem::replace(&mut values, vec![0.0; rows * rows])) {
+            values[row * rows + column] = header.symmetry.mirrored(value);
+            values[column * rows + row] = value;
+        }
+    }
+    Ok(Dense { shape: header.shape, values })
+}
+
+/// Writes a column whose digits read back as the same bits.
+pub(crate) fn write_vector(out: &mut impl Write, values: &[f64]) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", values.len())?;
+    values.iter().try_for_each(|value| writeln!(out, "{value:e}"))
+}

@@ -1,0 +1,101 @@
+//! The file formats, told apart by their content. Nothing is allocated for what a file merely declares.
+
+mod manifest;
+mod market;
+mod petsc;
+mod plain;
+mod table;
+mod text;
+
+pub(crate) use manifest::Manifest;
+pub(crate) use market::write_vector;
+pub(crate) use petsc::block_size_in_info;
+pub(crate) use plain::{Indices, Lists};
+pub(crate) use table::{Dense, Sparse, Table};
+
+use std::io::{BufReader, Cursor, Read};
+use text::Lines;
+
+/// An error is a sentence that names the cause and the place, but not the file.
+pub(crate) type Result<T> = std::result::Result<T, String>;
+
+/// The most rows, columns, faces or cells: the library's limit.
+const MOST_ITEMS: usize = i32::MAX as usize;
+/// More entries than any memory holds.
+const MOST_ENTRIES: usize = 1 << 40;
+
+/// The first bytes of formats that are often mistaken for ours, and what to say about them.
+const FOREIGN: [(&[u8], &str); 7] = [
+    (b"\x1f\x8b", "the file is compressed with gzip: unpack it first"),
+    (b"PK\x03\x04", "the file is a zip or .npz archive: write it with scipy.io.mmwrite"),
+    (b"\x93NUMPY", "the file is a .npy array: write it with scipy.io.mmwrite or numpy.savetxt"),
+    (b"\x89HDF", "the file is HDF5, but only Matrix Market and PETSc binary files are read"),
+    (b"MATLAB ", "the file is a MAT-file, but only Matrix Market and PETSc binary files are read"),
+    (b"Mat Object", "the file is PETSc's text output: write it with a binary viewer, as in -mat_view binary:FILE"),
+    (b"Vec Object", "the file is PETSc's text output: write it with a binary viewer, as in -vec_view binary:FILE"),
+];
+
+enum Format<R> {
+    Petsc(petsc::Reader<R>),
+    /// Positioned on the banner.
+    Market(Lines<R>),
+    Plain(Lines<R>),
+}
+
+/// Reads no more than the start, and never seeks, so that a pipe serves as well as a file.
+fn detect(mut source: impl Read) -> Result<Format<impl Read>> {
+    let mut start = Vec::new();
+    source.by_ref().take(16).read_to_end(&mut start).map_err(|cause| cause.to_string())?;
+    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        return Err((*advice).into());
+    }
+    let index_bytes = petsc::index_bytes(&start);
+    let source = Cursor::new(start).chain(source);
+    if let Some(index_bytes) = index_bytes {
+        return Ok(Format::Petsc(petsc::Reader::new(BufReader::new(source), index_bytes)));
+    }
+    let mut lines = Lines::new(source);
+    Ok(if lines.find_comment(market::is_banner)? { Format::Market(lines) } else { Format::Plain(lines) })
+}
+
+pub(crate) struct MatrixFile {
+    pub(crate) entries: Sparse,
+    /// The vector that a PETSc file may hold beside the matrix.
+    pub(crate) vector: Option<Vec<f64>>,
+    /// PETSc writes only the upper blocks of an SBAIJ matrix, and does not say so.
+    pub(crate) may_be_half: bool,
+}
+
+pub(crate) fn read_matrix(source: impl Read) -> Result<MatrixFile> {
+    match detect(source)? {
+        Format::Market(lines) => {
+            Ok(MatrixFile { entries: market::read(lines)?.into_sparse(), vector: None, may_be_half: false })
+        }
+        Format::Petsc(reader) => {
+            let petsc::Objects { matrix, vectors } = reader.read()?;
+            let entries = matrix.ok_or("the file holds PETSc vectors, but no matrix")?.into_sparse();
+            Ok(MatrixFile { may_be_half: entries.is_upper_by_blocks(), entries, vector: vectors.into_iter().next() })
+        }
+        Format::Plain(lines) => Err(lines.error(
+            "this is neither a PETSc binary file nor Matrix Market, which starts with a line such as \
+             \"%%MatrixMarket matrix coordinate real general\" and then \"rows columns entries\"",
+        )),
+    }
+}
+
+/// Vectors as the columns of a table. In a PETSc file, the vectors count before a matrix.
+pub(crate) fn read_table(source: impl Read) -> Result<Table> {
+    match detect(source)? {
+        Format::Market(lines) => market::read(lines),
+        Format::Petsc(reader) => reader.read()?.into_table(),
+        Format::Plain(lines) => plain::read_table(lines).map(Table::Dense),
+    }
+}
+
+/// A list of indices on each line.
+pub(crate) fn read_lists(source: impl Read, indices: &Indices) -> Result<Lists> {
+    match detect(source)? {
+        Format::Plain(lines) => plain::read_lists(lines, indices),
+        _ => Err(format!("expected plain text with a list of {}s on each line, and no header", indices.noun)),
+    }
+}

@@ -1,0 +1,126 @@
+//! Which files make up the system: those that flags name, and for the rest those of a folder.
+
+use crate::arguments::{Files, Storage};
+use crate::failure::{Failure, Result};
+use crate::formats::{Manifest, block_size_in_info};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+const MANIFEST: &str = "dump.txt";
+
+/// A file of indices.
+pub(crate) struct ListFile {
+    pub(crate) path: PathBuf,
+    /// The first index.
+    pub(crate) base: usize,
+}
+
+pub(crate) enum Faces {
+    Listed(ListFile),
+    /// The unknowns of each face.
+    Blocked(usize),
+    /// Only a file of the cells beside each face can still tell.
+    Unknown,
+}
+
+pub(crate) enum Cells {
+    BesideFaces(ListFile),
+    WithFaces(ListFile),
+}
+
+pub(crate) struct Inputs {
+    pub(crate) title: String,
+    pub(crate) matrix: PathBuf,
+    pub(crate) storage: Option<Storage>,
+    pub(crate) rhs: Option<PathBuf>,
+    pub(crate) guess: Option<PathBuf>,
+    pub(crate) faces: Faces,
+    pub(crate) cells: Option<Cells>,
+    pub(crate) points: Option<PathBuf>,
+    pub(crate) interpolation: Option<PathBuf>,
+    pub(crate) smooth: Option<PathBuf>,
+    pub(crate) free: Option<PathBuf>,
+    /// Their number, and whether they are interleaved.
+    pub(crate) components: Option<(usize, bool)>,
+    /// Those of the host that wrote a dump.
+    pub(crate) options: String,
+}
+
+impl Inputs {
+    pub(crate) fn find(flags: &Files) -> Result<Self> {
+        let folder = Folder::open(&flags.matrix)?;
+        let matrix = match folder.file("matrix.mtx") {
+            Some(path) => path,
+            None if flags.matrix.is_dir() => {
+                return Err(Failure::in_file(&flags.matrix, "the folder has no matrix.mtx"));
+            }
+            None => flags.matrix.clone(),
+        };
+        let either = |flag: &Option<PathBuf>, name: &str| flag.clone().or_else(|| folder.file(name));
+        let base = usize::from(flags.one_based);
+        let named = |flag: &Option<PathBuf>| flag.clone().map(|path| ListFile { path, base });
+        let found = |name: &str| {
+            folder.file(name).map(|path| ListFile { path, base: if folder.manifest.is_some() { 0 } else { base } })
+        };
+        let cells = (named(&flags.cells).map(Cells::BesideFaces))
+            .or_else(|| named(&flags.cell_faces).map(Cells::WithFaces))
+            .or_else(|| found("cells.txt").map(Cells::BesideFaces))
+            .or_else(|| found("cell-faces.txt").map(Cells::WithFaces));
+        let faces = match (flags.block_size, named(&flags.faces).or_else(|| found("faces.txt")), &cells) {
+            (Some(size), ..) => Faces::Blocked(size as usize),
+            (None, Some(file), _) => Faces::Listed(file),
+            (None, None, Some(Cells::BesideFaces(_))) => Faces::Unknown,
+            (None, None, _) => petsc_block_size(&matrix).map_or(Faces::Unknown, Faces::Blocked),
+        };
+        let stored = folder.manifest.as_ref();
+        Ok(Self {
+            title: flags.matrix.display().to_string(),
+            matrix,
+            storage: flags.storage,
+            rhs: either(&flags.rhs, "rhs.mtx"),
+            guess: either(&flags.guess, "guess.mtx"),
+            faces,
+            cells,
+            points: either(&flags.points, "points.mtx"),
+            interpolation: either(&flags.interpolation, "interpolation.mtx"),
+            smooth: either(&flags.smooth, "smooth.mtx"),
+            free: either(&flags.free, "free.mtx"),
+            components: flags.components.map(|count| (count, flags.interleaved)).or_else(|| stored?.components),
+            options: stored.map(|manifest| manifest.options.clone()).unwrap_or_default(),
+        })
+    }
+}
+
+/// PETSc also notes a size of 1, for a matrix that was never given one.
+fn petsc_block_size(matrix: &Path) -> Option<usize> {
+    block_size_in_info(&std::fs::read_to_string(info_path(matrix)).ok()?).filter(|&size| size > 1)
+}
+
+fn info_path(matrix: &Path) -> PathBuf {
+    let mut name = matrix.as_os_str().to_owned();
+    name.push(".info");
+    name.into()
+}
+
+/// A path that is no folder has no files.
+struct Folder<'a> {
+    path: &'a Path,
+    manifest: Option<Manifest>,
+}
+
+impl<'a> Folder<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        path.metadata().map_err(|cause| Failure::in_file(path, cause))?;
+        let file = path.join(MANIFEST);
+        let read = || Manifest::read(File::open(&file).map_err(|cause| cause.to_string())?);
+        let manifest = file.exists().then(read).transpose().map_err(|cause| Failure::in_file(&file, cause))?;
+        Ok(Self { path, manifest })
+    }
+
+    /// In a dump only the files that it lists count, since an earlier dump may have left others.
+    fn file(&self, name: &str) -> Option<PathBuf> {
+        let path = self.path.join(name);
+        let listed = |manifest: &Manifest| manifest.files.iter().any(|file| file.eq_ignore_ascii_case(name));
+        self.manifest.as_ref().map_or_else(|| path.exists(), listed).then_some(path)
+    }
+}

@@ -1,0 +1,231 @@
+//! Reads the files of `hdgml solve`, checks them against one another, and hands them to the library.
+
+use crate::arguments::Storage;
+use crate::basis;
+use crate::failure::{Failure, Result};
+use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Sparse, Table};
+use crate::inputs::{Cells, Faces, Inputs, ListFile};
+use crate::progress::Progress;
+use crate::run::System;
+use hdgml::{Entries, Error, Flags, Matrix, Mesh};
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// The library's limit, checked before a sparse file is made dense.
+const MOST_SMOOTH_VECTORS: usize = 256;
+
+pub(crate) fn system(inputs: &Inputs, progress: &Progress) -> Result<System> {
+    let (entries, attached_rhs) = read(&inputs.matrix, progress, |source| whole_matrix(source, inputs.storage))?;
+    let loader = Loader { inputs, progress, n: entries.shape[0] };
+    let free = loader.vector(&inputs.free)?;
+    check_shape(&entries, free.as_deref()).map_err(|cause| Failure::in_file(&inputs.matrix, cause))?;
+    let (rhs, guess) = (loader.vector(&inputs.rhs)?.or(attached_rhs), loader.vector(&inputs.guess)?);
+    let mesh = loader.mesh(free.as_deref())?;
+
+    progress.stage("importing the matrix");
+    let Sparse { rows, columns, values, .. } = &entries;
+    let matrix = Matrix::new(&mesh, Entries::Coo { rows, columns, values }, Flags::ONE_BASED)
+        .map_err(|error| Failure::refused(&inputs.matrix, in_terms_of_files(error)))?;
+    let is_free = |unknown: usize| free.as_ref().is_none_or(|free| free[unknown] != 0.0);
+    for (vector, path) in [(&rhs, &inputs.rhs), (&guess, &inputs.guess)] {
+        let checked = vector.as_ref().map_or(Ok(()), |vector| check_vector(vector, loader.n, is_free));
+        checked.map_err(|cause| Failure::in_file(path.as_ref().unwrap_or(&inputs.matrix), cause))?;
+    }
+    Ok(System {
+        title: inputs.title.clone(),
+        random_b: rhs.is_none(),
+        b: rhs.map_or_else(|| random_rhs(&matrix), Ok)?,
+        guess: guess.unwrap_or_else(|| vec![0.0; loader.n]),
+        matrix,
+    })
+}
+
+fn read<T>(path: &Path, progress: &Progress, parse: impl FnOnce(&mut dyn Read) -> formats::Result<T>) -> Result<T> {
+    let file = File::open(path).map_err(|cause| Failure::in_file(path, cause))?;
+    let len = file.metadata().map_or(0, |metadata| metadata.len());
+    parse(&mut progress.reading(path.display().to_string(), file, len)).map_err(|cause| Failure::in_file(path, cause))
+}
+
+/// The entries, and the right-hand side if the file has one.
+fn whole_matrix(source: impl Read, storage: Option<Storage>) -> formats::Result<(Sparse, Option<Vec<f64>>)> {
+    let MatrixFile { entries, vector, may_be_half } = formats::read_matrix(source)?;
+    match storage {
+        None if may_be_half => Err("only the upper triangle is stored: give --storage symmetric if this was an SBAIJ \
+                                    matrix, or --storage general if the lower triangle is zero"
+            .into()),
+        Some(Storage::Symmetric) if entries.shape[0] == entries.shape[1] => Ok((entries.mirrored(), vector)),
+        _ => Ok((entries, vector)),
+    }
+}
+
+/// Also keeps a short file that declares billions of rows from costing memory.
+fn check_shape(matrix: &Sparse, free: Option<&[f64]>) -> formats::Result<()> {
+    let ([rows, columns], entries) = (matrix.shape, matrix.values.len());
+    let place = matrix.shape_line.map(|line| format!("line {line}: ")).unwrap_or_default();
+    if rows != columns || rows == 0 {
+        return Err(format!("{place}the matrix is {rows} x {columns}, but must be square and not empty"));
+    }
+    if entries < free.map_or(rows, |free| free.iter().filter(|&&flag| flag != 0.0).count()) {
+        return Err(format!("{place}the file declares {rows} rows, but has only {entries} entries to fill them"));
+    }
+    Ok(())
+}
+
+fn check_vector(vector: &[f64], n: usize, is_free: impl Fn(usize) -> bool) -> formats::Result<()> {
+    if vector.len() != n {
+        return Err(format!("the vector has {} entries, but the matrix has {n} rows", vector.len()));
+    }
+    let bad = (0..n).find(|&unknown| is_free(unknown) && !vector[unknown].is_finite());
+    bad.map_or(Ok(()), |unknown| Err(format!("entry {} of the vector is {}", unknown + 1, vector[unknown])))
+}
+
+/// The library asks for a flag of the C API where the command has one of its own.
+fn in_terms_of_files(error: Error) -> Error {
+    match error.to_string().split_once(": is HDGML_") {
+        Some((cause, _)) => Error::InvalidArgument(format!("{cause}: is --storage symmetric missing?")),
+        None => error,
+    }
+}
+
+/// In the range of A, so that a singular system is consistent. The same on every run.
+fn random_rhs(matrix: &Matrix) -> hdgml::Result<Vec<f64>> {
+    let mut random = fastrand::Rng::with_seed(0);
+    let x: Vec<_> = (0..matrix.mesh().unknowns()).map(|_| random.f64() - 0.5).collect();
+    let mut b = vec![0.0; x.len()];
+    matrix.multiply(&x, &mut b)?;
+    Ok(b)
+}
+
+/// Reads the side files of a matrix of `n` rows.
+struct Loader<'a> {
+    inputs: &'a Inputs,
+    progress: &'a Progress,
+    n: usize,
+}
+
+impl Loader<'_> {
+    fn mesh(&self, free: Option<&[f64]>) -> Result<Mesh> {
+        let cells_of_faces = match &self.inputs.cells {
+            Some(Cells::BesideFaces(file)) => Some((file.path.as_path(), self.lists(file, "cell", None)?)),
+            _ => None,
+        };
+        let (faces, path) = self.faces(cells_of_faces.as_ref())?;
+        // Like Matrix Market, the messages count from 1.
+        let from_one = |indices: &[usize]| indices.iter().map(|index| index + 1).collect::<Vec<_>>();
+        let mut mesh = Mesh::new(self.n, &from_one(&faces.offsets), &from_one(&faces.items), Flags::ONE_BASED)
+            .map_err(|error| Failure::refused(path, error))?;
+
+        let cells = match (&self.inputs.cells, cells_of_faces) {
+            (_, Some((path, lists))) => {
+                Some(faces_of_cells(&lists, mesh.faces()).map_err(|cause| Failure::in_file(path, cause))?)
+            }
+            (Some(Cells::WithFaces(file)), _) => Some(self.lists(file, "face", Some(mesh.faces()))?),
+            _ => None,
+        };
+        cells.map_or(Ok(()), |cells| mesh.set_cells(&cells.offsets, &cells.items, Flags::NONE))?;
+        self.set_basis(&mut mesh, &faces)?;
+        if let Some(path) = &self.inputs.smooth {
+            let vectors = self.columns(path, self.n, MOST_SMOOTH_VECTORS)?;
+            mesh.set_smooth_vectors(vectors.shape[1], &vectors.values)
+                .map_err(|error| Failure::refused(path, error))?;
+        }
+        if let Some((count, interleaved)) = self.inputs.components {
+            mesh.set_components(count, if interleaved { Flags::INTERLEAVED } else { Flags::NONE })?;
+        }
+        if let Some((free, path)) = free.zip(self.inputs.free.as_ref()) {
+            // A list of indices, or the wrong vector, would otherwise pass as a mask that frees everything.
+            if let Some(at) = free.iter().position(|flag| ![0.0, 1.0].contains(flag)) {
+                return Err(Failure::in_file(path, format!("entry {} is {}, but must be 0 or 1", at + 1, free[at])));
+            }
+            mesh.set_free_unknowns(free)?;
+        }
+        Ok(mesh)
+    }
+
+    /// The unknowns of each face, and the file to blame for them.
+    fn faces<'p>(&'p self, cells_of_faces: Option<&(&'p Path, Lists)>) -> Result<(Lists, &'p Path)> {
+        let (n, matrix) = (self.n, self.inputs.matrix.as_path());
+        let (size, path) = match (&self.inputs.faces, cells_of_faces) {
+            (Faces::Listed(file), _) => return Ok((self.lists(file, "unknown", Some(n))?, &file.path)),
+            (&Faces::Blocked(size), _) if !n.is_multiple_of(size) => {
+                return Err(Failure::in_file(matrix, format!("{n} rows cannot form faces of block size {size}")));
+            }
+            (&Faces::Blocked(size), _) => (size, matrix),
+            (Faces::Unknown, Some((path, lists))) => match lists.iter().len() {
+                count if n.is_multiple_of(count) => (n / count, *path),
+                count => {
+                    let cause = format!("its {count} faces cannot share {n} unknowns evenly: list them with --faces");
+                    return Err(Failure::in_file(path, cause));
+                }
+            },
+            (Faces::Unknown, None) => {
+                return Err(Failure::in_file(matrix, "which unknowns share a face? Give --block-size or --faces"));
+            }
+        };
+        Ok((Lists { offsets: (0..=n).step_by(size).collect(), items: (0..n).collect() }, path))
+    }
+
+    fn set_basis(&self, mesh: &mut Mesh, faces: &Lists) -> Result<()> {
+        match (&self.inputs.points, &self.inputs.interpolation) {
+            (None, None) => Ok(()),
+            (None, Some(path)) => Err(Failure::in_file(path, "an interpolation matrix needs --points")),
+            (Some(path), None) => {
+                let points = self.columns(path, self.n, 3)?.transposed();
+                mesh.set_points(points.shape[0], &points.values).map_err(|error| Failure::refused(path, error))
+            }
+            (Some(points), Some(path)) => {
+                let interpolation = read(path, self.progress, |source| formats::read_matrix(source))?.entries;
+                let ([rows, count], n) = (interpolation.shape, self.n);
+                if rows != n || count == 0 {
+                    let cause =
+                        format!("the matrix is {rows} x {count}, but needs {n} rows and a column for each point");
+                    return Err(Failure::in_file(path, cause));
+                }
+                basis::set_modal(mesh, faces, &self.columns(points, count, 3)?, &interpolation)
+                    .map_err(|error| Failure::refused(path, error))
+            }
+        }
+    }
+
+    fn lists(&self, file: &ListFile, noun: &'static str, count: Option<usize>) -> Result<Lists> {
+        let indices = Indices { noun, base: file.base, count };
+        read(&file.path, self.progress, |source| formats::read_lists(source, &indices))
+    }
+
+    fn vector(&self, path: &Option<PathBuf>) -> Result<Option<Vec<f64>>> {
+        path.as_ref().map(|path| Ok(self.columns(path, self.n, 1)?.values)).transpose()
+    }
+
+    /// From 1 to `most` vectors of `len` entries. A table that fits only when it is turned is turned.
+    fn columns(&self, path: &Path, len: usize, most: usize) -> Result<Dense> {
+        let fits = |[rows, columns]: [usize; 2]| rows == len && (1..=most).contains(&columns);
+        let upright = |table: Table| match table.shape() {
+            shape if fits(shape) => table.into_dense(),
+            [rows, columns] if fits([columns, rows]) => table.into_dense().map(Dense::transposed),
+            [rows, columns] => {
+                let expected = if most == 1 { "1 column".into() } else { format!("1 to {most} columns") };
+                Err(format!("the file holds {rows} x {columns} numbers, but {len} rows and {expected} are needed"))
+            }
+        };
+        read(path, self.progress, |source| upright(formats::read_table(source)?))
+    }
+}
+
+/// Turns the cells beside each face into the faces of each cell. Cells keep their order, but not gaps in it.
+fn faces_of_cells(cells_of_faces: &Lists, faces: usize) -> formats::Result<Lists> {
+    let lines = cells_of_faces.iter();
+    if lines.len() != faces {
+        return Err(format!(
+            "there are {} lines of cells, but {faces} faces; a file with a line for each cell goes to --cell-faces",
+            lines.len()
+        ));
+    }
+    let mut pairs: Vec<_> =
+        lines.enumerate().flat_map(|(face, cells)| cells.iter().map(move |&cell| (cell, face))).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    let mut cells = Lists::new();
+    pairs.chunk_by(|a, b| a.0 == b.0).for_each(|same_cell| cells.push(same_cell.iter().map(|&(_, face)| face)));
+    Ok(cells)
+}

@@ -1,0 +1,90 @@
+//! The command `hdgml`: the solver on a system from files, or on a model problem. It uses only the public Rust API.
+
+mod arguments;
+mod basis;
+mod failure;
+mod formats;
+mod inputs;
+mod load;
+mod model;
+mod options;
+mod output;
+mod plot;
+mod progress;
+mod report;
+mod run;
+mod vtk;
+
+use arguments::{Command, Methods, Model, Solve};
+use clap::Parser;
+use failure::{Failure, Result};
+use options::Options;
+use progress::Progress;
+use report::Report;
+use run::Run;
+use std::io::Write;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Solve(arguments) => solve(&arguments),
+        Command::Model(arguments) => model(&arguments),
+    };
+    outcome.map_or_else(
+        |failure| {
+            // With the stream closed, the exit code still tells.
+            _ = writeln!(std::io::stderr(), "hdgml: {failure}");
+            failure.exit_code()
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn solve(arguments: &Solve) -> Result<()> {
+    let inputs = inputs::Inputs::find(&arguments.files)?;
+    let options = Options::new(&inputs.options, &arguments.methods)?;
+    output::check_folders([&arguments.methods.output, &arguments.methods.plot])?;
+    let progress = Progress::new();
+    let system = load::system(&inputs, &progress)?;
+    let runs = run::all(&system, &options, &progress)?;
+    drop(progress);
+    conclude(&Report { system: &system, runs: &runs, l2_error: None }, &arguments.methods)
+}
+
+fn model(arguments: &Model) -> Result<()> {
+    let options = Options::new("", &arguments.methods)?;
+    output::check_folders([&arguments.methods.output, &arguments.methods.plot, &arguments.vtk])?;
+    let progress = Progress::new();
+    let example = model::Example::assemble(arguments, &options, &progress)?;
+    let system = &example.system;
+    if let Some(folder) = &arguments.dump {
+        progress.stage("writing the dump");
+        system.matrix.dump(folder, &options.to_string(), Some(&system.b), None)?;
+    }
+    let runs = run::all(system, &options, &progress)?;
+    let l2_error = match Run::chosen(&runs) {
+        Some(solved) => example.recover(&solved.x, arguments.vtk.as_deref(), &progress)?,
+        None => None,
+    };
+    drop(progress);
+    conclude(&Report { system, runs: &runs, l2_error }, &arguments.methods)
+}
+
+/// Prints the report, writes the files, and fails unless some method converged.
+fn conclude(report: &Report, arguments: &Methods) -> Result<()> {
+    output::print(&if arguments.json { report.json() } else { report.text() })?;
+    if let Some(solved) = Run::chosen(report.runs) {
+        if let Some(path) = &arguments.output {
+            output::write(path, |out| formats::write_vector(out, &solved.x))?;
+        }
+        if let Some(path) = &arguments.plot {
+            output::write(path, |out| plot::write(out, &report.system.title, report.runs))?;
+        }
+    }
+    match report.runs {
+        runs if runs.iter().any(Run::converged) => Ok(()),
+        [Run { result: Err(error), .. }] => Err(error.clone().into()),
+        [Run { method, .. }] => Err(Failure::Unsolved(format!("{method} did not converge"))),
+        _ => Err(Failure::Unsolved("no method converged".into())),
+    }
+}
