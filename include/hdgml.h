@@ -16,186 +16,112 @@
 
 #include <stdint.h>
 
-/**
- * Flag: indices and offsets count from 1.
- */
+/// Flag: indices and offsets count from 1.
 #define HDGML_ONE_BASED 1
 
-/**
- * Flag: the matrix is symmetric, and only its upper triangle is stored.
- */
+/// Flag: the matrix is symmetric, and only its upper triangle is stored.
 #define HDGML_UPPER 2
 
-/**
- * Flag: the matrix is symmetric, and only its lower triangle is stored.
- */
+/// Flag: the matrix is symmetric, and only its lower triangle is stored.
 #define HDGML_LOWER 4
 
-/**
- * Flag: dense blocks are stored column after column, as in Fortran.
- */
+/// Flag: dense blocks are stored column after column, as in Fortran.
 #define HDGML_COLUMN_MAJOR 8
 
-/**
- * Flag: a negative index in an element's map flips the sign of that unknown. It is -1 - i from 0, and -i from 1.
- */
+/// Flag: a negative index in an element's map flips the sign of that unknown. It is -1 - i from 0, and -i from 1.
 #define HDGML_SIGNED_MAP 16
 
-/**
- * Flag: the components of a face alternate, instead of following one another.
- */
+/// Flag: the components of a face alternate, instead of following one another.
 #define HDGML_INTERLEAVED 32
 
-/**
- * The version of this header.
- */
+/// The version of this header.
 #define HDGML_VERSION_MAJOR 0
 
 #define HDGML_VERSION_MINOR 1
 
 #define HDGML_VERSION_PATCH 0
 
-/**
- * Dense element matrices that wait to become a matrix.
- */
+/// Dense element matrices that wait to become a matrix.
 typedef struct hdgml_assembly hdgml_assembly;
 
-/**
- * The nested-dissection tree: topology only. It serves every method, and every matrix with the same pattern.
- */
+/// The nested-dissection tree: topology only. It serves every method, and every matrix with the same pattern.
 typedef struct hdgml_hierarchy hdgml_hierarchy;
 
-/**
- * A copy of the trace matrix. In every form the entries may be unsorted, and duplicates are summed.
- */
+/// A copy of the trace matrix. In every form the entries may be unsorted, and duplicates are summed.
 typedef struct hdgml_matrix hdgml_matrix;
 
-/**
- * Which unknowns sit on which face, and whatever else the host knows about them. A matrix takes the mesh as it is
- * when the matrix is created, so call the setters first.
- */
+/// Which unknowns sit on which face, and whatever else the host knows about them. A matrix takes the mesh as it is
+/// when the matrix is created, so call the setters first.
 typedef struct hdgml_mesh hdgml_mesh;
 
-/**
- * A model problem, -div(K grad u) + div(beta u) = f with u = g on the boundary of a square or a cube, discretized
- * by upwind HDG and condensed to its interior faces.
- */
+/// A model problem, -div(K grad u) + div(beta u) = f with u = g on the boundary of a square or a cube, discretized
+/// by upwind HDG and condensed to its interior faces.
 typedef struct hdgml_model hdgml_model;
 
-/**
- * The factors, transfers and smoothers of one method: a fixed linear operator M that approximates the inverse.
- */
+/// The factors, transfers and smoothers of one method: a fixed linear operator M that approximates the inverse.
 typedef struct hdgml_precond hdgml_precond;
 
-/**
- * What every fallible call returns. Codes from 1 to 9 mean that the call has to be fixed, from 10 to 19 that the
- * numbers failed, and from 20 on that the machine or the library did.
- */
+/// What every fallible call returns. Codes from 1 to 9 mean that the call has to be fixed, from 10 to 19 that the
+/// numbers failed, and from 20 on that the machine or the library did.
 typedef int32_t hdgml_status;
 
-/**
- * Writes the value of a scalar, a vector or a tensor at the point `x`, which has dim coordinates. `values` is zero
- * on entry, and a NaN in it fails the call. It must not throw or jump out.
- */
+/// Writes the value of a scalar, a vector or a tensor at the point `x`, which has dim coordinates. `values` is zero
+/// on entry, and a NaN in it fails the call. It must not throw or jump out.
 typedef void (*hdgml_field)(const double *x, double *values, void *context);
 
-/**
- * Called on the solving thread with the iteration, from 0, and the solver's own figure for the relative residual.
- * A result other than 0 stops the solve. It must not throw or jump out.
- */
+/// Called on the solving thread with the iteration, from 0, and the solver's own figure for the relative residual.
+/// A result other than 0 stops the solve. It must not throw or jump out.
 typedef int32_t (*hdgml_monitor)(int32_t iteration, double residual, void *context);
 
-/**
- * Success.
- */
+/// Success.
 #define HDGML_OK 0
 
-/**
- * A pointer, handle, size, index or flag is wrong.
- */
+/// A pointer, handle, size, index or flag is wrong.
 #define HDGML_ERROR_ARGUMENT 1
 
-/**
- * An options string or a name has an unknown key or a bad value.
- */
+/// An options string or a name has an unknown key or a bad value.
 #define HDGML_ERROR_OPTION 2
 
-/**
- * The method needs something that the mesh was not given.
- */
+/// The method needs something that the mesh was not given.
 #define HDGML_ERROR_MISSING_DATA 3
 
-/**
- * A size is beyond a documented limit.
- */
+/// A size is beyond a documented limit.
 #define HDGML_ERROR_TOO_LARGE 4
 
-/**
- * A NaN or an infinity came in or arose.
- */
+/// A NaN or an infinity came in or arose.
 #define HDGML_ERROR_NOT_FINITE 10
 
-/**
- * A block that has to be inverted is singular.
- */
+/// A block that has to be inverted is singular.
 #define HDGML_ERROR_SINGULAR 11
 
-/**
- * The solve did not reach its tolerance. x holds the best iterate.
- */
+/// The solve did not reach its tolerance. x holds the best iterate.
 #define HDGML_NOT_CONVERGED 12
 
-/**
- * The monitor stopped the solve. x holds the best iterate.
- */
+/// The monitor stopped the solve. x holds the best iterate.
 #define HDGML_STOPPED 13
 
-/**
- * An allocation failed, or `max_memory` would be passed.
- */
+/// An allocation failed, or `max_memory` would be passed.
 #define HDGML_ERROR_MEMORY 20
 
-/**
- * A file could not be read or written.
- */
+/// A file could not be read or written.
 #define HDGML_ERROR_IO 21
 
-/**
- * A fault in the library.
- */
+/// A fault in the library.
 #define HDGML_ERROR_INTERNAL 22
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
 
-/**
- * No elements yet. The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT.
- */
+/// No elements yet. The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_assembly_create(const hdgml_mesh *mesh, hdgml_assembly **out);
 
-/**
- * Adds `signs[i] * signs[j] * values[i][j]` to row `map[i]`, column `map[j]`. `map` and `signs` have `count`
- * entries, and `values` count * count; `signs` may be NULL for all ones. An index below the first (negative, or 0
- * with ONE_BASED) skips that row and column, except that with SIGNED_MAP a negative one flips the sign. With UPPER
- * or LOWER only that triangle of the square is read. Changes the assembly: no other thread may be using it.
- * Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// Adds `signs[i] * signs[j] * values[i][j]` to row `map[i]`, column `map[j]`. `map` and `signs` have `count`
+/// entries, and `values` count * count; `signs` may be NULL for all ones. An index below the first (negative, or 0
+/// with ONE_BASED) skips that row and column, except that with SIGNED_MAP a negative one flips the sign. With UPPER
+/// or LOWER only that triangle of the square is read. Changes the assembly: no other thread may be using it.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_assembly_add(hdgml_assembly *assembly,
                                 int64_t count,
                                 const int32_t *map,
@@ -203,9 +129,7 @@ hdgml_status hdgml_assembly_add(hdgml_assembly *assembly,
                                 const double *values,
                                 int32_t flags);
 
-/**
- * As `hdgml_assembly_add`, with 64-bit indices.
- */
+/// As `hdgml_assembly_add`, with 64-bit indices.
 hdgml_status hdgml_assembly_add_i64(hdgml_assembly *assembly,
                                     int64_t count,
                                     const int64_t *map,
@@ -213,36 +137,38 @@ hdgml_status hdgml_assembly_add_i64(hdgml_assembly *assembly,
                                     const double *values,
                                     int32_t flags);
 
-/**
- * Forgets the elements and keeps their memory. Changes the assembly: no other thread may be using it.
- * Errors: ARGUMENT.
- */
+/// Forgets the elements and keeps their memory. Changes the assembly: no other thread may be using it.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_assembly_clear(hdgml_assembly *assembly);
 
-/**
- * The sum of the elements. The assembly can be destroyed or cleared afterwards. The caller owns `*out`. Thread
- * safe.
- * Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// The sum of the elements. The assembly can be destroyed or cleared afterwards. The caller owns `*out`. Thread
+/// safe.
+/// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_elements(const hdgml_mesh *mesh, const hdgml_assembly *assembly, hdgml_matrix **out);
 
-/**
- * As `hdgml_matrix_update_csr`, with the sum of the elements.
- */
+/// As `hdgml_matrix_update_csr`, with the sum of the elements.
 hdgml_status hdgml_matrix_update_elements(hdgml_matrix *matrix, const hdgml_assembly *assembly);
 
-/**
- * Frees the assembly. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the assembly. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_assembly_destroy(hdgml_assembly *assembly);
 
-/**
- * Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
- * solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
- * initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
- * need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
- * Errors: ARGUMENT, IO, MEMORY.
- */
+/// One figure by name: "unknowns" (masked ones included) or "faces". Thread safe.
+/// Errors: ARGUMENT, OPTION.
+hdgml_status hdgml_mesh_get(const hdgml_mesh *mesh, const char *name, double *value);
+
+/// One figure by name: "dim", the number of coordinates of a point. Thread safe.
+/// Errors: ARGUMENT, OPTION.
+hdgml_status hdgml_model_get(const hdgml_model *model, const char *name, double *value);
+
+/// Makes "place: cause" this thread's `hdgml_last_error`, for a binding that refuses a call itself. NULL reads as
+/// "". Never fails; thread safe.
+void hdgml_set_last_error(const char *place, const char *cause);
+
+/// Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
+/// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
+/// initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
+/// need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+/// Errors: ARGUMENT, IO, MEMORY.
 hdgml_status hdgml_matrix_dump(const hdgml_matrix *matrix,
                                const char *folder,
                                const char *options,
@@ -250,28 +176,20 @@ hdgml_status hdgml_matrix_dump(const hdgml_matrix *matrix,
                                const double *b,
                                const double *x);
 
-/**
- * The message of the last call on this thread that did not return HDGML_OK, or "" if there was none. Never NULL.
- * The string belongs to the library and changes with the next such call on this thread.
- */
+/// The message of the last call on this thread that did not return HDGML_OK, or "" if there was none. Never NULL.
+/// The string belongs to the library and changes with the next such call on this thread.
 const char *hdgml_last_error(void);
 
-/**
- * Groups the cells. The one option is "partition=auto|geometry|graph". The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT, OPTION, MISSING_DATA, MEMORY.
- */
+/// Groups the cells. The one option is "partition=auto|geometry|graph". The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, OPTION, MISSING_DATA, MEMORY.
 hdgml_status hdgml_hierarchy_create(const hdgml_matrix *matrix, const char *options, hdgml_hierarchy **out);
 
-/**
- * Frees the hierarchy. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the hierarchy. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_hierarchy_destroy(hdgml_hierarchy *hierarchy);
 
-/**
- * Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
- * the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
- * Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
+/// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csr(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -280,9 +198,7 @@ hdgml_status hdgml_matrix_create_csr(const hdgml_mesh *mesh,
                                      int32_t flags,
                                      hdgml_matrix **out);
 
-/**
- * As `hdgml_matrix_create_csr`, with 64-bit indices.
- */
+/// As `hdgml_matrix_create_csr`, with 64-bit indices.
 hdgml_status hdgml_matrix_create_csr_i64(const hdgml_mesh *mesh,
                                          int64_t n,
                                          const int64_t *row_offsets,
@@ -291,11 +207,9 @@ hdgml_status hdgml_matrix_create_csr_i64(const hdgml_mesh *mesh,
                                          int32_t flags,
                                          hdgml_matrix **out);
 
-/**
- * Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
- * caller owns `*out`. Thread safe.
- * Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
+/// caller owns `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csc(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *column_offsets,
@@ -304,9 +218,7 @@ hdgml_status hdgml_matrix_create_csc(const hdgml_mesh *mesh,
                                      int32_t flags,
                                      hdgml_matrix **out);
 
-/**
- * As `hdgml_matrix_create_csc`, with 64-bit indices.
- */
+/// As `hdgml_matrix_create_csc`, with 64-bit indices.
 hdgml_status hdgml_matrix_create_csc_i64(const hdgml_mesh *mesh,
                                          int64_t n,
                                          const int64_t *column_offsets,
@@ -315,12 +227,10 @@ hdgml_status hdgml_matrix_create_csc_i64(const hdgml_mesh *mesh,
                                          int32_t flags,
                                          hdgml_matrix **out);
 
-/**
- * Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
- * entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
- * `*out`. Thread safe.
- * Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
+/// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_bsr(const hdgml_mesh *mesh,
                                      int64_t n_block_rows,
                                      int64_t block_size,
@@ -330,9 +240,7 @@ hdgml_status hdgml_matrix_create_bsr(const hdgml_mesh *mesh,
                                      int32_t flags,
                                      hdgml_matrix **out);
 
-/**
- * As `hdgml_matrix_create_bsr`, with 64-bit indices.
- */
+/// As `hdgml_matrix_create_bsr`, with 64-bit indices.
 hdgml_status hdgml_matrix_create_bsr_i64(const hdgml_mesh *mesh,
                                          int64_t n_block_rows,
                                          int64_t block_size,
@@ -342,11 +250,9 @@ hdgml_status hdgml_matrix_create_bsr_i64(const hdgml_mesh *mesh,
                                          int32_t flags,
                                          hdgml_matrix **out);
 
-/**
- * A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
- * `*out`. Thread safe.
- * Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_coo(const hdgml_mesh *mesh,
                                      int64_t n,
                                      int64_t n_entries,
@@ -356,9 +262,7 @@ hdgml_status hdgml_matrix_create_coo(const hdgml_mesh *mesh,
                                      int32_t flags,
                                      hdgml_matrix **out);
 
-/**
- * As `hdgml_matrix_create_coo`, with 64-bit indices.
- */
+/// As `hdgml_matrix_create_coo`, with 64-bit indices.
 hdgml_status hdgml_matrix_create_coo_i64(const hdgml_mesh *mesh,
                                          int64_t n,
                                          int64_t n_entries,
@@ -368,11 +272,9 @@ hdgml_status hdgml_matrix_create_coo_i64(const hdgml_mesh *mesh,
                                          int32_t flags,
                                          hdgml_matrix **out);
 
-/**
- * New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
- * `hdgml_precond_update`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those
- * of `hdgml_matrix_create_csr`.
- */
+/// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
+/// `hdgml_precond_update`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those
+/// of `hdgml_matrix_create_csr`.
 hdgml_status hdgml_matrix_update_csr(hdgml_matrix *matrix,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -380,9 +282,7 @@ hdgml_status hdgml_matrix_update_csr(hdgml_matrix *matrix,
                                      const double *values,
                                      int32_t flags);
 
-/**
- * As `hdgml_matrix_update_csr`, with 64-bit indices.
- */
+/// As `hdgml_matrix_update_csr`, with 64-bit indices.
 hdgml_status hdgml_matrix_update_csr_i64(hdgml_matrix *matrix,
                                          int64_t n,
                                          const int64_t *row_offsets,
@@ -390,9 +290,7 @@ hdgml_status hdgml_matrix_update_csr_i64(hdgml_matrix *matrix,
                                          const double *values,
                                          int32_t flags);
 
-/**
- * As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_csc`.
- */
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_csc`.
 hdgml_status hdgml_matrix_update_csc(hdgml_matrix *matrix,
                                      int64_t n,
                                      const int32_t *column_offsets,
@@ -400,9 +298,7 @@ hdgml_status hdgml_matrix_update_csc(hdgml_matrix *matrix,
                                      const double *values,
                                      int32_t flags);
 
-/**
- * As `hdgml_matrix_update_csc`, with 64-bit indices.
- */
+/// As `hdgml_matrix_update_csc`, with 64-bit indices.
 hdgml_status hdgml_matrix_update_csc_i64(hdgml_matrix *matrix,
                                          int64_t n,
                                          const int64_t *column_offsets,
@@ -410,9 +306,7 @@ hdgml_status hdgml_matrix_update_csc_i64(hdgml_matrix *matrix,
                                          const double *values,
                                          int32_t flags);
 
-/**
- * As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_bsr`.
- */
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_bsr`.
 hdgml_status hdgml_matrix_update_bsr(hdgml_matrix *matrix,
                                      int64_t n_block_rows,
                                      int64_t block_size,
@@ -421,9 +315,7 @@ hdgml_status hdgml_matrix_update_bsr(hdgml_matrix *matrix,
                                      const double *values,
                                      int32_t flags);
 
-/**
- * As `hdgml_matrix_update_bsr`, with 64-bit indices.
- */
+/// As `hdgml_matrix_update_bsr`, with 64-bit indices.
 hdgml_status hdgml_matrix_update_bsr_i64(hdgml_matrix *matrix,
                                          int64_t n_block_rows,
                                          int64_t block_size,
@@ -432,9 +324,7 @@ hdgml_status hdgml_matrix_update_bsr_i64(hdgml_matrix *matrix,
                                          const double *values,
                                          int32_t flags);
 
-/**
- * As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_coo`.
- */
+/// As `hdgml_matrix_update_csr`. Arrays, flags and errors are those of `hdgml_matrix_create_coo`.
 hdgml_status hdgml_matrix_update_coo(hdgml_matrix *matrix,
                                      int64_t n,
                                      int64_t n_entries,
@@ -443,9 +333,7 @@ hdgml_status hdgml_matrix_update_coo(hdgml_matrix *matrix,
                                      const double *values,
                                      int32_t flags);
 
-/**
- * As `hdgml_matrix_update_coo`, with 64-bit indices.
- */
+/// As `hdgml_matrix_update_coo`, with 64-bit indices.
 hdgml_status hdgml_matrix_update_coo_i64(hdgml_matrix *matrix,
                                          int64_t n,
                                          int64_t n_entries,
@@ -454,30 +342,22 @@ hdgml_status hdgml_matrix_update_coo_i64(hdgml_matrix *matrix,
                                          const double *values,
                                          int32_t flags);
 
-/**
- * y = A x on the free unknowns, and zero on the masked ones. Both have n entries and may be the same array. Thread
- * safe.
- * Errors: ARGUMENT, MEMORY.
- */
+/// y = A x on the free unknowns, and zero on the masked ones. Both have n entries and may be the same array. Thread
+/// safe.
+/// Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_matrix_multiply(const hdgml_matrix *matrix, int64_t n, const double *x, double *y);
 
-/**
- * One figure by name: "unknowns" (masked ones included), "bytes" or "symmetric" (1 or 0). Thread safe.
- * Errors: ARGUMENT, OPTION.
- */
+/// One figure by name: "unknowns" (masked ones included), "bytes" or "symmetric" (1 or 0). Thread safe.
+/// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_matrix_get(const hdgml_matrix *matrix, const char *name, double *value);
 
-/**
- * Frees the matrix. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the matrix. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_matrix_destroy(hdgml_matrix *matrix);
 
-/**
- * Face f holds the unknowns `face_unknowns[face_offsets[f]]` up to `face_offsets[f + 1]`; `face_offsets` has
- * n_faces + 1 entries. An unknown may lie on several faces or on none, and a face may be empty. The caller owns
- * `*out`. Thread safe.
- * Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
- */
+/// Face f holds the unknowns `face_unknowns[face_offsets[f]]` up to `face_offsets[f + 1]`; `face_offsets` has
+/// n_faces + 1 entries. An unknown may lie on several faces or on none, and a face may be empty. The caller owns
+/// `*out`. Thread safe.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
 hdgml_status hdgml_mesh_create(int64_t n_unknowns,
                                int64_t n_faces,
                                const int32_t *face_offsets,
@@ -485,9 +365,7 @@ hdgml_status hdgml_mesh_create(int64_t n_unknowns,
                                int32_t flags,
                                hdgml_mesh **out);
 
-/**
- * As `hdgml_mesh_create`, with 64-bit indices.
- */
+/// As `hdgml_mesh_create`, with 64-bit indices.
 hdgml_status hdgml_mesh_create_i64(int64_t n_unknowns,
                                    int64_t n_faces,
                                    const int64_t *face_offsets,
@@ -495,47 +373,37 @@ hdgml_status hdgml_mesh_create_i64(int64_t n_unknowns,
                                    int32_t flags,
                                    hdgml_mesh **out);
 
-/**
- * Every face holds `unknowns_per_face` consecutive unknowns. The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT, TOO_LARGE, MEMORY.
- */
+/// Every face holds `unknowns_per_face` consecutive unknowns. The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, TOO_LARGE, MEMORY.
 hdgml_status hdgml_mesh_create_blocked(int64_t n_faces, int64_t unknowns_per_face, hdgml_mesh **out);
 
-/**
- * Cell c has the faces `cell_faces[cell_offsets[c]]` up to `cell_offsets[c + 1]`; `cell_offsets` has n_cells + 1
- * entries. Without cells they are found from the matrix. Changes the mesh: no other thread may be using it.
- * Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
- */
+/// Cell c has the faces `cell_faces[cell_offsets[c]]` up to `cell_offsets[c + 1]`; `cell_offsets` has n_cells + 1
+/// entries. Without cells they are found from the matrix. Changes the mesh: no other thread may be using it.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
 hdgml_status hdgml_mesh_set_cells(hdgml_mesh *mesh,
                                   int64_t n_cells,
                                   const int32_t *cell_offsets,
                                   const int32_t *cell_faces,
                                   int32_t flags);
 
-/**
- * As `hdgml_mesh_set_cells`, with 64-bit indices.
- */
+/// As `hdgml_mesh_set_cells`, with 64-bit indices.
 hdgml_status hdgml_mesh_set_cells_i64(hdgml_mesh *mesh,
                                       int64_t n_cells,
                                       const int64_t *cell_offsets,
                                       const int64_t *cell_faces,
                                       int32_t flags);
 
-/**
- * A nodal basis: `dim` coordinates (1 to 3) for each unknown, one unknown after another. Changes the mesh: no
- * other thread may be using it.
- * Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// A nodal basis: `dim` coordinates (1 to 3) for each unknown, one unknown after another. Changes the mesh: no
+/// other thread may be using it.
+/// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_mesh_set_points(hdgml_mesh *mesh, int32_t dim, const double *points);
 
-/**
- * Any other basis. Face f has the points `point_offsets[f]` up to `point_offsets[f + 1]` (n_faces + 1 offsets),
- * each with `dim` coordinates in `points`. Its matrix starts at entry `matrix_starts[f]` (n_faces starts) of the
- * `n_values` entries of `matrices`, and faces may share one. The matrix has a row for each unknown of the face and
- * a column for each point: times the values of a function at the points, it gives the coefficients. Changes the
- * mesh: no other thread may be using it.
- * Flags: ONE_BASED, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// Any other basis. Face f has the points `point_offsets[f]` up to `point_offsets[f + 1]` (n_faces + 1 offsets),
+/// each with `dim` coordinates in `points`. Its matrix starts at entry `matrix_starts[f]` (n_faces starts) of the
+/// `n_values` entries of `matrices`, and faces may share one. The matrix has a row for each unknown of the face and
+/// a column for each point: times the values of a function at the points, it gives the coefficients. Changes the
+/// mesh: no other thread may be using it.
+/// Flags: ONE_BASED, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_mesh_set_modal_basis(hdgml_mesh *mesh,
                                         int32_t dim,
                                         const int32_t *point_offsets,
@@ -545,9 +413,7 @@ hdgml_status hdgml_mesh_set_modal_basis(hdgml_mesh *mesh,
                                         const double *matrices,
                                         int32_t flags);
 
-/**
- * As `hdgml_mesh_set_modal_basis`, with 64-bit indices.
- */
+/// As `hdgml_mesh_set_modal_basis`, with 64-bit indices.
 hdgml_status hdgml_mesh_set_modal_basis_i64(hdgml_mesh *mesh,
                                             int32_t dim,
                                             const int64_t *point_offsets,
@@ -557,39 +423,29 @@ hdgml_status hdgml_mesh_set_modal_basis_i64(hdgml_mesh *mesh,
                                             const double *matrices,
                                             int32_t flags);
 
-/**
- * `count` vectors of n_unknowns entries, one after another, that the coarse levels must hold: the constant, rigid-
- * body modes, ... A count of 0 removes them. Changes the mesh: no other thread may be using it.
- * Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
- */
+/// `count` vectors of n_unknowns entries, one after another, that the coarse levels must hold: the constant, rigid-
+/// body modes, ... A count of 0 removes them. Changes the mesh: no other thread may be using it.
+/// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
 hdgml_status hdgml_mesh_set_smooth_vectors(hdgml_mesh *mesh, int32_t count, const double *vectors);
 
-/**
- * Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
- * thread may be using it.
- * Flags: INTERLEAVED. Errors: ARGUMENT, MEMORY.
- */
+/// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
+/// thread may be using it.
+/// Flags: INTERLEAVED. Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_mesh_set_components(hdgml_mesh *mesh, int32_t count, int32_t flags);
 
-/**
- * Only the unknowns with a nonzero among the n_unknowns entries of `is_free` are solved for. The rows of the
- * others are ignored, and applying a preconditioner gives zero there. Changes the mesh: no other thread may be
- * using it.
- * Errors: ARGUMENT, MEMORY.
- */
+/// Only the unknowns with a nonzero among the n_unknowns entries of `is_free` are solved for. The rows of the
+/// others are ignored, and applying a preconditioner gives zero there. Changes the mesh: no other thread may be
+/// using it.
+/// Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_mesh_set_free_unknowns(hdgml_mesh *mesh, const int32_t *is_free);
 
-/**
- * Frees the mesh. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the mesh. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_mesh_destroy(hdgml_mesh *mesh);
 
-/**
- * Assembles example "I", "II", "III-shock", "III-smooth", "IV", "V" or "VI" in 2 or 3 dimensions, with at least 2
- * cells a side and an order from 1 to 10. `parameter` is the speed of IV and VI, the diffusivity of V, and 0 for
- * the others. The options are basis=lobatto|legendre and threads (1). The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT, OPTION, TOO_LARGE, NOT_FINITE, SINGULAR, MEMORY.
- */
+/// Assembles example "I", "II", "III-shock", "III-smooth", "IV", "V" or "VI" in 2 or 3 dimensions, with at least 2
+/// cells a side and an order from 1 to 10. `parameter` is the speed of IV and VI, the diffusivity of V, and 0 for
+/// the others. The options are basis=lobatto|legendre and threads (1). The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, OPTION, TOO_LARGE, NOT_FINITE, SINGULAR, MEMORY.
 hdgml_status hdgml_model_create_example(const char *name,
                                         double parameter,
                                         int32_t dim,
@@ -598,12 +454,10 @@ hdgml_status hdgml_model_create_example(const char *name,
                                         const char *options,
                                         hdgml_model **out);
 
-/**
- * As `hdgml_model_create_example`, for the host's own K, beta, f and g on a domain with sides of `length`. A NULL
- * callback stands for zero; without diffusion, g holds only where the flow enters. `diffusion` writes one positive
- * number, or dim * dim with the option diffusion=tensor. The model keeps the callbacks and `context`, calls them
- * again in `hdgml_model_recover`, and with threads above 1 calls them from several threads at once.
- */
+/// As `hdgml_model_create_example`, for the host's own K, beta, f and g on a domain with sides of `length`. A NULL
+/// callback stands for zero; without diffusion, g holds only where the flow enters. `diffusion` writes one positive
+/// number, or dim * dim with the option diffusion=tensor. The model keeps the callbacks and `context`, calls them
+/// again in `hdgml_model_recover`, and with threads above 1 calls them from several threads at once.
 hdgml_status hdgml_model_create(int32_t dim,
                                 double length,
                                 int32_t cells_per_side,
@@ -616,82 +470,60 @@ hdgml_status hdgml_model_create(int32_t dim,
                                 const char *options,
                                 hdgml_model **out);
 
-/**
- * Frees the model. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the model. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_model_destroy(hdgml_model *model);
 
-/**
- * Solves every cell for u and the flux -K grad u, given the n solved traces, and keeps them in the model. Changes
- * the model: no other thread may be using it.
- * Errors: ARGUMENT, NOT_FINITE, SINGULAR, MEMORY.
- */
+/// Solves every cell for u and the flux -K grad u, given the n solved traces, and keeps them in the model. Changes
+/// the model: no other thread may be using it.
+/// Errors: ARGUMENT, NOT_FINITE, SINGULAR, MEMORY.
 hdgml_status hdgml_model_recover(hdgml_model *model, int64_t n, const double *traces);
 
-/**
- * The recovered solution at n_points points of dim coordinates: one entry of `u` and dim of `flux` for each. Either
- * output may be NULL. On a face, the value is that of one of its cells. Thread safe.
- * Errors: ARGUMENT, MISSING_DATA, MEMORY.
- */
+/// The recovered solution at n_points points of dim coordinates: one entry of `u` and dim of `flux` for each. Either
+/// output may be NULL. On a face, the value is that of one of its cells. Thread safe.
+/// Errors: ARGUMENT, MISSING_DATA, MEMORY.
 hdgml_status hdgml_model_evaluate(const hdgml_model *model,
                                   int64_t n_points,
                                   const double *points,
                                   double *u,
                                   double *flux);
 
-/**
- * The L2 norm of the recovered u minus `exact`, which is called on this thread with `context`. NULL stands for the
- * known solution of examples I and III-smooth. Thread safe.
- * Errors: ARGUMENT, MISSING_DATA, NOT_FINITE.
- */
+/// The L2 norm of the recovered u minus `exact`, which is called on this thread with `context`. NULL stands for the
+/// known solution of examples I and III-smooth. Thread safe.
+/// Errors: ARGUMENT, MISSING_DATA, NOT_FINITE.
 hdgml_status hdgml_model_l2_error(const hdgml_model *model, hdgml_field exact, void *context, double *error);
 
-/**
- * As `hdgml_model_l2_error`, for the flux. `exact` writes dim components, and must not be NULL.
- */
+/// As `hdgml_model_l2_error`, for the flux. `exact` writes dim components, and must not be NULL.
 hdgml_status hdgml_model_flux_l2_error(const hdgml_model *model, hdgml_field exact, void *context, double *error);
 
-/**
- * The numbers of unknowns, interior faces, cells and matrix entries. Any output may be NULL. Every face holds
- * equally many consecutive unknowns. Thread safe.
- * Errors: ARGUMENT.
- */
+/// The numbers of unknowns, interior faces, cells and matrix entries. Any output may be NULL. Every face holds
+/// equally many consecutive unknowns. Thread safe.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_model_get_sizes(const hdgml_model *model,
                                    int64_t *n,
                                    int64_t *n_faces,
                                    int64_t *n_cells,
                                    int64_t *n_entries);
 
-/**
- * The mesh of the trace system, with its cells and basis. The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT, MEMORY.
- */
+/// The mesh of the trace system, with its cells and basis. The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_model_create_mesh(const hdgml_model *model, hdgml_mesh **out);
 
-/**
- * The trace matrix, on that mesh. The caller owns `*out`. Thread safe.
- * Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// The trace matrix, on that mesh. The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_model_create_matrix(const hdgml_model *model, hdgml_matrix **out);
 
-/**
- * Writes the n entries of the right-hand side. Thread safe.
- * Errors: ARGUMENT.
- */
+/// Writes the n entries of the right-hand side. Thread safe.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_model_get_rhs(const hdgml_model *model, int64_t n, double *b);
 
-/**
- * Writes dim coordinates for each of the n unknowns: the Gauss-Lobatto points of one face after another. Thread
- * safe.
- * Errors: ARGUMENT.
- */
+/// Writes dim coordinates for each of the n unknowns: the Gauss-Lobatto points of one face after another. Thread
+/// safe.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_model_get_points(const hdgml_model *model, int64_t n, double *points);
 
-/**
- * Writes the whole matrix as compressed sparse rows with ascending columns: n + 1 offsets, and n_entries columns
- * and values. Thread safe.
- * Flags: ONE_BASED. Errors: ARGUMENT.
- */
+/// Writes the whole matrix as compressed sparse rows with ascending columns: n + 1 offsets, and n_entries columns
+/// and values. Thread safe.
+/// Flags: ONE_BASED. Errors: ARGUMENT.
 hdgml_status hdgml_model_get_csr(const hdgml_model *model,
                                  int64_t n,
                                  int64_t n_entries,
@@ -700,9 +532,7 @@ hdgml_status hdgml_model_get_csr(const hdgml_model *model,
                                  double *values,
                                  int32_t flags);
 
-/**
- * As `hdgml_model_get_csr`, with 64-bit indices.
- */
+/// As `hdgml_model_get_csr`, with 64-bit indices.
 hdgml_status hdgml_model_get_csr_i64(const hdgml_model *model,
                                      int64_t n,
                                      int64_t n_entries,
@@ -711,109 +541,83 @@ hdgml_status hdgml_model_get_csr_i64(const hdgml_model *model,
                                      double *values,
                                      int32_t flags);
 
-/**
- * Writes the arrays of `hdgml_mesh_set_cells`: n_cells + 1 offsets, and twice as many cell faces as the model has
- * faces. Thread safe.
- * Flags: ONE_BASED. Errors: ARGUMENT.
- */
+/// Writes the arrays of `hdgml_mesh_set_cells`: n_cells + 1 offsets, and twice as many cell faces as the model has
+/// faces. Thread safe.
+/// Flags: ONE_BASED. Errors: ARGUMENT.
 hdgml_status hdgml_model_get_cells(const hdgml_model *model,
                                    int64_t n_cells,
                                    int32_t *cell_offsets,
                                    int32_t *cell_faces,
                                    int32_t flags);
 
-/**
- * As `hdgml_model_get_cells`, with 64-bit indices.
- */
+/// As `hdgml_model_get_cells`, with 64-bit indices.
 hdgml_status hdgml_model_get_cells_i64(const hdgml_model *model,
                                        int64_t n_cells,
                                        int64_t *cell_offsets,
                                        int64_t *cell_faces,
                                        int32_t flags);
 
-/**
- * Sets up a method: "method=aml" (the default), nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
- * The preconditioner shares the matrix and the hierarchy, whose handles may be destroyed. The caller owns `*out`.
- * Thread safe.
- * Errors: ARGUMENT, OPTION, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
- */
+/// Sets up a method: "method=aml" (the default), nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
+/// The preconditioner shares the matrix and the hierarchy, whose handles may be destroyed. The caller owns `*out`.
+/// Thread safe.
+/// Errors: ARGUMENT, OPTION, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_create(const hdgml_matrix *matrix,
                                   const hdgml_hierarchy *hierarchy,
                                   const char *options,
                                   hdgml_precond **out);
 
-/**
- * About how many bytes `hdgml_precond_create` will need at its peak with these arguments, beyond the matrix.
- * Thread safe.
- * Errors: ARGUMENT, OPTION, MISSING_DATA, MEMORY.
- */
+/// About how many bytes `hdgml_precond_create` will need at its peak with these arguments, beyond the matrix.
+/// Thread safe.
+/// Errors: ARGUMENT, OPTION, MISSING_DATA, MEMORY.
 hdgml_status hdgml_precond_estimate_bytes(const hdgml_matrix *matrix,
                                           const hdgml_hierarchy *hierarchy,
                                           const char *options,
                                           int64_t *bytes);
 
-/**
- * Takes new values on the same faces, and reuses the tree and the memory. After a failure the preconditioner still
- * stands for the old matrix. Changes the preconditioner: no other thread may be using it.
- * Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
- */
+/// Takes new values on the same faces, and reuses the tree and the memory. After a failure the preconditioner still
+/// stands for the old matrix. Changes the preconditioner: no other thread may be using it.
+/// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_update(hdgml_precond *precond, const hdgml_matrix *matrix);
 
-/**
- * z = M r. Both have n entries and may be the same array. Masked entries of r are ignored, and those of z become
- * zero. Several threads may apply one handle at once.
- * Errors: ARGUMENT, NOT_FINITE, MEMORY.
- */
+/// z = M r. Both have n entries and may be the same array. Masked entries of r are ignored, and those of z become
+/// zero. Several threads may apply one handle at once.
+/// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_apply(const hdgml_precond *precond, int64_t n, const double *r, double *z);
 
-/**
- * As `hdgml_precond_apply`, with the transpose of M.
- */
+/// As `hdgml_precond_apply`, with the transpose of M.
 hdgml_status hdgml_precond_apply_transpose(const hdgml_precond *precond, int64_t n, const double *r, double *z);
 
-/**
- * As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
- * several of them.
- */
+/// As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
+/// several of them.
 hdgml_status hdgml_precond_apply_many(const hdgml_precond *precond,
                                       int64_t n,
                                       int64_t count,
                                       const double *r,
                                       double *z);
 
-/**
- * The coarse solve alone for ml and eml, zero for bj, else one application. Arrays, threads and errors are as for
- * `hdgml_precond_apply`.
- */
+/// The coarse solve alone for ml and eml, zero for bj, else one application. Arrays, threads and errors are as for
+/// `hdgml_precond_apply`.
 hdgml_status hdgml_precond_initial_guess(const hdgml_precond *precond, int64_t n, const double *b, double *x);
 
-/**
- * One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
- * "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
- * free ones), "faces", "threads", "definite" (1 if it suits CG) or "null_directions". Thread safe.
- * Errors: ARGUMENT, OPTION.
- */
+/// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
+/// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
+/// free ones), "faces", "threads", "definite" (1 if it suits CG) or "null_directions". Thread safe.
+/// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_precond_get(const hdgml_precond *precond, const char *name, double *value);
 
-/**
- * Writes a table of the levels into the caller's `buffer` of `capacity` bytes, cut to fit and always terminated.
- * `*length`, unless NULL, gets the length of the whole text; a capacity of 0 asks for that alone. Thread safe.
- * Errors: ARGUMENT.
- */
+/// Writes a table of the levels into the caller's `buffer` of `capacity` bytes, cut to fit and always terminated.
+/// `*length`, unless NULL, gets the length of the whole text; a capacity of 0 asks for that alone. Thread safe.
+/// Errors: ARGUMENT.
 hdgml_status hdgml_precond_report(const hdgml_precond *precond, char *buffer, int64_t capacity, int64_t *length);
 
-/**
- * Frees the precond. NULL is allowed. Other handles stay valid. No other thread may be using it.
- */
+/// Frees the precond. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_precond_destroy(hdgml_precond *precond);
 
-/**
- * Solves A x = b from the guess in x; both have n entries. The options are solver=auto|gmres|cg|stationary, rtol
- * (1e-8), atol (0), max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| /
- * ||b||; it and `iterations` may be NULL. Masked entries of x are prescribed values: they stay, and their columns
- * move to the right-hand side. Several threads may solve with one handle at once.
- * NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.
- */
+/// Solves A x = b from the guess in x; both have n entries. The options are solver=auto|gmres|cg|stationary, rtol
+/// (1e-8), atol (0), max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| /
+/// ||b||; it and `iterations` may be NULL. Masked entries of x are prescribed values: they stay, and their columns
+/// move to the right-hand side. Several threads may solve with one handle at once.
+/// NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.
 hdgml_status hdgml_solve(const hdgml_precond *precond,
                          const char *options,
                          int64_t n,
@@ -822,10 +626,8 @@ hdgml_status hdgml_solve(const hdgml_precond *precond,
                          int32_t *iterations,
                          double *residual);
 
-/**
- * As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
- * status is STOPPED, x holds the best iterate and both outputs are set.
- */
+/// As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
+/// status is STOPPED, x holds the best iterate and both outputs are set.
 hdgml_status hdgml_solve_monitored(const hdgml_precond *precond,
                                    const char *options,
                                    int64_t n,
@@ -836,14 +638,10 @@ hdgml_status hdgml_solve_monitored(const hdgml_precond *precond,
                                    hdgml_monitor monitor,
                                    void *context);
 
-/**
- * The version of the library, as "major.minor.patch". The string is static. Never fails; thread safe.
- */
+/// The version of the library, as "major.minor.patch". The string is static. Never fails; thread safe.
 const char *hdgml_version(void);
 
-/**
- * The name of a status, such as "HDGML_ERROR_SINGULAR". The string is static. Never fails; thread safe.
- */
+/// The name of a status, such as "HDGML_ERROR_SINGULAR". The string is static. Never fails; thread safe.
 const char *hdgml_status_name(hdgml_status status);
 
 #ifdef __cplusplus

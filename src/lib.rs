@@ -8,6 +8,7 @@ pub mod hdg;
 mod hierarchy;
 mod krylov;
 mod matrix;
+/// cbindgen:ignore
 mod mesh;
 mod precond;
 mod support;

@@ -5,6 +5,7 @@
 
 mod arguments;
 mod assembly;
+mod bindings;
 mod dump;
 mod guard;
 mod handle;

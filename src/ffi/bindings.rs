@@ -1,0 +1,53 @@
+//! What a binding for another language needs in order to check the lengths of its arrays.
+
+use super::arguments::{put, text};
+use super::guard::{guard, set_message};
+use super::handle::Handle;
+use super::mesh::hdgml_mesh;
+use super::model::hdgml_model;
+use super::status::hdgml_status;
+use crate::error::{fail, require};
+use std::ffi::c_char;
+
+/// One figure by name: "unknowns" (masked ones included) or "faces". Thread safe.
+/// Errors: ARGUMENT, OPTION.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_get(mesh: *const hdgml_mesh, name: *const c_char, value: *mut f64) -> hdgml_status {
+    guard("hdgml_mesh_get", || {
+        let mesh = hdgml_mesh::get(mesh, "mesh")?;
+        require!(!name.is_null(), "name is NULL");
+        let figure = match &*text(name) {
+            "unknowns" => mesh.unknowns(),
+            "faces" => mesh.faces(),
+            name => fail!(InvalidOption, "unknown name \"{name}\"; the valid ones are unknowns, faces"),
+        };
+        put("value", value, figure as f64)
+    })
+}
+
+/// One figure by name: "dim", the number of coordinates of a point. Thread safe.
+/// Errors: ARGUMENT, OPTION.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_model_get(
+    model: *const hdgml_model,
+    name: *const c_char,
+    value: *mut f64,
+) -> hdgml_status {
+    guard("hdgml_model_get", || {
+        let dim = hdgml_model::get(model, "model")?.system.dim();
+        require!(!name.is_null(), "name is NULL");
+        match &*text(name) {
+            "dim" => put("value", value, dim as f64),
+            name => fail!(InvalidOption, "unknown name \"{name}\"; the valid one is dim"),
+        }
+    })
+}
+
+/// Makes "place: cause" this thread's `hdgml_last_error`, for a binding that refuses a call itself. NULL reads as
+/// "". Never fails; thread safe.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_set_last_error(place: *const c_char, cause: *const c_char) {
+    // Either may point into the message that is about to be overwritten.
+    let (place, cause) = (text(place).into_owned(), text(cause).into_owned());
+    set_message(&place, &cause);
+}
