@@ -1,35 +1,84 @@
 //! An orthonormal basis that holds some given vectors and the dominant directions of a Gram matrix.
 
 use super::lanes::{Lanes, vectorized};
-use super::vectors::{add_scaled_body, dot_body};
-use super::view::View;
+use super::product::multiply;
+use super::vectors::{add_scaled_body, dot, dot_body};
+use super::view::{Block, View, Write};
 
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;
+/// Eigenvalues that differ from the threshold by this share of it are told apart from those on its other side.
+const RESOLUTION: f64 = 0.04;
+
+/// Asks for directions to be added until qᵀ G q is at most the threshold for all q orthogonal to the basis.
+pub(crate) struct Strong<'a> {
+    /// G, which is destroyed.
+    pub(crate) gram: &'a mut [f64],
+    pub(crate) threshold: f64,
+    /// Whether the directions must span eigenvectors. Otherwise two steps of the power method stand in for each.
+    pub(crate) sharp: bool,
+}
 
 /// Writes the basis, a column after another, and returns how many columns it has.
 ///
-/// The rows of `kept` are the given vectors. With a Gram matrix G and a threshold, directions are added until
-/// qᵀ G q is at most the threshold for all q orthogonal to the basis; G is destroyed. Two steps of the power method
-/// stand in for each eigenvector. `basis` needs room for two columns more than the result can have.
-pub(crate) fn choose_directions(kept: View, gram: Option<(&mut [f64], f64)>, basis: &mut [f64]) -> usize {
+/// The rows of `kept` are the given vectors. `basis` needs room for two columns more than the result can have, and
+/// for sharp directions for two squares more.
+pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut [f64]) -> usize {
     let size = kept.cols();
-    let (gram, threshold) = gram.unwrap_or((&mut [], 0.0));
+    let Strong { gram, threshold, sharp } = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, sharp: false });
     let most = if gram.is_empty() { kept.rows().min(size) } else { size };
     assert!((gram.is_empty() || gram.len() == size * size) && basis.len() >= size * (most + 2));
     // SAFETY: every vector operation is on slices of the same length.
-    if size == 0 { 0 } else { unsafe { choose(&kept, gram, threshold, basis) } }
+    if size == 0 { 0 } else { unsafe { choose(&kept, gram, threshold, sharp, basis) } }
 }
 
-vectorized!(choose = choose_body(kept: &View, gram: &mut [f64], threshold: f64, basis: &mut [f64]) -> usize);
+/// Replaces G by the projector onto its eigenvectors above the threshold, through Newton-Schulz steps for the sign of
+/// G - threshold. For small blocks a dozen products cost a fraction of an eigendecomposition.
+fn project_above(gram: &mut [f64], size: usize, threshold: f64, scratch: &mut [f64]) {
+    let (square, next) = scratch[..2 * size * size].split_at_mut(size * size);
+    let view = |entries| View::new(entries, size, size);
+    multiply(Block::new(square, size, size), Write::Assign, view(gram), view(gram));
+    let above_largest = dot(square, square).sqrt().sqrt();
+    if above_largest <= threshold || above_largest.is_nan() {
+        return gram.fill(0.0);
+    }
+    // The eigenvalues of `scale` X that matter lie between `gap` and 1 in size.
+    let mut scale = 1.0 / threshold.max(above_largest - threshold);
+    let mut gap = (RESOLUTION * threshold * scale).max(1e-4);
+    Block::new(gram, size, size).add_to_diagonal(-threshold);
+    while gap < 0.995 {
+        let stretch = (3.0 / (1.0 + gap + gap * gap)).sqrt();
+        let factor = stretch * scale;
+        let x = View::new(gram, size, size);
+        multiply(Block::new(square, size, size), Write::Assign, x, x);
+        multiply(Block::new(next, size, size), Write::Assign, x, View::new(square, size, size));
+        let (linear, cubic) = (1.5 * factor, -0.5 * factor.powi(3));
+        gram.iter_mut().zip(&*next).for_each(|(entry, cube)| *entry = linear * *entry + cubic * cube);
+        (gap, scale) = (stretch * gap * (3.0 - (stretch * gap).powi(2)) / 2.0, 1.0);
+    }
+    Block::new(gram, size, size).add_to_diagonal(1.0);
+    gram.iter_mut().for_each(|entry| *entry *= 0.5);
+}
+
+vectorized!(choose = choose_body(kept: &View, gram: &mut [f64], threshold: f64, sharp: bool, basis: &mut [f64]) -> usize);
 #[inline(always)]
-unsafe fn choose_body<V: Lanes>(kept: &View, gram: &mut [f64], threshold: f64, basis: &mut [f64]) -> usize {
+unsafe fn choose_body<V: Lanes>(
+    kept: &View,
+    gram: &mut [f64],
+    mut threshold: f64,
+    mut sharp: bool,
+    basis: &mut [f64],
+) -> usize {
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * size);
+        let next = given.next();
+        if next.is_none() && std::mem::take(&mut sharp) {
+            project_above(gram, size, threshold, rest);
+            threshold = 0.5;
+        }
         let (q, rest) = rest.split_at_mut(size);
         let image = &mut rest[..size];
-        let next = given.next();
         if let Some(vector) = next {
             let largest = (0..size).map(|i| kept.get(vector, i).abs()).fold(f64::MIN_POSITIVE, f64::max);
             (0..size).for_each(|i| q[i] = kept.get(vector, i) / largest);

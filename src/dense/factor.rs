@@ -4,7 +4,7 @@
 //! block on both sides. With A = L U, side 0 ends up holding L and side 1 Uᵀ, except that each 8 x 8 triangle on the
 //! diagonal is replaced by its inverse. The rest of the front becomes the Schur complement.
 
-use super::lanes::with_width;
+use super::diagonal_step::{BadPivot, invert_cholesky, invert_lu};
 use super::product::{multiply_by_triangle, multiply_transposed, subtract_lower};
 use super::view::{Block, View, Write};
 use crate::support::Threads;
@@ -14,18 +14,12 @@ use std::ops::Range;
 pub(crate) const STEP: usize = 8;
 /// Updates wider than this are cut in two, whatever the number of threads, so that results do not depend on it.
 const TASK_COLUMNS: usize = 768;
-/// A negative pivot above this is the rounding error of a semidefinite matrix.
-const ROUNDED_ZERO: f64 = -1e-9;
 
 /// A square matrix as two lower triangles.
 #[derive(Clone, Copy)]
 pub(crate) struct Triangles<'a> {
     pub(crate) sides: [Block<'a>; 2],
 }
-
-/// A pivot is negative (Cholesky) or too small to go on without row exchanges (LU).
-#[derive(Debug)]
-pub(crate) struct BadPivot;
 
 impl<'a> Triangles<'a> {
     pub(crate) fn symmetric(lower: Block<'a>) -> Self {
@@ -105,9 +99,9 @@ impl<'a> Triangles<'a> {
     fn factor_step(self, cols: Range<usize>, tolerance: f64) -> Result<usize, BadPivot> {
         let [lower, upper] = self.sides.map(|side| side.part(cols.clone(), cols.clone()));
         let dropped = if self.is_symmetric() {
-            with_width!(cols.len(), W => invert_cholesky::<W>(lower, tolerance))?
+            invert_cholesky(lower, tolerance)?
         } else {
-            with_width!(cols.len(), W => invert_lu::<W>(lower, upper, tolerance))?;
+            invert_lu(lower, upper, tolerance)?;
             0
         };
         let below = cols.end..self.size();
@@ -137,83 +131,5 @@ pub(crate) fn solve_transposed_from_right(x: Block, factor: View) {
             multiply_transposed(x.columns(step.clone()), Write::Subtract, solved, factor.part(step.clone(), 0..start));
         }
         multiply_by_triangle(x.columns(step.clone()), factor.part(step.clone(), step));
-    }
-}
-
-/// Replaces a block by the inverse of its Cholesky factor. Returns a bit for each dropped pivot.
-fn invert_cholesky<const W: usize>(block: Block, tolerance: f64) -> Result<u32, BadPivot> {
-    let block = block.part(0..W, 0..W);
-    let mut a = [[0.0; W]; W];
-    for j in 0..W {
-        for i in j..W {
-            a[j][i] = block.get(i, j);
-        }
-    }
-    // L D Lᵀ first: the square roots stay out of the chain of dependent steps.
-    let (mut dropped, mut scale) = (0, [0.0; W]);
-    for k in 0..W {
-        let mut pivot = a[k][k];
-        if pivot <= tolerance || pivot.is_nan() {
-            if pivot < ROUNDED_ZERO.min(-tolerance) || pivot.is_nan() {
-                return Err(BadPivot);
-            }
-            (pivot, dropped) = (1.0, dropped | 1 << k);
-        }
-        let (inverse, column) = (1.0 / pivot, a[k]);
-        scale[k] = inverse.sqrt();
-        for j in k + 1..W {
-            a[k][j] = column[j] * inverse;
-            for i in j..W {
-                a[j][i] -= column[i] * a[k][j];
-            }
-        }
-    }
-    store_inverse(block, &a, &scale);
-    Ok(dropped)
-}
-
-/// Replaces the two sides of a block by L⁻¹ and U⁻ᵀ, where L has a unit diagonal.
-fn invert_lu<const W: usize>(lower: Block, upper: Block, tolerance: f64) -> Result<(), BadPivot> {
-    let (lower, upper) = (lower.part(0..W, 0..W), upper.part(0..W, 0..W));
-    let (mut l, mut u) = ([[0.0; W]; W], [[0.0; W]; W]);
-    for j in 0..W {
-        for i in j..W {
-            (l[j][i], u[j][i]) = (lower.get(i, j), upper.get(i, j));
-        }
-    }
-    let mut scale = [0.0; W];
-    for k in 0..W {
-        if l[k][k].abs() <= tolerance || l[k][k].is_nan() {
-            return Err(BadPivot);
-        }
-        scale[k] = 1.0 / l[k][k];
-        let (column, row) = (l[k], u[k]);
-        for j in k + 1..W {
-            (l[k][j], u[k][j]) = (column[j] * scale[k], row[j] * scale[k]);
-            for i in j..W {
-                l[j][i] -= column[i] * u[k][j];
-                u[j][i] -= row[i] * l[k][j];
-            }
-        }
-    }
-    store_inverse(lower, &l, &[1.0; W]);
-    store_inverse(upper, &u, &scale);
-    Ok(())
-}
-
-/// Writes diag(scale) T⁻¹, for the unit lower triangle T whose columns are `unit`.
-#[inline(always)]
-fn store_inverse<const W: usize>(block: Block, unit: &[[f64; W]; W], scale: &[f64; W]) {
-    for j in 0..W {
-        let mut x = [0.0; W];
-        x[j] = 1.0;
-        for k in j..W {
-            for i in k + 1..W {
-                x[i] -= unit[k][i] * x[k];
-            }
-        }
-        for i in 0..W {
-            block.set(i, j, x[i] * scale[i]);
-        }
     }
 }

@@ -44,6 +44,17 @@ pub(super) trait Lanes: Copy {
 #[derive(Clone, Copy)]
 pub(super) struct Portable([f64; 8]);
 
+// Inlined, these two would make up half of the library's code and of its build time.
+#[inline(never)]
+unsafe fn read_some<T: Copy + Into<f64>>(from: *const T, count: usize) -> [f64; 8] {
+    std::array::from_fn(|i| if i < count { (*from.add(i)).into() } else { 0.0 })
+}
+
+#[inline(never)]
+unsafe fn write_some<T: Copy>(values: &[T; 8], to: *mut T, count: usize) {
+    (0..8).filter(|&i| i < count).for_each(|i| *to.add(i) = values[i]);
+}
+
 impl Lanes for Portable {
     const MANY_REGISTERS: bool = false;
     type Mask = usize;
@@ -65,7 +76,7 @@ impl Lanes for Portable {
         if count == 8 {
             return Self::load(from);
         }
-        Self(std::array::from_fn(|i| if i < count { *from.add(i) } else { 0.0 }))
+        Self(read_some(from, count))
     }
     #[inline(always)]
     unsafe fn load_single(from: *const f32) -> Self {
@@ -73,7 +84,7 @@ impl Lanes for Portable {
     }
     #[inline(always)]
     unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
-        Self(std::array::from_fn(|i| if i < count { f64::from(*from.add(i)) } else { 0.0 }))
+        Self(read_some(from, count))
     }
     #[inline(always)]
     unsafe fn store(self, to: *mut f64) {
@@ -84,11 +95,11 @@ impl Lanes for Portable {
         if count == 8 {
             return self.store(to);
         }
-        (0..count).for_each(|i| *to.add(i) = self.0[i]);
+        write_some(&self.0, to, count);
     }
     #[inline(always)]
     unsafe fn store_single_part(self, to: *mut f32, count: usize) {
-        (0..count).for_each(|i| *to.add(i) = self.0[i] as f32);
+        write_some(&self.0.map(|value| value as f32), to, count);
     }
     #[inline(always)]
     unsafe fn add(self, other: Self) -> Self {
@@ -223,9 +234,21 @@ macro_rules! with_width {
 
 pub(super) use {vectorized, with_width};
 
+/// Hints that the cache line at `address` is wanted a little later, and need not reach the nearest cache yet.
+#[inline(always)]
+pub(super) fn stream<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Hints that the cache line at `address` is wanted soon. Any address is allowed.
 #[inline(always)]
-pub(super) fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.
     unsafe {

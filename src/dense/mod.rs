@@ -5,6 +5,7 @@
 // Indexed loops of constant length are what the optimizer turns into register tiles.
 #![allow(clippy::needless_range_loop)]
 
+mod diagonal_step;
 mod directions;
 mod factor;
 mod lanes;
@@ -23,9 +24,9 @@ mod tests;
 mod vectors;
 mod view;
 
-pub(crate) use directions::choose_directions;
+pub(crate) use directions::{Strong, choose_directions};
 pub(crate) use factor::{Triangles, solve_transposed_from_right};
-pub(crate) use lanes::instruction_set;
+pub(crate) use lanes::{instruction_set, prefetch};
 pub(crate) use packed::{Packed, PackedSlots, Packer, Precision};
 pub(crate) use pivoting::{PivotOrder, invert, polar_mean};
 pub(crate) use product::{multiply, multiply_transposed};

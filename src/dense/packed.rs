@@ -4,7 +4,7 @@
 //! after another, so a kernel reads memory front to back. The last step and the last strip are shorter, not padded.
 
 use super::factor::STEP;
-use super::lanes::{Lanes, prefetch, vectorized};
+use super::lanes::{Lanes, stream, vectorized};
 use super::view::View;
 use crate::error::Result;
 use crate::support::{Budget, Choice, Slots, bytes_of};
@@ -176,7 +176,7 @@ pub(super) const AHEAD: isize = 4096;
 #[inline(always)]
 fn prefetch_strip<T, const W: usize>(strip: *const T, ahead: isize) {
     for line in 0..(8 * W * size_of::<T>()).div_ceil(64) {
-        prefetch(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
+        stream(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
     }
 }
 

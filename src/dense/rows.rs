@@ -1,6 +1,6 @@
 //! Products with a matrix held as dense block rows, and moves between a vector and its segments.
 
-use super::lanes::{Lanes, prefetch, vectorized, with_width};
+use super::lanes::{Lanes, prefetch, stream, vectorized, with_width};
 use super::packed::{AHEAD, spread};
 use std::ops::Range;
 
@@ -20,6 +20,52 @@ impl Segment {
     #[inline]
     pub(crate) fn range(self) -> Range<usize> {
         self.start as usize..self.start as usize + self.len as usize
+    }
+
+    /// Requests the first two cache lines, which is all of a short segment.
+    #[inline(always)]
+    fn prefetch(self, x: *const f64) {
+        prefetch(x.wrapping_add(self.start as usize));
+        prefetch(x.wrapping_add(self.start as usize + 8));
+    }
+
+    /// Requests what lies some way beyond the segment, for a sweep that takes segments in the order of memory.
+    #[inline(always)]
+    pub(super) fn prefetch_beyond(self, x: *const f64, backward: bool) {
+        self.prefetch(x.wrapping_offset(if backward { -96 } else { 96 }));
+    }
+}
+
+/// The segments of one item of a sweep, and as many that the sweep will come to soon.
+#[derive(Clone, Copy)]
+pub(super) struct Segments<'a> {
+    pub(super) now: &'a [Segment],
+    pub(super) later: &'a [Segment],
+}
+
+impl Segments<'_> {
+    /// Copies the segments of `x` to `t`, one after another.
+    ///
+    /// # Safety
+    /// As for [`gather`], for all the segments together.
+    #[inline(always)]
+    pub(super) unsafe fn gather<V: Lanes>(self, x: *const f64, mut t: *mut f64) {
+        for (&segment, later) in self.now.iter().zip(self.later) {
+            later.prefetch(x);
+            t = gather::<V>(segment, x, t);
+        }
+    }
+
+    /// Adds `t`, times `sign`, to the segments of `x`.
+    ///
+    /// # Safety
+    /// As for [`gather`], for all the segments together.
+    #[inline(always)]
+    pub(super) unsafe fn scatter<V: Lanes>(self, mut t: *const f64, sign: f64, x: *mut f64) {
+        for (&segment, later) in self.now.iter().zip(self.later) {
+            later.prefetch(x);
+            t = scatter::<V>(segment, t, sign, x);
+        }
     }
 }
 
@@ -68,8 +114,8 @@ pub(super) unsafe fn clear<V: Lanes>(t: *mut f64, len: usize) {
 
 /// Requests a short array that is about to be read in an order which the processor cannot foresee.
 #[inline]
-pub(crate) fn prefetch_all(values: &[f64]) {
-    (0..values.len().min(1024)).step_by(8).for_each(|i| prefetch(values.as_ptr().wrapping_add(i)));
+pub(crate) fn prefetch_all<T>(values: &[T]) {
+    (0..values.len().min(1024)).step_by(64 / size_of::<T>()).for_each(|i| prefetch(values.as_ptr().wrapping_add(i)));
 }
 
 /// A block-sparse matrix. The values of a face are its rows, one after another, over its neighbours' unknowns.
@@ -130,7 +176,9 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
                         let mask = V::mask(len);
                         let factor = V::load_part(part.as_ptr().add(i), mask);
                         for j in 0..W {
-                            prefetch(wanted);
+                            if j % 2 == 0 || len > 4 {
+                                stream(wanted);
+                            }
                             wanted = wanted.wrapping_add(len);
                             sums[j] = V::load_part(rows.add(j * width + col + i), mask).mul_add(factor, sums[j]);
                         }

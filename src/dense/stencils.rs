@@ -1,12 +1,15 @@
 //! Which entries of a vector each item of a sweep touches, and what all sweeps share.
 
-use super::rows::Segment;
+use super::rows::{Segment, Segments};
 use crate::support::{Lists, Schedule, Threads, bytes_of};
 use std::marker::PhantomData;
 use std::ops::Range;
 
 /// Entries in one parallel task of a sweep.
 const GRAIN: usize = 1 << 16;
+
+/// How many segments ahead of a sweep the entries of its vectors are requested.
+const SEGMENTS_AHEAD: usize = 24;
 
 #[derive(Clone, Copy)]
 pub(super) struct Item {
@@ -59,6 +62,15 @@ impl Stencils {
         self.entries += (self.size)(own.len(), width);
         self.widest = self.widest.max(own.len() + width.max(own.len()));
         self.reach[0] = self.reach[0].max(own.end);
+    }
+
+    /// The coupled segments of an item, for a sweep that goes this way.
+    #[inline(always)]
+    pub(super) fn segments(&self, item: usize, backward: bool) -> Segments<'_> {
+        let span = self.coupled.span(item);
+        let later = if backward { span.start.wrapping_sub(SEGMENTS_AHEAD) } else { span.start + SEGMENTS_AHEAD };
+        let now = &self.coupled.items()[span];
+        Segments { now, later: self.coupled.items().get(later..later.wrapping_add(now.len())).unwrap_or(now) }
     }
 
     /// The entries of all panels.

@@ -6,7 +6,6 @@ use super::packed::{AHEAD, Packed, Stored, combine, dots, factor_entries, spread
 use super::pivoting::PivotOrder;
 use super::rows::{clear, gather};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
-use super::sweep_panels::{gather_all, scatter_all};
 use crate::support::Schedule;
 use std::ops::Range;
 
@@ -14,6 +13,8 @@ use std::ops::Range;
 pub(crate) struct Fronts {
     stencils: Stencils,
     schedule: Schedule,
+    /// For the way back, on which a front writes only its own unknowns.
+    any_order: Schedule,
     /// The side of L, and that of Uᵀ unless it is the same.
     sides: Vec<Packed>,
     /// The few fronts that needed pivoting, ascending.
@@ -42,7 +43,7 @@ impl Fronts {
         assert!(sides.iter().all(|side| side.entries == stencils.entries()));
         assert!(pivoted.iter().all(|(front, order)| order.orders[0].len() == stencils.shape(*front).0));
         stencils.debug_check(&schedule, true);
-        Self { stencils, schedule, sides, pivoted }
+        Self { any_order: stencils.independent(), stencils, schedule, sides, pivoted }
     }
 
     /// x_I = L⁻¹ x_I and x_B -= A_BI U⁻¹ x_I, on the part of `x` from `start` on.
@@ -55,8 +56,8 @@ impl Fronts {
     /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B).
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
         let pass = self.pass(sweep, usize::from(!sweep.transposed), x, start);
-        // SAFETY: as above.
-        sweep.run(&self.stencils, &self.schedule, true, |items, t| unsafe { backward(&pass, items, t) });
+        // SAFETY: as above, and no front's own unknowns are on the boundary of another.
+        sweep.run(&self.stencils, &self.any_order, false, |items, t| unsafe { backward(&pass, items, t) });
     }
 
     fn pass<'a>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64], start: usize) -> Pass<'a> {
@@ -116,6 +117,7 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
         return;
     }
     let (size, mut a) = (own + item.width as usize, pass.arena().start::<T>().add(item.offset));
+    item.own.prefetch_beyond(x, false);
     clear::<V>(t.add(own / 8 * 8), size - own / 8 * 8);
     match pass.order(front) {
         Some(order) => order.iter().enumerate().for_each(|(i, &old)| *t.add(i) = *interior.add(old as usize)),
@@ -131,13 +133,13 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
             a = a.add(W * (size - k));
         });
     }
-    scatter_all::<V>(&stencils.coupled[front], t.add(own), 1.0, x);
+    stencils.segments(front, false).scatter::<V>(t.add(own), 1.0, x);
 }
 
 vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.arena(), T => for front in items.rev() {
+    with_stored!(pass.arena(), T => for front in items {
         for vector in 0..pass.x.count {
             backward_front::<V, T>(pass, front, pass.x.vector(vector), t);
         }
@@ -154,13 +156,19 @@ unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut
     }
     let size = own + item.width as usize;
     let mut a = pass.arena().start::<T>().add(item.offset + factor_entries(own, item.width as usize));
-    gather_all::<V>(&stencils.coupled[front], x, t.add(own));
+    item.own.prefetch_beyond(x, false);
+    stencils.segments(front, false).gather::<V>(x, t.add(own));
     let order = pass.order(front);
     for k in (0..own.div_ceil(STEP)).rev().map(|step| step * STEP) {
         with_width!((own - k).min(STEP), W => {
             a = a.sub(W * (size - k));
-            // Each step is read front to back, so a long one runs ahead of itself.
-            let ahead = if W * (size - k) * size_of::<T>() > 2 * AHEAD as usize { AHEAD / 2 } else { -2 * AHEAD };
+            // The steps come last to first, but each is read front to back. So a long one runs ahead of itself, a short
+            // one requests the step before it, and a small front requests the fronts after it.
+            let ahead = match W * (size - k) * size_of::<T>() {
+                _ if own * size * size_of::<T>() <= 2 * AHEAD as usize => 2 * AHEAD,
+                bytes if bytes > 2 * AHEAD as usize => AHEAD / 2,
+                _ => -2 * AHEAD,
+            };
             let (mask, mut left) = (V::mask(W), [0.0; 8]);
             let known = dots::<V, T, W>(a.add(W * W), size - k - W, t.add(k + W), ahead);
             V::load_part(interior.add(k), mask).sub(known).store(left.as_mut_ptr());

@@ -3,7 +3,7 @@
 use super::factor::STEP;
 use super::lanes::{Lanes, vectorized, with_width};
 use super::packed::{AHEAD, Packed, Stored, dots, subtract_columns};
-use super::rows::{Segment, clear, gather, scatter};
+use super::rows::clear;
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::view::Write;
 use crate::support::Schedule;
@@ -48,7 +48,7 @@ impl Panels {
         let own = Shared::read_only(own, sweep.count, 0, self.stencils.reach[0]);
         let pass = Pass { panels: self, own, coupled: Shared::new(coupled, sweep.count, 0, self.stencils.reach[1]) };
         // SAFETY: as above, and `own` is not written when it is not consumed.
-        sweep.run(&self.stencils, &self.schedule, true, |items, t| unsafe { prolong(&pass, false, items, t) });
+        sweep.run(&self.stencils, &self.schedule, false, |items, t| unsafe { prolong(&pass, false, items, t) });
     }
 
     /// Replaces each item's own segment of `x` by Pᵀ x, first item to last; or applies the transpose of that.
@@ -112,24 +112,6 @@ pub(super) unsafe fn negated_product<V: Lanes, T: Stored>(
     }
 }
 
-/// # Safety
-/// As for [`gather`], for all the segments together.
-#[inline(always)]
-pub(super) unsafe fn gather_all<V: Lanes>(segments: &[Segment], x: *const f64, mut t: *mut f64) {
-    for &segment in segments {
-        t = gather::<V>(segment, x, t);
-    }
-}
-
-/// # Safety
-/// As for [`scatter`], for all the segments together.
-#[inline(always)]
-pub(super) unsafe fn scatter_all<V: Lanes>(segments: &[Segment], mut t: *const f64, sign: f64, x: *mut f64) {
-    for &segment in segments {
-        t = scatter::<V>(segment, t, sign, x);
-    }
-}
-
 vectorized!(restrict = restrict_body(pass: &Pass, how: Write, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Write, items: Range<usize>, t: *mut f64) {
@@ -138,7 +120,7 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Write, items: Range<usize>, 
         let item = stencils.items[index];
         let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
         for vector in 0..pass.own.count {
-            gather_all::<V>(&stencils.coupled[index], pass.coupled.vector(vector), t);
+            stencils.segments(index, false).gather::<V>(pass.coupled.vector(vector), t);
             panel_dots::<V, T>(a, shape, t, (how, pass.own.vector(vector).add(item.own.start as usize)), AHEAD);
         }
     })
@@ -148,16 +130,17 @@ vectorized!(prolong = prolong_body(pass: &Pass, consume: bool, items: Range<usiz
 #[inline(always)]
 unsafe fn prolong_body<V: Lanes>(pass: &Pass, consume: bool, items: Range<usize>, t: *mut f64) {
     let Panels { stencils, arena, .. } = pass.panels;
-    with_stored!(arena, T => for index in items.rev() {
+    with_stored!(arena, T => for step in 0..items.len() {
+        let index = if consume { items.end - 1 - step } else { items.start + step };
         let item = stencils.items[index];
         let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
         for vector in 0..pass.own.count {
             let own = pass.own.vector(vector).add(item.own.start as usize);
-            negated_product::<V, T>(a, shape, own, t, -AHEAD);
+            negated_product::<V, T>(a, shape, own, t, if consume { -AHEAD } else { AHEAD });
             if consume {
                 own.write_bytes(0, shape.1);
             }
-            scatter_all::<V>(&stencils.coupled[index], t, -1.0, pass.coupled.vector(vector));
+            stencils.segments(index, consume).scatter::<V>(t, -1.0, pass.coupled.vector(vector));
         }
     })
 }

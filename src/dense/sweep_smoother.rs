@@ -6,9 +6,9 @@
 
 use super::lanes::{Lanes, vectorized};
 use super::packed::{AHEAD, Packed, Stored};
-use super::rows::{Segment, gather};
+use super::rows::{Segment, gather, scatter};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
-use super::sweep_panels::{gather_all, negated_product, panel_dots, scatter_all};
+use super::sweep_panels::{negated_product, panel_dots};
 use super::view::Write;
 use crate::support::{Schedule, bytes_of, offsets_of};
 use std::ops::Range;
@@ -99,7 +99,7 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
 #[inline(always)]
 unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usize, t: *mut f64) {
     let GaussSeidel { stencils, sides, inverses, .. } = pass.smoother;
-    let (item, coupled) = (stencils.items[face], &stencils.coupled[face]);
+    let (item, coupled) = (stencils.items[face], stencils.segments(face, pass.backward));
     let (size, last) = (item.own.len as usize, sides.len() - 1);
     let (lower, upper) = if pass.transposed { (&sides[0], &sides[last]) } else { (&sides[last], &sides[0]) };
     let (shape, ahead) = ((item.width as usize, size), if pass.backward { -AHEAD } else { AHEAD });
@@ -108,14 +108,15 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
     let (own, others) = (t, t.add(size.next_multiple_of(8)));
 
     gather::<V>(item.own, g, own);
-    gather_all::<V>(coupled, e, others);
+    item.own.prefetch_beyond(g, pass.backward);
+    coupled.gather::<V>(e, others);
     panel_dots::<V, T>(lower.start::<T>().add(item.offset), shape, others, (Write::Subtract, own), ahead);
     let mut new = own.cast_const();
     match inverses {
         Some((arena, offsets)) if pass.transposed => {
             result.write_bytes(0, size);
             negated_product::<V, T>(arena.start::<T>().add(offsets[face]), (size, size), own, others, ahead);
-            scatter_all::<V>(&[Segment::of(0..size)], others, -1.0, result);
+            scatter::<V>(Segment::of(0..size), others, -1.0, result);
             new = result;
         }
         Some((arena, offsets)) => {
@@ -135,5 +136,5 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
         }
     }
     negated_product::<V, T>(upper.start::<T>().add(item.offset), shape, new, others, ahead);
-    scatter_all::<V>(coupled, others, 1.0, pass.target.vector(vector));
+    coupled.scatter::<V>(others, 1.0, pass.target.vector(vector));
 }

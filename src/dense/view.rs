@@ -1,6 +1,6 @@
 //! Column-major views of small dense matrices, and copies between them.
 
-use super::lanes::{Lanes, vectorized};
+use super::lanes::{Lanes, prefetch, vectorized};
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -53,6 +53,12 @@ impl<'a> View<'a> {
         assert!(row < self.rows && col < self.cols);
         // SAFETY: the entry is inside the borrowed slice.
         unsafe { *self.data.add(row + col * self.stride) }
+    }
+
+    /// Requests the diagonal, which is about to be read.
+    #[inline]
+    pub(crate) fn prefetch_diagonal(self) {
+        (0..self.rows.min(self.cols)).for_each(|i| prefetch(self.data.wrapping_add(i * (self.stride + 1))));
     }
 
     pub(crate) fn max_abs(self) -> f64 {
@@ -132,6 +138,11 @@ impl<'a> Block<'a> {
     pub(crate) fn set_zero(self) {
         // SAFETY: the kernel stays inside the view.
         unsafe { zero(&self) }
+    }
+
+    pub(crate) fn set_identity(self) {
+        self.set_zero();
+        (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, 1.0));
     }
 
     pub(crate) fn add_to_diagonal(self, value: f64) {

@@ -2,6 +2,7 @@
 
 use super::blocks::{Blocks, Pattern};
 use super::entries::{Compressed, Entries};
+use crate::dense::prefetch_all;
 use crate::error::{Error, Result, fail};
 use crate::mesh::{Flags, Index, Layout, NONE};
 use crate::support::{Lists, filled};
@@ -60,11 +61,27 @@ impl<I: Index> Import<'_, I> {
                 if std::mem::replace(&mut length, entries.len()) == entries.len() && !every_row {
                     continue;
                 }
-                for at in entries {
-                    let other = layout.face_of[rows.index(row as usize, at)?];
+                let soon = entries.start + 8 * unknowns.len() * entries.len();
+                prefetch_all(rows.indices.entries.get(soon..soon + entries.len()).unwrap_or_default());
+                let mut at = entries.start;
+                while at < entries.end {
+                    let column = rows.index(row as usize, at)?;
+                    let other = layout.face_of[column];
+                    at += 1;
                     if other != last && other != NONE {
                         list.push(other);
                         last = other;
+                        // Likewise, the columns of a face nearly always stand together.
+                        let theirs = &layout.unknowns[other as usize];
+                        let end = at - 1 + theirs.len();
+                        let ends_with = |unknown: u32| rows.index(row as usize, end - 1).ok() == Some(unknown as usize);
+                        if !every_row
+                            && end <= entries.end
+                            && theirs[0] as usize == column
+                            && ends_with(theirs[theirs.len() - 1])
+                        {
+                            at = end;
+                        }
                     }
                 }
             }

@@ -49,7 +49,8 @@ impl Survey {
         let n = pattern.unknowns();
         let (mut diagonal, mut columns) = (zeroed::<f64>(n)?, zeroed::<f64>(n)?);
         for face in 0..pattern.faces() {
-            let block = blocks.diagonal_transposed(face);
+            let (block, soon) = (blocks.diagonal_transposed(face), (face + 8).min(pattern.faces() - 1));
+            blocks.diagonal_transposed(soon).prefetch_diagonal();
             diagonal[pattern.range(face)].iter_mut().enumerate().for_each(|(k, value)| *value = block.get(k, k));
         }
         columns

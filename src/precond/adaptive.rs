@@ -1,5 +1,6 @@
 //! `aml` and `gmg`: which levels the cycle has, where it smooths, and what its coarse spaces keep.
 
+use super::compress::Threshold;
 use super::cycle::{Cycle, Recipe, Step};
 use super::fronts::SizedLevel;
 use super::operator::{Operator, Workspace, apply_reordered};
@@ -31,11 +32,8 @@ pub(super) fn step(settings: &Settings, dim: usize, sized: &SizedLevel, compress
         return Step::Exact;
     }
     let eps = settings.eps.unwrap_or(0.2);
-    Step::Compress(Some(if compressions == 0 {
-        knob("EPS0", eps)
-    } else {
-        eps * knob("SHRINK", 1.0).powi(compressions as i32 - 1)
-    }))
+    let coupling = knob(&format!("EPS{compressions}"), eps * knob("SHRINK", 1.0).powi(compressions as i32 - 1));
+    Step::Compress(Some(Threshold { coupling, sharp: (compressions as f64) < knob("SHARP", 0.0) }))
 }
 
 /// Returns the cycle, and where its smooth vectors came from.

@@ -101,8 +101,8 @@ impl Precond {
                 let (from, to) =
                     (nth(input.unwrap_or(output), count, index), nth_mut(&mut space.vectors[0], count, index));
                 match (operator.reordering(), host) {
-                    (Some(order), None) => order.load(threads, transposed, |i| from[i], to),
-                    (Some(order), Some(host)) => order.load(threads, transposed, |i| from[host[i] as usize], to),
+                    (Some(order), None) => order.load(threads, transposed, |i| &from[i], to),
+                    (Some(order), Some(host)) => order.load(threads, transposed, |i| &from[host[i] as usize], to),
                     (None, _) => fill_with(threads, to, |i, _| from[host.map_or(i, |host| host[i] as usize)]),
                 }
             }

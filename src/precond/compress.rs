@@ -4,10 +4,11 @@
 //! the smoother keeps, and an orthonormal Q spans the directions of the face in which they are strong. The coarse
 //! matrix is Qᵀ T Q. S stays split into the parts of its groups throughout.
 
+use super::coarse_matrix::{CoarseMatrix, Columns};
 use super::fronts::SizedLevel;
 use super::workshop::{Attempt, Failure, Square};
 use crate::dense::{
-    self, Block, Packer, Triangles, View, Write, multiply, multiply_transposed, solve_transposed_from_right,
+    self, Block, Packer, Strong, Triangles, View, Write, multiply, multiply_transposed, solve_transposed_from_right,
 };
 use crate::error::{Error, Result};
 use crate::support::{Buffer, Pool, Threads, span};
@@ -18,6 +19,15 @@ use std::ops::Range;
 pub(super) struct Kept<'a> {
     pub(super) count: usize,
     pub(super) values: &'a [f64],
+}
+
+/// Which directions of a face go on to the coarse level.
+#[derive(Clone, Copy)]
+pub(super) struct Threshold {
+    /// Those whose scaled coupling exceeds this.
+    pub(super) coupling: f64,
+    /// Whether to pay for true eigenvectors, as is needed where the couplings on both sides of the threshold are close.
+    pub(super) sharp: bool,
 }
 
 /// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
@@ -49,8 +59,8 @@ pub(super) struct Compression<'a, 'p> {
     /// 1 for a symmetric definite matrix, else 2.
     pub(super) sides: usize,
     pub(super) kept: Kept<'a>,
-    /// A direction stays when its scaled coupling exceeds this. None keeps the given vectors alone.
-    pub(super) threshold: Option<f64>,
+    /// None keeps the given vectors alone.
+    pub(super) threshold: Option<Threshold>,
     pub(super) zero_pivot: f64,
 }
 
@@ -127,8 +137,7 @@ impl<'p> Compression<'_, 'p> {
                 diagonal.write(Write::Assign, *scaled);
                 if !dense::invert(diagonal, 1e-8, scratch) {
                     // A singular block is smoothed as if it were definite, and left to the coarse level.
-                    diagonal.set_zero();
-                    diagonal.add_to_diagonal(1.0);
+                    diagonal.set_identity();
                 }
                 packed_inverse.push(*diagonal);
             }
@@ -165,7 +174,7 @@ impl<'p> Compression<'_, 'p> {
     ) -> Result<CoarseBasis<'p>> {
         let (size, count) = (self.sized.lump_size(face), self.kept.count);
         let earlier: usize = self.around(face, groups).map(|(_, own)| own.start).sum();
-        let mut scratch = self.pool.take(size * earlier.max(2 * size + 2))?;
+        let mut scratch = self.pool.take(size * earlier.max(4 * size + 2))?;
         for (side, mut packer) in packers.enumerate() {
             let (panel, mut row) = (Block::new(&mut scratch, earlier, size), 0);
             for (matrix, own) in self.around(face, groups) {
@@ -190,8 +199,12 @@ impl<'p> Compression<'_, 'p> {
             }
         }
         let kept = View::new(&scaling.0[size * size..], count, size);
-        let threshold = self.threshold.map(|threshold| (&mut *gram, threshold * threshold * self.sides as f64));
-        let rank = dense::choose_directions(kept, threshold, basis);
+        let strong = self.threshold.map(|Threshold { coupling, sharp }| Strong {
+            gram: &mut *gram,
+            threshold: coupling * coupling * self.sides as f64,
+            sharp,
+        });
+        let rank = dense::choose_directions(kept, strong, basis);
 
         let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank))?;
         let (q, rest) = values.split_at_mut(size * rank);
@@ -214,42 +227,41 @@ impl<'p> Compression<'_, 'p> {
         group: usize,
         matrix: &Square,
         bases: &[Option<CoarseBasis>],
-    ) -> Result<Square<'p>> {
+    ) -> Result<CoarseMatrix<'p>> {
         let faces = self.sized.sides_of(group).scan(0, |end, (face, own)| {
-            let basis = ready(bases, face);
+            let (basis, has_diagonal) = (ready(bases, face), self.sized.level.groups_of[face][0] as usize == group);
             let start = std::mem::replace(end, *end + basis.rank);
-            Some((face, own, start..*end, basis))
+            Some((own, Columns { unknowns: start..*end, has_diagonal }, basis))
         });
-        let (size, coarse_size) = (matrix.size(), faces.clone().last().map_or(0, |(_, _, coarse, _)| coarse.end));
-        let mut coarse = Square::new(self.pool, coarse_size, self.sides)?;
+        let (size, coarse_size) = (matrix.size(), faces.clone().last().map_or(0, |(_, last, _)| last.unknowns.end));
+        let mut coarse =
+            CoarseMatrix::new(self.pool, faces.clone().map(|(_, columns, _)| columns), coarse_size, self.sides)?;
         let mut scratch = self.pool.take(2 * size * coarse_size)?;
         let (half, flipped) = scratch.split_at_mut(size * coarse_size);
         let (half, flipped) = (Block::new(half, size, coarse_size), Block::new(flipped, coarse_size, size));
-        for (side, (_, target)) in coarse.triangles().pairs().enumerate() {
-            for (_, own, columns, basis) in faces.clone().skip(1) {
-                let above = half.part(0..own.start, columns.clone());
+        let mut next_panel = coarse.panels();
+        // The upper triangle of one side gives the lower one of the other.
+        for side in (0..self.sides).rev() {
+            for (own, Columns { unknowns, .. }, basis) in faces.clone().skip(1) {
+                let above = half.part(0..own.start, unknowns.clone());
                 multiply(above, Write::Assign, matrix.side(side).part(0..own.start, own.clone()), basis.q(own.len()));
-                flipped.part(columns, 0..own.start).write_transposed(Write::Assign, *above);
+                flipped.part(unknowns, 0..own.start).write_transposed(Write::Assign, *above);
             }
-            for (face, own, columns, basis) in faces.clone() {
-                let (below, diagonal) = (columns.end..coarse_size, target.part(columns.clone(), columns.clone()));
-                multiply(
-                    target.part(below.clone(), columns),
-                    Write::Assign,
-                    *flipped.part(below, own.clone()),
-                    basis.q(own.len()),
-                );
-                diagonal.set_zero();
-                match (self.sized.level.groups_of[face][0] as usize == group, self.sides, side) {
+            for (own, columns, basis) in faces.clone() {
+                let (panel, below) = (next_panel(&columns, coarse_size), columns.unknowns.end..coarse_size);
+                let (rank, top) = (basis.rank, panel.rows() - below.len());
+                let target = panel.part(top..panel.rows(), 0..rank);
+                multiply(target, Write::Assign, *flipped.part(below, own.clone()), basis.q(own.len()));
+                let (diagonal, given) = (panel.part(0..top, 0..top), || basis.diagonal(own.len(), self.kept.count));
+                match (columns.has_diagonal, self.sides, side) {
                     (false, _, _) => {}
-                    (true, 1, _) => diagonal.add_to_diagonal(1.0),
-                    (true, _, 0) => {
-                        diagonal.write_transposed(Write::Assign, basis.diagonal(own.len(), self.kept.count))
-                    }
-                    (true, _, _) => diagonal.write(Write::Assign, basis.diagonal(own.len(), self.kept.count)),
+                    (true, 1, _) => diagonal.set_identity(),
+                    (true, _, 0) => diagonal.write_transposed(Write::Assign, given()),
+                    (true, _, _) => diagonal.write(Write::Assign, given()),
                 }
             }
         }
+        drop(next_panel);
         Ok(coarse)
     }
 }

@@ -1,6 +1,6 @@
 //! The V-cycle behind `nd`, `gmg` and `aml`: runs of exact levels, each followed by a smoother and a coarser space.
 
-use super::compress::{Compression, Kept};
+use super::compress::{Compression, Kept, Threshold};
 use super::eliminate::{Elimination, Source, Unfinished};
 use super::fronts::{FineMatrix, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
@@ -19,7 +19,7 @@ pub(super) enum Step {
     /// Passes its Schur complement on whole.
     Exact,
     /// Smooths and compresses, with this threshold for adaptive directions.
-    Compress(Option<f64>),
+    Compress(Option<Threshold>),
 }
 
 pub(super) struct Recipe<'a> {
@@ -194,7 +194,7 @@ impl Operator for Cycle {
         let order_bytes = self.reordering.bytes();
         Traits {
             bytes: order_bytes + self.report.iter().map(|level| level.bytes).sum::<usize>(),
-            bytes_read: 2 * order_bytes + fronts.chain(smoothers).sum::<usize>(),
+            bytes_read: order_bytes + fronts.chain(smoothers).sum::<usize>(),
             ..self.traits
         }
     }

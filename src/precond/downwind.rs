@@ -203,7 +203,7 @@ impl Operator for Downwind {
 
     fn traits(&self) -> Traits {
         let (panels, order) = (self.panels.bytes(), self.reordering.bytes());
-        Traits { bytes: panels + order, bytes_read: panels + 2 * order, ..Traits::default() }
+        Traits { bytes: panels + order, bytes_read: panels + order, ..Traits::default() }
     }
 
     fn into_arenas(self: Box<Self>) -> Vec<Packed> {

@@ -1,5 +1,6 @@
 //! Exact elimination through consecutive levels, depth first: the multifrontal method.
 
+use super::coarse_matrix::{CoarseMatrix, Columns};
 use super::fronts::{FineMatrix, Part, Run, SizedLevel};
 use super::workshop::{Attempt, Failure, Square, Workshop};
 use crate::dense::{Block, Fronts, Packed, PackedSlots, PivotOrder, Precision, Stencils, Triangles, Write};
@@ -18,7 +19,7 @@ const PENALTY: f64 = -1e-7;
 pub(super) enum Source<'a, 'p> {
     Fine(FineMatrix<'a>),
     /// The matrix of each group of the level below, on its boundary.
-    Coarse(&'a Level, &'a [Square<'p>]),
+    Coarse(&'a Level, &'a [CoarseMatrix<'p>]),
 }
 
 /// The factors of one level while they are being filled.
@@ -75,6 +76,7 @@ pub(super) struct Elimination<'a, 'p> {
 pub(super) struct Scratch {
     parts: Vec<Part>,
     runs: Vec<Run>,
+    columns: Vec<Columns>,
     scales: Vec<f64>,
 }
 
@@ -145,20 +147,35 @@ impl<'a, 'p> Elimination<'a, 'p> {
     }
 
     fn assemble(&self, depth: usize, group: usize, children: &[Square], front: &mut Square, scratch: &mut Scratch) {
-        let (sized, Scratch { parts, runs, scales }) = (&self.levels[depth], scratch);
-        let range = sized.level.children(group);
-        let (below, children) = match &self.source {
-            _ if depth > 0 => (self.levels[depth - 1].level, children),
-            Source::Coarse(below, matrices) => (*below, &matrices[range.clone()]),
-            Source::Fine(matrix) => {
-                front.clear();
-                matrix.gather(sized, group, parts, front.triangles(), scales);
-                return matrix.prefetch(sized.level, (group + 1).min(sized.level.groups() - 1));
-            }
-        };
+        let (sized, Scratch { parts, runs, columns, scales }) = (&self.levels[depth], scratch);
         front.clear();
-        for (child, matrix) in range.zip(children) {
-            sized.add_child(front.triangles(), parts, matrix, &below.boundary[child], runs);
+        match &self.source {
+            _ if depth > 0 => {
+                for (child, matrix) in sized.level.children(group).zip(children) {
+                    sized.add_child(
+                        front.triangles(),
+                        parts,
+                        matrix,
+                        &self.levels[depth - 1].level.boundary[child],
+                        runs,
+                    );
+                }
+            }
+            Source::Coarse(below, matrices) => {
+                for child in sized.level.children(group) {
+                    let faces = &below.boundary[child];
+                    columns.clear();
+                    columns.extend(sized.places(parts, faces).zip(faces).map(|(unknowns, &face)| Columns {
+                        unknowns,
+                        has_diagonal: below.groups_of[face as usize][0] as usize == child,
+                    }));
+                    matrices[child].add_to(front.triangles(), columns);
+                }
+            }
+            Source::Fine(matrix) => {
+                matrix.gather(sized, group, parts, front.triangles(), scales);
+                matrix.prefetch(sized.level, (group + 1).min(sized.level.groups() - 1));
+            }
         }
     }
 

@@ -75,6 +75,16 @@ impl<'a> SizedLevel<'a> {
         self.starts[face] as usize - part.shift..self.starts[face + 1] as usize - part.shift
     }
 
+    /// Where each of some ascending faces stands in a front.
+    pub(super) fn places(&self, mut parts: &[Part], faces: &[u32]) -> impl Iterator<Item = Range<usize>> {
+        faces.iter().map(move |&face| {
+            while face as usize >= parts[0].faces.end {
+                parts = &parts[1..];
+            }
+            self.place(&parts[0], face as usize)
+        })
+    }
+
     /// Adds the Schur complement of a child, whose boundary is `faces`. `runs` is scratch.
     pub(super) fn add_child(
         &self,
@@ -84,13 +94,9 @@ impl<'a> SizedLevel<'a> {
         faces: &[u32],
         runs: &mut Vec<Run>,
     ) {
-        let (mut part, mut from) = (0, 0);
+        let mut from = 0;
         runs.clear();
-        for face in faces.iter().map(|&face| face as usize) {
-            while face >= parts[part].faces.end {
-                part += 1;
-            }
-            let to = self.place(&parts[part], face);
+        for to in self.places(parts, faces) {
             match runs.last_mut() {
                 Some(last) if last.to.end == to.start => last.to.end = to.end,
                 _ => runs.push(Run { from, to: to.clone() }),

@@ -4,6 +4,7 @@ mod adaptive;
 mod apply;
 mod arms;
 mod build;
+mod coarse_matrix;
 mod compress;
 mod cycle;
 mod direct;

@@ -1,7 +1,7 @@
 //! What all methods have in common once they are built, and how vectors get in and out of them.
 
 use super::compress::Kept;
-use crate::dense::{Packed, Sweep};
+use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
 use crate::support::{Budget, Threads, bytes_of, zeroed};
@@ -9,6 +9,8 @@ use std::time::Instant;
 
 /// Entries that one task moves in or out.
 const CHUNK: usize = 1 << 14;
+/// How far ahead the scattered entries of a vector are requested.
+const ENTRIES_AHEAD: usize = 96;
 
 /// A fixed linear operator that works in place on the first of its vectors.
 pub(super) trait Operator: Send + Sync {
@@ -67,12 +69,32 @@ pub(super) struct Reordering {
     place: Vec<u32>,
     /// Signed, for the rows; the columns take the absolute value.
     pub(super) scale: Vec<f64>,
+    /// The same in the matrix's order.
+    unordered_scale: PowersOfTwo,
+}
+
+/// Each as its sign and exponent.
+struct PowersOfTwo(Vec<u16>);
+
+impl PowersOfTwo {
+    fn new(values: &[f64], budget: &Budget) -> Result<Self> {
+        let mut tops = budget.zeroed(values.len())?;
+        tops.iter_mut().zip(values).for_each(|(top, value)| *top = (value.to_bits() >> 48) as u16);
+        Ok(Self(tops))
+    }
+
+    #[inline]
+    fn get(&self, index: usize) -> f64 {
+        f64::from_bits(u64::from(self.0[index]) << 48)
+    }
 }
 
 impl Reordering {
     pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, budget: &Budget) -> Result<Self> {
         let n = pattern.unknowns();
-        let mut new = Self { source: budget.zeroed(n)?, place: budget.zeroed(n)?, scale: budget.zeroed(n)? };
+        let unordered_scale = PowersOfTwo::new(&survey.rows, budget)?;
+        let mut new =
+            Self { source: budget.zeroed(n)?, place: budget.zeroed(n)?, scale: budget.zeroed(n)?, unordered_scale };
         let mut place = 0;
         for &face in order {
             for unknown in pattern.range(face as usize) {
@@ -100,11 +122,21 @@ impl Reordering {
         Ok(scaled)
     }
 
-    /// Brings a right-hand side into this order. `read` gives its entries in the matrix's order.
-    pub(super) fn load(&self, threads: &Threads, transposed: bool, read: impl Fn(usize) -> f64 + Sync, to: &mut [f64]) {
+    /// Brings a right-hand side into this order. `entry` gives its entries in the matrix's order.
+    pub(super) fn load<'a>(
+        &self,
+        threads: &Threads,
+        transposed: bool,
+        entry: impl Fn(usize) -> &'a f64 + Sync,
+        to: &mut [f64],
+    ) {
         threads.for_chunks(to, CHUNK, &|start, chunk| {
-            for ((value, &source), &scale) in chunk.iter_mut().zip(&self.source[start..]).zip(&self.scale[start..]) {
-                *value = read(source as usize) * if transposed { scale.abs() } else { scale };
+            let sources = &self.source[start..];
+            for (at, (value, &scale)) in chunk.iter_mut().zip(&self.scale[start..]).enumerate() {
+                if let Some(&soon) = sources.get(at + ENTRIES_AHEAD) {
+                    prefetch(entry(soon as usize));
+                }
+                *value = entry(sources[at] as usize) * if transposed { scale.abs() } else { scale };
             }
         });
     }
@@ -112,16 +144,16 @@ impl Reordering {
     /// The entry of a result that belongs to one of the matrix's unknowns.
     #[inline]
     pub(super) fn result(&self, transposed: bool, from: &[f64], unknown: usize) -> f64 {
-        let place = self.place[unknown] as usize;
-        from[place] * if transposed { self.scale[place] } else { self.scale[place].abs() }
+        if let Some(&soon) = self.place.get(unknown + ENTRIES_AHEAD) {
+            prefetch(from.as_ptr().wrapping_add(soon as usize));
+        }
+        let scale = self.unordered_scale.get(unknown);
+        from[self.place[unknown] as usize] * if transposed { scale } else { scale.abs() }
     }
 
-    fn bytes_per_unknown() -> usize {
-        2 * size_of::<u32>() + size_of::<f64>()
-    }
-
+    /// Going in and out reads each of them once.
     pub(super) fn bytes(&self) -> usize {
-        Self::bytes_per_unknown() * self.source.len()
+        bytes_of(&self.source) + bytes_of(&self.place) + bytes_of(&self.scale) + bytes_of(&self.unordered_scale.0)
     }
 }
 
@@ -176,7 +208,7 @@ pub(super) fn apply_reordered(
     let (reordering, count) = (operator.reordering().expect("a cycle has its own order"), sweep.count);
     for index in 0..count {
         let from = nth(from, count, index);
-        reordering.load(sweep.threads, sweep.transposed, |i| from[i], nth_mut(&mut vectors[0], count, index));
+        reordering.load(sweep.threads, sweep.transposed, |i| &from[i], nth_mut(&mut vectors[0], count, index));
     }
     operator.apply(matrix, sweep, vectors);
     for index in 0..count {

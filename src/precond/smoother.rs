@@ -4,6 +4,7 @@
 //! order of the tree, and after each batch everything that has become possible is done. So a Schur complement lives
 //! only until its neighbours are there, and is mostly finished while it is still in cache.
 
+use super::coarse_matrix::CoarseMatrix;
 use super::compress::{CoarseBasis, Compression, Scaling};
 use super::eliminate::{Elimination, Scratch};
 use super::fronts::SizedLevel;
@@ -27,7 +28,7 @@ pub(super) struct Smoother {
 /// The next level: where the unknowns of its faces start, the matrices of its cells, and its kept vectors.
 pub(super) struct Coarse<'p> {
     pub(super) starts: Vec<u32>,
-    pub(super) matrices: Vec<Square<'p>>,
+    pub(super) matrices: Vec<CoarseMatrix<'p>>,
     pub(super) kept: Vec<f64>,
 }
 
@@ -122,7 +123,7 @@ fn wave<'p>(
     arenas: &mut Arenas,
     [factors, couplings]: [&Stencils; 2],
     shop: &Workshop<'p>,
-) -> Attempt<(Vec<CoarseBasis<'p>>, Vec<Square<'p>>)> {
+) -> Attempt<(Vec<CoarseBasis<'p>>, Vec<CoarseMatrix<'p>>)> {
     fn empty<T>(len: usize) -> Vec<Option<T>> {
         std::iter::repeat_with(|| None).take(len).collect()
     }
@@ -137,7 +138,7 @@ fn wave<'p>(
     let coupling_slots: Vec<_> = arenas.couplings.iter_mut().map(|side| side.slots(couplings.offsets())).collect();
     let inverse_slots =
         arenas.inverses.as_mut().map(|arena| arena.slots(GaussSeidel::inverse_offsets(couplings).into_iter()));
-    let (mut groups, mut coarse) = (empty::<Square>(level.groups()), empty::<Square>(level.groups()));
+    let (mut groups, mut coarse) = (empty::<Square>(level.groups()), empty::<CoarseMatrix>(level.groups()));
     let (mut scalings, mut bases) = (empty::<Scaling>(level.lumps()), empty::<CoarseBasis>(level.lumps()));
     let phases = phases(compression.sized, threads.count());
     for batch in 0..phases[0].len() {

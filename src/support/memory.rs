@@ -1,10 +1,9 @@
-//! Large allocations that fail with an error, the limit on them, and reusable scratch buffers.
+//! Large allocations that fail with an error, the limit on them, and filling them in parallel.
 
 use crate::error::{Error, Result, fail};
 use bytemuck::Pod;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -92,89 +91,6 @@ impl Budget {
     pub(crate) fn zeroed<T: Pod>(&self, len: usize) -> Result<Vec<T>> {
         self.charge(len.saturating_mul(size_of::<T>()))?;
         zeroed(len)
-    }
-}
-
-/// Scratch buffers for fronts and small blocks. Reusing them keeps a set-up in cache and away from page faults.
-pub(crate) struct Pool<'a> {
-    pub(crate) budget: &'a Budget,
-    /// For each thread and size class, the idle buffers.
-    idle: Vec<Shelf>,
-}
-
-#[repr(align(128))]
-struct Shelf(Mutex<Vec<Vec<Vec<f64>>>>);
-
-/// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
-pub(crate) struct Buffer<'a> {
-    pool: &'a Pool<'a>,
-    data: Vec<f64>,
-    start: usize,
-    len: usize,
-}
-
-impl<'a> Pool<'a> {
-    /// Larger buffers are rare and go back to the system at once.
-    const LARGEST_KEPT: usize = 1 << 21;
-
-    pub(crate) fn new(budget: &'a Budget, threads: usize) -> Self {
-        let classes = Self::class(Self::LARGEST_KEPT).0 + 1;
-        Self { budget, idle: (0..threads).map(|_| Shelf(Mutex::new(vec![Vec::new(); classes]))).collect() }
-    }
-
-    /// Four classes to each doubling: the class of a length, and the length of that class.
-    fn class(len: usize) -> (usize, usize) {
-        let last = len.max(64) - 1;
-        let shift = last.ilog2() as usize - 2;
-        (4 * shift + (last >> shift), ((last >> shift) + 1) << shift)
-    }
-
-    fn own_shelf(&self) -> usize {
-        if self.idle.len() == 1 { 0 } else { rayon::current_thread_index().unwrap_or(0) % self.idle.len() }
-    }
-
-    fn with_shelf<T>(&self, shelf: usize, class: usize, action: impl FnOnce(&mut Vec<Vec<f64>>) -> T) -> T {
-        action(&mut self.idle[shelf].0.lock().unwrap_or_else(PoisonError::into_inner)[class])
-    }
-
-    pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
-        let (class, size) = Self::class(len + 7);
-        let data = if size > Self::LARGEST_KEPT {
-            self.budget.zeroed(len + 7)?
-        } else {
-            let own = self.own_shelf();
-            let mut shelves = (own..self.idle.len()).chain(0..own);
-            shelves
-                .find_map(|shelf| self.with_shelf(shelf, class, Vec::pop))
-                .map_or_else(|| self.budget.zeroed(size), Ok)?
-        };
-        Ok(Buffer { pool: self, start: data.as_ptr().align_offset(64).min(7), data, len })
-    }
-}
-
-impl Drop for Buffer<'_> {
-    fn drop(&mut self) {
-        let data = std::mem::take(&mut self.data);
-        if data.len() > Pool::LARGEST_KEPT {
-            self.pool.budget.release(bytes_of(&data));
-        } else {
-            self.pool.with_shelf(self.pool.own_shelf(), Pool::class(data.len()).0, |idle| idle.push(data));
-        }
-    }
-}
-
-impl std::ops::Deref for Buffer<'_> {
-    type Target = [f64];
-    #[inline]
-    fn deref(&self) -> &[f64] {
-        &self.data[self.start..][..self.len]
-    }
-}
-
-impl std::ops::DerefMut for Buffer<'_> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [f64] {
-        &mut self.data[self.start..][..self.len]
     }
 }
 

@@ -3,11 +3,13 @@
 mod lists;
 mod memory;
 mod options;
+mod pool;
 mod threads;
 
 pub(crate) use lists::{Lists, offsets_of, span};
-pub(crate) use memory::{Budget, Buffer, Pool, Slots, bytes_of, copied, ensure_room, filled, zeroed};
+pub(crate) use memory::{Budget, Slots, bytes_of, copied, ensure_room, filled, zeroed};
 pub(crate) use options::{Choice, Options};
+pub(crate) use pool::{Buffer, Pool};
 pub(crate) use threads::{Schedule, Threads};
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {

@@ -1,0 +1,125 @@
+//! Scratch buffers for fronts and small blocks. Reusing them keeps a set-up in cache and away from page faults.
+
+use super::memory::{Budget, bytes_of, zeroed};
+use crate::error::Result;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Larger buffers are rare and go back to the system at once.
+const LARGEST_KEPT: usize = 1 << 21;
+/// The entries of a slab: few for a small problem, then enough for huge pages.
+const SLAB_LENS: std::ops::RangeInclusive<usize> = 1 << 12..=1 << 20;
+
+pub(crate) struct Pool<'a> {
+    pub(crate) budget: &'a Budget,
+    /// One for each thread.
+    shelves: Vec<Shelf>,
+}
+
+#[repr(align(128))]
+struct Shelf(Mutex<Stock>);
+
+/// The parts of slabs live only as long as the pool does, whatever their type says.
+#[derive(Default)]
+struct Stock {
+    /// For each size class, the idle buffers.
+    idle: Vec<Vec<&'static mut [f64]>>,
+    /// What is left of the last slab.
+    uncut: &'static mut [f64],
+    slabs: Vec<Vec<f64>>,
+}
+
+/// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
+pub(crate) struct Buffer<'a> {
+    pool: &'a Pool<'a>,
+    /// Part of a slab, or of `own`.
+    data: *mut [f64],
+    own: Vec<f64>,
+    len: usize,
+}
+
+// SAFETY: a buffer is the only way to its part of a slab, as a `&mut [f64]` would be.
+unsafe impl Send for Buffer<'_> {}
+// SAFETY: as above.
+unsafe impl Sync for Buffer<'_> {}
+
+/// Four classes to each doubling: the class of a length, and the length of that class, in whole cache lines.
+fn class(len: usize) -> (usize, usize) {
+    let last = len.max(40) - 1;
+    let shift = last.ilog2() as usize - 2;
+    (4 * shift + (last >> shift), ((last >> shift) + 1) << shift)
+}
+
+/// The part of `memory` from its first whole cache line on.
+fn aligned(memory: &mut [f64]) -> *mut [f64] {
+    let start = memory.as_ptr().align_offset(64).min(7);
+    &raw mut memory[start..]
+}
+
+impl<'a> Pool<'a> {
+    pub(crate) fn new(budget: &'a Budget, threads: usize) -> Self {
+        let idle = || (0..=class(LARGEST_KEPT).0).map(|_| Vec::new()).collect();
+        let shelves = (0..threads).map(|_| Shelf(Mutex::new(Stock { idle: idle(), ..Stock::default() }))).collect();
+        Self { budget, shelves }
+    }
+
+    fn own_shelf(&self) -> usize {
+        if self.shelves.len() == 1 { 0 } else { rayon::current_thread_index().unwrap_or(0) % self.shelves.len() }
+    }
+
+    fn stock(&self, shelf: usize) -> MutexGuard<'_, Stock> {
+        self.shelves[shelf].0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
+        let ((class, size), own) = (class(len), self.own_shelf());
+        if size > LARGEST_KEPT {
+            let mut own = self.budget.zeroed(len + 7)?;
+            return Ok(Buffer { pool: self, data: aligned(&mut own), own, len });
+        }
+        let idle = (own..self.shelves.len()).chain(0..own).find_map(|shelf| self.stock(shelf).idle[class].pop());
+        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?, own: Vec::new(), len })
+    }
+
+    fn cut(&self, shelf: usize, size: usize) -> Result<&'static mut [f64]> {
+        self.budget.charge(size * size_of::<f64>())?;
+        let mut stock = self.stock(shelf);
+        if stock.uncut.len() < size {
+            let usual = stock.slabs.last().map_or(0, |last| 4 * last.len()).clamp(*SLAB_LENS.start(), *SLAB_LENS.end());
+            let mut slab = zeroed(usual.max(size + 7))?;
+            // SAFETY: the slab's memory stays in place and unshared until the pool is dropped, and its parts leave
+            // the pool only inside buffers, which borrow the pool.
+            stock.uncut = unsafe { &mut *aligned(&mut slab) };
+            stock.slabs.push(slab);
+        }
+        Ok(stock.uncut.split_off_mut(..size).expect("the slab has room"))
+    }
+}
+
+impl Drop for Buffer<'_> {
+    fn drop(&mut self) {
+        if self.own.is_empty() {
+            // SAFETY: the part is handed back once, by its only owner.
+            let data = unsafe { &mut *self.data };
+            self.pool.stock(self.pool.own_shelf()).idle[class(data.len()).0].push(data);
+        } else {
+            self.pool.budget.release(bytes_of(&self.own));
+        }
+    }
+}
+
+impl std::ops::Deref for Buffer<'_> {
+    type Target = [f64];
+    #[inline]
+    fn deref(&self) -> &[f64] {
+        // SAFETY: the buffer alone owns `data`, which has at least `len` entries and lives as long as it does.
+        unsafe { std::slice::from_raw_parts(self.data.cast(), self.len) }
+    }
+}
+
+impl std::ops::DerefMut for Buffer<'_> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(self.data.cast(), self.len) }
+    }
+}
