@@ -113,7 +113,7 @@ static PetscErrorCode preallocate(const System *system, const Numbering *numberi
 
 static PetscErrorCode fill_matrix(const System *system, const Numbering *numbering, Mat matrix) {
   PetscInt *columns;
-  PetscBool upper;
+  PetscBool upper, mpibaij;
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &upper, MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCheck(!upper || system->symmetry != GENERAL, PetscObjectComm((PetscObject)matrix), PETSC_ERR_ARG_WRONG,
@@ -132,7 +132,9 @@ static PetscErrorCode fill_matrix(const System *system, const Numbering *numberi
     PetscCall(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
     PetscCall(MatSetOption(matrix, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   }
-  if (system->symmetry == POSITIVE_DEFINITE) PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
+  /* The mpibaij of PETSc 3.18 refuses this option. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPIBAIJ, &mpibaij));
+  if (system->symmetry == POSITIVE_DEFINITE && !mpibaij) PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   PetscFunctionReturn(0);
 }
 
