@@ -47,7 +47,8 @@ for build in build build/petsc64; do
     check $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 15 -mat_type $type
   done
   check $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 15 -pc_hdgml_method eml -pc_hdgml_threads 2
-  check $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij -transpose -new_values
+  check $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij \
+    -transpose -new_values
 
   check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg -mat_type sbaij
   check $mpirun 4 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
@@ -60,5 +61,7 @@ done
 mumps=(-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200 -ksp_max_it 2)
 check $mpirun 4 build/petsc-solve -cells 3 "${mumps[@]}"
 check $mpirun 3 build/petsc-ranks -system $symmetric "${mumps[@]}" -mat_type sbaij -layout strips
+check $mpirun 3 build/petsc-ranks -system $symmetric -mat_type baij -ksp_type cg -near_null_space -coordinates \
+  -empty_rank 0 -dll_append build/libhdgml_petsc.so -sub_pc_type hdgml
 
 refused "-sub_pc_type hdgml" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml

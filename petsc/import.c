@@ -35,7 +35,7 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
   PetscCall(find_format(pmat, &rows->format));
   PetscCall(MatGetLocalSize(pmat, &height, &width));
   PetscCheck(height == width, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
-             "PC type hdgml needs a square Pmat, but this rank has %" PetscInt_FMT " rows and %" PetscInt_FMT " columns",
+             "PC type hdgml needs a square Pmat, but it has %" PetscInt_FMT " rows and %" PetscInt_FMT " columns",
              height, width);
   PetscCall(MatAssembled(pmat, &done));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "PC type hdgml needs an assembled Pmat");
@@ -154,7 +154,7 @@ static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh
     PetscInt length;
     PetscCall(VecGetLocalSize(vectors[k], &length));
     PetscCheck(length == n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
-               "Vector %" PetscInt_FMT " of the near null space has %" PetscInt_FMT " entries for %" PetscInt_FMT " rows",
+               "Near null vector %" PetscInt_FMT " has %" PetscInt_FMT " entries for %" PetscInt_FMT " rows",
                k, length, n);
   }
   int32_t count = (int32_t)listed + (has_constant ? 1 : 0);

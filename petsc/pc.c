@@ -18,6 +18,7 @@ static const struct {
     {"enrichment_cap", "The highest order of eml"},
     {"verbose", "Print the levels after each set-up"},
 };
+_Static_assert(PETSC_STATIC_ARRAY_LENGTH(OPTIONS) <= MOST_OPTIONS, "Plugin.option_values is too short");
 
 /* Safe to call twice. */
 static PetscErrorCode discard_set_up(PC pc) {
@@ -142,14 +143,16 @@ static PetscErrorCode PCSetFromOptions_HDGML(PC pc, PetscOptionItems *PetscOptio
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "hdgml options");
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(OPTIONS); i++) {
-    char name[64], value[48] = "";
+    /* As everywhere in PETSc, an option that is not given again keeps its value. */
+    char name[64], value[OPTION_VALUE_BYTES] = "", *kept = plugin->option_values[i];
     PetscBool given;
     PetscCall(PetscSNPrintf(name, sizeof name, "-pc_hdgml_%s", OPTIONS[i].key));
-    PetscCall(PetscOptionsString(name, OPTIONS[i].help, "PCHDGML", "default", value, sizeof value, &given));
+    PetscCall(
+        PetscOptionsString(name, OPTIONS[i].help, "PCHDGML", kept[0] ? kept : "default", value, sizeof value, &given));
+    if (given) PetscCall(PetscStrncpy(kept, value[0] ? value : "true", OPTION_VALUE_BYTES));
     size_t used = strlen(options);
-    if (given)
-      PetscCall(PetscSNPrintf(options + used, sizeof options - used, "%s%s=%s", used ? " " : "", OPTIONS[i].key,
-                              value[0] ? value : "true"));
+    if (kept[0])
+      PetscCall(PetscSNPrintf(options + used, sizeof options - used, "%s%s=%s", used ? " " : "", OPTIONS[i].key, kept));
   }
   PetscOptionsHeadEnd();
   if (strcmp(options, plugin->options) != 0) PetscCall(require_new_set_up(pc));

@@ -39,10 +39,12 @@ typedef struct {
   PetscReal *values;
 } Coordinates;
 
+enum { MOST_OPTIONS = 24, OPTION_VALUE_BYTES = 48 };
+
 /* pc->data */
 typedef struct {
-  /* For hdgml_precond_create. */
-  char options[1024];
+  /* The value of each option, empty for the default, and the string that they make for hdgml_precond_create. */
+  char option_values[MOST_OPTIONS][OPTION_VALUE_BYTES], options[2 * MOST_OPTIONS * OPTION_VALUE_BYTES];
   Coordinates coordinates;
   /* The attached mesh and the near null space of the last set-up; 0 for none. */
   PetscObjectId mesh_id, near_null_space_id;

@@ -44,7 +44,8 @@ def run(system: System, ranks: int, options: str, settings: argparse.Namespace) 
 
 
 def print_counts(systems: list[System], settings: argparse.Namespace) -> None:
-    print("### GMRES iterations\n\nThe bound is 1.5 times the count on one rank, plus 2. A star marks a count above it.\n")
+    print("### GMRES iterations\n")
+    print("The bound is 1.5 times the count on one rank, plus 2. A star marks a count above it.\n")
     rows: list[list[str]] = []
     failures: list[str] = []
 

@@ -131,6 +131,7 @@ static void options_follow_the_prefix_and_can_change(void) {
   DO(PetscOptionsSetValue(NULL, "-pc_hdgml_method", "bj"));
   DO(KSPSetFromOptions(ksp));
   EXPECT(iterations_to_solve(ksp) > 1 && view_has(ksp, "method=aml:") && view_has(ksp, "2 thread"));
+  DO(PetscOptionsClear(NULL));
   set_options("t_", "-pc_hdgml_method nd");
   DO(KSPSetFromOptions(ksp));
   EXPECT(iterations_to_solve(ksp) == 1 && view_has(ksp, "options: method=nd threads=2"));
