@@ -26,9 +26,8 @@ pub(super) fn cuts(hierarchy: &Hierarchy, matrix: &Values) -> Vec<usize> {
 
 pub(super) fn step(settings: &Settings, dim: usize, sized: &SizedLevel, compressions: usize) -> Step {
     let _ = dim;
-    if sized.lumped_unknowns() <= COARSEST
-        || (sized.lumped_unknowns() as f64) < knob("MINSIZE", 0.0) * sized.level.lumps() as f64 && compressions == 0
-    {
+    let least = if compressions == 0 { knob("MINSIZE", 0.0) } else { knob("MINUP", 0.0) };
+    if sized.lumped_unknowns() <= COARSEST || (sized.lumped_unknowns() as f64) < least * sized.level.lumps() as f64 {
         return Step::Exact;
     }
     let eps = settings.eps.unwrap_or(0.2);
