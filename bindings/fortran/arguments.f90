@@ -1,0 +1,95 @@
+! An array rather than a string: gfortran keeps the length of a string result in a static variable.
+pure function c_text(text) result(characters)
+  character(*), intent(in), optional :: text
+  character(kind=c_char), allocatable :: characters(:)
+  integer :: i
+  if (present(text)) then
+    characters = [character(kind=c_char) :: (text(i:i), i = 1, len_trim(text)), c_null_char]
+  else
+    characters = [c_null_char]
+  end if
+end function
+
+subroutine copy_c_text(address, text)
+  type(c_ptr), intent(in) :: address
+  character(:), allocatable, intent(out) :: text
+  character(kind=c_char), pointer :: characters(:)
+  call c_f_pointer(address, characters, [c_strlen(address)])
+  call copy_characters(characters, text)
+end subroutine
+
+subroutine copy_characters(characters, text)
+  character(kind=c_char), intent(in) :: characters(:)
+  character(:), allocatable, intent(out) :: text
+  allocate (character(size(characters)) :: text)
+  if (size(characters) > 0) text = transfer(characters, text)
+end subroutine
+
+pure function c_flags(always, flags)
+  integer, intent(in) :: always
+  integer, intent(in), optional :: flags
+  integer(c_int32_t) :: c_flags
+  c_flags = int(always, c_int32_t)
+  if (present(flags)) c_flags = ior(c_flags, int(flags, c_int32_t))
+end function
+
+! How many items the offsets span. The library checks the rest of them.
+pure function span(offsets) result(items)
+  integer(index_kind), intent(in) :: offsets(:)
+  integer(wide) :: items
+  items = 0
+  if (size(offsets, kind=wide) > 0) items = max(int(offsets(size(offsets, kind=wide)), wide), 1_wide) - 1
+end function
+
+! Refuses the call unless `array` has `needed` entries, or more if `spare`. An earlier failure stands.
+subroutine check_size(place, array, actual, needed, status, spare)
+  character(*), intent(in) :: place, array
+  integer(wide), intent(in) :: actual, needed
+  integer, intent(inout) :: status
+  logical, intent(in), optional :: spare
+  character(160) :: cause
+  if (status /= HDGML_OK .or. actual == needed) return
+  if (present(spare)) then
+    if (spare .and. actual > needed) return
+  end if
+  write (cause, '(a, " has ", i0, " entries, but needs ", i0)') array, actual, needed
+  call hdgml_set_last_error(place, cause)
+  status = HDGML_ERROR_ARGUMENT
+end subroutine
+
+! As check_size, for an entry for each of the "unknowns" or "faces" of a mesh, and `extra` more.
+subroutine check_mesh_size(place, array, actual, mesh, name, extra, status)
+  character(*), intent(in) :: place, array, name
+  integer(wide), intent(in) :: actual
+  type(hdgml_mesh), intent(in) :: mesh
+  integer, intent(in) :: extra
+  integer, intent(inout) :: status
+  real(c_double) :: count
+  count = 0
+  if (status == HDGML_OK) status = c_hdgml_mesh_get(mesh%handle, c_text(name), count)
+  call check_size(place, array, actual, int(count, wide) + extra, status)
+end subroutine
+
+subroutine check_pair(place, output_name, input, output, status)
+  character(*), intent(in) :: place, output_name
+  real(c_double), intent(in) :: input(:), output(:)
+  integer, intent(out) :: status
+  status = HDGML_OK
+  call check_size(place, output_name, size(output, kind=wide), size(input, kind=wide), status)
+end subroutine
+
+! Checks the size of an optional array and gives the address of a contiguous copy, or NULL if it is absent.
+subroutine pack_optional(place, name, array, needed, copy, address, status)
+  character(*), intent(in) :: place, name
+  real(c_double), intent(in), optional :: array(:)
+  integer(wide), intent(in) :: needed
+  real(c_double), allocatable, target, intent(out) :: copy(:)
+  type(c_ptr), intent(out) :: address
+  integer, intent(inout) :: status
+  address = c_null_ptr
+  if (.not. present(array)) return
+  call check_size(place, name, size(array, kind=wide), needed, status)
+  if (status /= HDGML_OK .or. needed == 0) return
+  allocate (copy(needed), source=array)
+  address = c_loc(copy)
+end subroutine
