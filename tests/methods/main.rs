@@ -1,0 +1,10 @@
+//! The preconditioners and the solvers, against dense algebra, their own laws and the paper's counts.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod counts;
+mod definite;
+mod dense_cycle;
+mod krylov;
+mod laws;
