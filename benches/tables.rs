@@ -1,6 +1,6 @@
 //! Reruns the paper's tables and prints our counts beside the published ones.
 //!
-//! Arguments narrow the run: names of examples, and a number for the most levels, as in `make tables TABLES="I IV 6"`.
+//! Arguments narrow the run: names of examples and numbers of levels, as in `make tables TABLES="I IV 6 7"`.
 
 mod common;
 #[path = "../tests/common/published.rs"]
@@ -37,15 +37,16 @@ fn main() -> common::Outcome {
 }
 
 fn chosen_rows(arguments: &[String]) -> common::Outcome<Vec<Row>> {
-    let (mut rows, mut examples, mut most_levels) = (published_rows(), Vec::new(), u32::MAX);
+    let (mut rows, mut examples, mut levels) = (published_rows(), Vec::new(), Vec::new());
     for argument in arguments {
         match argument.parse() {
-            Ok(levels) => most_levels = levels,
+            Ok(number) => levels.push(number),
             Err(_) if rows.iter().any(|row| row.case.example == argument) => examples.push(argument.as_str()),
             Err(_) => return Err(format!("{argument} is neither an example of the paper nor a number").into()),
         }
     }
-    rows.retain(|row| row.case.levels <= most_levels && (examples.is_empty() || examples.contains(&row.case.example)));
+    rows.retain(|row| examples.is_empty() || examples.contains(&row.case.example));
+    rows.retain(|row| levels.is_empty() || levels.contains(&row.case.levels));
     if rows.is_empty() { Err("the paper has no such rows".into()) } else { Ok(rows) }
 }
 

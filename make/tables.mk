@@ -2,7 +2,7 @@
 
 .PHONY: tables bench-growth
 
-# TABLES narrows the run to some examples, or to a most number of levels: make tables TABLES="I III-shock 6"
+# TABLES narrows the run to some examples and numbers of levels: make tables TABLES="I III-shock 5 6"
 tables:
 	cargo bench --quiet --bench tables -- $(TABLES)
 
