@@ -8,7 +8,7 @@ use super::view::{Block, View, Write};
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;
 /// Eigenvalues that differ from the threshold by this share of it are told apart from those on its other side.
-const RESOLUTION: f64 = 0.04;
+const RESOLUTION: f64 = 0.02;
 
 /// Asks for directions to be added until qᵀ G q is at most the threshold for all q orthogonal to the basis.
 pub(crate) struct Strong<'a> {
@@ -17,6 +17,8 @@ pub(crate) struct Strong<'a> {
     pub(crate) threshold: f64,
     /// Whether the directions must span eigenvectors. Otherwise two steps of the power method stand in for each.
     pub(crate) sharp: bool,
+    /// If set, a given vector after the first is left out unless its qᵀ G q exceeds this.
+    pub(crate) optional: Option<f64>,
 }
 
 /// Writes the basis, a column after another, and returns how many columns it has.
@@ -25,11 +27,11 @@ pub(crate) struct Strong<'a> {
 /// for sharp directions for two squares more.
 pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut [f64]) -> usize {
     let size = kept.cols();
-    let Strong { gram, threshold, sharp } = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, sharp: false });
-    let most = if gram.is_empty() { kept.rows().min(size) } else { size };
-    assert!((gram.is_empty() || gram.len() == size * size) && basis.len() >= size * (most + 2));
+    let mut strong = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, sharp: false, optional: None });
+    let most = if strong.gram.is_empty() { kept.rows().min(size) } else { size };
+    assert!([0, size * size].contains(&strong.gram.len()) && basis.len() >= size * (most + 2));
     // SAFETY: every vector operation is on slices of the same length.
-    if size == 0 { 0 } else { unsafe { choose(&kept, gram, threshold, sharp, basis) } }
+    if size == 0 { 0 } else { unsafe { choose(&kept, &mut strong, basis) } }
 }
 
 /// Replaces G by the projector onto its eigenvectors above the threshold, through Newton-Schulz steps for the sign of
@@ -60,15 +62,10 @@ fn project_above(gram: &mut [f64], size: usize, threshold: f64, scratch: &mut [f
     gram.iter_mut().for_each(|entry| *entry *= 0.5);
 }
 
-vectorized!(choose = choose_body(kept: &View, gram: &mut [f64], threshold: f64, sharp: bool, basis: &mut [f64]) -> usize);
+vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
 #[inline(always)]
-unsafe fn choose_body<V: Lanes>(
-    kept: &View,
-    gram: &mut [f64],
-    mut threshold: f64,
-    mut sharp: bool,
-    basis: &mut [f64],
-) -> usize {
+unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
+    let Strong { ref mut gram, mut threshold, mut sharp, optional } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * size);
@@ -102,8 +99,10 @@ unsafe fn choose_body<V: Lanes>(
         if !gram.is_empty() {
             product::<V>(gram, q, image);
             let weight = dot_body::<V>(q, image);
-            if next.is_none() && weight <= threshold {
-                break;
+            match next {
+                None if weight <= threshold => break,
+                Some(1..) if optional.is_some_and(|least| weight <= least) => continue,
+                _ => {}
             }
             // G = (I - q qᵀ) G (I - q qᵀ) = G - q uᵀ - u qᵀ, with u = G q - (qᵀ G q / 2) q.
             add_scaled_body::<V>(image, -weight / 2.0, q);

@@ -56,6 +56,20 @@ impl Segments<'_> {
         }
     }
 
+    /// The segments of `x` one after another: in place if there is only one, else copied to `t`.
+    ///
+    /// # Safety
+    /// As for [`Segments::gather`].
+    #[inline(always)]
+    pub(super) unsafe fn contiguous<V: Lanes>(self, x: *const f64, t: *mut f64) -> *const f64 {
+        if let ([only], [later]) = (self.now, self.later) {
+            later.prefetch(x);
+            return x.add(only.start as usize);
+        }
+        self.gather::<V>(x, t);
+        t
+    }
+
     /// Adds `t`, times `sign`, to the segments of `x`.
     ///
     /// # Safety
@@ -166,7 +180,7 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
             let (count, rows) = ((own.len() - row).min(8), panel.as_ptr().add(row * width));
             let mut sums = [V::zero(); 8];
             with_width!(count, W => {
-                let (mut col, mut wanted) = (0, rows.wrapping_byte_offset(AHEAD));
+                let (mut col, mut wanted) = (0, rows.wrapping_add(W * width).wrapping_byte_offset(AHEAD));
                 for &other in &a.neighbours[face] {
                     let part = &x[a.unknowns(other as usize)];
                     assert!(col + part.len() <= width);

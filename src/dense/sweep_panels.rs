@@ -120,8 +120,8 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Write, items: Range<usize>, 
         let item = stencils.items[index];
         let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
         for vector in 0..pass.own.count {
-            stencils.segments(index, false).gather::<V>(pass.coupled.vector(vector), t);
-            panel_dots::<V, T>(a, shape, t, (how, pass.own.vector(vector).add(item.own.start as usize)), AHEAD);
+            let from = stencils.segments(index, false).contiguous::<V>(pass.coupled.vector(vector), t);
+            panel_dots::<V, T>(a, shape, from, (how, pass.own.vector(vector).add(item.own.start as usize)), AHEAD);
         }
     })
 }

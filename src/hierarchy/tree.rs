@@ -25,25 +25,9 @@ impl Tree {
         let parents = match basis {
             Some(basis) => {
                 let centres = bisection::centres(layout, basis, &cells);
-                match bisection::lattice_keys(&centres) {
-                    Some(keys) => bisection::rounds_of(&keys),
-                    None => {
-                        let (mut graph, mut rounds, mut centres) = (Graph::of_cells(&cells), Vec::new(), centres);
-                        while graph.len() > 1 && rounds.len() < crate::support::knob("MATCH", 0.0) as usize {
-                            let parents = graph.pair_up(rounds.is_empty());
-                            let mut sums = vec![([0.0; 3], 0.0); graph.len()];
-                            for (c, &p) in centres.iter().zip(&parents) {
-                                let s = &mut sums[p as usize];
-                                s.1 += 1.0;
-                                (0..3).for_each(|k| s.0[k] += c[k]);
-                            }
-                            centres = sums.iter().map(|s| s.0.map(|x| x / s.1)).collect();
-                            rounds.push(parents);
-                        }
-                        rounds.extend(bisection::rounds_of(&bisection::median_keys(&centres)));
-                        rounds
-                    }
-                }
+                bisection::rounds_of(
+                    &bisection::lattice_keys(&centres).unwrap_or_else(|| bisection::median_keys(&centres)),
+                )
             }
             None => {
                 let (mut graph, mut rounds) = (Graph::of_cells(&cells), Vec::new());

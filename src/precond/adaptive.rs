@@ -1,67 +1,45 @@
-//! `aml` and `gmg`: which levels the cycle has, where it smooths, and what its coarse spaces keep.
+//! `aml` and `gmg`: what their coarse spaces keep.
 
-use super::compress::Threshold;
 use super::cycle::{Cycle, Recipe, Step};
 use super::fronts::SizedLevel;
 use super::operator::{Operator, Workspace, apply_reordered};
+use super::plan::{COARSEST, Linears, Plan};
 use super::settings::Settings;
 use super::smooth_vectors::SmoothVectors;
 use super::workshop::Workshop;
 use crate::dense::{Precision, Sweep};
 use crate::error::{Result, fail};
-use crate::hierarchy::{Hierarchy, Levels};
+use crate::hierarchy::Levels;
 use crate::matrix::{Values, noise};
-use crate::support::{knob, zeroed};
-
-/// Below this many lumped unknowns the remaining levels are exact.
-const COARSEST: usize = 400;
-
-pub(super) fn cuts(hierarchy: &Hierarchy, matrix: &Values) -> Vec<usize> {
-    let tree = hierarchy.tree();
-    let per_group = |round: usize| matrix.layout.len() as f64 / tree.groups(round) as f64;
-    let first =
-        (0..tree.last_round()).find(|&round| per_group(round) >= knob("FIRST", 24.0)).unwrap_or(tree.last_round());
-    hierarchy.even_cuts(Some(first), knob("DIM", tree.dim as f64) as usize)
-}
-
-pub(super) fn step(settings: &Settings, dim: usize, sized: &SizedLevel, compressions: usize) -> Step {
-    let _ = dim;
-    let least = if compressions == 0 { knob("MINSIZE", 0.0) } else { knob("MINUP", 0.0) };
-    if sized.lumped_unknowns() <= COARSEST || (sized.lumped_unknowns() as f64) < least * sized.level.lumps() as f64 {
-        return Step::Exact;
-    }
-    let eps = settings.eps.unwrap_or(0.2);
-    let coupling = knob(&format!("EPS{compressions}"), eps * knob("SHRINK", 1.0).powi(compressions as i32 - 1));
-    Step::Compress(Some(Threshold { coupling, sharp: (compressions as f64) < knob("SHARP", 0.0) }))
-}
+use crate::support::zeroed;
 
 /// Returns the cycle, and where its smooth vectors came from.
 pub(super) fn build(
     matrix: &Values,
     levels: &Levels,
-    dim: usize,
+    plan: Plan,
     settings: &Settings,
     shop: &Workshop,
 ) -> Result<(Cycle, String)> {
-    let step = |sized: &SizedLevel, compressions: usize| step(settings, dim, sized, compressions);
     let precision = settings.precision.unwrap_or(Precision::Single);
     let with = |vectors: &SmoothVectors| {
-        Cycle::new(
-            &matrix.blocks,
-            &matrix.survey,
-            &Recipe { levels, step: &step, kept: vectors.kept(), precision },
-            shop,
-        )
+        let linears = match (vectors.count, &matrix.layout.mesh.smooth_vectors, &matrix.layout.mesh.components) {
+            (count, _, _) if count <= plan.dim => Linears::Unknown,
+            (_, None, None) if matrix.layout.mesh.basis.is_some() => Linears::Optional,
+            _ => Linears::Required,
+        };
+        let step = |sized: &SizedLevel, compressions: usize| Plan { linears, ..plan }.step(sized, compressions);
+        let recipe = Recipe { levels, step: &step, kept: vectors.kept(), precision };
+        Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop)
     };
     let mesh = &matrix.layout.mesh;
     let known = match (SmoothVectors::given(matrix)?, &mesh.basis) {
         (Some(given), _) => Some(given),
-        (None, Some(basis)) if mesh.components.is_some() || knob("LINEAR", 0.0) > 0.0 => {
-            Some(SmoothVectors::polynomials(matrix, basis, knob("LINEAR", 0.0) > 0.0)?)
-        }
-        (None, basis) => match (SmoothVectors::recognized(matrix)?, basis) {
-            (None, Some(basis)) => Some(SmoothVectors::polynomials(matrix, basis, false)?),
-            (found, _) => found,
+        (None, None) => SmoothVectors::recognized(matrix)?,
+        (None, Some(basis)) => match SmoothVectors::recognized(matrix)? {
+            // The basis alone cannot tell components that the host has not named.
+            Some(found) if found.count > 1 && mesh.components.is_none() => Some(found),
+            _ => Some(SmoothVectors::polynomials(matrix, basis, true)?),
         },
     };
     let vectors = match known {
@@ -94,7 +72,7 @@ fn slowest_error(matrix: &Values, cycle: &Cycle, shop: &Workshop) -> Result<Opti
     };
     let mut remaining = 1.0;
     // Two steps of inverse iteration make the error smooth everywhere; plain cycles then clean it.
-    for step in 0..2 + knob("CLEAN", 3.0) as usize {
+    for step in 0..5 {
         let before = norm(&error);
         if step < 2 {
             load.iter_mut().enumerate().for_each(|(i, value)| *value = error[i] / survey.columns[i] / survey.rows[i]);

@@ -2,6 +2,7 @@
 
 use super::downwind::Downwind;
 use super::operator::{Operator, Workspace};
+use super::plan::Plan;
 use super::settings::{Method, Settings};
 use super::two_level::TwoLevel;
 use super::workshop::Workshop;
@@ -27,7 +28,7 @@ impl Symbolic {
         let hierarchy = self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition), Ok)?;
         let tree = hierarchy.tree();
         let levels = hierarchy.levels(match settings.method {
-            Method::Aml => adaptive::cuts(&hierarchy, &matrix.0),
+            Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).cuts(&hierarchy),
             Method::Gmg => hierarchy.even_cuts(Some(0), tree.dim),
             Method::Ml | Method::Eml => hierarchy.even_cuts(None, basis_for(matrix, settings)?.dim),
             Method::Nd | Method::Bj => direct::cuts(tree, matrix.0.layout.len()),
@@ -109,7 +110,7 @@ fn operator(
     let (hierarchy, levels) = symbolic.prepare(matrix, settings)?;
     shop.pool.budget.charge(symbolic.bytes())?;
     let (cycle, origin) = match settings.method {
-        Method::Aml => adaptive::build(values, &levels, hierarchy.tree().dim, settings, shop)?,
+        Method::Aml => adaptive::build(values, &levels, Plan::new(&hierarchy, values, settings.eps), settings, shop)?,
         Method::Gmg => adaptive::build_geometric(values, &levels, settings, shop)?,
         Method::Ml | Method::Eml => {
             let polynomials = (basis_for(matrix, settings)?, settings.degrees);

@@ -28,6 +28,8 @@ pub(super) struct Threshold {
     pub(super) coupling: f64,
     /// Whether to pay for true eigenvectors, as is needed where the couplings on both sides of the threshold are close.
     pub(super) sharp: bool,
+    /// If set, the kept vectors after the first stay only where their coupling exceeds this.
+    pub(super) optional: Option<f64>,
 }
 
 /// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
@@ -199,10 +201,12 @@ impl<'p> Compression<'_, 'p> {
             }
         }
         let kept = View::new(&scaling.0[size * size..], count, size);
-        let strong = self.threshold.map(|Threshold { coupling, sharp }| Strong {
+        let weight = |coupling: f64| coupling * coupling * self.sides as f64;
+        let strong = self.threshold.map(|Threshold { coupling, sharp, optional }| Strong {
             gram: &mut *gram,
-            threshold: coupling * coupling * self.sides as f64,
+            threshold: weight(coupling),
             sharp,
+            optional: optional.map(weight),
         });
         let rank = dense::choose_directions(kept, strong, basis);
 

@@ -141,7 +141,8 @@ impl Downwind {
                     .for_each(|&face| scales.extend_from_slice(&matrix.survey.columns[pattern.range(face as usize)]));
                 gather(&matrix.blocks, &components[index], &involved[index], rows);
                 let first = range(components[index][0]).start;
-                rows.scale(&scales, &reordering.scale[first..first + own]);
+                scales.extend(reordering.scale.values(first..first + own));
+                rows.scale(&scales[..all], &scales[all..]);
                 let (inverse, upwind) = (rows.part(0..own, 0..own), panel.part(own..all, 0..own));
                 let regular = invert(inverse, SINGULAR_PIVOT, rest);
                 panel.part(0..own, 0..own).write(Write::Assign, *inverse);

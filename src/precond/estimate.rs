@@ -5,6 +5,7 @@ use super::compress::Kept;
 use super::cycle::{Recipe, Step};
 use super::eliminate::Unfinished;
 use super::fronts::SizedLevel;
+use super::plan::Plan;
 use super::settings::{Method, Settings};
 use super::smoother::Smoother;
 use super::{Precond, adaptive};
@@ -35,7 +36,7 @@ impl Precond {
         let sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);
         let step = |sized: &SizedLevel, compressions: usize| match settings.method {
-            Method::Aml => adaptive::step(&settings, dim, sized, compressions),
+            Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).step(sized, compressions),
             Method::Gmg => adaptive::geometric_step(sized, compressions),
             Method::Ml | Method::Eml => Step::Compress(None),
             Method::Nd | Method::Bj => Step::Exact,

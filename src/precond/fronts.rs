@@ -1,5 +1,6 @@
 //! Assembles the front of a group: its interior unknowns, then those of the lumped faces around it.
 
+use super::operator::PowersOfTwo;
 use super::workshop::Square;
 use crate::dense::{Triangles, Write, prefetch_all};
 use crate::hierarchy::{Level, Levels};
@@ -133,7 +134,7 @@ pub(super) struct FineMatrix<'a> {
     pub(super) blocks: &'a Blocks,
     pub(super) levels: &'a Levels,
     /// The signed scale of each unknown's row, in the order of the first level.
-    pub(super) scale: &'a [f64],
+    pub(super) scale: &'a PowersOfTwo,
 }
 
 impl FineMatrix<'_> {
@@ -200,7 +201,7 @@ impl FineMatrix<'_> {
         }
         let size = front.size();
         scales.clear();
-        parts.iter().for_each(|part| scales.extend_from_slice(&self.scale[sized.unknowns_of(part.faces.clone())]));
+        parts.iter().for_each(|part| scales.extend(self.scale.values(sized.unknowns_of(part.faces.clone()))));
         scales.extend_from_within(..);
         scales[size..].iter_mut().for_each(|scale| *scale = scale.abs());
         let (rows, cols) = scales.split_at(size);

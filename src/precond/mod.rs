@@ -14,6 +14,7 @@ mod estimate;
 mod fronts;
 mod jacobi;
 mod operator;
+mod plan;
 mod report;
 mod settings;
 mod smooth_vectors;

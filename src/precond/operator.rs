@@ -5,6 +5,7 @@ use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
 use crate::support::{Budget, Threads, bytes_of, zeroed};
+use std::ops::Range;
 use std::time::Instant;
 
 /// Entries that one task moves in or out.
@@ -68,46 +69,49 @@ pub(super) struct Reordering {
     source: Vec<u32>,
     place: Vec<u32>,
     /// Signed, for the rows; the columns take the absolute value.
-    pub(super) scale: Vec<f64>,
+    pub(super) scale: PowersOfTwo,
     /// The same in the matrix's order.
     unordered_scale: PowersOfTwo,
 }
 
 /// Each as its sign and exponent.
-struct PowersOfTwo(Vec<u16>);
+pub(super) struct PowersOfTwo(Vec<u16>);
 
 impl PowersOfTwo {
-    fn new(values: &[f64], budget: &Budget) -> Result<Self> {
-        let mut tops = budget.zeroed(values.len())?;
-        tops.iter_mut().zip(values).for_each(|(top, value)| *top = (value.to_bits() >> 48) as u16);
+    fn new(len: usize, value: impl Fn(usize) -> f64, budget: &Budget) -> Result<Self> {
+        let mut tops = budget.zeroed(len)?;
+        tops.iter_mut().enumerate().for_each(|(index, top)| *top = (value(index).to_bits() >> 48) as u16);
         Ok(Self(tops))
     }
 
     #[inline]
-    fn get(&self, index: usize) -> f64 {
+    pub(super) fn get(&self, index: usize) -> f64 {
         f64::from_bits(u64::from(self.0[index]) << 48)
+    }
+
+    #[inline]
+    pub(super) fn values(&self, range: Range<usize>) -> impl Iterator<Item = f64> {
+        self.0[range].iter().map(|&top| f64::from_bits(u64::from(top) << 48))
     }
 }
 
 impl Reordering {
     pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, budget: &Budget) -> Result<Self> {
         let n = pattern.unknowns();
-        let unordered_scale = PowersOfTwo::new(&survey.rows, budget)?;
-        let mut new =
-            Self { source: budget.zeroed(n)?, place: budget.zeroed(n)?, scale: budget.zeroed(n)?, unordered_scale };
-        let mut place = 0;
+        let (mut source, mut place, mut next) = (budget.zeroed::<u32>(n)?, budget.zeroed(n)?, 0);
         for &face in order {
             for unknown in pattern.range(face as usize) {
-                (new.source[place], new.place[unknown], new.scale[place]) =
-                    (unknown as u32, place as u32, survey.rows[unknown]);
-                place += 1;
+                (source[next], place[unknown]) = (unknown as u32, next as u32);
+                next += 1;
             }
         }
-        Ok(new)
+        let unordered_scale = PowersOfTwo::new(n, |unknown| survey.rows[unknown], budget)?;
+        let scale = PowersOfTwo::new(n, |at| unordered_scale.get(source[at] as usize), budget)?;
+        Ok(Self { source, place, scale, unordered_scale })
     }
 
     /// The places of the unknowns of one face.
-    pub(super) fn range(&self, face: std::ops::Range<usize>) -> std::ops::Range<usize> {
+    pub(super) fn range(&self, face: Range<usize>) -> Range<usize> {
         self.place[face.start] as usize..self.place[face.start] as usize + face.len()
     }
 
@@ -117,7 +121,7 @@ impl Reordering {
         let mut scaled = zeroed((self.source.len() - start) * count)?;
         for (place, values) in (start..).zip(scaled.chunks_exact_mut(count.max(1))) {
             let given = &vectors.values[self.source[place] as usize * count..];
-            values.iter_mut().zip(given).for_each(|(value, given)| *value = given / self.scale[place].abs());
+            values.iter_mut().zip(given).for_each(|(value, given)| *value = given / self.scale.get(place).abs());
         }
         Ok(scaled)
     }
@@ -132,7 +136,7 @@ impl Reordering {
     ) {
         threads.for_chunks(to, CHUNK, &|start, chunk| {
             let sources = &self.source[start..];
-            for (at, (value, &scale)) in chunk.iter_mut().zip(&self.scale[start..]).enumerate() {
+            for (at, (value, scale)) in chunk.iter_mut().zip(self.scale.values(start..self.source.len())).enumerate() {
                 if let Some(&soon) = sources.get(at + ENTRIES_AHEAD) {
                     prefetch(entry(soon as usize));
                 }
@@ -153,7 +157,7 @@ impl Reordering {
 
     /// Going in and out reads each of them once.
     pub(super) fn bytes(&self) -> usize {
-        bytes_of(&self.source) + bytes_of(&self.place) + bytes_of(&self.scale) + bytes_of(&self.unordered_scale.0)
+        bytes_of(&self.source) + bytes_of(&self.place) + bytes_of(&self.scale.0) + bytes_of(&self.unordered_scale.0)
     }
 }
 

@@ -1,0 +1,80 @@
+//! Where `aml` eliminates, where it smooths, and how hard it compresses.
+
+use super::compress::Threshold;
+use super::cycle::Step;
+use super::fronts::SizedLevel;
+use crate::hierarchy::Hierarchy;
+use crate::matrix::Values;
+
+/// Below this many lumped unknowns the remaining levels are exact.
+pub(super) const COARSEST: usize = 400;
+/// The first compression waits until the lumped faces have this many unknowns, on average.
+const SMALLEST_LUMP: f64 = 7.0;
+/// On the mesh's own faces every direction is coupled by 0.4 or more, and those that the smoother cannot damp by a
+/// little over a half.
+const FINE_COUPLING: f64 = 0.54;
+/// There, linear functions are worth their rank from this coupling on, as they are under a large penalty.
+const LINEAR_COUPLING: f64 = 0.5;
+
+/// What the smooth vectors hold besides the constant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Linears {
+    Unknown,
+    /// The host's vectors, or those of several components: all must be kept.
+    Required,
+    /// The coordinates of a scalar problem.
+    Optional,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub(super) dim: usize,
+    /// Whether the first level smooths on the mesh's own faces. In 3D, eliminating first would fill in too much.
+    pub(super) starts_fine: bool,
+    /// Whether the cells have fewer faces than hexahedra do.
+    pub(super) has_simplices: bool,
+    pub(super) linears: Linears,
+    /// The option `eps`.
+    pub(super) eps: Option<f64>,
+}
+
+impl Plan {
+    pub(super) fn new(hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
+        let (dim, layout) = (hierarchy.tree().dim, &matrix.layout);
+        let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
+        let has_simplices = (layout.faces() as f64) < 2.3 * hierarchy.tree().groups(0) as f64;
+        Self { dim, starts_fine, has_simplices, linears: Linears::Unknown, eps }
+    }
+
+    /// The rounds of the tree that make a level.
+    pub(super) fn cuts(&self, hierarchy: &Hierarchy) -> Vec<usize> {
+        let tree = hierarchy.tree();
+        let cells = if self.dim == 2 || self.has_simplices { 4.0 } else { 8.0 };
+        hierarchy.even_cuts(Some(if self.starts_fine { 0 } else { tree.round_after(0, cells) }), self.dim)
+    }
+
+    /// The step of a level with this many compressions below it.
+    pub(super) fn step(&self, sized: &SizedLevel, compressions: usize) -> Step {
+        let (unknowns, lumps) = (sized.lumped_unknowns(), sized.level.lumps());
+        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < SMALLEST_LUMP * lumps as f64;
+        if unknowns <= COARSEST || too_early { Step::Exact } else { Step::Compress(Some(self.threshold(compressions))) }
+    }
+
+    /// The threshold shrinks from level to level: coarse levels are cheap, and their errors add up.
+    pub(super) fn threshold(&self, compressions: usize) -> Threshold {
+        if self.starts_fine && compressions == 0 {
+            let coupling = self.eps.map_or(FINE_COUPLING, |eps| FINE_COUPLING.min(1.5 * eps));
+            let optional = (self.linears == Linears::Optional).then_some(LINEAR_COUPLING);
+            return Threshold { coupling, sharp: true, optional };
+        }
+        let (first, shrink, least): (f64, f64, f64) = match self.dim {
+            2 => (0.3, 0.55, 0.03),
+            // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
+            _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
+            _ => (0.38, 0.85, 0.25),
+        };
+        let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
+        let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
+        Threshold { coupling, sharp: false, optional: None }
+    }
+}
