@@ -171,7 +171,7 @@ impl Loader<'_> {
             (None, None) => Ok(()),
             (None, Some(path)) => Err(Failure::in_file(path, "an interpolation matrix needs --points")),
             (Some(path), None) => {
-                let points = self.columns(path, self.n, 3)?.transposed();
+                let points = self.points(path, self.n)?.transposed();
                 mesh.set_points(points.shape[0], &points.values).map_err(|error| Failure::refused(path, error))
             }
             (Some(points), Some(path)) => {
@@ -182,10 +182,19 @@ impl Loader<'_> {
                         format!("the matrix is {rows} x {count}, but needs {n} rows and a column for each point");
                     return Err(Failure::in_file(path, cause));
                 }
-                basis::set_modal(mesh, faces, &self.columns(points, count, 3)?, &interpolation)
+                basis::set_modal(mesh, faces, &self.points(points, count)?, &interpolation)
                     .map_err(|error| Failure::refused(path, error))
             }
         }
+    }
+
+    fn points(&self, path: &Path, count: usize) -> Result<Dense> {
+        let points = self.columns(path, count, 3)?;
+        if let Some(at) = points.values.iter().position(|value| !value.is_finite()) {
+            let (row, column) = (at % count + 1, at / count + 1);
+            return Err(Failure::in_file(path, format!("row {row}, column {column} is {}", points.values[at])));
+        }
+        Ok(points)
     }
 
     fn lists(&self, file: &ListFile, noun: &'static str, count: Option<usize>) -> Result<Lists> {

@@ -5,9 +5,6 @@ use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 use std::fmt::Display;
 use std::io::{BufRead, BufReader, Read};
 
-/// Each of these starts a comment.
-const COMMENT_MARKS: &[u8] = b"%#!";
-
 pub(super) struct Lines<R> {
     source: BufReader<DecodeReaderBytes<R, Vec<u8>>>,
     line: Vec<u8>,
@@ -101,14 +98,17 @@ impl<R: Read> Lines<R> {
     }
 }
 
+/// A mark that touches a word starts no comment: 1.#INF is not 1.
 /// Also drops the empty cells that a spreadsheet leaves at the end, and the end-of-file mark of DOS.
 fn without_comment(line: &[u8]) -> &[u8] {
-    let data = &line[..line.iter().position(|byte| COMMENT_MARKS.contains(byte)).unwrap_or(line.len())];
+    let is_mark = |at: usize| matches!(line[at], b'%' | b'#' | b'!') && (at == 0 || line[at - 1].is_ascii_whitespace());
+    let data = &line[..(0..line.len()).find(|&at| is_mark(at)).unwrap_or(line.len())];
     let last = data.iter().rposition(|byte| !byte.is_ascii_whitespace() && !b",;\x1a".contains(byte));
     data[..last.map_or(0, |last| last + 1)].trim_ascii_start()
 }
 
-/// A line has one kind of separator, so that decimal commas are refused, not split. Fails with the bad word.
+/// A line has one kind of separator, so that decimal commas are refused, not split. Fails with the bad
+/// word, or with the line if its separators are mixed.
 fn split_numbers<'a>(data: &'a [u8], numbers: &mut Vec<f64>) -> std::result::Result<(), &'a [u8]> {
     let separator = [b';', b','].into_iter().find(|mark| data.contains(mark));
     for word in data.split(|byte| separator.map_or(byte.is_ascii_whitespace(), |mark| mark == *byte)) {
@@ -118,7 +118,7 @@ fn split_numbers<'a>(data: &'a [u8], numbers: &mut Vec<f64>) -> std::result::Res
         let text = str::from_utf8(word).map_err(|_| word)?.trim().trim_matches('"');
         match text.parse() {
             Ok(number) => numbers.push(number),
-            Err(_) => split_fortran(text, numbers).ok_or(if separator == Some(b',') { data } else { word })?,
+            Err(_) => split_fortran(text, numbers).ok_or(if text.contains([' ', '\t']) { data } else { word })?,
         }
     }
     Ok(())
@@ -156,8 +156,10 @@ fn not_a_number(word: &[u8]) -> String {
     let hint = match text.trim() {
         "" => "a cell is empty",
         text if text.contains("**") => "Fortran writes asterisks where a number is too wide for its format",
-        text if text.starts_with('(') || text.ends_with(['j', 'i']) => "complex values are not supported",
-        text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => "a comment starts with #",
+        text if text.starts_with('(') || text.ends_with(['j', 'i']) => "are the values complex?",
+        text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => {
+            "if it is a heading, start it with #"
+        }
         text if text.contains(',') => "the decimal mark is a point, and a line has one kind of separator",
         _ => return format!("{text:?} is not a number"),
     };
