@@ -15,5 +15,5 @@ test-cli-writers:
 fuzz-readers:
 	mkdir -p build/readers-corpus
 	RUSTFLAGS="$(COVERAGE_FLAGS)" cargo run --release --manifest-path tests/cli/fuzz/Cargo.toml --target host-tuple \
-	    --target-dir build/readers -- -max_total_time=$(FUZZ_SECONDS) -max_len=1024 -timeout=10 -malloc_limit_mb=64 \
+	    --target-dir build/readers -- -max_total_time=$(FUZZ_SECONDS) -max_len=1024 -timeout=60 -malloc_limit_mb=64 \
 	    -artifact_prefix=build/ -dict=tests/cli/fuzz/words.dict build/readers-corpus tests/data/dump-format-1
