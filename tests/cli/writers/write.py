@@ -13,6 +13,7 @@ band = abs(row // 2 - column // 2) <= 1
 integers = np.where(band, (row + 2 * column) % 5 + 1, 0) + 40 * np.eye(N, dtype=int)
 general = integers / 3 - 2 * band
 symmetric = general + general.T
+lower = np.tril(general, -1)
 sparse = scipy.sparse.csr_array
 
 
@@ -29,7 +30,7 @@ def write_system(name: str, matrix: Any, **keywords: Any) -> None:
 
 write_system("general", sparse(general), comment="two lines\nof comment")
 write_system("symmetric", sparse(symmetric), symmetry="symmetric")
-write_system("skew", sparse(np.tril(general, -1) - np.tril(general, -1).T), symmetry="skew-symmetric")
+write_system("skew", sparse(lower - lower.T), symmetry="skew-symmetric")
 write_system("integer", sparse(integers))
 write_system("unsigned", sparse(integers.astype(np.uint32)))
 write_system("dense", general)
@@ -40,7 +41,8 @@ write_system("savetxt", sparse(general))
 np.savetxt("savetxt.b", general @ solution, header="the load")
 
 np.savetxt("faces.txt", np.arange(N).reshape(-1, 2))
-np.savetxt("points.csv", np.column_stack([np.arange(N) // 2, np.arange(N) % 2]), delimiter=",", header="x,y")
+points = np.column_stack(np.divmod(np.arange(N), 2))
+np.savetxt("points.csv", points, delimiter=",", header="x,y")
 write("complex.mtx", sparse(general * 1j))
 scipy.sparse.save_npz("A.npz", sparse(general))
 np.save("b.npy", solution)
