@@ -1,0 +1,185 @@
+//! The kernels of the set-up, and those on vectors.
+
+use super::{Plain, SIZES, WRITES, for_each_shape, with_each_instruction_set};
+use crate::dense::product::subtract_lower;
+use crate::dense::{
+    PivotOrder, Strong, Triangles, add_scaled, choose_directions, dot, invert, multiply, multiply_transposed,
+    polar_mean, solve_transposed_from_right,
+};
+use crate::support::Threads;
+
+const ROUNDING: f64 = 1e-12;
+
+#[test]
+fn dot_products_and_scaled_sums() {
+    for_each_shape(|rows, cols| {
+        let (x, y) = (Plain::random(rows * cols, 1), Plain::random(rows * cols, 1));
+        assert!((dot(&x.to_vectors(), &y.to_vectors()) - x.transposed().times(&y).at(0, 0)).abs() < ROUNDING);
+        let mut sum = y.clone();
+        add_scaled(&mut sum.data[..y.rows], -0.3, &x.to_vectors());
+        sum.assert_close(&y.plus(-0.3, &x), ROUNDING);
+    });
+}
+
+#[test]
+fn copies_transposes_and_scalings() {
+    for_each_shape(|rows, cols| {
+        let (old, from) = (Plain::random(rows, cols), Plain::random(rows, cols));
+        for (how, kept, sign) in WRITES {
+            let (mut straight, mut crossed) = (old.clone(), old.clone());
+            straight.block().write(how, from.view());
+            crossed.block().write_transposed(how, from.transposed().view());
+            straight.assert_close(&old.map(&|i, j, value| kept * value + sign * from.at(i, j)), 0.0);
+            crossed.assert_close(&straight, 0.0);
+        }
+        let (mut changed, left, right) = (old.clone(), Plain::random(rows, 1), Plain::random(cols, 1));
+        changed.block().scale(&left.to_vectors(), &right.to_vectors());
+        changed.assert_close(&old.map(&|i, j, value| left.at(i, 0) * value * right.at(j, 0)), ROUNDING);
+        changed.block().set_zero();
+        changed.assert_close(&old.map(&|_, _, _| 0.0), 0.0);
+
+        let (mut square, lower) = (Plain::random(rows, rows), Plain::random(rows, rows));
+        let mut identity = square.clone();
+        identity.block().set_identity();
+        identity.assert_close(&Plain::identity(rows), 0.0);
+        let mirrored = square.map(&|i, j, value| if i < j { lower.at(j, i) } else { value });
+        square.block().mirror(lower.view());
+        square.assert_close(&mirrored, 0.0);
+    });
+}
+
+fn check_products(rows: usize, cols: usize, depth: usize) {
+    let (old, a, b) = (Plain::random(rows, cols), Plain::random(rows, depth), Plain::random(depth, cols));
+    let product = a.times(&b);
+    for (how, kept, sign) in WRITES {
+        let (mut straight, mut crossed) = (old.clone(), old.clone());
+        multiply(straight.block(), how, a.view(), b.view());
+        multiply_transposed(crossed.block(), how, a.view(), b.transposed().view());
+        let expected = old.map(&|i, j, value| kept * value + sign * product.at(i, j));
+        straight.assert_close(&expected, ROUNDING);
+        crossed.assert_close(&expected, ROUNDING);
+    }
+    if rows >= cols {
+        let mut lower = old.clone();
+        subtract_lower(lower.block(), a.view(), b.transposed().view());
+        let expected = lower.map(&|i, j, value| if i >= j { old.at(i, j) - product.at(i, j) } else { value });
+        lower.assert_close(&expected, ROUNDING);
+    }
+}
+
+#[test]
+fn products() {
+    for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products(rows, cols, depth)));
+    // Tall and deep ones on either side of the size from which faer takes over.
+    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 47)];
+    with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
+}
+
+#[test]
+fn partial_factorizations_leave_the_schur_complement() {
+    for_each_shape(|own, coupled| {
+        for symmetric in [true, false] {
+            let (size, a) = (own + coupled, Plain::dominant(own + coupled, symmetric));
+            let (mut lower, mut upper) = (a.clone(), a.transposed());
+            let front = match symmetric {
+                true => Triangles::symmetric(lower.block()),
+                false => Triangles { sides: [lower.block(), upper.block()] },
+            };
+            assert_eq!(front.eliminate(own, 1e-14, &Threads::ONE).unwrap(), 0);
+            let step = |s: Plain, k| s.map(&|i, j, value| value - s.at(i, k) * s.at(k, j) / s.at(k, k));
+            let schur = (0..own).fold(a, step);
+            let ours = Plain::from_fn(size, size, &|i, j| if i.min(j) >= own { front.get(i, j) } else { 0.0 });
+            ours.assert_close(&schur, ROUNDING);
+        }
+    });
+}
+
+#[test]
+fn a_triangular_solve_from_the_right_whitens_the_matrix() {
+    for_each_shape(|rows, size| {
+        let (a, x) = (Plain::dominant(size, true), Plain::random(rows, size));
+        let (mut factor, mut solved, mut image) = (a.clone(), x.clone(), x.times(&a));
+        Triangles::symmetric(factor.block()).eliminate(size, 1e-14, &Threads::ONE).unwrap();
+        solve_transposed_from_right(solved.block(), factor.view());
+        solve_transposed_from_right(image.block(), factor.view());
+        // X L⁻ᵀ (X A L⁻ᵀ)ᵀ = X Xᵀ.
+        solved.times(&image.transposed()).assert_close(&x.times(&x.transposed()), ROUNDING);
+    });
+}
+
+#[test]
+fn inverses_and_pivot_orders_get_past_a_zero_diagonal() {
+    for_each_shape(|size, shift| {
+        let dominant = Plain::dominant(size, false);
+        let a = dominant.map(&|i, j, _| dominant.at((i + shift) % size, j));
+        let (mut inverse, mut scratch) = (a.clone(), vec![0.0; 3 * size]);
+        assert!(invert(inverse.block(), 1e-14, &mut scratch));
+        inverse.times(&a).assert_close(&Plain::identity(size), ROUNDING);
+
+        let (order, mut lower, mut upper) = (PivotOrder::find(a.clone().block(), 1e-12), a.clone(), a.transposed());
+        let front = Triangles { sides: [lower.block(), upper.block()] };
+        order.apply(front);
+        assert_eq!(order.rank, size);
+        Plain::from_fn(size, size, &|i, j| front.get(i, j)).assert_close(&dominant, 0.0);
+
+        let mut singular =
+            a.map(&|i, j, value| if j == shift % size { f64::from(size > 1) * a.at(i, (j + 1) % size) } else { value });
+        assert_eq!(PivotOrder::find(singular.clone().block(), 1e-12).rank, size - 1);
+        assert!(!invert(singular.block(), 1e-12, &mut scratch));
+    });
+}
+
+#[test]
+fn the_polar_mean_of_a_symmetric_matrix_is_its_absolute_value() {
+    for size in SIZES {
+        let a = Plain::dominant(size, true).map(&|i, j, value| if i == j && i % 2 == 1 { -value } else { value });
+        let mut mean = a.clone();
+        assert!(polar_mean(a.view(), 1e-8, mean.block()));
+        mean.times(&mean).assert_close(&a.times(&a), ROUNDING);
+        assert!((0..size).all(|i| mean.at(i, i) > 0.0));
+    }
+}
+
+#[test]
+fn chosen_directions_are_orthonormal_and_hold_the_given_and_the_dominant_ones() {
+    for_each_shape(|size, count| {
+        // One given vector repeats another, and the Gram matrix has rank 2.
+        let (independent, strong) = (Plain::random(count, size), Plain::random(size, 2));
+        let given = Plain::from_fn(count + 1, size, &|i, j| independent.at(i % count, j));
+        let mut basis = vec![0.0; size * (3 * size + 2)];
+        assert_eq!(choose_directions(given.view(), None, &mut basis), count.min(size));
+        let mut gram = strong.times(&strong.transposed()).to_vectors();
+        let rank = choose_directions(
+            given.view(),
+            Some(Strong { gram: &mut gram, threshold: 1e-10, sharp: false }),
+            &mut basis,
+        );
+        assert_eq!(rank, size.min(count + 2));
+        let q = Plain::from_vectors(&basis[..size * rank], rank);
+        q.transposed().times(&q).assert_close(&Plain::identity(rank), 1e-10);
+        for vectors in [given.transposed(), strong] {
+            q.times(&q.transposed().times(&vectors)).assert_close(&vectors, 1e-9);
+        }
+    });
+}
+
+#[test]
+fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
+    for_each_shape(|size, count| {
+        // The eigenvectors are the columns of a reflection.
+        let (normal, count) = (Plain::random(size, 1), count.min(size));
+        let square = normal.transposed().times(&normal).at(0, 0);
+        let reflection = Plain::identity(size).plus(-2.0 / square, &normal.times(&normal.transposed()));
+        let with = |high: f64, low: f64| {
+            reflection.map(&|_, j, value| value * if j < count { high } else { low }).times(&reflection)
+        };
+        let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (3 * size + 2)]);
+        let strong = Strong { gram: &mut gram, threshold: 0.04, sharp: true };
+        assert_eq!(
+            choose_directions(Plain::random(1, size).view().part(0..0, 0..size), Some(strong), &mut basis),
+            count
+        );
+        let q = Plain::from_vectors(&basis[..size * count], count);
+        q.times(&q.transposed()).assert_close(&with(1.0, 0.0), 1e-3);
+    });
+}

@@ -1,0 +1,201 @@
+//! The kernels that apply factors, in both precisions, for one vector and for several.
+
+use super::{Plain, WRITES, for_each_shape};
+use crate::dense::{
+    Block, BlockRows, Fronts, GaussSeidel, Packed, Packer, Panels, Precision, Stencils, Sweep, Triangles, invert,
+};
+use crate::support::{Budget, Lists, Schedule, Threads, offsets_of};
+use std::ops::Range;
+
+/// Calls `check(first size, second size, precision, tolerance, sweep)`.
+fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
+    for_each_shape(|first, second| {
+        for (precision, tolerance) in [(Precision::Double, 1e-12), (Precision::Single, 1e-5)] {
+            for (count, transposed) in [(1, false), (1, true), (3, false), (3, true)] {
+                // No kernel may rely on what the scratch held.
+                let mut scratch = vec![f64::NAN; 512];
+                let mut sweep = Sweep { threads: &Threads::ONE, count, transposed, scratch: &mut scratch };
+                check(first, second, precision, tolerance, &mut sweep);
+            }
+        }
+    });
+}
+
+fn arena(offsets: &[usize], precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
+    let items = offsets.len() - 1;
+    let mut arena = Packed::new(offsets[items], precision, &mut Vec::new(), &Budget::new(usize::MAX)).unwrap();
+    let slots = arena.slots(offsets.iter().copied());
+    (0..items).for_each(|item| fill(item, slots.claim(item)));
+    arena
+}
+
+fn one_run(items: usize) -> Schedule {
+    let mut rounds = Lists::new();
+    rounds.push([(0, items as u32)]);
+    Schedule(rounds)
+}
+
+/// Three faces, of which the last is coupled to both others.
+fn faces(first: usize, second: usize) -> [Range<usize>; 3] {
+    [0..first, first..first + second, first + second..2 * first + second]
+}
+
+fn part(a: &Plain, rows: Range<usize>, cols: Range<usize>) -> Plain {
+    Plain::from_fn(rows.len(), cols.len(), &|i, j| a.at(rows.start + i, cols.start + j))
+}
+
+/// The blocks of `a` for which `keep(face of the row, face of the column)` holds.
+fn blocks_of(a: &Plain, faces: &[Range<usize>], keep: fn(&usize, &usize) -> bool) -> Plain {
+    let face = |unknown: usize| faces.iter().position(|face| face.contains(&unknown)).unwrap();
+    a.map(&|i, j, value| if keep(&face(i), &face(j)) { value } else { 0.0 })
+}
+
+fn oriented(a: &Plain, sweep: &Sweep) -> Plain {
+    if sweep.transposed { a.transposed() } else { a.clone() }
+}
+
+/// The vectors of `start` after `change`.
+fn changed(start: &Plain, change: impl FnOnce(&mut [f64])) -> Plain {
+    let mut vectors = start.to_vectors();
+    change(&mut vectors);
+    Plain::from_vectors(&vectors, start.cols)
+}
+
+/// Each face is coupled to those before it.
+fn push_earlier(mut stencils: Stencils, faces: &[Range<usize>]) -> (Stencils, Vec<usize>) {
+    (0..faces.len()).for_each(|face| stencils.push(faces[face].clone(), faces[..face].iter().cloned()));
+    let offsets = stencils.offsets().collect();
+    (stencils, offsets)
+}
+
+#[test]
+fn block_rows_multiply_and_so_does_their_transpose() {
+    for_each_shape(|first, second| {
+        let (faces, n) = (faces(first, second), 2 * first + second);
+        let a = blocks_of(&Plain::random(n, n), &faces, |&row, &col| row == 1 || col != 1);
+        let (mut neighbours, mut values) = (Lists::new(), Vec::new());
+        let coupled: [&[u32]; 3] = [&[0, 2], &[0, 1, 2], &[0, 2]];
+        let value_starts = offsets_of(faces.iter().zip(coupled).map(|(face, others)| {
+            let before = values.len();
+            for row in face.clone() {
+                values.extend(others.iter().flat_map(|&other| faces[other as usize].clone()).map(|col| a.at(row, col)));
+            }
+            neighbours.push(others.iter().copied());
+            values.len() - before
+        }));
+        let starts = offsets_of(faces.iter().map(|face| face.len() as u32));
+        let rows = BlockRows { starts: &starts, neighbours: &neighbours, value_starts: &value_starts, values: &values };
+        let (x, b) = (Plain::random(n, 1), Plain::random(n, 1));
+        let (given, load) = (x.to_vectors(), b.to_vectors());
+        changed(&b, |y| rows.multiply(0..3, &given, None, y)).assert_close(&a.times(&x), 1e-12);
+        changed(&x, |y| rows.multiply(0..3, &given, Some(&load), y)).assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
+        let expected = b.plus(-1.0, &a.transposed().times(&x));
+        changed(&b, |y| rows.subtract_transposed(&given, y)).assert_close(&expected, 1e-12);
+    });
+}
+
+#[test]
+fn panels_restrict_and_prolong() {
+    for_each_sweep(|rows, cols, precision, tolerance, sweep| {
+        // The panel's rows are two segments with one entry between them.
+        let (panel, gap, mut stencils) = (Plain::random(rows, cols), rows / 2, Panels::stencils(1));
+        stencils.push(0..cols, [0..gap, gap + 1..rows + 1].into_iter());
+        let p =
+            Plain::from_fn(rows + 1, cols, &|i, j| if i == gap { 0.0 } else { panel.at(i - usize::from(i > gap), j) });
+        let packed = arena(&[0, stencils.entries()], precision, &|_, mut packer| packer.push(panel.view()));
+        let panels = Panels::new(stencils, one_run(1), packed);
+        let (fine, coarse) = (Plain::random(rows + 1, sweep.count), Plain::random(cols, sweep.count));
+        let restricted = p.transposed().times(&fine);
+        for (how, kept, sign) in WRITES {
+            let expected = coarse.map(&|i, j, value| kept * value + sign * restricted.at(i, j));
+            changed(&coarse, |x| panels.restrict(sweep, &fine.to_vectors(), how, x)).assert_close(&expected, tolerance);
+        }
+        let expected = fine.plus(1.0, &p.times(&coarse));
+        changed(&fine, |x| panels.prolong(sweep, &coarse.to_vectors(), x)).assert_close(&expected, tolerance);
+    });
+}
+
+#[test]
+fn panels_substitute_one_face_after_another() {
+    for_each_sweep(|first, second, precision, tolerance, sweep| {
+        let (faces, n, mut stencils) = (faces(first, second), 2 * first + second, Panels::stencils(3));
+        let p = blocks_of(&Plain::dominant(n, false), &faces, usize::le);
+        faces.iter().for_each(|face| stencils.push(face.clone(), std::iter::once(0..face.end)));
+        let packed = arena(&stencils.offsets().collect::<Vec<_>>(), precision, &|face, mut packer| {
+            packer.push(part(&p, 0..faces[face].end, faces[face].clone()).view());
+        });
+        let mut steps = faces.clone().map(|face| {
+            oriented(&Plain::identity(n).map(&|i, j, value| if face.contains(&i) { p.at(j, i) } else { value }), sweep)
+        });
+        if sweep.transposed {
+            steps.reverse();
+        }
+        let (panels, x) = (Panels::new(stencils, one_run(3), packed), Plain::random(n, sweep.count));
+        let expected = steps.iter().fold(x.clone(), |x, step| step.times(&x));
+        changed(&x, |x| panels.substitute(sweep, x)).assert_close(&expected, tolerance);
+    });
+}
+
+#[test]
+fn two_levels_of_fronts_solve_their_system() {
+    for_each_sweep(|own, coupled, precision, tolerance, sweep| {
+        let (n, symmetric) = (own + coupled, fastrand::bool());
+        let a = Plain::dominant(n, symmetric);
+        let (mut lower, mut upper) = (a.clone(), a.transposed());
+        let whole = match symmetric {
+            true => Triangles::symmetric(lower.block()),
+            false => Triangles { sides: [lower.block(), upper.block()] },
+        };
+        let levels = [0..own, own..n].map(|eliminated| {
+            let (rest, count) = (eliminated.start..n, eliminated.len());
+            let front = Triangles { sides: whole.sides.map(|side| side.part(rest.clone(), rest.clone())) };
+            front.eliminate(count, 1e-14, &Threads::ONE).unwrap();
+            let mut stencils = Fronts::stencils(1);
+            stencils.push(eliminated.clone(), std::iter::once(eliminated.end..n));
+            let pack = |(side, _): (Block, _)| {
+                arena(&[0, stencils.entries()], precision, &|_, mut packer| packer.push_factor(*side.columns(0..count)))
+            };
+            let sides = front.pairs().map(pack).collect();
+            Fronts::new(stencils, one_run(1), sides, Vec::new())
+        });
+        let x = Plain::random(n, sweep.count);
+        let solved = changed(&oriented(&a, sweep).times(&x), |b| {
+            levels.iter().for_each(|fronts| fronts.forward(sweep, b, 0));
+            levels.iter().rev().for_each(|fronts| fronts.backward(sweep, b, 0));
+        });
+        solved.assert_close(&x, tolerance);
+    });
+}
+
+#[test]
+fn gauss_seidel_solves_with_each_triangle() {
+    for_each_sweep(|first, second, precision, tolerance, sweep| {
+        let (faces, n) = (faces(first, second), 2 * first + second);
+        let (symmetric, unit_diagonal) = (fastrand::bool(), fastrand::bool());
+        let mut a = Plain::dominant(n, symmetric);
+        if unit_diagonal {
+            a = blocks_of(&a, &faces, usize::ne).plus(1.0, &Plain::identity(n));
+        }
+        let (stencils, offsets) = push_earlier(Panels::stencils(3), &faces);
+        let sides = [a.clone(), a.transposed()].into_iter().take(if symmetric { 1 } else { 2 }).map(|side| {
+            arena(&offsets, precision, &|face, mut packer| {
+                packer.push(part(&side, 0..faces[face].start, faces[face].clone()).view());
+            })
+        });
+        let inverses = arena(&GaussSeidel::inverse_offsets(&stencils), precision, &|face, mut packer| {
+            let mut block = part(&a, faces[face].clone(), faces[face].clone()).transposed();
+            assert!(invert(block.block(), 1e-14, &mut vec![0.0; 3 * n]));
+            packer.push(block.view());
+        });
+        let smoother = GaussSeidel::new(stencils, one_run(3), sides.collect(), (!unit_diagonal).then_some(inverses));
+
+        let (a, g) = (oriented(&a, sweep), Plain::random(n, sweep.count));
+        let mut residual = vec![0.0; n * sweep.count];
+        let e = changed(&g, |e| smoother.forward(sweep, &g.to_vectors(), 0, e, &mut residual));
+        blocks_of(&a, &faces, usize::ge).times(&e).assert_close(&g, tolerance);
+        Plain::from_vectors(&residual, sweep.count).assert_close(&g.plus(-1.0, &a.times(&e)), tolerance);
+        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_vectors()));
+        let load = g.plus(-1.0, &blocks_of(&a, &faces, usize::gt).times(&e));
+        blocks_of(&a, &faces, usize::le).times(&next).assert_close(&load, tolerance);
+    });
+}
