@@ -11,6 +11,7 @@ const DEPENDENT: f64 = 1e-8;
 const RESOLUTION: f64 = 0.02;
 
 /// Asks for directions to be added until qᵀ G q is at most the threshold for all q orthogonal to the basis.
+#[derive(Default)]
 pub(crate) struct Strong<'a> {
     /// G, which is destroyed.
     pub(crate) gram: &'a mut [f64],
@@ -19,6 +20,8 @@ pub(crate) struct Strong<'a> {
     pub(crate) sharp: bool,
     /// If set, a given vector after the first is left out unless its qᵀ G q exceeds this.
     pub(crate) optional: Option<f64>,
+    /// Once a direction's qᵀ G q exceeds the first of these, the threshold drops to the second.
+    pub(crate) tighten: (f64, f64),
 }
 
 /// Writes the basis, a column after another, and returns how many columns it has.
@@ -27,23 +30,29 @@ pub(crate) struct Strong<'a> {
 /// for sharp directions for two squares more.
 pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut [f64]) -> usize {
     let size = kept.cols();
-    let mut strong = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, sharp: false, optional: None });
+    let mut strong = strong.unwrap_or_default();
     let most = if strong.gram.is_empty() { kept.rows().min(size) } else { size };
     assert!([0, size * size].contains(&strong.gram.len()) && basis.len() >= size * (most + 2));
     // SAFETY: every vector operation is on slices of the same length.
     if size == 0 { 0 } else { unsafe { choose(&kept, &mut strong, basis) } }
 }
 
+/// ‖G⁸‖^(1/8), which is a little above the largest eigenvalue.
+fn above_largest(gram: &[f64], size: usize, scratch: &mut [f64]) -> f64 {
+    let (power, other) = scratch[..2 * size * size].split_at_mut(size * size);
+    let square = |from: &[f64], to: &mut [f64]| {
+        multiply(Block::new(to, size, size), Write::Assign, View::new(from, size, size), View::new(from, size, size));
+    };
+    square(gram, power);
+    square(power, other);
+    square(other, power);
+    dot(power, power).sqrt().sqrt().sqrt().sqrt()
+}
+
 /// Replaces G by the projector onto its eigenvectors above the threshold, through Newton-Schulz steps for the sign of
 /// G - threshold. For small blocks a dozen products cost a fraction of an eigendecomposition.
-fn project_above(gram: &mut [f64], size: usize, threshold: f64, scratch: &mut [f64]) {
+fn project_above(gram: &mut [f64], size: usize, threshold: f64, above_largest: f64, scratch: &mut [f64]) {
     let (square, next) = scratch[..2 * size * size].split_at_mut(size * size);
-    let view = |entries| View::new(entries, size, size);
-    multiply(Block::new(square, size, size), Write::Assign, view(gram), view(gram));
-    let above_largest = dot(square, square).sqrt().sqrt();
-    if above_largest <= threshold || above_largest.is_nan() {
-        return gram.fill(0.0);
-    }
     // The eigenvalues of `scale` X that matter lie between `gap` and 1 in size.
     let mut scale = 1.0 / threshold.max(above_largest - threshold);
     let mut gap = (RESOLUTION * threshold * scale).max(1e-4);
@@ -65,14 +74,20 @@ fn project_above(gram: &mut [f64], size: usize, threshold: f64, scratch: &mut [f
 vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
 #[inline(always)]
 unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
-    let Strong { ref mut gram, mut threshold, mut sharp, optional } = *strong;
+    let Strong { ref mut gram, mut threshold, mut sharp, optional, mut tighten } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * size);
         let next = given.next();
         if next.is_none() && std::mem::take(&mut sharp) {
-            project_above(gram, size, threshold, rest);
-            threshold = 0.5;
+            match above_largest(gram, size, rest) {
+                bound if bound > tighten.0 => threshold = threshold.min(tighten.1),
+                bound if bound > threshold => {
+                    project_above(gram, size, threshold, bound, rest);
+                    (threshold, tighten.0) = (0.5, f64::MAX);
+                }
+                _ => break,
+            }
         }
         let (q, rest) = rest.split_at_mut(size);
         let image = &mut rest[..size];
@@ -101,6 +116,7 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
             let weight = dot_body::<V>(q, image);
             match next {
                 None if weight <= threshold => break,
+                None if weight > tighten.0 => threshold = threshold.min(tighten.1),
                 Some(1..) if optional.is_some_and(|least| weight <= least) => continue,
                 _ => {}
             }

@@ -14,6 +14,10 @@ use crate::error::{Error, Result};
 use crate::support::{Buffer, Pool, Threads, span};
 use std::ops::Range;
 
+/// A mode that passes from face to face at no cost in energy is coupled by 1/√2. The coarse space must hold such a
+/// mode far more accurately than others, and unlike the constant it is not known beforehand.
+const FLOATING: f64 = 0.68;
+
 /// Vectors that every coarse level must hold: `count` numbers for each unknown, one unknown after another.
 #[derive(Clone, Copy)]
 pub(super) struct Kept<'a> {
@@ -30,6 +34,8 @@ pub(super) struct Threshold {
     pub(super) sharp: bool,
     /// If set, the kept vectors after the first stay only where their coupling exceeds this.
     pub(super) optional: Option<f64>,
+    /// If set, what takes the place of `coupling` on the faces of a definite matrix that hold a floating mode.
+    pub(super) floating: Option<f64>,
 }
 
 /// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
@@ -166,6 +172,18 @@ impl<'p> Compression<'_, 'p> {
         }
     }
 
+    /// The sum of T_f· T_f·ᵀ over the sides.
+    fn gram(&self, face: usize, groups: &[Option<Square<'p>>], sum: Block) {
+        sum.set_zero();
+        for (matrix, own) in self.around(face, groups) {
+            for others in [0..own.start, own.end..matrix.size()].into_iter().filter(|others| !others.is_empty()) {
+                for couplings in (0..self.sides).map(|side| matrix.side(side).part(own.clone(), others.clone())) {
+                    multiply_transposed(sum, Write::Add, couplings, couplings);
+                }
+            }
+        }
+    }
+
     /// Packs a face's couplings to earlier faces for the smoother, and finds Q.
     pub(super) fn compress_face<'s>(
         &self,
@@ -190,23 +208,18 @@ impl<'p> Compression<'_, 'p> {
 
         let (gram, basis) = scratch.split_at_mut(size * size);
         if self.threshold.is_some() {
-            let sum = Block::new(gram, size, size);
-            sum.set_zero();
-            for (matrix, own) in self.around(face, groups) {
-                for others in [0..own.start, own.end..matrix.size()].into_iter().filter(|others| !others.is_empty()) {
-                    for couplings in (0..self.sides).map(|side| matrix.side(side).part(own.clone(), others.clone())) {
-                        multiply_transposed(sum, Write::Add, couplings, couplings);
-                    }
-                }
-            }
+            self.gram(face, groups, Block::new(gram, size, size));
         }
         let kept = View::new(&scaling.0[size * size..], count, size);
         let weight = |coupling: f64| coupling * coupling * self.sides as f64;
-        let strong = self.threshold.map(|Threshold { coupling, sharp, optional }| Strong {
+        let strong = self.threshold.map(|Threshold { coupling, sharp, optional, floating }| Strong {
             gram: &mut *gram,
             threshold: weight(coupling),
             sharp,
             optional: optional.map(weight),
+            tighten: floating
+                .filter(|_| self.sides == 1)
+                .map_or((f64::MAX, 0.0), |low| (weight(FLOATING), weight(low))),
         });
         let rank = dense::choose_directions(kept, strong, basis);
 

@@ -15,6 +15,8 @@ const SMALLEST_LUMP: f64 = 7.0;
 const FINE_COUPLING: f64 = 0.54;
 /// There, linear functions are worth their rank from this coupling on, as they are under a large penalty.
 const LINEAR_COUPLING: f64 = 0.5;
+/// The threshold on faces that hold a floating mode, as the upwind flux has on hexahedra where diffusion is large.
+const FLOATING_COUPLING: f64 = 0.17;
 
 /// What the smooth vectors hold besides the constant.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,6 +35,8 @@ pub(super) struct Plan {
     pub(super) starts_fine: bool,
     /// Whether the cells have fewer faces than hexahedra do.
     pub(super) has_simplices: bool,
+    /// Whether the faces have more unknowns than a quadrilateral of order 2.
+    pub(super) has_high_order: bool,
     pub(super) linears: Linears,
     /// The option `eps`.
     pub(super) eps: Option<f64>,
@@ -43,7 +47,14 @@ impl Plan {
         let (dim, layout) = (hierarchy.tree().dim, &matrix.layout);
         let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
         let has_simplices = (layout.faces() as f64) < 2.3 * hierarchy.tree().groups(0) as f64;
-        Self { dim, starts_fine, has_simplices, linears: Linears::Unknown, eps }
+        Self {
+            dim,
+            starts_fine,
+            has_simplices,
+            has_high_order: layout.len() > 9 * layout.faces(),
+            linears: Linears::Unknown,
+            eps,
+        }
     }
 
     /// The rounds of the tree that make a level.
@@ -62,10 +73,15 @@ impl Plan {
 
     /// The threshold shrinks from level to level: coarse levels are cheap, and their errors add up.
     pub(super) fn threshold(&self, compressions: usize) -> Threshold {
+        let floating = (self.dim == 3 && !self.has_simplices).then_some(FLOATING_COUPLING);
         if self.starts_fine && compressions == 0 {
-            let coupling = self.eps.map_or(FINE_COUPLING, |eps| FINE_COUPLING.min(1.5 * eps));
-            let optional = (self.linears == Linears::Optional).then_some(LINEAR_COUPLING);
-            return Threshold { coupling, sharp: true, optional };
+            return Threshold {
+                coupling: self.eps.map_or(FINE_COUPLING, |eps| FINE_COUPLING.min(1.5 * eps)),
+                sharp: true,
+                optional: (self.linears == Linears::Optional).then_some(LINEAR_COUPLING),
+                // Up to order 2, the few directions that are strong by themselves span the floating modes.
+                floating: floating.filter(|_| self.has_high_order),
+            };
         }
         let (first, shrink, least): (f64, f64, f64) = match self.dim {
             2 => (0.3, 0.55, 0.03),
@@ -75,6 +91,6 @@ impl Plan {
         };
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
         let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
-        Threshold { coupling, sharp: false, optional: None }
+        Threshold { coupling, sharp: false, optional: None, floating }
     }
 }
