@@ -18,7 +18,16 @@ PEERS_COMMON := $(addprefix benches/peers/,main.c system.c system.h solver.h)
 PEERS_CFLAGS := -O2 -Wall -Wextra -Werror
 BENCH_VENV := $(filter build/bench-venv/%,$(BENCH_PYTHON))
 
-.PHONY: bench bench-library
+COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
+SPEED_SYSTEMS ?= I_2d_256_p3 VI_2d_256_p3_1e4 I_2d_128_p6 I_3d_24_p2 II_3d_24_p2
+
+.PHONY: bench bench-library bench-speed counts
+
+counts: $(filter %.bin,$(COUNTS))
+	cargo bench --quiet --bench counts -- $(COUNTS)
+
+bench-speed: $(call system_files,$(SPEED_SYSTEMS))
+	cargo bench --quiet --bench speed -- $^
 
 bench: build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
 	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS)

@@ -4,6 +4,7 @@
 pub(crate) mod system_file;
 
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
+use system_file::SystemFile;
 
 pub(crate) type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
@@ -21,4 +22,14 @@ pub(crate) fn model_system(name: &str) -> Outcome<TraceSystem> {
     let parameter = words.get(4).map(|word| word.parse()).transpose()?;
     let problem = Problem::example(example, parameter, dim.trim_end_matches('d').parse()?)?;
     Ok(Discretization::new(problem, cells.parse()?, order.trim_start_matches('p').parse()?)?.assemble(1)?)
+}
+
+/// A system from its file, if the name ends in `.bin`, or else a model system.
+pub(crate) fn system(name: &str) -> Outcome<SystemFile> {
+    Ok(if name.ends_with(".bin") { SystemFile::read(name)? } else { SystemFile::from_model(&model_system(name)?) })
+}
+
+/// The name of a system without its folder and extension.
+pub(crate) fn short_name(name: &str) -> &str {
+    name.rsplit('/').next().unwrap_or(name).trim_end_matches(".bin")
 }

@@ -8,6 +8,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use hdgml::hdg::TraceSystem;
+use hdgml::{Flags, Matrix, Mesh};
 
 const MAGIC: &[u8; 8] = b"HDGMLSY1";
 
@@ -63,6 +64,31 @@ impl SystemFile {
 
     pub(crate) fn n_smooth_vectors(&self) -> usize {
         self.smooth_vectors.len() / self.n_unknowns()
+    }
+
+    /// The matrix on a mesh that has all that the file knows, or with `bare` only the size of a face.
+    pub(crate) fn matrix(&self, bare: bool) -> hdgml::Result<Matrix> {
+        let offsets: Vec<usize> = (0..=self.n_faces).map(|face| face * self.unknowns_per_face).collect();
+        let mut mesh = match offsets[self.n_faces] {
+            all if all == self.n_unknowns() => Mesh::blocked(self.n_faces, self.unknowns_per_face)?,
+            some => Mesh::new(self.n_unknowns(), &offsets, &(0..some).collect::<Vec<_>>(), Flags::NONE)?,
+        };
+        if !bare {
+            mesh.set_cells(&self.cell_offsets, &self.cell_faces, Flags::NONE)?;
+            mesh.set_smooth_vectors(self.n_smooth_vectors(), &self.smooth_vectors)?;
+            if !self.points.is_empty() {
+                mesh.set_points(self.dim, &self.points)?;
+            }
+            if self.components > 1 {
+                mesh.set_components(self.components, Flags::NONE)?;
+            }
+        }
+        Matrix::from_csr(&mesh, &self.row_offsets, &self.columns, &self.values, Flags::NONE)
+    }
+
+    /// The bytes of the host's CSR arrays.
+    pub(crate) fn csr_bytes(&self) -> usize {
+        size_of_val(&self.values[..]) + size_of_val(&self.columns[..]) + size_of_val(&self.row_offsets[..])
     }
 
     fn header(&self) -> [usize; 10] {
