@@ -430,7 +430,7 @@ hdgml_status hdgml_mesh_set_smooth_vectors(hdgml_mesh *mesh, int32_t count, cons
 
 /// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
 /// thread may be using it.
-/// Flags: INTERLEAVED. Errors: ARGUMENT, MEMORY.
+/// Flags: INTERLEAVED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
 hdgml_status hdgml_mesh_set_components(hdgml_mesh *mesh, int32_t count, int32_t flags);
 
 /// Only the unknowns with a nonzero among the n_unknowns entries of `is_free` are solved for. The rows of the

@@ -4,7 +4,7 @@ use super::arguments::{array, offsets, size};
 use super::guard::guard;
 use super::handle::Handle;
 use super::status::hdgml_status;
-use crate::mesh::check_count;
+use crate::mesh::{check_count, check_dim, check_smooth_count};
 use crate::{Flags, Index, Mesh, ModalBasis, Result};
 
 /// Which unknowns sit on which face, and whatever else the host knows about them. A matrix takes the mesh as it is
@@ -97,6 +97,7 @@ pub unsafe extern "C" fn hdgml_mesh_set_cells_i64(
 pub unsafe extern "C" fn hdgml_mesh_set_points(mesh: *mut hdgml_mesh, dim: i32, points: *const f64) -> hdgml_status {
     guard("hdgml_mesh_set_points", || {
         let (mesh, dim) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?);
+        check_dim(dim)?;
         mesh.set_points(dim, array("points", points, dim * mesh.unknowns())?)
     })
 }
@@ -151,13 +152,14 @@ pub unsafe extern "C" fn hdgml_mesh_set_smooth_vectors(
 ) -> hdgml_status {
     guard("hdgml_mesh_set_smooth_vectors", || {
         let (mesh, count) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("count", count)?);
+        check_smooth_count(count)?;
         mesh.set_smooth_vectors(count, array("vectors", vectors, count * mesh.unknowns())?)
     })
 }
 
 /// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
 /// thread may be using it.
-/// Flags: INTERLEAVED. Errors: ARGUMENT, MEMORY.
+/// Flags: INTERLEAVED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_mesh_set_components(mesh: *mut hdgml_mesh, count: i32, flags: i32) -> hdgml_status {
     guard("hdgml_mesh_set_components", || {
@@ -193,6 +195,7 @@ unsafe fn create<I: Index + From<i32>>(
     let (n_unknowns, flags) = (size("n_unknowns", n_unknowns)?, Flags::from_bits(flags));
     check_count("n_unknowns", n_unknowns)?;
     let (starts, total) = offsets("face_offsets", starts, size("n_faces", n_faces)?, flags)?;
+    check_count("the length of face_unknowns", total)?;
     Mesh::new(n_unknowns, &starts, array("face_unknowns", unknowns, total)?, flags)
 }
 
@@ -205,6 +208,7 @@ unsafe fn set_cells<I: Index + From<i32>>(
 ) -> Result<()> {
     let (mesh, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, Flags::from_bits(flags));
     let (starts, total) = offsets("cell_offsets", starts, size("n_cells", n_cells)?, flags)?;
+    check_count("the length of cell_faces", total)?;
     mesh.set_cells(&starts, array("cell_faces", faces, total)?, flags)
 }
 
@@ -216,6 +220,7 @@ unsafe fn set_modal_basis<I: Index + From<i32>>(
     flags: i32,
 ) -> Result<()> {
     let (mesh, dim, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?, Flags::from_bits(flags));
+    check_dim(dim)?;
     let (point_offsets, total) = offsets("point_offsets", point_offsets, mesh.faces(), flags)?;
     let basis = ModalBasis {
         dim,

@@ -87,7 +87,7 @@ impl Basis {
     }
 }
 
-fn check_dim(dim: usize) -> Result<()> {
+pub(crate) fn check_dim(dim: usize) -> Result<()> {
     require!((1..=3).contains(&dim), "dim is {dim}, but points have 1 to 3 coordinates");
     Ok(())
 }

@@ -113,22 +113,29 @@ impl<'a, I: Index> HostArray<'a, I> {
         let Some(first) = self.entries.first().map(|first| first.wide()) else {
             fail!(InvalidArgument, "{name} is empty, but needs one entry more than there are lists");
         };
-        let hint = match first {
-            1 => ": is HDGML_ONE_BASED missing?",
-            0 => ": is HDGML_ONE_BASED set by mistake?",
-            _ => "",
+        let hint = || match (self.width_hint(), first) {
+            ("", 1) => ": is HDGML_ONE_BASED missing?",
+            ("", 0) => ": is HDGML_ONE_BASED set by mistake?",
+            (hint, _) => hint,
         };
-        require!(first == base, "{name} starts with {first} instead of {base}{hint}");
+        require!(first == base, "{name} starts with {first} instead of {base}{}", hint());
         if let Some(at) = self.entries.windows(2).position(|pair| pair[1].wide() < pair[0].wide()) {
-            let (before, after) = (self.entries[at].wide(), self.entries[at + 1].wide());
-            let hint = if at == 1 && after == 0 || at == 2 && self.entries[1].wide() == 0 && after == 0 {
-                "; 64-bit indices need the _i64 function"
-            } else {
-                ""
-            };
-            fail!(InvalidArgument, "{name} decreases from {before} to {after} at entry {}{hint}", at as i64 + 1 + base);
+            let (before, after, entry) = (self.entries[at].wide(), self.entries[at + 1].wide(), at as i64 + 1 + base);
+            fail!(InvalidArgument, "{name} decreases from {before} to {after} at entry {entry}{}", self.width_hint());
         }
         Ok((self.entries[self.entries.len() - 1].wide() - base) as usize)
+    }
+
+    /// For offsets that were refused: whether they look like those of the other width.
+    fn width_hint(&self) -> &'static str {
+        let mut high_halves = self.entries.iter().skip(1).step_by(2).take(8);
+        match (size_of::<I>(), self.entries[0].wide()) {
+            (4, 0 | 1) if self.entries.len() > 3 && high_halves.all(|half| half.wide() == 0) => {
+                ": 64-bit indices need the _i64 function"
+            }
+            (8, first) if first > 1 && first as u32 <= 1 => ": 32-bit indices need the function without _i64",
+            _ => "",
+        }
     }
 
     /// The `list`-th range of checked offsets.
@@ -155,14 +162,11 @@ impl<'a, I: Index> HostArray<'a, I> {
     pub(crate) fn out_of_range(&self, at: usize, count: usize, noun: &str, owner: &str) -> Error {
         let (name, base, value, count) = (self.name, self.base, self.entries[at].wide(), count as i64);
         let (least, most) = self.entries.iter().fold((value, value), |(a, b), i| (a.min(i.wide()), b.max(i.wide())));
+        let extremes = format!("; the smallest {noun} is {least} and the largest is {most}");
         let hint = match base {
-            0 if least >= 1 && most == count => "is HDGML_ONE_BASED missing?",
-            1 if least == 0 && most < count => "is HDGML_ONE_BASED set by mistake?",
-            _ => "",
-        };
-        let hint = match hint {
-            "" => String::new(),
-            hint => format!("; the smallest {noun} is {least} and the largest is {most}: {hint}"),
+            0 if least >= 1 && most == count => extremes + ": is HDGML_ONE_BASED missing?",
+            1 if least == 0 && most < count => extremes + ": is HDGML_ONE_BASED set by mistake?",
+            _ => String::new(),
         };
         Error::InvalidArgument(format!(
             "{owner} has {noun} {value} (entry {} of {name}), outside the range {base} to {}{hint}",

@@ -4,7 +4,7 @@
 
 use super::Mesh;
 use crate::error::Result;
-use crate::support::{Lists, filled, span};
+use crate::support::{Lists, ensure_room, filled, offsets_of, span, zeroed};
 use std::ops::Range;
 
 /// No index.
@@ -26,6 +26,7 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub(crate) fn new(mesh: &Mesh) -> Result<Self> {
+        ensure_room(32 * (mesh.unknowns() + mesh.faces() + mesh.faces.items().len()))?;
         let is_free = |unknown: &u32| mesh.free.as_ref().is_none_or(|free| free[*unknown as usize] != 0);
         let mut face_of = filled(mesh.unknowns(), NONE)?;
         let mut shared = false;
@@ -71,7 +72,7 @@ impl Layout {
         if let Some(ours) = &mut ours {
             unknowns.items().iter().enumerate().for_each(|(index, &unknown)| ours[unknown as usize] = index as u32);
         }
-        let starts = crate::support::offsets_of(unknowns.iter().map(|list| list.len() as u32));
+        let starts = offsets_of(unknowns.iter().map(|list| list.len() as u32));
         Ok(Self { mesh: mesh.clone(), unknowns, starts, face_of, ours, sources })
     }
 
@@ -102,7 +103,7 @@ impl Layout {
 
     /// The free entries of one of the host's vectors, in our order.
     pub(crate) fn gather(&self, host: &[f64]) -> Result<Vec<f64>> {
-        let mut ours = crate::support::zeroed(self.len())?;
+        let mut ours = zeroed(self.len())?;
         ours.iter_mut().zip(self.unknowns.items()).for_each(|(value, &unknown)| *value = host[unknown as usize]);
         Ok(ours)
     }

@@ -5,7 +5,7 @@ mod indices;
 mod layout;
 
 pub use basis::ModalBasis;
-pub(crate) use basis::{Basis, Bounds};
+pub(crate) use basis::{Basis, Bounds, check_dim};
 pub use indices::{Flags, Index};
 pub(crate) use indices::{HostArray, check_count, check_finite, check_length};
 pub(crate) use layout::{Layout, NONE};
@@ -17,6 +17,7 @@ use std::sync::Arc;
 /// The most unknowns on one face, whose blocks are dense.
 const MOST_PER_FACE: usize = 8192;
 const MOST_SMOOTH_VECTORS: usize = 256;
+const MOST_COMPONENTS: usize = u8::MAX as usize;
 
 /// Which unknowns sit on which face, and whatever else the host knows about them.
 ///
@@ -116,9 +117,7 @@ impl Mesh {
 
     /// `count` vectors, one after another, that coarse levels must represent: the constant, rigid-body modes, ...
     pub fn set_smooth_vectors(&mut self, count: usize, vectors: &[f64]) -> Result<()> {
-        if count > MOST_SMOOTH_VECTORS {
-            fail!(TooLarge, "count is {count}, but the limit is {MOST_SMOOTH_VECTORS} smooth vectors");
-        }
+        check_smooth_count(count)?;
         let (n, len) = (self.unknowns, vectors.len());
         require!(len == count * n, "vectors has {len} entries, but {count} vectors of {n} unknowns have {}", count * n);
         check_finite(vectors, |i| format!("unknown {} of smooth vector {}", self.number(i % n), self.number(i / n)))?;
@@ -129,7 +128,10 @@ impl Mesh {
     /// Every face holds `count` components of equal size: one after another, or [`Flags::INTERLEAVED`].
     pub fn set_components(&mut self, count: usize, flags: Flags) -> Result<()> {
         flags.allow(Flags::INTERLEAVED)?;
-        require!((1..=255).contains(&count), "count is {count}, but there must be 1 to 255 components");
+        require!(count > 0, "count is 0, but there must be at least 1 component");
+        if count > MOST_COMPONENTS {
+            fail!(TooLarge, "count is {count}, but the limit is {MOST_COMPONENTS} components");
+        }
         let mut components = zeroed::<u8>(self.unknowns)?;
         for (face, list) in self.faces.iter().enumerate() {
             let (face, size) = (self.number(face), list.len());
@@ -164,6 +166,13 @@ impl Mesh {
     pub(crate) fn number(&self, index: usize) -> i64 {
         index as i64 + self.base
     }
+}
+
+pub(crate) fn check_smooth_count(count: usize) -> Result<()> {
+    if count > MOST_SMOOTH_VECTORS {
+        fail!(TooLarge, "count is {count}, but the limit is {MOST_SMOOTH_VECTORS} smooth vectors");
+    }
+    Ok(())
 }
 
 fn check_face_size(face: i64, size: usize) -> Result<()> {
