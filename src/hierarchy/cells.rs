@@ -4,6 +4,9 @@ use crate::matrix::Pattern;
 use crate::mesh::{Layout, NONE};
 use crate::support::Lists;
 
+/// An unknown on no face that is coupled to more faces than this belongs to no single cell.
+const MOST_IN_A_CELL: usize = 64;
+
 /// For each face a sorted set of at least one cell, such that any two coupled faces share one.
 pub(super) struct Cells {
     pub(super) of_face: Lists,
@@ -18,6 +21,7 @@ impl Cells {
         };
         cells.place_strays(pattern);
         cells.explain(pattern);
+        cells.delay_dense_rows(layout, pattern);
         cells
     }
 
@@ -106,9 +110,30 @@ impl Cells {
                 }
             }
         }
-        if !added.is_empty() {
-            self.of_face =
-                Lists::from_pairs(pattern.faces(), self.of_face.pairs().chain(added.iter().copied())).to_sets();
+        self.add(&added);
+    }
+
+    /// A dense row on no face may have a zero diagonal, which only its neighbours can fill. So it joins all their
+    /// cells, and is eliminated no earlier than they are.
+    fn delay_dense_rows(&mut self, layout: &Layout, pattern: &Pattern) {
+        let is_dense = |face: usize| pattern.neighbours[face].len() > MOST_IN_A_CELL && layout.sources[face].is_empty();
+        let (mut added, mut last_row) = (Vec::new(), Vec::new());
+        for face in (0..pattern.faces()).filter(|&face| is_dense(face)) {
+            last_row.resize(self.count, NONE);
+            let cells =
+                pattern.row(face).filter(|&(other, _)| !is_dense(other)).flat_map(|(other, _)| &self.of_face[other]);
+            let new =
+                cells.filter(|&&cell| std::mem::replace(&mut last_row[cell as usize], face as u32) != face as u32);
+            added.extend(new.map(|&cell| (face as u32, cell)));
+        }
+        self.add(&added);
+    }
+
+    /// Puts each face into a further cell.
+    fn add(&mut self, pairs: &[(u32, u32)]) {
+        if !pairs.is_empty() {
+            let all = self.of_face.pairs().chain(pairs.iter().copied());
+            self.of_face = Lists::from_pairs(self.of_face.len(), all).to_sets();
         }
     }
 }
