@@ -46,8 +46,8 @@ tar -xf "build/hdgml-$version-$(uname -m)-linux.tar.gz" -C "$prefix" --strip-com
     loads static ""
     ./shared
     ./static
-    mpicc -O2 -shared -fPIC -fvisibility=hidden "$prefix"/share/hdgml/petsc/*.c $(pkg-config --cflags --libs hdgml PETSc) \
-        -lm -Wl,-z,defs -o libhdgml_petsc.so
+    mpicc -O2 -shared -fPIC -fvisibility=hidden "$prefix"/share/hdgml/petsc/*.c \
+        $(pkg-config --cflags --libs hdgml PETSc) -lm -Wl,-z,defs -o libhdgml_petsc.so
 )
 
 echo "== the tarball, through find_package"
@@ -63,7 +63,8 @@ export CARGO_TARGET_DIR=$work/target
     printf '[profile.release.package.hdgml]\nopt-level = 0\n'
 } >"$work/.cargo/config.toml"
 
-git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - | tar -xC "$work/repository"
+git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - |
+    tar -xC "$work/repository"
 cd "$work/repository"
 git init --quiet --initial-branch=main
 git add --all
@@ -76,9 +77,9 @@ cc "$work/poisson.c" $(PKG_CONFIG_PATH=$work/installed/lib/pkgconfig pkg-config 
 LD_LIBRARY_PATH=$work/installed/lib "$work/shared"
 
 with_cargo() {
-    mkdir "$work/$1"
-    printf '[package]\nname = "host"\nedition = "2024"\n[[bin]]\nname = "host"\npath = "../host.rs"\n' >"$work/$1/Cargo.toml"
-    printf '[dependencies]\nhdgml = { %s }\n' "$2" >>"$work/$1/Cargo.toml"
+    mkdir -p "$work/$1/src"
+    printf '[package]\nname = "host"\nedition = "2024"\n[dependencies]\nhdgml = { %s }\n' "$2" >"$work/$1/Cargo.toml"
+    cp "$work/host.rs" "$work/$1/src/main.rs"
     cp "$root/Cargo.lock" "$work/$1"
     (cd "$work/$1" && cargo run --release)
 }

@@ -1,7 +1,7 @@
 // hdgml for C++17: handles that free themselves, and exceptions in place of statuses.
 //
 // Each method does what the function of the same name in hdgml.h does. An array is anything contiguous with a size:
-// std::vector, std::array, a C array, a vector of Eigen or deal.II, or {pointer, size}. Indices are integers of 32 or
+// std::vector, std::array, a C array, a vector of deal.II, or {pointer, size}. Indices are integers of 32 or
 // 64 bits, signed or not, of one width in a call. An array that is too short is refused.
 
 #ifndef HDGML_HPP
