@@ -33,7 +33,7 @@ pub(super) struct Plan {
     pub(super) dim: usize,
     /// Whether the first level smooths on the mesh's own faces. In 3D, eliminating first would fill in too much.
     pub(super) starts_fine: bool,
-    /// Whether the cells have fewer faces than hexahedra do.
+    /// Whether the cells have fewer faces than quadrilaterals or hexahedra do.
     pub(super) has_simplices: bool,
     /// Whether the faces have more unknowns than a quadrilateral of order 2.
     pub(super) has_high_order: bool,
@@ -46,7 +46,8 @@ impl Plan {
     pub(super) fn new(hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
         let (dim, layout) = (hierarchy.tree().dim, &matrix.layout);
         let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
-        let has_simplices = (layout.faces() as f64) < 2.3 * hierarchy.tree().groups(0) as f64;
+        let has_simplices =
+            (layout.faces() as f64) < if dim == 2 { 1.7 } else { 2.3 } * hierarchy.tree().groups(0) as f64;
         Self {
             dim,
             starts_fine,
@@ -84,6 +85,8 @@ impl Plan {
             };
         }
         let (first, shrink, least): (f64, f64, f64) = match self.dim {
+            2 if self.has_simplices && self.linears == Linears::Unknown => (0.15, 0.55, 0.03),
+            2 if self.has_simplices => (0.2, 0.55, 0.03),
             2 => (0.3, 0.55, 0.03),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),

@@ -15,7 +15,7 @@ use crate::hierarchy::Level;
 use crate::support::{Lists, Schedule, offsets_of, span};
 
 /// The entries of the Schur complements in one batch, for each thread.
-const BATCH_ENTRIES: usize = 48 << 10;
+const BATCH_ENTRIES: usize = 24 << 10;
 
 pub(super) struct Smoother {
     /// The factors C.
@@ -101,7 +101,7 @@ fn phases(sized: &SizedLevel, threads: usize) -> [Lists; 5] {
     let level = sized.level;
     let entries = |group: usize| sized.sides_of(group).last().map_or(0, |(_, rows)| rows.end * rows.end) + 256;
     // Threads meet after every phase, so their batches are larger.
-    let pieces = if threads > 1 { 8 * threads } else { 1 };
+    let pieces = if threads > 1 { 16 * threads } else { 1 };
     let runs = Schedule::runs(0..level.groups(), BATCH_ENTRIES, entries);
     let mut eliminated = Vec::with_capacity(level.groups());
     runs.iter().enumerate().for_each(|(run, &(_, end))| eliminated.resize(end as usize, (run / pieces) as u32));
@@ -147,7 +147,7 @@ fn wave<'p>(
         let done = threads.try_map(tasks, |task: &[u32]| {
             let mut scratch = Scratch::default();
             task.iter()
-                .map(|&group| elimination.schur_complement(group as usize, &mut scratch))
+                .map(|&group| Ok(elimination.schur_complement(group as usize, &mut scratch)?.compacted(shop.pool)?))
                 .collect::<Attempt<Vec<_>>>()
         })?;
         store(&mut groups, eliminate, done.into_iter().flatten());

@@ -1,6 +1,6 @@
 //! What every step of a set-up works with: threads, scratch, and the matrices of single groups.
 
-use crate::dense::{Block, Packed, Precision, Triangles, View};
+use crate::dense::{Block, Packed, Precision, Triangles, View, Write};
 use crate::error::{Error, Result};
 use crate::support::{Buffer, Pool, Threads};
 use std::sync::{Mutex, PoisonError};
@@ -88,6 +88,21 @@ impl<'a> Square<'a> {
         let both = Block::strided(&mut self.buffer, size, self.sides * size, self.stride);
         let side = |side: usize| both.part(live.clone(), side * size + live.start..(side + 1) * size);
         Triangles { sides: [side(0), side(self.sides - 1)] }
+    }
+
+    /// The lower triangles of what is left, without the room that the eliminated unknowns took.
+    pub(super) fn compacted(self, pool: &'a Pool<'a>) -> Result<Self> {
+        if self.first == 0 {
+            return Ok(self);
+        }
+        let (size, mut copy) = (self.size(), Self::new(pool, self.size(), self.sides)?);
+        for (index, (side, _)) in copy.triangles().pairs().enumerate() {
+            for start in (0..size).step_by(16) {
+                let (rows, cols) = (start..size, start..size.min(start + 16));
+                side.part(rows.clone(), cols.clone()).write(Write::Assign, self.side(index).part(rows, cols));
+            }
+        }
+        Ok(copy)
     }
 
     /// Zeroes the lower triangles.
