@@ -108,7 +108,7 @@ fn without_comment(line: &[u8]) -> &[u8] {
 }
 
 /// A line has one kind of separator, so that decimal commas are refused, not split. Fails with the bad
-/// word, or with the line if its separators are mixed.
+/// word, or with the line if the word is likely to be a fragment.
 fn split_numbers<'a>(data: &'a [u8], numbers: &mut Vec<f64>) -> std::result::Result<(), &'a [u8]> {
     let separator = [b';', b','].into_iter().find(|mark| data.contains(mark));
     for word in data.split(|byte| separator.map_or(byte.is_ascii_whitespace(), |mark| mark == *byte)) {
@@ -118,7 +118,7 @@ fn split_numbers<'a>(data: &'a [u8], numbers: &mut Vec<f64>) -> std::result::Res
         let text = str::from_utf8(word).map_err(|_| word)?.trim().trim_matches('"');
         match text.parse() {
             Ok(number) => numbers.push(number),
-            Err(_) => split_fortran(text, numbers).ok_or(if text.contains([' ', '\t']) { data } else { word })?,
+            Err(_) => split_fortran(text, numbers).ok_or(if text.contains([' ', '\t', '(']) { data } else { word })?,
         }
     }
     Ok(())
@@ -156,7 +156,7 @@ fn not_a_number(word: &[u8]) -> String {
     let hint = match text.trim() {
         "" => "a cell is empty",
         text if text.contains("**") => "Fortran writes asterisks where a number is too wide for its format",
-        text if text.starts_with('(') || text.ends_with(['j', 'i']) => "are the values complex?",
+        text if text.contains('(') || text.ends_with(['j', 'i']) => "are the values complex?",
         text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => {
             "if it is a heading, start it with #"
         }
