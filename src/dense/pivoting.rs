@@ -16,6 +16,32 @@ pub(crate) struct PivotOrder {
 }
 
 impl PivotOrder {
+    /// The order for the first `n` unknowns of a front. `scratch` needs room for their block.
+    ///
+    /// Where it can, it puts the zero pivots on the diagonal of the front. A penalty there keeps the symmetry and the
+    /// sign of the Schur complement, which a smoother depends on.
+    pub(crate) fn of(front: Triangles, n: usize, scratch: &mut [f64], tolerance: f64) -> Self {
+        let whole = Block::new(scratch, n, n);
+        whole.write(Write::Assign, *front.sides[0].part(0..n, 0..n));
+        whole.mirror(*front.sides[1].part(0..n, 0..n));
+        let first = Self::find(whole, tolerance);
+        let (independent, dependent) = first.orders[1].split_at(first.rank);
+        if first.orders[0][first.rank..] == *dependent {
+            return first;
+        }
+        let principal = Block::new(scratch, first.rank, first.rank);
+        for (j, &col) in independent.iter().enumerate() {
+            (0..first.rank).for_each(|i| principal.set(i, j, front.get(independent[i] as usize, col as usize)));
+        }
+        let second = Self::find(principal, tolerance);
+        if second.rank < first.rank {
+            return first;
+        }
+        let composed =
+            |order: Vec<u32>| order.iter().map(|&k| independent[k as usize]).chain(dependent.iter().copied()).collect();
+        Self { orders: second.orders.map(composed), rank: first.rank }
+    }
+
     /// Partial pivoting on `a`, which is destroyed. Columns with no pivot above the tolerance move to the end.
     pub(crate) fn find(a: Block, tolerance: f64) -> Self {
         let n = a.rows();
@@ -113,7 +139,8 @@ pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
     true
 }
 
-/// Writes the mean of the two polar factors, (√(A Aᵀ) + √(Aᵀ A)) / 2, with the singular values kept above `floor`.
+/// Writes the mean of the two polar factors, (√(A Aᵀ) + √(Aᵀ A)) / 2, for a matrix scaled to entries near 1.
+/// A singular value below `floor` is a null direction, which has no scale of its own and counts as 1.
 /// Returns false if the decomposition fails, as it does for a NaN.
 #[must_use]
 pub(crate) fn polar_mean(a: View, floor: f64, mean: Block) -> bool {
@@ -131,7 +158,8 @@ pub(crate) fn polar_mean(a: View, floor: f64, mean: Block) -> bool {
     }
     let mut roots = vec![0.0; 2 * n * n];
     for (k, root) in roots.chunks_exact_mut(n).enumerate() {
-        let (vectors, weight) = (if k < n { &u } else { &v }, (values[k % n].max(floor) / 2.0).sqrt());
+        let value = if values[k % n] < floor { 1.0 } else { values[k % n] };
+        let (vectors, weight) = (if k < n { &u } else { &v }, (value / 2.0).sqrt());
         root.iter_mut().enumerate().for_each(|(i, entry)| *entry = vectors[(i, k % n)] * weight);
     }
     let roots = View::new(&roots, n, 2 * n);

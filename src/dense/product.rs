@@ -2,10 +2,14 @@
 
 use super::lanes::{Lanes, vectorized, with_width};
 use super::view::{Block, View, Write};
+use crate::support::has_room;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
+use std::cell::Cell;
 
 /// Packing the operands pays from this many entries of the left factor on.
 const PACKED_FROM: usize = 160 * 160;
+/// Address space, not memory: more than twice the last cache of any processor that one core sees.
+const ROOM_TO_PACK: usize = 1 << 30;
 
 /// C op= A B, where entry (k, j) of B is at `b + k * b_down + j * b_across`.
 #[derive(Clone, Copy)]
@@ -48,8 +52,16 @@ fn transposed<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product
 #[inline]
 fn run(product: &Product) {
     let (rows, cols, depth) = (product.c.rows(), product.c.cols(), product.a.cols());
+    let is_large = rows * depth >= PACKED_FROM && cols >= 64 && depth >= 48;
     // SAFETY: the constructors checked the shapes, and their callers keep C apart from A and B.
-    unsafe { if rows * depth >= PACKED_FROM && cols >= 64 && depth >= 48 { packed(product) } else { tiled(product) } }
+    unsafe { if is_large && can_pack() { packed(product) } else { tiled(product) } }
+}
+
+/// On its first product a thread gets a buffer of twice the last cache from faer, which aborts if there is no room.
+fn can_pack() -> bool {
+    thread_local!(static HAS_BUFFER: Cell<bool> = const { Cell::new(false) });
+    HAS_BUFFER.set(HAS_BUFFER.get() || has_room(ROOM_TO_PACK));
+    HAS_BUFFER.get()
 }
 
 /// # Safety

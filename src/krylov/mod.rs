@@ -2,12 +2,14 @@
 
 mod cg;
 mod gmres;
+mod lifting;
 mod run;
 
 use crate::error::{Result, fail};
 use crate::mesh::check_finite;
 use crate::precond::Precond;
 use crate::support::{Choice, Options, copied};
+use lifting::Lifting;
 use run::Run;
 use std::ops::ControlFlow;
 
@@ -133,7 +135,8 @@ impl Precond {
             Solver::Auto => Solver::Gmres,
             chosen => chosen,
         };
-        let mut run = Run::new(self, settings, b, &mut guess, monitor)?;
+        let lifting = Lifting::new(values, b, &mut guess)?;
+        let mut run = Run::new(self, settings, lifting.as_ref().map_or(b, |lifting| &lifting.b), &mut guess, monitor)?;
         let outcome = loop {
             let outcome = run.iterate(match solver {
                 Solver::Cg => cg::cycle,
@@ -146,12 +149,9 @@ impl Precond {
                 _ => break outcome,
             }
         };
-        let convergence = Convergence {
-            outcome,
-            iterations: run.iterations,
-            residual: run.relative_residual(),
-            solver: solver.name(),
-        };
+        let (iterations, residual) = (run.iterations, run.relative_residual());
+        let residual = lifting.map_or(residual, |lifting| lifting.finish(values, b, &mut guess));
+        let convergence = Convergence { outcome, iterations, residual, solver: solver.name() };
         host.iter().zip(guess).for_each(|(&unknown, value)| x[unknown as usize] = value);
         Ok(convergence)
     }

@@ -1,7 +1,8 @@
 //! Dense element matrices, collected one at a time.
 
-use crate::error::{Error, Result, fail, require};
+use crate::error::{Result, fail, require};
 use crate::mesh::{Flags, HostArray, Index, Mesh, check_length};
+use crate::support::grow;
 
 /// Element matrices that wait to become a [`Matrix`](super::Matrix), through [`Entries::Elements`](super::Entries).
 #[derive(Clone, Debug)]
@@ -47,9 +48,9 @@ impl Assembly {
                 ));
             }
         }
-        let refused = |_| Error::OutOfMemory(format!("no memory is left to store element {element}"));
-        self.values.try_reserve(kept.len() * kept.len()).map_err(refused)?;
-        self.maps.try_reserve(kept.len()).and(self.sizes.try_reserve(1)).map_err(refused)?;
+        grow(&mut self.values, kept.len() * kept.len())?;
+        grow(&mut self.maps, kept.len())?;
+        grow(&mut self.sizes, 1)?;
         let before = self.values.len();
         for &(i, _, row_sign) in &kept {
             for &(j, _, col_sign) in &kept {

@@ -5,7 +5,7 @@ use super::entries::{Compressed, Entries};
 use crate::dense::prefetch_all;
 use crate::error::{Error, Result, fail};
 use crate::mesh::{Flags, Index, Layout, NONE};
-use crate::support::{Lists, filled};
+use crate::support::{Lists, ensure_room, filled, grow};
 use std::sync::Arc;
 
 /// The entries in the free rows and the masked columns: our row, the host's column, the value.
@@ -53,6 +53,7 @@ impl<I: Index> Import<'_, I> {
 
     fn pattern_of_rows(&self, rows: &Compressed<I>, every_row: bool) -> Result<Arc<Pattern>> {
         let layout = self.layout;
+        ensure_room(32 * layout.faces())?;
         let (mut lists, mut list) = (Lists::with_capacity(layout.faces(), 7 * layout.faces()), Vec::new());
         for (face, unknowns) in layout.unknowns.iter().enumerate() {
             let (mut length, mut last) = (usize::MAX, NONE);
@@ -69,6 +70,7 @@ impl<I: Index> Import<'_, I> {
                     let other = layout.face_of[column];
                     at += 1;
                     if other != last && other != NONE {
+                        grow(&mut list, 2)?;
                         list.push(other);
                         last = other;
                         // Likewise, the columns of a face nearly always stand together.
@@ -88,13 +90,15 @@ impl<I: Index> Import<'_, I> {
             if !list.contains(&(face as u32)) {
                 list.push(face as u32);
             }
+            lists.reserve(list.len())?;
             lists.push_set(&mut list);
         }
-        Ok(Arc::new(Pattern::new(layout.starts.clone(), lists)))
+        self.pattern_from(lists)
     }
 
     fn pattern_of_entries(&self) -> Result<Arc<Pattern>> {
         let layout = self.layout;
+        ensure_room(8 * layout.faces())?;
         let mut pairs: Vec<(u32, u32)> = (0..layout.faces() as u32).map(|face| (face, face)).collect();
         // A small table of the pairs seen last keeps most repeats out of the list.
         let mut recent = filled(1 << 14, u64::MAX)?;
@@ -103,15 +107,22 @@ impl<I: Index> Import<'_, I> {
             let key = u64::from(pair.0) << 32 | u64::from(pair.1);
             let slot = &mut recent[(key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 50) as usize];
             if pair.0 != NONE && pair.1 != NONE && std::mem::replace(slot, key) != key {
-                if pairs.try_reserve(1).is_err() || pairs.len() >= u32::MAX as usize {
-                    fail!(OutOfMemory, "no room for more than {} pairs of coupled faces", pairs.len());
+                if pairs.len() >= u32::MAX as usize {
+                    fail!(TooLarge, "there are more than {} pairs of coupled faces", pairs.len());
                 }
+                grow(&mut pairs, 1)?;
                 pairs.push(pair);
             }
             Ok(())
         })?;
+        ensure_room(20 * pairs.len())?;
         let lists = Lists::from_pairs(layout.faces(), pairs.iter().copied()).to_sets();
-        Ok(Arc::new(Pattern::new(layout.starts.clone(), lists)))
+        self.pattern_from(lists)
+    }
+
+    fn pattern_from(&self, rows: Lists) -> Result<Arc<Pattern>> {
+        ensure_room(32 * (rows.len() + rows.items().len()))?;
+        Ok(Arc::new(Pattern::new(self.layout.starts.clone(), rows)))
     }
 
     fn fill(&self, pattern: Arc<Pattern>) -> Result<Filled> {
@@ -142,6 +153,7 @@ impl<I: Index> Import<'_, I> {
                     known = Some(columns);
                     plain = self.is_whole_row(pattern, face, columns);
                     places.clear();
+                    grow(&mut places, entries.len())?;
                     let mut finder = Finder::new(layout, pattern);
                     for at in entries.clone().filter(|_| !plain) {
                         let col = rows.index(row as usize, at)?;
@@ -162,6 +174,7 @@ impl<I: Index> Import<'_, I> {
                     if place != NONE {
                         target[place as usize] += value;
                     } else if value != 0.0 {
+                        grow(masked, 1)?;
                         masked.push((ours as u32, rows.index(row as usize, at)? as u32, value));
                     }
                 }
@@ -195,7 +208,9 @@ impl<I: Index> Import<'_, I> {
                         pattern.values_of(face).start + (ours - layout.range(face).start) * pattern.width(face);
                     blocks.values[row_start + place] += value;
                 }
-                None if layout.face_of[col] == NONE => masked.push((ours as u32, col as u32, value)),
+                None if layout.face_of[col] == NONE => {
+                    grow(masked, 1).map(|()| masked.push((ours as u32, col as u32, value)))?
+                }
                 None => outside = outside.or(Some((row, col))),
             }
             Ok(())

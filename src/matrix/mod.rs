@@ -3,15 +3,18 @@
 mod assembly;
 mod blocks;
 mod entries;
+mod halves;
 mod import;
+mod prescribed;
 mod survey;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::{Blocks, Pattern};
 pub use entries::Entries;
+pub(crate) use prescribed::Prescribed;
 pub(crate) use survey::{Signs, Survey, noise};
 
-use crate::error::{Result, fail, require};
+use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
 use crate::support::{Threads, bytes_of, zeroed};
 use import::{Import, MaskedColumns};
@@ -145,34 +148,5 @@ impl Values {
         self.masked_columns
             .iter()
             .try_for_each(|&(row, col, value)| visit(host[row as usize] as usize, col as usize, value))
-    }
-
-    /// Refuses one triangle of a symmetric matrix that came without its flag. A truly triangular matrix, as upwinding
-    /// can give, differs in that the triangle is missing by blocks, not inside the diagonal blocks as well.
-    fn refuse_half<I: Index>(&self, entries: Entries<I>, flags: Flags) -> Result<()> {
-        // For each triangle: whether it has a nonzero inside a diagonal block, and one outside.
-        let mut seen = [[false; 2]; 2];
-        let pattern = &*self.blocks.pattern;
-        for face in 0..pattern.faces() {
-            let (block, unknowns) = (self.blocks.diagonal_transposed(face), &self.layout.unknowns[face]);
-            for (i, j) in (0..block.rows()).flat_map(|i| (0..block.rows()).map(move |j| (i, j))) {
-                seen[usize::from(unknowns[i] < unknowns[j])][0] |= i != j && block.get(j, i) != 0.0;
-            }
-            if seen[0][0] && seen[1][0] {
-                return Ok(());
-            }
-        }
-        // Explicit zeros count here: whoever stores both triangles means both.
-        entries.visit(self.layout.mesh.unknowns(), flags, |row, col, _| {
-            seen[usize::from(row < col)][1] |= row != col;
-            Ok(())
-        })?;
-        for (stored, name) in [(0, "LOWER"), (1, "UPPER")] {
-            if seen[stored][0] && !seen[1 - stored][1] {
-                let triangle = name.to_lowercase();
-                fail!(InvalidArgument, "only the {triangle} triangle of the matrix is given: is HDGML_{name} missing?");
-            }
-        }
-        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 mod basis;
 mod indices;
 mod layout;
+mod pieces;
 
 pub use basis::ModalBasis;
 pub(crate) use basis::{Basis, Bounds, check_dim};

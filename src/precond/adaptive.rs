@@ -105,6 +105,7 @@ pub(super) fn build_geometric(
              is created; method=aml needs none of them"
         ),
     };
+    let vectors = vectors.spanning_constraints(matrix);
     let precision = settings.precision.unwrap_or(Precision::Single);
     let recipe = Recipe { levels, step: &geometric_step, kept: vectors.kept(), precision };
     Ok((Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop)?, format!("{} ({})", vectors.count, vectors.origin)))

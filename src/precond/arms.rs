@@ -40,13 +40,16 @@ impl<'p> Arms<'p> {
             let first_fine =
                 |face| levels.levels[..height].iter().rev().fold(face, |lump, lower| lower.first_member(lump));
             for arm in 0..level.interior_faces() {
-                let (members, mut start) = (&levels.order[first_fine(arm)..first_fine(arm + 1)], 0);
-                for &face in members {
-                    places[face as usize] = (faces.len() as u32, start);
-                    start += matrix.blocks.pattern.size(face as usize) as u32;
-                }
-                faces.push(members.iter().copied());
-                heights.push(height);
+                let members = &levels.order[first_fine(arm)..first_fine(arm + 1)];
+                matrix.layout.for_pieces(basis, members, &mut |piece| {
+                    let mut start = 0;
+                    for &face in piece {
+                        places[face as usize] = (faces.len() as u32, start);
+                        start += matrix.blocks.pattern.size(face as usize) as u32;
+                    }
+                    faces.push(piece.iter().copied());
+                    heights.push(height);
+                });
             }
         }
         let restrictions = shop.threads.try_map(heights.into_iter().enumerate().collect(), |(arm, height)| {
@@ -163,7 +166,7 @@ fn restriction<'p>(
     let unknowns = || faces.iter().flat_map(|&face| layout.range(face as usize));
     let host = |unknown: usize| layout.unknowns.items()[unknown] as usize;
     let (size, scale) = (unknowns().count(), &matrix.survey.columns);
-    if height == 0 || faces.len() == 1 || faces.iter().any(|&face| layout.sources[face as usize].is_empty()) {
+    if height == 0 || faces.len() == 1 {
         let mut identity = shop.pool.take(size * size)?;
         identity.fill(0.0);
         unknowns().enumerate().for_each(|(k, unknown)| identity[k * size + k] = scale[unknown]);

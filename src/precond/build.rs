@@ -1,6 +1,7 @@
 //! From the settings to a finished operator.
 
 use super::downwind::Downwind;
+use super::kept_columns::Split;
 use super::operator::{Operator, Workspace};
 use super::plan::Plan;
 use super::settings::{Method, Settings};
@@ -74,14 +75,20 @@ impl Built {
         threads: &Threads,
         spare: &Mutex<Vec<Packed>>,
     ) -> Result<Self> {
-        let (started, budget) = (Instant::now(), Budget::new(settings.max_memory));
+        let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.0.layout.faces()));
         jacobi::check_rows(&matrix.0)?;
+        let split = Split::if_needed(matrix, &budget)?;
+        let matrix = &split.as_ref().map_or(matrix, |split| &split.matrix).clone();
         let pool = Pool::new(&budget, threads.count());
         let shop = Workshop { threads, pool: &pool, spare };
         let (operator, smooth_vectors) = threads.run(|| operator(matrix, symbolic, settings, &shop))?;
         drop(pool);
+        let operator = match split {
+            Some(split) => split.around(operator),
+            None => operator,
+        };
         let traits = operator.traits();
-        if traits.dropped + traits.penalized > 0 {
+        if traits.dropped + traits.penalized > 0 || traits.has_singular_blocks {
             jacobi::check_faces(&matrix.0)?;
         }
         let kept = Budget::new(settings.max_memory);

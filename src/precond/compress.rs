@@ -13,6 +13,7 @@ use crate::dense::{
 use crate::error::{Error, Result};
 use crate::support::{Buffer, Pool, Threads, span};
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A mode that passes from face to face at no cost in energy is coupled by 1/√2. The coarse space must hold such a
 /// mode far more accurately than others, and unlike the constant it is not known beforehand.
@@ -70,6 +71,8 @@ pub(super) struct Compression<'a, 'p> {
     /// None keeps the given vectors alone.
     pub(super) threshold: Option<Threshold>,
     pub(super) zero_pivot: f64,
+    /// Counts the singular diagonal blocks.
+    pub(super) singular: &'a AtomicUsize,
 }
 
 /// The entries of a list that the earlier phases have filled.
@@ -121,7 +124,9 @@ impl<'p> Compression<'_, 'p> {
         match packed_inverse {
             None => {
                 sum_of_side(0, factor);
-                factorize().map_err(|_| Failure::Indefinite)?;
+                if factorize().map_err(|_| Failure::Indefinite)? > 0 {
+                    self.singular.fetch_add(1, Relaxed);
+                }
             }
             Some(mut packed_inverse) => {
                 let mut scratch = self.pool.take(size * (size + 3))?;
@@ -134,7 +139,7 @@ impl<'p> Compression<'_, 'p> {
                 scratch.fill(0.5f64.sqrt());
                 factor.scale(&scratch[..size], &scratch[..size]);
                 if !matches!(factorize(), Ok(0)) {
-                    let floor = 1e-12 * diagonal.max_abs().max(1.0);
+                    let floor = 1e-10 * diagonal.max_abs().max(1.0);
                     if !dense::polar_mean(*diagonal, floor, factor) || factorize().is_err() {
                         Err(Error::NotFinite("a Schur complement overflowed: check the matrix's scaling".into()))?;
                     }
@@ -144,6 +149,7 @@ impl<'p> Compression<'_, 'p> {
                 solve_transposed_from_right(scaled, *factor);
                 diagonal.write(Write::Assign, *scaled);
                 if !dense::invert(diagonal, 1e-8, scratch) {
+                    self.singular.fetch_add(1, Relaxed);
                     // A singular block is smoothed as if it were definite, and left to the coarse level.
                     diagonal.set_identity();
                 }

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::hierarchy::Levels;
 use crate::matrix::{Blocks, Signs, Survey};
 use crate::support::{ensure_room, offsets_of};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 /// What a level does after its elimination.
@@ -94,8 +95,11 @@ impl Cycle {
                     let kept =
                         Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
                     let zero_pivot = elimination.tolerance(sized.len() - 1);
-                    let compression = Compression { sized: last, pool: shop.pool, sides, kept, threshold, zero_pivot };
-                    Some(Smoother::build(&elimination, &compression, above, precision, shop)?)
+                    let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
+                    let compression = Compression { sized: last, pool, sides, kept, threshold, zero_pivot, singular };
+                    let built = Smoother::build(&elimination, &compression, above, precision, shop)?;
+                    cycle.traits.has_singular_blocks |= singular.load(Relaxed) > 0;
+                    Some(built)
                 }
             };
             let repairs = elimination.into_repairs();

@@ -3,7 +3,7 @@
 use super::coarse_matrix::{CoarseMatrix, Columns};
 use super::fronts::{FineMatrix, Part, Run, SizedLevel};
 use super::workshop::{Attempt, Failure, Square, Workshop};
-use crate::dense::{Block, Fronts, Packed, PackedSlots, PivotOrder, Precision, Stencils, Triangles, Write};
+use crate::dense::{Fronts, Packed, PackedSlots, PivotOrder, Precision, Stencils, Triangles};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::support::Schedule;
@@ -14,6 +14,8 @@ const LARGEST_MULTIPLIER: f64 = 64.0;
 /// What replaces a zero pivot that is coupled to the boundary, as the mean pressure of a group is. It turns the
 /// constraint into a penalty, and costs about as many digits through rounding as through the change itself.
 const PENALTY: f64 = -1e-7;
+/// Couplings of a zero pivot below this are rounding errors.
+const UNCOUPLED: f64 = 1e-9;
 
 /// Where the first level of an elimination gets its numbers.
 pub(super) enum Source<'a, 'p> {
@@ -108,7 +110,10 @@ impl<'a, 'p> Elimination<'a, 'p> {
 
     /// Rounding errors add up over all the unknowns below a front, and a pivot within them counts as zero.
     pub(super) fn tolerance(&self, depth: usize) -> f64 {
-        1e-15 * (self.unknowns / self.levels[depth].level.groups()).max(100) as f64
+        // Nonsymmetric and singular, a coarse level is inconsistent, and a zero pivot that passed would blow that up.
+        let is_inconsistent = matches!(self.source, Source::Coarse(..)) && self.slots[depth].len() == 2;
+        (if is_inconsistent { 1e-13 } else { 1e-15 })
+            * (self.unknowns / self.levels[depth].level.groups()).max(100) as f64
     }
 
     /// Eliminates everything inside a group of the last level, and returns its Schur complement.
@@ -136,8 +141,8 @@ impl<'a, 'p> Elimination<'a, 'p> {
                 count => self.repair(|repairs| repairs.dropped += count),
             }
         } else if !self.eliminate_unpivoted(depth, interior, front.triangles()) {
-            self.assemble(depth, group, &children, &mut front, scratch);
-            self.eliminate_pivoted(depth, group, interior, front.triangles())?;
+            let mut assemble = |front: &mut Square| self.assemble(depth, group, &children, front, scratch);
+            self.eliminate_pivoted(depth, group, interior, &mut front, &mut assemble)?;
         }
         for (side, slots) in self.slots[depth].iter().enumerate() {
             slots.claim(group).push_factor(front.side(side).columns(0..interior));
@@ -187,23 +192,43 @@ impl<'a, 'p> Elimination<'a, 'p> {
             })
     }
 
-    fn eliminate_pivoted(&self, depth: usize, group: usize, interior: usize, front: Triangles) -> Result<()> {
+    fn eliminate_pivoted(
+        &self,
+        depth: usize,
+        group: usize,
+        interior: usize,
+        front: &mut Square,
+        assemble: &mut dyn FnMut(&mut Square),
+    ) -> Result<()> {
+        assemble(front);
         let mut copy = self.shop.pool.take(interior * interior)?;
-        let copy = Block::new(&mut copy, interior, interior);
-        copy.write(Write::Assign, *front.sides[0].part(0..interior, 0..interior));
-        copy.mirror(*front.sides[1].part(0..interior, 0..interior));
-        let order = PivotOrder::find(copy, self.tolerance(depth));
-        order.apply(front);
-        let (zeros, has_boundary) = (interior - order.rank, front.size() > interior);
-        (order.rank..interior)
-            .for_each(|k| front.set(k, k, front.get(k, k) + if has_boundary { PENALTY } else { 1.0 }));
-        front.eliminate(interior, 0.0, self.shop.threads).map_err(|_| {
-            Error::NotFinite(format!(
-                "the factorization overflowed in a front of {interior} unknowns: check the matrix's scaling"
-            ))
-        })?;
+        let order = PivotOrder::of(front.triangles(), interior, &mut copy, self.tolerance(depth));
+        let factorize = |front: Triangles, null: &[usize]| {
+            order.apply(front);
+            for k in order.rank..interior {
+                front.set(k, k, front.get(k, k) + if null.binary_search(&k).is_ok() { 1.0 } else { PENALTY });
+            }
+            front.eliminate(interior, 0.0, self.shop.threads).map_err(|_| {
+                Error::NotFinite(format!(
+                    "the factorization overflowed in a front of {interior} unknowns: check the matrix's scaling"
+                ))
+            })
+        };
+        let (zeros, boundary) = (order.rank..interior, interior..front.size());
+        let mut null: Vec<usize> = zeros.clone().filter(|_| boundary.is_empty()).collect();
+        factorize(front.triangles(), &null)?;
+        if !boundary.is_empty() {
+            // A zero pivot that does not reach the boundary is the null direction of a piece inside this group.
+            let reach = |side: usize, k: usize| front.side(side).part(boundary.clone(), k..k + 1).max_abs();
+            null.extend(zeros.clone().filter(|&k| (reach(0, k) * PENALTY.abs()).min(reach(1, k)) < UNCOUPLED));
+            if !null.is_empty() {
+                assemble(front);
+                factorize(front.triangles(), &null)?;
+            }
+        }
         self.repair(|repairs| {
-            *(if has_boundary { &mut repairs.penalized } else { &mut repairs.dropped }) += zeros;
+            repairs.dropped += null.len();
+            repairs.penalized += zeros.len() - null.len();
             repairs.pivoted[depth].push((group, order));
         });
         Ok(())

@@ -1,5 +1,6 @@
 //! The inverses of the diagonal blocks, and the checks that name a singular face.
 
+use super::two_level::Smoothing;
 use super::workshop::Workshop;
 use crate::dense::{Block, Panels, Precision, View, Write, choose_directions, invert};
 use crate::error::{Error, Result, fail};
@@ -9,7 +10,11 @@ use crate::matrix::Values;
 pub(super) const SINGULAR_PIVOT: f64 = 1e-14;
 
 /// Panels whose restriction is `damping` times D⁻¹, and whose prolongation is its transpose.
-pub(super) fn inverses(matrix: &Values, damping: f64, shop: &Workshop) -> Result<Panels> {
+pub(super) fn inverses(
+    matrix: &Values,
+    Smoothing { damping, constraints, .. }: Smoothing,
+    shop: &Workshop,
+) -> Result<Panels> {
     let pattern = &*matrix.blocks.pattern;
     let mut stencils = Panels::stencils(pattern.faces());
     (0..pattern.faces()).for_each(|face| stencils.push(pattern.range(face), std::iter::once(pattern.range(face))));
@@ -23,7 +28,9 @@ pub(super) fn inverses(matrix: &Values, damping: f64, shop: &Workshop) -> Result
             let block = Block::new(block, size, size);
             block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
             block.scale(scale, scale);
-            if !invert(block, SINGULAR_PIVOT, scratch) {
+            if matrix.layout.sources[face].is_empty() && block.max_abs() < 1e-4 {
+                block.set(0, 0, constraints);
+            } else if !invert(block, SINGULAR_PIVOT, scratch) {
                 fail!(Singular, "the diagonal block of {} is singular", matrix.layout.describe(face, matrix.base));
             }
             scratch.iter_mut().zip(scale).for_each(|(damped, scale)| *damped = damping * scale);

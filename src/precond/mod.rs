@@ -13,6 +13,7 @@ mod eliminate;
 mod estimate;
 mod fronts;
 mod jacobi;
+mod kept_columns;
 mod operator;
 mod plan;
 mod report;

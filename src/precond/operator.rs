@@ -43,6 +43,8 @@ pub(super) struct Traits {
     /// Zero pivots that were dropped as null directions, and those that became a penalty.
     pub(super) dropped: usize,
     pub(super) penalized: usize,
+    /// Whether a smoother met a singular block.
+    pub(super) has_singular_blocks: bool,
 }
 
 #[derive(Clone)]

@@ -58,6 +58,7 @@ impl Settings {
                     before: options.count("pre_smooth", 0..=100)?.unwrap_or(before),
                     after: options.count("post_smooth", 0..=100)?.unwrap_or(after),
                     damping: options.number("damping", 0.001..=2.0)?.unwrap_or(1.0),
+                    constraints: f64::from(method == Method::Bj),
                 },
                 degrees: Degrees {
                     order: options.count("order", 0..=30)?,

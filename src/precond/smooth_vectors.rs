@@ -2,7 +2,7 @@
 
 use super::compress::Kept;
 use crate::error::Result;
-use crate::matrix::Values;
+use crate::matrix::{Values, noise};
 use crate::mesh::Basis;
 use crate::support::zeroed;
 
@@ -71,6 +71,18 @@ impl SmoothVectors {
                     .for_each(|(axis, value)| *value += weight * (point[axis] - origin[axis]));
             }
         })
+    }
+
+    /// Gives the unknowns on no face independent entries, so that a level which keeps nothing but these vectors
+    /// still holds their constraints.
+    pub(super) fn spanning_constraints(mut self, matrix: &Values) -> Self {
+        for face in (0..matrix.layout.faces()).filter(|&face| matrix.layout.sources[face].is_empty()) {
+            let unknown = matrix.layout.range(face).start;
+            for at in unknown * self.count..(unknown + 1) * self.count {
+                self.values[at] = noise(at) * matrix.survey.columns[unknown];
+            }
+        }
+        self
     }
 
     /// The constants, if the matrix nearly annihilates those of some usual layout of a face.

@@ -18,6 +18,8 @@ pub(super) struct Smoothing {
     pub(super) before: usize,
     pub(super) after: usize,
     pub(super) damping: f64,
+    /// Stands for the inverse of the zero on the diagonal of a constraint: 0 where a coarse solve sees to those.
+    pub(super) constraints: f64,
 }
 
 pub(super) struct TwoLevel {
@@ -41,7 +43,7 @@ impl TwoLevel {
     pub(super) fn block_jacobi(matrix: &Values, smoothing: Smoothing, shop: &Workshop) -> Result<Self> {
         let (started, pattern) = (Instant::now(), &matrix.blocks.pattern);
         ensure_room(128 * pattern.faces())?;
-        let jacobi = jacobi::inverses(matrix, smoothing.damping, shop)?;
+        let jacobi = jacobi::inverses(matrix, smoothing, shop)?;
         let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
         let fine = LevelReport { role: "block Jacobi", faces, unknowns, bytes: jacobi.bytes(), seconds };
         Ok(Self { smoothing, jacobi, coarse: None, fine, matrix_bytes: matrix.blocks.bytes() })

@@ -1,6 +1,7 @@
 //! Many short lists in one array.
 
-use super::bytes_of;
+use super::{bytes_of, grow};
+use crate::error::{Result, fail};
 use std::ops::Range;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,6 +64,15 @@ impl<T: Copy> Lists<T> {
         });
         offsets.pop();
         Self { offsets, items }
+    }
+
+    /// Makes room for `items` more, where nothing bounds their number in advance.
+    #[inline]
+    pub(crate) fn reserve(&mut self, items: usize) -> Result<()> {
+        if self.items.len() + items > u32::MAX as usize {
+            fail!(TooLarge, "there are more than {} pairs of coupled faces", u32::MAX);
+        }
+        grow(&mut self.items, items)
     }
 
     #[inline]

@@ -6,6 +6,8 @@ use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 const HUGE_PAGE: usize = 2 << 20;
+/// Small vectors and messages abort the process if they find no memory, so large allocations leave them this much.
+const ROOM_FOR_SMALL: usize = 1 << 20;
 
 pub(crate) fn bytes_of<T>(items: &[T]) -> usize {
     size_of_val(items)
@@ -14,8 +16,11 @@ pub(crate) fn bytes_of<T>(items: &[T]) -> usize {
 /// `len` zeros, untouched until used and on huge pages where the system grants them.
 pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
     let bytes = len.saturating_mul(size_of::<T>());
-    let refused = |()| Error::OutOfMemory(format!("the system refused an allocation of {bytes} bytes"));
-    let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(refused)?;
+    let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(|()| refusal(bytes))?;
+    if bytes >= 4096 && !has_room(ROOM_FOR_SMALL) {
+        drop(items);
+        return Err(refusal(bytes));
+    }
     if bytes >= HUGE_PAGE {
         advise_huge_pages(bytemuck::cast_slice_mut(&mut items));
     }
@@ -37,11 +42,26 @@ pub(crate) fn copied<T: Pod>(from: &[T]) -> Result<Vec<T>> {
 /// Fails unless the system would grant `bytes` now. Index arrays are many and small, and would abort the process
 /// if they ran out of memory, so each step that builds them asks first for more than it will need.
 pub(crate) fn ensure_room(bytes: usize) -> Result<()> {
+    if bytes < 4096 || has_room(bytes.saturating_add(ROOM_FOR_SMALL)) { Ok(()) } else { Err(refusal(bytes)) }
+}
+
+pub(crate) fn has_room(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
-    if probe.try_reserve_exact(bytes).is_err() {
-        fail!(OutOfMemory, "the system refused an allocation of {bytes} bytes");
+    probe.try_reserve_exact(bytes).is_ok() && std::hint::black_box(probe).capacity() > 0
+}
+
+fn refusal(bytes: usize) -> Error {
+    Error::OutOfMemory(format!("the system refused an allocation of {bytes} bytes"))
+}
+
+/// Makes room for `more` items in a vector whose final length is not known.
+#[inline]
+pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
+    if items.capacity() - items.len() < more {
+        let len = items.len().saturating_add(more).max(2 * items.len());
+        ensure_room(len.saturating_mul(size_of::<T>()))?;
+        items.try_reserve_exact(len - items.len()).map_err(|_| refusal(len.saturating_mul(size_of::<T>())))?;
     }
-    std::hint::black_box(&probe);
     Ok(())
 }
 
@@ -61,13 +81,19 @@ fn advise_huge_pages(memory: &mut [u8]) {
 /// The bytes that one set-up holds, against the option `max_memory`.
 pub(crate) struct Budget {
     limit: usize,
+    /// What the system must still grant as the set-up grows: a slab of the pool, and the index arrays.
+    headroom: usize,
     used: AtomicUsize,
     peak: AtomicUsize,
 }
 
 impl Budget {
     pub(crate) fn new(limit: usize) -> Self {
-        Self { limit, used: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
+        Self { limit, headroom: 0, used: AtomicUsize::new(0), peak: AtomicUsize::new(0) }
+    }
+
+    pub(crate) fn for_set_up(limit: usize, faces: usize) -> Self {
+        Self { headroom: (9 << 20) + 256 * faces, ..Self::new(limit) }
     }
 
     pub(crate) fn charge(&self, bytes: usize) -> Result<()> {
@@ -76,8 +102,8 @@ impl Budget {
             self.release(bytes);
             fail!(OutOfMemory, "the set-up needs at least {used} bytes, but max_memory is {}", self.limit);
         }
-        self.peak.fetch_max(used, Relaxed);
-        Ok(())
+        let peak = self.peak.fetch_max(used, Relaxed);
+        if used >> 20 > peak >> 20 { ensure_room(self.headroom) } else { Ok(()) }
     }
 
     pub(crate) fn release(&self, bytes: usize) {
@@ -90,7 +116,8 @@ impl Budget {
 
     pub(crate) fn zeroed<T: Pod>(&self, len: usize) -> Result<Vec<T>> {
         self.charge(len.saturating_mul(size_of::<T>()))?;
-        zeroed(len)
+        let items = zeroed(len)?;
+        if bytes_of(&items) >= 1 << 20 { ensure_room(self.headroom).map(|()| items) } else { Ok(items) }
     }
 }
 

@@ -41,6 +41,8 @@ impl Threads {
         if count <= 1 {
             return Ok(Self::ONE);
         }
+        // Their stacks, and what they allocate as they start.
+        super::ensure_room(count * (3 << 20))?;
         count_forks();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("hdgml-{i}")).build();
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;

@@ -1,0 +1,66 @@
+//! Dirichlet values that stand in b with a huge weight: a penalty, or rows of ones in a matrix of tiny entries.
+//!
+//! They would make up all of ‖b‖, and a solve would stop with the other unknowns still wrong. So the solution is split
+//! into x₀, which holds those values, and a remainder whose right-hand side b - A x₀ has the size of the other rows.
+
+use super::run::norm;
+use crate::dense::add_scaled;
+use crate::error::Result;
+use crate::matrix::{Prescribed, Values};
+use crate::support::{Threads, zeroed};
+
+/// A penalty of 1e4 leaves couplings of this size, in the scale of the survey.
+const WEAK: f64 = 1e-2;
+/// The split is made only if it shrinks the right-hand side this many times.
+const LEAST_GAIN: f64 = 16.0;
+
+pub(super) struct Lifting {
+    /// x₀, which is zero outside the rows that prescribe.
+    values: Vec<f64>,
+    /// The right-hand side of the remainder.
+    pub(super) b: Vec<f64>,
+}
+
+impl Lifting {
+    /// None unless prescribed values dominate `b`. Otherwise turns the guess `x` into one for the remainder.
+    pub(super) fn new(matrix: &Values, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
+        if !is_led_by_a_lone_row(matrix, b) {
+            return Ok(None);
+        }
+        let prescribed = Prescribed::find(matrix, WEAK)?;
+        let (mut values, mut rest) = (zeroed(b.len())?, zeroed(b.len())?);
+        prescribed.add_solution(b, &mut values);
+        matrix.blocks.multiply(&Threads::ONE, &values, Some(b), &mut rest);
+        // Within its block such a row holds but for rounding, which the huge weight would blow up.
+        for (face, row) in prescribed.rows.pairs().map(|(face, row)| (face as usize, row as usize)) {
+            let outside = matrix.row(face, row).filter(|&(column, _)| !prescribed.holds(face, column));
+            rest[row] = -outside.map(|(column, value)| value * values[column]).sum::<f64>();
+        }
+        let size = norm(&rest);
+        if prescribed.rows.items().len() == b.len() || size.is_nan() || LEAST_GAIN * size >= norm(b) {
+            return Ok(None);
+        }
+        // For the same reason a guess cannot carry those unknowns, and they follow from the others.
+        let mut residual = zeroed(b.len())?;
+        prescribed.rows.items().iter().for_each(|&row| x[row as usize] = 0.0);
+        matrix.blocks.multiply(&Threads::ONE, x, Some(&rest), &mut residual);
+        prescribed.add_solution(&residual, x);
+        Ok(Some(Self { values, b: rest }))
+    }
+
+    /// Turns the remainder `x` into the solution for `b`, and returns its relative residual.
+    pub(super) fn finish(mut self, matrix: &Values, b: &[f64], x: &mut [f64]) -> f64 {
+        add_scaled(x, 1.0, &self.values);
+        matrix.blocks.multiply(&Threads::ONE, x, Some(b), &mut self.b);
+        norm(&self.b) / norm(b)
+    }
+}
+
+/// Whether the largest entry of `b` is in a row that hardly couples to other faces.
+fn is_led_by_a_lone_row(matrix: &Values, b: &[f64]) -> bool {
+    let heavier =
+        |best: (usize, f64), (row, value): (usize, &f64)| if value.abs() > best.1 { (row, value.abs()) } else { best };
+    let (pattern, (row, largest)) = (&*matrix.blocks.pattern, b.iter().enumerate().fold((0, 0.0), heavier));
+    let face = pattern.starts.partition_point(|&start| start as usize <= row) - 1;
+    largest > 0.0 && matrix.keeps_to(face, row, WEAK, |column| pattern.range(face).contains(&column))
+}

@@ -1,0 +1,100 @@
+//! The rows that prescribe values, as those of Dirichlet faces do: they involve only one another, within one face.
+
+use super::Values;
+use crate::dense::{Block, View, invert};
+use crate::error::Result;
+use crate::support::{Lists, ensure_room, grow, zeroed};
+
+/// The inverses have to be accurate, since their error is never corrected.
+const LEAST_PIVOT: f64 = 1e-6;
+
+pub(crate) struct Prescribed {
+    /// Those of each face, ascending.
+    pub(crate) rows: Lists,
+    /// Where the inverse of each face's block of them starts.
+    starts: Vec<usize>,
+    inverses: Vec<f64>,
+}
+
+impl Values {
+    /// The entries of a row of a face, each with its column.
+    pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (pattern, values) = (&*self.blocks.pattern, self.blocks.rows_transposed(face));
+        let columns = pattern.row(face).flat_map(|(other, _)| pattern.range(other)).enumerate();
+        columns.map(move |(place, column)| (column, values.get(place, row - pattern.range(face).start)))
+    }
+
+    /// Whether, in the scale of the survey, no entry of a row exceeds `weak` outside the columns that are `allowed`.
+    pub(crate) fn keeps_to(&self, face: usize, row: usize, weak: f64, allowed: impl Fn(usize) -> bool) -> bool {
+        let scale = &self.survey.columns;
+        self.row(face, row).all(|(column, value)| (value * scale[row] * scale[column]).abs() <= weak || allowed(column))
+    }
+}
+
+impl Prescribed {
+    /// Entries up to `weak`, in the scale of the survey, are ignored.
+    pub(crate) fn find(matrix: &Values, weak: f64) -> Result<Self> {
+        let pattern = &*matrix.blocks.pattern;
+        ensure_room(4 * pattern.faces() + 8 * pattern.unknowns())?;
+        let (rows, starts) = (Lists::with_capacity(pattern.faces(), 0), zeroed(pattern.faces())?);
+        let (mut found, mut rows) = (Self { rows, starts, inverses: Vec::new() }, Vec::new());
+        for face in 0..pattern.faces() {
+            let own = pattern.range(face);
+            let alone = own.clone().filter(|&row| matrix.keeps_to(face, row, weak, |column| own.contains(&column)));
+            rows.extend(alone.map(|row| row as u32));
+            let is_closed = |rows: &[u32], row: u32| {
+                matrix.keeps_to(face, row as usize, weak, |column| rows.binary_search(&(column as u32)).is_ok())
+            };
+            // One round of dropping serves a face with several components. Longer chains are no boundary condition.
+            if !rows.iter().all(|&row| is_closed(&rows, row)) {
+                rows = rows.iter().copied().filter(|&row| is_closed(&rows, row)).collect();
+            }
+            found.starts[face] = found.inverses.len();
+            if !rows.iter().all(|&row| is_closed(&rows, row)) || !found.push_inverse(matrix, face, &rows)? {
+                rows.clear();
+            }
+            found.rows.push(rows.drain(..));
+        }
+        Ok(found)
+    }
+
+    /// Returns false, and adds nothing, if the block is close to singular.
+    fn push_inverse(&mut self, matrix: &Values, face: usize, rows: &[u32]) -> Result<bool> {
+        let (size, start, first) = (rows.len(), self.inverses.len(), matrix.blocks.pattern.range(face).start);
+        if size == 0 {
+            return Ok(true);
+        }
+        grow(&mut self.inverses, size * (size + 3))?;
+        self.inverses.resize(start + size * (size + 3), 0.0);
+        let (block, scratch) = self.inverses[start..].split_at_mut(size * size);
+        let (block, diagonal) = (Block::new(block, size, size), matrix.blocks.diagonal_transposed(face));
+        for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+            block.set(i, j, diagonal.get(rows[j] as usize - first, rows[i] as usize - first));
+        }
+        let scale: Vec<f64> = rows.iter().map(|&row| matrix.survey.columns[row as usize]).collect();
+        block.scale(&scale, &scale);
+        let is_regular = invert(block, LEAST_PIVOT, scratch);
+        block.scale(&scale, &scale);
+        self.inverses.truncate(if is_regular { start + size * size } else { start });
+        Ok(is_regular)
+    }
+
+    /// The inverse of the block of a face's prescribing rows.
+    pub(crate) fn inverse(&self, face: usize) -> View<'_> {
+        View::new(&self.inverses[self.starts[face]..], self.rows[face].len(), self.rows[face].len())
+    }
+
+    pub(crate) fn holds(&self, face: usize, row: usize) -> bool {
+        self.rows[face].binary_search(&(row as u32)).is_ok()
+    }
+
+    /// x += D⁻¹ b on the prescribing rows, whose blocks are D.
+    pub(crate) fn add_solution(&self, b: &[f64], x: &mut [f64]) {
+        for (face, rows) in self.rows.iter().enumerate() {
+            for (i, &row) in rows.iter().enumerate() {
+                let terms = rows.iter().enumerate().map(|(j, &other)| self.inverse(face).get(i, j) * b[other as usize]);
+                x[row as usize] += terms.sum::<f64>();
+            }
+        }
+    }
+}

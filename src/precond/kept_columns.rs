@@ -1,0 +1,138 @@
+//! Dirichlet rows whose columns are kept, on a scale far from the rest: rows of ones among entries of 1e9, say.
+//!
+//! Rows and columns are always scaled alike, and no such scaling balances A = [[K, B], [0, D]]. So the method is set
+//! up without B, and gets r_K - B D⁻¹ r_D in place of r_K, which is exact.
+
+use super::operator::{LevelReport, Operator, Reordering, Traits, nth_mut};
+use crate::dense::{Packed, Sweep};
+use crate::error::Result;
+use crate::matrix::{Blocks, Matrix, Prescribed, Survey, Values};
+use crate::support::{Budget, bytes_of, copied, grow};
+use std::sync::Arc;
+
+/// Scaled entries of B beyond this would mislead the pivoting and the choice of coarse directions.
+const LARGEST_KEPT: f64 = 8.0;
+/// Scales this far apart can hide B from the test for symmetry.
+const HIDING_RATIO: f64 = 1e6;
+
+pub(super) struct Split {
+    /// Without B.
+    pub(super) matrix: Matrix,
+    /// The entries of B D⁻¹: row, column, value.
+    couplings: Vec<(u32, u32, f64)>,
+}
+
+impl Split {
+    pub(super) fn if_needed(matrix: &Matrix, budget: &Budget) -> Result<Option<Self>> {
+        let (values, pattern, survey) = (&*matrix.0, &matrix.0.blocks.pattern, &matrix.0.survey);
+        let (least, most) = survey.columns.iter().fold((f64::MAX, 0.0), |(a, b): (f64, f64), &s| (a.min(s), b.max(s)));
+        if most < least * if survey.symmetric { HIDING_RATIO } else { LARGEST_KEPT } {
+            return Ok(None);
+        }
+        let prescribed = Prescribed::find(values, 0.0)?;
+        let (mut couplings, mut places, mut largest) = (Vec::new(), Vec::new(), 0.0f64);
+        for face in 0..pattern.faces() {
+            for (other, first) in pattern.row(face).filter(|&(other, _)| !prescribed.rows[other].is_empty()) {
+                let (columns, inverse) = (&prescribed.rows[other], prescribed.inverse(other));
+                for (k, row) in pattern.range(face).enumerate().filter(|&(_, row)| !prescribed.holds(face, row)) {
+                    let start = pattern.values_of(face).start + k * pattern.width(face) + first;
+                    let place = |j: usize| start + columns[j] as usize - pattern.range(other).start;
+                    grow(&mut couplings, columns.len()).and(grow(&mut places, columns.len()))?;
+                    for (j, &column) in columns.iter().enumerate() {
+                        let entry = |j: usize| values.blocks.values[place(j)];
+                        largest = largest.max((entry(j) * survey.columns[row] * survey.columns[column as usize]).abs());
+                        couplings.push((
+                            row as u32,
+                            column,
+                            (0..columns.len()).map(|i| entry(i) * inverse.get(i, j)).sum(),
+                        ));
+                        places.push(place(j));
+                    }
+                }
+            }
+        }
+        if largest <= if survey.symmetric { 0.0 } else { LARGEST_KEPT } {
+            return Ok(None);
+        }
+        budget.charge(bytes_of(&values.blocks.values) + bytes_of(&couplings))?;
+        let mut blocks = Blocks { pattern: pattern.clone(), values: copied(&values.blocks.values)? };
+        places.into_iter().for_each(|place| blocks.values[place] = 0.0);
+        let (survey, layout) = (Survey::of(&blocks)?, values.layout.clone());
+        let rest = Values { layout, blocks, survey, masked_columns: Vec::new(), base: values.base };
+        Ok(Some(Self { matrix: Matrix(Arc::new(rest)), couplings }))
+    }
+
+    /// The operator for the whole matrix, from the one for the matrix without B.
+    pub(super) fn around(mut self, inner: Box<dyn Operator>) -> Box<dyn Operator> {
+        if let Some(order) = inner.reordering() {
+            for (row, column, value) in &mut self.couplings {
+                let [to, from] =
+                    [*row, *column].map(|unknown| order.range(unknown as usize..unknown as usize + 1).start);
+                (*row, *column, *value) =
+                    (to as u32, from as u32, *value * order.scale.get(to) / order.scale.get(from));
+            }
+        }
+        Box::new(KeptColumns { split: self, inner })
+    }
+}
+
+struct KeptColumns {
+    split: Split,
+    inner: Box<dyn Operator>,
+}
+
+impl KeptColumns {
+    /// x -= B D⁻¹ x, or its transpose, for each vector.
+    fn subtract(&self, sweep: &Sweep, vectors: &mut [f64]) {
+        for index in 0..sweep.count {
+            let x = nth_mut(vectors, sweep.count, index);
+            for &(row, column, value) in &self.split.couplings {
+                let (to, from) = if sweep.transposed { (column, row) } else { (row, column) };
+                x[to as usize] -= value * x[from as usize];
+            }
+        }
+    }
+}
+
+impl Operator for KeptColumns {
+    fn reordering(&self) -> Option<&Reordering> {
+        self.inner.reordering()
+    }
+
+    fn vector_lens(&self) -> Vec<usize> {
+        self.inner.vector_lens()
+    }
+
+    fn scratch_len(&self) -> usize {
+        self.inner.scratch_len()
+    }
+
+    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+        if !sweep.transposed {
+            self.subtract(sweep, &mut vectors[0]);
+        }
+        self.inner.apply(&self.split.matrix.0.blocks, sweep, vectors);
+        if sweep.transposed {
+            self.subtract(sweep, &mut vectors[0]);
+        }
+    }
+
+    fn guess(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+        self.subtract(sweep, &mut vectors[0]);
+        self.inner.guess(&self.split.matrix.0.blocks, sweep, vectors);
+    }
+
+    fn levels(&self) -> Vec<LevelReport> {
+        self.inner.levels()
+    }
+
+    fn traits(&self) -> Traits {
+        let (inner, couplings) = (self.inner.traits(), bytes_of(&self.split.couplings));
+        let bytes = inner.bytes + couplings + bytes_of(&self.split.matrix.0.blocks.values);
+        Traits { definite: false, bytes, bytes_read: inner.bytes_read + couplings, ..inner }
+    }
+
+    fn into_arenas(self: Box<Self>) -> Vec<Packed> {
+        self.inner.into_arenas()
+    }
+}
