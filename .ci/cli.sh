@@ -7,7 +7,9 @@ export CARGO_TARGET_DIR="$PWD/target/cli" CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PR
 cargo test --locked --features cli --test cli -- --include-ignored
 
 cargo install --locked --debug --force --root build/from-path --path . --features cli
-cargo install --locked --debug --force --root build/from-git --git "file://$PWD" hdgml --features cli
+# A profile of its own keeps cargo from passing off the build above as that of the clone.
+cargo install --locked --debug --force --root build/from-git --git "file://$PWD" hdgml --features cli \
+    --config profile.dev.package.hdgml.debug-assertions=false
 for root in build/from-path build/from-git; do
     "$root/bin/hdgml" solve tests/data/triangles-poisson
 done
