@@ -93,7 +93,8 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
         let image = &mut rest[..size];
         if let Some(vector) = next {
             let largest = (0..size).map(|i| kept.get(vector, i).abs()).fold(f64::MIN_POSITIVE, f64::max);
-            (0..size).for_each(|i| q[i] = kept.get(vector, i) / largest);
+            let factor = 1.0 / largest;
+            (0..size).for_each(|i| q[i] = kept.get(vector, i) * factor);
         } else {
             let (mut trace, mut best) = (0.0, 0);
             for j in 0..gram.len() / size {

@@ -246,7 +246,7 @@ pub(super) unsafe fn spread<V: Lanes, const W: usize>(from: *const f64) -> [V; W
     all
 }
 
-/// t -= A c, for one packed step A of `rows` x `W`.
+/// t -= A c, or t = -A c if `t` is `fresh`, for one packed step A of `rows` x `W`.
 ///
 /// # Safety
 /// `a` holds the step, `c` has `W` entries, and `t` has room for `rows` rounded up to a multiple of 8.
@@ -255,15 +255,17 @@ pub(super) unsafe fn subtract_columns<V: Lanes, T: Stored, const W: usize>(
     mut a: *const T,
     rows: usize,
     c: *const f64,
-    t: *mut f64,
+    (t, fresh): (*mut f64, bool),
     ahead: isize,
 ) {
     let (c, whole) = (spread::<V, W>(c), rows / 8 * 8);
     for i in (0..whole).step_by(8) {
-        V::load(t.add(i)).sub(combine::<V, T, W>(a, 8, &c, ahead)).store(t.add(i));
+        let old = if fresh { V::zero() } else { V::load(t.add(i)) };
+        old.sub(combine::<V, T, W>(a, 8, &c, ahead)).store(t.add(i));
         a = a.add(8 * W);
     }
     if whole < rows {
-        V::load(t.add(whole)).sub(combine::<V, T, W>(a, rows % 8, &c, ahead)).store(t.add(whole));
+        let old = if fresh { V::zero() } else { V::load(t.add(whole)) };
+        old.sub(combine::<V, T, W>(a, rows % 8, &c, ahead)).store(t.add(whole));
     }
 }

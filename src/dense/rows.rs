@@ -140,6 +140,8 @@ pub(crate) struct BlockRows<'a> {
     pub(crate) neighbours: &'a crate::support::Lists,
     pub(crate) value_starts: &'a [usize],
     pub(crate) values: &'a [f64],
+    /// The size of every face, if they all have the same.
+    pub(crate) face_size: Option<usize>,
 }
 
 impl BlockRows<'_> {
@@ -148,7 +150,12 @@ impl BlockRows<'_> {
         let rows = (self.starts[faces.end] - self.starts[faces.start]) as usize;
         assert!(y.len() == rows && b.is_none_or(|b| b.len() == rows));
         // SAFETY: the kernel slices every array with bounds checks before it reads through pointers.
-        unsafe { forward(self, faces, x, b, y) }
+        unsafe {
+            match self.face_size {
+                Some(size @ 1..=8) => uniform(self, size, faces, x, b, y),
+                _ => forward(self, faces, x, b, y),
+            }
+        }
     }
 
     /// y -= Aᵀ x.
@@ -168,6 +175,53 @@ impl BlockRows<'_> {
         let panel = &self.values[self.value_starts[face]..self.value_starts[face + 1]];
         (panel, panel.len() / self.unknowns(face).len().max(1))
     }
+}
+
+vectorized!(uniform = uniform_body(a: &BlockRows, size: usize, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
+/// Small faces of one size, where looking up each block's place would cost more than its product.
+#[inline(always)]
+unsafe fn uniform_body<V: Lanes>(
+    a: &BlockRows,
+    size: usize,
+    faces: Range<usize>,
+    x: &[f64],
+    b: Option<&[f64]>,
+    y: &mut [f64],
+) {
+    /// How many blocks ahead the entries of x are requested.
+    const BLOCKS_AHEAD: usize = 48;
+    let (all, first) = (a.neighbours.items(), faces.start);
+    with_width!(size, W => for face in faces {
+        let blocks = a.neighbours.span(face);
+        let panel = &a.values[blocks.start * W * W..blocks.end * W * W];
+        let (others, width, mask) = (&all[blocks.clone()], blocks.len() * W, V::mask(W));
+        let later = all.get(blocks.start + BLOCKS_AHEAD..blocks.end + BLOCKS_AHEAD).unwrap_or(others);
+        let (mut sums, mut block, mut wanted) = ([V::zero(); 8], panel.as_ptr(), panel.as_ptr_range().end);
+        for (&other, &soon) in others.iter().zip(later) {
+            prefetch(x.as_ptr().wrapping_add(soon as usize * W));
+            for line in 0..(W * W).div_ceil(8) {
+                stream(wanted.wrapping_byte_offset(AHEAD).wrapping_add(8 * line));
+            }
+            let factor = V::load_part(x[other as usize * W..][..W].as_ptr(), mask);
+            for j in 0..W {
+                sums[j] = V::load_part(block.add(j * width), mask).mul_add(factor, sums[j]);
+            }
+            (block, wanted) = (block.add(W), wanted.wrapping_add(W * W));
+        }
+        let own = (face - first) * W..(face - first + 1) * W;
+        finish(V::sums(sums), b.map(|b| &b[own.clone()]), &mut y[own]);
+    })
+}
+
+/// y = product, or y = b - product, for at most 8 entries.
+#[inline(always)]
+unsafe fn finish<V: Lanes>(product: V, b: Option<&[f64]>, y: &mut [f64]) {
+    let mask = V::mask(y.len());
+    match b {
+        Some(b) => V::load_part(b[..y.len()].as_ptr(), mask).sub(product),
+        None => product,
+    }
+    .store_part(y.as_mut_ptr(), mask);
 }
 
 vectorized!(forward = forward_body(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
@@ -190,9 +244,7 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
                         let mask = V::mask(len);
                         let factor = V::load_part(part.as_ptr().add(i), mask);
                         for j in 0..W {
-                            if j % 2 == 0 || len > 4 {
-                                stream(wanted);
-                            }
+                            stream(wanted);
                             wanted = wanted.wrapping_add(len);
                             sums[j] = V::load_part(rows.add(j * width + col + i), mask).mul_add(factor, sums[j]);
                         }
@@ -201,12 +253,8 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
                     col += part.len();
                 }
             });
-            let (mask, at) = (V::mask(count), own.start - first + row);
-            let mut result = V::sums(sums);
-            if let Some(b) = b {
-                result = V::load_part(b[at..at + count].as_ptr(), mask).sub(result);
-            }
-            result.store_part(y[at..at + count].as_mut_ptr(), mask);
+            let at = own.start - first + row;
+            finish(V::sums(sums), b.map(|b| &b[at..]), &mut y[at..at + count]);
         }
     }
 }

@@ -115,7 +115,7 @@ impl Stencils {
 
     /// Checks what makes parallel sweeps sound: within a round, no two runs touch one entry.
     pub(super) fn debug_check(&self, schedule: &Schedule, same_vector: bool) {
-        if !cfg!(debug_assertions) {
+        if !cfg!(any(debug_assertions, checks_schedules)) {
             return;
         }
         let shift = if same_vector { 0 } else { self.reach[0] };

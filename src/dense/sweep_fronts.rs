@@ -90,6 +90,13 @@ impl Pass<'_> {
         &self.fronts.sides[self.side.min(self.fronts.sides.len() - 1)]
     }
 
+    /// Whether a front is a single inverted step, as the scaling of a small face is. It then needs no scratch.
+    #[inline(always)]
+    fn is_one_triangle(&self, front: usize) -> bool {
+        let item = self.fronts.stencils.items[front];
+        item.width == 0 && item.own.len as usize <= STEP && self.fronts.pivoted.is_empty()
+    }
+
     #[inline(always)]
     fn order(&self, front: usize) -> Option<&[u32]> {
         let pivoted = &self.fronts.pivoted;
@@ -118,6 +125,9 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
     }
     let (size, mut a) = (own + item.width as usize, pass.arena().start::<T>().add(item.offset));
     item.own.prefetch_beyond(x, false);
+    if pass.is_one_triangle(front) {
+        return with_width!(own, W => combine::<V, T, W>(a, W, &spread::<V, W>(interior), AHEAD).store_part(interior, V::mask(W)));
+    }
     clear::<V>(t.add(own / 8 * 8), size - own / 8 * 8);
     match pass.order(front) {
         Some(order) => order.iter().enumerate().for_each(|(i, &old)| *t.add(i) = *interior.add(old as usize)),
@@ -129,7 +139,7 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
             solved.store_part(interior.add(k), V::mask(W));
             let mut factors = [0.0; 8];
             solved.store(factors.as_mut_ptr());
-            subtract_columns::<V, T, W>(a.add(W * W), size - k - W, factors.as_ptr(), t.add(k + W), AHEAD);
+            subtract_columns::<V, T, W>(a.add(W * W), size - k - W, factors.as_ptr(), (t.add(k + W), false), AHEAD);
             a = a.add(W * (size - k));
         });
     }
@@ -157,6 +167,9 @@ unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut
     let size = own + item.width as usize;
     let mut a = pass.arena().start::<T>().add(item.offset + factor_entries(own, item.width as usize));
     item.own.prefetch_beyond(x, false);
+    if pass.is_one_triangle(front) {
+        return with_width!(own, W => dots::<V, T, W>(a.sub(W * W), W, interior, AHEAD).store_part(interior, V::mask(W)));
+    }
     stencils.segments(front, false).gather::<V>(x, t.add(own));
     let order = pass.order(front);
     for k in (0..own.div_ceil(STEP)).rev().map(|step| step * STEP) {

@@ -106,9 +106,11 @@ pub(super) unsafe fn negated_product<V: Lanes, T: Stored>(
     t: *mut f64,
     ahead: isize,
 ) {
-    clear::<V>(t, rows);
+    if cols == 0 {
+        clear::<V>(t, rows);
+    }
     for k in (0..cols).step_by(STEP) {
-        with_width!((cols - k).min(STEP), W => subtract_columns::<V, T, W>(a.add(k * rows), rows, own.add(k), t, ahead));
+        with_width!((cols - k).min(STEP), W => subtract_columns::<V, T, W>(a.add(k * rows), rows, own.add(k), (t, k == 0), ahead));
     }
 }
 

@@ -16,6 +16,8 @@ pub(crate) struct Pattern {
     /// For each block, its first column within the rows of its face.
     columns: Vec<u32>,
     value_starts: Vec<usize>,
+    /// The size of every face, if they all have the same.
+    face_size: Option<usize>,
 }
 
 impl Pattern {
@@ -40,7 +42,9 @@ impl Pattern {
             }
             width * span(&starts, face).len()
         }));
-        Self { starts, neighbours, columns, value_starts }
+        let mut sizes = starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize);
+        let face_size = sizes.next().filter(|&first| sizes.all(|size| size == first));
+        Self { starts, neighbours, columns, value_starts, face_size }
     }
 
     #[inline]
@@ -126,8 +130,8 @@ impl Blocks {
     }
 
     pub(crate) fn as_rows(&self) -> BlockRows<'_> {
-        let Pattern { starts, neighbours, value_starts, .. } = &*self.pattern;
-        BlockRows { starts, neighbours, value_starts, values: &self.values }
+        let Pattern { starts, neighbours, value_starts, face_size, .. } = &*self.pattern;
+        BlockRows { starts, neighbours, value_starts, values: &self.values, face_size: *face_size }
     }
 
     /// y = A x, or y = b - A x.

@@ -1,5 +1,6 @@
 //! `aml` and `gmg`: what their coarse spaces keep.
 
+use super::compress::Threshold;
 use super::cycle::{Cycle, Recipe, Step};
 use super::fronts::SizedLevel;
 use super::operator::{Operator, Workspace, apply_reordered};
@@ -107,10 +108,19 @@ pub(super) fn build_geometric(
     };
     let vectors = vectors.spanning_constraints(matrix);
     let precision = settings.precision.unwrap_or(Precision::Single);
-    let recipe = Recipe { levels, step: &geometric_step, kept: vectors.kept(), precision };
+    let step = |sized: &SizedLevel, _| geometric_step(settings, sized);
+    let recipe = Recipe { levels, step: &step, kept: vectors.kept(), precision };
     Ok((Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop)?, format!("{} ({})", vectors.count, vectors.origin)))
 }
 
-pub(super) fn geometric_step(sized: &SizedLevel, _: usize) -> Step {
-    if sized.lumped_unknowns() <= COARSEST / 4 { Step::Exact } else { Step::Compress(None) }
+/// With the upwind flux, linear functions miss a mode along each row of cells, and the counts would grow with the mesh.
+/// So a direction that is coupled this strongly stays as well.
+const GEOMETRIC_COUPLING: f64 = 0.55;
+
+pub(super) fn geometric_step(settings: &Settings, sized: &SizedLevel) -> Step {
+    if sized.lumped_unknowns() <= COARSEST / 4 {
+        return Step::Exact;
+    }
+    let coupling = settings.eps.unwrap_or(GEOMETRIC_COUPLING);
+    Step::Compress(Some(Threshold { coupling, sharp: false, optional: None, floating: None }))
 }

@@ -37,7 +37,7 @@ impl Precond {
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);
         let step = |sized: &SizedLevel, compressions: usize| match settings.method {
             Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).step(sized, compressions),
-            Method::Gmg => adaptive::geometric_step(sized, compressions),
+            Method::Gmg => adaptive::geometric_step(&settings, sized),
             Method::Ml | Method::Eml => Step::Compress(None),
             Method::Nd | Method::Bj => Step::Exact,
         };

@@ -37,6 +37,10 @@ pub(super) struct Plan {
     pub(super) has_simplices: bool,
     /// Whether the faces have more unknowns than a quadrilateral of order 2.
     pub(super) has_high_order: bool,
+    pub(super) is_symmetric: bool,
+    /// Whether the matrix is symmetric and its coefficients jump.
+    pub(super) has_jumps: bool,
+    pub(super) smallest_lump: f64,
     pub(super) linears: Linears,
     /// The option `eps`.
     pub(super) eps: Option<f64>,
@@ -53,6 +57,10 @@ impl Plan {
             starts_fine,
             has_simplices,
             has_high_order: layout.len() > 9 * layout.faces(),
+            is_symmetric: matrix.survey.symmetric,
+            has_jumps: matrix.survey.symmetric && has_jumps(matrix),
+            // Faces of order 1 have little to lose but their linear part.
+            smallest_lump: if layout.len() <= 2 * layout.faces() { 1.5 * SMALLEST_LUMP } else { SMALLEST_LUMP },
             linears: Linears::Unknown,
             eps,
         }
@@ -68,7 +76,7 @@ impl Plan {
     /// The step of a level with this many compressions below it.
     pub(super) fn step(&self, sized: &SizedLevel, compressions: usize) -> Step {
         let (unknowns, lumps) = (sized.lumped_unknowns(), sized.level.lumps());
-        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < SMALLEST_LUMP * lumps as f64;
+        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < self.smallest_lump * lumps as f64;
         if unknowns <= COARSEST || too_early { Step::Exact } else { Step::Compress(Some(self.threshold(compressions))) }
     }
 
@@ -85,8 +93,11 @@ impl Plan {
             };
         }
         let (first, shrink, least): (f64, f64, f64) = match self.dim {
+            // Each inclusion carries a mode of almost no energy, which the coarse levels must hold accurately.
+            2 if self.has_jumps => (0.2, 0.3, 0.01),
             2 if self.has_simplices && self.linears == Linears::Unknown => (0.15, 0.55, 0.03),
             2 if self.has_simplices => (0.2, 0.55, 0.03),
+            2 if self.is_symmetric => (0.3, 0.8, 0.1),
             2 => (0.3, 0.55, 0.03),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
@@ -96,4 +107,12 @@ impl Plan {
         let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
         Threshold { coupling, sharp: false, optional: None, floating }
     }
+}
+
+/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour.
+fn has_jumps(matrix: &Values) -> bool {
+    let pattern = &*matrix.blocks.pattern;
+    let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
+    let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
+    (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).count() >= 4
 }

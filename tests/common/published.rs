@@ -79,7 +79,8 @@ pub(crate) fn rerun(rows: &[Row]) -> Result<Vec<Count>> {
         let (matrix, b) = (system.matrix()?, system.rhs().to_vec());
         drop(system);
         for (row, count) in rows.iter().zip(&mut counts).filter(|(row, _)| (row.case, row.order) == (case, order)) {
-            let options = format!("method={} pre_smooth=2 post_smooth=2", row.method);
+            // With this eps, gmg keeps linear functions alone, as in the paper.
+            let options = format!("method={} pre_smooth=2 post_smooth=2 eps=10", row.method);
             *count = Some(iterations(&Precond::new(&matrix, None, &options)?, &b)?);
         }
     }

@@ -36,10 +36,9 @@ fn check_level(sides: [usize; 3], system_and_load: impl Fn(usize) -> (TraceSyste
     assert!(counts.iter().all(|&count| count <= counts[0] + 2), "{counts:?}");
 }
 
-/// Below order 4 they grow, for a reason that docs/paper.md gives.
 #[test]
-fn gmg_counts_stay_level_on_example_i_at_high_order() {
-    for order in [4, 5] {
+fn gmg_counts_stay_level_on_example_i() {
+    for order in 1..=5 {
         check_level([16, 48, 128], |cells| {
             let system = example("I", None, 2, cells, order);
             let b = system.rhs().to_vec();

@@ -84,7 +84,14 @@ fn block_rows_multiply_and_so_does_their_transpose() {
             values.len() - before
         }));
         let starts = offsets_of(faces.iter().map(|face| face.len() as u32));
-        let rows = BlockRows { starts: &starts, neighbours: &neighbours, value_starts: &value_starts, values: &values };
+        let face_size = starts.windows(2).all(|ends| ends[1] - ends[0] == starts[1]).then_some(starts[1] as usize);
+        let rows = BlockRows {
+            starts: &starts,
+            neighbours: &neighbours,
+            value_starts: &value_starts,
+            values: &values,
+            face_size,
+        };
         let (x, b) = (Plain::random(n, 1), Plain::random(n, 1));
         let (given, load) = (x.to_vectors(), b.to_vectors());
         changed(&b, |y| rows.multiply(0..3, &given, None, y)).assert_close(&a.times(&x), 1e-12);
