@@ -10,7 +10,7 @@ library:
 	cargo build --release
 
 demo: build/demo
-	build/demo tests/data/triangles-poisson
+	build/demo tests/data/tetrahedra-poisson
 
 test: test-rust test-c
 

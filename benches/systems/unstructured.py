@@ -14,12 +14,12 @@ from typing import Any
 import ngsolve as ng
 import numpy as np
 import scipy.io
-import scipy.sparse as sparse
 import scipy.sparse.linalg
 from equations import EQUATIONS, Equation, Symmetry
 from netgen.csg import unit_cube
 from netgen.geom2d import unit_square
 from numpy.typing import NDArray
+from scipy import sparse
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]

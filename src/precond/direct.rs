@@ -8,19 +8,15 @@ use crate::dense::{Packed, Precision, Sweep};
 use crate::error::Result;
 use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, Survey};
-use crate::support::knob;
 
-/// The rounds at which fronts are formed. Small fronts join four groups, to spare the passes over memory; large ones
-/// join two, to spare arithmetic on zeros.
+/// The unknowns of the first groups. Smaller fronts would cost more in passes over memory than they spare in zeros.
+const FIRST_GROUP: usize = 24;
+
+/// The rounds at which fronts are formed. After the first, each joins two groups.
 pub(super) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
-    let per_group = |round: usize| unknowns as f64 / tree.groups(round) as f64;
-    let first =
-        (0..tree.last_round()).find(|&round| per_group(round) >= knob("NDFIRST", 24.0)).unwrap_or(tree.last_round());
-    let next = |&round: &usize| {
-        let factor = if tree.dim == 2 && per_group(round) < knob("NDBIN", 100.0) { 4.0 } else { 2.0 };
-        (round < tree.last_round()).then(|| tree.round_after(round, factor))
-    };
-    std::iter::successors(Some(first), next).collect()
+    let first = (0..tree.last_round()).find(|&round| unknowns >= FIRST_GROUP * tree.groups(round));
+    let next = |&round: &usize| (round < tree.last_round()).then(|| tree.round_after(round, 2.0));
+    std::iter::successors(Some(first.unwrap_or(tree.last_round())), next).collect()
 }
 
 pub(super) fn recipe(levels: &Levels) -> Recipe<'_> {

@@ -11,7 +11,3 @@ pub(crate) use memory::{Budget, Slots, bytes_of, copied, ensure_room, filled, gr
 pub(crate) use options::{Choice, Options};
 pub(crate) use pool::{Buffer, Pool};
 pub(crate) use threads::{Schedule, Threads};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}

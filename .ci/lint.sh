@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Formatters, linters and type checkers. C, C++ and Fortran get their warnings as errors wherever they are built.
+set -euo pipefail
+
+cargo fmt --check
+for manifest in $(git ls-files '*/Cargo.toml'); do
+    cargo fmt --check --manifest-path "$manifest"
+done
+cargo clippy --locked --all-targets --features cli -- -D warnings
+
+"$PYTHON" -m ruff check
+"$PYTHON" -m ruff format --check
+"$PYTHON" -m mypy $(git ls-files '*.py' ':!tests')
+
+make build/run_hdgml build/run_petsc
