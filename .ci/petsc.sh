@@ -50,11 +50,14 @@ for build in build build/petsc64; do
   check $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij \
     -transpose -new_values
 
-  check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg -mat_type sbaij
-  check $mpirun 4 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
-  check $mpirun 3 $build/petsc-ranks -system $convected "${in_blocks[@]}" -fp_trap -empty_rank 1 -new_values -transpose
-  # From the left: from the right, PETSc 3.18 hangs when any sub-solver fails on some ranks only.
-  check $mpirun 2 $build/petsc-ranks -system $convected "${in_blocks[@]}" -nan_rank 1 -ksp_norm_type preconditioned
+  check $mpirun 2 $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 20 -ksp_type cg -mat_type sbaij
+  check $mpirun 4 $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 20 -pc_hdgml_threads 2
+  check $mpirun 3 $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij \
+    -empty_rank 0 -new_values -transpose -coordinates
+  check $mpirun 4 $build/petsc-ranks -system $symmetric "${alone[@]}" -fp_trap -ksp_max_it 30 -ksp_type cg \
+    -blocked false -layout strips -empty_rank 2 -near_null_space
+  check $mpirun 3 $build/petsc-ranks -system $convected "${alone[@]}" -new_values -nan_rank 1
+  check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
 done
 
 # PETSc's own solver vouches for the parallel assembly and for the dealing out.
@@ -64,4 +67,4 @@ check $mpirun 3 build/petsc-ranks -system $symmetric "${mumps[@]}" -mat_type sba
 check $mpirun 3 build/petsc-ranks -system $symmetric -mat_type baij -ksp_type cg -near_null_space -coordinates \
   -empty_rank 0 -dll_append build/libhdgml_petsc.so -sub_pc_type hdgml
 
-refused "-sub_pc_type hdgml" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml
+refused "method=aml can" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml -pc_hdgml_method nd

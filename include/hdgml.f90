@@ -56,7 +56,7 @@ module hdgml
     type(c_ptr) :: handle = c_null_ptr
   end type
 
-  public :: hdgml_monitor, hdgml_field
+  public :: hdgml_monitor, hdgml_field, hdgml_exchange
   abstract interface
     ! Called at each iteration, from 0, with the solver's own figure for the relative residual. True stops the solve.
     logical function hdgml_monitor(iteration, residual)
@@ -71,6 +71,18 @@ module hdgml
       real(c_double), intent(in) :: x(:)
       real(c_double), intent(inout) :: values(:)
     end subroutine
+
+    ! As in C, with ranks and offsets from 0: ranks(i) gets send(send_offsets(i) + 1:send_offsets(i + 1)).
+    function hdgml_exchange(count, ranks, send_offsets, send, receive_offsets, receive, context) bind(c)
+      import :: c_double, c_int32_t, c_int64_t, c_ptr
+      integer(c_int32_t), value :: count
+      integer(c_int32_t), intent(in) :: ranks(count)
+      integer(c_int64_t), intent(in) :: send_offsets(count + 1), receive_offsets(count + 1)
+      real(c_double), intent(in) :: send(*)
+      real(c_double), intent(inout) :: receive(*)
+      type(c_ptr), value :: context
+      integer(c_int32_t) :: hdgml_exchange
+    end function
   end interface
 
   type :: field_context
@@ -145,6 +157,10 @@ module hdgml
   public :: hdgml_matrix_create_elements
   public :: hdgml_matrix_update_elements
   public :: hdgml_matrix_multiply
+  public :: hdgml_matrix_distribute
+  interface hdgml_matrix_distribute
+    module procedure hdgml_matrix_distribute_32, hdgml_matrix_distribute_64
+  end interface
   public :: hdgml_matrix_dump
   public :: hdgml_assembly_create
   public :: hdgml_assembly_add
@@ -286,6 +302,23 @@ module hdgml
       character(kind=c_char), intent(in) :: place(*)
       character(kind=c_char), intent(in) :: cause(*)
     end subroutine
+
+    function c_hdgml_matrix_distribute(matrix, rank, n_ranks, first_rows, n_entries, rows, columns, values, flags, &
+        exchange, context) bind(c,name="hdgml_matrix_distribute")
+      import
+      type(c_ptr), value :: matrix
+      integer(c_int32_t), value :: rank
+      integer(c_int32_t), value :: n_ranks
+      integer(c_int64_t), intent(in) :: first_rows(*)
+      integer(c_int64_t), value :: n_entries
+      integer(c_int64_t), intent(in) :: rows(*)
+      integer(c_int64_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      type(c_funptr), value :: exchange
+      type(c_ptr), value :: context
+      integer(c_int32_t) :: c_hdgml_matrix_distribute
+    end function
 
     function c_hdgml_matrix_dump(matrix, folder, options, n, b, x) bind(c,name="hdgml_matrix_dump")
       import
@@ -1407,6 +1440,52 @@ contains
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", x, y, status)
     if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+  end subroutine
+
+  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
+  subroutine hdgml_matrix_distribute_32(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(in) :: rank
+    integer(c_int32_t), intent(in) :: first_rows(:), rows(:), columns(:)
+    real(c_double), intent(in) :: values(:)
+    procedure(hdgml_exchange) :: exchange
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    type(c_ptr), intent(in), optional :: context
+    character(*), parameter :: place = "hdgml_matrix_distribute"
+    type(c_ptr) :: kept
+    kept = c_null_ptr
+    if (present(context)) kept = context
+    status = HDGML_OK
+    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
+        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
+        c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
+  end subroutine
+
+  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
+  subroutine hdgml_matrix_distribute_64(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(in) :: rank
+    integer(c_int64_t), intent(in) :: first_rows(:), rows(:), columns(:)
+    real(c_double), intent(in) :: values(:)
+    procedure(hdgml_exchange) :: exchange
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    type(c_ptr), intent(in), optional :: context
+    character(*), parameter :: place = "hdgml_matrix_distribute"
+    type(c_ptr) :: kept
+    kept = c_null_ptr
+    if (present(context)) kept = context
+    status = HDGML_OK
+    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
+        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
+        c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
   end subroutine
 
   subroutine hdgml_matrix_dump(matrix, folder, status, options, b, x)

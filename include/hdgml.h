@@ -65,6 +65,18 @@ typedef struct hdgml_precond hdgml_precond;
 /// numbers failed, and from 20 on that the machine or the library did.
 typedef int32_t hdgml_status;
 
+/// For each of `count` other ranks, sends `send[send_offsets[i]]` up to `send[send_offsets[i + 1]]` to `ranks[i]`,
+/// and receives the like piece of `receive` from it. Ranks and offsets count from 0, and an empty piece is no
+/// message. It returns 0 when all messages are through, and anything else fails the call with HDGML_ERROR_IO. It runs
+/// on the thread that called the library, and must not throw or jump out.
+typedef int32_t (*hdgml_exchange)(int32_t count,
+                                  const int32_t *ranks,
+                                  const int64_t *send_offsets,
+                                  const double *send,
+                                  const int64_t *receive_offsets,
+                                  double *receive,
+                                  void *context);
+
 /// Writes the value of a scalar, a vector or a tensor at the point `x`, which has dim coordinates. `values` is zero
 /// on entry, and a NaN in it fails the call. It must not throw or jump out.
 typedef void (*hdgml_field)(const double *x, double *values, void *context);
@@ -163,6 +175,28 @@ hdgml_status hdgml_model_get(const hdgml_model *model, const char *name, double 
 /// Makes "place: cause" this thread's `hdgml_last_error`, for a binding that refuses a call itself. NULL reads as
 /// "". Never fails; thread safe.
 void hdgml_set_last_error(const char *place, const char *cause);
+
+/// Makes the matrix the diagonal block of `rank`, from 0, in a matrix of which rank r has the rows `first_rows[r]` up
+/// to `first_rows[r + 1]` (n_ranks + 1 entries). `rows`, `columns` and `values` list the n_entries entries of this
+/// rank in other ranks' columns, by global indices; with UPPER or LOWER each stands for its mirror image too. An
+/// update of the matrix leaves them as they are, and another call replaces them.
+///
+/// This call does not communicate. Once it has succeeded on all ranks, they create, update and apply a preconditioner
+/// together, one call at a time. A set-up that fails on one rank then fails on all, and a NaN in a vector spreads to
+/// the results. The matrix and its preconditioners keep `exchange` and `context`. Changes the matrix: no other thread
+/// may be using it.
+/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+hdgml_status hdgml_matrix_distribute(hdgml_matrix *matrix,
+                                     int32_t rank,
+                                     int32_t n_ranks,
+                                     const int64_t *first_rows,
+                                     int64_t n_entries,
+                                     const int64_t *rows,
+                                     const int64_t *columns,
+                                     const double *values,
+                                     int32_t flags,
+                                     hdgml_exchange exchange,
+                                     void *context);
 
 /// Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
 /// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
@@ -601,7 +635,8 @@ hdgml_status hdgml_precond_initial_guess(const hdgml_precond *precond, int64_t n
 
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
-/// free ones), "faces", "threads", "definite" (1 if it suits CG) or "null_directions". Thread safe.
+/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions" or "last_unknowns" (the size
+/// of the problem that rank 0 solves for a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_precond_get(const hdgml_precond *precond, const char *name, double *value);
 

@@ -31,6 +31,7 @@ bench-speed: $(call system_files,$(SPEED_SYSTEMS))
 
 bench: build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
 	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS)
+	$(MAKE) bench-ranks
 
 bench-library:
 	cargo build --release

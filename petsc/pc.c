@@ -24,8 +24,7 @@ _Static_assert(PETSC_STATIC_ARRAY_LENGTH(OPTIONS) <= MOST_OPTIONS, "Plugin.optio
 static PetscErrorCode discard_set_up(PC pc) {
   Plugin *plugin = plugin_of(pc);
   PetscFunctionBegin;
-  if (plugin->engine) PetscCall(plugin->engine->reset(pc));
-  plugin->engine = NULL;
+  PetscCall(solver_reset(pc));
   plugin->failure[0] = '\0';
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,18 +48,6 @@ static PetscErrorCode track(PetscObject object, PetscObjectId *id, PetscBool *ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode choose_engine(PC pc, const Engine **engine) {
-  MPI_Comm comm = PetscObjectComm((PetscObject)pc);
-  PetscMPIInt ranks;
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCheck(ranks == 1, comm, PETSC_ERR_SUP,
-             "PC type hdgml runs on one rank, but its communicator has %d. Use -pc_type bjacobi -sub_pc_type hdgml",
-             ranks);
-  *engine = &one_rank_engine;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PCSetUp_HDGML(PC pc) {
   Plugin *plugin = plugin_of(pc);
   PetscBool changed = pc->flag == SAME_NONZERO_PATTERN ? PETSC_FALSE : PETSC_TRUE;
@@ -72,22 +59,19 @@ static PetscErrorCode PCSetUp_HDGML(PC pc) {
   PetscCall(track(mesh, &plugin->mesh_id, &changed));
   PetscCall(track((PetscObject)near_null_space, &plugin->near_null_space_id, &changed));
   /* Meshes are attached rank by rank, and the ranks have to agree on what they keep. */
-  int anew = changed || !plugin->engine;
+  int anew = changed || !plugin->solver;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anew, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
-  if (anew) {
-    PetscCall(discard_set_up(pc));
-    PetscCall(choose_engine(pc, &plugin->engine));
-  }
+  if (anew) PetscCall(discard_set_up(pc));
   /* PETSc does not repeat a set-up that raised an error, so that has to count as a failure too. */
   PetscCall(PetscStrncpy(plugin->failure, "it raised an error", sizeof plugin->failure));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  PetscCall(plugin->engine->set_up(pc));
+  PetscCall(solver_set_up(pc));
   if (pc->failedreason == PC_NOERROR) plugin->failure[0] = '\0';
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool is_usable(PC pc) {
-  return plugin_of(pc)->engine && !plugin_of(pc)->failure[0] ? PETSC_TRUE : PETSC_FALSE;
+  return plugin_of(pc)->solver && !plugin_of(pc)->failure[0] ? PETSC_TRUE : PETSC_FALSE;
 }
 
 /* A NaN carries the failure to the KSP's next norm. Unlike an infinity, it does not trip -fp_trap on its way. */
@@ -104,21 +88,21 @@ static PetscErrorCode fill_with_nan(Vec z) {
 
 static PetscErrorCode PCApply_HDGML(PC pc, Vec r, Vec z) {
   PetscFunctionBegin;
-  PetscCall(is_usable(pc) ? plugin_of(pc)->engine->apply(pc, PETSC_FALSE, r, z) : fill_with_nan(z));
+  PetscCall(is_usable(pc) ? solver_apply(pc, PETSC_FALSE, r, z) : fill_with_nan(z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCApplyTranspose_HDGML(PC pc, Vec r, Vec z) {
   PetscFunctionBegin;
-  PetscCall(is_usable(pc) ? plugin_of(pc)->engine->apply(pc, PETSC_TRUE, r, z) : fill_with_nan(z));
+  PetscCall(is_usable(pc) ? solver_apply(pc, PETSC_TRUE, r, z) : fill_with_nan(z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCMatApply_HDGML(PC pc, Mat r, Mat z) {
   PetscInt columns;
   PetscFunctionBegin;
-  if (is_usable(pc) && plugin_of(pc)->engine->apply_many) {
-    PetscCall(plugin_of(pc)->engine->apply_many(pc, r, z));
+  if (is_usable(pc)) {
+    PetscCall(solver_apply_many(pc, r, z));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatGetSize(r, NULL, &columns));
@@ -193,7 +177,7 @@ static PetscErrorCode PCView_HDGML(PC pc, PetscViewer viewer) {
   PetscCall(PetscViewerASCIIPrintf(viewer, "version %s, options: %s\n", hdgml_version(),
                                    plugin->options[0] ? plugin->options : "the defaults"));
   if (plugin->failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "the set-up failed: %s\n", plugin->failure));
-  if (is_usable(pc)) PetscCall(plugin->engine->view(pc, viewer));
+  if (is_usable(pc)) PetscCall(solver_view(pc, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

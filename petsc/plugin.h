@@ -23,16 +23,7 @@
 #define WITH_PETSC_INT(function) function
 #endif
 
-/* A way to set up and apply the preconditioner. It keeps its data in Plugin.engine_data. */
-typedef struct {
-  /* Follows either `reset`, or a set-up with the same pattern, mesh and options, which may have failed. */
-  PetscErrorCode (*set_up)(PC pc);
-  /* These three are called only after a set-up that succeeded. Without `apply_many`, columns go one by one. */
-  PetscErrorCode (*apply)(PC pc, PetscBool transpose, Vec r, Vec z);
-  PetscErrorCode (*apply_many)(PC pc, Mat r, Mat z);
-  PetscErrorCode (*view)(PC pc, PetscViewer ascii);
-  PetscErrorCode (*reset)(PC pc);
-} Engine;
+typedef struct Solver Solver;
 
 typedef struct {
   PetscInt dim, count;
@@ -49,8 +40,7 @@ typedef struct {
   /* The attached mesh and the near null space of the last set-up; 0 for none. */
   PetscObjectId mesh_id, near_null_space_id;
   /* NULL until the first set-up. */
-  const Engine *engine;
-  void *engine_data;
+  Solver *solver;
   /* Why the last set-up failed; empty if it did not. */
   char failure[1024];
 } Plugin;
@@ -83,10 +73,30 @@ PETSC_INTERN PetscErrorCode record_set_up_status(PC pc, hdgml_status status);
 PETSC_INTERN PetscErrorCode record_apply_status(hdgml_status status, PetscInt64 count, PetscScalar *z);
 PETSC_INTERN PetscErrorCode raise_status(hdgml_status status);
 
-/* one_rank.c */
+/* ranks.c */
 
-PETSC_INTERN const Engine one_rank_engine;
-/* hdgml_precond_report, at the viewer's indentation. */
-PETSC_INTERN PetscErrorCode view_report(const hdgml_precond *precond, PetscViewer ascii);
+/* Where hdgml's messages go. */
+typedef struct {
+  MPI_Comm comm;
+  PetscMPIInt rank, ranks, tag;
+  /* Two for each rank. The owner frees them. */
+  MPI_Request *requests;
+} Channel;
+
+PETSC_INTERN PetscErrorCode channel_open(PC pc, Channel *channel);
+/* Gives the copy of the diagonal block the rest of this rank's rows. It keeps `channel`. Not collective. */
+PETSC_INTERN PetscErrorCode distribute_matrix(Mat pmat, Channel *channel, hdgml_matrix *matrix, hdgml_status *status);
+/* Raises an error on all ranks if one has any. Else all get the first bad status, with its hdgml_last_error. */
+PETSC_INTERN PetscErrorCode agree_on_status(const Channel *channel, PetscErrorCode error, hdgml_status *status);
+
+/* solver.c. All are collective. */
+
+/* Follows either solver_reset, or a set-up with the same pattern, mesh and options, which may have failed. */
+PETSC_INTERN PetscErrorCode solver_set_up(PC pc);
+/* These three are called only after a set-up that succeeded. */
+PETSC_INTERN PetscErrorCode solver_apply(PC pc, PetscBool transpose, Vec r, Vec z);
+PETSC_INTERN PetscErrorCode solver_apply_many(PC pc, Mat r, Mat z);
+PETSC_INTERN PetscErrorCode solver_view(PC pc, PetscViewer ascii);
+PETSC_INTERN PetscErrorCode solver_reset(PC pc);
 
 #endif

@@ -21,6 +21,7 @@ impl Matrix {
     /// `options` are those of the preconditioner and of the solve, in one string. `b` is the right-hand side and `x`
     /// the initial guess. The folder is created if need be, and the files of an earlier dump are overwritten.
     pub fn dump(&self, folder: impl AsRef<Path>, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
+        self.check_whole("a dump")?;
         for (name, vector) in [("b", b), ("x", x)] {
             vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
         }

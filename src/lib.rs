@@ -16,6 +16,6 @@ mod support;
 pub use error::{Error, Result};
 pub use hierarchy::Hierarchy;
 pub use krylov::{Convergence, Outcome};
-pub use matrix::{Assembly, Entries, Matrix};
+pub use matrix::{Assembly, Entries, Matrix, Messages, RankRows};
 pub use mesh::{Flags, Index, Mesh, ModalBasis};
 pub use precond::Precond;

@@ -1,7 +1,8 @@
-"""Counts iterations on 1 to 16 MPI ranks, times 1 and 2 ranks beside MUMPS and BoomerAMG, and prints Markdown."""
+"""Counts iterations and bytes on 1 to 16 MPI ranks, and times 1 and 2 beside MUMPS and BoomerAMG, in Markdown."""
 
 import argparse
 import json
+import re
 import statistics
 import subprocess
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ class Run:
     reason: str
     setup: float
     solve: float
+    # All that the program printed.
+    output: str
 
     @property
     def total(self) -> float:
@@ -39,7 +42,7 @@ def run(system: System, ranks: int, options: str, settings: argparse.Namespace) 
     if line is None:
         lines = [line.split("PETSC ERROR: ")[-1] for line in process.stderr.splitlines() if "-----" not in line]
         return f"error {process.returncode}: {' '.join(lines[:2])[:120]}"
-    result = Run(**json.loads(line))
+    result = Run(**json.loads(line), output=process.stdout)
     return result if result.residual <= TOLERANCE else f"{result.reason} after {result.iterations} iterations"
 
 
@@ -66,6 +69,28 @@ def print_counts(systems: list[System], settings: argparse.Namespace) -> None:
     print_table(["System", "Layout", "Bound", "1 rank", *map(str, settings.ranks)], rows)
     for number, failure in enumerate(failures, start=1):
         print(f"({number}) {failure}\n")
+
+
+def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespace) -> None:
+    """Each pair is a system for 2 ranks, and one with eight times the unknowns for 16."""
+    print("### A fixed size per rank\n\nEach figure is the largest of any rank. Messages are those of one application.\n")
+    rows = []
+    for pair, layout in ((pair, layout) for pair in pairs for layout in settings.layouts):
+        first = None
+        for system, ranks in zip(pair, (2, 16), strict=True):
+            result = run(system, ranks, f"-layout {layout} -ksp_view {settings.options}", settings)
+            row = [system.path.stem, layout, str(ranks), f"{system.unknowns // ranks:,}"]
+            if not isinstance(result, Run):
+                rows.append([*row, "", "", "", "", result])
+                continue
+            held = int(re.findall(r"a rank holds \d+ to (\d+) bytes", result.output)[0])
+            last = int(re.findall(r"the last problem, on rank 0, has (\d+)", result.output)[0])
+            levels = dict.fromkeys(re.findall(r"level (\d+) a rank sends at most (\d+) messages and (\d+)", result.output))
+            first = first or held
+            sent = ", ".join(f"{messages} / {size}" for _, messages, size in levels)
+            rows.append([*row, f"{held:,}", f"{held / first:.2f}", f"{last:,}", str(result.iterations), sent])
+    columns = ["Unknowns per rank", "Bytes", "Growth", "Last problem", "Iterations", "Messages / bytes by level"]
+    print_table(["System", "Layout", "Ranks", *columns], rows)
 
 
 def contestants(system: System, options: str) -> dict[tuple[str, int], str]:
@@ -109,6 +134,7 @@ def print_times(system: System, settings: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", nargs="*", type=Path, default=[], help="system files whose iterations are counted")
+    parser.add_argument("--grow", nargs="*", type=Path, default=[], help="pairs of system files, for 2 and 16 ranks")
     parser.add_argument("--time", nargs="*", type=Path, default=[], help="system files that are timed")
     parser.add_argument("--ranks", nargs="+", type=int, default=[2, 4, 8, 16], help="counted beside 1 rank")
     parser.add_argument("--layouts", nargs="+", choices=["strips", "boxes"], default=["strips", "boxes"])
@@ -121,6 +147,9 @@ def main() -> None:
     print(f"True relative residual 1e-8. hdgml runs with `{settings.options}`.\n")
     if settings.count:
         print_counts([System.from_file(path) for path in settings.count], settings)
+    if settings.grow:
+        systems = [System.from_file(path) for path in settings.grow]
+        print_growth(list(zip(systems[::2], systems[1::2], strict=True)), settings)
     for path in settings.time:
         print_times(System.from_file(path), settings)
 

@@ -6,6 +6,7 @@
 mod arguments;
 mod assembly;
 mod bindings;
+mod distribution;
 mod dump;
 mod guard;
 mod handle;

@@ -17,6 +17,8 @@ pub(crate) struct Level {
     pub(crate) boundary: Lists,
     /// For each face of the next level, the groups beside it, ascending.
     pub(crate) groups_of: Lists,
+    /// How many faces of the next level other ranks hold too. They are the last ones.
+    shared: usize,
 }
 
 impl Level {
@@ -27,6 +29,11 @@ impl Level {
     /// The number of faces on the next level.
     pub(crate) fn lumps(&self) -> usize {
         self.groups_of.len()
+    }
+
+    /// The number of faces on the next level that no other rank holds.
+    pub(crate) fn private_lumps(&self) -> usize {
+        self.lumps() - self.shared
     }
 
     #[inline]
@@ -71,17 +78,25 @@ pub(crate) struct Levels {
 impl Levels {
     /// `cuts` are ascending rounds of the tree, the last of which leaves one group.
     pub(crate) fn new(tree: &Tree, cells_of: &Lists, cuts: &[usize]) -> Self {
+        Self::with_shared(tree, cells_of, cuts, &vec![Vec::new(); cuts.len()])
+    }
+
+    /// As `new`, where other ranks hold the last faces too. Those are never interior, and for each level `shared` says
+    /// into which shared face of the next one each goes, numbered by first appearance.
+    pub(crate) fn with_shared(tree: &Tree, cells_of: &Lists, cuts: &[usize], shared: &[Vec<u32>]) -> Self {
         // Upward: where each face goes, with lumped faces in any order.
         let mut sorted: Vec<(Vec<u32>, Vec<u32>, Lists)> = Vec::with_capacity(cuts.len());
         for (index, &cut) in cuts.iter().enumerate() {
             let children = tree.descendants(if index == 0 { 0 } else { cuts[index - 1] }, cut);
-            let (destinations, lumps) = lump(sorted.last().map_or(cells_of, |(_, _, lumps)| lumps), &children);
+            let faces = sorted.last().map_or(cells_of, |(_, _, lumps)| lumps);
+            let (destinations, lumps) = lump(faces, &children, &shared[index]);
             sorted.push((children, destinations, lumps));
         }
         // Downward: the order of each level follows from that of the next.
-        let (mut order, mut place, mut levels) = (Vec::new(), Vec::<u32>::new(), Vec::with_capacity(cuts.len()));
-        for (children, mut destinations, lumps) in sorted.into_iter().rev() {
-            let groups = children.len() - 1;
+        let mut order = Vec::from_iter(0..sorted.last().map_or(0, |(_, _, lumps)| lumps.len() as u32));
+        let (mut place, mut levels) = (order.clone(), Vec::with_capacity(cuts.len()));
+        for ((children, mut destinations, lumps), shared) in sorted.into_iter().zip(shared).rev() {
+            let (groups, shared) = (children.len() - 1, shared.iter().max().map_or(0, |&last| last as usize + 1));
             let mut groups_of = Lists::with_capacity(lumps.len(), lumps.items().len());
             order.iter().for_each(|&lump: &u32| groups_of.push(lumps[lump as usize].iter().copied()));
             for destination in destinations.iter_mut().filter(|destination| **destination as usize >= groups) {
@@ -92,7 +107,7 @@ impl Levels {
                 Lists::from_pairs(groups + lumps.len(), destinations.iter().copied().zip(0u32..)).into_parts();
             place = destinations;
             order.iter().zip(0..).for_each(|(&face, at)| place[face as usize] = at);
-            levels.push(Level { parts, children, boundary: groups_of.inverse(groups), groups_of });
+            levels.push(Level { parts, children, boundary: groups_of.inverse(groups), groups_of, shared });
         }
         levels.reverse();
         Self { order, place, levels }
@@ -107,7 +122,7 @@ impl Levels {
 
 /// Returns for each face its group if it is interior, else the number of groups plus its lumped face; and the groups
 /// of each lumped face.
-fn lump(cells_of: &Lists, children: &[u32]) -> (Vec<u32>, Lists) {
+fn lump(cells_of: &Lists, children: &[u32], shared: &[u32]) -> (Vec<u32>, Lists) {
     let groups = children.len() - 1;
     let mut parent = Vec::with_capacity(children[groups] as usize);
     (0..groups).for_each(|group| parent.resize(children[group + 1] as usize, group as u32));
@@ -148,5 +163,15 @@ fn lump(cells_of: &Lists, children: &[u32]) -> (Vec<u32>, Lists) {
         lumps.push(list.iter().copied());
         groups as u32 + new
     };
-    (cells_of.iter().map(destination).collect(), lumps)
+    let private = cells_of.len() - shared.len();
+    let mut destinations = Vec::with_capacity(cells_of.len());
+    destinations.extend(cells_of.iter().take(private).map(destination));
+    let first = lumps.len();
+    for (face, &lump) in (private..).zip(shared) {
+        if first + lump as usize == lumps.len() {
+            lumps.push_set(&mut cells_of[face].iter().map(|&cell| parent[cell as usize]).collect());
+        }
+        destinations.push((groups + first) as u32 + lump);
+    }
+    (destinations, lumps)
 }

@@ -11,6 +11,7 @@ pub(crate) use tree::Tree;
 
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, Pattern};
+use crate::mesh::Layout;
 use crate::support::{Choice, Options, ensure_room};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
@@ -52,7 +53,10 @@ impl Hierarchy {
     }
 
     pub(crate) fn with(matrix: &Matrix, partition: Partition) -> Result<Self> {
-        let (layout, pattern) = (&*matrix.0.layout, matrix.0.blocks.pattern.clone());
+        Self::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), partition)
+    }
+
+    pub(crate) fn of(layout: &Layout, pattern: Arc<Pattern>, partition: Partition) -> Result<Self> {
         let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
         if partition == Partition::Geometry && basis.is_none() {
             fail!(
@@ -99,10 +103,14 @@ impl Hierarchy {
         Ok(levels)
     }
 
+    pub(crate) fn is_for(&self, pattern: &Arc<Pattern>) -> bool {
+        self.0.pattern == *pattern
+    }
+
     /// Refuses a matrix with other faces, or with a coupling that the cells do not hold.
     pub(crate) fn check_fits(&self, matrix: &Matrix) -> Result<()> {
         let (ours, theirs) = (&self.0.pattern, &matrix.0.blocks.pattern);
-        if Arc::ptr_eq(ours, theirs) || ours == theirs {
+        if self.is_for(theirs) {
             return Ok(());
         }
         check_same_faces(ours, theirs, "hierarchy")?;

@@ -50,7 +50,7 @@ impl Tree {
         let mut cells_of = cells.of_face;
         cells_of.renumber(&numbers);
         let mut tree = Self { cells_of, cell_numbers: numbers, rounds, dim: 2 };
-        tree.dim = tree.estimate_dim();
+        tree.dim = tree.estimate_dim(0);
         tree
     }
 
@@ -87,11 +87,12 @@ impl Tree {
         (round + 1..self.last_round()).find(reached).unwrap_or(self.last_round())
     }
 
-    /// Groups of k cells leave a share of about k^(-1/dim) of the faces between them.
-    fn estimate_dim(&self) -> usize {
+    /// Groups of k cells leave a share of about k^(-1/dim) of the faces between them. The faces that are
+    /// `cut` off from another rank's cells count half.
+    pub(crate) fn estimate_dim(&self, cut: usize) -> usize {
         let round = self.round_after(0, 16.0);
         let group = self.group_of_cells(round);
-        let (mut shared, mut between) = (0usize, 0usize);
+        let (mut shared, mut between) = (cut / 2, cut / 2);
         for cells in self.cells_of.iter().filter(|cells| cells.len() == 2) {
             shared += 1;
             between += usize::from(group[cells[0] as usize] != group[cells[1] as usize]);

@@ -107,6 +107,7 @@ impl Precond {
 
     fn solve_with(&self, settings: &Settings, b: &[f64], x: &mut [f64], monitor: run::Monitor) -> Result<Convergence> {
         let (values, layout) = (&*self.matrix.0, &*self.matrix.0.layout);
+        self.matrix.check_whole("a solve")?;
         self.matrix.check_length("b", b.len())?;
         self.matrix.check_length("x", x.len())?;
         if settings.solver == Solver::Cg && !self.matrix.is_symmetric() {

@@ -2,6 +2,7 @@
 
 mod assembly;
 mod blocks;
+mod distribution;
 mod entries;
 mod halves;
 mod import;
@@ -10,6 +11,8 @@ mod survey;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::{Blocks, Pattern};
+pub(crate) use distribution::Distribution;
+pub use distribution::{Messages, RankRows};
 pub use entries::Entries;
 pub(crate) use prescribed::Prescribed;
 pub(crate) use survey::{Signs, Survey, noise};
@@ -22,7 +25,7 @@ use std::sync::Arc;
 
 /// A trace matrix. It holds a copy of the host's values, and clones share that copy.
 #[derive(Clone)]
-pub struct Matrix(pub(crate) Arc<Values>);
+pub struct Matrix(pub(crate) Arc<Values>, pub(crate) Option<Arc<Distribution>>);
 
 pub(crate) struct Values {
     pub(crate) layout: Arc<Layout>,
@@ -66,7 +69,7 @@ impl Matrix {
     pub fn update<I: Index>(&mut self, entries: Entries<I>, flags: Flags) -> Result<()> {
         entries.check_flags(flags)?;
         let imported = Import { layout: &self.0.layout, entries, flags }.update(self.0.blocks.pattern.clone())?;
-        *self = Self::checked(self.0.layout.clone(), imported, entries, flags)?;
+        self.0 = Self::checked(self.0.layout.clone(), imported, entries, flags)?.0;
         Ok(())
     }
 
@@ -88,7 +91,7 @@ impl Matrix {
         if !values.survey.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
             values.refuse_half(entries, flags)?;
         }
-        Ok(Self(Arc::new(values)))
+        Ok(Self(Arc::new(values), None))
     }
 
     /// The mesh, as it was when the matrix was created.
@@ -105,12 +108,14 @@ impl Matrix {
     pub fn bytes(&self) -> usize {
         let Values { layout, blocks, survey, masked_columns, .. } = &*self.0;
         let numbering = layout.unknowns.bytes() + layout.sources.bytes() + bytes_of(&layout.face_of);
-        blocks.bytes() + 2 * bytes_of(&survey.rows) + bytes_of(masked_columns) + numbering
+        let outside = self.1.as_deref().map_or(0, Distribution::bytes);
+        blocks.bytes() + 2 * bytes_of(&survey.rows) + bytes_of(masked_columns) + numbering + outside
     }
 
     /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero.
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         let Values { layout, blocks, .. } = &*self.0;
+        self.check_whole("a product")?;
         self.check_length("x", x.len())?;
         self.check_length("y", y.len())?;
         let Some(host) = layout.renumbering() else {

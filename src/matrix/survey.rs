@@ -44,6 +44,11 @@ pub(crate) fn noise(seed: usize) -> f64 {
 }
 
 impl Survey {
+    /// Whether this norm of the skew part of a scaled matrix with `n` rows is no more than rounding error.
+    pub(crate) fn is_rounding(asymmetry: f64, n: usize) -> bool {
+        asymmetry <= 1e-12 * (n as f64).sqrt()
+    }
+
     pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
         let pattern = &*blocks.pattern;
         let n = pattern.unknowns();
@@ -77,7 +82,7 @@ impl Survey {
             *row = scale.copysign(if signs == Signs::Decoupled { *row } else { usual });
         }
         let asymmetry = asymmetry(blocks, &rows, &columns)?;
-        let symmetric = asymmetry <= 1e-12 * (n as f64).sqrt();
+        let symmetric = Self::is_rounding(asymmetry, n);
         Ok(Self { rows, columns, signs, symmetric, finite: asymmetry.is_finite(), empty_row })
     }
 }

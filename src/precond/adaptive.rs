@@ -5,8 +5,9 @@ use super::cycle::{Cycle, Recipe, Step};
 use super::fronts::SizedLevel;
 use super::operator::{Operator, Workspace, apply_reordered};
 use super::plan::{COARSEST, Linears, Plan};
+use super::ranks::Ranks;
 use super::settings::Settings;
-use super::smooth_vectors::SmoothVectors;
+use super::smooth_vectors::{Clues, SmoothVectors};
 use super::workshop::Workshop;
 use crate::dense::{Precision, Sweep};
 use crate::error::{Result, fail};
@@ -21,6 +22,7 @@ pub(super) fn build(
     plan: Plan,
     settings: &Settings,
     shop: &Workshop,
+    ranks: Option<&Ranks>,
 ) -> Result<(Cycle, String)> {
     let precision = settings.precision.unwrap_or(Precision::Single);
     let with = |vectors: &SmoothVectors| {
@@ -29,26 +31,21 @@ pub(super) fn build(
             (_, None, None) if matrix.layout.mesh.basis.is_some() => Linears::Optional,
             _ => Linears::Required,
         };
-        let step = |sized: &SizedLevel, compressions: usize| Plan { linears, ..plan }.step(sized, compressions);
+        let plan = Plan { linears, ..plan };
+        let step = |sized: &SizedLevel, compressions: usize| plan.step(sized, compressions);
         let recipe = Recipe { levels, step: &step, kept: vectors.kept(), precision };
-        Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop)
+        match ranks {
+            Some(ranks) => ranks.cycle(plan, recipe, shop),
+            None => Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop),
+        }
     };
-    let mesh = &matrix.layout.mesh;
-    let known = match (SmoothVectors::given(matrix)?, &mesh.basis) {
-        (Some(given), _) => Some(given),
-        (None, None) => SmoothVectors::recognized(matrix)?,
-        (None, Some(basis)) => match SmoothVectors::recognized(matrix)? {
-            // The basis alone cannot tell components that the host has not named.
-            Some(found) if found.count > 1 && mesh.components.is_none() => Some(found),
-            _ => Some(SmoothVectors::polynomials(matrix, basis, true)?),
-        },
-    };
+    let known = ranks.map_or_else(|| known(matrix, || Clues::new(matrix, &|_| Vec::new())), Ranks::known_vectors)?;
     let vectors = match known {
         Some(vectors) => vectors,
         None => {
             let vectors = SmoothVectors { count: 0, values: Vec::new(), origin: "none needed" };
             let first = with(&vectors)?;
-            match slowest_error(matrix, &first, shop)? {
+            match slowest_error(matrix, &first, shop, ranks)? {
                 None => return Ok((first, "none".into())),
                 Some(values) => {
                     shop.recycle(Box::new(first).into_arenas());
@@ -60,29 +57,47 @@ pub(super) fn build(
     Ok((with(&vectors)?, format!("{} ({})", vectors.count, vectors.origin)))
 }
 
+/// The host's smooth vectors, or those that the clues reveal.
+pub(super) fn known(matrix: &Values, clues: impl FnOnce() -> Clues) -> Result<Option<SmoothVectors>> {
+    if let Some(given) = SmoothVectors::given(matrix)? {
+        return Ok(Some(given));
+    }
+    let (mesh, clues) = (&matrix.layout.mesh, clues());
+    match (SmoothVectors::recognized(matrix, &clues)?, &mesh.basis) {
+        (found, None) => Ok(found),
+        // The basis alone cannot tell components that the host has not named.
+        (Some(found), _) if found.count > 1 && mesh.components.is_none() => Ok(Some(found)),
+        (_, Some(basis)) => SmoothVectors::polynomials(matrix, basis, clues.origin).map(Some),
+    }
+}
+
 /// What a cycle without smooth vectors leaves of a smooth error: on each face, nearly a multiple of the constant.
 /// None if it leaves so little that no vector is needed.
-fn slowest_error(matrix: &Values, cycle: &Cycle, shop: &Workshop) -> Result<Option<Vec<f64>>> {
+fn slowest_error(matrix: &Values, cycle: &Cycle, shop: &Workshop, ranks: Option<&Ranks>) -> Result<Option<Vec<f64>>> {
     let (n, survey) = (matrix.layout.len(), &matrix.survey);
     let mut space = Workspace::new(cycle, 1, shop.threads, shop.pool.budget)?;
     let mut sweep = Sweep { threads: shop.threads, count: 1, transposed: false, scratch: &mut space.scratch };
     let (mut error, mut load) = (zeroed::<f64>(n)?, zeroed::<f64>(n)?);
     error.iter_mut().enumerate().for_each(|(i, value)| *value = noise(i) * survey.columns[i]);
     let norm = |error: &[f64]| {
-        error.iter().zip(&survey.columns).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt()
+        let own = error.iter().zip(&survey.columns).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt();
+        ranks.map_or(Ok(own), |ranks| ranks.largest(if own.is_nan() { f64::INFINITY } else { own }))
     };
     let mut remaining = 1.0;
     // Two steps of inverse iteration make the error smooth everywhere; plain cycles then clean it.
     for step in 0..5 {
-        let before = norm(&error);
+        let before = norm(&error)?;
         if step < 2 {
             load.iter_mut().enumerate().for_each(|(i, value)| *value = error[i] / survey.columns[i] / survey.rows[i]);
         } else {
-            matrix.blocks.multiply(shop.threads, &error, None, &mut load);
+            match ranks {
+                Some(ranks) => ranks.multiply(&error, &mut load)?,
+                None => matrix.blocks.multiply(shop.threads, &error, None, &mut load),
+            }
             load.iter_mut().for_each(|value| *value = -*value);
         }
         apply_reordered((cycle, &matrix.blocks), &mut sweep, &mut space.vectors, &load, (step >= 2, &mut error));
-        remaining = norm(&error) / before;
+        remaining = norm(&error)? / before;
         if step >= 2 && remaining < 0.02 {
             break;
         }
@@ -98,7 +113,7 @@ pub(super) fn build_geometric(
     shop: &Workshop,
 ) -> Result<(Cycle, String)> {
     let vectors = match (&matrix.layout.mesh.basis, SmoothVectors::given(matrix)?) {
-        (Some(basis), _) => SmoothVectors::polynomials(matrix, basis, true)?,
+        (Some(basis), _) => SmoothVectors::polynomials(matrix, basis, Clues::origin(matrix))?,
         (None, Some(given)) => given,
         (None, None) => fail!(
             MissingData,

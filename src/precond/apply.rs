@@ -2,6 +2,7 @@
 
 use super::Precond;
 use super::operator::{Workspace, fill_with, nth, nth_mut};
+use super::ranks::Top;
 use crate::dense::{Sweep, dot};
 use crate::error::{Result, require};
 use crate::mesh::{NONE, check_finite};
@@ -55,7 +56,9 @@ impl Precond {
                 "the {name} has {len} entries for {count} vector(s), but the matrix has {n} rows"
             );
         }
-        if !dot(given, given).is_finite() {
+        // The other ranks are waiting, so a NaN has to go through.
+        let top = self.built()?.operator.top();
+        if top.is_none() && !dot(given, given).is_finite() {
             for (vector, unknown) in
                 (0..count).flat_map(|k| layout.unknowns.items().iter().map(move |&i| (k, i as usize)))
             {
@@ -65,9 +68,10 @@ impl Precond {
                 })?;
             }
         }
-        for first in (0..count).step_by(MOST_AT_ONCE) {
-            let some = first * n..count.min(first + MOST_AT_ONCE) * n;
-            let count = (count - first).min(MOST_AT_ONCE);
+        let at_once = if top.is_some() { 1 } else { MOST_AT_ONCE };
+        for first in (0..count).step_by(at_once) {
+            let some = first * n..count.min(first + at_once) * n;
+            let count = (count - first).min(at_once);
             self.act_unchecked(
                 action,
                 count,
@@ -76,7 +80,7 @@ impl Precond {
                 &mut output[some],
             )?;
         }
-        Ok(())
+        top.map_or(Ok(()), Top::check_exchanges)
     }
 
     /// `host` is the host's index of each of our unknowns; without it the vectors are in our numbering.

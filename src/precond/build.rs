@@ -4,6 +4,7 @@ use super::downwind::Downwind;
 use super::kept_columns::Split;
 use super::operator::{Operator, Workspace};
 use super::plan::Plan;
+use super::ranks::{self, Link};
 use super::settings::{Method, Settings};
 use super::two_level::TwoLevel;
 use super::workshop::Workshop;
@@ -74,14 +75,18 @@ impl Built {
         settings: &Settings,
         threads: &Threads,
         spare: &Mutex<Vec<Packed>>,
+        link: Option<&Arc<Link>>,
     ) -> Result<Self> {
         let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.0.layout.faces()));
-        jacobi::check_rows(&matrix.0)?;
-        let split = Split::if_needed(matrix, &budget)?;
+        // One rank's diagonal block does not show which of its rows are empty, or prescribe a value.
+        let split = match link {
+            None => jacobi::check_rows(&matrix.0).and_then(|()| Split::if_needed(matrix, &budget))?,
+            Some(_) => None,
+        };
         let matrix = &split.as_ref().map_or(matrix, |split| &split.matrix).clone();
         let pool = Pool::new(&budget, threads.count());
         let shop = Workshop { threads, pool: &pool, spare };
-        let (operator, smooth_vectors) = threads.run(|| operator(matrix, symbolic, settings, &shop))?;
+        let (operator, smooth_vectors) = threads.run(|| operator(matrix, symbolic, settings, &shop, link))?;
         drop(pool);
         let operator = match split {
             Some(split) => split.around(operator),
@@ -104,8 +109,22 @@ fn operator(
     symbolic: &mut Symbolic,
     settings: &Settings,
     shop: &Workshop,
+    link: Option<&Arc<Link>>,
 ) -> Result<(Box<dyn Operator>, Option<String>)> {
-    let values = &*matrix.0;
+    let (values, steps) = (&*matrix.0, settings.smoothing.before + settings.smoothing.after);
+    match (link, settings.method) {
+        (Some(link), Method::Aml) => {
+            let (cycle, origin) = ranks::build(link, values, symbolic, settings, shop)?;
+            return Ok((Box::new(cycle), Some(origin)));
+        }
+        (Some(_), method) if (method, steps) != (Method::Bj, 1) => fail!(
+            InvalidOption,
+            "method={}{} cannot run across ranks, but method=aml can",
+            method.name(),
+            if method == Method::Bj { " with more than one step" } else { "" }
+        ),
+        _ => {}
+    }
     if settings.method == Method::Bj {
         return Ok((Box::new(TwoLevel::block_jacobi(values, settings.smoothing, shop)?), None));
     }
@@ -117,7 +136,9 @@ fn operator(
     let (hierarchy, levels) = symbolic.prepare(matrix, settings)?;
     shop.pool.budget.charge(symbolic.bytes())?;
     let (cycle, origin) = match settings.method {
-        Method::Aml => adaptive::build(values, &levels, Plan::new(&hierarchy, values, settings.eps), settings, shop)?,
+        Method::Aml => {
+            adaptive::build(values, &levels, Plan::new(&hierarchy, values, settings.eps), settings, shop, None)?
+        }
         Method::Gmg => adaptive::build_geometric(values, &levels, settings, shop)?,
         Method::Ml | Method::Eml => {
             let polynomials = (basis_for(matrix, settings)?, settings.degrees);

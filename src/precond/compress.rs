@@ -45,7 +45,9 @@ pub(super) struct Scaling<'p>(Buffer<'p>);
 /// A face's Q, then its kept vectors on the coarse level, then its coarse diagonal block unless that is the identity.
 pub(super) struct CoarseBasis<'p> {
     pub(super) rank: usize,
-    values: Buffer<'p>,
+    pub(super) values: Buffer<'p>,
+    /// False if another rank has the diagonal block.
+    pub(super) has_diagonal: bool,
 }
 
 impl CoarseBasis<'_> {
@@ -82,15 +84,13 @@ fn ready<T>(list: &[Option<T>], index: usize) -> &T {
 
 impl<'p> Compression<'_, 'p> {
     /// The matrix of each group beside a face, with the rows of the face in it.
-    fn around<'g>(
+    pub(super) fn around<'g>(
         &self,
         face: usize,
         groups: &'g [Option<Square<'p>>],
     ) -> impl Iterator<Item = (&'g Square<'p>, Range<usize>)> {
-        self.sized.level.groups_of[face].iter().map(move |&group| {
-            let found = self.sized.sides_of(group as usize).find(|(lump, _)| *lump == face);
-            (ready(groups, group as usize), found.expect("a face is on the boundary of its groups").1)
-        })
+        let beside = self.sized.level.groups_of[face].iter().map(|&group| group as usize);
+        beside.map(move |group| (ready(groups, group), self.sized.rows_in(group, face)))
     }
 
     /// Finds C, and packs it and the inverse of the scaled diagonal block.
@@ -179,7 +179,7 @@ impl<'p> Compression<'_, 'p> {
     }
 
     /// The sum of T_f· T_f·ᵀ over the sides.
-    fn gram(&self, face: usize, groups: &[Option<Square<'p>>], sum: Block) {
+    pub(super) fn gram(&self, face: usize, groups: &[Option<Square<'p>>], sum: Block) {
         sum.set_zero();
         for (matrix, own) in self.around(face, groups) {
             for others in [0..own.start, own.end..matrix.size()].into_iter().filter(|others| !others.is_empty()) {
@@ -198,9 +198,9 @@ impl<'p> Compression<'_, 'p> {
         scaling: &Scaling,
         packers: impl Iterator<Item = Packer<'s>>,
     ) -> Result<CoarseBasis<'p>> {
-        let (size, count) = (self.sized.lump_size(face), self.kept.count);
+        let size = self.sized.lump_size(face);
         let earlier: usize = self.around(face, groups).map(|(_, own)| own.start).sum();
-        let mut scratch = self.pool.take(size * earlier.max(4 * size + 2))?;
+        let mut scratch = self.scratch_for_basis(face, earlier)?;
         for (side, mut packer) in packers.enumerate() {
             let (panel, mut row) = (Block::new(&mut scratch, earlier, size), 0);
             for (matrix, own) in self.around(face, groups) {
@@ -211,11 +211,31 @@ impl<'p> Compression<'_, 'p> {
             }
             packer.push(*panel);
         }
-
-        let (gram, basis) = scratch.split_at_mut(size * size);
         if self.threshold.is_some() {
-            self.gram(face, groups, Block::new(gram, size, size));
+            self.gram(face, groups, Block::new(&mut scratch, size, size));
         }
+        self.choose_basis(face, scaling, &mut scratch)
+    }
+
+    /// Room for `choose_basis`, and for at least this many columns of the face's size.
+    pub(super) fn scratch_for_basis(&self, face: usize, columns: usize) -> Result<Buffer<'p>> {
+        let size = self.sized.lump_size(face);
+        self.pool.take(size * columns.max(4 * size + 2))
+    }
+
+    /// (C⁻¹ D C⁻ᵀ)ᵀ.
+    pub(super) fn scaled_diagonal(&self, face: usize, scaling: &Scaling) -> Vec<f64> {
+        let size = self.sized.lump_size(face);
+        match self.sides {
+            1 => (0..size * size).map(|at| f64::from(at % (size + 1) == 0)).collect(),
+            _ => scaling.0[size * (size + self.kept.count)..].to_vec(),
+        }
+    }
+
+    /// Finds Q. The scratch starts with the Gram matrix.
+    pub(super) fn choose_basis(&self, face: usize, scaling: &Scaling, scratch: &mut [f64]) -> Result<CoarseBasis<'p>> {
+        let (size, count) = (self.sized.lump_size(face), self.kept.count);
+        let (gram, basis) = scratch.split_at_mut(size * size);
         let kept = View::new(&scaling.0[size * size..], count, size);
         let weight = |coupling: f64| coupling * coupling * self.sides as f64;
         let strong = self.threshold.map(|Threshold { coupling, sharp, optional, floating }| Strong {
@@ -241,7 +261,7 @@ impl<'p> Compression<'_, 'p> {
             flipped.write_transposed(Write::Assign, *half);
             multiply(Block::new(coarse_diagonal, rank, rank), Write::Assign, *flipped, q);
         }
-        Ok(CoarseBasis { rank, values })
+        Ok(CoarseBasis { rank, values, has_diagonal: true })
     }
 
     /// The group's part of Qᵀ T Q. A diagonal block goes to the first group of its face.
@@ -278,6 +298,7 @@ impl<'p> Compression<'_, 'p> {
                 let (diagonal, given) = (panel.part(0..top, 0..top), || basis.diagonal(own.len(), self.kept.count));
                 match (columns.has_diagonal, self.sides, side) {
                     (false, _, _) => {}
+                    _ if !basis.has_diagonal => diagonal.set_zero(),
                     (true, 1, _) => diagonal.set_identity(),
                     (true, _, 0) => diagonal.write_transposed(Write::Assign, given()),
                     (true, _, _) => diagonal.write(Write::Assign, given()),

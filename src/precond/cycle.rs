@@ -2,8 +2,9 @@
 
 use super::compress::{Compression, Kept, Threshold};
 use super::eliminate::{Elimination, Source, Unfinished};
-use super::fronts::{FineMatrix, SizedLevel};
+use super::fronts::{FineMatrix, FineRows, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
+use super::ranks::{Climb, Top};
 use super::smoother::{Coarse, Smoother};
 use super::workshop::{Attempt, Failure, Workshop};
 use crate::dense::{Fronts, Packed, Precision, Sweep, Write};
@@ -32,26 +33,53 @@ pub(super) struct Recipe<'a> {
     pub(super) precision: Precision,
 }
 
+/// The matrix that a cycle is built for.
+#[derive(Clone, Copy)]
+pub(super) struct System<'a> {
+    pub(super) rows: FineRows<'a>,
+    pub(super) survey: &'a Survey,
+    /// The unknowns whose rounding errors add up in it.
+    pub(super) unknowns: usize,
+    /// For one rank's term of a distributed matrix.
+    pub(super) ranks: Option<&'a Climb<'a>>,
+}
+
+impl<'a> System<'a> {
+    pub(super) fn new(blocks: &'a Blocks, survey: &'a Survey) -> Self {
+        let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: &[] };
+        Self { rows, survey, unknowns: blocks.pattern.unknowns(), ranks: None }
+    }
+}
+
 struct Stage {
     unknowns: usize,
     /// The fronts of each exact level, with the place where its unknowns start.
     fronts: Vec<(usize, Fronts)>,
-    /// The same for the smoother; none on the last stage.
+    /// The same for the smoother; none on the last stage of a whole matrix.
     smoother: Option<(usize, Smoother)>,
 }
 
 pub(super) struct Cycle {
     pub(super) reordering: Reordering,
     stages: Vec<Stage>,
+    top: Option<Box<Top>>,
     report: Vec<LevelReport>,
     traits: Traits,
 }
 
 impl Cycle {
     pub(super) fn new(blocks: &Blocks, survey: &Survey, recipe: &Recipe, shop: &Workshop) -> Result<Self> {
-        let mut sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
+        Self::of(&System::new(blocks, survey), recipe, shop)
+    }
+
+    pub(super) fn of(system: &System, recipe: &Recipe, shop: &Workshop) -> Result<Self> {
+        let (suits_cholesky, mut sides) = (system.survey.symmetric && system.survey.signs != Signs::Indefinite, 1);
         loop {
-            match Self::attempt(blocks, survey, recipe, sides, shop) {
+            let attempt = || match sides {
+                1 if !suits_cholesky => Err(Failure::Indefinite),
+                _ => Self::attempt(system, recipe, sides, shop),
+            };
+            match system.ranks.map_or_else(attempt, |ranks| ranks.attempt(attempt)) {
                 Ok(cycle) => return Ok(cycle),
                 Err(Failure::Error(error)) => return Err(error),
                 Err(Failure::Indefinite) => {
@@ -62,27 +90,29 @@ impl Cycle {
         }
     }
 
-    fn attempt(blocks: &Blocks, survey: &Survey, recipe: &Recipe, sides: usize, shop: &Workshop) -> Attempt<Self> {
-        let (levels, count, unknowns) = (recipe.levels, recipe.kept.count, blocks.pattern.unknowns());
-        let reordering = Reordering::new(&blocks.pattern, &levels.order, survey, shop.pool.budget)?;
+    fn attempt(system: &System, recipe: &Recipe, sides: usize, shop: &Workshop) -> Attempt<Self> {
+        let (System { rows, survey, unknowns, ranks }, levels, count) = (*system, recipe.levels, recipe.kept.count);
+        let reordering = Reordering::new(rows.pattern, &levels.order, survey, shop.pool.budget)?;
         let mut coarse = Coarse {
-            starts: offsets_of(levels.order.iter().map(|&face| blocks.pattern.size(face as usize) as u32)),
+            starts: offsets_of(levels.order.iter().map(|&face| rows.pattern.size(face as usize) as u32)),
             matrices: Vec::new(),
             kept: Vec::new(),
         };
         let traits = Traits { definite: sides == 1, ..Traits::default() };
-        let mut cycle = Self { reordering, stages: Vec::new(), report: Vec::new(), traits };
+        let mut cycle = Self { reordering, stages: Vec::new(), top: None, report: Vec::new(), traits };
+        let mut traffic = Vec::new();
         while cycle.report.len() < levels.levels.len() {
             let (first, started) = (cycle.report.len(), Instant::now());
             ensure_room(1024 * levels.levels[first].groups() + 512 * levels.levels[first].lumps())?;
-            let (sized, step) = recipe.stage(first, std::mem::take(&mut coarse.starts), cycle.stages.len());
+            let (mut sized, step) = recipe.stage(first, std::mem::take(&mut coarse.starts), cycle.stages.len());
+            let step = ranks.map_or(Ok(step), |ranks| ranks.end_stage(&mut sized, cycle.stages.len()))?;
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
             let precision = if above.is_empty() { Precision::Double } else { recipe.precision };
             let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
             let mut factors = factors.collect::<Result<Vec<_>>>()?;
             let source = match first {
-                0 => Source::Fine(FineMatrix { blocks, levels, scale: &cycle.reordering.scale }),
+                0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale }),
                 _ => Source::Coarse(&levels.levels[first - 1], &coarse.matrices),
             };
             let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns);
@@ -94,10 +124,11 @@ impl Cycle {
                         if first == 0 { Some(cycle.reordering.scaled(recipe.kept, lumped_start)?) } else { None };
                     let kept =
                         Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
-                    let zero_pivot = elimination.tolerance(sized.len() - 1);
+                    let (mut zero_pivot, depth) = (elimination.tolerance(sized.len() - 1), first + sized.len() - 1);
+                    let shared = ranks.map(|ranks| ranks.shared_faces(depth, last, &mut zero_pivot)).transpose()?;
                     let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
                     let compression = Compression { sized: last, pool, sides, kept, threshold, zero_pivot, singular };
-                    let built = Smoother::build(&elimination, &compression, above, precision, shop)?;
+                    let built = Smoother::build(&elimination, &compression, shared.as_ref(), above, precision, shop)?;
                     cycle.traits.has_singular_blocks |= singular.load(Relaxed) > 0;
                     Some(built)
                 }
@@ -122,10 +153,18 @@ impl Cycle {
             if let Some((smoother, next)) = built {
                 cycle.report[top].role = "eliminate, smooth";
                 cycle.report[top].bytes += smoother.bytes();
+                traffic.extend(smoother.border.as_ref().map(|border| (top, border.traffic())));
                 (stage.smoother, coarse) = (Some((lumped_start, smoother)), next);
             }
             LevelReport::share_time(&mut cycle.report[first..], started);
             cycle.stages.push(stage);
+        }
+        if let Some(ranks) = ranks {
+            let top = ranks.finish(&coarse, (sides, count), traffic, shop)?;
+            cycle.traits.definite &= top.traits.definite;
+            cycle.traits.dropped += top.traits.dropped;
+            cycle.reordering.leave_out(ranks.own_unknowns());
+            cycle.top = Some(Box::new(top));
         }
         Ok(cycle)
     }
@@ -153,10 +192,11 @@ impl Operator for Cycle {
         Some(&self.reordering)
     }
 
-    /// For each stage its vector, and for its smoother the correction and the residual.
+    /// For each stage its vector, and for its smoother the correction and the residual. Then that of `top`.
     fn vector_lens(&self) -> Vec<usize> {
         let lumped = |stage: &Stage| stage.smoother.as_ref().map_or(0, |(start, _)| stage.unknowns - start);
-        self.stages.iter().flat_map(|stage| [stage.unknowns, lumped(stage), lumped(stage)]).collect()
+        let stages = self.stages.iter().flat_map(|stage| [stage.unknowns, lumped(stage), lumped(stage)]);
+        stages.chain(self.top.as_ref().map(|top| top.last.len)).collect()
     }
 
     fn scratch_len(&self) -> usize {
@@ -166,7 +206,7 @@ impl Operator for Cycle {
         fronts.chain(smoothers).max().unwrap_or(0)
     }
 
-    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
         for (index, stage) in self.stages.iter().enumerate() {
             let [x, correction, residual, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
             stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, x, *start));
@@ -174,13 +214,16 @@ impl Operator for Cycle {
                 smoother.scaling.forward(sweep, x, *start);
                 residual.fill(0.0);
                 smoother.sweeps.forward(sweep, x, *start, correction, residual);
+                smoother.border.iter().for_each(|border| border.forward(sweep, &x[*start..], correction, residual));
                 smoother.transfer.restrict(sweep, residual, Write::Assign, &mut coarser[0]);
             }
         }
+        self.top.iter().for_each(|top| top.last.solve(matrix, sweep, &mut vectors[3 * self.stages.len()]));
         for (index, stage) in self.stages.iter().enumerate().rev() {
             let [x, correction, _, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
             if let Some((start, smoother)) = &stage.smoother {
                 smoother.transfer.prolong(sweep, &coarser[0], correction);
+                smoother.border.iter().for_each(|border| border.backward(sweep, &mut x[*start..], correction));
                 smoother.sweeps.backward(sweep, x, *start, correction);
                 smoother.scaling.backward(sweep, x, *start);
             }
@@ -192,13 +235,17 @@ impl Operator for Cycle {
         self.report.clone()
     }
 
+    fn top(&self) -> Option<&Top> {
+        self.top.as_deref()
+    }
+
     fn traits(&self) -> Traits {
         let fronts = self.stages.iter().flat_map(|stage| &stage.fronts).map(|(_, fronts)| fronts.bytes_read());
         let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(|(_, smoother)| 2 * smoother.bytes());
-        let order_bytes = self.reordering.bytes();
+        let (order_bytes, top) = (self.reordering.bytes(), self.top().map_or_else(Traits::default, |top| top.traits));
         Traits {
-            bytes: order_bytes + self.report.iter().map(|level| level.bytes).sum::<usize>(),
-            bytes_read: order_bytes + fronts.chain(smoothers).sum::<usize>(),
+            bytes: order_bytes + top.bytes + self.report.iter().map(|level| level.bytes).sum::<usize>(),
+            bytes_read: order_bytes + top.bytes_read + fronts.chain(smoothers).sum::<usize>(),
             ..self.traits
         }
     }

@@ -2,9 +2,9 @@
 
 use super::operator::PowersOfTwo;
 use super::workshop::Square;
-use crate::dense::{Triangles, Write, prefetch_all};
+use crate::dense::{Triangles, View, Write, prefetch_all};
 use crate::hierarchy::{Level, Levels};
-use crate::matrix::Blocks;
+use crate::matrix::{Blocks, Pattern};
 use crate::support::span;
 use std::ops::Range;
 
@@ -55,6 +55,12 @@ impl<'a> SizedLevel<'a> {
             let start = std::mem::replace(end, *end + self.lump_size(lump as usize));
             Some((lump as usize, start..*end))
         })
+    }
+
+    /// The rows of a lumped face in the Schur complement of a group beside it.
+    #[inline]
+    pub(super) fn rows_in(&self, group: usize, face: usize) -> Range<usize> {
+        self.sides_of(group).find(|(lump, _)| *lump == face).expect("a face is on the boundary of its groups").1
     }
 
     /// Lists the parts of a group's front, and returns its size.
@@ -129,9 +135,33 @@ pub(super) struct Run {
     to: Range<usize>,
 }
 
+/// The rows of each face: those of `blocks`, except where a rank's term of a distributed matrix has others.
+#[derive(Clone, Copy)]
+pub(super) struct FineRows<'a> {
+    pub(super) pattern: &'a Pattern,
+    pub(super) blocks: &'a Blocks,
+    pub(super) replaced: &'a [Option<Vec<f64>>],
+}
+
+impl<'a> FineRows<'a> {
+    #[inline]
+    pub(super) fn values(self, face: usize) -> &'a [f64] {
+        match self.replaced.get(face) {
+            Some(Some(rows)) => rows,
+            _ => &self.blocks.values[self.blocks.pattern.values_of(face)],
+        }
+    }
+
+    /// The rows of a face as the columns of a view.
+    #[inline]
+    pub(super) fn transposed(self, face: usize) -> View<'a> {
+        View::new(self.values(face), self.pattern.width(face), self.pattern.size(face))
+    }
+}
+
 /// The matrix as the first level sees it.
 pub(super) struct FineMatrix<'a> {
-    pub(super) blocks: &'a Blocks,
+    pub(super) rows: FineRows<'a>,
     pub(super) levels: &'a Levels,
     /// The signed scale of each unknown's row, in the order of the first level.
     pub(super) scale: &'a PowersOfTwo,
@@ -143,7 +173,7 @@ impl FineMatrix<'_> {
         let first_visits =
             level.boundary[group].iter().filter(|&&lump| level.groups_of[lump as usize][0] as usize == group);
         for face in level.interior(group).chain(first_visits.flat_map(|&lump| level.members(lump as usize))) {
-            prefetch_all(&self.blocks.values[self.blocks.pattern.values_of(self.levels.order[face] as usize)]);
+            prefetch_all(self.rows.values(self.levels.order[face] as usize));
         }
     }
 
@@ -157,7 +187,7 @@ impl FineMatrix<'_> {
         front: Triangles,
         scales: &mut Vec<f64>,
     ) {
-        let (pattern, Levels { order, place, .. }) = (&*self.blocks.pattern, self.levels);
+        let (pattern, Levels { order, place, .. }) = (self.rows.pattern, self.levels);
         let (symmetric, groups_of) = (front.is_symmetric(), &sized.level.groups_of);
         let front_faces: usize = parts.iter().map(|part| part.faces.len()).sum();
         for part in parts {
@@ -168,7 +198,7 @@ impl FineMatrix<'_> {
             };
             for face in part.faces.clone() {
                 let (source, cols) = (order[face] as usize, sized.place(part, face));
-                let values = self.blocks.rows_transposed(source);
+                let values = self.rows.transposed(source);
                 // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
                 let put = |other_part: &Part, other: usize, column: usize| {
                     if (other >= face || !symmetric) && is_ours(other_part) {

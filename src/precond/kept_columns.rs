@@ -59,7 +59,7 @@ impl Split {
         places.into_iter().for_each(|place| blocks.values[place] = 0.0);
         let (survey, layout) = (Survey::of(&blocks)?, values.layout.clone());
         let rest = Values { layout, blocks, survey, masked_columns: Vec::new(), base: values.base };
-        Ok(Some(Self { matrix: Matrix(Arc::new(rest)), couplings }))
+        Ok(Some(Self { matrix: Matrix(Arc::new(rest), None), couplings }))
     }
 
     /// The operator for the whole matrix, from the one for the matrix without B.

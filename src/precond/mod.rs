@@ -16,6 +16,7 @@ mod jacobi;
 mod kept_columns;
 mod operator;
 mod plan;
+mod ranks;
 mod report;
 mod settings;
 mod smooth_vectors;
@@ -25,14 +26,15 @@ mod workshop;
 
 pub(crate) use apply::Action;
 
-use crate::error::{Result, fail};
+use crate::error::{Result, fail, require};
 use crate::hierarchy::{Hierarchy, check_same_faces};
 use crate::matrix::{Matrix, Signs};
 use crate::support::Threads;
 use build::{Built, Symbolic};
+use ranks::Link;
 use settings::Settings;
 use std::io::Write;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 /// A fixed linear operator that approximates the inverse of a trace matrix.
 pub struct Precond {
@@ -55,13 +57,20 @@ impl std::fmt::Debug for Precond {
 
 impl Precond {
     /// Sets up the method that `options` names, `aml` by default. Without a hierarchy it builds its own.
+    /// For a distributed matrix, all ranks call it together, and all succeed or all fail.
     pub fn new(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<Self> {
-        let settings = Settings::parse(options)?;
-        hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-        let (threads, mut symbolic) =
-            (Threads::new(settings.threads)?, Symbolic { hierarchy: hierarchy.cloned(), levels: None });
-        let built = Some(Built::new(matrix, &mut symbolic, &settings, &threads, &Mutex::default())?);
-        let precond = Self { matrix: matrix.clone(), threads, settings, symbolic, built };
+        let precond = together(matrix, |link| {
+            let settings = Settings::parse(options)?;
+            require!(
+                link.is_none() || hierarchy.is_none(),
+                "a distributed matrix takes no hierarchy: it builds its own"
+            );
+            hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
+            let threads = Threads::new(settings.threads)?.staying(link.is_some());
+            let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
+            let built = Some(Built::new(matrix, &mut symbolic, &settings, &threads, &Mutex::default(), link)?);
+            Ok(Self { matrix: matrix.clone(), threads, settings, symbolic, built })
+        })?;
         precond.report_if_asked();
         Ok(precond)
     }
@@ -69,16 +78,28 @@ impl Precond {
     /// Takes new values on the same faces, and reuses the tree and the memory. If that fails, the preconditioner
     /// still stands for the old matrix.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
-        check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
-        self.symbolic.hierarchy.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-        jacobi::check_rows(&matrix.0)?;
+        together(&self.matrix, |link| {
+            check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
+            require!(
+                link.is_some() == matrix.distribution().is_some(),
+                "of the new matrix and the preconditioner's, only one is distributed"
+            );
+            if link.is_some() {
+                return Ok(());
+            }
+            self.symbolic.hierarchy.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
+            jacobi::check_rows(&matrix.0)
+        })?;
         let spare = Mutex::new(self.built.take().map(|built| built.operator.into_arenas()).unwrap_or_default());
+        let build = |matrix: &Matrix, symbolic: &mut Symbolic| {
+            together(matrix, |link| Built::new(matrix, symbolic, &self.settings, &self.threads, &spare, link))
+        };
         let mut symbolic = self.symbolic.clone();
-        match Built::new(matrix, &mut symbolic, &self.settings, &self.threads, &spare) {
+        match build(matrix, &mut symbolic) {
             Ok(built) => (self.matrix, self.symbolic, self.built) = (matrix.clone(), symbolic, Some(built)),
             Err(error) => {
                 // The set-up is deterministic, so this restores every bit, without a second copy held in reserve.
-                self.built = Built::new(&self.matrix, &mut self.symbolic, &self.settings, &self.threads, &spare).ok();
+                self.built = build(&self.matrix, &mut self.symbolic).ok();
                 return Err(error);
             }
         }
@@ -112,5 +133,13 @@ impl Precond {
             // A closed stream is no reason to fail.
             _ = std::io::stderr().write_all(self.report().as_bytes());
         }
+    }
+}
+
+/// Runs `work`, for a distributed matrix with one outcome on all ranks.
+fn together<T>(matrix: &Matrix, work: impl FnOnce(Option<&Arc<Link>>) -> Result<T>) -> Result<T> {
+    match matrix.distribution().map(Link::new) {
+        Some(link) => link.together(|| work(Some(&link))),
+        None => work(None),
     }
 }

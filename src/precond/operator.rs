@@ -1,6 +1,7 @@
 //! What all methods have in common once they are built, and how vectors get in and out of them.
 
 use super::compress::Kept;
+use super::ranks::Top;
 use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
@@ -29,6 +30,10 @@ pub(super) trait Operator: Send + Sync {
     }
     fn levels(&self) -> Vec<LevelReport>;
     fn traits(&self) -> Traits;
+    /// What joins this rank to the others, if the operator communicates. It then takes one vector at a time.
+    fn top(&self) -> Option<&Top> {
+        None
+    }
     /// Gives up the large allocations for reuse.
     fn into_arenas(self: Box<Self>) -> Vec<Packed>;
 }
@@ -110,6 +115,13 @@ impl Reordering {
         let unordered_scale = PowersOfTwo::new(n, |unknown| survey.rows[unknown], budget)?;
         let scale = PowersOfTwo::new(n, |at| unordered_scale.get(source[at] as usize), budget)?;
         Ok(Self { source, place, scale, unordered_scale })
+    }
+
+    /// Makes `load` give zero to the unknowns from `first` on, which the host's vectors do not have.
+    pub(super) fn leave_out(&mut self, first: usize) {
+        for &place in &self.place[first..] {
+            (self.source[place as usize], self.scale.0[place as usize]) = (0, 0);
+        }
     }
 
     /// The places of the unknowns of one face.

@@ -48,7 +48,11 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn new(hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
-        let (dim, layout) = (hierarchy.tree().dim, &matrix.layout);
+        Self::in_dimension(hierarchy.tree().dim, hierarchy, matrix, eps)
+    }
+
+    pub(super) fn in_dimension(dim: usize, hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
+        let layout = &matrix.layout;
         let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
         let has_simplices =
             (layout.faces() as f64) < if dim == 2 { 1.7 } else { 2.3 } * hierarchy.tree().groups(0) as f64;

@@ -2,6 +2,7 @@
 
 use super::Precond;
 use super::operator::Workspace;
+use super::ranks::Top;
 use crate::dense::instruction_set;
 use crate::error::{Result, fail};
 use crate::support::Choice;
@@ -10,7 +11,8 @@ use std::sync::PoisonError;
 impl Precond {
     /// One figure by name: `bytes` (all that it holds beyond the matrix), `peak_bytes` (during the set-up),
     /// `apply_bytes` (the factors and indices that one application reads), `levels`, `setup_seconds`, `unknowns`
-    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG) or `null_directions`.
+    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `null_directions` or `last_unknowns`
+    /// (the size of the problem that rank 0 solves for a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
         let (built, layout) = (self.built()?, &self.matrix.0.layout);
         let traits = built.operator.traits();
@@ -27,6 +29,7 @@ impl Precond {
             ("threads", self.threads.count() as f64),
             ("definite", f64::from(u8::from(self.is_definite()))),
             ("null_directions", traits.dropped as f64),
+            ("last_unknowns", built.operator.top().map_or(0, |top| top.unknowns) as f64),
         ];
         match figures.iter().find(|(known, _)| *known == name) {
             Some((_, value)) => Ok(*value),
@@ -59,6 +62,7 @@ impl Precond {
             instruction_set()
         )];
         lines.extend(built.smooth_vectors.iter().map(|origin| format!("smooth vectors: {origin}")));
+        lines.extend(built.operator.top().into_iter().flat_map(Top::describe));
         if traits.dropped + traits.penalized > 0 {
             lines
                 .push(format!("zero pivots: {} null direction(s), {} constraint(s)", traits.dropped, traits.penalized));

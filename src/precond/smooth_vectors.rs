@@ -1,6 +1,7 @@
 //! The vectors that coarse levels must hold: the host's, or those that its geometry or its matrix reveals.
 
 use super::compress::Kept;
+use crate::dense::View;
 use crate::error::Result;
 use crate::matrix::{Values, noise};
 use crate::mesh::Basis;
@@ -18,6 +19,34 @@ pub(super) struct SmoothVectors {
 const MOST_COMPONENTS: usize = 4;
 /// A vector is a constant if, in most rows, the terms of A v cancel to this share of their size.
 const CANCELLATION: f64 = 0.02;
+
+/// What a matrix and its mesh reveal about their smooth vectors.
+#[derive(Clone, Copy)]
+pub(super) struct Clues {
+    /// For each of [`FaceLayout::usual`], how far the matrix is from annihilating its constants.
+    pub(super) defects: [f64; 4 * MOST_COMPONENTS],
+    /// A point near the mesh, so that coordinates far from zero lose no digits.
+    pub(super) origin: [f64; 3],
+}
+
+/// The transposed blocks that the rows of a face have beyond the matrix, on other ranks.
+type MoreBlocks<'a> = &'a dyn Fn(usize) -> Vec<View<'a>>;
+
+impl Clues {
+    pub(super) fn new<'a>(matrix: &'a Values, more: MoreBlocks<'a>) -> Self {
+        let mut defects = [1.0; _];
+        defects
+            .iter_mut()
+            .zip(FaceLayout::usual(matrix))
+            .for_each(|(defect, layout)| *defect = layout.defect(matrix, more));
+        Self { defects, origin: Self::origin(matrix) }
+    }
+
+    pub(super) fn origin(matrix: &Values) -> [f64; 3] {
+        let (basis, first) = (matrix.layout.mesh.basis.as_ref(), matrix.layout.unknowns.items().first());
+        basis.zip(first).and_then(|(basis, &host)| basis.samples(host as usize).next()).unwrap_or_default().0
+    }
+}
 
 impl SmoothVectors {
     pub(super) fn kept(&self) -> Kept<'_> {
@@ -53,14 +82,11 @@ impl SmoothVectors {
         Self::from_fn(matrix, vectors.len() / n, "given", fill).map(Some)
     }
 
-    /// The constant of each component, and with `linear` each coordinate too.
-    pub(super) fn polynomials(matrix: &Values, basis: &Basis, linear: bool) -> Result<Self> {
-        let (layout, each) = (&*matrix.layout, if linear { 1 + basis.dim } else { 1 });
+    /// The constant and the coordinates about `origin`, for each component.
+    pub(super) fn polynomials(matrix: &Values, basis: &Basis, origin: [f64; 3]) -> Result<Self> {
+        let (layout, each) = (&*matrix.layout, 1 + basis.dim);
         let components = layout.mesh.components.as_ref();
         let count = each * components.map_or(1, |(count, _)| *count);
-        // About a point of the mesh, so that coordinates far from the origin lose no digits.
-        let origin =
-            layout.unknowns.items().first().and_then(|&host| basis.samples(host as usize).next()).unwrap_or_default().0;
         Self::from_fn(matrix, count, "from the basis", |[face, _, host], row| {
             let row = &mut row[each * components.map_or(0, |(_, of)| usize::from(of[host]))..][..each];
             for (point, weight) in basis.samples(host).filter(|_| !layout.sources[face].is_empty()) {
@@ -86,22 +112,15 @@ impl SmoothVectors {
     }
 
     /// The constants, if the matrix nearly annihilates those of some usual layout of a face.
-    pub(super) fn recognized(matrix: &Values) -> Result<Option<Self>> {
-        let counts = matrix.layout.mesh.components.as_ref().map_or(1..=MOST_COMPONENTS, |(count, _)| *count..=*count);
-        let layouts = counts
-            .flat_map(|count| [(false, false), (false, true), (true, false), (true, true)].map(|kind| (count, kind)));
-        let layouts = layouts.filter(|&(count, (interleaved, _))| count > 1 || !interleaved);
-        let mut scored: Vec<(FaceLayout, f64)> = layouts
-            .map(|(components, (interleaved, modal))| FaceLayout { components, interleaved, modal })
-            .map(|layout| (layout, layout.defect(matrix)))
-            .collect();
+    pub(super) fn recognized(matrix: &Values, clues: &Clues) -> Result<Option<Self>> {
+        let mut scored: Vec<(FaceLayout, f64)> = FaceLayout::usual(matrix).zip(clues.defects).collect();
         let least = scored.iter().map(|(_, defect)| *defect).fold(f64::MAX, f64::min);
         // The constant of a vector field is the sum of those of its components, so prefer the most that fit as well.
         scored.retain(|(_, defect)| *defect <= CANCELLATION && *defect <= 4.0 * least + 1e-10);
         let Some((layout, _)) = scored.into_iter().max_by_key(|(layout, _)| layout.components) else { return Ok(None) };
         let origin = if layout.modal { "found: the first mode" } else { "found: all ones" };
         let fill = |[face, k, _]: [usize; 3], row: &mut [f64]| {
-            layout.component(matrix, face, k).into_iter().for_each(|j| row[j] = 1.0)
+            layout.component(FaceLayout::size_of(matrix, face), k).into_iter().for_each(|j| row[j] = 1.0)
         };
         Self::from_fn(matrix, layout.components, origin, fill).map(Some)
     }
@@ -116,31 +135,45 @@ struct FaceLayout {
 }
 
 impl FaceLayout {
-    /// The component whose constant has a one at unknown `k` of a face.
-    fn component(self, matrix: &Values, face: usize, k: usize) -> Option<usize> {
-        let (size, count) = (matrix.layout.range(face).len(), self.components);
-        if size % count != 0 || matrix.layout.sources[face].is_empty() {
-            return None;
-        }
+    fn usual(matrix: &Values) -> impl Iterator<Item = Self> {
+        let counts = matrix.layout.mesh.components.as_ref().map_or(1..=MOST_COMPONENTS, |(count, _)| *count..=*count);
+        let kinds = [(false, false), (false, true), (true, false), (true, true)];
+        let layouts = counts
+            .flat_map(move |components| kinds.map(|(interleaved, modal)| Self { components, interleaved, modal }));
+        layouts.filter(|layout| layout.components > 1 || !layout.interleaved)
+    }
+
+    /// None for an unknown on no face.
+    fn size_of(matrix: &Values, face: usize) -> Option<usize> {
+        (!matrix.layout.sources[face].is_empty()).then(|| matrix.layout.range(face).len())
+    }
+
+    /// The component whose constant has a one at unknown `k` of a face of this size.
+    fn component(self, size: Option<usize>, k: usize) -> Option<usize> {
+        let count = self.components;
+        let size = size.filter(|size| size % count == 0)?;
         let (component, mode) =
             if self.interleaved { (k % count, k / count) } else { (k / (size / count), k % (size / count)) };
         (!self.modal || mode == 0).then_some(component)
     }
 
     /// The median, over a sample of faces, of |A v| / |A| |v| for the worst of the constants.
-    fn defect(self, matrix: &Values) -> f64 {
+    fn defect<'a>(self, matrix: &'a Values, more: MoreBlocks<'a>) -> f64 {
         let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.survey.columns);
         let sample =
             (0..pattern.faces().min(64)).map(|k| (2 * k + 1) * pattern.faces() / (2 * pattern.faces().min(64)));
         let mut defects = Vec::new();
         for face in sample.filter(|&face| (2..=256).contains(&pattern.neighbours[face].len())) {
-            let (rows, mut totals) = (matrix.blocks.rows_transposed(face), vec![(0.0, 0.0); self.components]);
-            let columns = pattern.row(face).flat_map(|(other, _)| (0..pattern.size(other)).map(move |k| (other, k)));
-            let columns: Vec<_> = columns.map(|(other, k)| self.component(matrix, other, k)).collect();
+            let own =
+                pattern.row(face).map(|at| (matrix.blocks.block_transposed(face, at), Self::size_of(matrix, at.0)));
+            let blocks = own.chain(more(face).into_iter().map(|block| (block, Some(block.rows()))));
+            let columns =
+                blocks.flat_map(|(block, size)| (0..block.rows()).map(move |k| (block, k, self.component(size, k))));
+            let (columns, mut totals) = (Vec::from_iter(columns), vec![(0.0, 0.0); self.components]);
             for (row, scale) in scale[pattern.range(face)].iter().enumerate().take(32) {
                 for (component, (left, size)) in totals.iter_mut().enumerate() {
-                    let terms =
-                        (0..columns.len()).filter(|&j| columns[j] == Some(component)).map(|j| rows.get(j, row) * scale);
+                    let columns = columns.iter().filter(|column| column.2 == Some(component));
+                    let terms = columns.map(|&(block, k, _)| block.get(k, row) * scale);
                     *left += terms.clone().sum::<f64>().abs();
                     *size += terms.map(f64::abs).sum::<f64>();
                 }

@@ -8,6 +8,7 @@ use super::coarse_matrix::CoarseMatrix;
 use super::compress::{CoarseBasis, Compression, Scaling};
 use super::eliminate::{Elimination, Scratch};
 use super::fronts::SizedLevel;
+use super::ranks::{Border, SharedFaces};
 use super::workshop::{Attempt, Failure, Square, Workshop};
 use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils};
 use crate::error::Result;
@@ -23,6 +24,8 @@ pub(super) struct Smoother {
     pub(super) sweeps: GaussSeidel,
     /// Q.
     pub(super) transfer: Panels,
+    /// Smooths the faces that other ranks hold too, which `sweeps` leaves out.
+    pub(super) border: Option<Border>,
 }
 
 /// The next level: where the unknowns of its faces start, the matrices of its cells, and its kept vectors.
@@ -38,8 +41,8 @@ impl Smoother {
         let (level, range) = (sized.level, |face: usize| span(&sized.lumped_starts, face));
         let (mut factors, mut couplings) = (Fronts::stencils(level.lumps()), Panels::stencils(level.lumps()));
         for face in 0..level.lumps() {
-            let earlier =
-                |&group: &u32| level.boundary[group as usize].iter().take_while(|&&other| (other as usize) < face);
+            let end = if face < level.private_lumps() { face as u32 } else { 0 };
+            let earlier = |&group: &u32| level.boundary[group as usize].iter().take_while(|&&other| other < end);
             factors.push(range(face), std::iter::empty());
             couplings
                 .push(range(face), level.groups_of[face].iter().flat_map(earlier).map(|&other| range(other as usize)));
@@ -51,6 +54,7 @@ impl Smoother {
     pub(super) fn build<'p>(
         elimination: &Elimination<'_, 'p>,
         compression: &Compression<'_, 'p>,
+        shared: Option<&SharedFaces>,
         above: &[Level],
         precision: Precision,
         shop: &Workshop<'p>,
@@ -62,8 +66,10 @@ impl Smoother {
             factors: shop.arena(factors.entries(), precision)?,
             couplings: shop.arenas(compression.sides, couplings.entries(), precision)?,
             inverses: shop.arenas(compression.sides - 1, inverse_offsets[sized.level.lumps()], precision)?.pop(),
+            precision,
         };
-        let (bases, matrices) = wave(elimination, compression, &mut arenas, [&factors, &couplings], shop)?;
+        let Wave { bases, matrices, border } =
+            wave(elimination, compression, shared, &mut arenas, [&factors, &couplings], shop)?;
 
         let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
         let (transfer, kept) = pack_transfer(compression, &bases, &starts, precision, shop)?;
@@ -72,16 +78,21 @@ impl Smoother {
             scaling: Fronts::new(factors, independent, vec![arenas.factors], Vec::new()),
             sweeps: GaussSeidel::new(couplings, schedule, arenas.couplings, arenas.inverses),
             transfer,
+            border,
         };
         Ok((smoother, Coarse { starts, matrices, kept }))
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.scaling.bytes() + self.sweeps.bytes() + self.transfer.bytes()
+        self.scaling.bytes()
+            + self.sweeps.bytes()
+            + self.transfer.bytes()
+            + self.border.as_ref().map_or(0, Border::bytes)
     }
 
     pub(super) fn scratch_len(&self) -> usize {
-        self.scaling.scratch_len().max(self.sweeps.scratch_len()).max(self.transfer.scratch_len())
+        let border = self.border.as_ref().map_or(0, Border::scratch_len);
+        self.scaling.scratch_len().max(self.sweeps.scratch_len()).max(self.transfer.scratch_len()).max(border)
     }
 
     pub(super) fn into_arenas(self) -> impl Iterator<Item = Packed> {
@@ -93,10 +104,17 @@ struct Arenas {
     factors: Packed,
     couplings: Vec<Packed>,
     inverses: Option<Packed>,
+    precision: Precision,
+}
+
+struct Wave<'p> {
+    bases: Vec<CoarseBasis<'p>>,
+    matrices: Vec<CoarseMatrix<'p>>,
+    border: Option<Border>,
 }
 
 /// For each batch: the groups to eliminate, the faces to scale, the groups to scale, the faces to compress, and the
-/// groups to coarsen.
+/// groups to coarsen. Faces that other ranks hold too wait for the last batch.
 fn phases(sized: &SizedLevel, threads: usize) -> [Lists; 5] {
     let level = sized.level;
     let entries = |group: usize| sized.sides_of(group).last().map_or(0, |(_, rows)| rows.end * rows.end) + 256;
@@ -109,21 +127,23 @@ fn phases(sized: &SizedLevel, threads: usize) -> [Lists; 5] {
         lists.iter().map(|list| list.iter().map(|&item| times[item as usize]).max().unwrap_or(0)).collect()
     };
     let not_before = |times: Vec<u32>| times.iter().zip(&eliminated).map(|(&a, &b)| a.max(b)).collect::<Vec<u32>>();
-    let faces_scaled = after(&level.groups_of, &eliminated);
+    let (mut faces_scaled, batches) = (after(&level.groups_of, &eliminated), runs.len().div_ceil(pieces));
+    faces_scaled[level.private_lumps()..].fill(batches as u32 - 1);
     let groups_scaled = not_before(after(&level.boundary, &faces_scaled));
     let compressed = after(&level.groups_of, &groups_scaled);
     let coarsened = not_before(after(&level.boundary, &compressed));
     [&eliminated, &faces_scaled, &groups_scaled, &compressed, &coarsened]
-        .map(|times| Lists::from_pairs(runs.len().div_ceil(pieces), times.iter().copied().zip(0u32..)))
+        .map(|times| Lists::from_pairs(batches, times.iter().copied().zip(0u32..)))
 }
 
 fn wave<'p>(
     elimination: &Elimination<'_, 'p>,
     compression: &Compression<'_, 'p>,
+    shared: Option<&SharedFaces>,
     arenas: &mut Arenas,
     [factors, couplings]: [&Stencils; 2],
     shop: &Workshop<'p>,
-) -> Attempt<(Vec<CoarseBasis<'p>>, Vec<CoarseMatrix<'p>>)> {
+) -> Attempt<Wave<'p>> {
     fn empty<T>(len: usize) -> Vec<Option<T>> {
         std::iter::repeat_with(|| None).take(len).collect()
     }
@@ -140,7 +160,7 @@ fn wave<'p>(
         arenas.inverses.as_mut().map(|arena| arena.slots(GaussSeidel::inverse_offsets(couplings).into_iter()));
     let (mut groups, mut coarse) = (empty::<Square>(level.groups()), empty::<CoarseMatrix>(level.groups()));
     let (mut scalings, mut bases) = (empty::<Scaling>(level.lumps()), empty::<CoarseBasis>(level.lumps()));
-    let phases = phases(compression.sized, threads.count());
+    let (phases, mut border) = (phases(compression.sized, threads.count()), None);
     for batch in 0..phases[0].len() {
         let [eliminate, scale_faces, scale_groups, compress, coarsen] = phases.each_ref().map(|phase| &phase[batch]);
         let tasks = eliminate.chunks(eliminate.len().div_ceil(16 * threads.count() - 15)).collect();
@@ -151,6 +171,8 @@ fn wave<'p>(
                 .collect::<Attempt<Vec<_>>>()
         })?;
         store(&mut groups, eliminate, done.into_iter().flatten());
+        let shared = shared.filter(|_| batch + 1 == phases[0].len());
+        shared.map_or(Ok(()), |shared| shared.sum_diagonals(compression.sides, &mut groups))?;
 
         let done = threads.try_map(scale_faces.iter().map(|&face| face as usize).collect(), |face| {
             let inverse = inverse_slots.as_ref().map(|slots| slots.claim(face));
@@ -163,7 +185,12 @@ fn wave<'p>(
             Ok::<_, Failure>(matrix)
         })?;
         store(&mut groups, scale_groups, done);
+        if let Some(shared) = shared {
+            border =
+                Some(shared.compress(compression, &groups, (&mut scalings, &mut bases), arenas.precision, shop)?);
+        }
 
+        let compress = &compress[..compress.partition_point(|&face| (face as usize) < level.private_lumps())];
         let done = threads.try_map(take(&mut scalings, compress), |(face, scaling)| {
             compression.compress_face(face, &groups, &scaling, coupling_slots.iter().map(|slots| slots.claim(face)))
         })?;
@@ -173,7 +200,7 @@ fn wave<'p>(
             .try_map(take(&mut groups, coarsen), |(group, matrix)| compression.coarsen_group(group, &matrix, &bases))?;
         store(&mut coarse, coarsen, done);
     }
-    Ok((bases.into_iter().flatten().collect(), coarse.into_iter().flatten().collect()))
+    Ok(Wave { bases: bases.into_iter().flatten().collect(), matrices: coarse.into_iter().flatten().collect(), border })
 }
 
 /// The prolongation, and the kept vectors of the next level.

@@ -11,6 +11,8 @@ pub(crate) struct Threads {
     pool: Option<rayon::ThreadPool>,
     /// The workers do not exist in a forked child, which therefore works alone.
     forks: usize,
+    /// Whether `run` leaves its work on the calling thread, as the host's callbacks need.
+    stays: bool,
 }
 
 static FORKS: AtomicUsize = AtomicUsize::new(0);
@@ -29,7 +31,7 @@ fn count_forks() {
 
 impl Threads {
     pub(crate) const MOST: usize = 1024;
-    pub(crate) const ONE: Self = Self { pool: None, forks: 0 };
+    pub(crate) const ONE: Self = Self { pool: None, forks: 0, stays: false };
 
     /// The first number in `OMP_NUM_THREADS`, else 1.
     pub(crate) fn default_count() -> usize {
@@ -46,7 +48,12 @@ impl Threads {
         count_forks();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("hdgml-{i}")).build();
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
-        Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed) })
+        Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false })
+    }
+
+    pub(crate) fn staying(mut self, stays: bool) -> Self {
+        self.stays = stays;
+        self
     }
 
     #[inline]
@@ -67,8 +74,8 @@ impl Threads {
     /// Runs `work` on the pool, which makes the parallel loops inside it cheap to start.
     pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match self.pool() {
-            Some(pool) => pool.install(work),
-            None => work(),
+            Some(pool) if !self.stays => pool.install(work),
+            _ => work(),
         }
     }
 

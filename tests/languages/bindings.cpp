@@ -210,6 +210,21 @@ void test_dump(const std::string &folder) {
     EXPECT(std::filesystem::exists(folder + "/rhs.mtx"));
 }
 
+// The other rank never answers, which shows that the callback and its context are reached.
+void test_distribute() {
+    using Rows = std::vector<std::int64_t>;
+    const hdgml_exchange exchange = [](std::int32_t, const std::int32_t *ranks, const std::int64_t *, const double *,
+                                       const std::int64_t *, double *, void *asked) -> std::int32_t {
+        return *static_cast<std::int32_t *>(asked) = ranks[0];
+    };
+    hdgml::Matrix matrix = matrix_of(entry);
+    std::int32_t asked = -1;
+    EXPECT_REFUSED(matrix.distribute(0, Rows{0, N, N + 2}, Rows{0}, Rows{}, Vector{1}, exchange), "columns has 0");
+    matrix.distribute(0, Rows{0, N, N + 2}, Rows{0}, Rows{N}, Vector{1}, exchange, &asked);
+    hdgml_precond *precond = nullptr;
+    EXPECT(hdgml_precond_create(matrix.handle(), nullptr, "", &precond) == HDGML_ERROR_IO && asked == 1);
+}
+
 // u = x² + xy solves -div(K grad u) + div(beta u) = f with K = diag(2, 3) and beta = (1, 0), and order 2 holds it.
 void test_model() {
     const auto u = [](const double *x, double *value) { *value = x[0] * (x[0] + x[1]); };
@@ -254,5 +269,6 @@ int main(int, char **argv) {
     test_precond();
     test_solve();
     test_dump(std::string(argv[0]) + ".dump");
+    test_distribute();
     test_model();
 }

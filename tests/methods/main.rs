@@ -8,3 +8,5 @@ mod definite;
 mod dense_cycle;
 mod krylov;
 mod laws;
+mod ranks;
+mod team;

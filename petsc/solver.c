@@ -1,46 +1,63 @@
-/* The set-up and the application on a communicator of one rank, where the library does everything. */
+/* The set-up and the application, through the library. */
 #include "plugin.h"
 
-typedef struct {
+struct Solver {
+  Channel channel;
   LocalMesh local;
   hdgml_matrix *matrix;
   hdgml_precond *precond;
   /* Set-ups that kept the hierarchy, since it was built. */
   PetscInt updates;
-} OneRank;
+};
 
-static OneRank *data_of(PC pc) { return (OneRank *)plugin_of(pc)->engine_data; }
+static Solver *data_of(PC pc) { return plugin_of(pc)->solver; }
 
-static void clear(OneRank *data) {
+static void clear(Solver *data) {
   hdgml_precond_destroy(data->precond);
   hdgml_matrix_destroy(data->matrix);
   local_mesh_destroy(&data->local);
-  *data = (OneRank){0};
+  *data = (Solver){.channel = data->channel};
 }
 
-static PetscErrorCode one_rank_set_up(PC pc) {
+/* Creates the matrix, or updates it if there is one. Not collective. */
+static PetscErrorCode import_rows(PC pc, Solver *data, hdgml_status *status) {
+  PetscFunctionBegin;
+  if (data->matrix) {
+    PetscCall(local_matrix_update(pc->pmat, data->matrix, status));
+  } else {
+    PetscCall(local_mesh_create(pc, &data->local, status));
+    if (*status == HDGML_OK) PetscCall(local_matrix_create(pc->pmat, data->local.mesh, &data->matrix, status));
+  }
+  if (*status == HDGML_OK && data->channel.ranks > 1)
+    PetscCall(distribute_matrix(pc->pmat, &data->channel, data->matrix, status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode solver_set_up(PC pc) {
   Plugin *plugin = plugin_of(pc);
   hdgml_status status = HDGML_OK;
   PetscFunctionBegin;
-  if (!plugin->engine_data) PetscCall(PetscCalloc(sizeof(OneRank), &plugin->engine_data));
-  OneRank *data = data_of(pc);
+  if (!plugin->solver) {
+    PetscCall(PetscNew(&plugin->solver));
+    PetscCall(channel_open(pc, &plugin->solver->channel));
+  }
+  Solver *data = data_of(pc);
   if (data->precond) {
-    PetscCall(local_matrix_update(pc->pmat, data->matrix, &status));
+    PetscCall(agree_on_status(&data->channel, import_rows(pc, data, &status), &status));
     if (status == HDGML_OK) status = hdgml_precond_update(data->precond, data->matrix);
     data->updates += status == HDGML_OK;
   }
   /* hdgml leaves some stored zeros out of its pattern, and refuses an update in which they are zero no longer. */
   if (!data->precond || status == HDGML_ERROR_ARGUMENT) {
     clear(data);
-    PetscCall(local_mesh_create(pc, &data->local, &status));
-    if (status == HDGML_OK) PetscCall(local_matrix_create(pc->pmat, data->local.mesh, &data->matrix, &status));
+    PetscCall(agree_on_status(&data->channel, import_rows(pc, data, &status), &status));
     if (status == HDGML_OK) status = hdgml_precond_create(data->matrix, NULL, plugin->options, &data->precond);
   }
   PetscCall(record_set_up_status(pc, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode one_rank_apply(PC pc, PetscBool transpose, Vec r, Vec z) {
+PetscErrorCode solver_apply(PC pc, PetscBool transpose, Vec r, Vec z) {
   const PetscScalar *from;
   PetscScalar *to;
   PetscInt n;
@@ -56,7 +73,7 @@ static PetscErrorCode one_rank_apply(PC pc, PetscBool transpose, Vec r, Vec z) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode one_rank_apply_many(PC pc, Mat r, Mat z) {
+PetscErrorCode solver_apply_many(PC pc, Mat r, Mat z) {
   const PetscScalar *from;
   PetscScalar *to;
   PetscInt n, columns, from_stride, to_stride;
@@ -78,7 +95,7 @@ static PetscErrorCode one_rank_apply_many(PC pc, Mat r, Mat z) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode view_report(const hdgml_precond *precond, PetscViewer ascii) {
+static PetscErrorCode view_report(const hdgml_precond *precond, PetscViewer ascii) {
   int64_t length;
   char *report;
   PetscFunctionBegin;
@@ -93,20 +110,27 @@ PetscErrorCode view_report(const hdgml_precond *precond, PetscViewer ascii) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode one_rank_view(PC pc, PetscViewer ascii) {
-  const OneRank *data = data_of(pc);
+PetscErrorCode solver_view(PC pc, PetscViewer ascii) {
+  const Solver *data = data_of(pc);
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(ascii, "faces from %s; hierarchy reused %" PetscInt_FMT " time(s)\n",
                                    data->local.origin, data->updates));
+  if (data->channel.ranks > 1) {
+    double bytes;
+    PetscCall(raise_status(hdgml_precond_get(data->precond, "bytes", &bytes)));
+    double extremes[] = {-bytes, bytes};
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, data->channel.comm));
+    PetscCall(PetscViewerASCIIPrintf(ascii, "a rank holds %.0f to %.0f bytes\n", -extremes[0], extremes[1]));
+  }
   PetscCall(view_report(data->precond, ascii));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode one_rank_reset(PC pc) {
+PetscErrorCode solver_reset(PC pc) {
   PetscFunctionBegin;
-  if (data_of(pc)) clear(data_of(pc));
-  PetscCall(PetscFree(plugin_of(pc)->engine_data));
+  if (!data_of(pc)) PetscFunctionReturn(PETSC_SUCCESS);
+  clear(data_of(pc));
+  PetscCall(PetscFree(data_of(pc)->channel.requests));
+  PetscCall(PetscFree(plugin_of(pc)->solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-const Engine one_rank_engine = {one_rank_set_up, one_rank_apply, one_rank_apply_many, one_rank_view, one_rank_reset};

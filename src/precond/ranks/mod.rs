@@ -1,0 +1,171 @@
+//! `aml` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
+//! it shares. Those faces are lumped, smoothed and compressed alike on all their ranks, and make the last problem.
+
+mod border;
+mod cover;
+mod last;
+mod link;
+mod outside;
+mod part;
+mod shared_faces;
+mod sharing;
+mod top;
+mod tree;
+
+pub(super) use border::Border;
+pub(super) use link::Link;
+pub(super) use shared_faces::SharedFaces;
+pub(super) use top::Top;
+
+use super::adaptive;
+use super::build::Symbolic;
+use super::compress::Kept;
+use super::cycle::{Cycle, Recipe, Step, System};
+use super::fronts::SizedLevel;
+use super::jacobi;
+use super::plan::Plan;
+use super::settings::Settings;
+use super::smooth_vectors::{Clues, SmoothVectors};
+use super::smoother::Coarse;
+use super::workshop::{Attempt, Workshop};
+use crate::error::{Result, require};
+use crate::hierarchy::Hierarchy;
+use crate::matrix::{Survey, Values};
+use last::{Last, Method};
+use outside::Outside;
+use part::Part;
+use std::sync::Arc;
+use tree::SharedLevels;
+
+/// What the ranks have in common during one set-up.
+pub(super) struct Ranks<'a> {
+    link: &'a Arc<Link>,
+    part: Part<'a>,
+    survey: Survey,
+    shared: SharedLevels,
+    clues: Clues,
+    settings: &'a Settings,
+}
+
+/// Returns the cycle, and where its smooth vectors came from.
+pub(super) fn build(
+    link: &Arc<Link>,
+    matrix: &Values,
+    symbolic: &mut Symbolic,
+    settings: &Settings,
+    shop: &Workshop,
+) -> Result<(Cycle, String)> {
+    let outside = Outside::new(link, matrix)?;
+    if matrix.survey.empty_row.is_some_and(|row| !outside.fills(row)) {
+        jacobi::check_rows(matrix)?;
+    }
+    let (part, clues) = (Part::new(link, matrix, &outside)?, common_clues(link, matrix, &outside)?);
+    drop(outside);
+    let hierarchy = tree::hierarchy(link, &part, symbolic.hierarchy.as_ref(), settings.partition)?;
+    let plan = common_plan(link, &part, &hierarchy, settings)?;
+    let shared = SharedLevels::new(link, &part, &hierarchy, plan.cuts(&hierarchy))?;
+    *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
+    shop.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
+    let ranks = Ranks { link, survey: part.survey()?, part, shared, clues, settings };
+    adaptive::build(matrix, &ranks.shared.levels, plan, settings, shop, Some(&ranks))
+}
+
+/// The best evidence that any rank has for each kind of constant, from whole rows, and one origin for all.
+fn common_clues(link: &Link, matrix: &Values, outside: &Outside) -> Result<Clues> {
+    let mut clues = Clues::new(matrix, &|face| outside.row(face).map(|(_, block)| block).collect());
+    if matrix.layout.faces() == 0 {
+        clues.origin = [f64::MIN; 3];
+    }
+    let defects = link.largest(clues.defects.map(|defect| -defect))?.map(|negated| -negated);
+    Ok(Clues { defects, origin: link.largest(clues.origin)? })
+}
+
+/// The rank with the most faces decides what shapes the levels. Thresholds may differ: one rank chooses for each face.
+fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Settings) -> Result<Plan> {
+    let dim = hierarchy.tree().estimate_dim(part.shared.len());
+    let own = Plan::in_dimension(dim, hierarchy, part.matrix, settings.eps);
+    let choices = usize::from(own.dim == 3) + 2 * usize::from(own.starts_fine) + 4 * usize::from(own.has_simplices);
+    let choices = link.largest([(8 * part.matrix.layout.faces() + choices) as f64])?[0] as usize;
+    Ok(Plan { dim: 2 + choices % 2, starts_fine: choices & 2 != 0, has_simplices: choices & 4 != 0, ..own })
+}
+
+impl Ranks<'_> {
+    /// The smooth vectors that need no iteration. A rank without unknowns goes along with the others.
+    pub(super) fn known_vectors(&self) -> Result<Option<SmoothVectors>> {
+        let is_empty = self.part.matrix.layout.len() == 0;
+        let known = if is_empty { None } else { adaptive::known(self.part.matrix, || self.clues)? };
+        let own = known.as_ref().map_or(0, |vectors| vectors.count);
+        let count = self.link.largest([own as f64])?[0] as usize;
+        require!(is_empty || own == count, "the mesh has {own} smooth vector(s), but that of another rank has {count}");
+        let none = || SmoothVectors { count, values: Vec::new(), origin: "on other ranks" };
+        Ok((count > 0).then(|| known.unwrap_or_else(none)))
+    }
+
+    pub(super) fn largest(&self, value: f64) -> Result<f64> {
+        Ok(self.link.largest([value])?[0])
+    }
+
+    /// y = A x.
+    pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.part.multiply(x, y)
+    }
+
+    /// The recipe's kept vectors are those of the own unknowns.
+    pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
+        let values = self.part.with_ghosts(recipe.kept.values, recipe.kept.count)?;
+        let recipe = Recipe { kept: Kept { values: &values, ..recipe.kept }, ..recipe };
+        let (rows, climb) = (self.part.rows(), Climb { ranks: self, plan });
+        let system = System { rows, survey: &self.survey, unknowns: rows.pattern.unknowns(), ranks: Some(&climb) };
+        Cycle::of(&system, &recipe, shop)
+    }
+}
+
+/// What one cycle asks of the ranks on its way up.
+pub(super) struct Climb<'a> {
+    ranks: &'a Ranks<'a>,
+    plan: Plan,
+}
+
+impl<'a> Climb<'a> {
+    pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+        self.ranks.link.attempt(work)
+    }
+
+    /// Ends a stage where the first rank wants to compress, and at the latest on the last level.
+    pub(super) fn end_stage(&self, stage: &mut Vec<SizedLevel>, compressions: usize) -> Result<Step> {
+        stage.truncate(-self.ranks.largest(-(stage.len() as f64))? as usize);
+        let is_fine = self.plan.starts_fine && compressions == 0 && stage.len() == 1;
+        let level = if is_fine { 0 } else { compressions.max(self.plan.starts_fine.into()) };
+        Ok(Step::Compress(Some(self.plan.threshold(level))))
+    }
+
+    /// The shared faces of the level at this depth, and the zero pivot that all ranks use for them.
+    pub(super) fn shared_faces<'s>(
+        &'s self,
+        depth: usize,
+        sized: &'s SizedLevel<'s>,
+        zero_pivot: &mut f64,
+    ) -> Result<SharedFaces<'s>> {
+        *zero_pivot = 2.0 * self.ranks.largest(*zero_pivot)?;
+        SharedFaces::new(self.ranks.link, &self.ranks.shared.sharings[depth], sized)
+    }
+
+    /// Sets up the last problem from what the last level has left.
+    pub(super) fn finish(
+        &self,
+        coarse: &Coarse,
+        (sides, kept_count): (usize, usize),
+        traffic: Vec<(usize, [usize; 2])>,
+        shop: &Workshop,
+    ) -> Result<Top> {
+        let Ranks { link, part, shared, settings, .. } = self.ranks;
+        let cell = last::cell(coarse, &shared.last_names, part.matrix.layout.len(), sides, shop)?;
+        let method = Method { settings, plan: self.plan, kept_count, compressions: traffic.len() };
+        Top::new(Last::new(link, cell, &method, shop)?, traffic)
+    }
+
+    /// The unknowns from here on are ghosts.
+    pub(super) fn own_unknowns(&self) -> usize {
+        self.ranks.part.matrix.layout.len()
+    }
+}

@@ -1,0 +1,184 @@
+//! A rank's term of the matrix, which is the sum of those of all ranks.
+//!
+//! Its faces are the rank's own, then ghosts: copies of other ranks' shared faces. Each block lies on one rank, and a
+//! diagonal block with the owner of its rows. Only the rows beside other ranks differ from the host's diagonal block.
+
+use super::cover::Cover;
+use super::link::{Link, Reader, write_list};
+use super::outside::{FaceId, Outside};
+use super::sharing::Sharing;
+use crate::dense::{Block, View, Write, dot};
+use crate::error::Result;
+use crate::matrix::{Pattern, Survey, Values};
+use crate::precond::fronts::FineRows;
+use crate::support::{Lists, ensure_room, offsets_of, zeroed};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub(super) struct Part<'a> {
+    link: &'a Link,
+    pub(super) matrix: &'a Values,
+    pub(super) pattern: Arc<Pattern>,
+    /// The rows of the ghosts, and of the own faces beside other ranks.
+    replaced: Vec<Option<Vec<f64>>>,
+    /// The shared faces in the order of their names, each with its name.
+    pub(super) shared: Vec<(usize, FaceId)>,
+    pub(super) sharing: Sharing,
+}
+
+/// The part of one face's rows that a rank holds.
+#[derive(Default)]
+struct Row {
+    size: usize,
+    holders: Vec<i32>,
+    /// Each block as its rows, one after another.
+    blocks: BTreeMap<FaceId, Vec<f64>>,
+}
+
+/// Deals out the blocks of the own faces beside other ranks, and returns all that this rank gets or keeps.
+fn deal_rows(link: &Link, matrix: &Values, outside: &Outside) -> Result<BTreeMap<FaceId, Row>> {
+    let (pattern, first) = (&*matrix.blocks.pattern, outside.first());
+    let cover = Cover::new(link, pattern, outside)?;
+    let (mut rows, mut messages) = (BTreeMap::new(), vec![Vec::new(); outside.neighbours.len()]);
+    for face in BTreeSet::from_iter(outside.blocks.keys().map(|key| key.0)) {
+        let (name, size) = (first + face as FaceId, pattern.size(face));
+        let inside = pattern.row(face).map(|at| (first + at.0 as FaceId, matrix.blocks.block_transposed(face, at)));
+        let mut dealt = BTreeMap::<usize, BTreeMap<FaceId, Vec<f64>>>::new();
+        for (other, block) in inside.chain(outside.row(face)) {
+            let mut values = vec![0.0; block.rows() * size];
+            Block::new(&mut values, block.rows(), size).write(Write::Assign, block);
+            dealt.entry(cover.holder(name, other)).or_default().insert(other, values);
+        }
+        let holders: Vec<i32> = dealt.keys().map(|&rank| rank as i32).collect();
+        for (rank, blocks) in dealt {
+            let Ok(to) = outside.neighbours.binary_search(&(rank as i32)) else {
+                rows.insert(name, Row { size, holders: holders.clone(), blocks });
+                continue;
+            };
+            messages[to].extend([name as f64, size as f64]);
+            write_list(&mut messages[to], holders.iter().map(|&rank| rank.into()));
+            write_list(&mut messages[to], blocks.keys().map(|&other| other as f64));
+            blocks.into_values().for_each(|values| write_list(&mut messages[to], values));
+        }
+    }
+    for message in link.trade(&outside.neighbours, &messages)? {
+        let mut reader = Reader(&message);
+        while let (Some(name), Some(size)) = (reader.index(), reader.index()) {
+            let (size, holders) = (size as usize, reader.list().iter().map(|&rank| rank as i32).collect());
+            let blocks = reader.list().iter().map(|&other| (other as FaceId, reader.list().to_vec()));
+            rows.insert(name, Row { size, holders, blocks: blocks.chain([(name, vec![0.0; size * size])]).collect() });
+        }
+    }
+    Ok(rows)
+}
+
+impl<'a> Part<'a> {
+    pub(super) fn new(link: &'a Link, matrix: &'a Values, outside: &Outside) -> Result<Self> {
+        let (own, first) = (&*matrix.blocks.pattern, outside.first());
+        ensure_room(64 * link.rows.entries.len() + 24 * own.neighbours.items().len())?;
+        let rows = deal_rows(link, matrix, outside)?;
+        let is_own = |name: FaceId| (first..first + own.faces() as FaceId).contains(&name);
+        let ghosts: Vec<FaceId> = rows.keys().copied().filter(|&name| !is_own(name)).collect();
+        let number = |name: FaceId| match ghosts.binary_search(&name) {
+            Ok(ghost) => own.faces() + ghost,
+            Err(_) => (name - first) as usize,
+        };
+        let mut dealt: Vec<Option<&Row>> = vec![None; own.faces() + ghosts.len()];
+        rows.iter().for_each(|(&name, row)| dealt[number(name)] = Some(row));
+
+        let (mut lists, mut list) = (Lists::with_capacity(dealt.len(), own.neighbours.items().len()), Vec::new());
+        for (face, row) in dealt.iter().enumerate() {
+            let Some(row) = row else {
+                lists.push(own.neighbours[face].iter().copied());
+                continue;
+            };
+            list.extend(row.blocks.keys().map(|&other| number(other) as u32));
+            lists.push_set(&mut list);
+        }
+        let sizes =
+            dealt.iter().enumerate().map(|(face, row)| row.map_or_else(|| own.size(face), |row| row.size) as u32);
+        let pattern = Arc::new(Pattern::new(offsets_of(sizes), lists));
+
+        let values_of = |face: usize, row: &Row| {
+            let mut values = vec![0.0; pattern.values_of(face).len()];
+            for (&other, block) in &row.blocks {
+                let start = pattern.column(face, number(other)).expect("the pattern has every block");
+                let block = View::new(block, block.len() / row.size, row.size);
+                let target = Block::new(&mut values, pattern.width(face), row.size);
+                target.part(start..start + block.rows(), 0..row.size).write(Write::Assign, block);
+            }
+            values
+        };
+        let replaced = dealt.iter().enumerate().map(|(face, row)| row.map(|row| values_of(face, row))).collect();
+        let (mut shared, mut holders) = (Vec::new(), Lists::new());
+        for (&name, row) in rows.iter().filter(|(_, row)| row.holders.len() > 1) {
+            shared.push((number(name), name));
+            holders.push(row.holders.iter().copied());
+        }
+        Ok(Self { link, matrix, pattern, replaced, shared, sharing: Sharing::new(link, holders) })
+    }
+
+    pub(super) fn rows(&self) -> FineRows<'_> {
+        FineRows { pattern: &self.pattern, blocks: &self.matrix.blocks, replaced: &self.replaced }
+    }
+
+    /// Extends numbers for the own faces by those that the owners of the ghosts have. `start` says where a face's are.
+    pub(super) fn with_ghosts_at(&self, own: &[f64], start: impl Fn(usize) -> usize) -> Result<Vec<f64>> {
+        let mut all = zeroed(start(self.pattern.faces()))?;
+        all[..own.len()].copy_from_slice(own);
+        self.sum_shared(&mut all, start)?;
+        Ok(all)
+    }
+
+    /// As `with_ghosts_at`, with `count` numbers for each unknown.
+    pub(super) fn with_ghosts(&self, own: &[f64], count: usize) -> Result<Vec<f64>> {
+        self.with_ghosts_at(own, |face| count * self.pattern.starts[face] as usize)
+    }
+
+    fn sum_shared(&self, values: &mut [f64], start: impl Fn(usize) -> usize) -> Result<()> {
+        let ranges = self.shared.iter().map(|&(face, _)| start(face)..start(face + 1));
+        let pieces: Vec<Vec<f64>> = ranges.clone().map(|range| values[range].to_vec()).collect();
+        ranges.zip(self.sharing.sum(self.link, &pieces)?).for_each(|(range, sum)| values[range].copy_from_slice(&sum));
+        Ok(())
+    }
+
+    /// y = A x, on the own unknowns.
+    pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        let (x, mut product, mut near) = (self.with_ghosts(x, 1)?, zeroed(self.pattern.unknowns())?, Vec::new());
+        for face in 0..self.pattern.faces() {
+            near.clear();
+            self.pattern.row(face).for_each(|(other, _)| near.extend_from_slice(&x[self.pattern.range(other)]));
+            let rows = self.rows().values(face).chunks_exact(near.len());
+            product[self.pattern.range(face)].iter_mut().zip(rows).for_each(|(value, row)| *value = dot(row, &near));
+        }
+        self.sum_shared(&mut product, |face| self.pattern.starts[face] as usize)?;
+        y.copy_from_slice(&product[..y.len()]);
+        Ok(())
+    }
+
+    /// The host's survey with the scale of the ghosts, and with their blocks in the verdict on symmetry.
+    pub(super) fn survey(&self) -> Result<Survey> {
+        let (own, pattern) = (&self.matrix.survey, &*self.pattern);
+        let (rows, mut columns) = (self.with_ghosts(&own.rows, 1)?, zeroed::<f64>(pattern.unknowns())?);
+        columns.iter_mut().zip(&rows).for_each(|(column, row)| *column = row.abs());
+        let mut skew = 0.0;
+        for ghost in self.matrix.layout.faces()..pattern.faces() {
+            for (other, column) in pattern.row(ghost) {
+                let back = pattern.column(other, ghost).expect("the pattern is symmetric");
+                let (there, here) = (self.rows().transposed(ghost), self.rows().transposed(other));
+                for (i, row) in pattern.range(ghost).enumerate() {
+                    for (j, col) in pattern.range(other).enumerate() {
+                        let entry = there.get(column + j, i) * rows[row] * columns[col];
+                        skew += (entry - here.get(back + i, j) * rows[col] * columns[row]).powi(2);
+                    }
+                }
+            }
+        }
+        Ok(Survey {
+            symmetric: own.symmetric && Survey::is_rounding(f64::sqrt(skew), rows.len()),
+            rows,
+            columns,
+            ..*own
+        })
+    }
+}

@@ -1,0 +1,203 @@
+//! `aml` on a distributed matrix.
+
+use crate::common::{dense, dot, example, norm, plus, random_vector, relative_error};
+use crate::team::{Dealt, Team, each};
+use hdgml::hdg::TraceSystem;
+use hdgml::{Error, Flags, Matrix, Mesh, Precond, RankRows};
+
+fn strips(system: &TraceSystem, ranks: usize) -> Dealt {
+    Dealt::new(system, ranks, |x| (0.999 * x[0] * ranks as f64) as usize)
+}
+
+fn boxes(system: &TraceSystem) -> Dealt {
+    Dealt::new(system, 1 << system.dim(), |x| x.iter().fold(0, |rank, &x| 2 * rank + usize::from(x > 0.47)))
+}
+
+/// Tidy ways to deal faces out, one with no rows on the first and the last rank, and the worst one.
+fn dealings(system: &TraceSystem) -> [Dealt; 4] {
+    let mut random = fastrand::Rng::with_seed(1);
+    let slanted = Dealt::new(system, 4, |x| 1 + usize::from(x[0] + 0.6 * x[1] > 0.8));
+    [strips(system, 3), boxes(system), slanted, Dealt::new(system, 5, |_| random.usize(0..5))]
+}
+
+/// The iterations of the generalized conjugate residual method, whose residuals are those of GMRES.
+fn iterations(dealt: &Dealt, team: &Team) -> usize {
+    let mut residual = dealt.product(&random_vector(dealt.rows.len(), 3));
+    let (goal, mut images) = (1e-8 * norm(&residual), Vec::<Vec<f64>>::new());
+    while norm(&residual) > goal {
+        let image = dealt.product(&team.apply(&residual));
+        let image =
+            images.iter().fold(image, |image, other| plus(&image, -dot(&image, other) / dot(other, other), other));
+        residual = plus(&residual, -dot(&residual, &image) / dot(&image, &image), &image);
+        images.push(image);
+        assert!(images.len() < 100, "no convergence");
+    }
+    images.len()
+}
+
+fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
+    let (alone, team) = (dealt.on_one_rank(), dealt.team(options));
+    let (one, many) = (iterations(&alone, &alone.team(options)), iterations(dealt, &team));
+    // One rank solves a small problem nearly directly.
+    assert!(2 * many <= 3 * one.max(8) + 4, "{many} iterations against {one}\n{}", team.0[0].report());
+    team
+}
+
+/// With more smooth vectors than a face has unknowns, nothing is dropped.
+fn assert_exact(dealt: &Dealt) {
+    let dealt = Dealt { kept: 160, ..dealt.clone() };
+    let mut r = random_vector(dealt.rows.len(), 2);
+    r.iter_mut().zip(&dealt.free).for_each(|(value, &free)| *value *= f64::from(free));
+    let error = relative_error(&dealt.team("precision=double").apply(&r), &dense::solve(&dealt.dense(), &r));
+    assert!(error < 1e-7, "the error is {error} with the rows {:?}", dealt.first_rows);
+}
+
+#[test]
+fn with_nothing_dropped_it_is_the_inverse() {
+    for system in [example("II", None, 2, 9, 1), example("VI", Some(100.0), 2, 7, 2), example("I", None, 3, 4, 1)] {
+        for dealt in dealings(&system) {
+            assert_exact(&dealt);
+            assert_exact(&Dealt { points: None, ..dealt });
+        }
+    }
+}
+
+#[test]
+fn masks_triangles_missing_blocks_and_signs_are_honoured() {
+    for dealt in dealings(&example("I", None, 2, 7, 2)) {
+        let (n, size, second) = (dealt.rows.len(), dealt.face_size, dealt.first_rows[2] as usize);
+        let free = (0..n).map(|row| row % 7 != 0 && row / size % 11 != 0).collect();
+        assert_exact(&Dealt { upper: true, free, ..dealt.clone() });
+
+        // Only the blocks between ranks are not symmetric, and they go one way.
+        let mut one_way = dealt.clone();
+        one_way.rows[..second].iter_mut().for_each(|row| row.retain(|entry| entry.0 < second));
+        assert_exact(&one_way);
+
+        // Cholesky finds out on one rank that the matrix is indefinite.
+        let mut indefinite = dealt.clone();
+        indefinite.change(|row, column, value| if row == column && row + 4 * size > n { 0.05 * value } else { value });
+        assert!(!dense::is_positive_definite(indefinite.dense()));
+        assert_exact(&indefinite);
+
+        let mut negative = dealt;
+        negative.change(|_, _, value| -value);
+        assert_exact(&negative);
+    }
+}
+
+#[test]
+fn the_cycle_is_symmetric_definite_and_has_its_transpose() {
+    for (system, symmetric) in [(example("I", None, 3, 3, 1), true), (example("VI", Some(100.0), 2, 6, 2), false)] {
+        let n = system.n_unknowns();
+        let units: Vec<Vec<f64>> = (0..n).map(|i| (0..n).map(|j| f64::from(i == j)).collect()).collect();
+        for dealt in dealings(&system) {
+            // With so little kept, the smoother alone has to be definite.
+            let team = dealt.team("eps=5");
+            let columns = team.act(Precond::apply, &units);
+            let rows = if symmetric { columns.clone() } else { team.act(Precond::apply_transpose, &units) };
+            let transposed: Vec<f64> = (0..n).flat_map(|i| rows.iter().map(move |row| row[i])).collect();
+            assert!(relative_error(&transposed, &columns.concat()) < 1e-11);
+            assert!(team.0.iter().skip(1).take(2).all(|rank| rank.get("definite") == Ok(f64::from(symmetric))));
+            assert!(!symmetric || dense::is_positive_definite(columns));
+        }
+    }
+}
+
+#[test]
+fn counts_stay_near_those_of_one_rank() {
+    for system in [example("II", None, 2, 48, 2), example("VI", Some(1e3), 2, 48, 2), example("I", None, 3, 10, 1)] {
+        assert_near_one_rank(&boxes(&system), "threads=2");
+        let team = assert_near_one_rank(&Dealt { points: None, ..strips(&system, 6) }, "");
+        assert!(team.0.iter().all(|rank| rank.report().contains("found: all ones")));
+        let last = team.0[5].get("last_unknowns").unwrap();
+        assert!(last > 0.0 && last < system.n_unknowns() as f64 / 8.0, "{last}");
+    }
+}
+
+#[test]
+fn a_hidden_constant_is_found_and_a_null_space_is_borne() {
+    let dealt = Dealt { points: None, ..boxes(&example("I", None, 2, 48, 2)) };
+    let (mut scaled, scale) = (dealt.clone(), random_vector(dealt.rows.len(), 4));
+    scaled.change(|row, column, value| value * scale[row].exp() * scale[column].exp());
+    assert!(assert_near_one_rank(&scaled, "").0[1].report().contains("found by iteration"));
+
+    for mut singular in [dealt, Dealt { points: None, ..strips(&example("I", None, 2, 24, 2), 2) }] {
+        // The Laplacian of the matrix's graph.
+        let sums: Vec<f64> = singular.rows.iter().map(|row| row.iter().map(|entry| entry.1.abs()).sum()).collect();
+        singular.change(|row, column, value| if row == column { sums[row] } else { 0.0 } - value.abs());
+        assert_near_one_rank(&singular, "");
+    }
+}
+
+#[test]
+fn an_update_equals_a_new_set_up_and_a_failed_one_changes_nothing() {
+    let mut dealt = boxes(&example("I", None, 2, 24, 2));
+    let (mut team, r) = (dealt.team(""), random_vector(dealt.rows.len(), 5));
+    let mut update = |dealt: &Dealt| {
+        let outcomes = each(team.0.iter_mut().zip(dealt.matrices()), |_, (precond, matrix)| precond.update(&matrix));
+        (outcomes, team.apply(&r))
+    };
+    dealt.change(|row, column, value| value * if row == column { 3.1 } else { 3.0 });
+    let expected = dealt.team("").apply(&r);
+    assert_eq!(update(&dealt), (vec![Ok(()); 4], expected.clone()));
+
+    let empty = dealt.first_rows[2] as usize + 1;
+    dealt.change(|row, _, value| if row == empty { 0.0 } else { value });
+    let (outcomes, z) = update(&dealt);
+    let names_the_row = |text: &str| text.starts_with("on rank 2: the matrix is singular: row 1 ");
+    assert!(outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Singular(text)) if names_the_row(text))));
+    assert_eq!(z, expected);
+}
+
+#[test]
+fn a_failure_at_any_point_reaches_all_ranks() {
+    let dealt = strips(&example("I", None, 2, 32, 2), 3);
+    let outcomes = |options: &(dyn Fn(usize) -> String + Sync)| {
+        each(dealt.matrices(), |rank, matrix| Precond::new(&matrix, None, &options(rank)).map(drop))
+    };
+    for failing in [0, 2] {
+        let peak = dealt.team("").0[failing].get("peak_bytes").unwrap() as usize;
+        for limit in (1..=16).map(|step| step * peak / 16 - 1) {
+            let all = outcomes(&|rank| if rank == failing { format!("max_memory={limit}") } else { String::new() });
+            assert!(
+                matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: ")))
+            );
+            assert!(all.iter().all(|outcome| *outcome == all[1]));
+        }
+    }
+    for options in ["method=nd", "method=ml", "method=eml", "method=gmg", "method=bj pre_smooth=2"] {
+        let all = outcomes(&|_| options.into());
+        assert!(
+            all.iter().all(|outcome| matches!(outcome, Err(Error::InvalidOption(text)) if text.contains("aml can")))
+        );
+    }
+    assert!(matches!(Precond::new(&dealt.matrix(1, |_| false), None, ""), Err(Error::Io(_))));
+
+    let (team, mut r) = (dealt.team(""), random_vector(dealt.rows.len(), 6));
+    assert_eq!(dealt.team("method=bj").apply(&r), dealt.on_one_rank().team("method=bj").apply(&r));
+    r[0] = f64::NAN;
+    assert!(team.apply(&r).last().unwrap().is_nan());
+}
+
+#[test]
+fn bad_rows_are_refused_and_leave_the_matrix_whole() {
+    let mut matrix = Matrix::from_csr(&Mesh::blocked(1, 1).unwrap(), &[0, 1], &[0], &[2.0], Flags::NONE).unwrap();
+    let good = RankRows { rank: 1, first_rows: &[1, 3, 4], rows: &[3], columns: &[2], values: &[-1.0] };
+    for (given, words) in [
+        (RankRows { rank: 2, ..good }, "rank is 2"),
+        (RankRows { rank: 0, ..good }, "gives rank 0 2 rows"),
+        (RankRows { first_rows: &[0, 2, 3], ..good }, "first_rows"),
+        (RankRows { rows: &[2], ..good }, "not in the rows of rank 1"),
+        (RankRows { columns: &[3], ..good }, "not in the columns of another rank"),
+        (RankRows { columns: &[4], ..good }, "not in the columns of another rank"),
+        (RankRows { values: &[], ..good }, "(1, 1, 0) entries"),
+        (RankRows { values: &[f64::NAN], ..good }, "row 3, column 2"),
+    ] {
+        let message = matrix.distribute(given, Flags::ONE_BASED, |_| true).unwrap_err().to_string();
+        assert!(message.contains(words), "{message}");
+        matrix.multiply(&[1.0], &mut [0.0]).unwrap();
+    }
+    matrix.distribute(good, Flags::ONE_BASED, |_| true).unwrap();
+    assert!(matrix.multiply(&[1.0], &mut [0.0]).unwrap_err().to_string().contains("distributed"));
+}

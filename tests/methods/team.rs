@@ -1,0 +1,170 @@
+//! Threads that stand in for ranks, each with its rows of one system.
+
+use crate::common::{random_vector, row_of, written};
+use hdgml::hdg::TraceSystem;
+use hdgml::{Flags, Matrix, Mesh, Messages, Precond, RankRows, Result};
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+/// A system with its faces in the order of their ranks.
+#[derive(Clone)]
+pub(crate) struct Dealt {
+    pub(crate) rows: Vec<Vec<(usize, f64)>>,
+    pub(crate) first_rows: Vec<i64>,
+    pub(crate) face_size: usize,
+    pub(crate) points: Option<(usize, Vec<f64>)>,
+    pub(crate) free: Vec<bool>,
+    /// How many random smooth vectors the mesh gets.
+    pub(crate) kept: usize,
+    /// Whether only the upper triangle is handed over.
+    pub(crate) upper: bool,
+}
+
+impl Dealt {
+    /// `owner` gives the rank of a face from its centre, with coordinates scaled to run from 0 to 1.
+    pub(crate) fn new(system: &TraceSystem, ranks: usize, mut owner: impl FnMut(&[f64]) -> usize) -> Self {
+        let (dim, face_size, n) = (system.dim(), system.unknowns_per_face(), system.n_unknowns());
+        let weight = face_size as f64 * system.points().iter().fold(0.0, |most, &x| x.max(most));
+        let centre =
+            |points: &[f64]| Vec::from_iter((0..dim).map(|k| points[k..].iter().step_by(dim).sum::<f64>() / weight));
+        let owners: Vec<usize> = system.points().chunks(dim * face_size).map(|points| owner(&centre(points))).collect();
+        let (mut old, mut new) = (Vec::from_iter(0..n), vec![0; n]);
+        old.sort_by_key(|row| owners[row / face_size]);
+        old.iter().enumerate().for_each(|(place, &row)| new[row] = place);
+        Self {
+            rows: old
+                .iter()
+                .map(|&row| row_of(system, row).map(|(column, value)| (new[column], value)).collect())
+                .collect(),
+            first_rows: (0..=ranks)
+                .map(|rank| old.partition_point(|row| owners[row / face_size] < rank) as i64)
+                .collect(),
+            points: Some((dim, old.iter().flat_map(|row| &system.points()[dim * row..][..dim]).copied().collect())),
+            free: vec![true; n],
+            kept: 0,
+            upper: false,
+            face_size,
+        }
+    }
+
+    pub(crate) fn on_one_rank(&self) -> Self {
+        Self { first_rows: vec![0, self.rows.len() as i64], ..self.clone() }
+    }
+
+    pub(crate) fn change(&mut self, value: impl Fn(usize, usize, f64) -> f64) {
+        for (row, entries) in self.rows.iter_mut().enumerate() {
+            entries.iter_mut().for_each(|entry| entry.1 = value(row, entry.0, entry.1));
+        }
+    }
+
+    pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
+        self.rows.iter().map(|row| row.iter().map(|&(column, value)| value * x[column]).sum()).collect()
+    }
+
+    /// Masked rows and columns are those of the identity.
+    pub(crate) fn dense(&self) -> Vec<Vec<f64>> {
+        let mut dense = vec![vec![0.0; self.rows.len()]; self.rows.len()];
+        for (row, entries) in self.rows.iter().enumerate() {
+            dense[row][row] = 1.0;
+            let free = entries.iter().filter(|entry| self.free[row] && self.free[entry.0]);
+            free.for_each(|&(column, value)| dense[row][column] = value);
+        }
+        dense
+    }
+
+    /// A matrix for each rank, joined by channels. A single one is not distributed.
+    pub(crate) fn matrices(&self) -> Vec<Matrix> {
+        let ranks = self.first_rows.len() - 1;
+        let (senders, receivers): (Vec<Vec<Sender<_>>>, Vec<Vec<_>>) =
+            (0..ranks).map(|_| (0..ranks).map(|_| channel()).unzip()).unzip();
+        let matrix = |(rank, receivers): (usize, _)| {
+            let senders: Vec<_> = senders.iter().map(|to| to[rank].clone()).collect();
+            let receivers: Mutex<Vec<_>> = Mutex::new(receivers);
+            self.matrix(rank, move |messages| exchange(&senders, &receivers.lock().unwrap(), messages))
+        };
+        receivers.into_iter().enumerate().map(matrix).collect()
+    }
+
+    pub(crate) fn matrix(&self, rank: usize, exchange: impl Fn(Messages) -> bool + Send + Sync + 'static) -> Matrix {
+        let own = self.first_rows[rank] as usize..self.first_rows[rank + 1] as usize;
+        let mut mesh = Mesh::blocked(own.len() / self.face_size, self.face_size).unwrap();
+        if let Some((dim, points)) = &self.points {
+            mesh.set_points(*dim, &points[dim * own.start..dim * own.end]).unwrap();
+        }
+        mesh.set_smooth_vectors(self.kept, &random_vector(self.kept * own.len(), rank as u64)).unwrap();
+        mesh.set_free_unknowns(&self.free[own.clone()]).unwrap();
+        let (mut offsets, mut inside, mut outside) = (vec![0], (vec![], vec![]), (vec![], vec![], vec![]));
+        for row in own.clone() {
+            for &(column, value) in self.rows[row].iter().filter(|entry| entry.0 >= row || !self.upper) {
+                match own.contains(&column) {
+                    true => inside.extend([(column - own.start, value)]),
+                    false => outside.extend([(row as i64, column as i64, value)]),
+                }
+            }
+            offsets.push(inside.0.len());
+        }
+        let flags = if self.upper { Flags::UPPER } else { Flags::NONE };
+        let mut matrix = Matrix::from_csr(&mesh, &offsets, &inside.0, &inside.1, flags).unwrap();
+        let (first_rows, (rows, columns, values)) = (&self.first_rows, &outside);
+        if first_rows.len() > 2 {
+            matrix.distribute(RankRows { rank, first_rows, rows, columns, values }, flags, exchange).unwrap();
+        }
+        matrix
+    }
+
+    pub(crate) fn team(&self, options: &str) -> Team {
+        Team(each(self.matrices(), |_, matrix| Precond::new(&matrix, None, options).unwrap()))
+    }
+}
+
+/// A rank that would wait for ever fails instead.
+fn exchange(senders: &[Sender<Vec<f64>>], receivers: &[Receiver<Vec<f64>>], messages: Messages) -> bool {
+    let pieces = |offsets: &[i64]| {
+        let ranges = offsets.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
+        Vec::from_iter(messages.ranks.iter().zip(ranges).filter(|(_, range)| !range.is_empty()))
+    };
+    for (&rank, range) in pieces(messages.send_offsets) {
+        senders[rank as usize].send(messages.send[range].to_vec()).unwrap();
+    }
+    for (&rank, range) in pieces(messages.receive_offsets) {
+        let received = receivers[rank as usize].recv_timeout(Duration::from_secs(120)).expect("no rank hangs");
+        messages.receive[range].copy_from_slice(&received);
+    }
+    true
+}
+
+/// Runs `work` on each rank's item, all at once.
+pub(crate) fn each<I: Send, T: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(usize, I) -> T + Sync,
+) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let threads: Vec<_> =
+            items.into_iter().enumerate().map(|(rank, item)| scope.spawn(move || work(rank, item))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+pub(crate) struct Team(pub(crate) Vec<Precond>);
+
+impl Team {
+    /// Acts on each of the vectors in turn.
+    pub(crate) fn act(
+        &self,
+        action: fn(&Precond, &[f64], &mut [f64]) -> Result<()>,
+        vectors: &[Vec<f64>],
+    ) -> Vec<Vec<f64>> {
+        let len = |precond: &Precond| precond.matrix().mesh().unknowns();
+        let parts = each(&self.0, |rank, precond| {
+            let own = |r: &Vec<f64>| r[self.0[..rank].iter().map(len).sum()..][..len(precond)].to_vec();
+            Vec::from_iter(vectors.iter().map(|r| written(len(precond), |z| action(precond, &own(r), z))))
+        });
+        (0..vectors.len()).map(|index| parts.iter().flat_map(|part| &part[index]).copied().collect()).collect()
+    }
+
+    pub(crate) fn apply(&self, r: &[f64]) -> Vec<f64> {
+        self.act(Precond::apply, &[r.to_vec()]).remove(0)
+    }
+}
