@@ -20,8 +20,12 @@ BENCH_VENV := $(filter build/bench-venv/%,$(BENCH_PYTHON))
 
 COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
 SPEED_SYSTEMS ?= I_2d_256_p3 VI_2d_256_p3_1e4 I_2d_128_p6 I_3d_24_p2 II_3d_24_p2
+SCALING_SYSTEMS ?= $(foreach side,64 128 256 800,I_2d_$(side)_p3) $(foreach side,12 16 24 50,I_3d_$(side)_p2)
 
-.PHONY: bench bench-library bench-speed counts
+.PHONY: bench bench-library bench-scaling bench-speed counts
+
+bench-scaling: build/run_hdgml build/run_petsc $(call system_files,$(SCALING_SYSTEMS)) | $(BENCH_VENV)
+	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot docs/images/scaling.svg
 
 counts: $(filter %.bin,$(COUNTS))
 	cargo bench --quiet --bench counts -- $(COUNTS)

@@ -168,7 +168,7 @@ def sized_equation(name: str, dim: int, least_unknowns: int, order: int) -> Equa
 
 def write_system_file(system: System, path: Path) -> None:
     matrix, (n_faces, _, dim) = system.matrix, system.corners.shape
-    points = [] if system.points is None else system.points
+    points = np.empty(0) if system.points is None else system.points
     header = [len(system.rhs), matrix.nnz, n_faces, system.unknowns_per_face, system.components]
     header += [len(system.cells), dim, system.points is not None, len(system.smooth_vectors), system.symmetry]
     cell_offsets = np.cumsum([0] + [len(faces) for faces in system.cells])

@@ -1,6 +1,8 @@
 //! Grouping from geometry. Each cell gets a key whose bits, from the top, say on which side of each cut it lies.
 
 use super::cells::Cells;
+use super::matching::Graph;
+use super::refinement::Refiner;
 use crate::mesh::{Basis, Bounds, Layout};
 
 pub(super) type Point = [f64; 3];
@@ -101,22 +103,26 @@ fn interleaved_codes(counts: [usize; 3]) -> [Vec<u64>; 3] {
     })
 }
 
-/// Keys from recursive cuts at the median of the longest extent, sorted, each with its point.
-pub(super) fn median_keys(points: &[Point]) -> Vec<(u64, u32)> {
-    fn cut(part: &mut [(Point, u32)], key: u64, depth: u32, keys: &mut Vec<(u64, u32)>) {
+/// Keys from recursive cuts near the median of the longest extent, sorted, each with its point.
+pub(super) fn median_keys(points: &[Point], graph: &Graph) -> Vec<(u64, u32)> {
+    /// Shortening the cut through a smaller part costs more than it saves.
+    const SMALLEST_REFINED: usize = 100;
+    fn cut(part: &mut [(Point, u32)], (key, depth): (u64, u32), refiner: &mut Refiner, keys: &mut Vec<(u64, u32)>) {
         if part.len() <= 1 {
             return keys.extend(part.iter().map(|&(_, index)| (key, index)));
         }
         let axis = bounds_around(part.iter().step_by(part.len() / 256 + 1).map(|(point, _)| point)).axes()[0];
-        let middle = part.len() / 2;
-        part.select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+        part.select_nth_unstable_by(part.len() / 2, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+        let middle = if part.len() >= SMALLEST_REFINED { refiner.refine(part) } else { part.len() / 2 };
         let (low, high) = part.split_at_mut(middle);
-        cut(low, key, depth - 1, keys);
-        cut(high, key | 1 << (depth - 1), depth - 1, keys);
+        cut(low, (key, depth - 1), refiner, keys);
+        cut(high, (key | 1 << (depth - 1), depth - 1), refiner, keys);
     }
     let (mut items, mut keys): (Vec<_>, _) =
         (points.iter().copied().zip(0..).collect(), Vec::with_capacity(points.len()));
-    cut(&mut items, 0, points.len().next_power_of_two().ilog2(), &mut keys);
+    // Uneven cuts make the tree a little deeper.
+    let depth = points.len().next_power_of_two().ilog2() + 3;
+    cut(&mut items, (0, depth), &mut Refiner::new(&graph.edges), &mut keys);
     keys
 }
 

@@ -9,7 +9,7 @@ const MOST_CELLS: usize = 8;
 
 pub(super) struct Graph {
     /// The neighbours of each group, with the number of faces shared.
-    edges: Lists<(u32, u32)>,
+    pub(super) edges: Lists<(u32, u32)>,
     /// The cells in each group.
     mass: Vec<u32>,
 }

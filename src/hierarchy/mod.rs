@@ -4,6 +4,7 @@ mod bisection;
 mod cells;
 mod levels;
 mod matching;
+mod refinement;
 mod tree;
 
 pub(crate) use levels::{Level, Levels};

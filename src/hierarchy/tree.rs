@@ -26,7 +26,8 @@ impl Tree {
             Some(basis) => {
                 let centres = bisection::centres(layout, basis, &cells);
                 bisection::rounds_of(
-                    &bisection::lattice_keys(&centres).unwrap_or_else(|| bisection::median_keys(&centres)),
+                    &bisection::lattice_keys(&centres)
+                        .unwrap_or_else(|| bisection::median_keys(&centres, &Graph::of_cells(&cells))),
                 )
             }
             None => {

@@ -4,8 +4,8 @@ use super::memory::{Budget, bytes_of, zeroed};
 use crate::error::Result;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Larger buffers are rare and go back to the system at once.
-const LARGEST_KEPT: usize = 1 << 21;
+/// Larger buffers are no part of a slab, so that they can go back to the system.
+const LARGEST_CUT: usize = 1 << 21;
 /// The entries of a slab: few for a small problem, then enough for huge pages.
 const SLAB_LENS: std::ops::RangeInclusive<usize> = 1 << 12..=1 << 20;
 
@@ -13,6 +13,7 @@ pub(crate) struct Pool<'a> {
     pub(crate) budget: &'a Budget,
     /// One for each thread.
     shelves: Vec<Shelf>,
+    idle_large: Mutex<Vec<Vec<f64>>>,
 }
 
 #[repr(align(128))]
@@ -57,9 +58,9 @@ fn aligned(memory: &mut [f64]) -> *mut [f64] {
 
 impl<'a> Pool<'a> {
     pub(crate) fn new(budget: &'a Budget, threads: usize) -> Self {
-        let idle = || (0..=class(LARGEST_KEPT).0).map(|_| Vec::new()).collect();
+        let idle = || (0..=class(LARGEST_CUT).0).map(|_| Vec::new()).collect();
         let shelves = (0..threads).map(|_| Shelf(Mutex::new(Stock { idle: idle(), ..Stock::default() }))).collect();
-        Self { budget, shelves }
+        Self { budget, shelves, idle_large: Mutex::default() }
     }
 
     fn own_shelf(&self) -> usize {
@@ -72,12 +73,27 @@ impl<'a> Pool<'a> {
 
     pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
         let ((class, size), own) = (class(len), self.own_shelf());
-        if size > LARGEST_KEPT {
-            let mut own = self.budget.zeroed(len + 7)?;
+        if size > LARGEST_CUT {
+            let mut own = self.take_large(len + 7)?;
             return Ok(Buffer { pool: self, data: aligned(&mut own), own, len });
         }
         let idle = (own..self.shelves.len()).chain(0..own).find_map(|shelf| self.stock(shelf).idle[class].pop());
         Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?, own: Vec::new(), len })
+    }
+
+    /// An idle buffer of about this length. If there is none, those of a similar length are freed before a new one is made.
+    fn take_large(&self, len: usize) -> Result<Vec<f64>> {
+        let mut idle = self.idle_large.lock().unwrap_or_else(PoisonError::into_inner);
+        let fitting = (0..idle.len()).filter(|&index| (len..2 * len).contains(&idle[index].len()));
+        if let Some(index) = fitting.min_by_key(|&index| idle[index].len()) {
+            return Ok(idle.swap_remove(index));
+        }
+        // Small ones cost little to keep, and the next subtree starts with them.
+        for freed in idle.extract_if(.., |buffer| buffer.len() > len / 8) {
+            self.budget.release(bytes_of(&freed));
+        }
+        drop(idle);
+        self.budget.zeroed(len + len / 8)
     }
 
     fn cut(&self, shelf: usize, size: usize) -> Result<&'static mut [f64]> {
@@ -102,7 +118,7 @@ impl Drop for Buffer<'_> {
             let data = unsafe { &mut *self.data };
             self.pool.stock(self.pool.own_shelf()).idle[class(data.len()).0].push(data);
         } else {
-            self.pool.budget.release(bytes_of(&self.own));
+            self.pool.idle_large.lock().unwrap_or_else(PoisonError::into_inner).push(std::mem::take(&mut self.own));
         }
     }
 }
