@@ -8,7 +8,7 @@ from compare import print_table
 from runs import Result, add_run
 from solvers import System, solvers_for
 
-PEERS = {2: ["CHOLMOD", "GAMG"], 3: ["CHOLMOD", "GAMG", "ICC"]}
+PEERS = {2: ["CHOLMOD", "GAMG (SOR)"], 3: ["CHOLMOD", "GAMG (SOR)", "ICC"]}
 
 
 def measure(systems: list[System], names: list[str], settings: argparse.Namespace) -> dict[str, list[Result]]:
@@ -42,7 +42,7 @@ def main() -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     rows = []
     for panel, (dim, peers) in zip(panels, PEERS.items(), strict=True):
-        systems = [System.read(path) for path in settings.files if f"_{dim}d_" in path.name]
+        systems = [System.from_file(path) for path in settings.files if f"_{dim}d_" in path.name]
         curves = measure(systems, ["hdgml", *peers], settings)
         for name, curve in curves.items():
             sizes = [system.unknowns for system in systems[: len(curve)]]
