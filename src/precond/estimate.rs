@@ -1,4 +1,4 @@
-//! How much memory a set-up will take, from the topology alone.
+//! How much memory a set-up will take, mostly from the topology.
 
 use super::build::Symbolic;
 use super::compress::Kept;
@@ -12,15 +12,16 @@ use super::{Precond, adaptive};
 use crate::dense::Precision;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
-use crate::matrix::{Matrix, Signs};
-use crate::support::offsets_of;
+use crate::matrix::{Matrix, Signs, Values};
+use crate::support::{offsets_of, span};
 
 /// Stencils, schedules and slots, for each group or face.
 const INDEX_BYTES: usize = 64;
+const SMALL_FRONT_BYTES: usize = 8 << 20;
 
 impl Precond {
     /// About how many bytes [`Precond::new`] will need at its peak, beyond the matrix. The ranks of `aml` are known
-    /// only once it is built, so its estimate takes those of a diffusion problem.
+    /// only once it is built, so its estimate takes those of the model problems.
     pub fn estimate_bytes(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<usize> {
         let settings = Settings::parse(options)?;
         hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
@@ -35,15 +36,18 @@ impl Precond {
         let (dim, face_size) = (hierarchy.tree().dim, pattern.unknowns().div_ceil(pattern.faces().max(1)));
         let sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);
+        let plan = Plan::new(&hierarchy, &matrix.0, settings.eps);
+        let is_plain = survey.symmetric && has_smooth_diagonal(&matrix.0);
         let step = |sized: &SizedLevel, compressions: usize| match settings.method {
-            Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).step(sized, compressions),
+            Method::Aml => plan.step(sized, compressions),
             Method::Gmg => adaptive::geometric_step(&settings, sized),
             Method::Ml | Method::Eml => Step::Compress(None),
             Method::Nd | Method::Bj => Step::Exact,
         };
         let rank = |size: usize, compressions: usize| match settings.method {
-            Method::Aml if dim == 2 => size.min(2 + size / 4),
-            Method::Aml => size.min(3 + size / 3),
+            Method::Aml if plan.starts_fine && compressions == 0 => 1 + if is_plain { size / 8 } else { size / 2 },
+            Method::Aml if dim == 2 => size.min(3 + size / 4),
+            Method::Aml => size.min(4 + size / 3),
             Method::Gmg => size.min(dim + 1),
             Method::Eml => size.min(
                 ((face_size as f64).powf(1.0 / (dim - 1) as f64) + (compressions + 2) as f64).powi(dim as i32 - 1)
@@ -64,14 +68,14 @@ impl Precond {
         let (mut first, mut compressions, mut scratch) = (0, 0, 0);
         while first < levels.levels.len() {
             let (stage, step) = recipe.stage(first, starts, compressions);
-            let mut fronts = 0;
             for sized in &stage {
                 let stencils = Unfinished::stencils(sized);
                 held += sides * precision.bytes() * stencils.entries() + INDEX_BYTES * sized.level.groups();
                 let largest =
                     (0..sized.level.groups()).map(|group| stencils.shape(group)).map(|(own, rest)| own + rest).max();
-                // Depth first, a front of each level is alive, and a sibling that waits for it.
-                fronts += 2 * sides * 8 * largest.unwrap_or(0).pow(2);
+                // Depth first, a front of each level is alive. The pool keeps a small one for its sibling too.
+                let front = sides * 8 * largest.unwrap_or(0).pow(2);
+                scratch += front + front.min(SMALL_FRONT_BYTES);
             }
             let last = &stage[stage.len() - 1];
             starts = offsets_of((0..last.level.lumps()).map(|lump| rank(last.lump_size(lump), compressions) as u32));
@@ -79,12 +83,26 @@ impl Precond {
                 let (factors, couplings) = Smoother::stencils(last);
                 held += precision.bytes() * sides * (2 * factors.entries() + couplings.entries())
                     + 3 * INDEX_BYTES * last.level.lumps();
-                // The wave holds a layer of Schur complements, and all the coarse matrices.
-                let layer = 6.0 * (last.level.groups() as f64).powf(-1.0 / dim as f64);
-                fronts += ((layer.min(1.0) * 3.0 + 0.5) * (sides * 8 * couplings.entries()) as f64) as usize;
+                // The wave holds a layer of Schur complements, and half of each coarse matrix.
+                let squares = |starts: &[u32]| -> usize {
+                    let size =
+                        |faces: &[u32]| faces.iter().map(|&face| span(starts, face as usize).len()).sum::<usize>();
+                    last.level.boundary.iter().map(|faces| sides * 8 * size(faces).pow(2)).sum()
+                };
+                let layer = (4.5 * (last.level.groups() as f64).powf(-1.0 / dim as f64)).min(1.0);
+                scratch += (layer * squares(&last.lumped_starts) as f64) as usize + squares(&starts) / 2;
             }
-            (first, compressions, scratch) = (first + stage.len(), compressions + 1, scratch.max(fronts));
+            (first, compressions) = (first + stage.len(), compressions + 1);
         }
         Ok(held + scratch)
     }
+}
+
+/// Whether few faces of a sample differ in scale from their neighbours, as they do in a rough medium.
+fn has_smooth_diagonal(matrix: &Values) -> bool {
+    let pattern = &*matrix.blocks.pattern;
+    let scale = |face: usize| matrix.blocks.diagonal_transposed(face).get(0, 0).abs();
+    let sample = (0..pattern.faces()).step_by(pattern.faces() / 512 + 1);
+    let is_rough = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 1.5 * scale(face));
+    20 * sample.clone().filter(is_rough).count() <= sample.len()
 }
