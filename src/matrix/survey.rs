@@ -94,6 +94,17 @@ fn entries(blocks: &Blocks, face: usize, row: usize) -> impl Iterator<Item = (us
     columns.enumerate().map(move |(place, column)| (column, rows.get(place, row)))
 }
 
+/// In plain loops: Valgrind takes the optimized fold over [`entries`] for a use of undefined memory.
+fn largest_in_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
+    let (pattern, rows, mut largest) = (&*blocks.pattern, blocks.rows_transposed(face), 0.0f64);
+    for (other, first) in pattern.row(face) {
+        for (column, place) in pattern.range(other).zip(first..) {
+            largest = largest.max((rows.get(place, row) * weight(column)).abs());
+        }
+    }
+    largest
+}
+
 /// Scales the rows with no diagonal, such as a pressure's, to a largest entry near 1. Returns a row of zeros.
 fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
     let pattern = &*blocks.pattern;
@@ -120,12 +131,11 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
                 if scale[row] != 0.0 {
                     continue;
                 }
-                let weighted = |(column, value): (usize, f64)| (value * scale[column]).abs();
-                let largest = entries(blocks, face, k).map(weighted).fold(0.0, f64::max);
+                let largest = largest_in_row(blocks, face, k, |column| scale[column]);
                 if largest > 0.0 {
                     scale[row] = inverse_root(largest).powi(2);
                 } else if last {
-                    let largest = entries(blocks, face, k).map(|(_, value)| value.abs()).fold(0.0, f64::max);
+                    let largest = largest_in_row(blocks, face, k, |_| 1.0);
                     scale[row] = if largest > 0.0 { inverse_root(largest) } else { 1.0 };
                     empty_row = empty_row.or((largest == 0.0).then_some(row));
                 }

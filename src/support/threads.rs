@@ -5,12 +5,14 @@ use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread::JoinHandle;
 
 pub(crate) struct Threads {
     /// None for one thread.
     pool: Option<rayon::ThreadPool>,
     /// The workers do not exist in a forked child, which therefore works alone.
     forks: usize,
+    workers: Vec<JoinHandle<()>>,
     /// Whether `run` leaves its work on the calling thread, as the host's callbacks need.
     stays: bool,
 }
@@ -31,7 +33,7 @@ fn count_forks() {
 
 impl Threads {
     pub(crate) const MOST: usize = 1024;
-    pub(crate) const ONE: Self = Self { pool: None, forks: 0, stays: false };
+    pub(crate) const ONE: Self = Self { pool: None, forks: 0, stays: false, workers: Vec::new() };
 
     /// The first number in `OMP_NUM_THREADS`, else 1.
     pub(crate) fn default_count() -> usize {
@@ -46,9 +48,14 @@ impl Threads {
         // Their stacks, and what they allocate as they start.
         super::ensure_room(count * (3 << 20))?;
         count_forks();
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).thread_name(|i| format!("hdgml-{i}")).build();
+        let mut workers = Vec::new();
+        let spawn = |worker: rayon::ThreadBuilder| {
+            workers.push(std::thread::Builder::new().name(format!("hdgml-{}", worker.index())).spawn(|| worker.run())?);
+            Ok(())
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(count).spawn_handler(spawn).build();
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
-        Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false })
+        Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false, workers })
     }
 
     pub(crate) fn staying(mut self, stays: bool) -> Self {
@@ -121,8 +128,11 @@ impl Drop for Threads {
     fn drop(&mut self) {
         if self.pool().is_none() {
             // After a fork, waking the workers could wait for a lock that nobody is left to release.
-            std::mem::forget(self.pool.take());
+            return std::mem::forget((self.pool.take(), std::mem::take(&mut self.workers)));
         }
+        // A host that has destroyed its handles may unload the library, or look for leaks.
+        drop(self.pool.take());
+        self.workers.drain(..).for_each(|worker| _ = worker.join());
     }
 }
 
