@@ -2,7 +2,7 @@
 
 use hdgml::{Entries, Flags, Matrix, Mesh};
 
-fn numbers(folder: &str, file: &str) -> Vec<f64> {
+pub(crate) fn numbers(folder: &str, file: &str) -> Vec<f64> {
     let text = std::fs::read_to_string(format!("{}/tests/data/{folder}/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let words = text.lines().filter(|line| !line.starts_with('%')).flat_map(str::split_whitespace);
     words.map(|word| word.parse().unwrap()).collect()

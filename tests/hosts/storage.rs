@@ -1,0 +1,107 @@
+//! Every way to store a matrix gives the same matrix, at creation and at an update.
+
+use crate::compare::iterations;
+use crate::model::{Boundary, Family, Format, Habits, Shape, Storage, System};
+use hdgml::{Error, Flags, Matrix, Precond};
+
+fn small(velocity: [f64; 2]) -> Habits {
+    Habits { shape: Shape::of([18, 18]), velocity, ..Habits::clean() }
+}
+
+/// Every format and triangle, in a choice of the other settings that holds each pair of them.
+fn storages(triangles: &[Flags]) -> Vec<Storage> {
+    let settings = [0b0000, 0b0111, 0b1011, 0b1101, 0b1110].map(|bits| [0, 1, 2, 3].map(|bit| bits >> bit & 1 == 1));
+    let mut all = Vec::new();
+    for (format, &triangle) in
+        Storage::FORMATS.into_iter().flat_map(|format| triangles.iter().map(move |t| (format, t)))
+    {
+        all.extend(settings.map(|[one_based, wide, column_major, untidy]| Storage {
+            format,
+            one_based,
+            wide,
+            column_major,
+            triangle,
+            untidy,
+        }));
+    }
+    all
+}
+
+fn assert_same_product(system: &System, matrix: &Matrix) {
+    let (x, mut y) = (system.exact(), vec![0.0; system.len()]);
+    matrix.multiply(&x, &mut y).unwrap();
+    let same = system.multiply(&x).iter().zip(y).all(|(expected, found)| (expected - found).abs() < 1e-11);
+    assert!(same, "{:?}", system.habits);
+}
+
+#[test]
+fn every_storage_converges_like_csr() {
+    for (velocity, triangles) in [([1.0, 0.4], &[Flags::NONE][..]), ([0.0; 2], &[Flags::UPPER, Flags::LOWER])] {
+        let clean = System::new(small(velocity));
+        let expected = ["aml", "ml"].map(|method| iterations(&clean, &clean.matrix(), method).unwrap());
+        for storage in storages(triangles) {
+            let system = System::new(Habits { storage, ..clean.habits });
+            let matrix = system.matrix();
+            assert_same_product(&system, &matrix);
+            assert_eq!(matrix.is_symmetric(), velocity == [0.0; 2], "{storage:?}");
+            for (method, expected) in ["aml", "ml"].into_iter().zip(expected) {
+                // Blocks that straddle faces couple faces of different cells, which bends the arms of `ml`.
+                let most = if (storage.format, method) == (Format::Bsr(8), "ml") { 3 * expected } else { expected + 3 };
+                let found = iterations(&system, &matrix, method);
+                assert!(found.as_ref().is_ok_and(|&count| count <= most), "{storage:?}, {method}: {found:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn new_values_may_come_in_any_storage() {
+    let clean = System::new(small([0.0; 2]));
+    for storage in storages(&[Flags::NONE]).into_iter().step_by(3) {
+        let (mut matrix, changed) =
+            (clean.matrix(), System::new(Habits { storage, factor: -3.0, ..small([1.0, 0.4]) }));
+        let mut precond = Precond::new(&matrix, None, "").unwrap();
+        changed.update(&mut matrix).unwrap();
+        assert_same_product(&changed, &matrix);
+        assert_same_product(&clean, precond.matrix());
+        precond.update(&matrix).unwrap();
+        let fresh = Precond::new(&matrix, None, "").unwrap();
+        assert_eq!(changed.solve(&precond, "").unwrap(), changed.solve(&fresh, "").unwrap(), "{storage:?}");
+    }
+}
+
+#[test]
+fn one_triangle_without_its_flag_is_refused() {
+    // At order 0 and with whole diagonal blocks, the diagonal blocks do not show that a triangle is missing.
+    for (order, family, boundary) in [
+        (2, Family::Nodal, Boundary::Removed),
+        (0, Family::Nodal, Boundary::Identity),
+        (1, Family::Legendre, Boundary::Masked),
+    ] {
+        for format in [Format::Csr, Format::Csc, Format::Bsr(order + 1), Format::Coo] {
+            for (triangle, name) in [(Flags::UPPER, "HDGML_UPPER"), (Flags::LOWER, "HDGML_LOWER")] {
+                let storage = Storage { triangle, ..Storage::of(format) };
+                let system = System::new(Habits { orders: [order; 2], family, boundary, storage, ..small([0.0; 2]) });
+                let result = system.matrix_flagged(Flags::NONE);
+                let is_named = matches!(&result, Err(Error::InvalidArgument(text)) if text.contains(name));
+                assert!(is_named, "order {order}, {storage:?}: {result:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_triangular_matrix_of_upwinding_is_taken() {
+    // Transport on a grid at order 0: the two outflow faces of a cell take the mean of its two inflow faces.
+    let (side, mut entries) = (20, Vec::new());
+    for face in 0..2 * side * side {
+        let cell = face / 2;
+        entries.push((face, face, 1.0));
+        entries.extend((cell % side > 0).then(|| (face, 2 * (cell - 1), -0.5)));
+        entries.extend((cell >= side).then(|| (face, 2 * (cell - side) + 1, -0.5)));
+    }
+    let (rows, columns, values): (Vec<usize>, Vec<usize>, Vec<f64>) = entries.into_iter().collect();
+    let mesh = hdgml::Mesh::blocked(2 * side * side, 1).unwrap();
+    let entries = hdgml::Entries::Coo { rows: &rows, columns: &columns, values: &values };
+    assert!(!Matrix::new(&mesh, entries, Flags::NONE).unwrap().is_symmetric());
+}
