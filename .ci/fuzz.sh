@@ -1,0 +1,7 @@
+#!/bin/bash
+# The fuzz targets still compile. Their instrumented build takes minutes, so running them is left to `make fuzz`.
+set -euo pipefail
+
+cargo fmt --check --manifest-path fuzz/Cargo.toml
+# Nothing is linked, so naming any library spares the build of libFuzzer.
+CUSTOM_LIBFUZZER_PATH=$PWD/libunused.a cargo clippy --manifest-path fuzz/Cargo.toml --bins -- -D warnings
