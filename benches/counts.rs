@@ -94,19 +94,20 @@ fn sweep(dim: usize, examples: &[(&str, &[&str])], sizes: &[usize], highest_orde
 }
 
 fn single_systems(names: &[String]) -> Outcome {
-    println!("\n| System | Unknowns | Iterations | Random right-hand side | Block size only | precision=double |");
+    println!(
+        "\n| System | Unknowns | Iterations | Random right-hand side | Block size only | Random solution: single, double |"
+    );
     println!("| --- | ---: | ---: | ---: | ---: | ---: |");
     for name in names {
         let (system, mut random) = (common::system(name)?, fastrand::Rng::with_seed(1));
         let (matrix, b) = (system.matrix(false)?, &system.rhs);
         let noise: Vec<f64> = b.iter().map(|_| random.f64() - 0.5).collect();
-        let counts = [
-            count(&matrix, b, "")?,
-            count(&matrix, &noise, "")?,
-            count(&system.matrix(true)?, b, "")?,
-            count(&matrix, b, "precision=double")?,
-        ];
-        println!("| {} | {} | {} |", short_name(name), b.len(), counts.map(shown).join(" | "));
+        let mut image = vec![0.0; b.len()];
+        matrix.multiply(&noise, &mut image)?;
+        let stored = [count(&matrix, &image, "precision=single")?, count(&matrix, &image, "precision=double")?];
+        let counts = [count(&matrix, b, "")?, count(&matrix, &noise, "")?, count(&system.matrix(true)?, b, "")?];
+        let (counts, stored) = (counts.map(shown).join(" | "), stored.map(shown).join(", "));
+        println!("| {} | {} | {counts} | {stored} |", short_name(name), b.len());
     }
     Ok(())
 }

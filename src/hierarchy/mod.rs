@@ -36,6 +36,8 @@ struct Shared {
     pattern: Arc<Pattern>,
     tree: Tree,
     host_cells: Option<usize>,
+    /// That of the geometry, if there is one.
+    dim: usize,
     /// The levels that living preconditioners have cut from the tree, so that others can share them.
     in_use: Mutex<Vec<(Vec<usize>, Weak<Levels>)>>,
 }
@@ -68,7 +70,8 @@ impl Hierarchy {
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
         ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
         let tree = Tree::new(layout, &pattern, basis);
-        Ok(Self(Arc::new(Shared { pattern, tree, host_cells, in_use: Mutex::default() })))
+        let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
+        Ok(Self(Arc::new(Shared { pattern, tree, host_cells, dim, in_use: Mutex::default() })))
     }
 
     /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells.
@@ -78,7 +81,7 @@ impl Hierarchy {
             let group = tree.group_of_cells(round);
             tree.cell_numbers[..cells].iter().map(|&cell| group[cell as usize] as usize).collect()
         };
-        self.even_cuts(None, tree.dim).into_iter().map(groups_after).collect()
+        self.even_cuts(None, self.0.dim).into_iter().map(groups_after).collect()
     }
 
     pub(crate) fn tree(&self) -> &Tree {

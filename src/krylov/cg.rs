@@ -5,7 +5,7 @@ use crate::dense::{add_scaled, dot};
 use crate::error::Result;
 use crate::support::zeroed;
 
-pub(super) fn cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()> {
+pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let (mut direction, mut z, mut best) = (zeroed(r.len())?, zeroed(r.len())?, Best::new(run));
     let mut previous = f64::INFINITY;
     loop {

@@ -6,15 +6,15 @@
 use super::run::{Run, norm};
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
-use crate::support::zeroed;
+use crate::support::{copied, zeroed};
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
 const CHUNK: usize = 2048;
 
-pub(super) fn cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()> {
+pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let n = r.len();
     let longest = if run.settings.restart == 0 { usize::MAX } else { run.settings.restart };
-    let (mut basis, mut preconditioned) = (vec![std::mem::take(r)], Vec::new());
+    let (mut basis, mut preconditioned) = (vec![copied(r)?], Vec::new());
     // The columns of the triangular factor of the Hessenberg matrix, its rotations, and the rotated right-hand side.
     let (mut triangle, mut rotations, mut rhs) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![run.best]);
     let mut length = run.best;
@@ -52,7 +52,6 @@ pub(super) fn cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()
         (0..k).for_each(|i| rhs[i] -= triangle[k][i] * rhs[k]);
     }
     combine(&preconditioned, &rhs, 1.0, x);
-    *r = basis.swap_remove(0);
     Ok(())
 }
 

@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 pub(super) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
 
 /// From the residual, which it may destroy, a cycle adds a correction to a vector that starts as zero.
-type Cycle = fn(&mut Run, &mut Vec<f64>, &mut [f64]) -> Result<()>;
+type Cycle = fn(&mut Run, &mut [f64], &mut [f64]) -> Result<()>;
 
 pub(super) struct Run<'a, 'm> {
     precond: &'a Precond,
@@ -161,7 +161,7 @@ impl Best {
 }
 
 /// x += M (b - A x), over and over: the paper's iterative solver.
-pub(super) fn stationary_cycle(run: &mut Run, r: &mut Vec<f64>, x: &mut [f64]) -> Result<()> {
+pub(super) fn stationary_cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let (mut step, mut image, mut best) = (zeroed(r.len())?, zeroed(r.len())?, Best::new(run));
     loop {
         run.precondition(r, &mut step)?;

@@ -27,7 +27,7 @@ fn items_after<const N: usize>(file: &[u8], header: &str, count: usize) -> Vec<[
 #[test]
 fn the_vtk_file_holds_the_solution_and_nested_groups() {
     let scratch = Scratch::new();
-    for (dim, size, order) in [(2, 4, 2), (3, 8, 1)] {
+    for (dim, size, order) in [(2, 4, 2), (3, 4, 2)] {
         scratch.hdgml(&format!("model I --dim {dim} --size {size} --order {order} --vtk u.vtk")).exits(0);
         let file = std::fs::read(scratch.0.join("u.vtk")).unwrap();
         let (points, boxes) = (9usize.pow(dim), 8usize.pow(dim));

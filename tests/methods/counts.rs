@@ -1,9 +1,9 @@
 //! Iteration counts.
 
 use crate::common::published::{Row, published_rows, rerun};
-use crate::common::{example, random_vector};
-use hdgml::Precond;
+use crate::common::{example, random_vector, written};
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
+use hdgml::{Flags, Matrix, Mesh, Precond};
 
 /// The bar of `make tables`, on the rows that `keep` chooses.
 fn check_rows(expected: usize, keep: impl Fn(&Row) -> bool) {
@@ -28,10 +28,7 @@ fn convection_diffusion_takes_the_published_counts() {
 fn check_level(sides: [usize; 3], system_and_load: impl Fn(usize) -> (TraceSystem, Vec<f64>)) {
     let counts = sides.map(|cells| {
         let (system, b) = system_and_load(cells);
-        let precond = Precond::new(&system.matrix().unwrap(), None, "method=gmg").unwrap();
-        let result = precond.solve("solver=gmres", &b, &mut vec![0.0; b.len()]).unwrap();
-        assert!(result.converged());
-        result.iterations
+        gmres_count(&system.matrix().unwrap(), &b, "method=gmg")
     });
     assert!(counts.iter().all(|&count| count <= counts[0] + 2), "{counts:?}");
 }
@@ -58,4 +55,44 @@ fn gmg_counts_stay_level_for_any_load_when_the_stabilization_grows_with_the_mesh
             (system, b)
         });
     }
+}
+
+fn gmres_count(matrix: &Matrix, b: &[f64], options: &str) -> usize {
+    let precond = Precond::new(matrix, None, options).unwrap();
+    let result = precond.solve("solver=gmres", b, &mut vec![0.0; b.len()]).unwrap();
+    assert!(result.converged(), "{result:?}");
+    result.iterations
+}
+
+#[test]
+fn aml_keeps_its_bounds_with_and_without_geometry() {
+    let cases = [
+        ("I", None, 2, 45, 10),
+        ("II", None, 2, 45, 20),
+        ("III-shock", None, 2, 45, 6),
+        ("IV", Some(1e4), 2, 45, 15),
+        ("V", Some(1e-4), 2, 45, 15),
+        ("VI", Some(1e4), 2, 45, 15),
+        ("I", None, 3, 9, 25),
+        ("II", None, 3, 9, 25),
+        ("VI", Some(1e3), 3, 9, 25),
+    ];
+    for ((name, parameter, dim, cells, bound), order) in cases.into_iter().flat_map(|case| [(case, 2), (case, 3)]) {
+        let system = example(name, parameter, dim, cells, order);
+        let faces = Mesh::blocked(system.n_faces(), system.unknowns_per_face()).unwrap();
+        let bare = Matrix::from_csr(&faces, system.row_offsets(), system.columns(), system.values(), Flags::NONE);
+        let [informed, bare] = [system.matrix(), bare].map(|matrix| gmres_count(&matrix.unwrap(), system.rhs(), ""));
+        assert!(informed <= bound && bare <= informed + 4, "{name} in {dim}D, p = {order}: {informed} and {bare}");
+    }
+}
+
+#[test]
+fn single_precision_costs_no_iterations_at_a_contrast_of_1e8() {
+    let islands = |x: &[f64]| if (17.0 * x[0]).sin() * (23.0 * x[1]).sin() > 0.3 { 1e4 } else { 1e-4 };
+    let system = Discretization::new(Problem::new(2).with_diffusivity(islands), 64, 3).unwrap().assemble(1).unwrap();
+    // From a solution, since a smooth load would put the limit of rounding above the tolerance.
+    let (matrix, n) = (system.matrix().unwrap(), system.n_unknowns());
+    let b = written(n, |b| matrix.multiply(&random_vector(n, 1), b));
+    let [single, double] = ["precision=single", "precision=double"].map(|options| gmres_count(&matrix, &b, options));
+    assert!(double > 1 && single <= double + 1, "{single} against {double}");
 }

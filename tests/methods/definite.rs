@@ -1,7 +1,7 @@
 //! `aml` keeps the symmetry and definiteness of its matrix.
 
 use crate::common::dense::is_positive_definite;
-use crate::common::folder::folder_matrix;
+use crate::common::folder::{folder_copies, folder_matrix};
 use crate::common::{example, random_vector, written};
 use hdgml::{Convergence, Matrix, Precond};
 
@@ -38,7 +38,7 @@ fn aml_is_symmetric_positive_definite_on_grids_and_gets_cg() {
 #[test]
 fn aml_is_symmetric_positive_definite_on_simplices_and_gets_cg() {
     let folders = ["triangles-poisson", "triangles-elasticity", "tetrahedra-poisson"];
-    let inexact = folders.map(|folder| check_definite(folder, &folder_matrix(folder)));
+    let inexact = folders.map(|folder| check_definite(folder, &folder_copies(folder, 2)));
     assert!(inexact.contains(&true), "the meshes are too small");
 }
 
