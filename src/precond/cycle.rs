@@ -108,7 +108,7 @@ impl Cycle {
             let step = ranks.map_or(Ok(step), |ranks| ranks.end_stage(&mut sized, cycle.stages.len()))?;
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
-            let precision = if above.is_empty() { Precision::Double } else { recipe.precision };
+            let precision = if above.is_empty() && ranks.is_none() { Precision::Double } else { recipe.precision };
             let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
             let mut factors = factors.collect::<Result<Vec<_>>>()?;
             let source = match first {

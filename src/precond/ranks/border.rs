@@ -5,7 +5,7 @@
 
 use super::link::{Link, lock};
 use super::sharing::Sharing;
-use crate::dense::{Panels, Sweep, Write, add_scaled};
+use crate::dense::{Panels, Sweep, Write};
 use crate::support::{bytes_of, offsets_of};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -14,12 +14,18 @@ pub(in crate::precond) struct Border {
     /// The shared unknowns, which are the last of the lumped ones.
     unknowns: Range<usize>,
     /// This rank's part of the columns of the shared faces; then of their rows, transposed, unless they are the same.
-    sides: Vec<Panels>,
+    sides: Vec<Couplings>,
     /// The transposes of the damped inverses W of the diagonal blocks.
     inverses: Panels,
     sum: Sum,
     /// Ranks apply a preconditioner one call at a time, so one set serves.
     vectors: Mutex<Vectors>,
+}
+
+pub(super) struct Couplings {
+    pub(super) private: Panels,
+    /// Those to earlier shared faces, and on one rank half of the diagonal block: T_ss is the sum of the two sides.
+    pub(super) shared: Panels,
 }
 
 struct Vectors {
@@ -57,46 +63,62 @@ impl Sum {
 }
 
 impl Border {
-    pub(super) fn new(unknowns: Range<usize>, sides: Vec<Panels>, inverses: Panels, sum: Sum) -> Self {
+    pub(super) fn new(unknowns: Range<usize>, sides: Vec<Couplings>, inverses: Panels, sum: Sum) -> Self {
         let ([load, step], messages) =
             [unknowns.len(), sum.unknowns.len()].map(|len| [0; 2].map(|_| vec![0.0; len])).into();
         Self { unknowns, sides, inverses, sum, vectors: Mutex::new(Vectors { load, step, messages }) }
     }
 
-    /// e_s += W (g_s - T_s· e), and target -= T_·s e_s.
-    fn relax(&self, sweep: &mut Sweep, vectors: &mut Vectors, e: &mut [f64], target: &mut [f64], keep_load: bool) {
-        let (Vectors { load, step, messages }, last) = (vectors, self.sides.len() - 1);
-        let [columns, rows] = (if sweep.transposed { [last, 0] } else { [0, last] }).map(|side| &self.sides[side]);
-        rows.restrict(sweep, e, Write::Subtract, load);
-        if keep_load {
-            target[self.unknowns.clone()].copy_from_slice(load);
-        }
+    /// The columns and the transposed rows of the shared faces in T, or in Tᵀ.
+    fn columns_and_rows(&self, sweep: &Sweep) -> [&Couplings; 2] {
+        let last = self.sides.len() - 1;
+        (if sweep.transposed { [last, 0] } else { [0, last] }).map(|side| &self.sides[side])
+    }
+
+    /// y += T_ss x.
+    fn add_product(&self, sweep: &mut Sweep, x: &[f64], y: &mut [f64]) {
+        let [columns, rows] = self.columns_and_rows(sweep);
+        rows.shared.restrict(sweep, x, Write::Add, y);
+        columns.shared.prolong(sweep, x, y);
+    }
+
+    /// step -= W load, with the load summed over the ranks, and target += T_ps step. The step is -e_s throughout.
+    fn relax(&self, sweep: &mut Sweep, Vectors { load, step, messages }: &mut Vectors, target: &mut [f64]) {
         self.sum.run(load, messages);
         if sweep.transposed {
-            step.fill(0.0);
+            load.iter_mut().for_each(|value| *value = -*value);
             self.inverses.prolong(sweep, load, step);
         } else {
-            self.inverses.restrict(sweep, load, Write::Assign, step);
+            self.inverses.restrict(sweep, load, Write::Subtract, step);
         }
-        add_scaled(&mut e[self.unknowns.clone()], 1.0, step);
-        step.iter_mut().zip(&e[self.unknowns.clone()]).for_each(|(negated, value)| *negated = -value);
-        columns.prolong(sweep, step, target);
+        self.columns_and_rows(sweep)[0].private.prolong(sweep, step, target);
+    }
+
+    /// load = g_s - T_sp e_p.
+    fn start(&self, sweep: &mut Sweep, g: &[f64], e: &[f64], load: &mut [f64]) {
+        load.copy_from_slice(&g[self.unknowns.clone()]);
+        self.columns_and_rows(sweep)[1].private.restrict(sweep, e, Write::Subtract, load);
     }
 
     /// Carries a forward sweep over the private faces on to the shared ones, with the residual.
     pub(in crate::precond) fn forward(&self, sweep: &mut Sweep, g: &[f64], e: &mut [f64], residual: &mut [f64]) {
         let vectors = &mut *lock(&self.vectors);
-        vectors.load.copy_from_slice(&g[self.unknowns.clone()]);
-        e[self.unknowns.clone()].fill(0.0);
-        self.relax(sweep, vectors, e, residual, true);
+        self.start(sweep, g, e, &mut vectors.load);
+        residual[self.unknowns.clone()].copy_from_slice(&vectors.load);
+        vectors.step.fill(0.0);
+        self.relax(sweep, vectors, residual);
+        self.add_product(sweep, &vectors.step, &mut residual[self.unknowns.clone()]);
+        negate(&vectors.step, &mut e[self.unknowns.clone()]);
     }
 
     /// Starts a backward sweep: the shared entries of g become the solution, and the private ones see it.
-    pub(in crate::precond) fn backward(&self, sweep: &mut Sweep, g: &mut [f64], e: &mut [f64]) {
+    pub(in crate::precond) fn backward(&self, sweep: &mut Sweep, g: &mut [f64], e: &[f64]) {
         let vectors = &mut *lock(&self.vectors);
-        vectors.load.copy_from_slice(&g[self.unknowns.clone()]);
-        self.relax(sweep, vectors, e, g, false);
-        g[self.unknowns.clone()].copy_from_slice(&e[self.unknowns.clone()]);
+        self.start(sweep, g, e, &mut vectors.load);
+        negate(&e[self.unknowns.clone()], &mut vectors.step);
+        self.add_product(sweep, &vectors.step, &mut vectors.load);
+        self.relax(sweep, vectors, g);
+        negate(&vectors.step, &mut g[self.unknowns.clone()]);
     }
 
     /// The messages that this rank sends in one application, and their bytes.
@@ -104,12 +126,20 @@ impl Border {
         [2 * self.sum.offsets.windows(2).filter(|ends| ends[0] < ends[1]).count(), 2 * 8 * self.sum.unknowns.len()]
     }
 
+    fn panels(&self) -> impl Iterator<Item = &Panels> {
+        self.sides.iter().flat_map(|side| [&side.private, &side.shared]).chain([&self.inverses])
+    }
+
     pub(in crate::precond) fn scratch_len(&self) -> usize {
-        self.sides[0].scratch_len().max(self.inverses.scratch_len())
+        self.panels().map(Panels::scratch_len).max().unwrap_or(0)
     }
 
     pub(in crate::precond) fn bytes(&self) -> usize {
         let vectors = 2 * 8 * (self.unknowns.len() + self.sum.unknowns.len()) + bytes_of(&self.sum.unknowns);
-        self.sides.iter().chain([&self.inverses]).map(Panels::bytes).sum::<usize>() + vectors
+        self.panels().map(Panels::bytes).sum::<usize>() + vectors
     }
+}
+
+fn negate(from: &[f64], to: &mut [f64]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to = -from);
 }

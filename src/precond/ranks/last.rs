@@ -10,7 +10,7 @@ use crate::matrix::{Assembly, Blocks, Entries, Matrix};
 use crate::mesh::{Flags, Mesh};
 use crate::precond::coarse_matrix::Columns;
 use crate::precond::compress::Kept;
-use crate::precond::cycle::{Cycle, Recipe, System};
+use crate::precond::cycle::{Cycle, Recipe, Step, System};
 use crate::precond::fronts::SizedLevel;
 use crate::precond::operator::{Operator, Traits, Workspace, apply_reordered};
 use crate::precond::plan::Plan;
@@ -170,9 +170,15 @@ impl Root {
         drop(assembly);
 
         let (hierarchy, Method { settings, plan, compressions, .. }) = (Hierarchy::new(&matrix, "")?, method);
+        // The cells are large, so they merge in pairs, and are compressed as often as the groups of a rank are.
+        let step = |sized: &SizedLevel, more: usize| {
+            let merged = cells.len() as f64 / sized.level.groups() as f64;
+            let is_due = merged.log2() + 0.5 >= (plan.dim * (more + 1)) as f64;
+            if is_due { plan.step(sized, compressions + more) } else { Step::Exact }
+        };
         let recipe = Recipe {
-            levels: &*hierarchy.levels(hierarchy.even_cuts(None, plan.dim))?,
-            step: &|sized: &SizedLevel, more: usize| plan.step(sized, compressions + more),
+            levels: &*hierarchy.levels(hierarchy.even_cuts(None, 1))?,
+            step: &step,
             kept: Kept { count, values: &kept },
             precision: settings.precision.unwrap_or(Precision::Single),
         };

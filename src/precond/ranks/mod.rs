@@ -80,12 +80,15 @@ fn common_clues(link: &Link, matrix: &Values, outside: &Outside) -> Result<Clues
     Ok(Clues { defects, origin: link.largest(clues.origin)? })
 }
 
-/// The rank with the most faces decides what shapes the levels. Thresholds may differ: one rank chooses for each face.
+/// The rank with the most faces decides what shapes the levels, and any rank can report jumps or asymmetry.
 fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Settings) -> Result<Plan> {
     let dim = hierarchy.tree().estimate_dim(part.shared.len());
     let own = Plan::in_dimension(dim, hierarchy, part.matrix, settings.eps);
     let choices = usize::from(own.dim == 3) + 2 * usize::from(own.starts_fine) + 4 * usize::from(own.has_simplices);
-    let choices = link.largest([(8 * part.matrix.layout.faces() + choices) as f64])?[0] as usize;
+    let weighted = (8 * part.matrix.layout.faces() + choices) as f64;
+    let [choices, jumps, skew] = link.largest([weighted, own.has_jumps.into(), (!own.is_symmetric).into()])?;
+    let (choices, is_symmetric) = (choices as usize, skew == 0.0);
+    let own = Plan { is_symmetric, has_jumps: is_symmetric && jumps > 0.0, ..own };
     Ok(Plan { dim: 2 + choices % 2, starts_fine: choices & 2 != 0, has_simplices: choices & 4 != 0, ..own })
 }
 

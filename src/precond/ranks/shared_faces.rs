@@ -1,6 +1,6 @@
 //! What the wave does for the shared faces of a level, in its last batch.
 
-use super::border::{Border, Sum};
+use super::border::{Border, Couplings, Sum};
 use super::link::Link;
 use super::sharing::Sharing;
 use crate::dense::{Block, Panels, Precision, Stencils, View, Write, invert, multiply_transposed};
@@ -112,7 +112,7 @@ impl<'a> SharedFaces<'a> {
         let sides = sides.collect::<Result<_>>()?;
         let (start, starts) = (self.faces().start, &self.sized.lumped_starts);
         let sum = Sum::new(self.link, self.sharing, |index| self.unknowns_of(start + index));
-        let inverses = self.inverses(diagonals, &grams, shop)?;
+        let inverses = self.inverses(diagonals, &grams, compression.sides, precision, shop)?;
         Ok(Border::new(starts[start] as usize..self.sized.lumped_unknowns(), sides, inverses, sum))
     }
 
@@ -150,41 +150,61 @@ impl<'a> SharedFaces<'a> {
         side: usize,
         precision: Precision,
         shop: &Workshop,
-    ) -> Result<Panels> {
-        let (level, mut stencils) = (self.sized.level, Panels::stencils(diagonals.len()));
+    ) -> Result<Couplings> {
+        let (level, first) = (self.sized.level, self.faces().start);
+        let [mut private, mut shared] = [(); 2].map(|()| Panels::stencils(diagonals.len()));
         for face in self.faces() {
             let others = level.groups_of[face].iter().flat_map(|&group| &level.boundary[group as usize]);
-            let others = others.map(|&other| other as usize).filter(|&other| other != face);
-            let rows = others.chain(self.leads(face).then_some(face));
-            stencils.push(self.unknowns_of(face), rows.map(|other| span(&self.sized.lumped_starts, other)));
+            let others = others.map(|&other| other as usize);
+            let earlier = others.clone().filter(|other| (first..face).contains(other));
+            let rows = earlier.chain(self.leads(face).then_some(face)).map(|other| self.unknowns_of(other));
+            shared.push(self.unknowns_of(face), rows);
+            let rows = others.filter(|&other| other < first).map(|other| span(&self.sized.lumped_starts, other));
+            private.push(self.unknowns_of(face), rows);
         }
-        pack(stencils, precision, shop, |index, panel| {
-            let (face, size, mut row) = (self.faces().start + index, panel.cols(), 0);
-            for (matrix, own) in compression.around(face, groups) {
-                for others in [0..own.start, own.end..matrix.size()] {
-                    row += others.len();
-                    let target = panel.part(row - others.len()..row, 0..size);
-                    target.write(Write::Assign, matrix.side(side).part(others, own.clone()));
-                }
+        // In the matrix of a group, the private faces come first. Returns the rest of the panel.
+        let copy = |face: usize, of_private: bool, panel: Block| {
+            let mut row = 0;
+            for ((matrix, own), &group) in compression.around(face, groups).zip(&level.groups_of[face]) {
+                let before = self.sized.sides_of(group as usize).take_while(|&(other, _)| other < first);
+                let split = before.last().map_or(0, |(_, rows)| rows.end);
+                let block = matrix.side(side).part(if of_private { 0..split } else { split..own.start }, own);
+                panel.part(row..row + block.rows(), 0..panel.cols()).write(Write::Assign, block);
+                row += block.rows();
             }
-            let (target, diagonal) = (panel.part(row..panel.rows(), 0..size), View::new(&diagonals[index], size, size));
-            match (self.leads(face), side) {
-                (false, _) => {}
-                (true, 0) => target.write_transposed(Write::Assign, diagonal),
-                (true, _) => target.write(Write::Assign, diagonal),
+            row..panel.rows()
+        };
+        let private = pack(private, precision, shop, |index, panel| _ = copy(first + index, true, panel))?;
+        let shared = pack(shared, precision, shop, |index, panel| {
+            let (rest, size) = (copy(first + index, false, panel), panel.cols());
+            for (i, row) in rest.enumerate() {
+                let entry = |j: usize| diagonals[index][if side == 0 { j + i * size } else { i + j * size }];
+                (0..size).for_each(|j| panel.set(row, j, entry(j) / 2.0));
             }
-        })
+        })?;
+        Ok(Couplings { private, shared })
     }
 
-    fn inverses(&self, diagonals: Vec<Vec<f64>>, grams: &[Vec<f64>], shop: &Workshop) -> Result<Panels> {
+    fn inverses(
+        &self,
+        diagonals: Vec<Vec<f64>>,
+        grams: &[Vec<f64>],
+        sides: usize,
+        precision: Precision,
+        shop: &Workshop,
+    ) -> Result<Panels> {
         let mut stencils = Panels::stencils(diagonals.len());
         self.faces().for_each(|face| stencils.push(self.unknowns_of(face), std::iter::once(self.unknowns_of(face))));
-        pack(stencils, Precision::Double, shop, |index, inverse| {
+        pack(stencils, precision, shop, |index, inverse| {
             let size = inverse.cols();
             inverse.write(Write::Assign, View::new(&diagonals[index], size, size));
             inverse.write(Write::Add, View::new(&grams[index][size * size..], size, size));
             if !invert(inverse, 1e-8, &mut vec![0.0; 3 * size]) {
                 inverse.set_identity();
+            }
+            if sides == 1 {
+                // Or the two triangles could be rounded differently.
+                inverse.mirror(*inverse);
             }
         })
     }
