@@ -73,7 +73,9 @@ def print_counts(systems: list[System], settings: argparse.Namespace) -> None:
 
 def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespace) -> None:
     """Each pair is a system for 2 ranks, and one with eight times the unknowns for 16."""
-    print("### A fixed size per rank\n\nEach figure is the largest of any rank. Messages are those of one application.\n")
+    print(
+        "### A fixed size per rank\n\nEach figure is the largest of any rank. Messages are those of one application.\n"
+    )
     rows = []
     for pair, layout in ((pair, layout) for pair in pairs for layout in settings.layouts):
         first = None
@@ -85,7 +87,9 @@ def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespac
                 continue
             held = int(re.findall(r"a rank holds \d+ to (\d+) bytes", result.output)[0])
             last = int(re.findall(r"the last problem, on rank 0, has (\d+)", result.output)[0])
-            levels = dict.fromkeys(re.findall(r"level (\d+) a rank sends at most (\d+) messages and (\d+)", result.output))
+            levels = dict.fromkeys(
+                re.findall(r"level (\d+) a rank sends at most (\d+) messages and (\d+)", result.output)
+            )
             first = first or held
             sent = ", ".join(f"{messages} / {size}" for _, messages, size in levels)
             rows.append([*row, f"{held:,}", f"{held / first:.2f}", f"{last:,}", str(result.iterations), sent])
