@@ -9,7 +9,7 @@ cargo test --locked --features cli --test cli -- --include-ignored
 cargo install --locked --debug --force --root build/from-path --path . --features cli
 # A profile of its own keeps cargo from passing off the build above as that of the clone.
 cargo install --locked --debug --force --root build/from-git --git "file://$PWD" hdgml --features cli \
-    --config profile.dev.package.hdgml.debug-assertions=false
+    --config profile.dev.package.hdgml.debug-assertions=true
 for root in build/from-path build/from-git; do
     "$root/bin/hdgml" solve tests/data/triangles-poisson
 done

@@ -28,7 +28,7 @@ fn main() -> Outcome {
         match table.as_str() {
             "methods" => methods()?,
             "2d" => sweep(2, &EXAMPLES_2D, &[32, 100, 256], 6)?,
-            _ => sweep(3, &EXAMPLES_3D, &[10, 20, 32], 3)?,
+            _ => sweep(3, &EXAMPLES_3D, &[12, 32], 3)?,
         }
     }
     if !systems.is_empty() {
@@ -50,12 +50,12 @@ fn shown(count: usize) -> String {
 
 fn methods() -> Outcome {
     println!(
-        "\nOrder 3, on 64² and 256² cells.\n\n| Example | ml | eml | gmg | aml |\n| --- | --- | --- | --- | --- |"
+        "\nOrder 3, on 32² and 128² cells.\n\n| Example | ml | eml | gmg | aml |\n| --- | --- | --- | --- | --- |"
     );
     for (example, parameters) in EXAMPLES_2D {
         let parameter = parameters[parameters.len() - 1];
         let mut cells = [const { Vec::new() }; 4];
-        for size in [64, 256] {
+        for size in [32, 128] {
             let system = common::system(&format!("{example}_2d_{size}_p3{parameter}"))?;
             let matrix = system.matrix(false)?;
             for (cell, method) in cells.iter_mut().zip(["ml", "eml", "gmg", "aml"]) {

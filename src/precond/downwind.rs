@@ -10,8 +10,8 @@ use crate::mesh::NONE;
 use crate::support::{Lists, Schedule, ensure_room};
 use std::time::Instant;
 
-/// A coupling below this, in the scale of the survey, is the rounding error of a zero.
-const NEGLIGIBLE: f64 = 1e-14;
+/// A coupling below this, in the scale of the survey, is the rounding error of a zero, which grows with the order.
+const NEGLIGIBLE: f64 = 1e-11;
 /// The most faces, and the most unknowns, that may depend on one another and be inverted together.
 const MOST_FACES: usize = 48;
 const MOST_UNKNOWNS: usize = 1024;
