@@ -42,7 +42,7 @@ impl<'a> Refiner<'a> {
         }
         let mut end = 0;
         for at in 0..part.len() {
-            if self.labels[part[at].1 as usize] % 2 == 0 {
+            if self.labels[part[at].1 as usize].is_multiple_of(2) {
                 part.swap(end, at);
                 end += 1;
             }
@@ -76,7 +76,7 @@ impl<'a> Refiner<'a> {
         let patience = 8 + queue.len() / 2;
         let (mut moves, mut side, mut saved, mut best) = (Vec::new(), *first_side, 0, (0, 0));
         while let Some((gain, _, cell)) = queue.pop().filter(|_| moves.len() < best.1 + patience) {
-            let after = if self.labels[cell as usize] % 2 == 0 { side - 1 } else { side + 1 };
+            let after = if self.labels[cell as usize].is_multiple_of(2) { side - 1 } else { side + 1 };
             if self.moved_in[cell as usize] == self.passes || self.gain(cell) != Some(gain) || !allowed.contains(&after)
             {
                 continue;
@@ -100,5 +100,28 @@ impl<'a> Refiner<'a> {
     fn neighbours(&self, cell: u32) -> impl Iterator<Item = u32> {
         let others = self.edges[cell as usize].iter().map(|&(other, _)| other);
         others.filter(|&other| self.labels[other as usize] / 2 == self.cuts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ragged_cut_through_a_grid_becomes_straight() {
+        const SIDE: u32 = 20;
+        let along = (0..SIDE * SIDE).filter(|cell| cell % SIDE > 0).map(|cell| (cell, cell - 1));
+        let pairs = along.chain((SIDE..SIDE * SIDE).map(|cell| (cell, cell - SIDE)));
+        let edges = pairs.clone().flat_map(|(a, b)| [(a, (b, 1)), (b, (a, 1))]);
+        let edges = Lists::from_pairs((SIDE * SIDE) as usize, edges);
+        for seed in 0..10 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let mut part: Vec<_> = (0..SIDE * SIDE).map(|cell| (2 * (cell / SIDE) + random.u32(0..5), cell)).collect();
+            part.sort_unstable();
+            let middle = Refiner::new(&edges).refine(&mut part);
+            let is_first = |cell: u32| part[..middle].iter().any(|&(_, other)| other == cell);
+            let cut = pairs.clone().filter(|&(a, b)| is_first(a) != is_first(b)).count();
+            assert!(cut <= SIDE as usize + 2 && middle.abs_diff(200) <= 9, "seed {seed}: {cut} faces, {middle} cells");
+        }
     }
 }
