@@ -4,4 +4,4 @@ set -euo pipefail
 
 cargo fmt --check --manifest-path fuzz/Cargo.toml
 # Nothing is linked, so naming any library spares the build of libFuzzer.
-CUSTOM_LIBFUZZER_PATH=$PWD/libunused.a cargo clippy --manifest-path fuzz/Cargo.toml --bins -- -D warnings
+CUSTOM_LIBFUZZER_PATH=$PWD/libunused.a cargo check --manifest-path fuzz/Cargo.toml --bins

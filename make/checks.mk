@@ -44,6 +44,6 @@ fuzz-build:
 fuzz: fuzz-build
 	for target in $(FUZZ_TARGETS); do \
 	    mkdir -p fuzz/corpus/$$target fuzz/artifacts; \
-	    fuzz/target/$(FUZZ_PLATFORM)/debug/$$target fuzz/corpus/$$target -dict=fuzz/options.dict -max_len=1024 -len_control=0 \
+	    fuzz/target/$(FUZZ_PLATFORM)/debug/$$target fuzz/corpus/$$target -dict=fuzz/options.dict -max_len=1024 -len_control=0 -entropic=0 \
 	        -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=fuzz/artifacts/$$target- -verbosity=0 -print_final_stats=1 || exit; \
 	done
