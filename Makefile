@@ -14,8 +14,9 @@ demo: build/demo
 
 test: test-rust test-c
 
+# In the profile of the library, which is then compiled only once.
 test-rust:
-	cargo test
+	cargo test --release
 
 test-c: demo
 

@@ -11,5 +11,3 @@ cargo clippy --locked --all-targets --features cli -- -D warnings
 "$PYTHON" -m ruff check
 "$PYTHON" -m ruff format --check
 "$PYTHON" -m mypy $(git ls-files '*.py' ':!tests')
-
-make build/run_hdgml build/run_petsc

@@ -33,7 +33,7 @@ mkdir -p build/petsc-systems
 symmetric=build/petsc-systems/II_2d_32_p2.bin
 convected=build/petsc-systems/VI_3d_6_p1_1e3.bin
 # `make test` has built all that this needs.
-cargo test --quiet --bench write_systems -- $symmetric $convected
+cargo test --release --quiet --bench write_systems -- $symmetric $convected
 
 for build in build build/petsc64; do
   load=(-dll_append "$build/libhdgml_petsc.so")
@@ -68,3 +68,6 @@ check $mpirun 3 build/petsc-ranks -system $symmetric -mat_type baij -ksp_type cg
   -empty_rank 0 -dll_append build/libhdgml_petsc.so -sub_pc_type hdgml
 
 refused "method=aml can" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml -pc_hdgml_method nd
+
+# The drivers of `make bench` still compile.
+make build/run_hdgml build/run_petsc

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 /// Entries in one parallel task of a sweep.
 const GRAIN: usize = 1 << 16;
+const MOST_CHECKED: usize = 16 * GRAIN;
 
 /// How many segments ahead of a sweep the entries of its vectors are requested.
 const SEGMENTS_AHEAD: usize = 24;
@@ -113,9 +114,10 @@ impl Stencils {
         bytes_of(&self.items) + self.coupled.bytes()
     }
 
-    /// Checks what makes parallel sweeps sound: within a round, no two runs touch one entry.
-    pub(super) fn debug_check(&self, schedule: &Schedule, same_vector: bool) {
-        if !cfg!(any(debug_assertions, checks_schedules)) {
+    /// Checks what makes parallel sweeps sound: within a round, no two runs touch one entry. It looks only at
+    /// small sweeps, where it costs nothing and where the tests are.
+    pub(super) fn check_disjoint(&self, schedule: &Schedule, same_vector: bool) {
+        if self.entries > MOST_CHECKED || schedule.0.iter().all(|round| round.len() < 2) {
             return;
         }
         let shift = if same_vector { 0 } else { self.reach[0] };

@@ -42,7 +42,7 @@ impl Fronts {
     ) -> Self {
         assert!(sides.iter().all(|side| side.entries == stencils.entries()));
         assert!(pivoted.iter().all(|(front, order)| order.orders[0].len() == stencils.shape(*front).0));
-        stencils.debug_check(&schedule, true);
+        stencils.check_disjoint(&schedule, true);
         Self { any_order: stencils.independent(), stencils, schedule, sides, pivoted }
     }
 

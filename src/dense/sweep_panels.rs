@@ -30,7 +30,7 @@ impl Panels {
     /// The runs of one round of the schedule must touch disjoint entries.
     pub(crate) fn new(stencils: Stencils, schedule: Schedule, arena: Packed) -> Self {
         assert_eq!(arena.entries, stencils.entries());
-        stencils.debug_check(&schedule, false);
+        stencils.check_disjoint(&schedule, false);
         Self { stencils, schedule, arena }
     }
 

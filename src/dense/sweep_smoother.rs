@@ -45,7 +45,7 @@ impl GaussSeidel {
         assert!(
             inverses.iter().all(|(arena, ends)| ends.last() == Some(&arena.entries) && arena.precision == precision)
         );
-        stencils.debug_check(&schedule, true);
+        stencils.check_disjoint(&schedule, true);
         Self { stencils, schedule, sides, inverses }
     }
 

@@ -10,6 +10,7 @@ use crate::support::{copied, zeroed};
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
 const CHUNK: usize = 2048;
+const RECENT: usize = 4;
 
 pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let n = r.len();
@@ -64,22 +65,30 @@ fn combine(vectors: &[Vec<f64>], weights: &[f64], sign: f64, target: &mut [f64])
     }
 }
 
+/// One pass of classical Gram-Schmidt, which adds to the coefficients. Returns the norm of what it removed.
+fn subtract_parts(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+    let mut parts = vec![0.0; basis.len()];
+    for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
+        parts.iter_mut().zip(basis).for_each(|(part, known)| *part += dot(chunk, &known[start..start + chunk.len()]));
+    }
+    combine(basis, &parts, -1.0, vector);
+    add_scaled(coefficients, 1.0, &parts);
+    norm(&parts)
+}
+
 /// Classical Gram-Schmidt, repeated if it cancelled most of the vector. Returns the norm of what is left.
 fn orthogonalize(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+    // Most of the cancellation is against the latest vectors, and taking it out first mostly spares the repeat.
+    let recent = basis.len().saturating_sub(RECENT);
+    if recent > RECENT {
+        subtract_parts(&basis[recent..], vector, &mut coefficients[recent..]);
+    }
     let mut left = 0.0;
     for _ in 0..2 {
-        let mut parts = vec![0.0; basis.len()];
-        for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
-            parts
-                .iter_mut()
-                .zip(basis)
-                .for_each(|(part, known)| *part += dot(chunk, &known[start..start + chunk.len()]));
-        }
-        combine(basis, &parts, -1.0, vector);
-        add_scaled(coefficients, 1.0, &parts);
+        let removed = subtract_parts(basis, vector, coefficients);
         left = norm(vector);
         // The loss of orthogonality compounds with the length of the basis, so a long one tolerates less of it.
-        if left > (0.002 * basis.len().pow(2) as f64).min(0.5) * norm(&parts) {
+        if left > (0.002 * basis.len().pow(2) as f64).min(0.5) * removed {
             break;
         }
     }
