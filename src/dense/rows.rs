@@ -56,18 +56,12 @@ impl Segments<'_> {
         }
     }
 
-    /// The segments of `x` one after another: in place if there is only one, else copied to `t`.
-    ///
-    /// # Safety
-    /// As for [`Segments::gather`].
+    /// Where the segments of `x` start, if there is only one and so no need to gather.
     #[inline(always)]
-    pub(super) unsafe fn contiguous<V: Lanes>(self, x: *const f64, t: *mut f64) -> *const f64 {
-        if let ([only], [later]) = (self.now, self.later) {
-            later.prefetch(x);
-            return x.add(only.start as usize);
-        }
-        self.gather::<V>(x, t);
-        t
+    pub(super) fn only(self, x: *const f64) -> Option<*const f64> {
+        let ([only], [later]) = (self.now, self.later) else { return None };
+        later.prefetch(x);
+        Some(x.wrapping_add(only.start as usize))
     }
 
     /// Adds `t`, times `sign`, to the segments of `x`.

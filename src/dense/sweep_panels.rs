@@ -122,7 +122,13 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Write, items: Range<usize>, 
         let item = stencils.items[index];
         let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
         for vector in 0..pass.own.count {
-            let from = stencils.segments(index, false).contiguous::<V>(pass.coupled.vector(vector), t);
+            let (segments, x) = (stencils.segments(index, false), pass.coupled.vector(vector));
+            // A substitution overwrites what it reads, so it must work from a copy.
+            let in_place = segments.only(x).filter(|_| x != pass.own.vector(vector));
+            if in_place.is_none() {
+                segments.gather::<V>(x, t);
+            }
+            let from = in_place.unwrap_or(t);
             panel_dots::<V, T>(a, shape, from, (how, pass.own.vector(vector).add(item.own.start as usize)), AHEAD);
         }
     })

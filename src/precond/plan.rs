@@ -102,6 +102,7 @@ impl Plan {
             2 if self.has_simplices && self.linears == Linears::Unknown => (0.15, 0.55, 0.03),
             2 if self.has_simplices => (0.2, 0.55, 0.03),
             2 if self.is_symmetric => (0.3, 0.8, 0.1),
+            2 if self.linears == Linears::Unknown => (0.2, 0.4, 0.03),
             2 => (0.3, 0.55, 0.03),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
