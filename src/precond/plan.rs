@@ -106,6 +106,8 @@ impl Plan {
             2 => (0.3, 0.55, 0.03),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
+            // Low enough to find the linear functions.
+            _ if !self.has_simplices && self.linears == Linears::Unknown => (0.28, 0.9, 0.25),
             _ => (0.38, 0.85, 0.25),
         };
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
