@@ -55,6 +55,8 @@ impl Threads {
         };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(count).spawn_handler(spawn).build();
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
+        // A worker allocates as it starts and first looks for work, which must not fall into an application.
+        pool.broadcast(|_| ());
         Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false, workers })
     }
 
