@@ -32,10 +32,25 @@ impl<I: Index> Import<'_, I> {
             Some(rows) => self.pattern_of_rows(&rows, true)?,
             None => self.pattern_of_entries()?,
         };
-        self.update(pattern)
+        self.fill_or_refuse(pattern)
     }
 
     pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
+        if !self.padded_blocks().contains(&true) {
+            return self.fill_or_refuse(pattern);
+        }
+        // The host's pattern holds what we took for padding, so values may appear there.
+        self.fill(pattern)?.or_else(|_| self.create())
+    }
+
+    /// For block CSR, whether each block row holds unknowns of several faces. The zeros in such blocks are padding,
+    /// and would couple faces that have no cell in common.
+    fn padded_blocks(&self) -> Vec<bool> {
+        let Entries::Bsr { block_size, .. } = self.entries else { return Vec::new() };
+        self.layout.face_of.chunks(block_size.max(1)).map(|faces| faces.iter().any(|&face| face != faces[0])).collect()
+    }
+
+    fn fill_or_refuse(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
         self.fill(pattern)?.map_err(|(row, col)| {
             let (row, col) = (row as i64 + self.flags.base(), col as i64 + self.flags.base());
             Error::InvalidArgument(format!(
@@ -102,7 +117,12 @@ impl<I: Index> Import<'_, I> {
         let mut pairs: Vec<(u32, u32)> = (0..layout.faces() as u32).map(|face| (face, face)).collect();
         // A small table of the pairs seen last keeps most repeats out of the list.
         let mut recent = filled(1 << 14, u64::MAX)?;
-        self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, _| {
+        let padded = self.padded_blocks();
+        let is_padded = |unknown: usize| !padded.is_empty() && padded[unknown / (layout.face_of.len() / padded.len())];
+        self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
+            if value == 0.0 && (is_padded(row) || is_padded(col)) {
+                return Ok(());
+            }
             let pair = (layout.face_of[row], layout.face_of[col]);
             let key = u64::from(pair.0) << 32 | u64::from(pair.1);
             let slot = &mut recent[(key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 50) as usize];

@@ -82,7 +82,7 @@ impl Survey {
             *row = scale.copysign(if signs == Signs::Decoupled { *row } else { usual });
         }
         let asymmetry = asymmetry(blocks, &rows, &columns)?;
-        let symmetric = Self::is_rounding(asymmetry, n);
+        let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows);
         Ok(Self { rows, columns, signs, symmetric, finite: asymmetry.is_finite(), empty_row })
     }
 }
@@ -151,6 +151,27 @@ fn are_decoupled(blocks: &Blocks, diagonal: &[f64], usual: f64) -> bool {
         let mut odd = blocks.pattern.range(face).enumerate().filter(|&(_, row)| diagonal[row] * usual < 0.0);
         odd.all(|(k, _)| entries(blocks, face, k).all(|(column, value)| value == 0.0 || diagonal[column] * usual < 0.0))
     })
+}
+
+/// Whether two mirrored entries differ by much on the scale of the lighter of their rows. Beside a penalty of 1e30
+/// such entries vanish from the scaled matrix, and yet they carry the Dirichlet values.
+fn hides_asymmetry(blocks: &Blocks, rows: &[f64]) -> bool {
+    /// Scales closer than this hide nothing.
+    const HIDING_RATIO: f64 = 1e6;
+    let pattern = &*blocks.pattern;
+    let (least, most) = rows.iter().fold((f64::MAX, 0.0f64), |(a, b), scale| (a.min(scale.abs()), b.max(scale.abs())));
+    let differ = |face: usize, at: (usize, usize)| {
+        let mirror = pattern.column(at.0, face).expect("the pattern is symmetric");
+        let (ours, theirs) = (blocks.block_transposed(face, at), blocks.block_transposed(at.0, (face, mirror)));
+        rows[pattern.range(face)].iter().enumerate().any(|(i, own)| {
+            rows[pattern.range(at.0)].iter().enumerate().any(|(j, other)| {
+                let (a, b) = (ours.get(j, i) * own.signum(), theirs.get(i, j) * other.signum());
+                1e6 * (a - b).abs() > a.abs().max(b.abs()).max(own.abs().max(other.abs()).powi(-2))
+            })
+        })
+    };
+    most >= HIDING_RATIO * least
+        && (0..pattern.faces()).any(|face| pattern.row(face).any(|at| at.0 >= face && differ(face, at)))
 }
 
 /// |uᵀ A v - vᵀ A u| for two noise vectors and the scaled A: about the Frobenius norm of its skew part, from one pass.

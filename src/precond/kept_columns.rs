@@ -12,8 +12,6 @@ use std::sync::Arc;
 
 /// Scaled entries of B beyond this would mislead the pivoting and the choice of coarse directions.
 const LARGEST_KEPT: f64 = 8.0;
-/// Scales this far apart can hide B from the test for symmetry.
-const HIDING_RATIO: f64 = 1e6;
 
 pub(super) struct Split {
     /// Without B.
@@ -26,7 +24,7 @@ impl Split {
     pub(super) fn if_needed(matrix: &Matrix, budget: &Budget) -> Result<Option<Self>> {
         let (values, pattern, survey) = (&*matrix.0, &matrix.0.blocks.pattern, &matrix.0.survey);
         let (least, most) = survey.columns.iter().fold((f64::MAX, 0.0), |(a, b): (f64, f64), &s| (a.min(s), b.max(s)));
-        if most < least * if survey.symmetric { HIDING_RATIO } else { LARGEST_KEPT } {
+        if survey.symmetric || most < least * LARGEST_KEPT {
             return Ok(None);
         }
         let prescribed = Prescribed::find(values, 0.0)?;
@@ -51,7 +49,7 @@ impl Split {
                 }
             }
         }
-        if largest <= if survey.symmetric { 0.0 } else { LARGEST_KEPT } {
+        if largest <= LARGEST_KEPT {
             return Ok(None);
         }
         budget.charge(bytes_of(&values.blocks.values) + bytes_of(&couplings))?;

@@ -42,6 +42,8 @@ pub struct Precond {
     pub(crate) threads: Threads,
     settings: Settings,
     symbolic: Symbolic,
+    /// The host's hierarchy, which no update may replace.
+    given: Option<Hierarchy>,
     /// None only if a failed update could not even restore the old numbers.
     built: Option<Built>,
 }
@@ -69,14 +71,14 @@ impl Precond {
             let threads = Threads::new(settings.threads)?.staying(link.is_some());
             let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
             let built = Some(Built::new(matrix, &mut symbolic, &settings, &threads, &Mutex::default(), link)?);
-            Ok(Self { matrix: matrix.clone(), threads, settings, symbolic, built })
+            Ok(Self { matrix: matrix.clone(), threads, settings, symbolic, given: hierarchy.cloned(), built })
         })?;
         precond.report_if_asked();
         Ok(precond)
     }
 
-    /// Takes new values on the same faces, and reuses the tree and the memory. If that fails, the preconditioner
-    /// still stands for the old matrix.
+    /// Takes new values on the same faces, and reuses the memory, and the tree if it holds every coupling. If that
+    /// fails, the preconditioner still stands for the old matrix.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
         together(&self.matrix, |link| {
             check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
@@ -87,7 +89,7 @@ impl Precond {
             if link.is_some() {
                 return Ok(());
             }
-            self.symbolic.hierarchy.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
+            self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             jacobi::check_rows(&matrix.0)
         })?;
         let spare = Mutex::new(self.built.take().map(|built| built.operator.into_arenas()).unwrap_or_default());
@@ -95,6 +97,10 @@ impl Precond {
             together(matrix, |link| Built::new(matrix, symbolic, &self.settings, &self.threads, &spare, link))
         };
         let mut symbolic = self.symbolic.clone();
+        let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
+        if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
+            symbolic = Symbolic { hierarchy: None, levels: None };
+        }
         match build(matrix, &mut symbolic) {
             Ok(built) => (self.matrix, self.symbolic, self.built) = (matrix.clone(), symbolic, Some(built)),
             Err(error) => {

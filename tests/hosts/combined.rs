@@ -7,6 +7,8 @@ use hdgml::{Flags, Precond};
 
 /// The seeds of an ordinary run. `HDGML_TEST_SEEDS=300..5000` asks for others.
 const SEEDS: &str = "0..300";
+/// Rare combinations: constraints in padded blocks, and convection that only the rows of a penalty show.
+const RARE_SEEDS: [u64; 8] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953];
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
@@ -136,7 +138,7 @@ fn any_combination_agrees_with_a_dense_solve() {
     const MOST_UNKNOWNS: usize = 1600;
     let seeds = std::env::var("HDGML_TEST_SEEDS").unwrap_or(SEEDS.into());
     let (first, end) = seeds.split_once("..").expect("a range of seeds");
-    let systems = (first.parse().unwrap()..end.parse().unwrap()).map(|seed| System::new(draw(seed)));
+    let systems = (first.parse().unwrap()..end.parse().unwrap()).chain(RARE_SEEDS).map(|seed| System::new(draw(seed)));
     let systems = systems.filter(|system| system.len() <= MOST_UNKNOWNS);
     let describe =
         |system: System| check(&system).err().map(|text| format!("{text}: n = {}, {:?}", system.len(), system.habits));

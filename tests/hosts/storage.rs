@@ -45,9 +45,7 @@ fn every_storage_converges_like_csr() {
             assert_same_product(&system, &matrix);
             assert_eq!(matrix.is_symmetric(), velocity == [0.0; 2], "{storage:?}");
             for (method, expected) in ["aml", "ml"].into_iter().zip(expected) {
-                // Blocks that straddle faces couple faces of different cells, which bends the arms of `ml`.
-                let most = if (storage.format, method) == (Format::Bsr(8), "ml") { 3 * expected } else { expected + 3 };
-                let found = iterations(&system, &matrix, method);
+                let (found, most) = (iterations(&system, &matrix, method), expected + 3);
                 assert!(found.as_ref().is_ok_and(|&count| count <= most), "{storage:?}, {method}: {found:?}");
             }
         }
@@ -67,6 +65,26 @@ fn new_values_may_come_in_any_storage() {
         precond.update(&matrix).unwrap();
         let fresh = Precond::new(&matrix, None, "").unwrap();
         assert_eq!(changed.solve(&precond, "").unwrap(), changed.solve(&fresh, "").unwrap(), "{storage:?}");
+    }
+}
+
+#[test]
+fn values_may_appear_in_the_padding_of_blocks() {
+    // Every block of two rows holds two faces, and the faces start out uncoupled.
+    let (n, mesh) = (600, hdgml::Mesh::blocked(600, 1).unwrap());
+    let (row_offsets, columns) = (&Vec::from_iter(0..=n / 2), &Vec::from_iter(0..n / 2));
+    let [apart, coupled] = [0.0, -1.0].map(|coupling| [2.0, coupling, coupling, 2.0].repeat(n / 2));
+    let entries = |values| hdgml::Entries::Bsr { block_size: 2, row_offsets, columns, values };
+    let mut matrix = Matrix::new(&mesh, entries(&apart), Flags::NONE).unwrap();
+    let hierarchy = hdgml::Hierarchy::new(&matrix, "").unwrap();
+    let [mut own, mut given] = [None, Some(&hierarchy)].map(|tree| Precond::new(&matrix, tree, "method=nd").unwrap());
+    matrix.update(entries(&coupled), Flags::NONE).unwrap();
+    own.update(&matrix).unwrap();
+    assert!(given.update(&matrix).unwrap_err().to_string().contains("build a new one"));
+    for (precond, expected) in [(own, 1.0), (given, 0.5)] {
+        let mut x = vec![1.0; n];
+        precond.apply_in_place(&mut x).unwrap();
+        assert!(x.iter().all(|value| (value - expected).abs() < 1e-14));
     }
 }
 
