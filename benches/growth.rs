@@ -12,7 +12,7 @@ const SYSTEMS: [&str; 7] =
 const METHODS: [&str; 3] = ["nd", "ml", "eml"];
 const REPEATS: usize = 5;
 /// A measurement is not repeated once it has taken this many seconds.
-const PATIENCE: f64 = 30.0;
+const PATIENCE: f64 = 20.0;
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -23,35 +23,25 @@ struct Cost {
     bytes: f64,
 }
 
+struct Case<'a> {
+    name: &'a str,
+    matrix: Matrix,
+    b: Vec<f64>,
+    /// The runs of each method.
+    runs: [Vec<Cost>; METHODS.len()],
+}
+
 fn main() -> common::Outcome {
     let arguments = common::arguments();
     let names = if arguments.is_empty() { SYSTEMS.to_vec() } else { arguments.iter().map(String::as_str).collect() };
     println!("Medians of processor time. In brackets: the growth from the mesh before.\n");
     println!("| System | Unknowns | Method | Set-up, s | Of it in user mode | Apply, ms | MB | Bytes of nd / bytes |");
     println!("| --- | ---: | --- | ---: | ---: | ---: | ---: | ---: |");
-    let mut coarser: Option<(String, Vec<Cost>)> = None;
-    for name in names {
-        let system = common::model_system(name)?;
-        let (matrix, b) = (system.matrix()?, system.rhs().to_vec());
-        drop(system);
-        let costs = METHODS.iter().map(|method| measure(&matrix, &b, method)).collect::<common::Outcome<Vec<_>>>()?;
-        let before = coarser.filter(|(known, _)| *known == family(name));
-        for (index, (method, cost)) in METHODS.iter().zip(&costs).enumerate() {
-            let cell = |figure: fn(&Cost) -> f64, digits: usize| {
-                let growth = before.as_ref().map(|(_, old)| format!(" ({:.2})", figure(cost) / figure(&old[index])));
-                format!("{:.digits$}{}", figure(cost), growth.unwrap_or_default())
-            };
-            println!(
-                "| {name} | {} | {method} | {} | {} | {} | {} | {:.2} |",
-                b.len(),
-                cell(|cost| cost.setup_seconds, 3),
-                cell(|cost| cost.setup_user_seconds, 3),
-                cell(|cost| cost.apply_seconds * 1e3, 1),
-                cell(|cost| cost.bytes / 1e6, 1),
-                costs[0].bytes / cost.bytes
-            );
+    for meshes in names.chunk_by(|a, b| family(a) == family(b)) {
+        let cases = measure_in_turns(meshes)?;
+        for (index, case) in cases.iter().enumerate() {
+            print_rows(case, index.checked_sub(1).map(|before| &cases[before]));
         }
-        coarser = Some((family(name), costs));
     }
     Ok(())
 }
@@ -61,33 +51,71 @@ fn family(name: &str) -> String {
     name.split('_').filter(|word| word.parse::<usize>().is_err()).collect()
 }
 
+/// The meshes take turns, so that a busy spell of the machine falls on all of them.
+fn measure_in_turns<'a>(names: &[&'a str]) -> common::Outcome<Vec<Case<'a>>> {
+    let mut cases = Vec::new();
+    for name in names {
+        let system = common::model_system(name)?;
+        cases.push(Case { name, matrix: system.matrix()?, b: system.rhs().to_vec(), runs: Default::default() });
+    }
+    for (index, method) in METHODS.iter().enumerate() {
+        for _ in 0..REPEATS {
+            for Case { matrix, b, runs, .. } in &mut cases {
+                if runs[index].iter().map(|run| run.setup_seconds).sum::<f64>() < PATIENCE {
+                    runs[index].push(measure(matrix, b, method)?);
+                }
+            }
+        }
+    }
+    Ok(cases)
+}
+
 /// The set-up includes the hierarchy.
 fn measure(matrix: &Matrix, b: &[f64], method: &str) -> common::Outcome<Cost> {
-    let options = format!("method={method} threads=1");
-    let ([setup_seconds, setup_user_seconds], precond) = median_seconds(|| Precond::new(matrix, None, &options))?;
+    // Otherwise only the small systems would find their pages left over from the run before.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: trimming touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+    let ([setup_seconds, setup_user_seconds], precond) =
+        timed(|| Precond::new(matrix, None, &format!("method={method} threads=1")))?;
     let mut x = vec![0.0; b.len()];
-    let ([apply_seconds, _], ()) = median_seconds(|| precond.apply(b, &mut x))?;
+    precond.apply(b, &mut x)?;
+    let ([apply_seconds, _], ()) = timed(|| precond.apply(b, &mut x))?;
     Ok(Cost { setup_seconds, setup_user_seconds, apply_seconds, bytes: precond.get("bytes")? })
 }
 
-/// The medians of [`processor_seconds`] for `work`, and its last result. Each result is freed, untimed, before the next
-/// is made.
-fn median_seconds<T>(mut work: impl FnMut() -> hdgml::Result<T>) -> hdgml::Result<([f64; 2], T)> {
-    let mut times = [Vec::new(), Vec::new()];
-    loop {
-        // Otherwise only the small systems would find their pages left over from the run before.
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        // SAFETY: trimming touches only memory that is free.
-        unsafe {
-            libc::malloc_trim(0)
+fn print_rows(case: &Case, coarser: Option<&Case>) {
+    for (index, method) in METHODS.iter().enumerate() {
+        let cell = |figure: fn(&Cost) -> f64, digits: usize| {
+            let found = median(&case.runs[index], figure);
+            let growth = coarser.map(|coarser| format!(" ({:.2})", found / median(&coarser.runs[index], figure)));
+            format!("{found:.digits$}{}", growth.unwrap_or_default())
         };
-        let (start, result, end) = (processor_seconds(), work()?, processor_seconds());
-        times.iter_mut().enumerate().for_each(|(k, times)| times.push(end[k] - start[k]));
-        if times[0].len() == REPEATS || times[0].iter().sum::<f64>() > PATIENCE {
-            times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
-            return Ok((times.map(|times| times[times.len() / 2]), result));
-        }
+        println!(
+            "| {} | {} | {method} | {} | {} | {} | {} | {:.2} |",
+            case.name,
+            case.b.len(),
+            cell(|cost| cost.setup_seconds, 3),
+            cell(|cost| cost.setup_user_seconds, 3),
+            cell(|cost| cost.apply_seconds * 1e3, 1),
+            cell(|cost| cost.bytes / 1e6, 1),
+            case.runs[0][0].bytes / case.runs[index][0].bytes
+        );
     }
+}
+
+fn median(runs: &[Cost], figure: fn(&Cost) -> f64) -> f64 {
+    let mut figures: Vec<f64> = runs.iter().map(figure).collect();
+    figures.sort_by(f64::total_cmp);
+    figures[figures.len() / 2]
+}
+
+/// The [`processor_seconds`] that `work` takes, and its result.
+fn timed<T>(work: impl FnOnce() -> hdgml::Result<T>) -> hdgml::Result<([f64; 2], T)> {
+    let (start, result, end) = (processor_seconds(), work()?, processor_seconds());
+    Ok(([end[0] - start[0], end[1] - start[1]], result))
 }
 
 /// The time of this process in all, and in user mode. Other jobs disturb these less than they do the clock.
