@@ -3,7 +3,7 @@
 use super::lanes::{Lanes, vectorized};
 use super::product::multiply;
 use super::vectors::{add_scaled_body, dot, dot_body};
-use super::view::{Block, View, Write};
+use super::view::{Block, View, Write, copy_body};
 
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;
@@ -37,74 +37,107 @@ pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut 
     if size == 0 { 0 } else { unsafe { choose(&kept, &mut strong, basis) } }
 }
 
+/// `to` = `left` `right`, for squares of `size` whose columns have `len` entries.
+fn multiply_squares(to: &mut [f64], [left, right]: [&[f64]; 2], (size, len): (usize, usize)) {
+    let [left, right] = [left, right].map(|square| View::strided(square, size, size, len));
+    multiply(Block::strided(to, size, size, len), Write::Assign, left, right);
+}
+
 /// ‖G⁸‖^(1/8), which is a little above the largest eigenvalue.
-fn above_largest(gram: &[f64], size: usize, scratch: &mut [f64]) -> f64 {
-    let (power, other) = scratch[..2 * size * size].split_at_mut(size * size);
-    let square = |from: &[f64], to: &mut [f64]| {
-        multiply(Block::new(to, size, size), Write::Assign, View::new(from, size, size), View::new(from, size, size));
-    };
-    square(gram, power);
-    square(power, other);
-    square(other, power);
+fn above_largest(gram: &[f64], shape: (usize, usize), scratch: &mut [f64]) -> f64 {
+    let (power, other) = scratch[..2 * gram.len()].split_at_mut(gram.len());
+    multiply_squares(power, [gram; 2], shape);
+    multiply_squares(other, [power; 2], shape);
+    multiply_squares(power, [other; 2], shape);
     dot(power, power).sqrt().sqrt().sqrt().sqrt()
 }
 
 /// Replaces G by the projector onto its eigenvectors above the threshold, through Newton-Schulz steps for the sign of
 /// G - threshold. For small blocks a dozen products cost a fraction of an eigendecomposition.
-fn project_above(gram: &mut [f64], size: usize, threshold: f64, above_largest: f64, scratch: &mut [f64]) {
-    let (square, next) = scratch[..2 * size * size].split_at_mut(size * size);
+fn project_above(gram: &mut [f64], shape: (usize, usize), threshold: f64, above_largest: f64, scratch: &mut [f64]) {
+    let ((square, next), (size, len)) = (scratch[..2 * gram.len()].split_at_mut(gram.len()), shape);
     // The eigenvalues of `scale` X that matter lie between `gap` and 1 in size.
     let mut scale = 1.0 / threshold.max(above_largest - threshold);
     let mut gap = (RESOLUTION * threshold * scale).max(1e-4);
-    Block::new(gram, size, size).add_to_diagonal(-threshold);
+    Block::strided(gram, size, size, len).add_to_diagonal(-threshold);
     while gap < 0.995 {
         let stretch = (3.0 / (1.0 + gap + gap * gap)).sqrt();
         let factor = stretch * scale;
-        let x = View::new(gram, size, size);
-        multiply(Block::new(square, size, size), Write::Assign, x, x);
-        multiply(Block::new(next, size, size), Write::Assign, x, View::new(square, size, size));
+        multiply_squares(square, [gram; 2], shape);
+        multiply_squares(next, [gram, square], shape);
         let (linear, cubic) = (1.5 * factor, -0.5 * factor.powi(3));
         gram.iter_mut().zip(&*next).for_each(|(entry, cube)| *entry = linear * *entry + cubic * cube);
         (gap, scale) = (stretch * gap * (3.0 - (stretch * gap).powi(2)) / 2.0, 1.0);
     }
-    Block::new(gram, size, size).add_to_diagonal(1.0);
+    Block::strided(gram, size, size, len).add_to_diagonal(1.0);
     gram.iter_mut().for_each(|entry| *entry *= 0.5);
 }
 
 vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
 #[inline(always)]
 unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
+    match kept.cols() {
+        ..=8 => choose_padded::<V, 8>(kept, strong, basis),
+        9..=16 => choose_padded::<V, 16>(kept, strong, basis),
+        size => choose_in::<V>(kept, strong, basis, size),
+    }
+}
+
+/// Short columns are padded with zeros to whole vectors: their loops unroll, and no load waits for a masked store.
+#[inline(always)]
+unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
+    #[repr(align(64))]
+    struct Squares<const LEN: usize>([[[f64; LEN]; LEN]; 4]);
+    let (size, mut squares) = (kept.cols(), Squares([[[0.0; LEN]; LEN]; 4]));
+    let (gram, padded) = squares.0.as_flattened_mut().as_flattened_mut().split_at_mut(LEN * LEN);
+    let columns = strong.gram.len() / size;
+    for (j, i) in (0..columns).flat_map(|j| (0..size).step_by(8).map(move |i| (j, i))) {
+        let part = V::load_part(strong.gram.as_ptr().add(i + j * size), V::mask((size - i).min(8)));
+        part.store(gram.as_mut_ptr().add(i + j * LEN));
+    }
+    let rank = choose_in::<V>(kept, &mut Strong { gram: &mut gram[..LEN * columns], ..*strong }, padded, LEN);
+    copy_body::<V>(&Block::new(basis, size, rank), Write::Assign, &View::strided(padded, size, rank, LEN));
+    rank
+}
+
+/// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
+#[inline(always)]
+unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
     let Strong { ref mut gram, mut threshold, mut sharp, optional, mut tighten } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
-        let (known, rest) = basis.split_at_mut(rank * size);
+        let (known, rest) = basis.split_at_mut(rank * len);
         let next = given.next();
         if next.is_none() && std::mem::take(&mut sharp) {
-            match above_largest(gram, size, rest) {
+            match above_largest(gram, (size, len), rest) {
                 bound if bound > tighten.0 => threshold = threshold.min(tighten.1),
                 bound if bound > threshold => {
-                    project_above(gram, size, threshold, bound, rest);
+                    project_above(gram, (size, len), threshold, bound, rest);
                     (threshold, tighten.0) = (0.5, f64::MAX);
                 }
                 _ => break,
             }
         }
-        let (q, rest) = rest.split_at_mut(size);
-        let image = &mut rest[..size];
+        let (q, rest) = rest.split_at_mut(len);
+        let image = &mut rest[..len];
         if let Some(vector) = next {
-            let largest = (0..size).map(|i| kept.get(vector, i).abs()).fold(f64::MIN_POSITIVE, f64::max);
+            let mut largest = f64::MIN_POSITIVE;
+            for i in 0..size {
+                q[i] = kept.get(vector, i);
+                largest = if q[i].abs() > largest { q[i].abs() } else { largest };
+            }
             let factor = 1.0 / largest;
-            (0..size).for_each(|i| q[i] = kept.get(vector, i) * factor);
+            q.iter_mut().for_each(|entry| *entry *= factor);
         } else {
-            let (mut trace, mut best) = (0.0, 0);
-            for j in 0..gram.len() / size {
-                trace += gram[j * size + j];
-                best = if gram[j * size + j] > gram[best * size + best] { j } else { best };
+            let (mut trace, mut best) = (0.0, (0, f64::MIN));
+            for j in 0..gram.len() / len {
+                trace += gram[j * len + j];
+                best = if gram[j * len + j] > best.1 { (j, gram[j * len + j]) } else { best };
             }
             if trace <= threshold || trace.is_nan() {
                 break;
             }
-            product::<V>(gram, &gram[best * size..][..size], q);
+            product::<V>(gram, &gram[best.0 * len..][..size], q);
         }
         if !orthonormalize::<V>(known, q) {
             match next {
@@ -113,7 +146,7 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
             }
         }
         if !gram.is_empty() {
-            product::<V>(gram, q, image);
+            product::<V>(gram, &q[..size], image);
             let weight = dot_body::<V>(q, image);
             match next {
                 None if weight <= threshold => break,
@@ -123,12 +156,12 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
             }
             // G = (I - q qᵀ) G (I - q qᵀ) = G - q uᵀ - u qᵀ, with u = G q - (qᵀ G q / 2) q.
             add_scaled_body::<V>(image, -weight / 2.0, q);
-            for i in (0..size).step_by(8) {
-                let mask = V::mask((size - i).min(8));
+            for i in (0..len).step_by(8) {
+                let mask = V::mask((len - i).min(8));
                 let (q_part, u_part) =
                     (V::load_part(q.as_ptr().add(i), mask), V::load_part(image.as_ptr().add(i), mask));
                 for j in 0..size {
-                    let entries = gram.as_mut_ptr().add(i + j * size);
+                    let entries = gram.as_mut_ptr().add(i + j * len);
                     let change = q_part.mul_add(V::splat(image[j]), u_part.mul(V::splat(q[j])));
                     V::load_part(entries, mask).sub(change).store_part(entries, mask);
                 }
@@ -142,11 +175,11 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
 /// y = G x.
 #[inline(always)]
 unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
-    let size = x.len();
-    for i in (0..size).step_by(8) {
-        let (mask, mut sums) = (V::mask((size - i).min(8)), [V::zero(); 2]);
-        for j in 0..size {
-            sums = [sums[1], V::load_part(gram.as_ptr().add(i + j * size), mask).mul_add(V::splat(x[j]), sums[0])];
+    let len = y.len();
+    for i in (0..len).step_by(8) {
+        let (mask, mut sums) = (V::mask((len - i).min(8)), [V::zero(); 2]);
+        for j in 0..x.len() {
+            sums = [sums[1], V::load_part(gram.as_ptr().add(i + j * len), mask).mul_add(V::splat(x[j]), sums[0])];
         }
         sums[0].add(sums[1]).store_part(y.as_mut_ptr().add(i), mask);
     }

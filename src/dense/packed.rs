@@ -7,7 +7,7 @@ use super::factor::STEP;
 use super::lanes::{Lanes, stream, vectorized};
 use super::view::View;
 use crate::error::Result;
-use crate::support::{Budget, Choice, Slots, bytes_of};
+use crate::support::{Budget, Choice, Slots, Threads, bytes_of};
 
 /// How factors are stored. Arithmetic is always in double precision, so a sweep is a linear operator either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,13 @@ pub(crate) struct Packed {
 
 impl Packed {
     /// Takes over the memory of a spare arena of about the right size, if there is one.
-    pub(crate) fn new(entries: usize, precision: Precision, spare: &mut Vec<Packed>, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(
+        entries: usize,
+        precision: Precision,
+        spare: &mut Vec<Packed>,
+        budget: &Budget,
+        threads: &Threads,
+    ) -> Result<Self> {
         let len = (entries * precision.words()).div_ceil(2);
         let fits = |(_, old): &(usize, &Packed)| (len..=len + len / 8).contains(&old.memory.len());
         let memory = match spare
@@ -51,7 +57,7 @@ impl Packed {
             .map(|(index, old)| (index, old.bytes()))
         {
             Some((index, bytes)) => budget.charge(bytes).map(|()| spare.swap_remove(index).memory)?,
-            None => budget.zeroed(len)?,
+            None => budget.zeroed_by(threads, len)?,
         };
         Ok(Self { memory, precision, entries })
     }
@@ -171,7 +177,7 @@ stored!(f32, load_single, load_single_part, store_single_part);
 stored!(f64, load, load_part, store_part);
 
 /// How far ahead of a sweep memory is requested, in bytes. Sweeps that run backward negate it.
-pub(super) const AHEAD: isize = 4096;
+pub(super) const AHEAD: isize = 8192;
 
 #[inline(always)]
 fn prefetch_strip<T, const W: usize>(strip: *const T, ahead: isize) {
@@ -180,34 +186,35 @@ fn prefetch_strip<T, const W: usize>(strip: *const T, ahead: isize) {
     }
 }
 
-/// Aᵀ t in the first `W` lanes, for one packed step A of `rows` x `W`.
+/// Aᵀ t in the first `W` lanes, for one packed step A of `rows` x `W`. It is read in the direction of `ahead`.
 ///
 /// # Safety
 /// `a` holds the step and `t` has `rows` entries.
 #[inline(always)]
 pub(super) unsafe fn dots<V: Lanes, T: Stored, const W: usize>(
-    mut a: *const T,
+    a: *const T,
     rows: usize,
     t: *const f64,
     ahead: isize,
 ) -> V {
     let mut sums = [V::zero(); 8];
     let (whole, rest) = (rows / 8 * 8, rows % 8);
-    for i in (0..whole).step_by(8) {
-        prefetch_strip::<T, W>(a, ahead);
-        let x = V::load(t.add(i));
-        for j in 0..W {
-            sums[j] = T::load::<V>(a.add(8 * j)).mul_add(x, sums[j]);
-        }
-        a = a.add(8 * W);
-    }
     if rest > 0 {
-        prefetch_strip::<T, W>(a, ahead);
-        let mask = V::mask(rest);
+        let (strip, mask) = (a.add(whole * W), V::mask(rest));
+        prefetch_strip::<T, W>(strip, ahead);
         let x = V::load_part(t.add(whole), mask);
         for j in 0..W {
-            sums[j] = T::load_part::<V>(a.add(rest * j), mask).mul_add(x, sums[j]);
+            sums[j] = T::load_part::<V>(strip.add(rest * j), mask).mul(x);
         }
+    }
+    let (mut row, step) = if ahead < 0 { (whole as isize - 8, -8) } else { (0, 8) };
+    for _ in 0..rows / 8 {
+        let (strip, x) = (a.offset(row * W as isize), V::load(t.offset(row)));
+        prefetch_strip::<T, W>(strip, ahead);
+        for j in 0..W {
+            sums[j] = T::load::<V>(strip.add(8 * j)).mul_add(x, sums[j]);
+        }
+        row += step;
     }
     V::sums(sums)
 }

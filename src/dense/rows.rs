@@ -2,6 +2,7 @@
 
 use super::lanes::{Lanes, prefetch, stream, vectorized, with_width};
 use super::packed::{AHEAD, spread};
+use super::view::Write;
 use std::ops::Range;
 
 /// Consecutive entries of a vector.
@@ -188,19 +189,25 @@ unsafe fn uniform_body<V: Lanes>(
     with_width!(size, W => for face in faces {
         let blocks = a.neighbours.span(face);
         let panel = &a.values[blocks.start * W * W..blocks.end * W * W];
-        let (others, width, mask) = (&all[blocks.clone()], blocks.len() * W, V::mask(W));
+        let (others, width) = (&all[blocks.clone()], blocks.len() * W);
         let later = all.get(blocks.start + BLOCKS_AHEAD..blocks.end + BLOCKS_AHEAD).unwrap_or(others);
         let (mut sums, mut block, mut wanted) = ([V::zero(); 8], panel.as_ptr(), panel.as_ptr_range().end);
-        for (&other, &soon) in others.iter().zip(later) {
-            prefetch(x.as_ptr().wrapping_add(soon as usize * W));
-            for line in 0..(W * W).div_ceil(8) {
+        // As many blocks at a time as fill the lanes. Past the end of the row the last one repeats, times zero.
+        for start in (0..others.len()).step_by(8 / W) {
+            let mut factors = [0.0; 8];
+            for k in 0..8 / W {
+                let at = (start + k).min(others.len() - 1);
+                prefetch(x.as_ptr().wrapping_add(later[at] as usize * W));
+                factors[k * W..][..W].copy_from_slice(&x[others[at] as usize * W..][..W]);
+            }
+            for line in 0..(8 / W * W * W).div_ceil(8) {
                 stream(wanted.wrapping_byte_offset(AHEAD).wrapping_add(8 * line));
             }
-            let factor = V::load_part(x[other as usize * W..][..W].as_ptr(), mask);
+            let (factors, mask) = (V::load(factors.as_ptr()), V::mask((others.len() - start).min(8 / W) * W));
             for j in 0..W {
-                sums[j] = V::load_part(block.add(j * width), mask).mul_add(factor, sums[j]);
+                sums[j] = V::load_part(block.add(j * width), mask).mul_add(factors, sums[j]);
             }
-            (block, wanted) = (block.add(W), wanted.wrapping_add(W * W));
+            (block, wanted) = (block.wrapping_add(8 / W * W), wanted.wrapping_add(8 / W * W * W));
         }
         let own = (face - first) * W..(face - first + 1) * W;
         finish(V::sums(sums), b.map(|b| &b[own.clone()]), &mut y[own]);
@@ -221,36 +228,51 @@ unsafe fn finish<V: Lanes>(product: V, b: Option<&[f64]>, y: &mut [f64]) {
 vectorized!(forward = forward_body(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
 #[inline(always)]
 unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-    let first = a.starts[faces.start] as usize;
+    /// The most entries of x that are gathered at a time, so that the products run over whole vectors.
+    const GATHERED: usize = 512;
+    let (first, mut gathered) = (a.starts[faces.start] as usize, [0.0; GATHERED + 8]);
     for face in faces {
         let ((panel, width), own) = (a.panel(face), a.unknowns(face));
-        for row in (0..own.len()).step_by(8) {
-            let (count, rows) = ((own.len() - row).min(8), panel.as_ptr().add(row * width));
-            let mut sums = [V::zero(); 8];
-            with_width!(count, W => {
-                let (mut col, mut wanted) = (0, rows.wrapping_add(W * width).wrapping_byte_offset(AHEAD));
-                for &other in &a.neighbours[face] {
-                    let part = &x[a.unknowns(other as usize)];
-                    assert!(col + part.len() <= width);
-                    let mut i = 0;
-                    while i < part.len() {
-                        let len = (part.len() - i).min(8);
-                        let mask = V::mask(len);
-                        let factor = V::load_part(part.as_ptr().add(i), mask);
-                        for j in 0..W {
-                            stream(wanted);
-                            wanted = wanted.wrapping_add(len);
-                            sums[j] = V::load_part(rows.add(j * width + col + i), mask).mul_add(factor, sums[j]);
-                        }
-                        i += 8;
-                    }
-                    col += part.len();
-                }
-            });
-            let at = own.start - first + row;
-            finish(V::sums(sums), b.map(|b| &b[at..]), &mut y[at..at + count]);
+        let (at, mut others, mut col) = (own.start - first..own.end - first, &a.neighbours[face], 0);
+        let (y, how) = (&mut y[at.clone()], if b.is_some() { Write::Subtract } else { Write::Add });
+        match b {
+            Some(b) => y.copy_from_slice(&b[at]),
+            None => y.fill(0.0),
+        }
+        while !others.is_empty() {
+            let mut len = 0;
+            while let Some(next) = others.first().map(|&other| a.unknowns(other as usize))
+                && len + next.len() <= GATHERED
+            {
+                gather::<V>(Segment::of(0..next.len()), x[next.clone()].as_ptr(), gathered.as_mut_ptr().add(len));
+                (len, others) = (len + next.len(), &others[1..]);
+            }
+            let large = if len == 0 { others.split_off_first() } else { None };
+            let factors = large.map_or(&gathered[..len], |&large| &x[a.unknowns(large as usize)]);
+            assert!(col + factors.len() <= width);
+            for row in (0..y.len()).step_by(8) {
+                let (count, rows) = ((y.len() - row).min(8), panel.as_ptr().add(row * width + col));
+                let sums = with_width!(count, W => row_dots::<V, W>(rows, width, factors));
+                how.store(sums, y.as_mut_ptr().add(row), V::mask(count));
+            }
+            col += factors.len();
         }
     }
+}
+
+/// The products of `W` rows, which are `stride` apart, with x.
+#[inline(always)]
+unsafe fn row_dots<V: Lanes, const W: usize>(rows: *const f64, stride: usize, x: &[f64]) -> V {
+    let (mut sums, wanted) = ([V::zero(); 8], rows.wrapping_add(8 * stride).wrapping_byte_offset(AHEAD));
+    for i in (0..x.len()).step_by(8) {
+        let mask = V::mask((x.len() - i).min(8));
+        let factors = V::load_part(x.as_ptr().add(i), mask);
+        for j in 0..W {
+            stream(wanted.wrapping_add(W * i + 8 * j));
+            sums[j] = V::load_part(rows.add(j * stride + i), mask).mul_add(factors, sums[j]);
+        }
+    }
+    V::sums(sums)
 }
 
 vectorized!(backward = backward_body(a: &BlockRows, x: &[f64], y: &mut [f64]));

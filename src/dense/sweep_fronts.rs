@@ -53,11 +53,11 @@ impl Fronts {
         sweep.run(&self.stencils, &self.schedule, false, |items, t| unsafe { forward(&pass, items, t) });
     }
 
-    /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B).
+    /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B). It reads the arena from its end, so that each step needs the one before it last.
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
         let pass = self.pass(sweep, usize::from(!sweep.transposed), x, start);
         // SAFETY: as above, and no front's own unknowns are on the boundary of another.
-        sweep.run(&self.stencils, &self.any_order, false, |items, t| unsafe { backward(&pass, items, t) });
+        sweep.run(&self.stencils, &self.any_order, true, |items, t| unsafe { backward(&pass, items, t) });
     }
 
     fn pass<'a>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64], start: usize) -> Pass<'a> {
@@ -149,7 +149,7 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
 vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.arena(), T => for front in items {
+    with_stored!(pass.arena(), T => for front in items.rev() {
         for vector in 0..pass.x.count {
             backward_front::<V, T>(pass, front, pass.x.vector(vector), t);
         }
@@ -166,26 +166,19 @@ unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut
     }
     let size = own + item.width as usize;
     let mut a = pass.arena().start::<T>().add(item.offset + factor_entries(own, item.width as usize));
-    item.own.prefetch_beyond(x, false);
+    item.own.prefetch_beyond(x, true);
     if pass.is_one_triangle(front) {
-        return with_width!(own, W => dots::<V, T, W>(a.sub(W * W), W, interior, AHEAD).store_part(interior, V::mask(W)));
+        return with_width!(own, W => dots::<V, T, W>(a.sub(W * W), W, interior, -AHEAD).store_part(interior, V::mask(W)));
     }
-    stencils.segments(front, false).gather::<V>(x, t.add(own));
+    stencils.segments(front, true).gather::<V>(x, t.add(own));
     let order = pass.order(front);
     for k in (0..own.div_ceil(STEP)).rev().map(|step| step * STEP) {
         with_width!((own - k).min(STEP), W => {
             a = a.sub(W * (size - k));
-            // The steps come last to first, but each is read front to back. So a long one runs ahead of itself, a short
-            // one requests the step before it, and a small front requests the fronts after it.
-            let ahead = match W * (size - k) * size_of::<T>() {
-                _ if own * size * size_of::<T>() <= 2 * AHEAD as usize => 2 * AHEAD,
-                bytes if bytes > 2 * AHEAD as usize => AHEAD / 2,
-                _ => -2 * AHEAD,
-            };
             let (mask, mut left) = (V::mask(W), [0.0; 8]);
-            let known = dots::<V, T, W>(a.add(W * W), size - k - W, t.add(k + W), ahead);
+            let known = dots::<V, T, W>(a.add(W * W), size - k - W, t.add(k + W), -AHEAD);
             V::load_part(interior.add(k), mask).sub(known).store(left.as_mut_ptr());
-            let solved = dots::<V, T, W>(a, W, left.as_ptr(), ahead);
+            let solved = dots::<V, T, W>(a, W, left.as_ptr(), -AHEAD);
             solved.store_part(t.add(k), mask);
             if order.is_none() {
                 solved.store_part(interior.add(k), mask);

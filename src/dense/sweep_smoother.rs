@@ -4,9 +4,10 @@
 //! e_f = D_f⁻¹ (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
 //! as the residual. Going backward, the target is g itself, and so the earlier faces see the new values.
 
-use super::lanes::{Lanes, vectorized};
-use super::packed::{AHEAD, Packed, Stored};
-use super::rows::{Segment, gather, scatter};
+use super::factor::STEP;
+use super::lanes::{Lanes, vectorized, with_width};
+use super::packed::{AHEAD, Packed, Stored, dots};
+use super::rows::{Segment, scatter};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::sweep_panels::{negated_product, panel_dots};
 use super::view::Write;
@@ -107,33 +108,27 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
     let result = (if pass.backward { g } else { e }).add(item.own.start as usize);
     let (own, others) = (t, t.add(size.next_multiple_of(8)));
 
-    gather::<V>(item.own, g, own);
     item.own.prefetch_beyond(g, pass.backward);
     coupled.gather::<V>(e, others);
-    panel_dots::<V, T>(lower.start::<T>().add(item.offset), shape, others, (Write::Subtract, own), ahead);
+    for k in (0..size).step_by(STEP) {
+        let (width, panel) = ((size - k).min(STEP), lower.start::<T>().add(item.offset + k * shape.0));
+        let known = with_width!(width, W => dots::<V, T, W>(panel, shape.0, others, ahead));
+        let left = V::load_part(g.add(item.own.start as usize + k), V::mask(width)).sub(known);
+        // Loads wait long for a masked store, so they get a whole one.
+        left.store(own.add(k));
+        left.store_part(result.add(k), V::mask(width));
+    }
     let mut new = own.cast_const();
-    match inverses {
-        Some((arena, offsets)) if pass.transposed => {
+    if let Some((arena, offsets)) = inverses {
+        let inverse = arena.start::<T>().add(offsets[face]);
+        if pass.transposed {
             result.write_bytes(0, size);
-            negated_product::<V, T>(arena.start::<T>().add(offsets[face]), (size, size), own, others, ahead);
+            negated_product::<V, T>(inverse, (size, size), own, others, ahead);
             scatter::<V>(Segment::of(0..size), others, -1.0, result);
-            new = result;
+        } else {
+            panel_dots::<V, T>(inverse, (size, size), own, (Write::Assign, result), ahead);
         }
-        Some((arena, offsets)) => {
-            panel_dots::<V, T>(
-                arena.start::<T>().add(offsets[face]),
-                (size, size),
-                own,
-                (Write::Assign, result),
-                ahead,
-            );
-            new = result;
-        }
-        None => {
-            for i in (0..size).step_by(8) {
-                V::load(own.add(i)).store_part(result.add(i), V::mask((size - i).min(8)));
-            }
-        }
+        new = result;
     }
     negated_product::<V, T>(upper.start::<T>().add(item.offset), shape, new, others, ahead);
     coupled.scatter::<V>(others, 1.0, pass.target.vector(vector));

@@ -106,7 +106,7 @@ fn interleaved_codes(counts: [usize; 3]) -> [Vec<u64>; 3] {
 /// Keys from recursive cuts near the median of the longest extent, sorted, each with its point.
 pub(super) fn median_keys(points: &[Point], graph: &Graph) -> Vec<(u64, u32)> {
     /// Shortening the cut through a smaller part costs more than it saves.
-    const SMALLEST_REFINED: usize = 100;
+    const SMALLEST_REFINED: usize = 32;
     fn cut(part: &mut [(Point, u32)], (key, depth): (u64, u32), refiner: &mut Refiner, keys: &mut Vec<(u64, u32)>) {
         if part.len() <= 1 {
             return keys.extend(part.iter().map(|&(_, index)| (key, index)));

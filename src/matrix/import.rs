@@ -22,17 +22,13 @@ type Filled = std::result::Result<(Blocks, MaskedColumns), (usize, usize)>;
 
 impl<I: Index> Import<'_, I> {
     pub(super) fn create(&self) -> Result<(Blocks, MaskedColumns)> {
-        // The rows of a face nearly always have the same columns, so the first one tells the pattern.
-        if let Some(rows) = self.whole_rows()?
-            && let Ok(filled) = self.fill(self.pattern_of_rows(&rows, false)?)?
-        {
-            return Ok(filled);
+        let Some(rows) = self.whole_rows()? else { return self.fill_or_refuse(self.pattern_of_entries()?) };
+        if let Some(blocks) = self.copy_if_blocked(&rows)? {
+            return Ok((blocks, Vec::new()));
         }
-        let pattern = match self.whole_rows()? {
-            Some(rows) => self.pattern_of_rows(&rows, true)?,
-            None => self.pattern_of_entries()?,
-        };
-        self.fill_or_refuse(pattern)
+        // The rows of a face nearly always have the same columns, so the first one tells the pattern.
+        self.fill(self.pattern_of_rows(&rows, false)?)?
+            .or_else(|_| self.fill_or_refuse(self.pattern_of_rows(&rows, true)?))
     }
 
     pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
@@ -140,7 +136,7 @@ impl<I: Index> Import<'_, I> {
         self.pattern_from(lists)
     }
 
-    fn pattern_from(&self, rows: Lists) -> Result<Arc<Pattern>> {
+    pub(super) fn pattern_from(&self, rows: Lists) -> Result<Arc<Pattern>> {
         ensure_room(32 * (rows.len() + rows.items().len()))?;
         Ok(Arc::new(Pattern::new(self.layout.starts.clone(), rows)))
     }

@@ -1,6 +1,7 @@
 //! The trace matrix, as dense face-by-face blocks.
 
 mod assembly;
+mod blocked_rows;
 mod blocks;
 mod distribution;
 mod entries;

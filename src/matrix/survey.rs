@@ -40,7 +40,7 @@ fn inverse_root(value: f64) -> f64 {
 pub(crate) fn noise(seed: usize) -> f64 {
     let mixed = (seed as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let mixed = (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    f64::from(((mixed ^ mixed >> 32) >> 16) as i32) / f64::from(i32::MAX)
+    f64::from(((mixed ^ mixed >> 32) >> 16) as i32) * (1.0 / f64::from(i32::MAX))
 }
 
 impl Survey {

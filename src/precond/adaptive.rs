@@ -33,23 +33,23 @@ pub(super) fn build(
         };
         let plan = Plan { linears, ..plan };
         let step = |sized: &SizedLevel, compressions: usize| plan.step(sized, compressions);
-        let recipe = Recipe { levels, step: &step, kept: vectors.kept(), precision };
+        let recipe = Recipe { levels, step: &step, vectors, precision };
         match ranks {
             Some(ranks) => ranks.cycle(plan, recipe, shop),
             None => Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop),
         }
     };
-    let known = ranks.map_or_else(|| known(matrix, || Clues::new(matrix, &|_| Vec::new())), Ranks::known_vectors)?;
+    let known =
+        ranks.map_or_else(|| Ok(known(matrix, || Clues::new(matrix, &|_| Vec::new()))), Ranks::known_vectors)?;
     let vectors = match known {
         Some(vectors) => vectors,
         None => {
-            let vectors = SmoothVectors { count: 0, values: Vec::new(), origin: "none needed" };
-            let first = with(&vectors)?;
+            let first = with(&SmoothVectors::none())?;
             match slowest_error(matrix, &first, shop, ranks)? {
                 None => return Ok((first, "none".into())),
                 Some(values) => {
                     shop.recycle(Box::new(first).into_arenas());
-                    SmoothVectors { count: 1, values, origin: "found by iteration" }
+                    SmoothVectors::stored(&matrix.blocks.pattern, 1, "found by iteration", values)
                 }
             }
         }
@@ -58,16 +58,16 @@ pub(super) fn build(
 }
 
 /// The host's smooth vectors, or those that the clues reveal.
-pub(super) fn known(matrix: &Values, clues: impl FnOnce() -> Clues) -> Result<Option<SmoothVectors>> {
-    if let Some(given) = SmoothVectors::given(matrix)? {
-        return Ok(Some(given));
+pub(super) fn known(matrix: &Values, clues: impl FnOnce() -> Clues) -> Option<SmoothVectors<'_>> {
+    if let Some(given) = SmoothVectors::given(matrix) {
+        return Some(given);
     }
     let (mesh, clues) = (&matrix.layout.mesh, clues());
-    match (SmoothVectors::recognized(matrix, &clues)?, &mesh.basis) {
-        (found, None) => Ok(found),
+    match (SmoothVectors::recognized(matrix, &clues), &mesh.basis) {
+        (found, None) => found,
         // The basis alone cannot tell components that the host has not named.
-        (Some(found), _) if found.count > 1 && mesh.components.is_none() => Ok(Some(found)),
-        (_, Some(basis)) => SmoothVectors::polynomials(matrix, basis, clues.origin).map(Some),
+        (Some(found), _) if found.count > 1 && mesh.components.is_none() => Some(found),
+        (_, Some(basis)) => Some(SmoothVectors::polynomials(matrix, basis, clues.origin)),
     }
 }
 
@@ -112,8 +112,8 @@ pub(super) fn build_geometric(
     settings: &Settings,
     shop: &Workshop,
 ) -> Result<(Cycle, String)> {
-    let vectors = match (&matrix.layout.mesh.basis, SmoothVectors::given(matrix)?) {
-        (Some(basis), _) => SmoothVectors::polynomials(matrix, basis, Clues::origin(matrix))?,
+    let vectors = match (&matrix.layout.mesh.basis, SmoothVectors::given(matrix)) {
+        (Some(basis), _) => SmoothVectors::polynomials(matrix, basis, Clues::origin(matrix)),
         (None, Some(given)) => given,
         (None, None) => fail!(
             MissingData,
@@ -124,7 +124,7 @@ pub(super) fn build_geometric(
     let vectors = vectors.spanning_constraints(matrix);
     let precision = settings.precision.unwrap_or(Precision::Single);
     let step = |sized: &SizedLevel, _| geometric_step(settings, sized);
-    let recipe = Recipe { levels, step: &step, kept: vectors.kept(), precision };
+    let recipe = Recipe { levels, step: &step, vectors: &vectors, precision };
     Ok((Cycle::new(&matrix.blocks, &matrix.survey, &recipe, shop)?, format!("{} ({})", vectors.count, vectors.origin)))
 }
 

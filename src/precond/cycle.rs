@@ -5,6 +5,7 @@ use super::eliminate::{Elimination, Source, Unfinished};
 use super::fronts::{FineMatrix, FineRows, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
 use super::ranks::{Climb, Top};
+use super::smooth_vectors::SmoothVectors;
 use super::smoother::{Coarse, Smoother};
 use super::workshop::{Attempt, Failure, Workshop};
 use crate::dense::{Fronts, Packed, Precision, Sweep, Write};
@@ -28,8 +29,7 @@ pub(super) struct Recipe<'a> {
     pub(super) levels: &'a Levels,
     /// The step of a level, from the level and the number of compressions below it.
     pub(super) step: &'a (dyn Fn(&SizedLevel, usize) -> Step + Sync),
-    /// In the matrix's order and scale.
-    pub(super) kept: Kept<'a>,
+    pub(super) vectors: &'a SmoothVectors<'a>,
     pub(super) precision: Precision,
 }
 
@@ -91,7 +91,7 @@ impl Cycle {
     }
 
     fn attempt(system: &System, recipe: &Recipe, sides: usize, shop: &Workshop) -> Attempt<Self> {
-        let (System { rows, survey, unknowns, ranks }, levels, count) = (*system, recipe.levels, recipe.kept.count);
+        let (System { rows, survey, unknowns, ranks }, levels, count) = (*system, recipe.levels, recipe.vectors.count);
         let reordering = Reordering::new(rows.pattern, &levels.order, survey, shop.pool.budget)?;
         let mut coarse = Coarse {
             starts: offsets_of(levels.order.iter().map(|&face| rows.pattern.size(face as usize) as u32)),
@@ -120,8 +120,11 @@ impl Cycle {
             let built = match step {
                 Step::Exact => elimination.schur_complement(0, &mut Default::default()).map(|_| None)?,
                 Step::Compress(threshold) => {
-                    let fine =
-                        if first == 0 { Some(cycle.reordering.scaled(recipe.kept, lumped_start)?) } else { None };
+                    let fine = (first == 0).then(|| {
+                        let faces = sized.iter().rev().fold(0, |face, below| below.level.first_member(face));
+                        cycle.reordering.scaled(recipe.vectors, rows.pattern, &levels.order[faces..], shop.threads)
+                    });
+                    let fine = fine.transpose()?;
                     let kept =
                         Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
                     let (mut zero_pivot, depth) = (elimination.tolerance(sized.len() - 1), first + sized.len() - 1);

@@ -1,8 +1,9 @@
 //! `nd`: the cycle with every level exact, which is a multifrontal direct solver.
 
-use super::compress::Kept;
 use super::cycle::{Cycle, Recipe, Step};
+use super::fronts::SizedLevel;
 use super::operator::{LevelReport, Operator, Traits, apply_reordered, residual};
+use super::smooth_vectors::SmoothVectors;
 use super::workshop::Workshop;
 use crate::dense::{Packed, Precision, Sweep};
 use crate::error::Result;
@@ -19,12 +20,13 @@ pub(super) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
     std::iter::successors(Some(first.unwrap_or(tree.last_round())), next).collect()
 }
 
-pub(super) fn recipe(levels: &Levels) -> Recipe<'_> {
-    Recipe { levels, step: &|_, _| Step::Exact, kept: Kept { count: 0, values: &[] }, precision: Precision::Double }
+pub(super) fn factorize(blocks: &Blocks, survey: &Survey, levels: &Levels, shop: &Workshop) -> Result<Cycle> {
+    let (step, vectors) = (&|_: &SizedLevel, _| Step::Exact, &SmoothVectors::none());
+    Cycle::new(blocks, survey, &Recipe { levels, step, vectors, precision: Precision::Double }, shop)
 }
 
 pub(super) fn build(blocks: &Blocks, survey: &Survey, levels: &Levels, shop: &Workshop) -> Result<Box<dyn Operator>> {
-    let cycle = Cycle::new(blocks, survey, &recipe(levels), shop)?;
+    let cycle = factorize(blocks, survey, levels, shop)?;
     Ok(if cycle.traits().penalized > 0 {
         Box::new(Refined { cycle, matrix_bytes: blocks.bytes() })
     } else {

@@ -179,7 +179,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
             }
             Source::Fine(matrix) => {
                 matrix.gather(sized, group, parts, front.triangles(), scales);
-                matrix.prefetch(sized.level, (group + 1).min(sized.level.groups() - 1));
+                matrix.prefetch_after(sized.level, group);
             }
         }
     }

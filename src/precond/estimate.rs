@@ -1,12 +1,12 @@
 //! How much memory a set-up will take, mostly from the topology.
 
 use super::build::Symbolic;
-use super::compress::Kept;
 use super::cycle::{Recipe, Step};
 use super::eliminate::Unfinished;
 use super::fronts::SizedLevel;
 use super::plan::Plan;
 use super::settings::{Method, Settings};
+use super::smooth_vectors::SmoothVectors;
 use super::smoother::Smoother;
 use super::{Precond, adaptive};
 use crate::dense::Precision;
@@ -61,7 +61,7 @@ impl Precond {
             settings.precision.or(Some(Precision::Single))
         };
         let precision = precision.unwrap_or(Precision::Double);
-        let recipe = Recipe { levels: &levels, step: &step, kept: Kept { count: 0, values: &[] }, precision };
+        let recipe = Recipe { levels: &levels, step: &step, vectors: &SmoothVectors::none(), precision };
 
         let mut held = symbolic.bytes() + 2 * vectors + if polynomial { 2 * jacobi + 8 * pattern.entries() } else { 0 };
         let mut starts = offsets_of(levels.order.iter().map(|&face| pattern.size(face as usize) as u32));

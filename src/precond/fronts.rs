@@ -2,7 +2,7 @@
 
 use super::operator::PowersOfTwo;
 use super::workshop::Square;
-use crate::dense::{Triangles, View, Write, prefetch_all};
+use crate::dense::{Triangles, View, Write, prefetch, prefetch_all};
 use crate::hierarchy::{Level, Levels};
 use crate::matrix::{Blocks, Pattern};
 use crate::support::span;
@@ -168,12 +168,28 @@ pub(super) struct FineMatrix<'a> {
 }
 
 impl FineMatrix<'_> {
-    /// Starts to fetch the rows of a group, which lie anywhere in the matrix.
-    pub(super) fn prefetch(&self, level: &Level, group: usize) {
-        let first_visits =
-            level.boundary[group].iter().filter(|&&lump| level.groups_of[lump as usize][0] as usize == group);
-        for face in level.interior(group).chain(first_visits.flat_map(|&lump| level.members(lump as usize))) {
-            prefetch_all(self.rows.values(self.levels.order[face] as usize));
+    /// Starts to fetch the rows of the groups after this one, which lie anywhere in the matrix: first where they
+    /// are, and a group later the rows themselves.
+    pub(super) fn prefetch_after(&self, level: &Level, group: usize) {
+        let neighbours = &self.rows.pattern.neighbours;
+        self.for_new_faces(level, group + 2, |face| prefetch(&neighbours.offsets()[face]));
+        self.for_new_faces(level, group + 1, |face| {
+            prefetch_all(&neighbours[face]);
+            prefetch_all(self.rows.values(face));
+        });
+    }
+
+    /// Visits the matrix's faces in the front of a group, but for those that an earlier group has.
+    #[inline]
+    fn for_new_faces(&self, level: &Level, group: usize, visit: impl Fn(usize)) {
+        if group < level.groups() {
+            let visit_all =
+                |faces: Range<usize>| self.levels.order[faces].iter().for_each(|&face| visit(face as usize));
+            visit_all(level.interior(group));
+            let lumps = level.boundary[group].iter().map(|&lump| lump as usize);
+            lumps
+                .filter(|&lump| level.groups_of[lump][0] as usize == group)
+                .for_each(|lump| visit_all(level.members(lump)));
         }
     }
 

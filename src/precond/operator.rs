@@ -1,7 +1,7 @@
 //! What all methods have in common once they are built, and how vectors get in and out of them.
 
-use super::compress::Kept;
 use super::ranks::Top;
+use super::smooth_vectors::SmoothVectors;
 use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
@@ -129,14 +129,33 @@ impl Reordering {
         self.place[face.start] as usize..self.place[face.start] as usize + face.len()
     }
 
-    /// Vectors of unknowns, in this order and scale, from the place `start` on.
-    pub(super) fn scaled(&self, vectors: Kept, start: usize) -> Result<Vec<f64>> {
+    /// The smooth vectors on the last faces of this order, in this scale: their entries one unknown after another.
+    pub(super) fn scaled(
+        &self,
+        vectors: &SmoothVectors,
+        pattern: &Pattern,
+        faces: &[u32],
+        threads: &Threads,
+    ) -> Result<Vec<f64>> {
         let count = vectors.count;
-        let mut scaled = zeroed((self.source.len() - start) * count)?;
-        for (place, values) in (start..).zip(scaled.chunks_exact_mut(count.max(1))) {
-            let given = &vectors.values[self.source[place] as usize * count..];
-            values.iter_mut().zip(given).for_each(|(value, given)| *value = given / self.scale.get(place).abs());
+        let unknowns = |faces: &[u32]| faces.iter().map(|&face| pattern.size(face as usize)).sum::<usize>();
+        let mut scaled = zeroed(count * unknowns(faces))?;
+        let (mut rest, mut tasks) = (&mut scaled[..], Vec::new());
+        for faces in faces.chunks(CHUNK / 16).filter(|_| count > 0) {
+            tasks.push((faces, rest.split_off_mut(..count * unknowns(faces)).expect("room for every face")));
         }
+        threads.try_map(tasks, |(faces, mut rest)| {
+            let mut scales = self.scale.values(self.range(pattern.range(faces[0] as usize)).start..self.source.len());
+            for face in faces.iter().map(|&face| face as usize) {
+                let rows = rest.split_off_mut(..count * pattern.size(face)).expect("room for every face");
+                vectors.write(face, rows);
+                for (row, scale) in rows.chunks_exact_mut(count).zip(&mut scales) {
+                    let factor = scale.abs().recip();
+                    row.iter_mut().for_each(|value| *value *= factor);
+                }
+            }
+            Ok(())
+        })?;
         Ok(scaled)
     }
 

@@ -15,6 +15,8 @@ const SMALLEST_LUMP: f64 = 7.0;
 const FINE_COUPLING: f64 = 0.54;
 /// There, linear functions are worth their rank from this coupling on, as they are under a large penalty.
 const LINEAR_COUPLING: f64 = 0.5;
+/// Convection needs them most, so where they are not known its threshold is low enough to find most of them.
+const UNKNOWN_LINEAR_COUPLING: f64 = 0.51;
 /// The threshold on faces that hold a floating mode, as the upwind flux has on hexahedra where diffusion is large.
 const FLOATING_COUPLING: f64 = 0.17;
 
@@ -35,12 +37,13 @@ pub(super) struct Plan {
     pub(super) starts_fine: bool,
     /// Whether the cells have fewer faces than quadrilaterals or hexahedra do.
     pub(super) has_simplices: bool,
+    /// Whether the faces have no more unknowns than an edge of order 1.
+    pub(super) has_low_order: bool,
     /// Whether the faces have more unknowns than a quadrilateral of order 2.
     pub(super) has_high_order: bool,
     pub(super) is_symmetric: bool,
     /// Whether the matrix is symmetric and its coefficients jump.
     pub(super) has_jumps: bool,
-    pub(super) smallest_lump: f64,
     pub(super) linears: Linears,
     /// The option `eps`.
     pub(super) eps: Option<f64>,
@@ -60,11 +63,10 @@ impl Plan {
             dim,
             starts_fine,
             has_simplices,
+            has_low_order: layout.len() <= 2 * layout.faces(),
             has_high_order: layout.len() > 9 * layout.faces(),
             is_symmetric: matrix.survey.symmetric,
             has_jumps: matrix.survey.symmetric && has_jumps(matrix),
-            // Faces of order 1 have little to lose but their linear part.
-            smallest_lump: if layout.len() <= 2 * layout.faces() { 1.5 * SMALLEST_LUMP } else { SMALLEST_LUMP },
             linears: Linears::Unknown,
             eps,
         }
@@ -80,7 +82,9 @@ impl Plan {
     /// The step of a level with this many compressions below it.
     pub(super) fn step(&self, sized: &SizedLevel, compressions: usize) -> Step {
         let (unknowns, lumps) = (sized.lumped_unknowns(), sized.level.lumps());
-        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < self.smallest_lump * lumps as f64;
+        // Faces of order 1 have little to lose but their linear part.
+        let smallest_lump = if self.has_low_order { 1.5 * SMALLEST_LUMP } else { SMALLEST_LUMP };
+        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < smallest_lump * lumps as f64;
         if unknowns <= COARSEST || too_early { Step::Exact } else { Step::Compress(Some(self.threshold(compressions))) }
     }
 
@@ -88,8 +92,10 @@ impl Plan {
     pub(super) fn threshold(&self, compressions: usize) -> Threshold {
         let floating = (self.dim == 3 && !self.has_simplices).then_some(FLOATING_COUPLING);
         if self.starts_fine && compressions == 0 {
+            let misses_linears = self.linears == Linears::Unknown && !self.is_symmetric;
+            let coupling = if misses_linears { UNKNOWN_LINEAR_COUPLING } else { FINE_COUPLING };
             return Threshold {
-                coupling: self.eps.map_or(FINE_COUPLING, |eps| FINE_COUPLING.min(1.5 * eps)),
+                coupling: self.eps.map_or(coupling, |eps| coupling.min(1.5 * eps)),
                 sharp: true,
                 optional: (self.linears == Linears::Optional).then_some(LINEAR_COUPLING),
                 // Up to order 2, the few directions that are strong by themselves span the floating modes.
@@ -99,8 +105,9 @@ impl Plan {
         let (first, shrink, least): (f64, f64, f64) = match self.dim {
             // Each inclusion carries a mode of almost no energy, which the coarse levels must hold accurately.
             2 if self.has_jumps => (0.2, 0.3, 0.01),
-            2 if self.has_simplices && self.linears == Linears::Unknown => (0.15, 0.55, 0.03),
-            2 if self.has_simplices => (0.2, 0.55, 0.03),
+            2 if self.has_simplices => (0.14, 0.55, 0.03),
+            // The first compression comes late, on faces that are long already.
+            2 if self.is_symmetric && self.has_low_order => (0.3, 1.0, 0.3),
             2 if self.is_symmetric => (0.3, 0.8, 0.1),
             2 if self.linears == Linears::Unknown => (0.2, 0.4, 0.03),
             2 => (0.3, 0.55, 0.03),

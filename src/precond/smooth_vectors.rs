@@ -1,19 +1,18 @@
 //! The vectors that coarse levels must hold: the host's, or those that its geometry or its matrix reveals.
 
-use super::compress::Kept;
 use crate::dense::View;
-use crate::error::Result;
-use crate::matrix::{Values, noise};
+use crate::matrix::{Pattern, Values, noise};
 use crate::mesh::Basis;
-use crate::support::zeroed;
 
-/// `count` numbers for each of the matrix's unknowns, one unknown after another.
-pub(super) struct SmoothVectors {
+/// They are computed face by face, since only the faces that reach the first compression need them.
+pub(super) struct SmoothVectors<'a> {
     pub(super) count: usize,
-    pub(super) values: Vec<f64>,
     /// For the report.
     pub(super) origin: &'static str,
+    fill: Box<Fill<'a>>,
 }
+
+type Fill<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
 
 /// The most components that are looked for when the host names none.
 const MOST_COMPONENTS: usize = 4;
@@ -48,46 +47,53 @@ impl Clues {
     }
 }
 
-impl SmoothVectors {
-    pub(super) fn kept(&self) -> Kept<'_> {
-        Kept { count: self.count, values: &self.values }
+impl<'a> SmoothVectors<'a> {
+    pub(super) fn none() -> Self {
+        Self { count: 0, origin: "none", fill: Box::new(|_, _| {}) }
+    }
+
+    /// From `count` numbers for each unknown of a pattern, one unknown after another.
+    pub(super) fn stored(pattern: &'a Pattern, count: usize, origin: &'static str, values: Vec<f64>) -> Self {
+        let fill = move |face: usize, rows: &mut [f64]| {
+            rows.copy_from_slice(&values[count * pattern.range(face).start..][..rows.len()]);
+        };
+        Self { count, origin, fill: Box::new(fill) }
+    }
+
+    /// Writes `count` numbers for each unknown of a face over zeros, one unknown after another.
+    pub(super) fn write(&self, face: usize, rows: &mut [f64]) {
+        (self.fill)(face, rows);
     }
 
     /// `fill` gets each unknown's face, its place on the face and the host's index.
     fn from_fn(
-        matrix: &Values,
+        matrix: &'a Values,
         count: usize,
         origin: &'static str,
-        fill: impl Fn([usize; 3], &mut [f64]),
-    ) -> Result<Self> {
-        let mut values = zeroed(count * matrix.layout.len())?;
-        let mut rows = values.chunks_exact_mut(count);
-        for (face, unknowns) in matrix.layout.unknowns.iter().enumerate() {
-            unknowns
-                .iter()
-                .enumerate()
-                .zip(&mut rows)
-                .for_each(|((k, &host), row)| fill([face, k, host as usize], row));
-        }
-        Ok(Self { count, values, origin })
+        fill: impl Fn([usize; 3], &mut [f64]) + Sync + 'a,
+    ) -> Self {
+        let fill = move |face: usize, rows: &mut [f64]| {
+            for (k, &host) in matrix.layout.unknowns[face].iter().enumerate() {
+                fill([face, k, host as usize], &mut rows[k * count..][..count]);
+            }
+        };
+        Self { count, origin, fill: Box::new(fill) }
     }
 
-    pub(super) fn given(matrix: &Values) -> Result<Option<Self>> {
-        let mesh = &matrix.layout.mesh;
-        let Some(vectors) = &mesh.smooth_vectors else { return Ok(None) };
-        let n = mesh.unknowns();
-        let fill = |[_, _, host]: [usize; 3], row: &mut [f64]| {
+    pub(super) fn given(matrix: &'a Values) -> Option<Self> {
+        let (vectors, n) = (matrix.layout.mesh.smooth_vectors.as_ref()?, matrix.layout.mesh.unknowns());
+        let fill = move |[_, _, host]: [usize; 3], row: &mut [f64]| {
             (0..).zip(row).for_each(|(j, value)| *value = vectors[j * n + host])
         };
-        Self::from_fn(matrix, vectors.len() / n, "given", fill).map(Some)
+        Some(Self::from_fn(matrix, vectors.len() / n, "given", fill))
     }
 
     /// The constant and the coordinates about `origin`, for each component.
-    pub(super) fn polynomials(matrix: &Values, basis: &Basis, origin: [f64; 3]) -> Result<Self> {
+    pub(super) fn polynomials(matrix: &'a Values, basis: &'a Basis, origin: [f64; 3]) -> Self {
         let (layout, each) = (&*matrix.layout, 1 + basis.dim);
         let components = layout.mesh.components.as_ref();
         let count = each * components.map_or(1, |(count, _)| *count);
-        Self::from_fn(matrix, count, "from the basis", |[face, _, host], row| {
+        Self::from_fn(matrix, count, "from the basis", move |[face, _, host], row| {
             let row = &mut row[each * components.map_or(0, |(_, of)| usize::from(of[host]))..][..each];
             for (point, weight) in basis.samples(host).filter(|_| !layout.sources[face].is_empty()) {
                 row[0] += weight;
@@ -101,28 +107,32 @@ impl SmoothVectors {
 
     /// Gives the unknowns on no face independent entries, so that a level which keeps nothing but these vectors
     /// still holds their constraints.
-    pub(super) fn spanning_constraints(mut self, matrix: &Values) -> Self {
-        for face in (0..matrix.layout.faces()).filter(|&face| matrix.layout.sources[face].is_empty()) {
-            let unknown = matrix.layout.range(face).start;
-            for at in unknown * self.count..(unknown + 1) * self.count {
-                self.values[at] = noise(at) * matrix.survey.columns[unknown];
+    pub(super) fn spanning_constraints(self, matrix: &'a Values) -> Self {
+        let (count, origin) = (self.count, self.origin);
+        let fill = move |face: usize, rows: &mut [f64]| {
+            self.write(face, rows);
+            if matrix.layout.sources[face].is_empty() {
+                let unknown = matrix.layout.range(face).start;
+                (unknown * count..)
+                    .zip(rows)
+                    .for_each(|(at, value)| *value = noise(at) * matrix.survey.columns[unknown]);
             }
-        }
-        self
+        };
+        Self { count, origin, fill: Box::new(fill) }
     }
 
     /// The constants, if the matrix nearly annihilates those of some usual layout of a face.
-    pub(super) fn recognized(matrix: &Values, clues: &Clues) -> Result<Option<Self>> {
+    pub(super) fn recognized(matrix: &'a Values, clues: &Clues) -> Option<Self> {
         let mut scored: Vec<(FaceLayout, f64)> = FaceLayout::usual(matrix).zip(clues.defects).collect();
         let least = scored.iter().map(|(_, defect)| *defect).fold(f64::MAX, f64::min);
         // The constant of a vector field is the sum of those of its components, so prefer the most that fit as well.
         scored.retain(|(_, defect)| *defect <= CANCELLATION && *defect <= 4.0 * least + 1e-10);
-        let Some((layout, _)) = scored.into_iter().max_by_key(|(layout, _)| layout.components) else { return Ok(None) };
+        let (layout, _) = scored.into_iter().max_by_key(|(layout, _)| layout.components)?;
         let origin = if layout.modal { "found: the first mode" } else { "found: all ones" };
-        let fill = |[face, k, _]: [usize; 3], row: &mut [f64]| {
+        let fill = move |[face, k, _]: [usize; 3], row: &mut [f64]| {
             layout.component(FaceLayout::size_of(matrix, face), k).into_iter().for_each(|j| row[j] = 1.0)
         };
-        Self::from_fn(matrix, layout.components, origin, fill).map(Some)
+        Some(Self::from_fn(matrix, layout.components, origin, fill))
     }
 }
 

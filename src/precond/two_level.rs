@@ -74,7 +74,7 @@ impl TwoLevel {
         self.fine.bytes += prolongation.bytes() + bytes_of(&signs);
         self.fine.seconds += started.elapsed().as_secs_f64();
         self.fine.role = "block Jacobi, project";
-        let cycle = Cycle::new(&galerkin, &survey, &direct::recipe(&arm_levels), shop)?;
+        let cycle = direct::factorize(&galerkin, &survey, &arm_levels, shop)?;
         self.coarse = Some(CoarseSolve { prolongation, cycle, unknowns: galerkin.pattern.unknowns(), signs });
         Ok(self)
     }

@@ -14,12 +14,8 @@ pub(super) struct Workshop<'a> {
 
 impl Workshop<'_> {
     pub(super) fn arena(&self, entries: usize, precision: Precision) -> Result<Packed> {
-        Packed::new(
-            entries,
-            precision,
-            &mut self.spare.lock().unwrap_or_else(PoisonError::into_inner),
-            self.pool.budget,
-        )
+        let spare = &mut self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        Packed::new(entries, precision, spare, self.pool.budget, self.threads)
     }
 
     pub(super) fn recycle(&self, arenas: Vec<Packed>) {

@@ -91,6 +91,12 @@ impl<T: Copy> Lists<T> {
         span(&self.offsets, list)
     }
 
+    /// Where each list starts, and where the last ends.
+    #[inline]
+    pub(crate) fn offsets(&self) -> &[u32] {
+        &self.offsets
+    }
+
     #[inline]
     pub(crate) fn items(&self) -> &[T] {
         &self.items
@@ -114,6 +120,18 @@ impl Lists {
     /// For each of `count` items, the lists that hold it, ascending.
     pub(crate) fn inverse(&self, count: usize) -> Self {
         Self::from_pairs(count, self.pairs().map(|(list, item)| (item, list)))
+    }
+
+    /// Whether sorted sets of the lists' own numbers form a symmetric relation.
+    pub(crate) fn is_own_inverse(&self) -> bool {
+        let mut next = self.offsets.clone();
+        self.iter().zip(0..).all(|(items, list)| {
+            items.iter().all(|&item| {
+                let at = next[item as usize];
+                next[item as usize] = at + 1;
+                at < self.offsets[item as usize + 1] && self.items[at as usize] == list
+            })
+        })
     }
 
     /// Appends `list` sorted and without repeats, and empties it.

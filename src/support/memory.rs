@@ -1,11 +1,12 @@
 //! Large allocations that fail with an error, the limit on them, and filling them in parallel.
 
+use super::Threads;
+use super::pages::back_with_huge_pages;
 use crate::error::{Error, Result, fail};
 use bytemuck::Pod;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-const HUGE_PAGE: usize = 2 << 20;
 /// Small vectors and messages abort the process if they find no memory, so large allocations leave them this much.
 const ROOM_FOR_SMALL: usize = 1 << 20;
 
@@ -13,17 +14,19 @@ pub(crate) fn bytes_of<T>(items: &[T]) -> usize {
     size_of_val(items)
 }
 
-/// `len` zeros, untouched until used and on huge pages where the system grants them.
+/// `len` zeros, on huge pages where the system grants them.
 pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
+    zeroed_by(&Threads::ONE, len)
+}
+
+fn zeroed_by<T: Pod>(threads: &Threads, len: usize) -> Result<Vec<T>> {
     let bytes = len.saturating_mul(size_of::<T>());
     let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(|()| refusal(bytes))?;
     if bytes >= 4096 && !has_room(ROOM_FOR_SMALL) {
         drop(items);
         return Err(refusal(bytes));
     }
-    if bytes >= HUGE_PAGE {
-        advise_huge_pages(bytemuck::cast_slice_mut(&mut items));
-    }
+    back_with_huge_pages(bytemuck::cast_slice_mut(&mut items), threads);
     Ok(items)
 }
 
@@ -65,19 +68,6 @@ pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
     Ok(())
 }
 
-/// First touches of 4 KiB pages would otherwise cost as much as the arithmetic of a set-up.
-fn advise_huge_pages(memory: &mut [u8]) {
-    #[cfg(target_os = "linux")]
-    {
-        let skip = memory.as_ptr().align_offset(4096).min(memory.len());
-        let pages = &mut memory[skip..];
-        // SAFETY: the range is ours, and the advice changes no content. A refusal only costs speed.
-        unsafe { libc::madvise(pages.as_mut_ptr().cast(), pages.len() / 4096 * 4096, libc::MADV_HUGEPAGE) };
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = memory;
-}
-
 /// The bytes that one set-up holds, against the option `max_memory`.
 pub(crate) struct Budget {
     limit: usize,
@@ -115,8 +105,13 @@ impl Budget {
     }
 
     pub(crate) fn zeroed<T: Pod>(&self, len: usize) -> Result<Vec<T>> {
+        self.zeroed_by(&Threads::ONE, len)
+    }
+
+    /// As `zeroed`, with the first touches shared among threads.
+    pub(crate) fn zeroed_by<T: Pod>(&self, threads: &Threads, len: usize) -> Result<Vec<T>> {
         self.charge(len.saturating_mul(size_of::<T>()))?;
-        let items = zeroed(len)?;
+        let items = zeroed_by(threads, len)?;
         if bytes_of(&items) >= 1 << 20 { ensure_room(self.headroom).map(|()| items) } else { Ok(items) }
     }
 }

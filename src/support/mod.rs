@@ -3,6 +3,7 @@
 mod lists;
 mod memory;
 mod options;
+mod pages;
 mod pool;
 mod threads;
 

@@ -33,9 +33,10 @@ struct Stock {
 pub(crate) struct Buffer<'a> {
     pool: &'a Pool<'a>,
     /// Part of a slab, or of `own`.
-    data: *mut [f64],
-    own: Vec<f64>,
+    data: *mut f64,
     len: usize,
+    #[expect(clippy::box_collection, reason = "buffers are moved often, and few have memory of their own")]
+    own: Option<Box<Vec<f64>>>,
 }
 
 // SAFETY: a buffer is the only way to its part of a slab, as a `&mut [f64]` would be.
@@ -75,10 +76,10 @@ impl<'a> Pool<'a> {
         let ((class, size), own) = (class(len), self.own_shelf());
         if size > LARGEST_CUT {
             let mut own = self.take_large(len + 7)?;
-            return Ok(Buffer { pool: self, data: aligned(&mut own), own, len });
+            return Ok(Buffer { pool: self, data: aligned(&mut own).cast(), own: Some(Box::new(own)), len });
         }
         let idle = (own..self.shelves.len()).chain(0..own).find_map(|shelf| self.stock(shelf).idle[class].pop());
-        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?, own: Vec::new(), len })
+        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(), own: None, len })
     }
 
     /// An idle buffer of about this length. If there is none, those of a similar length are freed before a new one is made.
@@ -113,13 +114,13 @@ impl<'a> Pool<'a> {
 
 impl Drop for Buffer<'_> {
     fn drop(&mut self) {
-        if self.own.is_empty() {
-            // SAFETY: the part is handed back once, by its only owner.
-            let data = unsafe { &mut *self.data };
-            self.pool.stock(self.pool.own_shelf()).idle[class(data.len()).0].push(data);
-        } else {
-            self.pool.idle_large.lock().unwrap_or_else(PoisonError::into_inner).push(std::mem::take(&mut self.own));
+        if let Some(own) = self.own.take() {
+            return self.pool.idle_large.lock().unwrap_or_else(PoisonError::into_inner).push(*own);
         }
+        let (class, size) = class(self.len);
+        // SAFETY: the part has the length of its class, and is handed back once, by its only owner.
+        let data = unsafe { std::slice::from_raw_parts_mut(self.data, size) };
+        self.pool.stock(self.pool.own_shelf()).idle[class].push(data);
     }
 }
 
@@ -128,7 +129,7 @@ impl std::ops::Deref for Buffer<'_> {
     #[inline]
     fn deref(&self) -> &[f64] {
         // SAFETY: the buffer alone owns `data`, which has at least `len` entries and lives as long as it does.
-        unsafe { std::slice::from_raw_parts(self.data.cast(), self.len) }
+        unsafe { std::slice::from_raw_parts(self.data, self.len) }
     }
 }
 
@@ -136,6 +137,6 @@ impl std::ops::DerefMut for Buffer<'_> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [f64] {
         // SAFETY: as above.
-        unsafe { std::slice::from_raw_parts_mut(self.data.cast(), self.len) }
+        unsafe { std::slice::from_raw_parts_mut(self.data, self.len) }
     }
 }

@@ -123,3 +123,44 @@ fn the_triangular_matrix_of_upwinding_is_taken() {
     let entries = hdgml::Entries::Coo { rows: &rows, columns: &columns, values: &values };
     assert!(!Matrix::new(&mesh, entries, Flags::NONE).unwrap().is_symmetric());
 }
+
+/// Sorted rows of whole blocks are copied as they stand, which must not happen to rows that only look like them.
+#[test]
+fn rows_that_are_nearly_whole_blocks_give_their_own_product() {
+    for seed in 0..400 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (faces, size) = (random.usize(3..7), random.usize(1..5));
+        let n = faces * size;
+        let mut rows: Vec<Vec<(usize, f64)>> = (0..n)
+            .map(|row| {
+                (0..n)
+                    .filter(|col| (col / size).abs_diff(row / size) < 2)
+                    .map(|col| (col, 1.0 + random.f64()))
+                    .collect()
+            })
+            .collect();
+        // One row is disturbed, or all rows of a face alike. The first entry is off the diagonal block.
+        let (face, other) = (random.usize(1..faces), random.usize(..n));
+        for row in &mut rows[face * size..][..if random.bool() { size } else { 1 }] {
+            match seed % 6 {
+                0 => {}
+                1 => row.swap(0, 1),
+                2 => row[0].0 = other,
+                3 => row.insert(0, row[0]),
+                4 => drop(row.drain(..1)),
+                _ => drop(row.drain(..size)),
+            }
+        }
+        let base = random.usize(..2);
+        let offsets: Vec<usize> = (0..=n).map(|row| base + rows[..row].iter().map(Vec::len).sum::<usize>()).collect();
+        let (columns, values): (Vec<_>, Vec<_>) =
+            rows.iter().flatten().map(|&(col, value)| (col + base, value)).unzip();
+        let (mesh, flags) = (hdgml::Mesh::blocked(faces, size).unwrap(), [Flags::NONE, Flags::ONE_BASED][base]);
+        let (x, mut y): (Vec<f64>, _) = ((0..n).map(|_| random.f64()).collect(), vec![0.0; n]);
+        Matrix::from_csr(&mesh, &offsets, &columns, &values, flags).unwrap().multiply(&x, &mut y).unwrap();
+        for (row, found) in rows.iter().zip(y) {
+            let expected: f64 = row.iter().map(|&(col, value)| value * x[col]).sum();
+            assert!((expected - found).abs() < 1e-12, "seed {seed}");
+        }
+    }
+}

@@ -23,7 +23,8 @@ fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
 
 fn arena(offsets: &[usize], precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
     let items = offsets.len() - 1;
-    let mut arena = Packed::new(offsets[items], precision, &mut Vec::new(), &Budget::new(usize::MAX)).unwrap();
+    let mut arena =
+        Packed::new(offsets[items], precision, &mut Vec::new(), &Budget::new(usize::MAX), &Threads::ONE).unwrap();
     let slots = arena.slots(offsets.iter().copied());
     (0..items).for_each(|item| fill(item, slots.claim(item)));
     arena
@@ -70,7 +71,7 @@ fn push_earlier(mut stencils: Stencils, faces: &[Range<usize>]) -> (Stencils, Ve
 
 #[test]
 fn block_rows_multiply_and_so_does_their_transpose() {
-    for_each_shape(|first, second| {
+    let check = |first: usize, second: usize| {
         let (faces, n) = (faces(first, second), 2 * first + second);
         let a = blocks_of(&Plain::random(n, n), &faces, |&row, &col| row == 1 || col != 1);
         let (mut neighbours, mut values) = (Lists::new(), Vec::new());
@@ -98,7 +99,11 @@ fn block_rows_multiply_and_so_does_their_transpose() {
         changed(&x, |y| rows.multiply(0..3, &given, Some(&load), y)).assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
         let expected = b.plus(-1.0, &a.transposed().times(&x));
         changed(&b, |y| rows.subtract_transposed(&given, y)).assert_close(&expected, 1e-12);
-    });
+    };
+    for_each_shape(check);
+    // Rows that are gathered in parts, and a face that is too large to gather.
+    check(300, 3);
+    check(2, 600);
 }
 
 #[test]

@@ -9,12 +9,12 @@ use crate::hierarchy::Hierarchy;
 use crate::matrix::{Assembly, Blocks, Entries, Matrix};
 use crate::mesh::{Flags, Mesh};
 use crate::precond::coarse_matrix::Columns;
-use crate::precond::compress::Kept;
 use crate::precond::cycle::{Cycle, Recipe, Step, System};
 use crate::precond::fronts::SizedLevel;
 use crate::precond::operator::{Operator, Traits, Workspace, apply_reordered};
 use crate::precond::plan::Plan;
 use crate::precond::settings::Settings;
+use crate::precond::smooth_vectors::SmoothVectors;
 use crate::precond::smoother::Coarse;
 use crate::precond::workshop::{Square, Workshop};
 use crate::support::{Lists, bytes_of, offsets_of, span, zeroed};
@@ -179,7 +179,7 @@ impl Root {
         let recipe = Recipe {
             levels: &*hierarchy.levels(hierarchy.even_cuts(None, 1))?,
             step: &step,
-            kept: Kept { count, values: &kept },
+            vectors: &SmoothVectors::stored(&matrix.0.blocks.pattern, count, "from the ranks", kept),
             precision: settings.precision.unwrap_or(Precision::Single),
         };
         let behind = cells.iter().map(|cell| cell.behind).sum();

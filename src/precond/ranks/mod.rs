@@ -19,7 +19,6 @@ pub(super) use top::Top;
 
 use super::adaptive;
 use super::build::Symbolic;
-use super::compress::Kept;
 use super::cycle::{Cycle, Recipe, Step, System};
 use super::fronts::SizedLevel;
 use super::jacobi;
@@ -31,6 +30,7 @@ use super::workshop::{Attempt, Workshop};
 use crate::error::{Result, require};
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Survey, Values};
+use crate::support::zeroed;
 use last::{Last, Method};
 use outside::Outside;
 use part::Part;
@@ -94,13 +94,13 @@ fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Setti
 
 impl Ranks<'_> {
     /// The smooth vectors that need no iteration. A rank without unknowns goes along with the others.
-    pub(super) fn known_vectors(&self) -> Result<Option<SmoothVectors>> {
+    pub(super) fn known_vectors(&self) -> Result<Option<SmoothVectors<'_>>> {
         let is_empty = self.part.matrix.layout.len() == 0;
-        let known = if is_empty { None } else { adaptive::known(self.part.matrix, || self.clues)? };
+        let known = if is_empty { None } else { adaptive::known(self.part.matrix, || self.clues) };
         let own = known.as_ref().map_or(0, |vectors| vectors.count);
         let count = self.link.largest([own as f64])?[0] as usize;
         require!(is_empty || own == count, "the mesh has {own} smooth vector(s), but that of another rank has {count}");
-        let none = || SmoothVectors { count, values: Vec::new(), origin: "on other ranks" };
+        let none = || SmoothVectors::stored(&self.part.pattern, count, "on other ranks", Vec::new());
         Ok((count > 0).then(|| known.unwrap_or_else(none)))
     }
 
@@ -113,10 +113,16 @@ impl Ranks<'_> {
         self.part.multiply(x, y)
     }
 
-    /// The recipe's kept vectors are those of the own unknowns.
+    /// The recipe's smooth vectors are those of the own unknowns.
     pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
-        let values = self.part.with_ghosts(recipe.kept.values, recipe.kept.count)?;
-        let recipe = Recipe { kept: Kept { values: &values, ..recipe.kept }, ..recipe };
+        let (own, count) = (&*self.part.matrix.blocks.pattern, recipe.vectors.count);
+        let mut values = zeroed(count * own.unknowns())?;
+        for (face, unknowns) in (0..own.faces()).map(|face| (face, own.range(face))) {
+            recipe.vectors.write(face, &mut values[count * unknowns.start..count * unknowns.end]);
+        }
+        let values = self.part.with_ghosts(&values, count)?;
+        let vectors = &SmoothVectors::stored(&self.part.pattern, count, recipe.vectors.origin, values);
+        let recipe = Recipe { vectors, ..recipe };
         let (rows, climb) = (self.part.rows(), Climb { ranks: self, plan });
         let system = System { rows, survey: &self.survey, unknowns: rows.pattern.unknowns(), ranks: Some(&climb) };
         Cycle::of(&system, &recipe, shop)
