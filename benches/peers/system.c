@@ -5,18 +5,40 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 
-static void *read_array(FILE *file, const char *path, int64_t count, size_t size) {
+typedef struct {
+  const char *path;
+  FILE *file;
+  size_t bytes;
+  /* The whole file, if the arrays are to point into it. */
+  char *mapping;
+} Source;
+
+static Source open_source(const char *path) {
+  struct stat status;
+  FILE *file = fopen(path, "rb");
+  if (!file || fstat(fileno(file), &status) != 0) err(EXIT_FAILURE, "%s", path);
+  return (Source){.path = path, .file = file, .bytes = (size_t)status.st_size};
+}
+
+static void *next_array(const Source *source, int64_t count, size_t size) {
   if (count == 0) return NULL;
+  size_t start = (size_t)ftell(source->file);
+  if ((size_t)count > (source->bytes - start) / size) errx(EXIT_FAILURE, "%s is cut short", source->path);
+  if (source->mapping) {
+    if (fseek(source->file, count * (long)size, SEEK_CUR) != 0) err(EXIT_FAILURE, "%s", source->path);
+    return source->mapping + start;
+  }
   void *array = calloc((size_t)count, size);
-  if (!array) errx(EXIT_FAILURE, "%s: cannot allocate %lld items", path, (long long)count);
-  if (fread(array, size, (size_t)count, file) != (size_t)count) errx(EXIT_FAILURE, "%s is cut short", path);
+  if (!array || fread(array, size, (size_t)count, source->file) != (size_t)count) err(EXIT_FAILURE, "%s", source->path);
   return array;
 }
 
-System system_read(const char *path) {
-  FILE *file = fopen(path, "rb");
-  if (!file) err(EXIT_FAILURE, "%s", path);
+static System parse(const Source *source) {
+  const char *path = source->path;
+  FILE *file = source->file;
   System s;
   char magic[8];
   if (fread(magic, sizeof magic, 1, file) != 1 || memcmp(magic, "HDGMLSY1", sizeof magic) != 0)
@@ -25,16 +47,28 @@ System system_read(const char *path) {
                        &s.n_cells, &s.dim,     &s.nodal,   &s.n_smooth_vectors,  &s.symmetry};
   for (size_t i = 0; i < sizeof header / sizeof *header; i++)
     if (fread(header[i], sizeof(int64_t), 1, file) != 1) errx(EXIT_FAILURE, "%s is cut short", path);
-  s.values = read_array(file, path, s.entries, sizeof(double));
-  s.rhs = read_array(file, path, s.n, sizeof(double));
-  s.points = read_array(file, path, s.nodal * s.dim * s.n, sizeof(double));
-  s.smooth_vectors = read_array(file, path, s.n_smooth_vectors * s.n, sizeof(double));
-  s.row_offsets = read_array(file, path, s.n + 1, sizeof(int32_t));
-  s.columns = read_array(file, path, s.entries, sizeof(int32_t));
-  s.cell_offsets = read_array(file, path, s.n_cells + 1, sizeof(int32_t));
-  s.cell_faces = read_array(file, path, s.cell_offsets[s.n_cells], sizeof(int32_t));
+  s.values = next_array(source, s.entries, sizeof(double));
+  s.rhs = next_array(source, s.n, sizeof(double));
+  s.points = next_array(source, s.nodal * s.dim * s.n, sizeof(double));
+  s.smooth_vectors = next_array(source, s.n_smooth_vectors * s.n, sizeof(double));
+  s.row_offsets = next_array(source, s.n + 1, sizeof(int32_t));
+  s.columns = next_array(source, s.entries, sizeof(int32_t));
+  s.cell_offsets = next_array(source, s.n_cells + 1, sizeof(int32_t));
+  s.cell_faces = next_array(source, s.cell_offsets[s.n_cells], sizeof(int32_t));
   fclose(file);
   return s;
+}
+
+System system_read(const char *path) {
+  Source source = open_source(path);
+  return parse(&source);
+}
+
+System system_map(const char *path) {
+  Source source = open_source(path);
+  source.mapping = mmap(NULL, source.bytes, PROT_READ, MAP_SHARED, fileno(source.file), 0);
+  if (source.mapping == MAP_FAILED) err(EXIT_FAILURE, "%s", path);
+  return parse(&source);
 }
 
 double system_residual(const System *system, const double *x) {

@@ -15,6 +15,9 @@ typedef struct {
 /* Exits with a message when the file cannot be read. */
 System system_read(const char *path);
 
+/* The same, but with read-only arrays that all processes share, and that stay until the program ends. */
+System system_map(const char *path);
+
 /* ||b - A x|| / ||b|| */
 double system_residual(const System *system, const double *x);
 

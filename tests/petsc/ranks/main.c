@@ -47,15 +47,12 @@ static PetscErrorCode read_settings(Settings *s) {
   PetscFunctionReturn(0);
 }
 
-/* Every rank reads the whole file, and keeps only its own rows. */
+/* Every rank sees the whole file, and copies only its own rows. */
 static PetscErrorCode load(const Settings *settings, Dealt *dealt) {
-  System s = system_read(settings->path);
-  void *arrays[] = {s.values,      s.rhs,     s.points,       s.smooth_vectors,
-                    s.row_offsets, s.columns, s.cell_offsets, s.cell_faces};
+  System s = system_map(settings->path);
   PetscFunctionBeginUser;
   PetscCheck(s.nodal || !settings->coordinates, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "A modal basis has no points");
   PetscCall(deal_system(PETSC_COMM_WORLD, &s, settings->dealing, dealt));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) free(arrays[i]);
   PetscFunctionReturn(0);
 }
 
