@@ -84,12 +84,14 @@ fn common_clues(link: &Link, matrix: &Values, outside: &Outside) -> Result<Clues
 fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Settings) -> Result<Plan> {
     let dim = hierarchy.tree().estimate_dim(part.shared.len());
     let own = Plan::in_dimension(dim, hierarchy, part.matrix, settings.eps);
-    let choices = usize::from(own.dim == 3) + 2 * usize::from(own.starts_fine) + 4 * usize::from(own.has_simplices);
-    let weighted = (8 * part.matrix.layout.faces() + choices) as f64;
-    let [choices, jumps, skew] = link.largest([weighted, own.has_jumps.into(), (!own.is_symmetric).into()])?;
-    let (choices, is_symmetric) = (choices as usize, skew == 0.0);
-    let own = Plan { is_symmetric, has_jumps: is_symmetric && jumps > 0.0, ..own };
-    Ok(Plan { dim: 2 + choices % 2, starts_fine: choices & 2 != 0, has_simplices: choices & 4 != 0, ..own })
+    let choices = [own.dim == 3, own.starts_fine, own.has_simplices, own.has_low_order, own.has_high_order];
+    let weighted = choices.iter().rev().fold(part.matrix.layout.faces(), |bits, &set| 2 * bits + usize::from(set));
+    let [bits, jumps, skew] = link.largest([weighted as f64, own.has_jumps.into(), (!own.is_symmetric).into()])?;
+    let [is_3d, starts_fine, has_simplices, has_low_order, has_high_order] =
+        std::array::from_fn(|bit| (bits as usize >> bit) & 1 == 1);
+    let (dim, is_symmetric) = (2 + usize::from(is_3d), skew == 0.0);
+    let has_jumps = is_symmetric && jumps > 0.0;
+    Ok(Plan { dim, starts_fine, has_simplices, has_low_order, has_high_order, is_symmetric, has_jumps, ..own })
 }
 
 impl Ranks<'_> {
