@@ -9,6 +9,7 @@ typedef enum { AIJ, BAIJ, SBAIJ } Format;
 /* PETSc's own arrays of the diagonal block, by rows of blocks. An AIJ matrix has blocks of one entry here. */
 typedef struct {
   Mat block;
+  PetscObjectState state;
   Format format;
   PetscInt count, block_size;
   const PetscInt *offsets, *columns;
@@ -40,6 +41,7 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
   PetscCall(MatAssembled(pmat, &done));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "PC type hdgml needs an assembled Pmat");
   PetscCall(MatGetDiagonalBlock(pmat, &rows->block));
+  PetscCall(PetscObjectStateGet((PetscObject)rows->block, &rows->state));
   PetscCall(MatGetRowIJ(rows->block, 0, PETSC_FALSE, rows->format != AIJ, &rows->count, &rows->offsets, &rows->columns,
                         &done));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "A matrix of type %s does not show its rows",
@@ -48,7 +50,7 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
   if (rows->format == AIJ) {
     PetscCall(MatSeqAIJGetArrayRead(rows->block, &rows->values));
   } else {
-    /* These have no read-only form, but they leave the state of the matrix as it is. */
+    /* These have no read-only form. */
     PetscScalar *values;
     PetscCall((rows->format == BAIJ ? MatSeqBAIJGetArray : MatSeqSBAIJGetArray)(rows->block, &values));
     PetscCall(MatGetBlockSize(rows->block, &rows->block_size));
@@ -67,6 +69,8 @@ static PetscErrorCode restore_rows(Rows *rows) {
     PetscCall((rows->format == BAIJ ? MatSeqBAIJRestoreArray : MatSeqSBAIJRestoreArray)(rows->block, &values));
   PetscCall(MatRestoreRowIJ(rows->block, 0, PETSC_FALSE, rows->format != AIJ, &rows->count, &rows->offsets,
                             &rows->columns, &done));
+  /* Newer PETSc counts any access to block values as a change, and would set up again before every solve. */
+  PetscCall(PetscObjectStateSet((PetscObject)rows->block, rows->state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
