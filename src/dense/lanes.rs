@@ -39,6 +39,12 @@ pub(super) trait Lanes: Copy {
     unsafe fn zero() -> Self {
         Self::splat(0.0)
     }
+
+    /// As `mul_add`, but a product may go to any lane: for a result that only `sums` reads.
+    #[inline(always)]
+    unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {
+        self.mul_add(factor, sum)
+    }
 }
 
 #[derive(Clone, Copy)]

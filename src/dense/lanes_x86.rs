@@ -103,19 +103,18 @@ pub(super) struct Avx2(__m256d, __m256d);
 
 /// Reading eight entries at `8 - count` gives a mask of `count` lanes.
 static WINDOW: [i32; 16] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
+static WIDE_WINDOW: [i64; 16] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
 
 #[inline(always)]
-unsafe fn single_mask(count: usize) -> __m256i {
-    _mm256_loadu_si256(WINDOW.as_ptr().add(8 - count).cast())
+unsafe fn single_masks(count: usize) -> (__m128i, __m128i) {
+    let window = WINDOW.as_ptr().add(8 - count);
+    (_mm_loadu_si128(window.cast()), _mm_loadu_si128(window.add(4).cast()))
 }
 
 #[inline(always)]
 unsafe fn double_masks(count: usize) -> (__m256i, __m256i) {
-    let window = WINDOW.as_ptr().add(8 - count);
-    (
-        _mm256_cvtepi32_epi64(_mm_loadu_si128(window.cast())),
-        _mm256_cvtepi32_epi64(_mm_loadu_si128(window.add(4).cast())),
-    )
+    let window = WIDE_WINDOW.as_ptr().add(8 - count);
+    (_mm256_loadu_si256(window.cast()), _mm256_loadu_si256(window.add(4).cast()))
 }
 
 #[inline(always)]
@@ -139,7 +138,7 @@ unsafe fn transpose_four(a: __m256d, b: __m256d, c: __m256d, d: __m256d) -> [__m
 
 impl Lanes for Avx2 {
     const MANY_REGISTERS: bool = false;
-    /// The count itself: masked stores are slow on some processors, so full vectors branch around them.
+    /// The count itself: a masked store takes some processors dozens of cycles, so parts are stored in plain pieces.
     type Mask = usize;
 
     #[inline(always)]
@@ -165,8 +164,8 @@ impl Lanes for Avx2 {
     }
     #[inline(always)]
     unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
-        let all = _mm256_maskload_ps(from, single_mask(count));
-        Self(_mm256_cvtps_pd(_mm256_castps256_ps128(all)), _mm256_cvtps_pd(_mm256_extractf128_ps::<1>(all)))
+        let (low, high) = single_masks(count);
+        Self(_mm256_cvtps_pd(_mm_maskload_ps(from, low)), _mm256_cvtps_pd(_mm_maskload_ps(from.wrapping_add(4), high)))
     }
     #[inline(always)]
     unsafe fn store(self, to: *mut f64) {
@@ -178,16 +177,37 @@ impl Lanes for Avx2 {
         if count == 8 {
             return self.store(to);
         }
-        let (low, high) = double_masks(count);
-        _mm256_maskstore_pd(to, low, self.0);
-        if count > 4 {
-            _mm256_maskstore_pd(to.add(4), high, self.1);
+        let mut four = self.0;
+        if count & 4 != 0 {
+            _mm256_storeu_pd(to, four);
+            four = self.1;
+        }
+        let mut two = _mm256_castpd256_pd128(four);
+        if count & 2 != 0 {
+            _mm_storeu_pd(to.add(count & 4), two);
+            two = _mm256_extractf128_pd::<1>(four);
+        }
+        if count & 1 != 0 {
+            _mm_store_sd(to.add(count & 6), two);
         }
     }
     #[inline(always)]
     unsafe fn store_single_part(self, to: *mut f32, count: usize) {
-        let all = _mm256_set_m128(_mm256_cvtpd_ps(self.1), _mm256_cvtpd_ps(self.0));
-        if count == 8 { _mm256_storeu_ps(to, all) } else { _mm256_maskstore_ps(to, single_mask(count), all) }
+        let mut four = _mm256_cvtpd_ps(self.0);
+        if count >= 4 {
+            _mm_storeu_ps(to, four);
+            four = _mm256_cvtpd_ps(self.1);
+        }
+        if count == 8 {
+            _mm_storeu_ps(to.add(4), four);
+        }
+        if count & 2 != 0 {
+            to.add(count & 4).cast::<f64>().write_unaligned(_mm_cvtsd_f64(_mm_castps_pd(four)));
+            four = _mm_movehl_ps(four, four);
+        }
+        if count & 1 != 0 {
+            _mm_store_ss(to.add(count & 6), four);
+        }
     }
     #[inline(always)]
     unsafe fn add(self, other: Self) -> Self {
@@ -204,6 +224,11 @@ impl Lanes for Avx2 {
     #[inline(always)]
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
         Self(_mm256_fmadd_pd(self.0, factor.0, addend.0), _mm256_fmadd_pd(self.1, factor.1, addend.1))
+    }
+    /// Into the low half alone, so that eight sums fit in the sixteen registers.
+    #[inline(always)]
+    unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {
+        Self(_mm256_fmadd_pd(self.1, factor.1, _mm256_fmadd_pd(self.0, factor.0, sum.0)), sum.1)
     }
     #[inline(always)]
     unsafe fn sums(v: [Self; 8]) -> Self {

@@ -204,7 +204,7 @@ pub(super) unsafe fn dots<V: Lanes, T: Stored, const W: usize>(
         prefetch_strip::<T, W>(strip, ahead);
         let x = V::load_part(t.add(whole), mask);
         for j in 0..W {
-            sums[j] = T::load_part::<V>(strip.add(rest * j), mask).mul(x);
+            sums[j] = T::load_part::<V>(strip.add(rest * j), mask).dot_add(x, sums[j]);
         }
     }
     let (mut row, step) = if ahead < 0 { (whole as isize - 8, -8) } else { (0, 8) };
@@ -212,7 +212,7 @@ pub(super) unsafe fn dots<V: Lanes, T: Stored, const W: usize>(
         let (strip, x) = (a.offset(row * W as isize), V::load(t.offset(row)));
         prefetch_strip::<T, W>(strip, ahead);
         for j in 0..W {
-            sums[j] = T::load::<V>(strip.add(8 * j)).mul_add(x, sums[j]);
+            sums[j] = T::load::<V>(strip.add(8 * j)).dot_add(x, sums[j]);
         }
         row += step;
     }

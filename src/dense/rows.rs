@@ -205,7 +205,7 @@ unsafe fn uniform_body<V: Lanes>(
             }
             let (factors, mask) = (V::load(factors.as_ptr()), V::mask((others.len() - start).min(8 / W) * W));
             for j in 0..W {
-                sums[j] = V::load_part(block.add(j * width), mask).mul_add(factors, sums[j]);
+                sums[j] = V::load_part(block.add(j * width), mask).dot_add(factors, sums[j]);
             }
             (block, wanted) = (block.wrapping_add(8 / W * W), wanted.wrapping_add(8 / W * W * W));
         }
@@ -269,7 +269,7 @@ unsafe fn row_dots<V: Lanes, const W: usize>(rows: *const f64, stride: usize, x:
         let factors = V::load_part(x.as_ptr().add(i), mask);
         for j in 0..W {
             stream(wanted.wrapping_add(W * i + 8 * j));
-            sums[j] = V::load_part(rows.add(j * stride + i), mask).mul_add(factors, sums[j]);
+            sums[j] = V::load_part(rows.add(j * stride + i), mask).dot_add(factors, sums[j]);
         }
     }
     V::sums(sums)
