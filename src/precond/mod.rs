@@ -22,6 +22,7 @@ mod settings;
 mod smooth_vectors;
 mod smoother;
 mod two_level;
+mod wave;
 mod workshop;
 
 pub(crate) use apply::Action;

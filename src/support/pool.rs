@@ -6,6 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Larger buffers are no part of a slab, so that they can go back to the system.
 const LARGEST_CUT: usize = 1 << 21;
+/// A smaller buffer is not worth the lock of another thread's shelf.
+const SMALLEST_BORROWED: usize = 1 << 10;
 /// The entries of a slab: few for a small problem, then enough for huge pages.
 const SLAB_LENS: std::ops::RangeInclusive<usize> = 1 << 12..=1 << 20;
 
@@ -78,7 +80,10 @@ impl<'a> Pool<'a> {
             let mut own = self.take_large(len + 7)?;
             return Ok(Buffer { pool: self, data: aligned(&mut own).cast(), own: Some(Box::new(own)), len });
         }
-        let idle = (own..self.shelves.len()).chain(0..own).find_map(|shelf| self.stock(shelf).idle[class].pop());
+        let idle = self.stock(own).idle[class].pop();
+        // A shelf is locked for long while a slab is cleared for it.
+        let mut others = self.shelves.iter().filter(|_| size >= SMALLEST_BORROWED);
+        let idle = idle.or_else(|| others.find_map(|shelf| shelf.0.try_lock().ok()?.idle[class].pop()));
         Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(), own: None, len })
     }
 
