@@ -64,6 +64,17 @@ fn two_threads_give_the_same_bits_as_one() {
     });
 }
 
+/// Three threads get uneven lanes of the set-up, and eleven have to share theirs.
+#[test]
+fn more_threads_give_those_bits_too() {
+    for (name, matrix) in MATRICES.iter() {
+        let r = random_vector(matrix.mesh().unknowns(), 3);
+        let with =
+            |threads: usize| fingerprint(&Precond::new(matrix, None, &format!("threads={threads}")).unwrap(), &r);
+        assert!(with(3) == with(1) && with(11) == with(1), "{name}");
+    }
+}
+
 #[test]
 fn a_shared_hierarchy_gives_the_same_bits_as_the_default_one() {
     for_each_precond(|label, options, precond, r| {
