@@ -231,7 +231,8 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
     /// The most entries of x that are gathered at a time, so that the products run over whole vectors.
     const GATHERED: usize = 512;
     let (first, mut gathered) = (a.starts[faces.start] as usize, [0.0; GATHERED + 8]);
-    for face in faces {
+    // A coarse face can be empty, and then has no width.
+    for face in faces.filter(|&face| !a.unknowns(face).is_empty()) {
         let ((panel, width), own) = (a.panel(face), a.unknowns(face));
         let (at, mut others, mut col) = (own.start - first..own.end - first, &a.neighbours[face], 0);
         let (y, how) = (&mut y[at.clone()], if b.is_some() { Write::Subtract } else { Write::Add });

@@ -1,9 +1,9 @@
 //! The smallest systems, masks, and what a failure leaves behind.
 
-use crate::common::{METHODS, norm, plus};
+use crate::common::{METHODS, example, norm, plus, product, relative_error};
 use crate::compare::iterations;
 use crate::model::{Boundary, Constraint, Habits, Shape, System, Told};
-use hdgml::{Entries, Error, Flags, Matrix, Mesh, Precond};
+use hdgml::{Entries, Error, Flags, Matrix, Mesh, ModalBasis, Precond};
 
 #[test]
 fn an_empty_system_and_a_single_face() {
@@ -29,6 +29,23 @@ fn a_mesh_with_no_faces_at_all() {
         Matrix::new(&mesh, Entries::Coo { rows: &rows, columns: &columns, values: &values }, Flags::NONE).unwrap();
     assert_eq!(iterations(&system, &matrix, "nd"), Ok(1));
     assert!(iterations(&system, &matrix, "aml").unwrap() < 20);
+}
+
+#[test]
+fn a_basis_that_holds_no_polynomial_leaves_coarse_faces_empty() {
+    let system = example("I", None, 2, 16, 1);
+    let (faces, b) = (system.n_unknowns() / 2, system.rhs());
+    let (mut mesh, point_offsets) = (Mesh::blocked(faces, 2).unwrap(), Vec::from_iter(0..=faces as i32));
+    let (points, matrix_starts) = (&vec![0.5; 2 * faces], &vec![0; faces]);
+    let basis = ModalBasis { dim: 2, point_offsets: &point_offsets, points, matrix_starts, matrices: &[0.0; 2] };
+    mesh.set_modal_basis(basis, Flags::NONE).unwrap();
+    let matrix = Matrix::from_csr(&mesh, system.row_offsets(), system.columns(), system.values(), Flags::NONE).unwrap();
+    for method in METHODS {
+        let precond = Precond::new(&matrix, None, &format!("method={method} partition=graph")).unwrap();
+        let mut x = vec![0.0; b.len()];
+        assert!(precond.solve("restart=0", b, &mut x).unwrap().converged(), "{method}");
+        assert!(relative_error(&product(&system, &x), b) < 1e-8, "{method}");
+    }
 }
 
 #[test]

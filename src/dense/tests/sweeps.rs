@@ -104,6 +104,9 @@ fn block_rows_multiply_and_so_does_their_transpose() {
     // Rows that are gathered in parts, and a face that is too large to gather.
     check(300, 3);
     check(2, 600);
+    // Empty faces, as a coarse level can have.
+    check(3, 0);
+    check(0, 3);
 }
 
 #[test]
