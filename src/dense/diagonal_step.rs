@@ -41,9 +41,11 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     #[inline(always)]
     unsafe fn load(block: &Block) -> Self {
         let mut new = Self { matrix: [V::zero(); W], inverse: [V::zero(); 8] };
+        // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
+        let (mask, unit) = (V::mask(std::hint::black_box(W)), std::hint::black_box(UNIT.as_ptr()));
         for j in 0..W {
-            new.matrix[j] = V::load_part(block.data.add(j * block.stride), V::mask(W));
-            new.inverse[j] = V::load(UNIT.as_ptr().add(7 - j));
+            new.matrix[j] = V::load_part(block.data.add(j * block.stride), mask);
+            new.inverse[j] = V::load(unit.add(7 - j));
         }
         new
     }
