@@ -71,7 +71,8 @@ fn more_threads_give_those_bits_too() {
         let r = random_vector(matrix.mesh().unknowns(), 3);
         let with =
             |threads: usize| fingerprint(&Precond::new(matrix, None, &format!("threads={threads}")).unwrap(), &r);
-        assert!(with(3) == with(1) && with(11) == with(1), "{name}");
+        let alone = with(1);
+        assert!(with(3) == alone && with(11) == alone, "{name}");
     }
 }
 
