@@ -13,6 +13,8 @@ use std::sync::OnceLock;
 pub(super) trait Lanes: Copy {
     /// Whether 24 accumulators fit in registers.
     const MANY_REGISTERS: bool;
+    /// So many lanes cost half as much as all: see [`with_height`].
+    const NARROW: usize = 0;
     type Mask: Copy;
 
     /// Selects the first `count` lanes, 0 to 8.
@@ -22,7 +24,6 @@ pub(super) trait Lanes: Copy {
     /// Lanes outside the mask are zero.
     unsafe fn load_part(from: *const f64, mask: Self::Mask) -> Self;
     unsafe fn load_single(from: *const f32) -> Self;
-    unsafe fn load_single_part(from: *const f32, mask: Self::Mask) -> Self;
     unsafe fn store(self, to: *mut f64);
     unsafe fn store_part(self, to: *mut f64, mask: Self::Mask);
     unsafe fn store_single_part(self, to: *mut f32, mask: Self::Mask);
@@ -31,6 +32,7 @@ pub(super) trait Lanes: Copy {
     unsafe fn mul(self, other: Self) -> Self;
     /// `self * factor + addend`.
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self;
+    unsafe fn sum(self) -> f64;
     /// Lane `j` of the result is the sum of the lanes of `vectors[j]`.
     unsafe fn sums(vectors: [Self; 8]) -> Self;
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8];
@@ -45,6 +47,12 @@ pub(super) trait Lanes: Copy {
     unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {
         self.mul_add(factor, sum)
     }
+
+    /// As `dot_add`, for a factor that is zero past its `NARROW` first lanes.
+    #[inline(always)]
+    unsafe fn narrow_dot_add(self, factor: Self, sum: Self) -> Self {
+        self.dot_add(factor, sum)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -52,8 +60,8 @@ pub(super) struct Portable([f64; 8]);
 
 // Inlined, these two would make up half of the library's code and of its build time.
 #[inline(never)]
-unsafe fn read_some<T: Copy + Into<f64>>(from: *const T, count: usize) -> [f64; 8] {
-    std::array::from_fn(|i| if i < count { (*from.add(i)).into() } else { 0.0 })
+unsafe fn read_some(from: *const f64, count: usize) -> [f64; 8] {
+    std::array::from_fn(|i| if i < count { *from.add(i) } else { 0.0 })
 }
 
 #[inline(never)]
@@ -89,10 +97,6 @@ impl Lanes for Portable {
         Self(from.cast::<[f32; 8]>().read().map(f64::from))
     }
     #[inline(always)]
-    unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
-        Self(read_some(from, count))
-    }
-    #[inline(always)]
     unsafe fn store(self, to: *mut f64) {
         to.cast::<[f64; 8]>().write(self.0);
     }
@@ -124,8 +128,13 @@ impl Lanes for Portable {
         self.mul(factor).add(addend)
     }
     #[inline(always)]
+    unsafe fn sum(self) -> f64 {
+        let Self(v) = self;
+        ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+    }
+    #[inline(always)]
     unsafe fn sums(vectors: [Self; 8]) -> Self {
-        Self(vectors.map(|Self(v)| ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))))
+        Self(vectors.map(|vector| vector.sum()))
     }
     #[inline(always)]
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8] {
@@ -238,7 +247,24 @@ macro_rules! with_width {
     }};
 }
 
-pub(super) use {vectorized, with_width};
+/// Evaluates `$call`, which works on `$count` lanes of `$lanes`, with the constant `$most` set to a bound on them.
+/// A count that is narrow gets its own copy, from which the optimizer drops the lanes that are never stored.
+macro_rules! with_height {
+    ($lanes:ident, $count:expr, $most:ident => $call:expr) => {
+        if $lanes::NARROW > 0 && $count <= $lanes::NARROW {
+            const $most: usize = 4;
+            $call
+        } else {
+            const $most: usize = 8;
+            $call
+        }
+    };
+    ($lanes:ident, $count:expr => $call:expr) => {
+        $crate::dense::lanes::with_height!($lanes, $count, _MOST => $call)
+    };
+}
+
+pub(super) use {vectorized, with_height, with_width};
 
 /// Hints that the cache line at `address` is wanted a little later, and need not reach the nearest cache yet.
 #[inline(always)]

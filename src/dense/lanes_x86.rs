@@ -31,10 +31,6 @@ impl Lanes for Avx512 {
         Self(_mm512_cvtps_pd(_mm256_loadu_ps(from)))
     }
     #[inline(always)]
-    unsafe fn load_single_part(from: *const f32, mask: __mmask8) -> Self {
-        Self(_mm512_cvtps_pd(_mm256_maskz_loadu_ps(mask, from)))
-    }
-    #[inline(always)]
     unsafe fn store(self, to: *mut f64) {
         _mm512_storeu_pd(to, self.0);
     }
@@ -61,6 +57,10 @@ impl Lanes for Avx512 {
     #[inline(always)]
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
         Self(_mm512_fmadd_pd(self.0, factor.0, addend.0))
+    }
+    #[inline(always)]
+    unsafe fn sum(self) -> f64 {
+        Avx2(_mm512_castpd512_pd256(self.0), _mm512_extractf64x4_pd::<1>(self.0)).sum()
     }
     #[inline(always)]
     unsafe fn sums(v: [Self; 8]) -> Self {
@@ -102,18 +102,11 @@ unsafe fn added((a, b): (Avx512, Avx512)) -> Avx512 {
 pub(super) struct Avx2(__m256d, __m256d);
 
 /// Reading eight entries at `8 - count` gives a mask of `count` lanes.
-static WINDOW: [i32; 16] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
-static WIDE_WINDOW: [i64; 16] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
+const WINDOW: &[i64; 16] = &[-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
 
 #[inline(always)]
-unsafe fn single_masks(count: usize) -> (__m128i, __m128i) {
+unsafe fn masks(count: usize) -> (__m256i, __m256i) {
     let window = WINDOW.as_ptr().add(8 - count);
-    (_mm_loadu_si128(window.cast()), _mm_loadu_si128(window.add(4).cast()))
-}
-
-#[inline(always)]
-unsafe fn double_masks(count: usize) -> (__m256i, __m256i) {
-    let window = WIDE_WINDOW.as_ptr().add(8 - count);
     (_mm256_loadu_si256(window.cast()), _mm256_loadu_si256(window.add(4).cast()))
 }
 
@@ -138,6 +131,7 @@ unsafe fn transpose_four(a: __m256d, b: __m256d, c: __m256d, d: __m256d) -> [__m
 
 impl Lanes for Avx2 {
     const MANY_REGISTERS: bool = false;
+    const NARROW: usize = 4;
     /// The count itself: a masked store takes some processors dozens of cycles, so parts are stored in plain pieces.
     type Mask = usize;
 
@@ -155,17 +149,12 @@ impl Lanes for Avx2 {
     }
     #[inline(always)]
     unsafe fn load_part(from: *const f64, count: usize) -> Self {
-        let (low, high) = double_masks(count);
+        let (low, high) = masks(count);
         Self(_mm256_maskload_pd(from, low), _mm256_maskload_pd(from.wrapping_add(4), high))
     }
     #[inline(always)]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(_mm256_cvtps_pd(_mm_loadu_ps(from)), _mm256_cvtps_pd(_mm_loadu_ps(from.add(4))))
-    }
-    #[inline(always)]
-    unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
-        let (low, high) = single_masks(count);
-        Self(_mm256_cvtps_pd(_mm_maskload_ps(from, low)), _mm256_cvtps_pd(_mm_maskload_ps(from.wrapping_add(4), high)))
     }
     #[inline(always)]
     unsafe fn store(self, to: *mut f64) {
@@ -177,11 +166,10 @@ impl Lanes for Avx2 {
         if count == 8 {
             return self.store(to);
         }
-        let mut four = self.0;
-        if count & 4 != 0 {
-            _mm256_storeu_pd(to, four);
-            four = self.1;
+        if count >= 4 {
+            _mm256_storeu_pd(to, self.0);
         }
+        let four = if count > 4 { self.1 } else { self.0 };
         let mut two = _mm256_castpd256_pd128(four);
         if count & 2 != 0 {
             _mm_storeu_pd(to.add(count & 4), two);
@@ -196,6 +184,8 @@ impl Lanes for Avx2 {
         let mut four = _mm256_cvtpd_ps(self.0);
         if count >= 4 {
             _mm_storeu_ps(to, four);
+        }
+        if count > 4 {
             four = _mm256_cvtpd_ps(self.1);
         }
         if count == 8 {
@@ -229,6 +219,16 @@ impl Lanes for Avx2 {
     #[inline(always)]
     unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {
         Self(_mm256_fmadd_pd(self.1, factor.1, _mm256_fmadd_pd(self.0, factor.0, sum.0)), sum.1)
+    }
+    #[inline(always)]
+    unsafe fn narrow_dot_add(self, factor: Self, sum: Self) -> Self {
+        Self(_mm256_fmadd_pd(self.0, factor.0, sum.0), sum.1)
+    }
+    #[inline(always)]
+    unsafe fn sum(self) -> f64 {
+        let four = _mm256_add_pd(self.0, self.1);
+        let two = _mm_add_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd::<1>(four));
+        _mm_cvtsd_f64(_mm_add_sd(two, _mm_unpackhi_pd(two, two)))
     }
     #[inline(always)]
     unsafe fn sums(v: [Self; 8]) -> Self {

@@ -11,7 +11,9 @@ mod factor;
 mod lanes;
 #[cfg(target_arch = "x86_64")]
 mod lanes_x86;
+mod large_product;
 mod packed;
+mod panel_products;
 mod pivoting;
 mod product;
 mod rows;

@@ -1,13 +1,18 @@
 //! Panels stored in the order that a sweep reads them, in single or double precision.
 //!
-//! A panel is cut into steps of eight columns, and each step into strips of eight rows. A strip holds its columns one
-//! after another, so a kernel reads memory front to back. The last step and the last strip are shorter, not padded.
+//! A panel is cut into steps of a few columns, and each step into strips of eight rows. A strip holds its columns one
+//! after another, so a kernel reads memory front to back. A strip ends early where a segment of the rows does. It is
+//! not padded: its columns are loaded whole, and the lanes past their end count for nothing.
+//!
+//! A factor is a triangle and then a panel. Each step of the triangle has eight columns, from the diagonal down.
 
 use super::factor::STEP;
-use super::lanes::{Lanes, stream, vectorized};
+use super::lanes::{Lanes, vectorized, with_height};
+use super::rows::Segment;
+use super::stencils::Stencils;
 use super::view::View;
 use crate::error::Result;
-use crate::support::{Budget, Choice, Slots, Threads, bytes_of};
+use crate::support::{Budget, Choice, Lists, Slots, Threads, bytes_of};
 
 /// How factors are stored. Arithmetic is always in double precision, so a sweep is a linear operator either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +36,9 @@ impl Precision {
     }
 }
 
+/// The doubles past the end of an arena that its last strip loads. They must be finite.
+const SLACK: usize = 8;
+
 /// One arena of panels.
 pub(crate) struct Packed {
     memory: Vec<f64>,
@@ -47,9 +55,10 @@ impl Packed {
         budget: &Budget,
         threads: &Threads,
     ) -> Result<Self> {
-        let len = (entries * precision.words()).div_ceil(2);
+        let used = entries * precision.words() / 2;
+        let len = used + SLACK;
         let fits = |(_, old): &(usize, &Packed)| (len..=len + len / 8).contains(&old.memory.len());
-        let memory = match spare
+        let mut memory = match spare
             .iter()
             .enumerate()
             .filter(fits)
@@ -59,6 +68,7 @@ impl Packed {
             Some((index, bytes)) => budget.charge(bytes).map(|()| spare.swap_remove(index).memory)?,
             None => budget.zeroed_by(threads, len)?,
         };
+        memory[used..len].fill(0.0);
         Ok(Self { memory, precision, entries })
     }
 
@@ -70,11 +80,17 @@ impl Packed {
         self.memory.as_ptr().cast()
     }
 
-    /// Cuts the arena at `offsets`, counted in entries, for filling.
-    pub(crate) fn slots(&mut self, offsets: impl Iterator<Item = usize>) -> PackedSlots<'_> {
+    /// Cuts the arena into a slot for each item, for filling.
+    pub(crate) fn slots<'a>(&'a mut self, stencils: &'a Stencils) -> PackedSlots<'a> {
+        PackedSlots { segments: Some(&stencils.coupled), ..self.slots_at(stencils.offsets()) }
+    }
+
+    /// Cuts it at `offsets`, counted in entries, for panels whose rows are one segment.
+    pub(crate) fn slots_at(&mut self, offsets: impl Iterator<Item = usize>) -> PackedSlots<'_> {
         let offsets = offsets.map(|offset| offset * self.precision.words()).collect();
         PackedSlots {
             slots: Slots::new(bytemuck::cast_slice_mut(&mut self.memory), offsets),
+            segments: None,
             precision: self.precision,
         }
     }
@@ -82,18 +98,24 @@ impl Packed {
 
 pub(crate) struct PackedSlots<'a> {
     slots: Slots<'a, f32>,
+    segments: Option<&'a Lists<Segment>>,
     precision: Precision,
 }
 
 impl<'a> PackedSlots<'a> {
     pub(crate) fn claim(&self, slot: usize) -> Packer<'a> {
-        Packer { words: self.slots.claim(slot), precision: self.precision }
+        Packer {
+            words: self.slots.claim(slot),
+            segments: self.segments.map(|all| &all[slot]),
+            precision: self.precision,
+        }
     }
 }
 
-/// Writes panels one after another into a slot.
+/// Writes one panel into its slot.
 pub(crate) struct Packer<'a> {
     words: &'a mut [f32],
+    segments: Option<&'a [Segment]>,
     precision: Precision,
 }
 
@@ -103,68 +125,97 @@ pub(crate) fn factor_entries(own: usize, coupled: usize) -> usize {
     (own * own + steps * STEP * STEP + last * last) / 2 + own * coupled
 }
 
+/// The columns in the next step of a panel, of which `left` remain. Twelve sums fit the registers.
+#[inline(always)]
+pub(super) fn panel_step(left: usize) -> usize {
+    match left {
+        ..=12 => left,
+        13..=16 => 8,
+        _ => 12,
+    }
+}
+
 impl Packer<'_> {
-    fn advance(&mut self, entries: usize) -> *mut f32 {
-        self.words.split_off_mut(..entries * self.precision.words()).expect("room in the slot").as_mut_ptr()
+    pub(crate) fn push(self, panel: View) {
+        self.pack(panel.part(0..0, 0..0), panel);
     }
 
-    pub(crate) fn push(&mut self, panel: View) {
-        let to = self.advance(panel.rows() * panel.cols());
-        // SAFETY: `to` has room for the panel.
-        unsafe { pack(to, self.precision, &panel, false) }
+    /// Packs the factored columns of a front: their triangle, then the panel below it.
+    pub(crate) fn push_factor(self, columns: View) {
+        let (own, rest) = (0..columns.cols(), columns.cols()..columns.rows());
+        self.pack(columns.part(own.clone(), own.clone()), columns.part(rest, own));
     }
 
-    /// Packs the factored columns of a front: for each step its inverted triangle, then all that lies below.
-    pub(crate) fn push_factor(&mut self, columns: View) {
-        let to = self.advance(factor_entries(columns.cols(), columns.rows() - columns.cols()));
-        // SAFETY: `to` has room for the factor.
-        unsafe { pack(to, self.precision, &columns, true) }
+    fn pack(self, triangle: View, panel: View) {
+        let whole = [Segment::of(0..panel.rows())];
+        let (segments, entries) = (self.segments.unwrap_or(&whole), factor_entries(triangle.cols(), 0));
+        assert_eq!(segments.iter().map(|segment| segment.len as usize).sum::<usize>(), panel.rows());
+        assert_eq!(self.words.len(), (entries + panel.rows() * panel.cols()) * self.precision.words());
+        // SAFETY: the slot has room for both, and the segments cover the panel.
+        unsafe { pack(self.words.as_mut_ptr(), self.precision, &[triangle, panel], segments) }
     }
 }
 
-vectorized!(pack = pack_body(to: *mut f32, precision: Precision, from: &View, is_factor: bool));
+vectorized!(pack = pack_body(to: *mut f32, precision: Precision, from: &[View; 2], segments: &[Segment]));
 #[inline(always)]
-unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &View, is_factor: bool) {
+unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &[View; 2], segments: &[Segment]) {
     match precision {
-        Precision::Single => pack_as::<V, f32>(to, *from, is_factor),
-        Precision::Double => pack_as::<V, f64>(to.cast(), *from, is_factor),
+        Precision::Single => pack_as::<V, f32>(to, *from, segments),
+        Precision::Double => pack_as::<V, f64>(to.cast(), *from, segments),
     }
 }
 
 #[inline(always)]
-unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, from: View, is_factor: bool) {
-    for col in (0..from.cols()).step_by(STEP) {
-        let width = (from.cols() - col).min(STEP);
-        let mut row = if is_factor { col } else { 0 };
-        while row < from.rows() {
-            let height = if is_factor && row == col { width } else { (from.rows() - row).min(8) };
-            let mask = V::mask(height);
-            for j in col..col + width {
-                T::store(V::load_part(from.data.add(row + j * from.stride), mask), to, mask);
-                to = to.add(height);
-            }
-            row += height;
-        }
+unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View; 2], segments: &[Segment]) {
+    for col in (0..triangle.cols()).step_by(STEP) {
+        let (corner, rows) = (triangle.data.add(col * (triangle.stride + 1)), triangle.rows() - col);
+        to = pack_strips::<V, T>(to, (corner, triangle.stride), rows, rows.min(STEP));
     }
+    let mut col = 0;
+    while col < panel.cols() {
+        let (width, mut corner) = (panel_step(panel.cols() - col), panel.data.wrapping_add(col * panel.stride));
+        for segment in segments {
+            to = pack_strips::<V, T>(to, (corner, panel.stride), segment.len as usize, width);
+            corner = corner.wrapping_add(segment.len as usize);
+        }
+        col += width;
+    }
+}
+
+/// Returns where `to` goes on.
+#[inline(always)]
+unsafe fn pack_strips<V: Lanes, T: Stored>(
+    mut to: *mut T,
+    (mut from, stride): (*const f64, usize),
+    mut rows: usize,
+    cols: usize,
+) -> *mut T {
+    while rows >= 8 {
+        for j in 0..cols {
+            T::store(V::load(from.add(j * stride)), to.add(8 * j), V::mask(8));
+        }
+        (to, from, rows) = (to.add(8 * cols), from.add(8), rows - 8);
+    }
+    if rows > 0 {
+        with_height!(V, rows => for j in 0..cols {
+            T::store(V::load_part(from.add(j * stride), V::mask(rows)), to.add(j * rows), V::mask(rows));
+        });
+    }
+    to.add(rows * cols)
 }
 
 /// f32 or f64. The methods have the contract of [`Lanes`].
 pub(super) trait Stored: Copy {
     unsafe fn load<V: Lanes>(from: *const Self) -> V;
-    unsafe fn load_part<V: Lanes>(from: *const Self, mask: V::Mask) -> V;
     unsafe fn store<V: Lanes>(value: V, to: *mut Self, mask: V::Mask);
 }
 
 macro_rules! stored {
-    ($type:ty, $load:ident, $load_part:ident, $store:ident) => {
+    ($type:ty, $load:ident, $store:ident) => {
         impl Stored for $type {
             #[inline(always)]
             unsafe fn load<V: Lanes>(from: *const Self) -> V {
                 V::$load(from)
-            }
-            #[inline(always)]
-            unsafe fn load_part<V: Lanes>(from: *const Self, mask: V::Mask) -> V {
-                V::$load_part(from, mask)
             }
             #[inline(always)]
             unsafe fn store<V: Lanes>(value: V, to: *mut Self, mask: V::Mask) {
@@ -173,71 +224,47 @@ macro_rules! stored {
         }
     };
 }
-stored!(f32, load_single, load_single_part, store_single_part);
-stored!(f64, load, load_part, store_part);
+stored!(f32, load_single, store_single_part);
+stored!(f64, load, store_part);
 
 /// How far ahead of a sweep memory is requested, in bytes. Sweeps that run backward negate it.
 pub(super) const AHEAD: isize = 8192;
 
-#[inline(always)]
-fn prefetch_strip<T, const W: usize>(strip: *const T, ahead: isize) {
-    for line in 0..(8 * W * size_of::<T>()).div_ceil(64) {
-        stream(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
-    }
-}
-
-/// Aᵀ t in the first `W` lanes, for one packed step A of `rows` x `W`. It is read in the direction of `ahead`.
+/// Adds to each of `W` sums the products of x with one column of the strip at `a`.
 ///
 /// # Safety
-/// `a` holds the step and `t` has `rows` entries.
+/// `a` is a strip of an arena, and `x` has `height` entries.
 #[inline(always)]
-pub(super) unsafe fn dots<V: Lanes, T: Stored, const W: usize>(
-    a: *const T,
-    rows: usize,
-    t: *const f64,
-    ahead: isize,
-) -> V {
-    let mut sums = [V::zero(); 8];
-    let (whole, rest) = (rows / 8 * 8, rows % 8);
-    if rest > 0 {
-        let (strip, mask) = (a.add(whole * W), V::mask(rest));
-        prefetch_strip::<T, W>(strip, ahead);
-        let x = V::load_part(t.add(whole), mask);
-        for j in 0..W {
-            sums[j] = T::load_part::<V>(strip.add(rest * j), mask).dot_add(x, sums[j]);
-        }
-    }
-    let (mut row, step) = if ahead < 0 { (whole as isize - 8, -8) } else { (0, 8) };
-    for _ in 0..rows / 8 {
-        let (strip, x) = (a.offset(row * W as isize), V::load(t.offset(row)));
-        prefetch_strip::<T, W>(strip, ahead);
-        for j in 0..W {
-            sums[j] = T::load::<V>(strip.add(8 * j)).dot_add(x, sums[j]);
-        }
-        row += step;
-    }
-    V::sums(sums)
-}
-
-/// A c, for one strip A of `height` x `W`.
-///
-/// # Safety
-/// `a` holds the strip.
-#[inline(always)]
-pub(super) unsafe fn combine<V: Lanes, T: Stored, const W: usize>(
+pub(super) unsafe fn add_dots<V: Lanes, T: Stored, const W: usize>(
     a: *const T,
     height: usize,
-    c: &[V; W],
-    ahead: isize,
-) -> V {
-    prefetch_strip::<T, W>(a, ahead);
+    x: *const f64,
+    sums: &mut [V],
+) {
+    let x = if height == 8 { V::load(x) } else { V::load_part(x, V::mask(height)) };
+    if height <= V::NARROW {
+        for j in 0..W {
+            sums[j] = T::load::<V>(a.add(height * j)).narrow_dot_add(x, sums[j]);
+        }
+    } else {
+        for j in 0..W {
+            sums[j] = T::load::<V>(a.add(height * j)).dot_add(x, sums[j]);
+        }
+    }
+}
+
+/// A c in the first `height` lanes, for the strip A at `a`.
+///
+/// # Safety
+/// `a` is a strip of an arena.
+#[inline(always)]
+pub(super) unsafe fn strip_product<V: Lanes, T: Stored, const W: usize>(a: *const T, height: usize, c: &[V; W]) -> V {
     let mut sums = [V::zero(); 2];
     for j in 0..W {
-        let column: V =
-            if height == 8 { T::load(a.add(8 * j)) } else { T::load_part(a.add(height * j), V::mask(height)) };
-        sums[j % 2] = column.mul_add(c[j], sums[j % 2]);
+        let column = T::load::<V>(a.add(height * j));
+        sums[j % 2] = if j < 2 { column.mul(c[j]) } else { column.mul_add(c[j], sums[j % 2]) };
     }
-    sums[0].add(sums[1])
+    if W == 1 { sums[0] } else { sums[0].add(sums[1]) }
 }
 
 /// Each of `W` numbers in all lanes.
@@ -251,28 +278,4 @@ pub(super) unsafe fn spread<V: Lanes, const W: usize>(from: *const f64) -> [V; W
         all[j] = V::splat(*from.add(j));
     }
     all
-}
-
-/// t -= A c, or t = -A c if `t` is `fresh`, for one packed step A of `rows` x `W`.
-///
-/// # Safety
-/// `a` holds the step, `c` has `W` entries, and `t` has room for `rows` rounded up to a multiple of 8.
-#[inline(always)]
-pub(super) unsafe fn subtract_columns<V: Lanes, T: Stored, const W: usize>(
-    mut a: *const T,
-    rows: usize,
-    c: *const f64,
-    (t, fresh): (*mut f64, bool),
-    ahead: isize,
-) {
-    let (c, whole) = (spread::<V, W>(c), rows / 8 * 8);
-    for i in (0..whole).step_by(8) {
-        let old = if fresh { V::zero() } else { V::load(t.add(i)) };
-        old.sub(combine::<V, T, W>(a, 8, &c, ahead)).store(t.add(i));
-        a = a.add(8 * W);
-    }
-    if whole < rows {
-        let old = if fresh { V::zero() } else { V::load(t.add(whole)) };
-        old.sub(combine::<V, T, W>(a, rows % 8, &c, ahead)).store(t.add(whole));
-    }
 }

@@ -1,26 +1,23 @@
-//! Matrix products: register tiles for small shapes, faer for large ones.
+//! Matrix products, in register tiles that read small factors where they are.
 
 use super::lanes::{Lanes, vectorized, with_width};
+use super::large_product;
 use super::view::{Block, View, Write};
-use crate::support::has_room;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use std::cell::Cell;
 
-/// Packing the operands pays from this many entries of the left factor on.
-const PACKED_FROM: usize = 160 * 160;
-/// Address space, not memory: more than twice the last cache of any processor that one core sees.
-const ROOM_TO_PACK: usize = 1 << 30;
+/// Copying the factors pays from this many entries of the left one on.
+const COPIED_FROM: usize = 4096;
 
 /// C op= A B, where entry (k, j) of B is at `b + k * b_down + j * b_across`.
 #[derive(Clone, Copy)]
-struct Product<'a> {
-    c: Block<'a>,
-    a: View<'a>,
-    b: *const f64,
-    b_down: usize,
-    b_across: usize,
-    how: Write,
-    lower: bool,
+pub(super) struct Product<'a> {
+    pub(super) c: Block<'a>,
+    pub(super) a: View<'a>,
+    pub(super) b: *const f64,
+    pub(super) b_down: usize,
+    pub(super) b_across: usize,
+    pub(super) how: Write,
+    /// Whether the entries above the diagonal of C may be left out.
+    pub(super) lower: bool,
 }
 
 /// C op= A B. C must not overlap A or B.
@@ -52,34 +49,13 @@ fn transposed<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product
 #[inline]
 fn run(product: &Product) {
     let (rows, cols, depth) = (product.c.rows(), product.c.cols(), product.a.cols());
-    let is_large = rows * depth >= PACKED_FROM && cols >= 64 && depth >= 48;
+    let is_large = rows * depth >= COPIED_FROM && rows >= 64 && cols >= 32 && depth >= 24;
     // SAFETY: the constructors checked the shapes, and their callers keep C apart from A and B.
-    unsafe { if is_large && can_pack() { packed(product) } else { tiled(product) } }
-}
-
-/// On its first product a thread gets a buffer of twice the last cache from faer, which aborts if there is no room.
-fn can_pack() -> bool {
-    thread_local!(static HAS_BUFFER: Cell<bool> = const { Cell::new(false) });
-    HAS_BUFFER.set(HAS_BUFFER.get() || has_room(ROOM_TO_PACK));
-    HAS_BUFFER.get()
-}
-
-/// # Safety
-/// The shapes agree and C overlaps neither factor.
-unsafe fn packed(product: &Product) {
-    let Product { c, a, b, b_down, b_across, how, lower } = *product;
-    let left = faer::MatRef::from_raw_parts(a.data, a.rows(), a.cols(), 1, a.stride as isize);
-    let right = faer::MatRef::from_raw_parts(b, a.cols(), c.cols(), b_down as isize, b_across as isize);
-    let target = faer::MatMut::from_raw_parts_mut(c.data_mut(), c.rows(), c.cols(), 1, c.stride as isize);
-    let accumulate = if how == Write::Assign { faer::Accum::Replace } else { faer::Accum::Add };
-    let sign = if how == Write::Subtract { -1.0 } else { 1.0 };
-    let square = if lower { c.cols() } else { 0 };
-    let ((top, bottom), (left_top, left_bottom)) = (target.split_at_row_mut(square), left.split_at_row(square));
-    if lower {
-        let (triangle, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        triangular::matmul(top, triangle, accumulate, left_top, full, right, full, sign, faer::Par::Seq);
+    unsafe {
+        if !(is_large && large_product::try_multiply(product)) {
+            tiled(product);
+        }
     }
-    faer::linalg::matmul::matmul(bottom, accumulate, left_bottom, right, sign, faer::Par::Seq);
 }
 
 vectorized!(tiled = tiled_body(product: &Product));
@@ -110,8 +86,17 @@ unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usiz
             tile::<V, 3, W>(product, row, col, left.min(24))
         } else if V::MANY_REGISTERS && left > 8 {
             tile::<V, 2, W>(product, row, col, left.min(16))
-        } else {
+        } else if V::NARROW == 0 {
             tile::<V, 1, W>(product, row, col, left.min(8))
+        } else {
+            // A constant height spares the masks, and the half of a vector that is never stored is never computed.
+            match left {
+                9 => tile::<V, 2, W>(product, row, col, 9),
+                10 => tile::<V, 2, W>(product, row, col, 10),
+                11 => tile::<V, 2, W>(product, row, col, 11),
+                12 | 17.. => tile::<V, 2, W>(product, row, col, 12),
+                _ => with_width!(left.min(8), ROWS => tile::<V, 1, W>(product, row, col, ROWS)),
+            }
         };
     }
 }
@@ -165,19 +150,31 @@ vectorized!(by_triangle = by_triangle_body(x: &Block, triangle: &View));
 #[inline(always)]
 unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
     let (x, triangle) = (*x, *triangle);
-    with_width!(x.cols(), W => for row in (0..x.rows()).step_by(8) {
-        let (strip, mask) = (x.data_mut().add(row), V::mask((x.rows() - row).min(8)));
-        let mut sums = [V::zero(); W];
-        for k in 0..W {
-            let old = V::load_part(strip.add(k * x.stride), mask);
-            for j in 0..W {
-                if j >= k {
-                    sums[j] = old.mul_add(V::splat(*triangle.data.add(j + k * triangle.stride)), sums[j]);
-                }
-            }
+    with_width!(x.cols(), W => {
+        // Four rows at a time where eight sums of eight would not fit the registers.
+        let (height, mut row) = (if V::NARROW > 0 && W > 4 { V::NARROW } else { 8 }, 0);
+        while row + height <= x.rows() {
+            strip_by_triangle::<V, W>(x, row, V::mask(height), triangle);
+            row += height;
         }
-        for j in 0..W {
-            sums[j].store_part(strip.add(j * x.stride), mask);
+        if row < x.rows() {
+            strip_by_triangle::<V, W>(x, row, V::mask((x.rows() - row).min(height)), triangle);
         }
     })
+}
+
+#[inline(always)]
+unsafe fn strip_by_triangle<V: Lanes, const W: usize>(x: Block, row: usize, mask: V::Mask, triangle: View) {
+    let (strip, mut sums) = (x.data_mut().add(row), [V::zero(); W]);
+    for k in 0..W {
+        let old = V::load_part(strip.add(k * x.stride), mask);
+        for j in 0..W {
+            if j >= k {
+                sums[j] = old.mul_add(V::splat(*triangle.data.add(j + k * triangle.stride)), sums[j]);
+            }
+        }
+    }
+    for j in 0..W {
+        sums[j].store_part(strip.add(j * x.stride), mask);
+    }
 }

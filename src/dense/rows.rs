@@ -1,4 +1,4 @@
-//! Products with a matrix held as dense block rows, and moves between a vector and its segments.
+//! Products with a matrix held as dense block rows, and the segments of a vector.
 
 use super::lanes::{Lanes, prefetch, stream, vectorized, with_width};
 use super::packed::{AHEAD, spread};
@@ -25,7 +25,7 @@ impl Segment {
 
     /// Requests the first two cache lines, which is all of a short segment.
     #[inline(always)]
-    fn prefetch(self, x: *const f64) {
+    pub(super) fn prefetch(self, x: *const f64) {
         prefetch(x.wrapping_add(self.start as usize));
         prefetch(x.wrapping_add(self.start as usize + 8));
     }
@@ -44,80 +44,17 @@ pub(super) struct Segments<'a> {
     pub(super) later: &'a [Segment],
 }
 
-impl Segments<'_> {
-    /// Copies the segments of `x` to `t`, one after another.
-    ///
-    /// # Safety
-    /// As for [`gather`], for all the segments together.
-    #[inline(always)]
-    pub(super) unsafe fn gather<V: Lanes>(self, x: *const f64, mut t: *mut f64) {
-        for (&segment, later) in self.now.iter().zip(self.later) {
-            later.prefetch(x);
-            t = gather::<V>(segment, x, t);
-        }
-    }
-
-    /// Where the segments of `x` start, if there is only one and so no need to gather.
-    #[inline(always)]
-    pub(super) fn only(self, x: *const f64) -> Option<*const f64> {
-        let ([only], [later]) = (self.now, self.later) else { return None };
-        later.prefetch(x);
-        Some(x.wrapping_add(only.start as usize))
-    }
-
-    /// Adds `t`, times `sign`, to the segments of `x`.
-    ///
-    /// # Safety
-    /// As for [`gather`], for all the segments together.
-    #[inline(always)]
-    pub(super) unsafe fn scatter<V: Lanes>(self, mut t: *const f64, sign: f64, x: *mut f64) {
-        for (&segment, later) in self.now.iter().zip(self.later) {
-            later.prefetch(x);
-            t = scatter::<V>(segment, t, sign, x);
-        }
-    }
-}
-
-/// Copies one segment of `x` to `t`, and returns where `t` goes on.
+/// Copies a few entries, for which a call of memcpy would cost more.
 ///
 /// # Safety
-/// The segment is inside `x`, and `t` has room for it and 7 entries more.
+/// Both have `len` entries.
 #[inline(always)]
-pub(super) unsafe fn gather<V: Lanes>(segment: Segment, x: *const f64, t: *mut f64) -> *mut f64 {
-    let (from, len) = (x.add(segment.start as usize), segment.len as usize);
-    let mut i = 0;
-    while i < len {
-        V::load_part(from.add(i), V::mask((len - i).min(8))).store(t.add(i));
-        i += 8;
-    }
-    t.add(len)
-}
-
-/// Adds the start of `t` to one segment of `x`, times `sign`, and returns where `t` goes on.
-///
-/// # Safety
-/// As for [`gather`].
-#[inline(always)]
-pub(super) unsafe fn scatter<V: Lanes>(segment: Segment, t: *const f64, sign: f64, x: *mut f64) -> *const f64 {
-    let (to, len) = (x.add(segment.start as usize), segment.len as usize);
+pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));
-        V::load(t.add(i)).mul_add(V::splat(sign), V::load_part(to.add(i), mask)).store_part(to.add(i), mask);
+        V::load_part(from.add(i), mask).store_part(to.add(i), mask);
         i += 8;
-    }
-    t.add(len)
-}
-
-/// Zeroes `len` entries of `t`, rounded up to a multiple of 8.
-///
-/// # Safety
-/// `t` has that much room.
-#[inline(always)]
-pub(super) unsafe fn clear<V: Lanes>(t: *mut f64, len: usize) {
-    for i in (0..len).step_by(8) {
-        // Hidden from the optimizer, which would call memset for a few entries.
-        V::zero().store(std::hint::black_box(t.add(i)));
     }
 }
 
@@ -245,7 +182,12 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
             while let Some(next) = others.first().map(|&other| a.unknowns(other as usize))
                 && len + next.len() <= GATHERED
             {
-                gather::<V>(Segment::of(0..next.len()), x[next.clone()].as_ptr(), gathered.as_mut_ptr().add(len));
+                let (from, mut i) = (x[next.clone()].as_ptr(), 0);
+                while i < next.len() {
+                    V::load_part(from.add(i), V::mask((next.len() - i).min(8)))
+                        .store(gathered.as_mut_ptr().add(len + i));
+                    i += 8;
+                }
                 (len, others) = (len + next.len(), &others[1..]);
             }
             let large = if len == 0 { others.split_off_first() } else { None };

@@ -61,7 +61,7 @@ impl Stencils {
         self.coupled.push(self.merged.drain(..));
         self.items.push(Item { own: Segment::of(own.clone()), width: width as u32, offset: self.entries });
         self.entries += (self.size)(own.len(), width);
-        self.widest = self.widest.max(own.len() + width.max(own.len()));
+        self.widest = self.widest.max(own.len());
         self.reach[0] = self.reach[0].max(own.end);
     }
 
@@ -105,9 +105,9 @@ impl Stencils {
         Schedule(rounds)
     }
 
-    /// The scratch that one thread needs: the kernels write whole vectors past the end.
+    /// The scratch that one thread needs: a copy of an item's own entries.
     pub(crate) fn scratch_len(&self) -> usize {
-        self.widest + 24
+        self.widest
     }
 
     pub(super) fn bytes(&self) -> usize {

@@ -1,11 +1,12 @@
 //! Forward and back substitution through the factored fronts of one level.
 
 use super::factor::STEP;
-use super::lanes::{Lanes, vectorized, with_width};
-use super::packed::{AHEAD, Packed, Stored, combine, dots, factor_entries, spread, subtract_columns};
+use super::lanes::{Lanes, stream, vectorized, with_height, with_width};
+use super::packed::{AHEAD, Packed, Stored, add_dots, factor_entries, spread, strip_product};
+use super::panel_products::{Ahead, add_product, panel_dots};
 use super::pivoting::PivotOrder;
-use super::rows::{clear, gather};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
+use super::view::Write;
 use crate::support::Schedule;
 use std::ops::Range;
 
@@ -90,13 +91,6 @@ impl Pass<'_> {
         &self.fronts.sides[self.side.min(self.fronts.sides.len() - 1)]
     }
 
-    /// Whether a front is a single inverted step, as the scaling of a small face is. It then needs no scratch.
-    #[inline(always)]
-    fn is_one_triangle(&self, front: usize) -> bool {
-        let item = self.fronts.stencils.items[front];
-        item.width == 0 && item.own.len as usize <= STEP && self.fronts.pivoted.is_empty()
-    }
-
     #[inline(always)]
     fn order(&self, front: usize) -> Option<&[u32]> {
         let pivoted = &self.fronts.pivoted;
@@ -123,27 +117,82 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut 
     if own == 0 {
         return;
     }
-    let (size, mut a) = (own + item.width as usize, pass.arena().start::<T>().add(item.offset));
+    let (triangle, width) = (pass.arena().start::<T>().add(item.offset), item.width as usize);
     item.own.prefetch_beyond(x, false);
-    if pass.is_one_triangle(front) {
-        return with_width!(own, W => combine::<V, T, W>(a, W, &spread::<V, W>(interior), AHEAD).store_part(interior, V::mask(W)));
+    if let Some(order) = pass.order(front) {
+        interior.copy_to_nonoverlapping(t, own);
+        order.iter().enumerate().for_each(|(i, &old)| *interior.add(i) = *t.add(old as usize));
     }
-    clear::<V>(t.add(own / 8 * 8), size - own / 8 * 8);
-    match pass.order(front) {
-        Some(order) => order.iter().enumerate().for_each(|(i, &old)| *t.add(i) = *interior.add(old as usize)),
-        None => _ = gather::<V>(item.own, x, t),
+    let panel = solve_triangle::<V, T>(triangle, own, interior);
+    if width > 0 {
+        let ahead = &mut Ahead::of(panel, own * width, false, false);
+        add_product::<V, T>((panel, own), (-1.0, interior), (stencils.segments(front, false), x), ahead);
     }
-    for k in (0..own).step_by(STEP) {
-        with_width!((own - k).min(STEP), W => {
-            let solved = combine::<V, T, W>(a, W, &spread::<V, W>(t.add(k)), AHEAD);
-            solved.store_part(interior.add(k), V::mask(W));
-            let mut factors = [0.0; 8];
-            solved.store(factors.as_mut_ptr());
-            subtract_columns::<V, T, W>(a.add(W * W), size - k - W, factors.as_ptr(), (t.add(k + W), false), AHEAD);
-            a = a.add(W * (size - k));
-        });
+}
+
+#[inline(always)]
+fn request_strip<T, const W: usize>(strip: *const T, ahead: isize) {
+    for line in 0..(8 * W * size_of::<T>()).div_ceil(64) {
+        stream(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
     }
-    stencils.segments(front, false).scatter::<V>(t.add(own), 1.0, x);
+}
+
+/// x = L⁻¹ x, for the packed triangle at `a`. Returns where that ends.
+#[inline(always)]
+unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: *const T, mut size: usize, mut x: *mut f64) -> *const T {
+    while size > STEP {
+        request_strip::<T, STEP>(a, AHEAD);
+        strip_product::<V, T, STEP>(a, STEP, &spread(x)).store(x);
+        let solved = spread(x);
+        (a, size, x) = (a.add(STEP * STEP), size - STEP, x.add(STEP));
+        for i in (0..size / 8 * 8).step_by(8) {
+            request_strip::<T, STEP>(a.add(STEP * i), AHEAD);
+            V::load(x.add(i)).sub(strip_product::<V, T, STEP>(a.add(STEP * i), 8, &solved)).store(x.add(i));
+        }
+        let (rest, strip, to) = (size % 8, a.add(size / 8 * 8 * STEP), x.add(size / 8 * 8));
+        if rest > 0 {
+            request_strip::<T, STEP>(strip, AHEAD);
+            with_height!(V, rest => Write::Subtract.store(strip_product::<V, T, STEP>(strip, rest, &solved), to, V::mask(rest)));
+        }
+        a = a.add(STEP * size);
+    }
+    with_width!(size, W => {
+        request_strip::<T, W>(a, AHEAD);
+        strip_product::<V, T, W>(a, W, &spread(x)).store_part(x, V::mask(W));
+    });
+    a.add(size * size)
+}
+
+/// x = L⁻ᵀ x, for the packed triangle that ends at `a`, which is read from there.
+#[inline(always)]
+unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: *const T, size: usize, x: *mut f64) {
+    let mut done = (size - 1) / STEP * STEP;
+    with_width!(size - done, W => {
+        a = a.sub(W * W);
+        column_dots::<V, T, W>(a, W, x.add(done)).store_part(x.add(done), V::mask(W));
+    });
+    while done > 0 {
+        let (own, below) = (x.add(done - STEP), a.sub(STEP * (size - done)));
+        V::load(own).sub(column_dots::<V, T, STEP>(below, size - done, x.add(done))).store(own);
+        (a, done) = (below.sub(STEP * STEP), done - STEP);
+        column_dots::<V, T, STEP>(a, STEP, own).store(own);
+    }
+}
+
+/// Aᵀ x in the first `W` lanes, for the strips A of `rows` x `W`, last to first.
+#[inline(always)]
+unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: *const T, rows: usize, x: *const f64) -> V {
+    let (mut sums, mut row) = ([V::zero(); 8], rows / 8 * 8);
+    if row < rows {
+        request_strip::<T, W>(a.add(row * W), -AHEAD);
+        add_dots::<V, T, W>(a.add(row * W), rows % 8, x.add(row), &mut sums);
+    }
+    while row > 0 {
+        row -= 8;
+        request_strip::<T, W>(a.add(row * W), -AHEAD);
+        add_dots::<V, T, W>(a.add(row * W), 8, x.add(row), &mut sums);
+    }
+    V::sums(sums)
 }
 
 vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
@@ -164,26 +213,15 @@ unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut
     if own == 0 {
         return;
     }
-    let size = own + item.width as usize;
-    let mut a = pass.arena().start::<T>().add(item.offset + factor_entries(own, item.width as usize));
+    let (panel, width) = (pass.arena().start::<T>().add(item.offset + factor_entries(own, 0)), item.width as usize);
     item.own.prefetch_beyond(x, true);
-    if pass.is_one_triangle(front) {
-        return with_width!(own, W => dots::<V, T, W>(a.sub(W * W), W, interior, -AHEAD).store_part(interior, V::mask(W)));
+    if width > 0 {
+        let ahead = &mut Ahead::of(panel, own * width, true, false);
+        panel_dots::<V, T>((panel, own), (stencils.segments(front, true), x), (Write::Subtract, interior), ahead);
     }
-    stencils.segments(front, true).gather::<V>(x, t.add(own));
-    let order = pass.order(front);
-    for k in (0..own.div_ceil(STEP)).rev().map(|step| step * STEP) {
-        with_width!((own - k).min(STEP), W => {
-            a = a.sub(W * (size - k));
-            let (mask, mut left) = (V::mask(W), [0.0; 8]);
-            let known = dots::<V, T, W>(a.add(W * W), size - k - W, t.add(k + W), -AHEAD);
-            V::load_part(interior.add(k), mask).sub(known).store(left.as_mut_ptr());
-            let solved = dots::<V, T, W>(a, W, left.as_ptr(), -AHEAD);
-            solved.store_part(t.add(k), mask);
-            if order.is_none() {
-                solved.store_part(interior.add(k), mask);
-            }
-        });
+    solve_transposed_triangle::<V, T>(panel, own, interior);
+    if let Some(order) = pass.order(front) {
+        interior.copy_to_nonoverlapping(t, own);
+        order.iter().enumerate().for_each(|(i, &old)| *interior.add(old as usize) = *t.add(i));
     }
-    order.into_iter().flatten().enumerate().for_each(|(i, &old)| *interior.add(old as usize) = *t.add(i));
 }

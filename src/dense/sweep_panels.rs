@@ -1,9 +1,9 @@
 //! Products with a list of dense panels: transfers between levels, block Jacobi, and the downwind sweep.
 
-use super::factor::STEP;
-use super::lanes::{Lanes, vectorized, with_width};
-use super::packed::{AHEAD, Packed, Stored, dots, subtract_columns};
-use super::rows::clear;
+use super::lanes::{Lanes, vectorized};
+use super::packed::Packed;
+use super::panel_products::{Ahead, add_product, panel_dots};
+use super::rows::copy_entries;
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::view::Write;
 use crate::support::Schedule;
@@ -40,7 +40,7 @@ impl Panels {
         let pass =
             Pass { panels: self, own, coupled: Shared::read_only(coupled, sweep.count, 0, self.stencils.reach[1]) };
         // SAFETY: the reach of the stencils was checked above, the scratch by `run`, the arena and schedule by `new`.
-        sweep.run(&self.stencils, &self.schedule, false, |items, t| unsafe { restrict(&pass, how, items, t) });
+        sweep.run(&self.stencils, &self.schedule, false, |items, t| unsafe { restrict(&pass, Some(how), items, t) });
     }
 
     /// coupled += P own.
@@ -58,7 +58,7 @@ impl Panels {
         let (pass, transposed) = (Pass { panels: self, own: x, coupled: x }, sweep.transposed);
         // SAFETY: as above.
         sweep.run(&self.stencils, &self.schedule, transposed, |items, t| unsafe {
-            if transposed { prolong(&pass, true, items, t) } else { restrict(&pass, Write::Assign, items, t) }
+            if transposed { prolong(&pass, true, items, t) } else { restrict(&pass, None, items, t) }
         });
     }
 
@@ -75,61 +75,21 @@ impl Panels {
     }
 }
 
-/// own op= Aᵀ t, for the packed panel A of `rows` x `cols`.
-///
-/// # Safety
-/// `a` holds the panel, `t` has `rows` entries and `own` has `cols`.
+vectorized!(restrict = restrict_body(pass: &Pass, how: Option<Write>, items: Range<usize>, t: *mut f64));
+/// Without `how` it is a substitution, which overwrites what it reads and so goes through the scratch.
 #[inline(always)]
-pub(super) unsafe fn panel_dots<V: Lanes, T: Stored>(
-    a: *const T,
-    (rows, cols): (usize, usize),
-    t: *const f64,
-    (how, own): (Write, *mut f64),
-    ahead: isize,
-) {
-    for k in (0..cols).step_by(STEP) {
-        let width = (cols - k).min(STEP);
-        let sums = with_width!(width, W => dots::<V, T, W>(a.add(k * rows), rows, t, ahead));
-        how.store(sums, own.add(k), V::mask(width));
-    }
-}
-
-/// t = -A own, for the packed panel A of `rows` x `cols`.
-///
-/// # Safety
-/// As for [`panel_dots`], with room in `t` up to a multiple of 8.
-#[inline(always)]
-pub(super) unsafe fn negated_product<V: Lanes, T: Stored>(
-    a: *const T,
-    (rows, cols): (usize, usize),
-    own: *const f64,
-    t: *mut f64,
-    ahead: isize,
-) {
-    if cols == 0 {
-        clear::<V>(t, rows);
-    }
-    for k in (0..cols).step_by(STEP) {
-        with_width!((cols - k).min(STEP), W => subtract_columns::<V, T, W>(a.add(k * rows), rows, own.add(k), (t, k == 0), ahead));
-    }
-}
-
-vectorized!(restrict = restrict_body(pass: &Pass, how: Write, items: Range<usize>, t: *mut f64));
-#[inline(always)]
-unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Write, items: Range<usize>, t: *mut f64) {
+unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<usize>, t: *mut f64) {
     let Panels { stencils, arena, .. } = pass.panels;
     with_stored!(arena, T => for index in items {
         let item = stencils.items[index];
-        let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
+        let (a, cols) = (arena.start::<T>().add(item.offset), item.own.len as usize);
         for vector in 0..pass.own.count {
-            let (segments, x) = (stencils.segments(index, false), pass.coupled.vector(vector));
-            // A substitution overwrites what it reads, so it must work from a copy.
-            let in_place = segments.only(x).filter(|_| x != pass.own.vector(vector));
-            if in_place.is_none() {
-                segments.gather::<V>(x, t);
+            let own = pass.own.vector(vector).add(item.own.start as usize);
+            let (rows, ahead) = ((stencils.segments(index, false), pass.coupled.vector(vector).cast_const()), &mut Ahead::of(a, 0, false, false));
+            panel_dots::<V, T>((a, cols), rows, how.map_or((Write::Assign, t), |how| (how, own)), ahead);
+            if how.is_none() {
+                copy_entries::<V>(t, own, cols);
             }
-            let from = in_place.unwrap_or(t);
-            panel_dots::<V, T>(a, shape, from, (how, pass.own.vector(vector).add(item.own.start as usize)), AHEAD);
         }
     })
 }
@@ -141,14 +101,16 @@ unsafe fn prolong_body<V: Lanes>(pass: &Pass, consume: bool, items: Range<usize>
     with_stored!(arena, T => for step in 0..items.len() {
         let index = if consume { items.end - 1 - step } else { items.start + step };
         let item = stencils.items[index];
-        let (a, shape) = (arena.start::<T>().add(item.offset), (item.width as usize, item.own.len as usize));
+        let (a, cols) = (arena.start::<T>().add(item.offset), item.own.len as usize);
         for vector in 0..pass.own.count {
-            let own = pass.own.vector(vector).add(item.own.start as usize);
-            negated_product::<V, T>(a, shape, own, t, if consume { -AHEAD } else { AHEAD });
+            let mut own = pass.own.vector(vector).add(item.own.start as usize);
             if consume {
-                own.write_bytes(0, shape.1);
+                copy_entries::<V>(own, t, cols);
+                own.write_bytes(0, cols);
+                own = t;
             }
-            stencils.segments(index, consume).scatter::<V>(t, -1.0, pass.coupled.vector(vector));
+            let ahead = &mut Ahead::of(a, cols * item.width as usize, consume, false);
+            add_product::<V, T>((a, cols), (1.0, own), (stencils.segments(index, consume), pass.coupled.vector(vector)), ahead);
         }
     })
 }

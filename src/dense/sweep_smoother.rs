@@ -4,12 +4,11 @@
 //! e_f = D_f⁻¹ (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
 //! as the residual. Going backward, the target is g itself, and so the earlier faces see the new values.
 
-use super::factor::STEP;
-use super::lanes::{Lanes, vectorized, with_width};
-use super::packed::{AHEAD, Packed, Stored, dots};
-use super::rows::{Segment, scatter};
+use super::lanes::{Lanes, vectorized};
+use super::packed::{Packed, Stored};
+use super::panel_products::{Ahead, add_product, panel_dots};
+use super::rows::{Segment, Segments, copy_entries};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
-use super::sweep_panels::{negated_product, panel_dots};
 use super::view::Write;
 use crate::support::{Schedule, bytes_of, offsets_of};
 use std::ops::Range;
@@ -103,33 +102,32 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
     let (item, coupled) = (stencils.items[face], stencils.segments(face, pass.backward));
     let (size, last) = (item.own.len as usize, sides.len() - 1);
     let (lower, upper) = if pass.transposed { (&sides[0], &sides[last]) } else { (&sides[last], &sides[0]) };
-    let (shape, ahead) = ((item.width as usize, size), if pass.backward { -AHEAD } else { AHEAD });
+    let [lower, upper] = [lower, upper].map(|side| side.start::<T>().add(item.offset));
+    let entries = size * item.width as usize;
     let (g, e) = (pass.g.vector(vector), pass.e.vector(vector));
-    let result = (if pass.backward { g } else { e }).add(item.own.start as usize);
-    let (own, others) = (t, t.add(size.next_multiple_of(8)));
+    let (load, result) =
+        (g.add(item.own.start as usize), (if pass.backward { g } else { e }).add(item.own.start as usize));
 
     item.own.prefetch_beyond(g, pass.backward);
-    coupled.gather::<V>(e, others);
-    for k in (0..size).step_by(STEP) {
-        let (width, panel) = ((size - k).min(STEP), lower.start::<T>().add(item.offset + k * shape.0));
-        let known = with_width!(width, W => dots::<V, T, W>(panel, shape.0, others, ahead));
-        let left = V::load_part(g.add(item.own.start as usize + k), V::mask(width)).sub(known);
-        // Loads wait long for a masked store, so they get a whole one.
-        left.store(own.add(k));
-        left.store_part(result.add(k), V::mask(width));
+    if !pass.backward {
+        copy_entries::<V>(load, result, size);
     }
-    let mut new = own.cast_const();
+    let mut ahead = Ahead::of(lower, entries, pass.backward, last == 0);
+    panel_dots::<V, T>((lower, size), (coupled, e), (Write::Subtract, result), &mut ahead);
     if let Some((arena, offsets)) = inverses {
-        let inverse = arena.start::<T>().add(offsets[face]);
+        let (inverse, whole) = (arena.start::<T>().add(offsets[face]), &[Segment::of(0..size)]);
+        let (whole, ahead) =
+            (Segments { now: whole, later: whole }, &mut Ahead::of(inverse, size * size, pass.backward, false));
+        copy_entries::<V>(result, t, size);
         if pass.transposed {
             result.write_bytes(0, size);
-            negated_product::<V, T>(inverse, (size, size), own, others, ahead);
-            scatter::<V>(Segment::of(0..size), others, -1.0, result);
+            add_product::<V, T>((inverse, size), (1.0, t), (whole, result), ahead);
         } else {
-            panel_dots::<V, T>(inverse, (size, size), own, (Write::Assign, result), ahead);
+            panel_dots::<V, T>((inverse, size), (whole, t), (Write::Assign, result), ahead);
         }
-        new = result;
     }
-    negated_product::<V, T>(upper.start::<T>().add(item.offset), shape, new, others, ahead);
-    coupled.scatter::<V>(others, 1.0, pass.target.vector(vector));
+    if last > 0 {
+        ahead = Ahead::of(upper, entries, pass.backward, false);
+    }
+    add_product::<V, T>((upper, size), (-1.0, result), (coupled, pass.target.vector(vector)), &mut ahead);
 }

@@ -36,9 +36,7 @@ pub(super) unsafe fn dot_body<V: Lanes>(x: &[f64], y: &[f64]) -> f64 {
         sum = V::load_part(x.add(i), mask).mul_add(V::load_part(y.add(i), mask), sum);
         i += 8;
     }
-    let mut lanes = [0.0; 8];
-    sum.store(lanes.as_mut_ptr());
-    ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
+    sum.sum()
 }
 
 vectorized!(add_scaled_kernel = add_scaled_body(y: &mut [f64], factor: f64, x: &[f64]));

@@ -1,6 +1,6 @@
 //! Column-major views of small dense matrices, and copies between them.
 
-use super::lanes::{Lanes, prefetch, vectorized};
+use super::lanes::{Lanes, prefetch, vectorized, with_height, with_width};
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -157,12 +157,11 @@ impl<'a> Block<'a> {
         unsafe { copy(&self, how, &from) }
     }
 
-    /// Assigns, adds or subtracts the transpose of `from`.
     #[inline]
-    pub(crate) fn write_transposed(self, how: Write, from: View) {
+    pub(crate) fn assign_transposed(self, from: View) {
         assert!(self.rows == from.cols && self.cols == from.rows);
         // SAFETY: the shapes agree.
-        unsafe { copy_transposed(&self, how, &from) }
+        unsafe { copy_transposed(&self, &from) }
     }
 
     /// Fills the part above the diagonal with the transpose of the part of `lower` below it.
@@ -173,8 +172,7 @@ impl<'a> Block<'a> {
                 (start..j).for_each(|i| self.set(i, j, lower.get(j, i)));
             }
             if end < self.rows {
-                self.part(step.clone(), end..self.rows)
-                    .write_transposed(Write::Assign, lower.part(end..self.rows, step));
+                self.part(step.clone(), end..self.rows).assign_transposed(lower.part(end..self.rows, step));
             }
         }
     }
@@ -208,41 +206,53 @@ vectorized!(copy = copy_body(to: &Block, how: Write, from: &View));
 #[inline(always)]
 pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
     let (to, from) = (*to, *from);
-    let (whole, full, tail) = (to.rows / 8 * 8, V::mask(8), V::mask(to.rows % 8));
-    for j in 0..to.cols {
-        let (target, source) = (to.data_mut().wrapping_add(j * to.stride), from.data.wrapping_add(j * from.stride));
-        let mut i = 0;
-        while i < whole {
-            how.store(V::load(source.add(i)), target.add(i), full);
-            i += 8;
-        }
-        if whole < to.rows {
-            how.store(V::load_part(source.add(whole), tail), target.add(whole), tail);
-        }
+    match how {
+        Write::Assign => copy_as::<V>(to, Write::Assign, from),
+        Write::Add => copy_as::<V>(to, Write::Add, from),
+        Write::Subtract => copy_as::<V>(to, Write::Subtract, from),
     }
 }
 
-vectorized!(copy_transposed = copy_transposed_body(to: &Block, how: Write, from: &View));
+/// The last rows are a loop of their own for each count, which then has no branch.
 #[inline(always)]
-unsafe fn copy_transposed_body<V: Lanes>(to: &Block, how: Write, from: &View) {
-    let (to, from) = (*to, *from);
-    for j in (0..from.cols).step_by(8) {
-        let cols = (from.cols - j).min(8);
-        for i in (0..from.rows).step_by(8) {
-            let rows = (from.rows - i).min(8);
-            let mut tile = [V::zero(); 8];
-            for k in 0..8 {
-                if k < cols {
-                    tile[k] = V::load_part(from.data.add(i + (j + k) * from.stride), V::mask(rows));
-                }
-            }
-            let tile = V::transpose(tile);
-            for k in 0..8 {
-                if k < rows {
-                    how.store(tile[k], to.data_mut().add(j + (i + k) * to.stride), V::mask(cols));
-                }
+unsafe fn copy_as<V: Lanes>(to: Block, how: Write, from: View) {
+    let whole = to.rows / 8 * 8;
+    if whole > 0 {
+        for j in 0..to.cols {
+            let (target, source, mut i) = (to.data_mut().add(j * to.stride), from.data.add(j * from.stride), 0);
+            while i < whole {
+                how.store(V::load(source.add(i)), target.add(i), V::mask(8));
+                i += 8;
             }
         }
+    }
+    if whole < to.rows {
+        with_width!(to.rows % 8, H => for j in 0..to.cols {
+            let (target, source) = (to.data_mut().add(whole + j * to.stride), from.data.add(whole + j * from.stride));
+            how.store(V::load_part(source, V::mask(H)), target, V::mask(H));
+        });
+    }
+}
+
+vectorized!(copy_transposed = copy_transposed_body(to: &Block, from: &View));
+#[inline(always)]
+unsafe fn copy_transposed_body<V: Lanes>(to: &Block, from: &View) {
+    let (to, from) = (*to, *from);
+    for j in (0..from.cols).step_by(8) {
+        with_width!((from.cols - j).min(8), W => for i in (0..from.rows).step_by(8) {
+            let (rows, mut tile) = ((from.rows - i).min(8), [V::zero(); 8]);
+            with_height!(V, rows, MOST => {
+                for k in 0..W {
+                    tile[k] = V::load_part(from.data.add(i + (j + k) * from.stride), V::mask(rows));
+                }
+                let tile = V::transpose(tile);
+                for k in 0..MOST {
+                    if k < rows {
+                        tile[k].store_part(to.data_mut().add(j + (i + k) * to.stride), V::mask(W));
+                    }
+                }
+            });
+        });
     }
 }
 

@@ -131,12 +131,12 @@ impl<'p> Arms<'p> {
             stencils.push(coarse.range(arm), faces.iter().map(|&face| fine.range(face as usize)));
         }
         let (mut arena, schedule) = (shop.arena(stencils.entries(), Precision::Double)?, stencils.independent());
-        let slots = arena.slots(stencils.offsets());
+        let slots = arena.slots(&stencils);
         for (arm, (rank, restriction)) in self.restrictions.iter().enumerate() {
             let size = stencils.shape(arm).1;
             let mut panel = shop.pool.take(size * rank)?;
             let panel = Block::new(&mut panel, size, *rank);
-            panel.write_transposed(Write::Assign, View::new(restriction, *rank, size));
+            panel.assign_transposed(View::new(restriction, *rank, size));
             slots.claim(arm).push(*panel);
         }
         Ok(Panels::new(stencils, schedule, arena))

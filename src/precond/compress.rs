@@ -98,7 +98,7 @@ impl<'p> Compression<'_, 'p> {
         &self,
         face: usize,
         groups: &[Option<Square<'p>>],
-        mut packed_factor: Packer,
+        packed_factor: Packer,
         packed_inverse: Option<Packer>,
     ) -> Attempt<Scaling<'p>> {
         let (size, count) = (self.sized.lump_size(face), self.kept.count);
@@ -128,7 +128,7 @@ impl<'p> Compression<'_, 'p> {
                     self.singular.fetch_add(1, Relaxed);
                 }
             }
-            Some(mut packed_inverse) => {
+            Some(packed_inverse) => {
                 let mut scratch = self.pool.take(size * (size + 3))?;
                 let (diagonal, scratch) = scratch.split_at_mut(size * size);
                 let (diagonal, scaled) = (Block::new(diagonal, size, size), Block::new(scaled, size, size));
@@ -145,7 +145,7 @@ impl<'p> Compression<'_, 'p> {
                     }
                 }
                 solve_transposed_from_right(diagonal, *factor);
-                scaled.write_transposed(Write::Assign, *diagonal);
+                scaled.assign_transposed(*diagonal);
                 solve_transposed_from_right(scaled, *factor);
                 diagonal.write(Write::Assign, *scaled);
                 if !dense::invert(diagonal, 1e-8, scratch) {
@@ -172,7 +172,7 @@ impl<'p> Compression<'_, 'p> {
                 for (side, opposite) in matrix.pairs().filter(|_| !others.is_empty()) {
                     let panel = side.part(others.clone(), own.clone());
                     solve_transposed_from_right(panel, factor);
-                    opposite.part(own.clone(), others.clone()).write_transposed(Write::Assign, *panel);
+                    opposite.part(own.clone(), others.clone()).assign_transposed(*panel);
                 }
             }
         }
@@ -201,7 +201,7 @@ impl<'p> Compression<'_, 'p> {
         let size = self.sized.lump_size(face);
         let earlier: usize = self.around(face, groups).map(|(_, own)| own.start).sum();
         let mut scratch = self.scratch_for_basis(face, earlier)?;
-        for (side, mut packer) in packers.enumerate() {
+        for (side, packer) in packers.enumerate() {
             let (panel, mut row) = (Block::new(&mut scratch, earlier, size), 0);
             for (matrix, own) in self.around(face, groups) {
                 panel
@@ -258,7 +258,7 @@ impl<'p> Compression<'_, 'p> {
         if self.sides == 2 {
             let (half, flipped) = (Block::new(gram, size, rank), Block::new(basis, rank, size));
             multiply(half, Write::Assign, View::new(&scaling.0[size * (size + count)..], size, size), q);
-            flipped.write_transposed(Write::Assign, *half);
+            flipped.assign_transposed(*half);
             multiply(Block::new(coarse_diagonal, rank, rank), Write::Assign, *flipped, q);
         }
         Ok(CoarseBasis { rank, values, has_diagonal: true })
@@ -288,7 +288,7 @@ impl<'p> Compression<'_, 'p> {
             for (own, Columns { unknowns, .. }, basis) in faces.clone().skip(1) {
                 let above = half.part(0..own.start, unknowns.clone());
                 multiply(above, Write::Assign, matrix.side(side).part(0..own.start, own.clone()), basis.q(own.len()));
-                flipped.part(unknowns, 0..own.start).write_transposed(Write::Assign, *above);
+                flipped.part(unknowns, 0..own.start).assign_transposed(*above);
             }
             for (own, columns, basis) in faces.clone() {
                 let (panel, below) = (next_panel(&columns, coarse_size), columns.unknowns.end..coarse_size);
@@ -300,7 +300,7 @@ impl<'p> Compression<'_, 'p> {
                     (false, _, _) => {}
                     _ if !basis.has_diagonal => diagonal.set_zero(),
                     (true, 1, _) => diagonal.set_identity(),
-                    (true, _, 0) => diagonal.write_transposed(Write::Assign, given()),
+                    (true, _, 0) => diagonal.assign_transposed(given()),
                     (true, _, _) => diagonal.write(Write::Assign, given()),
                 }
             }

@@ -126,7 +126,7 @@ impl Downwind {
             list.clear();
         }
         let mut arena = shop.arena(stencils.entries(), Precision::Double)?;
-        let slots = arena.slots(stencils.offsets());
+        let slots = arena.slots(&stencils);
         let inverted = shop.threads.try_map(stencils.runs(0..=components.len()), |(start, end)| {
             let (mut scratch, mut scales) = (Vec::new(), Vec::new());
             Ok::<_, Error>((start as usize..end as usize).all(|index| {

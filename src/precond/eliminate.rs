@@ -91,7 +91,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
         unknowns: usize,
     ) -> Self {
         let slots_of = |Unfinished { stencils, sides }: &'a mut Unfinished| {
-            sides.iter_mut().map(|side| side.slots(stencils.offsets())).collect()
+            sides.iter_mut().map(|side| side.slots(stencils)).collect()
         };
         let repairs = Repairs { pivoted: levels.iter().map(|_| Vec::new()).collect(), ..Repairs::default() };
         Self {

@@ -224,7 +224,7 @@ impl FineMatrix<'_> {
                             front.sides[1].part(rows.clone(), cols.clone()).write(Write::Assign, block);
                         }
                         if other <= face && !symmetric {
-                            front.sides[0].part(cols.clone(), rows).write_transposed(Write::Assign, block);
+                            front.sides[0].part(cols.clone(), rows).assign_transposed(block);
                         }
                     }
                 };

@@ -19,7 +19,7 @@ pub(super) fn inverses(
     let mut stencils = Panels::stencils(pattern.faces());
     (0..pattern.faces()).for_each(|face| stencils.push(pattern.range(face), std::iter::once(pattern.range(face))));
     let (mut arena, schedule) = (shop.arena(stencils.entries(), Precision::Double)?, stencils.independent());
-    let slots = arena.slots(stencils.offsets());
+    let slots = arena.slots(&stencils);
     shop.threads.try_map(schedule.0.items().to_vec(), |(start, end)| {
         for face in start as usize..end as usize {
             let (size, scale) = (pattern.size(face), &matrix.survey.columns[pattern.range(face)]);
@@ -66,7 +66,7 @@ pub(super) fn check_faces(matrix: &Values) -> Result<()> {
         rows.resize(size * width, 0.0);
         basis.resize((size + 2) * width, 0.0);
         let scaled = Block::new(&mut rows, size, width);
-        scaled.write_transposed(Write::Assign, matrix.blocks.rows_transposed(face));
+        scaled.assign_transposed(matrix.blocks.rows_transposed(face));
         scaled.scale(&scale[pattern.range(face)], &columns);
         if choose_directions(View::new(&rows, size, width), None, &mut basis) < size {
             fail!(Singular, "the rows of {} are singular", matrix.layout.describe(face, matrix.base));

@@ -63,9 +63,9 @@ impl Smoother {
             elimination,
             compression,
             shared,
-            factors: factor_arena.slots(factors.offsets()),
-            couplings: sides.iter_mut().map(|side| side.slots(couplings.offsets())).collect(),
-            inverses: inverses.as_mut().map(|arena| arena.slots(inverse_offsets.into_iter())),
+            factors: factor_arena.slots(&factors),
+            couplings: sides.iter_mut().map(|side| side.slots(&couplings)).collect(),
+            inverses: inverses.as_mut().map(|arena| arena.slots_at(inverse_offsets.into_iter())),
             precision,
             shop,
         }
@@ -118,7 +118,7 @@ fn pack_transfer(
         kept.extend_from_slice(basis.kept(sized.lump_size(face), count));
     }
     let (mut arena, schedule) = (shop.arena(stencils.entries(), precision)?, stencils.independent());
-    let slots = arena.slots(stencils.offsets());
+    let slots = arena.slots(&stencils);
     schedule.run(shop.threads, false, &|faces| {
         faces.for_each(|face| slots.claim(face).push(bases[face].q(sized.lump_size(face))))
     });

@@ -48,7 +48,7 @@ pub(crate) fn ensure_room(bytes: usize) -> Result<()> {
     if bytes < 4096 || has_room(bytes.saturating_add(ROOM_FOR_SMALL)) { Ok(()) } else { Err(refusal(bytes)) }
 }
 
-pub(crate) fn has_room(bytes: usize) -> bool {
+fn has_room(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
     probe.try_reserve_exact(bytes).is_ok() && std::hint::black_box(probe).capacity() > 0
 }

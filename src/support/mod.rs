@@ -8,7 +8,7 @@ mod pool;
 mod threads;
 
 pub(crate) use lists::{Lists, offsets_of, span};
-pub(crate) use memory::{Budget, Slots, bytes_of, copied, ensure_room, filled, grow, has_room, zeroed};
+pub(crate) use memory::{Budget, Slots, bytes_of, copied, ensure_room, filled, grow, zeroed};
 pub(crate) use options::{Choice, Options};
 pub(crate) use pool::{Buffer, Pool};
 pub(crate) use threads::{Schedule, Threads};

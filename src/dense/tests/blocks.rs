@@ -26,12 +26,13 @@ fn copies_transposes_and_scalings() {
     for_each_shape(|rows, cols| {
         let (old, from) = (Plain::random(rows, cols), Plain::random(rows, cols));
         for (how, kept, sign) in WRITES {
-            let (mut straight, mut crossed) = (old.clone(), old.clone());
-            straight.block().write(how, from.view());
-            crossed.block().write_transposed(how, from.transposed().view());
-            straight.assert_close(&old.map(&|i, j, value| kept * value + sign * from.at(i, j)), 0.0);
-            crossed.assert_close(&straight, 0.0);
+            let mut written = old.clone();
+            written.block().write(how, from.view());
+            written.assert_close(&old.map(&|i, j, value| kept * value + sign * from.at(i, j)), 0.0);
         }
+        let mut crossed = old.clone();
+        crossed.block().assign_transposed(from.transposed().view());
+        crossed.assert_close(&from, 0.0);
         let (mut changed, left, right) = (old.clone(), Plain::random(rows, 1), Plain::random(cols, 1));
         changed.block().scale(&left.to_vectors(), &right.to_vectors());
         changed.assert_close(&old.map(&|i, j, value| left.at(i, 0) * value * right.at(j, 0)), ROUNDING);
@@ -70,8 +71,8 @@ fn check_products(rows: usize, cols: usize, depth: usize) {
 #[test]
 fn products() {
     for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products(rows, cols, depth)));
-    // Tall and deep ones on either side of the size from which faer takes over.
-    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 47)];
+    // On either side of the size from which the factors are copied, and with several copies in each direction.
+    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 27), (97, 37, 301), (64, 790, 64), (805, 779, 24)];
     with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
 }
 

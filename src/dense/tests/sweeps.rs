@@ -21,12 +21,14 @@ fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
     });
 }
 
-fn arena(offsets: &[usize], precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
-    let items = offsets.len() - 1;
-    let mut arena =
-        Packed::new(offsets[items], precision, &mut Vec::new(), &Budget::new(usize::MAX), &Threads::ONE).unwrap();
-    let slots = arena.slots(offsets.iter().copied());
-    (0..items).for_each(|item| fill(item, slots.claim(item)));
+fn unfilled(entries: usize, precision: Precision) -> Packed {
+    Packed::new(entries, precision, &mut Vec::new(), &Budget::new(usize::MAX), &Threads::ONE).unwrap()
+}
+
+fn arena(stencils: &Stencils, precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
+    let mut arena = unfilled(stencils.entries(), precision);
+    let slots = arena.slots(stencils);
+    (0..stencils.items.len()).for_each(|item| fill(item, slots.claim(item)));
     arena
 }
 
@@ -63,10 +65,9 @@ fn changed(start: &Plain, change: impl FnOnce(&mut [f64])) -> Plain {
 }
 
 /// Each face is coupled to those before it.
-fn push_earlier(mut stencils: Stencils, faces: &[Range<usize>]) -> (Stencils, Vec<usize>) {
+fn push_earlier(mut stencils: Stencils, faces: &[Range<usize>]) -> Stencils {
     (0..faces.len()).for_each(|face| stencils.push(faces[face].clone(), faces[..face].iter().cloned()));
-    let offsets = stencils.offsets().collect();
-    (stencils, offsets)
+    stencils
 }
 
 #[test]
@@ -117,7 +118,7 @@ fn panels_restrict_and_prolong() {
         stencils.push(0..cols, [0..gap, gap + 1..rows + 1].into_iter());
         let p =
             Plain::from_fn(rows + 1, cols, &|i, j| if i == gap { 0.0 } else { panel.at(i - usize::from(i > gap), j) });
-        let packed = arena(&[0, stencils.entries()], precision, &|_, mut packer| packer.push(panel.view()));
+        let packed = arena(&stencils, precision, &|_, packer| packer.push(panel.view()));
         let panels = Panels::new(stencils, one_run(1), packed);
         let (fine, coarse) = (Plain::random(rows + 1, sweep.count), Plain::random(cols, sweep.count));
         let restricted = p.transposed().times(&fine);
@@ -136,7 +137,7 @@ fn panels_substitute_one_face_after_another() {
         let (faces, n, mut stencils) = (faces(first, second), 2 * first + second, Panels::stencils(3));
         let p = blocks_of(&Plain::dominant(n, false), &faces, usize::le);
         faces.iter().for_each(|face| stencils.push(face.clone(), std::iter::once(0..face.end)));
-        let packed = arena(&stencils.offsets().collect::<Vec<_>>(), precision, &|face, mut packer| {
+        let packed = arena(&stencils, precision, &|face, packer| {
             packer.push(part(&p, 0..faces[face].end, faces[face].clone()).view());
         });
         let mut steps = faces.clone().map(|face| {
@@ -168,7 +169,7 @@ fn two_levels_of_fronts_solve_their_system() {
             let mut stencils = Fronts::stencils(1);
             stencils.push(eliminated.clone(), std::iter::once(eliminated.end..n));
             let pack = |(side, _): (Block, _)| {
-                arena(&[0, stencils.entries()], precision, &|_, mut packer| packer.push_factor(*side.columns(0..count)))
+                arena(&stencils, precision, &|_, packer| packer.push_factor(*side.columns(0..count)))
             };
             let sides = front.pairs().map(pack).collect();
             Fronts::new(stencils, one_run(1), sides, Vec::new())
@@ -191,18 +192,22 @@ fn gauss_seidel_solves_with_each_triangle() {
         if unit_diagonal {
             a = blocks_of(&a, &faces, usize::ne).plus(1.0, &Plain::identity(n));
         }
-        let (stencils, offsets) = push_earlier(Panels::stencils(3), &faces);
+        let stencils = push_earlier(Panels::stencils(3), &faces);
         let sides = [a.clone(), a.transposed()].into_iter().take(if symmetric { 1 } else { 2 }).map(|side| {
-            arena(&offsets, precision, &|face, mut packer| {
+            arena(&stencils, precision, &|face, packer| {
                 packer.push(part(&side, 0..faces[face].start, faces[face].clone()).view());
             })
         });
-        let inverses = arena(&GaussSeidel::inverse_offsets(&stencils), precision, &|face, mut packer| {
-            let mut block = part(&a, faces[face].clone(), faces[face].clone()).transposed();
+        let offsets = GaussSeidel::inverse_offsets(&stencils);
+        let mut inverses = unfilled(offsets[3], precision);
+        let slots = inverses.slots_at(offsets.into_iter());
+        for (face, unknowns) in faces.iter().enumerate() {
+            let mut block = part(&a, unknowns.clone(), unknowns.clone()).transposed();
             assert!(invert(block.block(), 1e-14, &mut vec![0.0; 3 * n]));
-            packer.push(block.view());
-        });
-        let smoother = GaussSeidel::new(stencils, one_run(3), sides.collect(), (!unit_diagonal).then_some(inverses));
+            slots.claim(face).push(block.view());
+        }
+        let sides = sides.collect();
+        let smoother = GaussSeidel::new(stencils, one_run(3), sides, (!unit_diagonal).then_some(inverses));
 
         let (a, g) = (oriented(&a, sweep), Plain::random(n, sweep.count));
         let mut residual = vec![0.0; n * sweep.count];

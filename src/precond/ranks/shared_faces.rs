@@ -213,7 +213,7 @@ impl<'a> SharedFaces<'a> {
 /// Panels that one thread sweeps, each as `fill` writes it.
 fn pack(stencils: Stencils, precision: Precision, shop: &Workshop, fill: impl Fn(usize, Block)) -> Result<Panels> {
     let (mut arena, count) = (shop.arena(stencils.entries(), precision)?, stencils.offsets().count() - 1);
-    let slots = arena.slots(stencils.offsets());
+    let slots = arena.slots(&stencils);
     for index in 0..count {
         let (cols, rows) = stencils.shape(index);
         let mut values = shop.pool.take(rows * cols)?;
