@@ -12,7 +12,7 @@ use super::rows::Segment;
 use super::stencils::Stencils;
 use super::view::View;
 use crate::error::Result;
-use crate::support::{Budget, Choice, Lists, Slots, Threads, bytes_of};
+use crate::support::{Budget, Choice, Doubles, Lists, Slots, Threads, bytes_of};
 
 /// How factors are stored. Arithmetic is always in double precision, so a sweep is a linear operator either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,34 +41,37 @@ const SLACK: usize = 8;
 
 /// One arena of panels.
 pub(crate) struct Packed {
-    memory: Vec<f64>,
+    memory: Doubles,
     pub(super) precision: Precision,
     pub(super) entries: usize,
 }
 
 impl Packed {
-    /// Takes over the memory of a spare arena of about the right size, if there is one.
+    fn len_for(entries: usize, precision: Precision) -> usize {
+        entries * precision.words() / 2 + SLACK
+    }
+
+    /// Takes out the smallest arena that has about the right size.
+    pub(crate) fn take_fitting(spare: &mut Vec<Packed>, entries: usize, precision: Precision) -> Option<Packed> {
+        let len = Self::len_for(entries, precision);
+        let fitting = (0..spare.len()).filter(|&index| (len..=len + len / 8).contains(&spare[index].memory.len()));
+        fitting.min_by_key(|&index| spare[index].memory.len()).map(|index| spare.swap_remove(index))
+    }
+
+    /// Takes over the memory of `spare`, which must fit.
     pub(crate) fn new(
         entries: usize,
         precision: Precision,
-        spare: &mut Vec<Packed>,
+        spare: Option<Packed>,
         budget: &Budget,
         threads: &Threads,
     ) -> Result<Self> {
-        let used = entries * precision.words() / 2;
-        let len = used + SLACK;
-        let fits = |(_, old): &(usize, &Packed)| (len..=len + len / 8).contains(&old.memory.len());
-        let mut memory = match spare
-            .iter()
-            .enumerate()
-            .filter(fits)
-            .min_by_key(|(_, old)| old.memory.len())
-            .map(|(index, old)| (index, old.bytes()))
-        {
-            Some((index, bytes)) => budget.charge(bytes).map(|()| spare.swap_remove(index).memory)?,
-            None => budget.zeroed_by(threads, len)?,
+        let len = Self::len_for(entries, precision);
+        let mut memory = match spare {
+            Some(old) => budget.charge(old.bytes()).map(|()| old.memory)?,
+            None => budget.doubles(threads, len)?,
         };
-        memory[used..len].fill(0.0);
+        memory[len - SLACK..len].fill(0.0);
         Ok(Self { memory, precision, entries })
     }
 

@@ -7,7 +7,8 @@ use std::ops::Range;
 
 /// Entries in one parallel task of a sweep.
 const GRAIN: usize = 1 << 16;
-const MOST_CHECKED: usize = 16 * GRAIN;
+/// The longest vectors whose sweeps are checked.
+const MOST_CHECKED: usize = 20_000;
 
 /// How many segments ahead of a sweep the entries of its vectors are requested.
 const SEGMENTS_AHEAD: usize = 24;
@@ -117,7 +118,7 @@ impl Stencils {
     /// Checks what makes parallel sweeps sound: within a round, no two runs touch one entry. It looks only at
     /// small sweeps, where it costs nothing and where the tests are.
     pub(super) fn check_disjoint(&self, schedule: &Schedule, same_vector: bool) {
-        if self.entries > MOST_CHECKED || schedule.0.iter().all(|round| round.len() < 2) {
+        if self.reach[0].max(self.reach[1]) > MOST_CHECKED || schedule.0.iter().all(|round| round.len() < 2) {
             return;
         }
         let shift = if same_vector { 0 } else { self.reach[0] };

@@ -102,22 +102,25 @@ impl Pass<'_> {
 vectorized!(forward = forward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.arena(), T => for front in items {
-        for vector in 0..pass.x.count {
-            forward_front::<V, T>(pass, front, pass.x.vector(vector), t);
+    with_stored!(pass.arena(), T => {
+        let arena = pass.arena().start::<T>();
+        for front in items {
+            for vector in 0..pass.x.count {
+                forward_front::<V, T>(pass, arena, front, pass.x.vector(vector), t);
+            }
         }
     })
 }
 
 #[inline(always)]
-unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut f64, t: *mut f64) {
+unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, front: usize, x: *mut f64, t: *mut f64) {
     let stencils = &pass.fronts.stencils;
     let item = stencils.items[front];
     let (own, interior) = (item.own.len as usize, x.add(item.own.start as usize));
     if own == 0 {
         return;
     }
-    let (triangle, width) = (pass.arena().start::<T>().add(item.offset), item.width as usize);
+    let (triangle, width) = (arena.add(item.offset), item.width as usize);
     item.own.prefetch_beyond(x, false);
     if let Some(order) = pass.order(front) {
         interior.copy_to_nonoverlapping(t, own);
@@ -198,22 +201,25 @@ unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: *const T, rows: us
 vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.arena(), T => for front in items.rev() {
-        for vector in 0..pass.x.count {
-            backward_front::<V, T>(pass, front, pass.x.vector(vector), t);
+    with_stored!(pass.arena(), T => {
+        let arena = pass.arena().start::<T>();
+        for front in items.rev() {
+            for vector in 0..pass.x.count {
+                backward_front::<V, T>(pass, arena, front, pass.x.vector(vector), t);
+            }
         }
     })
 }
 
 #[inline(always)]
-unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, front: usize, x: *mut f64, t: *mut f64) {
+unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, front: usize, x: *mut f64, t: *mut f64) {
     let stencils = &pass.fronts.stencils;
     let item = stencils.items[front];
     let (own, interior) = (item.own.len as usize, x.add(item.own.start as usize));
     if own == 0 {
         return;
     }
-    let (panel, width) = (pass.arena().start::<T>().add(item.offset + factor_entries(own, 0)), item.width as usize);
+    let (panel, width) = (arena.add(item.offset + factor_entries(own, 0)), item.width as usize);
     item.own.prefetch_beyond(x, true);
     if width > 0 {
         let ahead = &mut Ahead::of(panel, own * width, true, false);

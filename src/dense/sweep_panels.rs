@@ -79,10 +79,10 @@ vectorized!(restrict = restrict_body(pass: &Pass, how: Option<Write>, items: Ran
 /// Without `how` it is a substitution, which overwrites what it reads and so goes through the scratch.
 #[inline(always)]
 unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<usize>, t: *mut f64) {
-    let Panels { stencils, arena, .. } = pass.panels;
+    let (Panels { stencils, arena, .. }, start) = (pass.panels, pass.panels.arena.start::<f64>());
     with_stored!(arena, T => for index in items {
         let item = stencils.items[index];
-        let (a, cols) = (arena.start::<T>().add(item.offset), item.own.len as usize);
+        let (a, cols) = (start.cast::<T>().add(item.offset), item.own.len as usize);
         for vector in 0..pass.own.count {
             let own = pass.own.vector(vector).add(item.own.start as usize);
             let (rows, ahead) = ((stencils.segments(index, false), pass.coupled.vector(vector).cast_const()), &mut Ahead::of(a, 0, false, false));
@@ -97,11 +97,11 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<
 vectorized!(prolong = prolong_body(pass: &Pass, consume: bool, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn prolong_body<V: Lanes>(pass: &Pass, consume: bool, items: Range<usize>, t: *mut f64) {
-    let Panels { stencils, arena, .. } = pass.panels;
+    let (Panels { stencils, arena, .. }, start) = (pass.panels, pass.panels.arena.start::<f64>());
     with_stored!(arena, T => for step in 0..items.len() {
         let index = if consume { items.end - 1 - step } else { items.start + step };
         let item = stencils.items[index];
-        let (a, cols) = (arena.start::<T>().add(item.offset), item.own.len as usize);
+        let (a, cols) = (start.cast::<T>().add(item.offset), item.own.len as usize);
         for vector in 0..pass.own.count {
             let mut own = pass.own.vector(vector).add(item.own.start as usize);
             if consume {

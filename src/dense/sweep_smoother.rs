@@ -88,21 +88,24 @@ impl GaussSeidel {
 vectorized!(relax = relax_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[inline(always)]
 unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.smoother.sides[0], T => for step in 0..items.len() {
-        let face = if pass.backward { items.end - 1 - step } else { items.start + step };
-        for vector in 0..pass.g.count {
-            relax_face::<V, T>(pass, face, vector, t);
+    let sides = &pass.smoother.sides;
+    with_stored!(sides[0], T => {
+        let (upper, lower) = (sides[0].start::<T>(), sides[sides.len() - 1].start::<T>());
+        let arenas = if pass.transposed { [upper, lower] } else { [lower, upper] };
+        for step in 0..items.len() {
+            let face = if pass.backward { items.end - 1 - step } else { items.start + step };
+            for vector in 0..pass.g.count {
+                relax_face::<V, T>(pass, arenas, face, vector, t);
+            }
         }
     })
 }
 
 #[inline(always)]
-unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usize, t: *mut f64) {
-    let GaussSeidel { stencils, sides, inverses, .. } = pass.smoother;
+unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, arenas: [*const T; 2], face: usize, vector: usize, t: *mut f64) {
+    let GaussSeidel { stencils, inverses, .. } = pass.smoother;
     let (item, coupled) = (stencils.items[face], stencils.segments(face, pass.backward));
-    let (size, last) = (item.own.len as usize, sides.len() - 1);
-    let (lower, upper) = if pass.transposed { (&sides[0], &sides[last]) } else { (&sides[last], &sides[0]) };
-    let [lower, upper] = [lower, upper].map(|side| side.start::<T>().add(item.offset));
+    let (size, lower, upper) = (item.own.len as usize, arenas[0].add(item.offset), arenas[1].add(item.offset));
     let entries = size * item.width as usize;
     let (g, e) = (pass.g.vector(vector), pass.e.vector(vector));
     let (load, result) =
@@ -112,7 +115,7 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
     if !pass.backward {
         copy_entries::<V>(load, result, size);
     }
-    let mut ahead = Ahead::of(lower, entries, pass.backward, last == 0);
+    let mut ahead = Ahead::of(lower, entries, pass.backward, lower == upper);
     panel_dots::<V, T>((lower, size), (coupled, e), (Write::Subtract, result), &mut ahead);
     if let Some((arena, offsets)) = inverses {
         let (inverse, whole) = (arena.start::<T>().add(offsets[face]), &[Segment::of(0..size)]);
@@ -126,7 +129,7 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, face: usize, vector: usiz
             panel_dots::<V, T>((inverse, size), (whole, t), (Write::Assign, result), ahead);
         }
     }
-    if last > 0 {
+    if lower != upper {
         ahead = Ahead::of(upper, entries, pass.backward, false);
     }
     add_product::<V, T>((upper, size), (-1.0, result), (coupled, pass.target.vector(vector)), &mut ahead);

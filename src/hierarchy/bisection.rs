@@ -4,46 +4,44 @@ use super::cells::Cells;
 use super::matching::Graph;
 use super::refinement::Refiner;
 use crate::mesh::{Basis, Bounds, Layout};
+use crate::support::Threads;
 
 pub(super) type Point = [f64; 3];
 
 /// The centre of the box around each cell. Unlike a mean, it does not move when a Dirichlet face is missing.
-pub(super) fn centres(layout: &Layout, basis: &Basis, cells: &Cells) -> Vec<Point> {
-    let (mut boxes, mut largest_face) = (vec![Bounds::EMPTY; cells.count], vec![0.0f64; cells.count]);
-    let bounds_of = |face: usize| basis.bounds(layout.unknowns[face].iter().map(|&unknown| unknown as usize));
-    // The point of an unknown on no face means nothing.
-    let located = || (0..layout.faces()).filter(|&face| !layout.sources[face].is_empty());
-    for face in located() {
-        let bounds = bounds_of(face);
-        for cell in cells.of_face[face].iter().map(|&cell| cell as usize) {
-            boxes[cell] = boxes[cell].union(bounds);
-            largest_face[cell] = largest_face[cell].max(bounds.diameter());
-        }
-    }
-    // A periodic face has the coordinates of one of its two sides, and would drag the other cell across the domain.
-    let stretched = |cell: usize| largest_face[cell] > 0.0 && boxes[cell].diameter() > 3.5 * largest_face[cell];
-    let mut parts: Vec<(u32, Bounds)> = Vec::new();
-    if (0..cells.count).any(stretched) {
-        for face in located() {
-            parts.extend(
-                cells.of_face[face]
-                    .iter()
-                    .filter(|&&cell| stretched(cell as usize))
-                    .map(|&cell| (cell, bounds_of(face))),
+pub(super) fn centres(layout: &Layout, basis: &Basis, cells: &Cells, threads: &Threads) -> Vec<Point> {
+    const CELLS_IN_A_TASK: usize = 4096;
+    let (faces_of, mut centres) = (cells.of_face.inverse(cells.count), vec![[f64::NAN; 3]; cells.count]);
+    threads.for_chunks(&mut centres, CELLS_IN_A_TASK, &|first, centres| {
+        let mut boxes = Vec::new();
+        for (cell, centre) in (first..).zip(centres) {
+            // The point of an unknown on no face means nothing.
+            let located =
+                faces_of[cell].iter().map(|&face| face as usize).filter(|&face| !layout.sources[face].is_empty());
+            boxes.clear();
+            boxes.extend(
+                located.map(|face| basis.bounds(layout.unknowns[face].iter().map(|&unknown| unknown as usize))),
             );
+            *centre = Some(around_faces(&boxes)).filter(|bounds| !bounds.is_empty()).map_or(*centre, Bounds::centre);
         }
+    });
+    let anywhere = centres.iter().copied().find(|centre| !centre[0].is_nan()).unwrap_or_default();
+    centres.iter_mut().filter(|centre| centre[0].is_nan()).for_each(|centre| *centre = anywhere);
+    centres
+}
+
+/// The box of a cell, from those of its faces. A periodic face has the coordinates of one of its two sides, and is
+/// left out of the other cell, which it would drag across the domain.
+fn around_faces(faces: &[Bounds]) -> Bounds {
+    let all = faces.iter().copied().fold(Bounds::EMPTY, Bounds::union);
+    let reach =
+        3.5 * faces.iter().map(|face| face.diameter()).fold(0.0, |most, one| if one > most { one } else { most });
+    if reach == 0.0 || all.diameter() <= reach {
+        return all;
     }
-    parts.sort_by_key(|&(cell, _)| cell);
-    for faces in parts.chunk_by(|a, b| a.0 == b.0) {
-        let (cell, faces) = (faces[0].0 as usize, faces.iter().map(|&(_, bounds)| bounds));
-        let reach = 3.5 * largest_face[cell];
-        let near = |seed: Bounds| faces.clone().filter(move |&other| seed.union(other).diameter() <= reach);
-        if let Some(seed) = faces.clone().take(32).max_by_key(|&seed| near(seed).count()) {
-            boxes[cell] = near(seed).fold(seed, Bounds::union);
-        }
-    }
-    let anywhere = boxes.iter().find(|bounds| !bounds.is_empty()).map_or([0.0; 3], |bounds| bounds.centre());
-    boxes.into_iter().map(|bounds| if bounds.is_empty() { anywhere } else { bounds.centre() }).collect()
+    let near = |seed: Bounds| faces.iter().copied().filter(move |&other| seed.union(other).diameter() <= reach);
+    let seed = faces.iter().copied().take(32).max_by_key(|&seed| near(seed).count());
+    seed.map_or(all, |seed| near(seed).fold(seed, Bounds::union))
 }
 
 fn bounds_around<'a>(points: impl Iterator<Item = &'a Point>) -> Bounds {
@@ -104,26 +102,48 @@ fn interleaved_codes(counts: [usize; 3]) -> [Vec<u64>; 3] {
 }
 
 /// Keys from recursive cuts near the median of the longest extent, sorted, each with its point.
-pub(super) fn median_keys(points: &[Point], graph: &Graph) -> Vec<(u64, u32)> {
-    /// Shortening the cut through a smaller part costs more than it saves.
-    const SMALLEST_REFINED: usize = 32;
-    fn cut(part: &mut [(Point, u32)], (key, depth): (u64, u32), refiner: &mut Refiner, keys: &mut Vec<(u64, u32)>) {
+pub(super) fn median_keys(points: &[Point], graph: &Graph, threads: &Threads) -> Vec<(u64, u32)> {
+    /// Each has a refiner of the size of the whole graph.
+    const MOST_TASKS: usize = 8;
+    let largest_alone = points.len() / threads.count().min(MOST_TASKS) * 3 / 2;
+    let (mut items, mut keys) = (Vec::from_iter(points.iter().copied().zip(0..)), vec![(0, 0); points.len()]);
+    // Uneven cuts make the tree a little deeper.
+    let depth = points.len().next_power_of_two().ilog2() + 3;
+    Cutter { graph, threads, largest_alone }.cut(&mut items, (0, depth), &mut Refiner::new(&graph.edges), &mut keys);
+    keys
+}
+
+struct Cutter<'a> {
+    graph: &'a Graph,
+    threads: &'a Threads,
+    /// The halves of a larger part are tasks.
+    largest_alone: usize,
+}
+
+impl Cutter<'_> {
+    fn cut(&self, part: &mut [(Point, u32)], (key, depth): (u64, u32), refiner: &mut Refiner, keys: &mut [(u64, u32)]) {
+        /// Shortening the cut through a smaller part costs more than it saves.
+        const SMALLEST_REFINED: usize = 32;
+        let Self { graph, threads, largest_alone } = *self;
         if part.len() <= 1 {
-            return keys.extend(part.iter().map(|&(_, index)| (key, index)));
+            return keys.iter_mut().zip(part).for_each(|(place, &mut (_, index))| *place = (key, index));
         }
         let axis = bounds_around(part.iter().step_by(part.len() / 256 + 1).map(|(point, _)| point)).axes()[0];
         part.select_nth_unstable_by(part.len() / 2, |a, b| a.0[axis].total_cmp(&b.0[axis]));
         let middle = if part.len() >= SMALLEST_REFINED { refiner.refine(part) } else { part.len() / 2 };
-        let (low, high) = part.split_at_mut(middle);
-        cut(low, (key, depth - 1), refiner, keys);
-        cut(high, (key | 1 << (depth - 1), depth - 1), refiner, keys);
+        let (is_large, halves) =
+            (part.len() > largest_alone, [key, key | 1 << (depth - 1)].map(|key| (key, depth - 1)));
+        let ((low, high), (low_keys, high_keys)) = (part.split_at_mut(middle), keys.split_at_mut(middle));
+        if is_large {
+            threads.join(
+                || self.cut(low, halves[0], refiner, low_keys),
+                || self.cut(high, halves[1], &mut Refiner::new(&graph.edges), high_keys),
+            );
+        } else {
+            self.cut(low, halves[0], refiner, low_keys);
+            self.cut(high, halves[1], refiner, high_keys);
+        }
     }
-    let (mut items, mut keys): (Vec<_>, _) =
-        (points.iter().copied().zip(0..).collect(), Vec::with_capacity(points.len()));
-    // Uneven cuts make the tree a little deeper.
-    let depth = points.len().next_power_of_two().ilog2() + 3;
-    cut(&mut items, (0, depth), &mut Refiner::new(&graph.edges), &mut keys);
-    keys
 }
 
 /// The rounds of merging that sorted keys stand for: in each, the new group of every old one.

@@ -2,7 +2,7 @@
 
 use crate::matrix::Pattern;
 use crate::mesh::{Layout, NONE};
-use crate::support::Lists;
+use crate::support::{Lists, Threads};
 
 /// An unknown on no face that is coupled to more faces than this belongs to no single cell.
 const MOST_IN_A_CELL: usize = 64;
@@ -14,13 +14,13 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    pub(super) fn new(layout: &Layout, pattern: &Pattern) -> Self {
+    pub(super) fn new(layout: &Layout, pattern: &Pattern, threads: &Threads) -> Self {
         let mut cells = match &layout.mesh.cells {
             Some(given) => Self::given(layout, given),
             None => Self::cliques(layout, pattern),
         };
         cells.place_strays(pattern);
-        cells.explain(pattern);
+        cells.explain(pattern, threads);
         cells.delay_dense_rows(layout, pattern);
         cells
     }
@@ -29,8 +29,15 @@ impl Cells {
         let of_host_face = cells.inverse(layout.mesh.faces());
         let (mut of_face, mut list) = (Lists::with_capacity(layout.faces(), cells.items().len()), Vec::new());
         for sources in layout.sources.iter() {
-            list.extend(sources.iter().flat_map(|&source| &of_host_face[source as usize]));
-            of_face.push_set(&mut list);
+            match *sources {
+                [only] if of_host_face[only as usize].is_sorted_by(|a, b| a < b) => {
+                    of_face.push(of_host_face[only as usize].iter().copied());
+                }
+                _ => {
+                    list.extend(sources.iter().flat_map(|&source| &of_host_face[source as usize]));
+                    of_face.push_set(&mut list);
+                }
+            }
         }
         Self { of_face, count: cells.len() }
     }
@@ -99,9 +106,14 @@ impl Cells {
 
     /// Where two coupled faces share no cell, the one with more neighbours joins a cell of the other. So a dense row
     /// joins every cell, and stays a single unknown on the border of each group until the last one.
-    fn explain(&mut self, pattern: &Pattern) {
+    fn explain(&mut self, pattern: &Pattern, threads: &Threads) {
+        let added = threads.map_parts(pattern.faces(), |faces| self.guests(pattern, faces));
+        self.add(&added.concat());
+    }
+
+    fn guests(&self, pattern: &Pattern, faces: std::ops::Range<usize>) -> Vec<(u32, u32)> {
         let mut added = Vec::new();
-        for (face, others) in pattern.neighbours.iter().enumerate() {
+        for (face, others) in faces.map(|face| (face, &pattern.neighbours[face])) {
             for other in others.iter().map(|&other| other as usize).take_while(|&other| other < face) {
                 if self.of_face.first_common(face, other).is_none() {
                     let (guest, host) =
@@ -110,7 +122,7 @@ impl Cells {
                 }
             }
         }
-        self.add(&added);
+        added
     }
 
     /// A dense row on no face may have a zero diagonal, which only its neighbours can fill. So it joins all their

@@ -13,7 +13,7 @@ pub(crate) use tree::Tree;
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, Pattern};
 use crate::mesh::Layout;
-use crate::support::{Choice, Options, ensure_room};
+use crate::support::{Choice, Options, Threads, ensure_room};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,14 +52,14 @@ impl Hierarchy {
     /// Groups the cells. The one option is `partition=auto|geometry|graph`.
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         let partition = Options::parse(options, "a hierarchy", |options| options.choice("partition"))?;
-        Self::with(matrix, partition.unwrap_or(Partition::Auto))
+        Self::with(matrix, partition.unwrap_or(Partition::Auto), &Threads::ONE)
     }
 
-    pub(crate) fn with(matrix: &Matrix, partition: Partition) -> Result<Self> {
-        Self::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), partition)
+    pub(crate) fn with(matrix: &Matrix, partition: Partition, threads: &Threads) -> Result<Self> {
+        Self::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), partition, threads)
     }
 
-    pub(crate) fn of(layout: &Layout, pattern: Arc<Pattern>, partition: Partition) -> Result<Self> {
+    pub(crate) fn of(layout: &Layout, pattern: Arc<Pattern>, partition: Partition, threads: &Threads) -> Result<Self> {
         let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
         if partition == Partition::Geometry && basis.is_none() {
             fail!(
@@ -69,7 +69,7 @@ impl Hierarchy {
         }
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
         ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
-        let tree = Tree::new(layout, &pattern, basis);
+        let tree = Tree::new(layout, &pattern, basis, threads);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
         Ok(Self(Arc::new(Shared { pattern, tree, host_cells, dim, in_use: Mutex::default() })))
     }

@@ -5,7 +5,7 @@ use super::cells::Cells;
 use super::matching::Graph;
 use crate::matrix::Pattern;
 use crate::mesh::{Basis, Layout};
-use crate::support::{Lists, bytes_of};
+use crate::support::{Lists, Threads, bytes_of};
 
 pub(crate) struct Tree {
     /// The cells of each face, ascending.
@@ -19,15 +19,15 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(layout: &Layout, pattern: &Pattern, basis: Option<&Basis>) -> Self {
-        let mut cells = Cells::new(layout, pattern);
+    pub(super) fn new(layout: &Layout, pattern: &Pattern, basis: Option<&Basis>, threads: &Threads) -> Self {
+        let mut cells = Cells::new(layout, pattern, threads);
         cells.count = cells.count.max(1);
         let parents = match basis {
             Some(basis) => {
-                let centres = bisection::centres(layout, basis, &cells);
+                let centres = bisection::centres(layout, basis, &cells, threads);
                 bisection::rounds_of(
                     &bisection::lattice_keys(&centres)
-                        .unwrap_or_else(|| bisection::median_keys(&centres, &Graph::of_cells(&cells))),
+                        .unwrap_or_else(|| bisection::median_keys(&centres, &Graph::of_cells(&cells), threads)),
                 )
             }
             None => {

@@ -3,10 +3,10 @@
 use super::run::{Best, Run, norm};
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
-use crate::support::zeroed;
+use crate::support::Doubles;
 
 pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
-    let (mut direction, mut z, mut best) = (zeroed(r.len())?, zeroed(r.len())?, Best::new(run));
+    let (mut direction, mut z, mut best) = (Doubles::zeroed(r.len())?, Doubles::zeroed(r.len())?, Best::new(run));
     let mut previous = f64::INFINITY;
     loop {
         run.precondition(r, &mut z)?;

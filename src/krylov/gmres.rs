@@ -6,7 +6,7 @@
 use super::run::{Run, norm};
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
-use crate::support::{copied, zeroed};
+use crate::support::Doubles;
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
 const CHUNK: usize = 2048;
@@ -15,14 +15,14 @@ const RECENT: usize = 4;
 pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let n = r.len();
     let longest = if run.settings.restart == 0 { usize::MAX } else { run.settings.restart };
-    let (mut basis, mut preconditioned) = (vec![copied(r)?], Vec::new());
+    let (mut basis, mut preconditioned) = (vec![Doubles::copied(r)?], Vec::new());
     // The columns of the triangular factor of the Hessenberg matrix, its rotations, and the rotated right-hand side.
     let (mut triangle, mut rotations, mut rhs) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![run.best]);
     let mut length = run.best;
     loop {
         let k = triangle.len();
         basis[k].iter_mut().for_each(|value| *value /= length);
-        let (mut z, mut next) = (zeroed(n)?, zeroed(n)?);
+        let (mut z, mut next) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
         run.precondition(&basis[k], &mut z)?;
         run.multiply(&z, &mut next);
         let mut column = vec![0.0; k + 1];
@@ -57,7 +57,7 @@ pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
 }
 
 /// target += sign Σ weights[k] vectors[k].
-fn combine(vectors: &[Vec<f64>], weights: &[f64], sign: f64, target: &mut [f64]) {
+fn combine(vectors: &[Doubles], weights: &[f64], sign: f64, target: &mut [f64]) {
     for (start, chunk) in (0..).step_by(CHUNK).zip(target.chunks_mut(CHUNK)) {
         for (vector, weight) in vectors.iter().zip(weights) {
             add_scaled(chunk, sign * weight, &vector[start..start + chunk.len()]);
@@ -66,7 +66,7 @@ fn combine(vectors: &[Vec<f64>], weights: &[f64], sign: f64, target: &mut [f64])
 }
 
 /// One pass of classical Gram-Schmidt, which adds to the coefficients. Returns the norm of what it removed.
-fn subtract_parts(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+fn subtract_parts(basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
     let mut parts = vec![0.0; basis.len()];
     for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
         parts.iter_mut().zip(basis).for_each(|(part, known)| *part += dot(chunk, &known[start..start + chunk.len()]));
@@ -77,7 +77,7 @@ fn subtract_parts(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f6
 }
 
 /// Classical Gram-Schmidt, repeated if it cancelled most of the vector. Returns the norm of what is left.
-fn orthogonalize(basis: &[Vec<f64>], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+fn orthogonalize(basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
     // Most of the cancellation is against the latest vectors, and taking it out first mostly spares the repeat.
     let recent = basis.len().saturating_sub(RECENT);
     if recent > RECENT {

@@ -8,7 +8,7 @@ mod run;
 use crate::error::{Result, fail};
 use crate::mesh::check_finite;
 use crate::precond::Precond;
-use crate::support::{Choice, Options, copied};
+use crate::support::{Choice, Doubles, Options};
 use lifting::Lifting;
 use run::Run;
 use std::ops::ControlFlow;
@@ -115,7 +115,7 @@ impl Precond {
         }
         let host = layout.unknowns.items();
         let (mut gathered, mut guess) =
-            (Vec::new(), if layout.renumbering().is_some() { layout.gather(x)? } else { copied(x)? });
+            (Doubles::default(), if layout.renumbering().is_some() { layout.gather(x)? } else { Doubles::copied(x)? });
         if layout.renumbering().is_some() {
             gathered = layout.gather(b)?;
             check_finite(&gathered, |i| format!("entry {} of b", i64::from(host[i]) + values.base))?;
@@ -153,7 +153,7 @@ impl Precond {
         let (iterations, residual) = (run.iterations, run.relative_residual());
         let residual = lifting.map_or(residual, |lifting| lifting.finish(values, b, &mut guess));
         let convergence = Convergence { outcome, iterations, residual, solver: solver.name() };
-        host.iter().zip(guess).for_each(|(&unknown, value)| x[unknown as usize] = value);
+        host.iter().zip(&*guess).for_each(|(&unknown, &value)| x[unknown as usize] = value);
         Ok(convergence)
     }
 }

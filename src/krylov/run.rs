@@ -4,7 +4,7 @@ use super::{Outcome, Settings};
 use crate::dense::{add_scaled, dot};
 use crate::error::{Result, fail};
 use crate::precond::{Action, Precond};
-use crate::support::zeroed;
+use crate::support::Doubles;
 use std::ops::ControlFlow;
 
 pub(super) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
@@ -17,9 +17,9 @@ pub(super) struct Run<'a, 'm> {
     pub(super) settings: &'a Settings,
     b: &'a [f64],
     /// The best iterate, with the norm of its true residual.
-    x: &'a mut Vec<f64>,
+    x: &'a mut Doubles,
     pub(super) best: f64,
-    residual: Vec<f64>,
+    residual: Doubles,
     /// What residuals are relative to.
     reference: f64,
     target: f64,
@@ -44,10 +44,10 @@ impl<'a, 'm> Run<'a, 'm> {
         precond: &'a Precond,
         settings: &'a Settings,
         b: &'a [f64],
-        x: &'a mut Vec<f64>,
+        x: &'a mut Doubles,
         monitor: Monitor<'m>,
     ) -> Result<Self> {
-        let mut residual = zeroed(b.len())?;
+        let mut residual = Doubles::zeroed(b.len())?;
         if x.iter().all(|&value| value == 0.0) {
             residual.copy_from_slice(b);
         } else {
@@ -98,7 +98,7 @@ impl<'a, 'm> Run<'a, 'm> {
     }
 
     pub(super) fn iterate(&mut self, cycle: Cycle) -> Result<Outcome> {
-        let (mut trial, mut slow_cycles) = (Vec::new(), 0);
+        let (mut trial, mut slow_cycles) = (Doubles::default(), 0);
         loop {
             match () {
                 _ if self.best <= self.target => return Ok(Outcome::Converged),
@@ -108,7 +108,7 @@ impl<'a, 'm> Run<'a, 'm> {
                 _ => {}
             }
             if trial.is_empty() {
-                trial = zeroed(self.b.len())?;
+                trial = Doubles::zeroed(self.b.len())?;
             } else {
                 trial.fill(0.0);
             }
@@ -137,7 +137,7 @@ impl<'a, 'm> Run<'a, 'm> {
 /// Remembers the best iterate of a cycle whose residual may rise, copying only when it does.
 pub(super) struct Best {
     norm: f64,
-    saved: Option<Vec<f64>>,
+    saved: Option<Doubles>,
 }
 
 impl Best {
@@ -150,7 +150,7 @@ impl Best {
         if next < self.norm {
             (self.norm, self.saved) = (next, None);
         } else if self.saved.is_none() {
-            self.saved = Some(crate::support::copied(x)?);
+            self.saved = Some(Doubles::copied(x)?);
         }
         Ok(())
     }
@@ -162,7 +162,7 @@ impl Best {
 
 /// x += M (b - A x), over and over: the paper's iterative solver.
 pub(super) fn stationary_cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
-    let (mut step, mut image, mut best) = (zeroed(r.len())?, zeroed(r.len())?, Best::new(run));
+    let (mut step, mut image, mut best) = (Doubles::zeroed(r.len())?, Doubles::zeroed(r.len())?, Best::new(run));
     loop {
         run.precondition(r, &mut step)?;
         run.multiply(&step, &mut image);

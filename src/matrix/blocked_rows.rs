@@ -5,7 +5,7 @@ use super::entries::Compressed;
 use super::import::Import;
 use crate::error::Result;
 use crate::mesh::Index;
-use crate::support::{Lists, copied, ensure_room, grow};
+use crate::support::{Doubles, Lists, ensure_room, grow};
 
 impl<I: Index> Import<'_, I> {
     /// The blocks, if the rows are sorted, hold whole blocks and their mirror images, and have our numbering.
@@ -46,6 +46,8 @@ impl<I: Index> Import<'_, I> {
         }
         let pattern = self.pattern_from(lists)?;
         let has_all_mirrors = pattern.entries() == columns.len();
-        has_all_mirrors.then(|| Ok(Blocks { values: copied(&rows.values[..columns.len()])?, pattern })).transpose()
+        has_all_mirrors
+            .then(|| Ok(Blocks { values: Doubles::copied(&rows.values[..columns.len()])?, pattern }))
+            .transpose()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::dense::{BlockRows, View};
 use crate::error::Result;
-use crate::support::{Lists, Slots, Threads, bytes_of, offsets_of, span, zeroed};
+use crate::support::{Doubles, Lists, Slots, Threads, bytes_of, offsets_of, span};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -121,12 +121,12 @@ impl Pattern {
 /// The values of a face are its rows, one after another: a sorted CSR matrix without its column indices.
 pub(crate) struct Blocks {
     pub(crate) pattern: Arc<Pattern>,
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Doubles,
 }
 
 impl Blocks {
     pub(crate) fn zeros(pattern: Arc<Pattern>) -> Result<Self> {
-        Ok(Self { values: zeroed(pattern.entries())?, pattern })
+        Ok(Self { values: Doubles::zeroed(pattern.entries())?, pattern })
     }
 
     /// The rows of a face as the columns of a view.

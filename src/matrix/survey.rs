@@ -3,7 +3,7 @@
 use super::blocks::Blocks;
 use crate::dense::dot;
 use crate::error::Result;
-use crate::support::zeroed;
+use crate::support::Doubles;
 
 /// The signs on the diagonal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,9 +18,9 @@ pub(crate) enum Signs {
 
 pub(crate) struct Survey {
     /// Signed powers of two: diag(rows) A diag(columns) has a diagonal near +1. Scaling by them is exact.
-    pub(crate) rows: Vec<f64>,
+    pub(crate) rows: Doubles,
     /// The same without the signs.
-    pub(crate) columns: Vec<f64>,
+    pub(crate) columns: Doubles,
     pub(crate) signs: Signs,
     /// Up to rounding.
     pub(crate) symmetric: bool,
@@ -52,7 +52,7 @@ impl Survey {
     pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
         let pattern = &*blocks.pattern;
         let n = pattern.unknowns();
-        let (mut diagonal, mut columns) = (zeroed::<f64>(n)?, zeroed::<f64>(n)?);
+        let (mut diagonal, mut columns) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
         for face in 0..pattern.faces() {
             let (block, soon) = (blocks.diagonal_transposed(face), (face + 8).min(pattern.faces() - 1));
             blocks.diagonal_transposed(soon).prefetch_diagonal();
@@ -60,7 +60,7 @@ impl Survey {
         }
         columns
             .iter_mut()
-            .zip(&diagonal)
+            .zip(&*diagonal)
             .filter(|(_, value)| **value != 0.0)
             .for_each(|(scale, &value)| *scale = inverse_root(value));
         let empty_row = scale_constraints(blocks, &mut diagonal, &mut columns);
@@ -78,7 +78,7 @@ impl Survey {
             Signs::Indefinite
         };
         let mut rows = diagonal;
-        for (row, scale) in rows.iter_mut().zip(&columns) {
+        for (row, scale) in rows.iter_mut().zip(&*columns) {
             *row = scale.copysign(if signs == Signs::Decoupled { *row } else { usual });
         }
         let asymmetry = asymmetry(blocks, &rows, &columns)?;
@@ -178,7 +178,7 @@ fn hides_asymmetry(blocks: &Blocks, rows: &[f64]) -> bool {
 fn asymmetry(blocks: &Blocks, rows: &[f64], columns: &[f64]) -> Result<f64> {
     const FACES_AT_ONCE: usize = 64;
     let pattern = &*blocks.pattern;
-    let mut probes = [zeroed::<f64>(rows.len())?, zeroed::<f64>(rows.len())?];
+    let mut probes = [Doubles::zeroed(rows.len())?, Doubles::zeroed(rows.len())?];
     for (which, probe) in probes.iter_mut().enumerate() {
         probe.iter_mut().zip(columns).enumerate().for_each(|(i, (value, scale))| *value = noise(2 * i + which) * scale);
     }

@@ -2,7 +2,7 @@
 
 use super::{Flags, HostArray, Index, Mesh, check_finite, check_length};
 use crate::error::{Result, require};
-use crate::support::{copied, zeroed};
+use crate::support::{Doubles, copied, zeroed};
 
 /// The arguments of [`Mesh::set_modal_basis`].
 #[derive(Clone, Copy, Debug)]
@@ -22,7 +22,7 @@ pub struct ModalBasis<'a, I> {
 
 pub(crate) struct Basis {
     pub(crate) dim: usize,
-    points: Vec<f64>,
+    points: Doubles,
     /// For a modal basis, the row of each unknown and the matrices that hold them.
     modal: Option<(Vec<Row>, Vec<f64>)>,
 }
@@ -36,7 +36,7 @@ impl Basis {
         let (n, len) = (mesh.unknowns(), points.len());
         require!(len == n * dim, "points has {len} entries, but {n} unknowns in {dim} dimensions have {}", n * dim);
         check_finite(points, |i| format!("a coordinate of the point of unknown {}", mesh.number(i / dim)))?;
-        Ok(Self { dim, points: copied(points)?, modal: None })
+        Ok(Self { dim, points: Doubles::copied(points)?, modal: None })
     }
 
     pub(super) fn modal<I: Index>(mesh: &Mesh, basis: ModalBasis<I>, flags: Flags) -> Result<Self> {
@@ -66,7 +66,7 @@ impl Basis {
                 rows[unknown as usize] = [own.start, own.len(), start.unwrap_or(0) + k * down, across];
             }
         }
-        Ok(Self { dim, points: copied(&points[..len])?, modal: Some((rows, copied(matrices)?)) })
+        Ok(Self { dim, points: Doubles::copied(&points[..len])?, modal: Some((rows, copied(matrices)?)) })
     }
 
     /// The points that the coefficient of one of the host's unknowns depends on, each with its weight.
@@ -74,16 +74,29 @@ impl Basis {
     pub(crate) fn samples(&self, unknown: usize) -> impl Iterator<Item = ([f64; 3], f64)> + Clone {
         let [first, count, start, step] = self.modal.as_ref().map_or([unknown, 1, 0, 0], |(rows, _)| rows[unknown]);
         (0..count).map(move |k| {
-            let given = &self.points[(first + k) * self.dim..][..self.dim];
-            let point = std::array::from_fn(|axis| given.get(axis).copied().unwrap_or(0.0));
-            (point, self.modal.as_ref().map_or(1.0, |(_, matrices)| matrices[start + k * step]))
+            (self.point(first + k), self.modal.as_ref().map_or(1.0, |(_, matrices)| matrices[start + k * step]))
         })
     }
 
     /// The box around the points of some of the host's unknowns.
+    #[inline]
     pub(crate) fn bounds(&self, unknowns: impl Iterator<Item = usize>) -> Bounds {
-        let points = unknowns.flat_map(|unknown| self.samples(unknown));
-        points.fold(Bounds::EMPTY, |bounds, (point, _)| bounds.union(Bounds { low: point, high: point }))
+        let with = |bounds: Bounds, point| bounds.union(Bounds { low: point, high: point });
+        match self.modal {
+            None => unknowns.map(|unknown| self.point(unknown)).fold(Bounds::EMPTY, with),
+            Some(_) => {
+                unknowns.flat_map(|unknown| self.samples(unknown)).map(|(point, _)| point).fold(Bounds::EMPTY, with)
+            }
+        }
+    }
+
+    #[inline]
+    fn point(&self, index: usize) -> [f64; 3] {
+        match self.points[index * self.dim..][..self.dim] {
+            [x, y, z] => [x, y, z],
+            [x, y] => [x, y, 0.0],
+            ref line => [line[0], 0.0, 0.0],
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 
 use super::Mesh;
 use crate::error::Result;
-use crate::support::{Lists, ensure_room, filled, offsets_of, span, zeroed};
+use crate::support::{Doubles, Lists, ensure_room, filled, offsets_of, span};
 use std::ops::Range;
 
 /// No index.
@@ -102,8 +102,8 @@ impl Layout {
     }
 
     /// The free entries of one of the host's vectors, in our order.
-    pub(crate) fn gather(&self, host: &[f64]) -> Result<Vec<f64>> {
-        let mut ours = zeroed(self.len())?;
+    pub(crate) fn gather(&self, host: &[f64]) -> Result<Doubles> {
+        let mut ours = Doubles::zeroed(self.len())?;
         ours.iter_mut().zip(self.unknowns.items()).for_each(|(value, &unknown)| *value = host[unknown as usize]);
         Ok(ours)
     }

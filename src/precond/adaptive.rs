@@ -13,7 +13,7 @@ use crate::dense::{Precision, Sweep};
 use crate::error::{Result, fail};
 use crate::hierarchy::Levels;
 use crate::matrix::{Values, noise};
-use crate::support::zeroed;
+use crate::support::Doubles;
 
 /// Returns the cycle, and where its smooth vectors came from.
 pub(super) fn build(
@@ -73,14 +73,14 @@ pub(super) fn known(matrix: &Values, clues: impl FnOnce() -> Clues) -> Option<Sm
 
 /// What a cycle without smooth vectors leaves of a smooth error: on each face, nearly a multiple of the constant.
 /// None if it leaves so little that no vector is needed.
-fn slowest_error(matrix: &Values, cycle: &Cycle, shop: &Workshop, ranks: Option<&Ranks>) -> Result<Option<Vec<f64>>> {
+fn slowest_error(matrix: &Values, cycle: &Cycle, shop: &Workshop, ranks: Option<&Ranks>) -> Result<Option<Doubles>> {
     let (n, survey) = (matrix.layout.len(), &matrix.survey);
     let mut space = Workspace::new(cycle, 1, shop.threads, shop.pool.budget)?;
     let mut sweep = Sweep { threads: shop.threads, count: 1, transposed: false, scratch: &mut space.scratch };
-    let (mut error, mut load) = (zeroed::<f64>(n)?, zeroed::<f64>(n)?);
+    let (mut error, mut load) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
     error.iter_mut().enumerate().for_each(|(i, value)| *value = noise(i) * survey.columns[i]);
     let norm = |error: &[f64]| {
-        let own = error.iter().zip(&survey.columns).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt();
+        let own = error.iter().zip(&*survey.columns).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt();
         ranks.map_or(Ok(own), |ranks| ranks.largest(if own.is_nan() { f64::INFINITY } else { own }))
     };
     let mut remaining = 1.0;

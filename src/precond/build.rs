@@ -26,8 +26,14 @@ pub(super) struct Symbolic {
 }
 
 impl Symbolic {
-    pub(super) fn prepare(&mut self, matrix: &Matrix, settings: &Settings) -> Result<(Hierarchy, Arc<Levels>)> {
-        let hierarchy = self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition), Ok)?;
+    pub(super) fn prepare(
+        &mut self,
+        matrix: &Matrix,
+        settings: &Settings,
+        threads: &Threads,
+    ) -> Result<(Hierarchy, Arc<Levels>)> {
+        let hierarchy =
+            self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition, threads), Ok)?;
         let tree = hierarchy.tree();
         let levels = hierarchy.levels(match settings.method {
             Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).cuts(&hierarchy),
@@ -133,7 +139,7 @@ fn operator(
     {
         return Ok((Box::new(sweep), None));
     }
-    let (hierarchy, levels) = symbolic.prepare(matrix, settings)?;
+    let (hierarchy, levels) = symbolic.prepare(matrix, settings, shop.threads)?;
     shop.pool.budget.charge(symbolic.bytes())?;
     let (cycle, origin) = match settings.method {
         Method::Aml => {

@@ -6,13 +6,13 @@ use super::fronts::{FineMatrix, FineRows, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
 use super::ranks::{Climb, Top};
 use super::smooth_vectors::SmoothVectors;
-use super::smoother::{Coarse, Smoother};
+use super::smoother::{Coarse, Room, Smoother};
 use super::workshop::{Attempt, Failure, Workshop};
 use crate::dense::{Fronts, Packed, Precision, Sweep, Write};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hierarchy::Levels;
 use crate::matrix::{Blocks, Signs, Survey};
-use crate::support::{ensure_room, offsets_of};
+use crate::support::{Doubles, ensure_room, offsets_of};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
@@ -96,7 +96,7 @@ impl Cycle {
         let mut coarse = Coarse {
             starts: offsets_of(levels.order.iter().map(|&face| rows.pattern.size(face as usize) as u32)),
             matrices: Vec::new(),
-            kept: Vec::new(),
+            kept: Doubles::default(),
         };
         let traits = Traits { definite: sides == 1, ..Traits::default() };
         let mut cycle = Self { reordering, stages: Vec::new(), top: None, report: Vec::new(), traits };
@@ -109,29 +109,35 @@ impl Cycle {
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
             let precision = if above.is_empty() && ranks.is_none() { Precision::Double } else { recipe.precision };
-            let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
-            let mut factors = factors.collect::<Result<Vec<_>>>()?;
+            let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
+            let factors_and_vectors = || {
+                let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
+                let fine = (first == 0 && threshold.is_some()).then(|| {
+                    let faces = sized.iter().rev().fold(0, |face, below| below.level.first_member(face));
+                    cycle.reordering.scaled(recipe.vectors, rows.pattern, &levels.order[faces..], shop.threads)
+                });
+                Ok::<_, Error>((factors.collect::<Result<Vec<_>>>()?, fine.transpose()?))
+            };
+            let room = || threshold.map(|_| Room::new(last, sides, precision, shop)).transpose();
+            let (prepared, room) = shop.threads.join(factors_and_vectors, room);
+            let ((mut factors, fine), room) = (prepared?, room?);
             let source = match first {
                 0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale }),
                 _ => Source::Coarse(&levels.levels[first - 1], &coarse.matrices),
             };
             let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns);
             let (stage_unknowns, lumped_start) = (sized[0].unknowns(), sized[0].unknowns() - last.lumped_unknowns());
-            let built = match step {
-                Step::Exact => elimination.schur_complement(0, &mut Default::default()).map(|_| None)?,
-                Step::Compress(threshold) => {
-                    let fine = (first == 0).then(|| {
-                        let faces = sized.iter().rev().fold(0, |face, below| below.level.first_member(face));
-                        cycle.reordering.scaled(recipe.vectors, rows.pattern, &levels.order[faces..], shop.threads)
-                    });
-                    let fine = fine.transpose()?;
+            let built = match room.zip(threshold) {
+                None => elimination.schur_complement(0, &mut Default::default()).map(|_| None)?,
+                Some((room, threshold)) => {
                     let kept =
                         Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
                     let (mut zero_pivot, depth) = (elimination.tolerance(sized.len() - 1), first + sized.len() - 1);
                     let shared = ranks.map(|ranks| ranks.shared_faces(depth, last, &mut zero_pivot)).transpose()?;
                     let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
                     let compression = Compression { sized: last, pool, sides, kept, threshold, zero_pivot, singular };
-                    let built = Smoother::build(&elimination, &compression, shared.as_ref(), above, precision, shop)?;
+                    let built =
+                        Smoother::build(room, &elimination, &compression, shared.as_ref(), above, precision, shop)?;
                     cycle.traits.has_singular_blocks |= singular.load(Relaxed) > 0;
                     Some(built)
                 }
@@ -209,7 +215,7 @@ impl Operator for Cycle {
         fronts.chain(smoothers).max().unwrap_or(0)
     }
 
-    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         for (index, stage) in self.stages.iter().enumerate() {
             let [x, correction, residual, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
             stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, x, *start));

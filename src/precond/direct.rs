@@ -9,6 +9,7 @@ use crate::dense::{Packed, Precision, Sweep};
 use crate::error::Result;
 use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, Survey};
+use crate::support::Doubles;
 
 /// The unknowns of the first groups. Smaller fronts would cost more in passes over memory than they spare in zeros.
 const FIRST_GROUP: usize = 24;
@@ -52,7 +53,7 @@ impl Operator for Refined {
         self.cycle.scratch_len()
     }
 
-    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         let [b, x, left, inner @ ..] = vectors else { unreachable!() };
         apply_reordered((&self.cycle, matrix), sweep, inner, b, (false, x));
         for _ in 0..REFINEMENTS {

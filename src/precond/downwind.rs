@@ -7,7 +7,7 @@ use crate::dense::{Block, Packed, Panels, Precision, Sweep, Write, invert, multi
 use crate::error::{Error, Result};
 use crate::matrix::{Blocks, Values};
 use crate::mesh::NONE;
-use crate::support::{Lists, Schedule, ensure_room};
+use crate::support::{Doubles, Lists, Schedule, ensure_room};
 use std::time::Instant;
 
 /// A coupling below this, in the scale of the survey, is the rounding error of a zero, which grows with the order.
@@ -194,7 +194,7 @@ impl Operator for Downwind {
         self.panels.scratch_len()
     }
 
-    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         self.panels.substitute(sweep, &mut vectors[0]);
     }
 

@@ -13,7 +13,7 @@ use crate::dense::Precision;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Matrix, Signs, Values};
-use crate::support::{offsets_of, span};
+use crate::support::{Threads, offsets_of, span};
 
 /// Stencils, schedules and slots, for each group or face.
 const INDEX_BYTES: usize = 64;
@@ -32,7 +32,7 @@ impl Precond {
             return Ok(jacobi + vectors);
         }
         let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
-        let (hierarchy, levels) = symbolic.prepare(matrix, &settings)?;
+        let (hierarchy, levels) = symbolic.prepare(matrix, &settings, &Threads::ONE)?;
         let (dim, face_size) = (hierarchy.tree().dim, pattern.unknowns().div_ceil(pattern.faces().max(1)));
         let sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);

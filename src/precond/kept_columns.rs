@@ -7,7 +7,7 @@ use super::operator::{LevelReport, Operator, Reordering, Traits, nth_mut};
 use crate::dense::{Packed, Sweep};
 use crate::error::Result;
 use crate::matrix::{Blocks, Matrix, Prescribed, Survey, Values};
-use crate::support::{Budget, bytes_of, copied, grow};
+use crate::support::{Budget, Doubles, bytes_of, grow};
 use std::sync::Arc;
 
 /// Scaled entries of B beyond this would mislead the pivoting and the choice of coarse directions.
@@ -53,7 +53,7 @@ impl Split {
             return Ok(None);
         }
         budget.charge(bytes_of(&values.blocks.values) + bytes_of(&couplings))?;
-        let mut blocks = Blocks { pattern: pattern.clone(), values: copied(&values.blocks.values)? };
+        let mut blocks = Blocks { pattern: pattern.clone(), values: Doubles::copied(&values.blocks.values)? };
         places.into_iter().for_each(|place| blocks.values[place] = 0.0);
         let (survey, layout) = (Survey::of(&blocks)?, values.layout.clone());
         let rest = Values { layout, blocks, survey, masked_columns: Vec::new(), base: values.base };
@@ -105,7 +105,7 @@ impl Operator for KeptColumns {
         self.inner.scratch_len()
     }
 
-    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         if !sweep.transposed {
             self.subtract(sweep, &mut vectors[0]);
         }
@@ -115,7 +115,7 @@ impl Operator for KeptColumns {
         }
     }
 
-    fn guess(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn guess(&self, _: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         self.subtract(sweep, &mut vectors[0]);
         self.inner.guess(&self.split.matrix.0.blocks, sweep, vectors);
     }

@@ -21,6 +21,7 @@ mod report;
 mod settings;
 mod smooth_vectors;
 mod smoother;
+mod timetable;
 mod two_level;
 mod wave;
 mod workshop;

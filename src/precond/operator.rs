@@ -5,7 +5,7 @@ use super::smooth_vectors::SmoothVectors;
 use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
-use crate::support::{Budget, Threads, bytes_of, zeroed};
+use crate::support::{Budget, Doubles, Threads, bytes_of};
 use std::ops::Range;
 use std::time::Instant;
 
@@ -23,9 +23,9 @@ pub(super) trait Operator: Send + Sync {
     /// The lengths of the vectors that one application needs.
     fn vector_lens(&self) -> Vec<usize>;
     fn scratch_len(&self) -> usize;
-    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]);
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]);
     /// A first guess at the solution, from the right-hand side.
-    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         self.apply(matrix, sweep, vectors);
     }
     fn levels(&self) -> Vec<LevelReport>;
@@ -136,10 +136,10 @@ impl Reordering {
         pattern: &Pattern,
         faces: &[u32],
         threads: &Threads,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Doubles> {
         let count = vectors.count;
         let unknowns = |faces: &[u32]| faces.iter().map(|&face| pattern.size(face as usize)).sum::<usize>();
-        let mut scaled = zeroed(count * unknowns(faces))?;
+        let mut scaled = Doubles::zeroed(count * unknowns(faces))?;
         let (mut rest, mut tasks) = (&mut scaled[..], Vec::new());
         for faces in faces.chunks(CHUNK / 16).filter(|_| count > 0) {
             tasks.push((faces, rest.split_off_mut(..count * unknowns(faces)).expect("room for every face")));
@@ -213,18 +213,21 @@ pub(super) fn nth_mut(vectors: &mut [f64], count: usize, index: usize) -> &mut [
 
 /// The vectors and the scratch of one application at a time.
 pub(super) struct Workspace {
-    pub(super) vectors: Vec<Vec<f64>>,
-    pub(super) scratch: Vec<f64>,
+    pub(super) vectors: Vec<Doubles>,
+    pub(super) scratch: Doubles,
     pub(super) count: usize,
 }
 
 impl Workspace {
     pub(super) fn new(operator: &dyn Operator, count: usize, threads: &Threads, budget: &Budget) -> Result<Self> {
-        let vectors =
-            operator.vector_lens().into_iter().map(|len| budget.zeroed(len * count)).collect::<Result<_>>()?;
+        let vectors = operator
+            .vector_lens()
+            .into_iter()
+            .map(|len| budget.doubles(&Threads::ONE, len * count))
+            .collect::<Result<_>>()?;
         Ok(Self {
             vectors,
-            scratch: budget.zeroed(Sweep::scratch_for(operator.scratch_len(), threads.count()))?,
+            scratch: budget.doubles(&Threads::ONE, Sweep::scratch_for(operator.scratch_len(), threads.count()))?,
             count,
         })
     }
@@ -238,7 +241,7 @@ impl Workspace {
 pub(super) fn apply_reordered(
     (operator, matrix): (&dyn Operator, &Blocks),
     sweep: &mut Sweep,
-    vectors: &mut [Vec<f64>],
+    vectors: &mut [Doubles],
     from: &[f64],
     (keep, to): (bool, &mut [f64]),
 ) {

@@ -3,6 +3,7 @@
 use crate::dense::View;
 use crate::matrix::{Pattern, Values, noise};
 use crate::mesh::Basis;
+use crate::support::Doubles;
 
 /// They are computed face by face, since only the faces that reach the first compression need them.
 pub(super) struct SmoothVectors<'a> {
@@ -53,7 +54,7 @@ impl<'a> SmoothVectors<'a> {
     }
 
     /// From `count` numbers for each unknown of a pattern, one unknown after another.
-    pub(super) fn stored(pattern: &'a Pattern, count: usize, origin: &'static str, values: Vec<f64>) -> Self {
+    pub(super) fn stored(pattern: &'a Pattern, count: usize, origin: &'static str, values: Doubles) -> Self {
         let fill = move |face: usize, rows: &mut [f64]| {
             rows.copy_from_slice(&values[count * pattern.range(face).start..][..rows.len()]);
         };
@@ -177,20 +178,23 @@ impl FaceLayout {
             let own =
                 pattern.row(face).map(|at| (matrix.blocks.block_transposed(face, at), Self::size_of(matrix, at.0)));
             let blocks = own.chain(more(face).into_iter().map(|block| (block, Some(block.rows()))));
-            let columns =
-                blocks.flat_map(|(block, size)| (0..block.rows()).map(move |k| (block, k, self.component(size, k))));
-            let (columns, mut totals) = (Vec::from_iter(columns), vec![(0.0, 0.0); self.components]);
-            for (row, scale) in scale[pattern.range(face)].iter().enumerate().take(32) {
-                for (component, (left, size)) in totals.iter_mut().enumerate() {
-                    let columns = columns.iter().filter(|column| column.2 == Some(component));
-                    let terms = columns.map(|&(block, k, _)| block.get(k, row) * scale);
-                    *left += terms.clone().sum::<f64>().abs();
-                    *size += terms.map(f64::abs).sum::<f64>();
+            let scales = &scale[pattern.range(face)][..pattern.size(face).min(32)];
+            // For each component and row, the sum of the terms and the sum of their sizes.
+            let mut sums = vec![(0.0, 0.0); self.components * scales.len()];
+            for (block, size) in blocks {
+                for (k, component) in (0..block.rows()).filter_map(|k| Some((k, self.component(size, k)?))) {
+                    for (row, (sum, size)) in sums[component * scales.len()..][..scales.len()].iter_mut().enumerate() {
+                        (*sum, *size) = (*sum + block.get(k, row), *size + block.get(k, row).abs());
+                    }
                 }
             }
-            defects.push(
-                totals.iter().map(|&(left, size)| if size > 0.0 { left / size } else { 1.0 }).fold(0.0, f64::max),
-            );
+            let total = |rows: &[(f64, f64)]| {
+                rows.iter().zip(scales).fold((0.0, 0.0), |(left, all), (&(sum, size), scale)| {
+                    (left + sum.abs() * scale, all + size * scale)
+                })
+            };
+            let totals = sums.chunks(scales.len().max(1)).map(total);
+            defects.push(totals.map(|(left, size)| if size > 0.0 { left / size } else { 1.0 }).fold(0.0, f64::max));
         }
         defects.sort_by(f64::total_cmp);
         // Faces beside a Dirichlet boundary do not cancel, and on a small mesh they are many.

@@ -5,12 +5,13 @@ use super::compress::{CoarseBasis, Compression};
 use super::eliminate::Elimination;
 use super::fronts::SizedLevel;
 use super::ranks::{Border, SharedFaces};
+use super::timetable::Timetable;
 use super::wave::{Progress, Wave};
 use super::workshop::{Attempt, Workshop};
-use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils};
-use crate::error::Result;
+use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, prefetch_all};
+use crate::error::{Error, Result};
 use crate::hierarchy::Level;
-use crate::support::{Lists, Schedule, offsets_of, span};
+use crate::support::{Doubles, Lists, Schedule, offsets_of, span};
 
 pub(super) struct Smoother {
     /// The factors C.
@@ -26,7 +27,32 @@ pub(super) struct Smoother {
 pub(super) struct Coarse<'p> {
     pub(super) starts: Vec<u32>,
     pub(super) matrices: Vec<CoarseMatrix<'p>>,
-    pub(super) kept: Vec<f64>,
+    pub(super) kept: Doubles,
+}
+
+/// What a smoother needs before its numbers.
+pub(super) struct Room {
+    factors: Stencils,
+    couplings: Stencils,
+    timetable: Timetable,
+    factor_arena: Packed,
+    sides: Vec<Packed>,
+    inverses: Option<Packed>,
+}
+
+impl Room {
+    pub(super) fn new(sized: &SizedLevel, sides: usize, precision: Precision, shop: &Workshop) -> Result<Self> {
+        let (factors, couplings) = Smoother::stencils(sized);
+        let inverse_entries = || (0..sized.level.lumps()).map(|face| sized.lump_size(face).pow(2)).sum();
+        Ok(Self {
+            timetable: Wave::timetable(sized, shop.threads),
+            factor_arena: shop.arena(factors.entries(), precision)?,
+            sides: shop.arenas(sides, couplings.entries(), precision)?,
+            inverses: (sides == 2).then(|| shop.arena(inverse_entries(), precision)).transpose()?,
+            factors,
+            couplings,
+        })
+    }
 }
 
 impl Smoother {
@@ -46,6 +72,7 @@ impl Smoother {
 
     /// `above` are the levels after this one.
     pub(super) fn build<'p>(
+        room: Room,
         elimination: &Elimination<'_, 'p>,
         compression: &Compression<'_, 'p>,
         shared: Option<&SharedFaces>,
@@ -53,29 +80,27 @@ impl Smoother {
         precision: Precision,
         shop: &Workshop<'p>,
     ) -> Attempt<(Self, Coarse<'p>)> {
-        let sized = compression.sized;
-        let (factors, couplings) = Self::stencils(sized);
-        let inverse_offsets = GaussSeidel::inverse_offsets(&couplings);
-        let mut factor_arena = shop.arena(factors.entries(), precision)?;
-        let mut sides = shop.arenas(compression.sides, couplings.entries(), precision)?;
-        let mut inverses = shop.arenas(compression.sides - 1, inverse_offsets[sized.level.lumps()], precision)?.pop();
+        let Room { factors, couplings, timetable, mut factor_arena, mut sides, mut inverses } = room;
         let Progress { bases, coarse, border, .. } = Wave {
             elimination,
             compression,
             shared,
             factors: factor_arena.slots(&factors),
             couplings: sides.iter_mut().map(|side| side.slots(&couplings)).collect(),
-            inverses: inverses.as_mut().map(|arena| arena.slots_at(inverse_offsets.into_iter())),
+            inverses: inverses
+                .as_mut()
+                .map(|arena| arena.slots_at(GaussSeidel::inverse_offsets(&couplings).into_iter())),
             precision,
             shop,
         }
-        .run()?;
-        let (bases, matrices): (Vec<_>, _) =
-            (bases.into_iter().flatten().collect(), coarse.into_iter().flatten().collect());
-
-        let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
-        let (transfer, kept) = pack_transfer(compression, &bases, &starts, precision, shop)?;
-        let (independent, schedule) = (factors.independent(), sweep_schedule(&couplings, above));
+        .run(&timetable)?;
+        let ranks = bases.iter().map(|basis| basis.as_ref().expect("the wave compresses every face").rank as u32);
+        let starts = offsets_of(ranks);
+        let (transfer, (matrices, independent, schedule)) = shop.threads.join(
+            || pack_transfer(compression, bases, &starts, precision, shop),
+            || (coarse.into_iter().flatten().collect(), factors.independent(), sweep_schedule(&couplings, above)),
+        );
+        let (transfer, kept) = transfer?;
         let smoother = Self {
             scaling: Fronts::new(factors, independent, vec![factor_arena], Vec::new()),
             sweeps: GaussSeidel::new(couplings, schedule, sides, inverses),
@@ -105,23 +130,36 @@ impl Smoother {
 /// The prolongation, and the kept vectors of the next level.
 fn pack_transfer(
     compression: &Compression,
-    bases: &[CoarseBasis],
+    mut bases: Vec<Option<CoarseBasis>>,
     starts: &[u32],
     precision: Precision,
     shop: &Workshop,
-) -> Result<(Panels, Vec<f64>)> {
+) -> Result<(Panels, Doubles)> {
     let (sized, count) = (compression.sized, compression.kept.count);
-    let (mut stencils, mut kept) =
-        (Panels::stencils(bases.len()), Vec::with_capacity(count * starts[bases.len()] as usize));
-    for (face, basis) in bases.iter().enumerate() {
-        stencils.push(span(starts, face), std::iter::once(span(&sized.lumped_starts, face)));
-        kept.extend_from_slice(basis.kept(sized.lump_size(face), count));
-    }
+    let mut stencils = Panels::stencils(bases.len());
+    (0..bases.len())
+        .for_each(|face| stencils.push(span(starts, face), std::iter::once(span(&sized.lumped_starts, face))));
     let (mut arena, schedule) = (shop.arena(stencils.entries(), precision)?, stencils.independent());
-    let slots = arena.slots(&stencils);
-    schedule.run(shop.threads, false, &|faces| {
-        faces.for_each(|face| slots.claim(face).push(bases[face].q(sized.lump_size(face))))
+    let mut kept = Doubles::zeroed(count * starts[bases.len()] as usize)?;
+    let (slots, mut rest) = (arena.slots(&stencils), (&mut bases[..], &mut kept[..]));
+    let tasks = schedule.0.items().iter().map(|&(first, end)| {
+        let (first, end) = (first as usize, end as usize);
+        let kept = rest.1.split_off_mut(..count * (starts[end] - starts[first]) as usize);
+        (first, rest.0.split_off_mut(..end - first).zip(kept).expect("the runs cover the faces"))
     });
+    shop.threads.try_map(tasks.collect(), |(first, (bases, mut kept))| {
+        for at in 0..bases.len() {
+            // The wave left them all over the pool.
+            bases.iter().skip(at + 8).take(1).flatten().for_each(|soon| prefetch_all(&soon.values));
+            let (basis, size) =
+                (bases[at].take().expect("the wave compresses every face"), sized.lump_size(first + at));
+            slots.claim(first + at).push(basis.q(size));
+            kept.split_off_mut(..count * basis.rank)
+                .expect("room for every face")
+                .copy_from_slice(basis.kept(size, count));
+        }
+        Ok::<_, Error>(())
+    })?;
     Ok((Panels::new(stencils, schedule, arena), kept))
 }
 

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, Survey, Values};
 use crate::mesh::Basis;
-use crate::support::{bytes_of, ensure_room};
+use crate::support::{Doubles, bytes_of, ensure_room};
 use std::time::Instant;
 
 #[derive(Clone, Copy)]
@@ -87,7 +87,7 @@ impl TwoLevel {
 
 impl CoarseSolve {
     /// x += the coarse solution for r, which is destroyed.
-    fn add(&self, matrix: &Blocks, sweep: &mut Sweep, r: &mut [f64], x: &mut [f64], vectors: &mut [Vec<f64>]) {
+    fn add(&self, matrix: &Blocks, sweep: &mut Sweep, r: &mut [f64], x: &mut [f64], vectors: &mut [Doubles]) {
         let [restricted, solution, inner @ ..] = vectors else { unreachable!() };
         // Flipping x before and after the prolongation flips what is added to it.
         let flip = |sweep: &Sweep, vector: &mut [f64], transposed: bool| {
@@ -117,7 +117,7 @@ impl Operator for TwoLevel {
         coarse.max(self.jacobi.scratch_len())
     }
 
-    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         let [b, x, r, inner @ ..] = vectors else { unreachable!() };
         let Smoothing { before, after, .. } = self.smoothing;
         let coarse_step = if sweep.transposed { after } else { before };
@@ -136,7 +136,7 @@ impl Operator for TwoLevel {
         std::mem::swap(b, x);
     }
 
-    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Vec<f64>]) {
+    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         let [b, x, _, inner @ ..] = vectors else { unreachable!() };
         x.fill(0.0);
         self.coarse.iter().for_each(|coarse| coarse.add(matrix, sweep, b, x, inner));

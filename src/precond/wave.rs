@@ -4,19 +4,21 @@
 //! order of the tree, and after each batch everything that has become possible is done. So a Schur complement lives
 //! only until its neighbours are there, and is mostly finished while it is still in cache.
 //!
-//! Each thread has a lane of consecutive batches to itself. What needs two lanes, or two ranks, waits for a last batch.
+//! Each thread has a lane of consecutive batches to itself. Two lanes run toward each other, so a slow thread does less.
+//! What needs two lanes, or two ranks, waits for a last batch.
 
 use super::coarse_matrix::CoarseMatrix;
 use super::compress::{CoarseBasis, Compression, Scaling};
 use super::eliminate::{Elimination, Scratch};
 use super::fronts::SizedLevel;
 use super::ranks::{Border, SharedFaces};
+use super::timetable::Timetable;
 use super::workshop::{Attempt, Failure, Square, Workshop};
 use crate::dense::{PackedSlots, Precision};
-use crate::support::{Lists, Schedule, Threads, ensure_room};
+use crate::support::{Threads, ensure_room};
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The entries of the Schur complements in one batch, for each thread.
-const BATCH_ENTRIES: usize = 24 << 10;
 /// Every lane has lists as long as the level, so further threads share lanes.
 const MOST_LANES: usize = 8;
 
@@ -41,68 +43,40 @@ pub(super) struct Progress<'p> {
     pub(super) border: Option<Border>,
 }
 
-struct Timetable {
-    /// For each batch: the groups to eliminate, the faces to scale, the groups to scale, the faces to compress, and the
-    /// groups to coarsen.
-    phases: [Lists; 5],
-    /// The first batch of each lane, and then the last batch.
-    lane_starts: Vec<usize>,
-}
-
-impl Timetable {
-    fn new(sized: &SizedLevel, threads: usize) -> Self {
-        let level = sized.level;
-        let entries = |group: usize| sized.sides_of(group).last().map_or(0, |(_, rows)| rows.end * rows.end) + 256;
-        // The threads of one lane meet after every phase, so their batches are larger.
-        let pieces = if threads > MOST_LANES { 16 * threads / MOST_LANES } else { 1 };
-        let runs = Schedule::runs(0..level.groups(), BATCH_ENTRIES, entries);
-        let mut eliminated = Vec::with_capacity(level.groups());
-        runs.iter().enumerate().for_each(|(run, &(_, end))| eliminated.resize(end as usize, (run / pieces) as u32));
-        let last = runs.len().div_ceil(pieces);
-        let lanes = threads.min(MOST_LANES).min(last).max(1);
-        let lane_starts = Vec::from_iter((0..=lanes).map(|lane| lane * last / lanes));
-
-        let lane = |batch: u32| lane_starts.partition_point(|&start| start <= batch as usize);
-        let later = |a: u32, b: u32| if a == b || lane(a) == lane(b) { a.max(b) } else { last as u32 };
-        let of_faces = |times: &[u32]| -> Vec<u32> {
-            let time = |groups: &[u32]| groups.iter().map(|&group| times[group as usize]).reduce(later);
-            level.groups_of.iter().map(|groups| time(groups).unwrap_or(last as u32)).collect()
-        };
-        let of_groups = |times: &[u32]| -> Vec<u32> {
-            let time = |(faces, &own): (&[u32], &u32)| faces.iter().map(|&face| times[face as usize]).fold(own, later);
-            level.boundary.iter().zip(&eliminated).map(time).collect()
-        };
-        let mut faces_scaled = of_faces(&eliminated);
-        faces_scaled[level.private_lumps()..].fill(last as u32);
-        let groups_scaled = of_groups(&faces_scaled);
-        let compressed = of_faces(&groups_scaled);
-        let coarsened = of_groups(&compressed);
-        let phases = [&eliminated, &faces_scaled, &groups_scaled, &compressed, &coarsened]
-            .map(|times| Lists::from_pairs(last + 1, times.iter().copied().zip(0u32..)));
-        Self { phases, lane_starts }
-    }
-
-    fn batch(&self, batch: usize) -> [&[u32]; 5] {
-        self.phases.each_ref().map(|phase| &phase[batch])
-    }
+/// Batches that one lane takes from the front, and perhaps another from the back.
+struct Stretch {
+    batches: Range<usize>,
+    taken: AtomicUsize,
 }
 
 impl<'p> Wave<'_, 'p> {
-    pub(super) fn run(&self) -> Attempt<Progress<'p>> {
+    pub(super) fn timetable(sized: &SizedLevel, threads: &Threads) -> Timetable {
+        // The threads of one lane meet after every phase, so their batches are larger.
+        Timetable::new(sized, if threads.count() > MOST_LANES { 16 * threads.count() / MOST_LANES } else { 1 })
+    }
+
+    pub(super) fn run(&self, timetable: &Timetable) -> Attempt<Progress<'p>> {
         let (sized, threads) = (self.compression.sized, self.shop.threads);
-        let timetable = Timetable::new(sized, threads.count());
-        let (lanes, alone) = (timetable.lane_starts.len() - 1, Threads::ONE);
+        let (lanes, alone) = (threads.count().min(MOST_LANES).min(timetable.batches).max(1), Threads::ONE);
         ensure_room(128 * lanes * (sized.level.groups() + sized.level.lumps()))?;
         let within = if lanes == threads.count() { &alone } else { threads };
-        let each_lane = threads.try_map(timetable.lane_starts.windows(2).collect(), |bounds| {
-            let mut progress = Progress::new(sized);
-            for batch in bounds[0]..bounds[1] {
-                self.advance(&mut progress, timetable.batch(batch), None, within)?;
+        let start_of = |lane: usize| lane.min(lanes) * timetable.batches / lanes;
+        let stretch = |lane: usize| Stretch { batches: start_of(lane)..start_of(lane + 2), taken: AtomicUsize::new(0) };
+        let stretches = Vec::from_iter((0..lanes).step_by(2).map(stretch));
+        let each_lane = threads.try_map((0..lanes).collect(), |lane| {
+            let (Stretch { batches, taken }, descending) = (&stretches[lane / 2], lane % 2 == 1);
+            let (phases, mut progress, mut steps) =
+                (timetable.lane(batches.clone(), descending), Progress::new(sized), 0);
+            while taken.fetch_add(1, Relaxed) < batches.len() {
+                self.advance(&mut progress, phases.each_ref().map(|phase| &phase[steps]), None, within)?;
+                steps += 1;
             }
-            Ok::<_, Failure>(progress)
+            Ok::<_, Failure>((progress, if descending { batches.end } else { batches.start + steps }))
         })?;
-        let mut progress = each_lane.into_iter().reduce(Progress::merged).expect("there is a lane");
-        self.advance(&mut progress, timetable.batch(timetable.lane_starts[lanes]), self.shared, threads)?;
+        let (each_lane, ends): (Vec<_>, Vec<_>) = each_lane.into_iter().unzip();
+        let merged = || each_lane.into_iter().reduce(Progress::merged).expect("there is a lane");
+        let (mut progress, rest) = threads.join(merged, || timetable.rest(&ends));
+        self.advance(&mut progress, rest.each_ref().map(Vec::as_slice), self.shared, threads)?;
         Ok(progress)
     }
 

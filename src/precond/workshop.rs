@@ -14,7 +14,8 @@ pub(super) struct Workshop<'a> {
 
 impl Workshop<'_> {
     pub(super) fn arena(&self, entries: usize, precision: Precision) -> Result<Packed> {
-        let spare = &mut self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare =
+            Packed::take_fitting(&mut self.spare.lock().unwrap_or_else(PoisonError::into_inner), entries, precision);
         Packed::new(entries, precision, spare, self.pool.budget, self.threads)
     }
 

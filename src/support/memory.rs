@@ -1,7 +1,7 @@
 //! Large allocations that fail with an error, the limit on them, and filling them in parallel.
 
-use super::Threads;
 use super::pages::back_with_huge_pages;
+use super::{Doubles, Threads};
 use crate::error::{Error, Result, fail};
 use bytemuck::Pod;
 use std::marker::PhantomData;
@@ -16,17 +16,13 @@ pub(crate) fn bytes_of<T>(items: &[T]) -> usize {
 
 /// `len` zeros, on huge pages where the system grants them.
 pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
-    zeroed_by(&Threads::ONE, len)
-}
-
-fn zeroed_by<T: Pod>(threads: &Threads, len: usize) -> Result<Vec<T>> {
     let bytes = len.saturating_mul(size_of::<T>());
     let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(|()| refusal(bytes))?;
-    if bytes >= 4096 && !has_room(ROOM_FOR_SMALL) {
+    if bytes >= 4096 && !has_room_for_small() {
         drop(items);
         return Err(refusal(bytes));
     }
-    back_with_huge_pages(bytemuck::cast_slice_mut(&mut items), threads);
+    back_with_huge_pages(bytemuck::cast_slice_mut(&mut items), &Threads::ONE);
     Ok(items)
 }
 
@@ -48,12 +44,16 @@ pub(crate) fn ensure_room(bytes: usize) -> Result<()> {
     if bytes < 4096 || has_room(bytes.saturating_add(ROOM_FOR_SMALL)) { Ok(()) } else { Err(refusal(bytes)) }
 }
 
+pub(super) fn has_room_for_small() -> bool {
+    has_room(ROOM_FOR_SMALL)
+}
+
 fn has_room(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
     probe.try_reserve_exact(bytes).is_ok() && std::hint::black_box(probe).capacity() > 0
 }
 
-fn refusal(bytes: usize) -> Error {
+pub(super) fn refusal(bytes: usize) -> Error {
     Error::OutOfMemory(format!("the system refused an allocation of {bytes} bytes"))
 }
 
@@ -105,14 +105,18 @@ impl Budget {
     }
 
     pub(crate) fn zeroed<T: Pod>(&self, len: usize) -> Result<Vec<T>> {
-        self.zeroed_by(&Threads::ONE, len)
+        self.charged(len.saturating_mul(size_of::<T>()), || zeroed(len))
     }
 
-    /// As `zeroed`, with the first touches shared among threads.
-    pub(crate) fn zeroed_by<T: Pod>(&self, threads: &Threads, len: usize) -> Result<Vec<T>> {
-        self.charge(len.saturating_mul(size_of::<T>()))?;
-        let items = zeroed_by(threads, len)?;
-        if bytes_of(&items) >= 1 << 20 { ensure_room(self.headroom).map(|()| items) } else { Ok(items) }
+    /// As `zeroed`, for an arena. The threads share the first touches.
+    pub(crate) fn doubles(&self, threads: &Threads, len: usize) -> Result<Doubles> {
+        self.charged(len.saturating_mul(size_of::<f64>()), || Doubles::zeroed_by(threads, len))
+    }
+
+    fn charged<T>(&self, bytes: usize, allocate: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.charge(bytes)?;
+        let items = allocate()?;
+        if bytes >= 1 << 20 { ensure_room(self.headroom).map(|()| items) } else { Ok(items) }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Scratch buffers for fronts and small blocks. Reusing them keeps a set-up in cache and away from page faults.
 
-use super::memory::{Budget, bytes_of, zeroed};
+use super::{Budget, Doubles, Threads, bytes_of};
 use crate::error::Result;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -15,7 +15,7 @@ pub(crate) struct Pool<'a> {
     pub(crate) budget: &'a Budget,
     /// One for each thread.
     shelves: Vec<Shelf>,
-    idle_large: Mutex<Vec<Vec<f64>>>,
+    idle_large: Mutex<Vec<Doubles>>,
 }
 
 #[repr(align(128))]
@@ -28,7 +28,7 @@ struct Stock {
     idle: Vec<Vec<&'static mut [f64]>>,
     /// What is left of the last slab.
     uncut: &'static mut [f64],
-    slabs: Vec<Vec<f64>>,
+    slabs: Vec<Doubles>,
 }
 
 /// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
@@ -37,8 +37,8 @@ pub(crate) struct Buffer<'a> {
     /// Part of a slab, or of `own`.
     data: *mut f64,
     len: usize,
-    #[expect(clippy::box_collection, reason = "buffers are moved often, and few have memory of their own")]
-    own: Option<Box<Vec<f64>>>,
+    /// Boxed, since buffers are moved often and few have memory of their own.
+    own: Option<Box<Doubles>>,
 }
 
 // SAFETY: a buffer is the only way to its part of a slab, as a `&mut [f64]` would be.
@@ -88,7 +88,7 @@ impl<'a> Pool<'a> {
     }
 
     /// An idle buffer of about this length. If there is none, those of a similar length are freed before a new one is made.
-    fn take_large(&self, len: usize) -> Result<Vec<f64>> {
+    fn take_large(&self, len: usize) -> Result<Doubles> {
         let mut idle = self.idle_large.lock().unwrap_or_else(PoisonError::into_inner);
         let fitting = (0..idle.len()).filter(|&index| (len..2 * len).contains(&idle[index].len()));
         if let Some(index) = fitting.min_by_key(|&index| idle[index].len()) {
@@ -99,7 +99,7 @@ impl<'a> Pool<'a> {
             self.budget.release(bytes_of(&freed));
         }
         drop(idle);
-        self.budget.zeroed(len + len / 8)
+        self.budget.doubles(&Threads::ONE, len + len / 8)
     }
 
     fn cut(&self, shelf: usize, size: usize) -> Result<&'static mut [f64]> {
@@ -107,7 +107,7 @@ impl<'a> Pool<'a> {
         let mut stock = self.stock(shelf);
         if stock.uncut.len() < size {
             let usual = stock.slabs.last().map_or(0, |last| 4 * last.len()).clamp(*SLAB_LENS.start(), *SLAB_LENS.end());
-            let mut slab = zeroed(usual.max(size + 7))?;
+            let mut slab = Doubles::zeroed(usual.max(size + 7))?;
             // SAFETY: the slab's memory stays in place and unshared until the pool is dropped, and its parts leave
             // the pool only inside buffers, which borrow the pool.
             stock.uncut = unsafe { &mut *aligned(&mut slab) };

@@ -111,6 +111,14 @@ impl Threads {
         }
     }
 
+    /// Maps consecutive parts of `0..len`, one for each of a few threads: a part may cost a pass over the whole.
+    pub(crate) fn map_parts<T: Send>(&self, len: usize, work: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+        let count = self.count().min(8);
+        let parts = (0..count).map(|part| part * len / count..(part + 1) * len / count);
+        let Ok(results) = self.try_map(parts.collect(), |part| Ok::<_, std::convert::Infallible>(work(part)));
+        results
+    }
+
     /// Maps the items in order. The error is that of the first item that fails, on any number of threads.
     pub(crate) fn try_map<I: Send, T: Send, E: Send>(
         &self,

@@ -22,7 +22,7 @@ fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
 }
 
 fn unfilled(entries: usize, precision: Precision) -> Packed {
-    Packed::new(entries, precision, &mut Vec::new(), &Budget::new(usize::MAX), &Threads::ONE).unwrap()
+    Packed::new(entries, precision, None, &Budget::new(usize::MAX), &Threads::ONE).unwrap()
 }
 
 fn arena(stencils: &Stencils, precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {

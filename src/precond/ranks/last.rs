@@ -17,7 +17,7 @@ use crate::precond::settings::Settings;
 use crate::precond::smooth_vectors::SmoothVectors;
 use crate::precond::smoother::Coarse;
 use crate::precond::workshop::{Square, Workshop};
-use crate::support::{Lists, bytes_of, offsets_of, span, zeroed};
+use crate::support::{Doubles, Lists, bytes_of, offsets_of, span, zeroed};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
@@ -159,7 +159,7 @@ impl Root {
         }
         let (cell_offsets, cell_faces) = faces_of.into_parts();
         mesh.set_cells(&cell_offsets, &cell_faces, Flags::NONE)?;
-        let (mut assembly, mut kept) = (Assembly::new(&mesh), zeroed(count * n as usize)?);
+        let (mut assembly, mut kept) = (Assembly::new(&mesh), Doubles::zeroed(count * n as usize)?);
         for (cell, unknowns) in cells.iter().zip(unknowns.iter()) {
             assembly.add(unknowns, None, cell.matrix, Flags::COLUMN_MAJOR)?;
             for (&unknown, values) in unknowns.iter().zip(cell.kept.chunks_exact(count.max(1))) {

@@ -30,7 +30,7 @@ use super::workshop::{Attempt, Workshop};
 use crate::error::{Result, require};
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Survey, Values};
-use crate::support::zeroed;
+use crate::support::Doubles;
 use last::{Last, Method};
 use outside::Outside;
 use part::Part;
@@ -61,7 +61,7 @@ pub(super) fn build(
     }
     let (part, clues) = (Part::new(link, matrix, &outside)?, common_clues(link, matrix, &outside)?);
     drop(outside);
-    let hierarchy = tree::hierarchy(link, &part, symbolic.hierarchy.as_ref(), settings.partition)?;
+    let hierarchy = tree::hierarchy(link, &part, symbolic.hierarchy.as_ref(), settings.partition, shop.threads)?;
     let plan = common_plan(link, &part, &hierarchy, settings)?;
     let shared = SharedLevels::new(link, &part, &hierarchy, plan.cuts(&hierarchy))?;
     *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
@@ -102,7 +102,7 @@ impl Ranks<'_> {
         let own = known.as_ref().map_or(0, |vectors| vectors.count);
         let count = self.link.largest([own as f64])?[0] as usize;
         require!(is_empty || own == count, "the mesh has {own} smooth vector(s), but that of another rank has {count}");
-        let none = || SmoothVectors::stored(&self.part.pattern, count, "on other ranks", Vec::new());
+        let none = || SmoothVectors::stored(&self.part.pattern, count, "on other ranks", Doubles::default());
         Ok((count > 0).then(|| known.unwrap_or_else(none)))
     }
 
@@ -118,7 +118,7 @@ impl Ranks<'_> {
     /// The recipe's smooth vectors are those of the own unknowns.
     pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
         let (own, count) = (&*self.part.matrix.blocks.pattern, recipe.vectors.count);
-        let mut values = zeroed(count * own.unknowns())?;
+        let mut values = Doubles::zeroed(count * own.unknowns())?;
         for (face, unknowns) in (0..own.faces()).map(|face| (face, own.range(face))) {
             recipe.vectors.write(face, &mut values[count * unknowns.start..count * unknowns.end]);
         }

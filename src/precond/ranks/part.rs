@@ -11,7 +11,7 @@ use crate::dense::{Block, View, Write, dot};
 use crate::error::Result;
 use crate::matrix::{Pattern, Survey, Values};
 use crate::precond::fronts::FineRows;
-use crate::support::{Lists, ensure_room, offsets_of, zeroed};
+use crate::support::{Doubles, Lists, ensure_room, offsets_of};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -123,15 +123,15 @@ impl<'a> Part<'a> {
     }
 
     /// Extends numbers for the own faces by those that the owners of the ghosts have. `start` says where a face's are.
-    pub(super) fn with_ghosts_at(&self, own: &[f64], start: impl Fn(usize) -> usize) -> Result<Vec<f64>> {
-        let mut all = zeroed(start(self.pattern.faces()))?;
+    pub(super) fn with_ghosts_at(&self, own: &[f64], start: impl Fn(usize) -> usize) -> Result<Doubles> {
+        let mut all = Doubles::zeroed(start(self.pattern.faces()))?;
         all[..own.len()].copy_from_slice(own);
         self.sum_shared(&mut all, start)?;
         Ok(all)
     }
 
     /// As `with_ghosts_at`, with `count` numbers for each unknown.
-    pub(super) fn with_ghosts(&self, own: &[f64], count: usize) -> Result<Vec<f64>> {
+    pub(super) fn with_ghosts(&self, own: &[f64], count: usize) -> Result<Doubles> {
         self.with_ghosts_at(own, |face| count * self.pattern.starts[face] as usize)
     }
 
@@ -144,7 +144,8 @@ impl<'a> Part<'a> {
 
     /// y = A x, on the own unknowns.
     pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let (x, mut product, mut near) = (self.with_ghosts(x, 1)?, zeroed(self.pattern.unknowns())?, Vec::new());
+        let (x, mut product, mut near) =
+            (self.with_ghosts(x, 1)?, Doubles::zeroed(self.pattern.unknowns())?, Vec::new());
         for face in 0..self.pattern.faces() {
             near.clear();
             self.pattern.row(face).for_each(|(other, _)| near.extend_from_slice(&x[self.pattern.range(other)]));
@@ -159,8 +160,8 @@ impl<'a> Part<'a> {
     /// The host's survey with the scale of the ghosts, and with their blocks in the verdict on symmetry.
     pub(super) fn survey(&self) -> Result<Survey> {
         let (own, pattern) = (&self.matrix.survey, &*self.pattern);
-        let (rows, mut columns) = (self.with_ghosts(&own.rows, 1)?, zeroed::<f64>(pattern.unknowns())?);
-        columns.iter_mut().zip(&rows).for_each(|(column, row)| *column = row.abs());
+        let (rows, mut columns) = (self.with_ghosts(&own.rows, 1)?, Doubles::zeroed(pattern.unknowns())?);
+        columns.iter_mut().zip(&*rows).for_each(|(column, row)| *column = row.abs());
         let mut skew = 0.0;
         for ghost in self.matrix.layout.faces()..pattern.faces() {
             for (other, column) in pattern.row(ghost) {

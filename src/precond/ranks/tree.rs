@@ -7,7 +7,7 @@ use super::sharing::Sharing;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels, Partition};
 use crate::mesh::{Layout, Mesh};
-use crate::support::{Lists, ensure_room};
+use crate::support::{Lists, Threads, ensure_room};
 use std::collections::HashMap;
 
 /// Groups the cells that the part's pattern shows, unless `known` did that for the same pattern.
@@ -16,6 +16,7 @@ pub(super) fn hierarchy(
     part: &Part,
     known: Option<&Hierarchy>,
     partition: Partition,
+    threads: &Threads,
 ) -> Result<Hierarchy> {
     let (layout, faces) = (&*part.matrix.layout, part.pattern.faces());
     let own_dim = layout.mesh.basis.as_ref().map_or(0.0, |basis| basis.dim as f64);
@@ -39,6 +40,7 @@ pub(super) fn hierarchy(
             &Layout::new(&mesh)?,
             part.pattern.clone(),
             if faces > 0 { partition } else { Partition::Auto },
+            threads,
         ),
     }
 }

@@ -1,0 +1,76 @@
+//! Zeroed doubles for the largest allocations, mapped from the system so that they start on a huge page.
+//!
+//! From the allocator, both ends of each would be small pages, and memory that it reuses would be cleared by one thread.
+
+use super::Threads;
+use super::memory::{has_room_for_small, refusal, zeroed};
+use super::pages::{HUGE_PAGE, back_with_huge_pages};
+use crate::error::Result;
+use std::ops::Range;
+
+/// The last huge page may be this much longer than needed.
+const MOST_UNUSED: usize = HUGE_PAGE / 2;
+
+pub(crate) struct Doubles(Source);
+
+enum Source {
+    Allocator(Vec<f64>),
+    /// A mapping, and the range of its bytes that is in use.
+    System(memmap2::MmapMut, Range<usize>),
+}
+
+impl Doubles {
+    pub(crate) fn zeroed(len: usize) -> Result<Self> {
+        Self::zeroed_by(&Threads::ONE, len)
+    }
+
+    pub(crate) fn copied(from: &[f64]) -> Result<Self> {
+        let mut copy = Self::zeroed(from.len())?;
+        copy.copy_from_slice(from);
+        Ok(copy)
+    }
+
+    /// The threads share the first touches.
+    pub(super) fn zeroed_by(threads: &Threads, len: usize) -> Result<Self> {
+        let bytes = len.saturating_mul(size_of::<f64>());
+        if bytes < HUGE_PAGE - MOST_UNUSED {
+            return Ok(Self(Source::Allocator(zeroed(len)?)));
+        }
+        let padded = bytes.saturating_add(MOST_UNUSED);
+        let mut map = memmap2::MmapMut::map_anon(padded.saturating_add(HUGE_PAGE)).map_err(|_| refusal(bytes))?;
+        if !has_room_for_small() {
+            drop(map);
+            return Err(refusal(bytes));
+        }
+        let start = map.as_ptr().align_offset(HUGE_PAGE).min(HUGE_PAGE);
+        back_with_huge_pages(&mut map[start..][..padded], threads);
+        Ok(Self(Source::System(map, start..start + bytes)))
+    }
+}
+
+impl Default for Doubles {
+    fn default() -> Self {
+        Self(Source::Allocator(Vec::new()))
+    }
+}
+
+impl std::ops::Deref for Doubles {
+    type Target = [f64];
+    #[inline]
+    fn deref(&self) -> &[f64] {
+        match &self.0 {
+            Source::Allocator(values) => values,
+            Source::System(map, used) => bytemuck::cast_slice(&map[used.clone()]),
+        }
+    }
+}
+
+impl std::ops::DerefMut for Doubles {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        match &mut self.0 {
+            Source::Allocator(values) => values,
+            Source::System(map, used) => bytemuck::cast_slice_mut(&mut map[used.clone()]),
+        }
+    }
+}
