@@ -9,6 +9,8 @@ use crate::support::{Lists, bytes_of, span};
 use std::ops::Range;
 
 pub(crate) struct Level {
+    /// The number of levels below this one.
+    pub(crate) depth: usize,
     /// For each group, its interior faces; then for each face of the next level, the faces lumped into it.
     parts: Vec<u32>,
     /// For each group, the groups of the level below that it joins.
@@ -107,7 +109,8 @@ impl Levels {
                 Lists::from_pairs(groups + lumps.len(), destinations.iter().copied().zip(0u32..)).into_parts();
             place = destinations;
             order.iter().zip(0..).for_each(|(&face, at)| place[face as usize] = at);
-            levels.push(Level { parts, children, boundary: groups_of.inverse(groups), groups_of, shared });
+            let depth = cuts.len() - 1 - levels.len();
+            levels.push(Level { depth, parts, children, boundary: groups_of.inverse(groups), groups_of, shared });
         }
         levels.reverse();
         Self { order, place, levels }

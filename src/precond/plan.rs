@@ -76,11 +76,36 @@ impl Plan {
     pub(super) fn cuts(&self, hierarchy: &Hierarchy) -> Vec<usize> {
         let tree = hierarchy.tree();
         let cells = if self.dim == 2 || self.has_simplices { 4.0 } else { 8.0 };
-        hierarchy.even_cuts(Some(if self.starts_fine { 0 } else { tree.round_after(0, cells) }), self.dim)
+        let even = hierarchy.even_cuts(Some(if self.starts_fine { 0 } else { tree.round_after(0, cells) }), self.dim);
+        let mut cuts = Vec::new();
+        for ((&cut, joins), &below) in even.iter().zip(self.joins()).zip([0].iter().chain(&even)) {
+            // Ranks agree on the depths at which they compress, so only the top may leave out a level with no work.
+            let joins = if cut == tree.last_round() { joins.min(cut - below).max(1) } else { joins };
+            cuts.extend((0..joins).rev().map(|later| cut.saturating_sub(later).max(below)));
+        }
+        cuts
     }
 
-    /// The step of a level with this many compressions below it.
+    /// The number of levels up to each compression. Eight groups that are joined half by half fill in a third less
+    /// than if they were joined at once, but the first faces are too small to be worth three fronts.
+    fn joins(&self) -> impl Iterator<Item = usize> {
+        let (first, later): (&[usize], _) = match (self.dim, self.has_simplices) {
+            (3, true) => (&[1], 2),
+            (3, false) if self.starts_fine => (&[1, 2], 3),
+            (3, false) => (&[2], 3),
+            _ => (&[], 1),
+        };
+        first.iter().copied().chain(std::iter::repeat(later))
+    }
+
+    /// The step of one of the levels of `cuts`, with this many compressions below it.
     pub(super) fn step(&self, sized: &SizedLevel, compressions: usize) -> Step {
+        let mut levels = self.joins().scan(0, |levels, joins| Some(std::mem::replace(levels, *levels + joins)));
+        let is_due = levels.find(|&levels| levels > sized.level.depth) == Some(sized.level.depth + 1);
+        if is_due { self.step_when_due(sized, compressions) } else { Step::Exact }
+    }
+
+    pub(super) fn step_when_due(&self, sized: &SizedLevel, compressions: usize) -> Step {
         let (unknowns, lumps) = (sized.lumped_unknowns(), sized.level.lumps());
         // Faces of order 1 have little to lose but their linear part.
         let smallest_lump = if self.has_low_order { 1.5 * SMALLEST_LUMP } else { SMALLEST_LUMP };

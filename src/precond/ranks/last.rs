@@ -174,7 +174,7 @@ impl Root {
         let step = |sized: &SizedLevel, more: usize| {
             let merged = cells.len() as f64 / sized.level.groups() as f64;
             let is_due = merged.log2() + 0.5 >= (plan.dim * (more + 1)) as f64;
-            if is_due { plan.step(sized, compressions + more) } else { Step::Exact }
+            if is_due { plan.step_when_due(sized, compressions + more) } else { Step::Exact }
         };
         let recipe = Recipe {
             levels: &*hierarchy.levels(hierarchy.even_cuts(None, 1))?,
