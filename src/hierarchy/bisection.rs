@@ -1,8 +1,6 @@
 //! Grouping from geometry. Each cell gets a key whose bits, from the top, say on which side of each cut it lies.
 
 use super::cells::Cells;
-use super::matching::Graph;
-use super::refinement::Refiner;
 use crate::mesh::{Basis, Bounds, Layout};
 use crate::support::Threads;
 
@@ -44,7 +42,7 @@ fn around_faces(faces: &[Bounds]) -> Bounds {
     seed.map_or(all, |seed| near(seed).fold(seed, Bounds::union))
 }
 
-fn bounds_around<'a>(points: impl Iterator<Item = &'a Point>) -> Bounds {
+pub(super) fn bounds_around<'a>(points: impl Iterator<Item = &'a Point>) -> Bounds {
     points.fold(Bounds::EMPTY, |bounds, &point| bounds.union(Bounds { low: point, high: point }))
 }
 
@@ -99,51 +97,6 @@ fn interleaved_codes(counts: [usize; 3]) -> [Vec<u64>; 3] {
         };
         (0..counts[axis]).map(code_of).collect()
     })
-}
-
-/// Keys from recursive cuts near the median of the longest extent, sorted, each with its point.
-pub(super) fn median_keys(points: &[Point], graph: &Graph, threads: &Threads) -> Vec<(u64, u32)> {
-    /// Each has a refiner of the size of the whole graph.
-    const MOST_TASKS: usize = 8;
-    let largest_alone = points.len() / threads.count().min(MOST_TASKS) * 3 / 2;
-    let (mut items, mut keys) = (Vec::from_iter(points.iter().copied().zip(0..)), vec![(0, 0); points.len()]);
-    // Uneven cuts make the tree a little deeper.
-    let depth = points.len().next_power_of_two().ilog2() + 3;
-    Cutter { graph, threads, largest_alone }.cut(&mut items, (0, depth), &mut Refiner::new(&graph.edges), &mut keys);
-    keys
-}
-
-struct Cutter<'a> {
-    graph: &'a Graph,
-    threads: &'a Threads,
-    /// The halves of a larger part are tasks.
-    largest_alone: usize,
-}
-
-impl Cutter<'_> {
-    fn cut(&self, part: &mut [(Point, u32)], (key, depth): (u64, u32), refiner: &mut Refiner, keys: &mut [(u64, u32)]) {
-        /// Shortening the cut through a smaller part costs more than it saves.
-        const SMALLEST_REFINED: usize = 32;
-        let Self { graph, threads, largest_alone } = *self;
-        if part.len() <= 1 {
-            return keys.iter_mut().zip(part).for_each(|(place, &mut (_, index))| *place = (key, index));
-        }
-        let axis = bounds_around(part.iter().step_by(part.len() / 256 + 1).map(|(point, _)| point)).axes()[0];
-        part.select_nth_unstable_by(part.len() / 2, |a, b| a.0[axis].total_cmp(&b.0[axis]));
-        let middle = if part.len() >= SMALLEST_REFINED { refiner.refine(part) } else { part.len() / 2 };
-        let (is_large, halves) =
-            (part.len() > largest_alone, [key, key | 1 << (depth - 1)].map(|key| (key, depth - 1)));
-        let ((low, high), (low_keys, high_keys)) = (part.split_at_mut(middle), keys.split_at_mut(middle));
-        if is_large {
-            threads.join(
-                || self.cut(low, halves[0], refiner, low_keys),
-                || self.cut(high, halves[1], &mut Refiner::new(&graph.edges), high_keys),
-            );
-        } else {
-            self.cut(low, halves[0], refiner, low_keys);
-            self.cut(high, halves[1], refiner, high_keys);
-        }
-    }
 }
 
 /// The rounds of merging that sorted keys stand for: in each, the new group of every old one.

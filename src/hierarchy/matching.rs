@@ -26,6 +26,31 @@ impl Graph {
         self.mass.len()
     }
 
+    /// Whether the cells have about four neighbours, which unlike those of quadrilaterals seldom share another.
+    pub(super) fn is_tetrahedral(&self) -> bool {
+        let around = |cell: u32| self.edges[cell as usize].iter().take(8).map(|&(other, _)| other);
+        let sample = (0..self.len() as u32).step_by((self.len() / 256) | 1);
+        let (mut neighbours, mut paths, mut ends, mut list) = (0, 0, 0, Vec::new());
+        for cell in sample.clone() {
+            list.clear();
+            list.extend(around(cell).flat_map(around).filter(|&end| end != cell));
+            (neighbours, paths) = (neighbours + around(cell).count(), paths + list.len());
+            list.sort_unstable();
+            list.dedup();
+            ends += list.len();
+        }
+        (3.1..4.5).contains(&(neighbours as f64 / sample.len() as f64)) && ends as f64 > 0.78 * paths as f64
+    }
+
+    /// For each round, the new group of every old one.
+    pub(super) fn rounds_of_pairs(mut self) -> Vec<Vec<u32>> {
+        let mut rounds = Vec::new();
+        while self.len() > 1 {
+            rounds.push(self.pair_up(rounds.is_empty()));
+        }
+        rounds
+    }
+
     /// Breadth first, so that pairing advances as one front and leaves few cells over.
     fn visiting_order(&self) -> Vec<u32> {
         let (mut order, mut seen, mut next) = (Vec::with_capacity(self.len()), vec![false; self.len()], 0);
@@ -45,7 +70,7 @@ impl Graph {
     }
 
     /// Merges the groups into about half as many. Returns the new group of each old one.
-    pub(super) fn pair_up(&mut self, first_round: bool) -> Vec<u32> {
+    fn pair_up(&mut self, first_round: bool) -> Vec<u32> {
         let order = if first_round { self.visiting_order() } else { (0..self.len() as u32).collect() };
         let (mut parents, mut mass) = (vec![NONE; self.len()], Vec::<u32>::with_capacity(self.len() / 2 + 1));
         let (mut members, mut waiting) = (Vec::<u8>::with_capacity(self.len() / 2 + 1), NONE);

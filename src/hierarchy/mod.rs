@@ -2,8 +2,10 @@
 
 mod bisection;
 mod cells;
+mod distances;
 mod levels;
 mod matching;
+mod median_cuts;
 mod refinement;
 mod tree;
 

@@ -3,6 +3,7 @@
 use super::bisection;
 use super::cells::Cells;
 use super::matching::Graph;
+use super::median_cuts::median_keys;
 use crate::matrix::Pattern;
 use crate::mesh::{Basis, Layout};
 use crate::support::{Lists, Threads, bytes_of};
@@ -27,16 +28,14 @@ impl Tree {
                 let centres = bisection::centres(layout, basis, &cells, threads);
                 bisection::rounds_of(
                     &bisection::lattice_keys(&centres)
-                        .unwrap_or_else(|| bisection::median_keys(&centres, &Graph::of_cells(&cells), threads)),
+                        .unwrap_or_else(|| median_keys(Some(&centres), &Graph::of_cells(&cells), threads)),
                 )
             }
-            None => {
-                let (mut graph, mut rounds) = (Graph::of_cells(&cells), Vec::new());
-                while graph.len() > 1 {
-                    rounds.push(graph.pair_up(rounds.is_empty()));
-                }
-                rounds
-            }
+            None => match Graph::of_cells(&cells) {
+                // Pairs find the squares and cubes of a grid, but make ever more ragged groups of tetrahedra.
+                graph if graph.is_tetrahedral() => bisection::rounds_of(&median_keys(None, &graph, threads)),
+                graph => graph.rounds_of_pairs(),
+            },
         };
 
         let (mut numbers, mut rounds) = (vec![0u32], Vec::with_capacity(parents.len()));
