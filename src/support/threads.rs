@@ -4,8 +4,13 @@ use super::Lists;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// How many workers wait for tasks without sleeping during a call, and for how long at most.
+const MOST_AWAKE: usize = 64;
+const LONGEST_WAIT: Duration = Duration::from_millis(20);
 
 pub(crate) struct Threads {
     /// None for one thread.
@@ -83,7 +88,14 @@ impl Threads {
     /// Runs `work` on the pool, which makes the parallel loops inside it cheap to start.
     pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match self.pool() {
-            Some(pool) if !self.stays => pool.install(work),
+            Some(pool) if !self.stays => {
+                let is_over = &AtomicBool::new(false);
+                let work = move || {
+                    let _on_any_exit = SetOnDrop(is_over);
+                    work()
+                };
+                pool.install(|| with_others_awake(pool.current_num_threads().min(MOST_AWAKE) - 1, is_over, work))
+            }
             _ => work(),
         }
     }
@@ -132,6 +144,32 @@ impl Threads {
             _ => items.into_iter().map(work).collect(),
         }
     }
+}
+
+struct SetOnDrop<'a>(&'a AtomicBool);
+
+impl Drop for SetOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+/// Runs `work` while other workers keep looking for its tasks. One that slept between two short loops would often be
+/// woken on the core of the one that woke it, and stay there.
+fn with_others_awake<T: Send>(others: usize, is_over: &AtomicBool, work: impl FnOnce() -> T + Send) -> T {
+    if others == 0 {
+        return work();
+    }
+    let stay_awake = || {
+        let mut last_task = Instant::now();
+        while !is_over.load(Relaxed) && last_task.elapsed() < LONGEST_WAIT {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => last_task = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+    };
+    rayon::join(|| with_others_awake(others - 1, is_over, work), stay_awake).0
 }
 
 impl Drop for Threads {
