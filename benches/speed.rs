@@ -9,17 +9,17 @@ use hdgml::Precond;
 use std::hint::black_box;
 use std::time::Instant;
 
-const SET_UPS: usize = 7;
+const SET_UPS: usize = 15;
 const APPLIES: usize = 25;
 const VECTORS: usize = 4;
 
-/// The median seconds of each piece of work, over rounds in which they take turns.
-fn medians<const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Outcome; N]) -> Outcome<[f64; N]> {
+/// The median seconds of each piece of work, over rounds in which they take turns. What it made is freed afterwards.
+fn medians<T, const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Outcome<T>; N]) -> Outcome<[f64; N]> {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..rounds {
         for (work, times) in works.iter_mut().zip(&mut times) {
             let start = Instant::now();
-            work()?;
+            let _made = work()?;
             times.push(start.elapsed().as_secs_f64());
         }
     }
@@ -51,7 +51,9 @@ fn main() -> Outcome {
         let (mut one, two) = (create(1)?, create(2)?);
         let [create_1, create_2, update] = medians(
             SET_UPS,
-            [&mut || Ok(create(1).map(drop)?), &mut || Ok(create(2).map(drop)?), &mut || Ok(one.update(&matrix)?)],
+            [&mut || Ok(Some(create(1)?)), &mut || Ok(Some(create(2)?)), &mut || {
+                Ok(one.update(&matrix).map(|()| None)?)
+            }],
         )?;
 
         let bytes = one.get("apply_bytes")?;
