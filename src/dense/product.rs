@@ -66,8 +66,9 @@ unsafe fn tiled_body<V: Lanes>(product: &Product) {
     while col < product.c.cols() {
         let left = product.c.cols() - col;
         let width = match left {
+            // Even tiles hide latency better than full ones and a sliver.
+            5 | 6 | 9 if !V::MANY_REGISTERS => 3,
             _ if !V::MANY_REGISTERS => left.min(4),
-            // Two even tiles hide latency better than a full one and a sliver.
             9..=11 => left.div_ceil(2),
             _ => left.min(8),
         };

@@ -13,6 +13,9 @@ use super::view::Write;
 use crate::support::{Schedule, bytes_of, offsets_of};
 use std::ops::Range;
 
+/// Several vectors take turns after this many faces, whose panels are then still in the cache.
+const FACES_FOR_A_VECTOR: usize = 12;
+
 pub(crate) struct GaussSeidel {
     stencils: Stencils,
     schedule: Schedule,
@@ -92,10 +95,12 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     with_stored!(sides[0], T => {
         let (upper, lower) = (sides[0].start::<T>(), sides[sides.len() - 1].start::<T>());
         let arenas = if pass.transposed { [upper, lower] } else { [lower, upper] };
-        for step in 0..items.len() {
-            let face = if pass.backward { items.end - 1 - step } else { items.start + step };
+        for first in (0..items.len()).step_by(FACES_FOR_A_VECTOR) {
             for vector in 0..pass.g.count {
-                relax_face::<V, T>(pass, arenas, face, vector, t);
+                for step in first..items.len().min(first + FACES_FOR_A_VECTOR) {
+                    let face = if pass.backward { items.end - 1 - step } else { items.start + step };
+                    relax_face::<V, T>(pass, arenas, face, vector, t);
+                }
             }
         }
     })

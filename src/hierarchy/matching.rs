@@ -134,3 +134,52 @@ impl Graph {
         *self = Self { edges, mass };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::collections::BTreeMap;
+
+    /// The graph of cells that are given by the names of their faces.
+    fn graph<N: Ord>(cells: impl Iterator<Item = Vec<N>>) -> Graph {
+        let (mut beside, mut count) = (BTreeMap::<N, Vec<u32>>::new(), 0);
+        for faces in cells {
+            faces.into_iter().for_each(|face| beside.entry(face).or_default().push(count));
+            count += 1;
+        }
+        let mut of_face = Lists::new();
+        beside.into_values().for_each(|cells| of_face.push(cells));
+        Graph::of_cells(&Cells { of_face, count: count as usize })
+    }
+
+    /// The first corners of the boxes of a grid. A corner is a number, and a step along an axis adds a power of 100.
+    fn corners(dim: u32, side: u32) -> impl Iterator<Item = u32> {
+        (0..side.pow(dim)).map(move |index| (0..dim).map(|axis| index / side.pow(axis) % side * 100u32.pow(axis)).sum())
+    }
+
+    fn boxes(dim: u32, side: u32) -> Graph {
+        let faces = |corner| (0..dim).flat_map(|axis| [(axis, corner), (axis, corner + 100u32.pow(axis))]).collect();
+        graph(corners(dim, side).map(faces))
+    }
+
+    /// Each path along the edges of a box, from its first corner to its last, is a simplex.
+    fn simplices(side: u32, paths: &[&[u32]]) -> Graph {
+        let faces = |corner: u32, path: &[u32]| {
+            let vertices = Vec::from_iter((0..=path.len()).map(|steps| corner + path[..steps].iter().sum::<u32>()));
+            (0..vertices.len()).map(|without| [&vertices[..without], &vertices[without + 1..]].concat()).collect()
+        };
+        graph(corners(paths[0].len() as u32, side).flat_map(|corner| paths.iter().map(move |path| faces(corner, path))))
+    }
+
+    #[test]
+    fn only_tetrahedra_are_taken_for_tetrahedra() {
+        let [x, y, z] = [1, 100, 10_000];
+        for side in [4, 7, 12] {
+            let paths: [&[u32]; 6] = [&[x, y, z], &[x, z, y], &[y, x, z], &[y, z, x], &[z, x, y], &[z, y, x]];
+            assert!(simplices(side, &paths).is_tetrahedral(), "{side}");
+            assert!(!simplices(4 * side, &[&[x, y], &[y, x]]).is_tetrahedral(), "{side}");
+            assert!(!boxes(2, 4 * side).is_tetrahedral() && !boxes(3, side).is_tetrahedral(), "{side}");
+        }
+        assert!(!boxes(2, 1).is_tetrahedral());
+    }
+}

@@ -42,7 +42,7 @@ pub(super) struct Plan {
     /// Whether the faces have more unknowns than a quadrilateral of order 2.
     pub(super) has_high_order: bool,
     pub(super) is_symmetric: bool,
-    /// Whether the matrix is symmetric and its coefficients jump.
+    /// Whether the matrix is 2D and symmetric, and its coefficients jump.
     pub(super) has_jumps: bool,
     pub(super) linears: Linears,
     /// The option `eps`.
@@ -66,7 +66,7 @@ impl Plan {
             has_low_order: layout.len() <= 2 * layout.faces(),
             has_high_order: layout.len() > 9 * layout.faces(),
             is_symmetric: matrix.survey.symmetric,
-            has_jumps: matrix.survey.symmetric && has_jumps(matrix),
+            has_jumps: dim == 2 && matrix.survey.symmetric && has_jumps(matrix),
             linears: Linears::Unknown,
             eps,
         }

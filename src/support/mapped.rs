@@ -74,3 +74,20 @@ impl std::ops::DerefMut for Doubles {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_length_is_zeroed_and_writable_to_its_end() {
+        let threads = Threads::new(2).unwrap();
+        for bytes in [0, 8, MOST_UNUSED - 8, MOST_UNUSED, HUGE_PAGE, HUGE_PAGE + 8, 3 * HUGE_PAGE - 8] {
+            let mut values = Doubles::zeroed_by(&threads, bytes / 8).unwrap();
+            assert!(values.len() == bytes / 8 && values.iter().all(|&value| value == 0.0));
+            values.iter_mut().zip(0..).for_each(|(value, index)| *value = f64::from(index));
+            assert!(*Doubles::copied(&values).unwrap() == *values);
+        }
+        assert!(matches!(Doubles::zeroed(usize::MAX), Err(crate::Error::OutOfMemory(_))));
+    }
+}
