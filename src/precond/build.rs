@@ -36,7 +36,7 @@ impl Symbolic {
             self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition, threads), Ok)?;
         let tree = hierarchy.tree();
         let levels = hierarchy.levels(match settings.method {
-            Method::Aml => Plan::new(&hierarchy, &matrix.0, settings.eps).cuts(&hierarchy),
+            Method::Aml => Plan::for_cuts(tree.dim, &hierarchy, &matrix.0).cuts(&hierarchy),
             Method::Gmg => hierarchy.even_cuts(Some(0), tree.dim),
             Method::Ml | Method::Eml => hierarchy.even_cuts(None, basis_for(matrix, settings)?.dim),
             Method::Nd | Method::Bj => direct::cuts(tree, matrix.0.layout.len()),

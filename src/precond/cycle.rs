@@ -92,7 +92,7 @@ impl Cycle {
 
     fn attempt(system: &System, recipe: &Recipe, sides: usize, shop: &Workshop) -> Attempt<Self> {
         let (System { rows, survey, unknowns, ranks }, levels, count) = (*system, recipe.levels, recipe.vectors.count);
-        let reordering = Reordering::new(rows.pattern, &levels.order, survey, shop.pool.budget)?;
+        let reordering = Reordering::new(rows.pattern, &levels.order, survey, shop)?;
         let mut coarse = Coarse {
             starts: offsets_of(levels.order.iter().map(|&face| rows.pattern.size(face as usize) as u32)),
             matrices: Vec::new(),

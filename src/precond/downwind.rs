@@ -108,7 +108,7 @@ impl Downwind {
         ensure_room(256 * pattern.faces() + 16 * pattern.neighbours.items().len())?;
         let Some(dependencies) = dependencies(matrix) else { return Ok(None) };
         let Some(components) = components(&dependencies, |face| pattern.size(face)) else { return Ok(None) };
-        let reordering = Reordering::new(pattern, components.items(), &matrix.survey, shop.pool.budget)?;
+        let reordering = Reordering::new(pattern, components.items(), &matrix.survey, shop)?;
         let range = |face: u32| reordering.range(pattern.range(face as usize));
 
         // The faces of each component, then those upwind of it.

@@ -2,6 +2,7 @@
 
 use super::ranks::Top;
 use super::smooth_vectors::SmoothVectors;
+use super::workshop::Workshop;
 use crate::dense::{Packed, Sweep, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
@@ -103,17 +104,21 @@ impl PowersOfTwo {
 }
 
 impl Reordering {
-    pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, budget: &Budget) -> Result<Self> {
-        let n = pattern.unknowns();
-        let (mut source, mut place, mut next) = (budget.zeroed::<u32>(n)?, budget.zeroed(n)?, 0);
-        for &face in order {
-            for unknown in pattern.range(face as usize) {
-                (source[next], place[unknown]) = (unknown as u32, next as u32);
-                next += 1;
-            }
-        }
-        let unordered_scale = PowersOfTwo::new(n, |unknown| survey.rows[unknown], budget)?;
-        let scale = PowersOfTwo::new(n, |at| unordered_scale.get(source[at] as usize), budget)?;
+    pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, shop: &Workshop) -> Result<Self> {
+        let (n, budget) = (pattern.unknowns(), shop.pool.budget);
+        let in_order = || order.iter().flat_map(|&face| pattern.range(face as usize)).enumerate();
+        let source = || {
+            let mut source = budget.zeroed::<u32>(n)?;
+            in_order().for_each(|(at, unknown)| source[at] = unknown as u32);
+            PowersOfTwo::new(n, |at| survey.rows[source[at] as usize], budget).map(|scale| (source, scale))
+        };
+        let place = || {
+            let mut place = budget.zeroed::<u32>(n)?;
+            in_order().for_each(|(at, unknown)| place[unknown] = at as u32);
+            PowersOfTwo::new(n, |unknown| survey.rows[unknown], budget).map(|scale| (place, scale))
+        };
+        let (source, place) = shop.threads.join(source, place);
+        let ((source, scale), (place, unordered_scale)) = (source?, place?);
         Ok(Self { source, place, scale, unordered_scale })
     }
 

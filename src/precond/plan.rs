@@ -55,6 +55,12 @@ impl Plan {
     }
 
     pub(super) fn in_dimension(dim: usize, hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
+        let has_jumps = dim == 2 && matrix.survey.symmetric && has_jumps(matrix);
+        Self { has_jumps, eps, ..Self::for_cuts(dim, hierarchy, matrix) }
+    }
+
+    /// Enough for `cuts`, without a look at the coefficients.
+    pub(super) fn for_cuts(dim: usize, hierarchy: &Hierarchy, matrix: &Values) -> Self {
         let layout = &matrix.layout;
         let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
         let has_simplices =
@@ -66,9 +72,9 @@ impl Plan {
             has_low_order: layout.len() <= 2 * layout.faces(),
             has_high_order: layout.len() > 9 * layout.faces(),
             is_symmetric: matrix.survey.symmetric,
-            has_jumps: dim == 2 && matrix.survey.symmetric && has_jumps(matrix),
+            has_jumps: false,
             linears: Linears::Unknown,
-            eps,
+            eps: None,
         }
     }
 
@@ -153,5 +159,5 @@ fn has_jumps(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
     let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).count() >= 4
+    (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).nth(3).is_some()
 }

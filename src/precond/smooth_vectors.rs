@@ -61,8 +61,10 @@ impl<'a> SmoothVectors<'a> {
         Self { count, origin, fill: Box::new(fill) }
     }
 
-    /// Writes `count` numbers for each unknown of a face over zeros, one unknown after another.
+    /// Writes `count` numbers for each unknown of a face, one unknown after another.
     pub(super) fn write(&self, face: usize, rows: &mut [f64]) {
+        // A fresh page that is first read faults twice, and the second time interrupts the other threads.
+        rows.fill(0.0);
         (self.fill)(face, rows);
     }
 
