@@ -14,10 +14,15 @@ const APPLIES: usize = 25;
 const VECTORS: usize = 4;
 
 /// The median seconds of each piece of work, over rounds in which they take turns. What it made is freed afterwards.
-fn medians<T, const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Outcome<T>; N]) -> Outcome<[f64; N]> {
+fn medians<T, const N: usize>(
+    rounds: usize,
+    before_each: &dyn Fn(),
+    mut works: [&mut dyn FnMut() -> Outcome<T>; N],
+) -> Outcome<[f64; N]> {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..rounds {
         for (work, times) in works.iter_mut().zip(&mut times) {
+            before_each();
             let start = Instant::now();
             let _made = work()?;
             times.push(start.elapsed().as_secs_f64());
@@ -38,22 +43,35 @@ fn read(memory: &[u64], threads: usize) -> Outcome {
     Ok(())
 }
 
+/// Shows what two cores can gain at best, since they share caches and memory.
+fn twice_at_once<T: Send>(work: impl Fn() -> T + Sync) -> [T; 2] {
+    std::thread::scope(|scope| {
+        let other = scope.spawn(&work);
+        [work(), other.join().expect("the work does not panic")]
+    })
+}
+
 fn main() -> Outcome {
     println!(
-        "| System | Apply, ms | Its GB/s | Read GB/s | Share | 2 threads: set-up | apply | read | Update / create \
-         | {VECTORS} vectors at once / singly |"
+        "| System | Apply, ms | Its GB/s | Read GB/s | Share | 2 threads: set-up | two set-ups | apply | read \
+         | Update / create | {VECTORS} vectors at once / singly |"
     );
-    println!("| --- |{}", " ---: |".repeat(9));
+    println!("| --- |{}", " ---: |".repeat(10));
     for name in common::arguments() {
         let system = common::system(&name)?;
         let (matrix, n) = (system.matrix(false)?, system.n_unknowns());
         let create = |threads: usize| Precond::new(&matrix, None, &format!("threads={threads}"));
         let (mut one, two) = (create(1)?, create(2)?);
-        let [create_1, create_2, update] = medians(
+        let peak_bytes = two.get("peak_bytes")? as usize;
+        let [create_1, create_2, side_by_side, update] = medians(
             SET_UPS,
-            [&mut || Ok(Some(create(1)?)), &mut || Ok(Some(create(2)?)), &mut || {
-                Ok(one.update(&matrix).map(|()| None)?)
-            }],
+            &|| common::memory::level_memory(3 * peak_bytes),
+            [
+                &mut || Ok(vec![create(1)?]),
+                &mut || Ok(vec![create(2)?]),
+                &mut || Ok(twice_at_once(|| create(1)).into_iter().collect::<Result<_, _>>()?),
+                &mut || Ok(one.update(&matrix).map(|()| Vec::new())?),
+            ],
         )?;
 
         let bytes = one.get("apply_bytes")?;
@@ -62,6 +80,7 @@ fn main() -> Outcome {
         let (mut x, mut y, mut results) = (vec![0.0; n], vec![0.0; n], vec![0.0; VECTORS * n]);
         let [apply_1, read_1, apply_2, read_2, together] = medians(
             APPLIES,
+            &|| (),
             [
                 &mut || Ok(one.apply(b, &mut x)?),
                 &mut || read(&memory, 1),
@@ -71,13 +90,14 @@ fn main() -> Outcome {
             ],
         )?;
         println!(
-            "| {} | {:.1} | {:.1} | {:.1} | {:.0}% | {:.2} | {:.2} | {:.2} | {:.2} | {:.2} |",
+            "| {} | {:.1} | {:.1} | {:.1} | {:.0}% | {:.2} | {:.2} | {:.2} | {:.2} | {:.2} | {:.2} |",
             short_name(&name),
             1e3 * apply_1,
             bytes / apply_1 / 1e9,
             bytes / read_1 / 1e9,
             100.0 * read_1 / apply_1,
             create_1 / create_2,
+            2.0 * create_1 / side_by_side,
             apply_1 / apply_2,
             read_1 / read_2,
             update / create_1,

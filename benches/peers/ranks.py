@@ -71,19 +71,30 @@ def print_counts(systems: list[System], settings: argparse.Namespace) -> None:
         print(f"({number}) {failure}\n")
 
 
+def growth_alone(pair: tuple[System, System], settings: argparse.Namespace) -> str:
+    """What the bytes per unknown grow by on one rank, which is the problem's doing and not that of the ranks."""
+    per_unknown = []
+    for system in pair:
+        result = run(system, 1, f"-ksp_view {settings.options}", settings)
+        if not isinstance(result, Run):
+            return result
+        per_unknown.append(int(re.findall(r"total +(\d+)", result.output)[0]) / system.unknowns)
+    return f"{per_unknown[1] / per_unknown[0]:.2f}"
+
+
 def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespace) -> None:
     """Each pair is a system for 2 ranks, and one with eight times the unknowns for 16."""
     print(
         "### A fixed size per rank\n\nEach figure is the largest of any rank. Messages are those of one application.\n"
     )
-    rows = []
+    rows, alone = [], {pair: growth_alone(pair, settings) for pair in pairs}
     for pair, layout in ((pair, layout) for pair in pairs for layout in settings.layouts):
         first = None
         for system, ranks in zip(pair, (2, 16), strict=True):
             result = run(system, ranks, f"-layout {layout} -ksp_view {settings.options}", settings)
             row = [system.path.stem, layout, str(ranks), f"{system.unknowns // ranks:,}"]
             if not isinstance(result, Run):
-                rows.append([*row, "", "", "", "", result])
+                rows.append([*row, "", "", "", "", "", result])
                 continue
             held = int(re.findall(r"a rank holds \d+ to (\d+) bytes", result.output)[0])
             last = int(re.findall(r"the last problem, on rank 0, has (\d+)", result.output)[0])
@@ -92,9 +103,10 @@ def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespac
             )
             first = first or held
             sent = ", ".join(f"{messages} / {size}" for _, messages, size in levels)
-            rows.append([*row, f"{held:,}", f"{held / first:.2f}", f"{last:,}", str(result.iterations), sent])
-    columns = ["Unknowns per rank", "Bytes", "Growth", "Last problem", "Iterations", "Messages / bytes by level"]
-    print_table(["System", "Layout", "Ranks", *columns], rows)
+            growth = [f"{held / first:.2f}", alone[pair]] if ranks == 16 else ["", ""]
+            rows.append([*row, f"{held:,}", *growth, f"{last:,}", str(result.iterations), sent])
+    columns = ["Unknowns per rank", "Bytes", "Growth", "Growth on one rank", "Last problem", "Iterations"]
+    print_table(["System", "Layout", "Ranks", *columns, "Messages / bytes by level"], rows)
 
 
 def contestants(system: System, options: str) -> dict[tuple[str, int], str]:
