@@ -14,15 +14,10 @@ const APPLIES: usize = 25;
 const VECTORS: usize = 4;
 
 /// The median seconds of each piece of work, over rounds in which they take turns. What it made is freed afterwards.
-fn medians<T, const N: usize>(
-    rounds: usize,
-    before_each: &dyn Fn(),
-    mut works: [&mut dyn FnMut() -> Outcome<T>; N],
-) -> Outcome<[f64; N]> {
+fn medians<T, const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Outcome<T>; N]) -> Outcome<[f64; N]> {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..rounds {
         for (work, times) in works.iter_mut().zip(&mut times) {
-            before_each();
             let start = Instant::now();
             let _made = work()?;
             times.push(start.elapsed().as_secs_f64());
@@ -62,10 +57,8 @@ fn main() -> Outcome {
         let (matrix, n) = (system.matrix(false)?, system.n_unknowns());
         let create = |threads: usize| Precond::new(&matrix, None, &format!("threads={threads}"));
         let (mut one, two) = (create(1)?, create(2)?);
-        let peak_bytes = two.get("peak_bytes")? as usize;
         let [create_1, create_2, side_by_side, update] = medians(
             SET_UPS,
-            &|| common::memory::level_memory(3 * peak_bytes),
             [
                 &mut || Ok(vec![create(1)?]),
                 &mut || Ok(vec![create(2)?]),
@@ -80,7 +73,6 @@ fn main() -> Outcome {
         let (mut x, mut y, mut results) = (vec![0.0; n], vec![0.0; n], vec![0.0; VECTORS * n]);
         let [apply_1, read_1, apply_2, read_2, together] = medians(
             APPLIES,
-            &|| (),
             [
                 &mut || Ok(one.apply(b, &mut x)?),
                 &mut || read(&memory, 1),

@@ -1,7 +1,6 @@
 //! What the benchmarks share.
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
-pub(crate) mod memory;
 pub(crate) mod system_file;
 
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
