@@ -38,7 +38,7 @@ fn read(memory: &[u64], threads: usize) -> Outcome {
     Ok(())
 }
 
-/// Shows what two cores can gain at best, since they share caches and memory.
+/// Shows how much two cores slow each other. It is no bound on threads: it waits for the slower, in twice the memory.
 fn twice_at_once<T: Send>(work: impl Fn() -> T + Sync) -> [T; 2] {
     std::thread::scope(|scope| {
         let other = scope.spawn(&work);
