@@ -59,22 +59,34 @@ static PetscErrorCode add_row(Mat pmat, PetscInt row, Entries *entries) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Most rows have no such entries. An AIJ matrix tells which, and otherwise the first row of each block does. */
-static PetscErrorCode add_rows(Mat pmat, Entries *entries) {
-  PetscInt first, end, step = 1;
-  PetscBool is_aij;
-  Mat outside = NULL;
+/* Most rows have no such entries, and an AIJ matrix tells which. */
+static PetscErrorCode add_aij_rows(Mat pmat, Entries *entries) {
+  PetscInt first, count;
+  const PetscInt *offsets, *columns;
+  PetscBool done;
+  Mat outside;
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(pmat, &first, NULL));
+  PetscCall(MatMPIAIJGetSeqAIJ(pmat, NULL, &outside, NULL));
+  PetscCall(MatGetRowIJ(outside, 0, PETSC_FALSE, PETSC_FALSE, &count, &offsets, &columns, &done));
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "A matrix of type %s does not show its rows",
+             ((PetscObject)outside)->type_name);
+  for (PetscInt row = 0; row < count; row++)
+    if (offsets[row] < offsets[row + 1]) PetscCall(add_row(pmat, first + row, entries));
+  PetscCall(MatRestoreRowIJ(outside, 0, PETSC_FALSE, PETSC_FALSE, &count, &offsets, &columns, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first row of a block tells whether the others have any. */
+static PetscErrorCode add_block_rows(Mat pmat, Entries *entries) {
+  PetscInt first, end, size;
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(pmat, &first, &end));
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPIAIJ, &is_aij));
-  PetscCall(is_aij ? MatMPIAIJGetSeqAIJ(pmat, NULL, &outside, NULL) : MatGetBlockSize(pmat, &step));
-  for (PetscInt block = first; block < end; block += step) {
-    PetscInt length = 1;
-    if (outside) PetscCall(MatGetRow(outside, block - first, &length, NULL, NULL));
-    int64_t before = entries->count, may_have_some = length > 0;
-    if (outside) PetscCall(MatRestoreRow(outside, block - first, &length, NULL, NULL));
-    if (may_have_some) PetscCall(add_row(pmat, block, entries));
-    for (PetscInt k = 1; k < step && entries->count > before; k++) PetscCall(add_row(pmat, block + k, entries));
+  PetscCall(MatGetBlockSize(pmat, &size));
+  for (PetscInt block = first; block < end; block += size) {
+    int64_t before = entries->count;
+    PetscCall(add_row(pmat, block, entries));
+    for (PetscInt k = 1; k < size && entries->count > before; k++) PetscCall(add_row(pmat, block + k, entries));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,12 +96,13 @@ PetscErrorCode distribute_matrix(Mat pmat, Channel *channel, hdgml_matrix *matri
   const PetscInt *ranges;
   int64_t *first_rows;
   void *lists[3];
-  PetscBool upper;
+  PetscBool is_aij, upper;
   PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPIAIJ, &is_aij));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPISBAIJ, &upper));
   for (int k = 0; k < 3; k++) PetscCall(PetscSegBufferCreate(sizeof(int64_t), 1 << 12, &entries.lists[k]));
   if (upper) PetscCall(MatGetRowUpperTriangular(pmat));
-  PetscCall(add_rows(pmat, &entries));
+  PetscCall((is_aij ? add_aij_rows : add_block_rows)(pmat, &entries));
   if (upper) PetscCall(MatRestoreRowUpperTriangular(pmat));
   for (int k = 0; k < 3; k++) PetscCall(PetscSegBufferExtractInPlace(entries.lists[k], &lists[k]));
 
