@@ -4,7 +4,7 @@
 
 use super::Mesh;
 use crate::error::Result;
-use crate::support::{Doubles, Lists, ensure_room, filled, offsets_of, span};
+use crate::support::{Doubles, Lists, copied, ensure_room, filled, offsets_of, span, zeroed};
 use std::ops::Range;
 
 /// No index.
@@ -27,6 +27,9 @@ pub(crate) struct Layout {
 impl Layout {
     pub(crate) fn new(mesh: &Mesh) -> Result<Self> {
         ensure_room(32 * (mesh.unknowns() + mesh.faces() + mesh.faces.items().len()))?;
+        if let Some(same) = Self::as_given(mesh)? {
+            return Ok(same);
+        }
         let is_free = |unknown: &u32| mesh.free.as_ref().is_none_or(|free| free[*unknown as usize] != 0);
         let mut face_of = filled(mesh.unknowns(), NONE)?;
         let mut shared = false;
@@ -74,6 +77,21 @@ impl Layout {
         }
         let starts = offsets_of(unknowns.iter().map(|list| list.len() as u32));
         Ok(Self { mesh: mesh.clone(), unknowns, starts, face_of, ours, sources })
+    }
+
+    /// The host's own faces, if they hold all unknowns in order and none is empty.
+    fn as_given(mesh: &Mesh) -> Result<Option<Self>> {
+        let (starts, items) = (mesh.faces.offsets(), mesh.faces.items());
+        let in_order =
+            items.len() == mesh.unknowns() && items.iter().zip(0..).fold(true, |all, (&a, b)| all & (a == b));
+        if mesh.free.is_some() || !in_order || !starts.is_sorted_by(|a, b| a < b) {
+            return Ok(None);
+        }
+        let (mut face_of, faces) = (zeroed(items.len())?, mesh.faces() as u32);
+        (0..faces).for_each(|face| face_of[span(starts, face as usize)].fill(face));
+        let unknowns = Lists::from_parts(starts.to_vec(), copied(items)?);
+        let sources = Lists::from_parts((0..=faces).collect(), (0..faces).collect());
+        Ok(Some(Self { mesh: mesh.clone(), unknowns, starts: starts.to_vec(), face_of, ours: None, sources }))
     }
 
     pub(crate) fn faces(&self) -> usize {
