@@ -1,5 +1,6 @@
 //! Memory, threads, index lists and option strings: what every layer uses.
 
+mod cores;
 mod lists;
 mod mapped;
 mod memory;

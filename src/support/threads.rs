@@ -1,6 +1,7 @@
 //! A private thread pool, and schedules whose results do not depend on its size.
 
 use super::Lists;
+use super::cores::Cores;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -89,12 +90,17 @@ impl Threads {
     pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match self.pool() {
             Some(pool) if !self.stays => {
-                let is_over = &AtomicBool::new(false);
+                let (is_over, cores) = (&AtomicBool::new(false), &Cores::default());
                 let work = move || {
                     let _on_any_exit = SetOnDrop(is_over);
+                    // A worker that was woken on this core has to run before it can leave.
+                    std::thread::yield_now();
                     work()
                 };
-                pool.install(|| with_others_awake(pool.current_num_threads().min(MOST_AWAKE) - 1, is_over, work))
+                pool.install(|| {
+                    cores.take_one();
+                    with_others_awake(pool.current_num_threads().min(MOST_AWAKE) - 1, (is_over, cores), work)
+                })
             }
             _ => work(),
         }
@@ -156,11 +162,18 @@ impl Drop for SetOnDrop<'_> {
 
 /// Runs `work` while other workers keep looking for its tasks. One that slept between two short loops would often be
 /// woken on the core of the one that woke it, and stay there.
-fn with_others_awake<T: Send>(others: usize, is_over: &AtomicBool, work: impl FnOnce() -> T + Send) -> T {
+fn with_others_awake<T: Send>(
+    others: usize,
+    (is_over, cores): (&AtomicBool, &Cores),
+    work: impl FnOnce() -> T + Send,
+) -> T {
     if others == 0 {
         return work();
     }
     let stay_awake = || {
+        if !is_over.load(Relaxed) {
+            cores.take_one();
+        }
         let mut last_task = Instant::now();
         while !is_over.load(Relaxed) && last_task.elapsed() < LONGEST_WAIT {
             match rayon::yield_now() {
@@ -169,7 +182,7 @@ fn with_others_awake<T: Send>(others: usize, is_over: &AtomicBool, work: impl Fn
             }
         }
     };
-    rayon::join(|| with_others_awake(others - 1, is_over, work), stay_awake).0
+    rayon::join(|| with_others_awake(others - 1, (is_over, cores), work), stay_awake).0
 }
 
 impl Drop for Threads {
