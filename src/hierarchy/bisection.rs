@@ -8,7 +8,7 @@ pub(super) type Point = [f64; 3];
 
 /// The centre of the box around each cell. Unlike a mean, it does not move when a Dirichlet face is missing.
 pub(super) fn centres(layout: &Layout, basis: &Basis, cells: &Cells, threads: &Threads) -> Vec<Point> {
-    const CELLS_IN_A_TASK: usize = 4096;
+    const CELLS_IN_A_TASK: usize = 1024;
     let (faces_of, mut centres) = (cells.of_face.inverse(cells.count), vec![[f64::NAN; 3]; cells.count]);
     threads.for_chunks(&mut centres, CELLS_IN_A_TASK, &|first, centres| {
         let mut boxes = Vec::new();

@@ -14,15 +14,19 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    pub(super) fn new(layout: &Layout, pattern: &Pattern, threads: &Threads) -> Self {
+    /// The host's cells, or stand-ins. Only after `complete` do they hold every coupling.
+    pub(super) fn new(layout: &Layout, pattern: &Pattern) -> Self {
         let mut cells = match &layout.mesh.cells {
             Some(given) => Self::given(layout, given),
             None => Self::cliques(layout, pattern),
         };
         cells.place_strays(pattern);
-        cells.explain(pattern, threads);
-        cells.delay_dense_rows(layout, pattern);
         cells
+    }
+
+    pub(super) fn complete(&mut self, guests: &[(u32, u32)], layout: &Layout, pattern: &Pattern) {
+        self.add(guests);
+        self.delay_dense_rows(layout, pattern);
     }
 
     fn given(layout: &Layout, cells: &Lists) -> Self {
@@ -106,12 +110,11 @@ impl Cells {
 
     /// Where two coupled faces share no cell, the one with more neighbours joins a cell of the other. So a dense row
     /// joins every cell, and stays a single unknown on the border of each group until the last one.
-    fn explain(&mut self, pattern: &Pattern, threads: &Threads) {
-        let added = threads.map_parts(pattern.faces(), |faces| self.guests(pattern, faces));
-        self.add(&added.concat());
+    pub(super) fn guests(&self, pattern: &Pattern, threads: &Threads) -> Vec<(u32, u32)> {
+        threads.map_parts(pattern.faces(), |faces| self.guests_among(pattern, faces)).concat()
     }
 
-    fn guests(&self, pattern: &Pattern, faces: std::ops::Range<usize>) -> Vec<(u32, u32)> {
+    fn guests_among(&self, pattern: &Pattern, faces: std::ops::Range<usize>) -> Vec<(u32, u32)> {
         let mut added = Vec::new();
         for (face, others) in faces.map(|face| (face, &pattern.neighbours[face])) {
             for other in others.iter().map(|&other| other as usize).take_while(|&other| other < face) {

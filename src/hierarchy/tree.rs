@@ -21,22 +21,22 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub(super) fn new(layout: &Layout, pattern: &Pattern, basis: Option<&Basis>, threads: &Threads) -> Self {
-        let mut cells = Cells::new(layout, pattern, threads);
+        let mut cells = Cells::new(layout, pattern);
         cells.count = cells.count.max(1);
-        let parents = match basis {
-            Some(basis) => {
-                let centres = bisection::centres(layout, basis, &cells, threads);
-                bisection::rounds_of(
-                    &bisection::lattice_keys(&centres)
-                        .unwrap_or_else(|| median_keys(Some(&centres), &Graph::of_cells(&cells), threads)),
-                )
-            }
+        let centres = basis.map(|basis| bisection::centres(layout, basis, &cells, threads));
+        let (on_lattice, guests) = threads.join(
+            || centres.as_deref().and_then(bisection::lattice_keys).map(|keys| bisection::rounds_of(&keys)),
+            || cells.guests(pattern, threads),
+        );
+        cells.complete(&guests, layout, pattern);
+        let parents = on_lattice.unwrap_or_else(|| match centres {
+            Some(centres) => bisection::rounds_of(&median_keys(Some(&centres), &Graph::of_cells(&cells), threads)),
             None => match Graph::of_cells(&cells) {
                 // Pairs find the squares and cubes of a grid, but make ever more ragged groups of tetrahedra.
                 graph if graph.is_tetrahedral() => bisection::rounds_of(&median_keys(None, &graph, threads)),
                 graph => graph.rounds_of_pairs(),
             },
-        };
+        });
 
         let (mut numbers, mut rounds) = (vec![0u32], Vec::with_capacity(parents.len()));
         for parents in parents.iter().rev() {
