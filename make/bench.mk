@@ -11,6 +11,7 @@ BENCH_PYTHON ?= build/bench-venv/bin/python
 UNSTRUCTURED_SYSTEMS := $(foreach basis,modal nodal, \
 	$(foreach equation,poisson convection anisotropy contrast contrast-1e8,$(equation)_triangles_50000_p2_$(basis)) \
 	$(foreach equation,poisson convection,$(foreach order,1 2,$(equation)_tetrahedra_50000_p$(order)_$(basis)))) \
+	contrast_tetrahedra_50000_p2_nodal anisotropy_tetrahedra_50000_p2_nodal poisson_tetrahedra_50000_p3_nodal \
 	elasticity_triangles_50000_p2_modal stokes_triangles_50000_p2_modal
 
 system_files = $(patsubst %,$(SYSTEMS_DIR)/%.bin,$(1))

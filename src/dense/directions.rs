@@ -20,8 +20,8 @@ pub(crate) struct Strong<'a> {
     pub(crate) sharp: bool,
     /// If set, a given vector after the first is left out unless its qᵀ G q exceeds this.
     pub(crate) optional: Option<f64>,
-    /// Once a direction's qᵀ G q exceeds the first of these, the threshold drops to the second.
-    pub(crate) tighten: (f64, f64),
+    /// If set, once a direction's qᵀ G q exceeds the first of these, the threshold drops to the second.
+    pub(crate) tighten: Option<(f64, f64)>,
 }
 
 /// Writes the basis, a column after another, and returns how many columns it has.
@@ -103,7 +103,8 @@ unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut St
 /// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
 #[inline(always)]
 unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
-    let Strong { ref mut gram, mut threshold, mut sharp, optional, mut tighten } = *strong;
+    let Strong { ref mut gram, mut threshold, mut sharp, optional, tighten } = *strong;
+    let mut tighten = tighten.unwrap_or((f64::MAX, 0.0));
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * len);

@@ -137,5 +137,5 @@ pub(super) fn geometric_step(settings: &Settings, sized: &SizedLevel) -> Step {
         return Step::Exact;
     }
     let coupling = settings.eps.unwrap_or(GEOMETRIC_COUPLING);
-    Step::Compress(Some(Threshold { coupling, sharp: false, optional: None, floating: None }))
+    Step::Compress(Some(Threshold { coupling, sharp: false, optional: None, floating: None, response: None }))
 }

@@ -3,14 +3,14 @@
 use super::downwind::Downwind;
 use super::kept_columns::Split;
 use super::operator::{Operator, Workspace};
-use super::plan::Plan;
+use super::plan::{Plan, has_jumps};
 use super::ranks::{self, Link};
 use super::settings::{Method, Settings};
 use super::two_level::TwoLevel;
 use super::workshop::Workshop;
 use super::{adaptive, direct, jacobi};
 use crate::dense::Packed;
-use crate::error::{Result, fail};
+use crate::error::{Error, Result, fail};
 use crate::hierarchy::{Hierarchy, Levels};
 use crate::matrix::Matrix;
 use crate::mesh::Basis;
@@ -90,21 +90,24 @@ impl Built {
             Some(_) => None,
         };
         let matrix = &split.as_ref().map_or(matrix, |split| &split.matrix).clone();
-        let pool = Pool::new(&budget, threads.count());
-        let shop = Workshop { threads, pool: &pool, spare };
-        let (operator, smooth_vectors) = threads.run(|| operator(matrix, symbolic, settings, &shop, link))?;
-        drop(pool);
-        let operator = match split {
-            Some(split) => split.around(operator),
-            None => operator,
-        };
-        let traits = operator.traits();
-        if traits.dropped + traits.penalized > 0 || traits.has_singular_blocks {
-            jacobi::check_faces(&matrix.0)?;
-        }
         let kept = Budget::new(settings.max_memory);
-        kept.charge(traits.bytes + symbolic.bytes())?;
-        let workspaces = Mutex::new(vec![Workspace::new(&*operator, 1, threads, &kept)?]);
+        let (operator, smooth_vectors, workspace) = threads.run(|| {
+            let pool = Pool::new(&budget, threads.count());
+            let shop = Workshop { threads, pool: &pool, spare };
+            let (operator, smooth_vectors) = operator(matrix, symbolic, settings, &shop, link)?;
+            let operator = match split {
+                Some(split) => split.around(operator),
+                None => operator,
+            };
+            let traits = operator.traits();
+            if traits.dropped + traits.penalized > 0 || traits.has_singular_blocks {
+                jacobi::check_faces(&matrix.0)?;
+            }
+            kept.charge(traits.bytes + symbolic.bytes())?;
+            let workspace = threads.join(|| drop(pool), || Workspace::new(&*operator, 1, threads, &kept)).1?;
+            Ok::<_, Error>((operator, smooth_vectors, workspace))
+        })?;
+        let workspaces = Mutex::new(vec![workspace]);
         let (seconds, peak_bytes) = (started.elapsed().as_secs_f64(), budget.peak().max(kept.peak()));
         Ok(Self { operator, workspaces, smooth_vectors, seconds, peak_bytes })
     }
@@ -139,11 +142,20 @@ fn operator(
     {
         return Ok((Box::new(sweep), None));
     }
-    let (hierarchy, levels) = symbolic.prepare(matrix, settings, shop.threads)?;
+    // Most of the symbolic work is serial, so another thread looks at the numbers and fetches memory meanwhile.
+    let (prepared, has_jumps) = shop.threads.join(
+        || symbolic.prepare(matrix, settings, shop.threads),
+        || {
+            shop.pool.stock_up(values.blocks.values.len() / 3);
+            settings.method == Method::Aml && has_jumps(values)
+        },
+    );
+    let (hierarchy, levels) = prepared?;
     shop.pool.budget.charge(symbolic.bytes())?;
     let (cycle, origin) = match settings.method {
         Method::Aml => {
-            adaptive::build(values, &levels, Plan::new(&hierarchy, values, settings.eps), settings, shop, None)?
+            let plan = Plan::new(hierarchy.tree().dim, &hierarchy, values, has_jumps, settings.eps);
+            adaptive::build(values, &levels, plan, settings, shop, None)?
         }
         Method::Gmg => adaptive::build_geometric(values, &levels, settings, shop)?,
         Method::Ml | Method::Eml => {

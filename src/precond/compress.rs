@@ -6,10 +6,9 @@
 
 use super::coarse_matrix::{CoarseMatrix, Columns};
 use super::fronts::SizedLevel;
+use super::grams::write_unit_columns;
 use super::workshop::{Attempt, Failure, Square};
-use crate::dense::{
-    self, Block, Packer, Strong, Triangles, View, Write, multiply, multiply_transposed, solve_transposed_from_right,
-};
+use crate::dense::{self, Block, Packer, Strong, Triangles, View, Write, multiply, solve_transposed_from_right};
 use crate::error::{Error, Result};
 use crate::support::{Buffer, Pool, Threads, span};
 use std::ops::Range;
@@ -37,6 +36,8 @@ pub(super) struct Threshold {
     pub(super) optional: Option<f64>,
     /// If set, what takes the place of `coupling` on the faces of a definite matrix that hold a floating mode.
     pub(super) floating: Option<f64>,
+    /// If set, a direction also stays if the kept vectors of the neighbours, face by face, excite it by more than this.
+    pub(super) response: Option<f64>,
 }
 
 /// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
@@ -161,7 +162,8 @@ impl<'p> Compression<'_, 'p> {
         Ok(Scaling(scaling))
     }
 
-    /// Turns the blocks of a group off its diagonal from S into T, in both triangles.
+    /// Turns the blocks of a group off its diagonal from S into T, in both triangles. If responses count, the
+    /// diagonal blocks get the kept vectors of their faces.
     pub(super) fn scale_group(&self, group: usize, matrix: &mut Square, scalings: &[Option<Scaling>]) {
         let (matrix, faces) = (matrix.triangles(), self.sized.sides_of(group));
         let size = matrix.size();
@@ -176,17 +178,9 @@ impl<'p> Compression<'_, 'p> {
                 }
             }
         }
-    }
-
-    /// The sum of T_f· T_f·ᵀ over the sides.
-    pub(super) fn gram(&self, face: usize, groups: &[Option<Square<'p>>], sum: Block) {
-        sum.set_zero();
-        for (matrix, own) in self.around(face, groups) {
-            for others in [0..own.start, own.end..matrix.size()].into_iter().filter(|others| !others.is_empty()) {
-                for couplings in (0..self.sides).map(|side| matrix.side(side).part(own.clone(), others.clone())) {
-                    multiply_transposed(sum, Write::Add, couplings, couplings);
-                }
-            }
+        for (face, own) in faces.filter(|_| self.response().is_some()) {
+            let kept = View::new(&ready(scalings, face).0[own.len().pow(2)..], self.kept.count, own.len());
+            write_unit_columns(kept, matrix.sides[0].part(own.clone(), own));
         }
     }
 
@@ -212,7 +206,7 @@ impl<'p> Compression<'_, 'p> {
             packer.push(*panel);
         }
         if self.threshold.is_some() {
-            self.gram(face, groups, Block::new(&mut scratch, size, size));
+            self.grams(face, groups, &mut scratch)?;
         }
         self.choose_basis(face, scaling, &mut scratch)
     }
@@ -220,7 +214,7 @@ impl<'p> Compression<'_, 'p> {
     /// Room for `choose_basis`, and for at least this many columns of the face's size.
     pub(super) fn scratch_for_basis(&self, face: usize, columns: usize) -> Result<Buffer<'p>> {
         let size = self.sized.lump_size(face);
-        self.pool.take(size * columns.max(4 * size + 2))
+        self.pool.take(size * columns.max(5 * size + 2))
     }
 
     /// (C⁻¹ D C⁻ᵀ)ᵀ.
@@ -232,22 +226,27 @@ impl<'p> Compression<'_, 'p> {
         }
     }
 
-    /// Finds Q. The scratch starts with the Gram matrix.
+    /// Finds Q. The scratch starts with the Gram matrices.
     pub(super) fn choose_basis(&self, face: usize, scaling: &Scaling, scratch: &mut [f64]) -> Result<CoarseBasis<'p>> {
         let (size, count) = (self.sized.lump_size(face), self.kept.count);
-        let (gram, basis) = scratch.split_at_mut(size * size);
+        let (grams, basis) = scratch.split_at_mut(self.grams_len(face));
+        let (gram, responses) = grams.split_at_mut(size * size);
         let kept = View::new(&scaling.0[size * size..], count, size);
         let weight = |coupling: f64| coupling * coupling * self.sides as f64;
-        let strong = self.threshold.map(|Threshold { coupling, sharp, optional, floating }| Strong {
+        let strong = self.threshold.map(|Threshold { coupling, sharp, optional, floating, .. }| Strong {
             gram: &mut *gram,
             threshold: weight(coupling),
             sharp,
             optional: optional.map(weight),
-            tighten: floating
-                .filter(|_| self.sides == 1)
-                .map_or((f64::MAX, 0.0), |low| (weight(FLOATING), weight(low))),
+            tighten: floating.filter(|_| self.sides == 1).map(|low| (weight(FLOATING), weight(low))),
         });
-        let rank = dense::choose_directions(kept, strong, basis);
+        let mut rank = dense::choose_directions(kept, strong, basis);
+        if let Some(response) = self.response().filter(|_| rank < size) {
+            let chosen = Block::new(gram, rank, size);
+            chosen.assign_transposed(View::new(basis, size, rank));
+            let excited = Strong { gram: responses, threshold: weight(response), ..Strong::default() };
+            rank = dense::choose_directions(*chosen, Some(excited), basis);
+        }
 
         let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank))?;
         let (q, rest) = values.split_at_mut(size * rank);

@@ -2,7 +2,8 @@
 
 use super::compress::{Compression, Kept, Threshold};
 use super::eliminate::{Elimination, Source, Unfinished};
-use super::fronts::{FineMatrix, FineRows, SizedLevel};
+use super::fine_rows::FineRows;
+use super::fronts::{FineMatrix, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
 use super::ranks::{Climb, Top};
 use super::smooth_vectors::SmoothVectors;
@@ -46,8 +47,13 @@ pub(super) struct System<'a> {
 
 impl<'a> System<'a> {
     pub(super) fn new(blocks: &'a Blocks, survey: &'a Survey) -> Self {
-        let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: &[] };
+        let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: None };
         Self { rows, survey, unknowns: blocks.pattern.unknowns(), ranks: None }
+    }
+
+    /// Whether it is neither one rank's term, nor the last problem of several ranks.
+    fn is_whole(&self) -> bool {
+        self.ranks.is_none() && self.unknowns == self.rows.pattern.unknowns()
     }
 }
 
@@ -108,7 +114,7 @@ impl Cycle {
             let step = ranks.map_or(Ok(step), |ranks| ranks.end_stage(&mut sized, cycle.stages.len()))?;
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
-            let precision = if above.is_empty() && ranks.is_none() { Precision::Double } else { recipe.precision };
+            let precision = if above.is_empty() && system.is_whole() { Precision::Double } else { recipe.precision };
             let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
             let factors_and_vectors = || {
                 let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));

@@ -36,7 +36,7 @@ impl Precond {
         let (dim, face_size) = (hierarchy.tree().dim, pattern.unknowns().div_ceil(pattern.faces().max(1)));
         let sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);
-        let plan = Plan::new(&hierarchy, &matrix.0, settings.eps);
+        let plan = Plan::for_cuts(dim, &hierarchy, &matrix.0);
         let is_plain = survey.symmetric && has_smooth_diagonal(&matrix.0);
         let step = |sized: &SizedLevel, compressions: usize| match settings.method {
             Method::Aml => plan.step(sized, compressions),

@@ -1,10 +1,10 @@
 //! Assembles the front of a group: its interior unknowns, then those of the lumped faces around it.
 
+use super::fine_rows::FineRows;
 use super::operator::PowersOfTwo;
 use super::workshop::Square;
-use crate::dense::{Triangles, View, Write, prefetch, prefetch_all};
+use crate::dense::{Triangles, Write, prefetch_all};
 use crate::hierarchy::{Level, Levels};
-use crate::matrix::{Blocks, Pattern};
 use crate::support::span;
 use std::ops::Range;
 
@@ -135,30 +135,6 @@ pub(super) struct Run {
     to: Range<usize>,
 }
 
-/// The rows of each face: those of `blocks`, except where a rank's term of a distributed matrix has others.
-#[derive(Clone, Copy)]
-pub(super) struct FineRows<'a> {
-    pub(super) pattern: &'a Pattern,
-    pub(super) blocks: &'a Blocks,
-    pub(super) replaced: &'a [Option<Vec<f64>>],
-}
-
-impl<'a> FineRows<'a> {
-    #[inline]
-    pub(super) fn values(self, face: usize) -> &'a [f64] {
-        match self.replaced.get(face) {
-            Some(Some(rows)) => rows,
-            _ => &self.blocks.values[self.blocks.pattern.values_of(face)],
-        }
-    }
-
-    /// The rows of a face as the columns of a view.
-    #[inline]
-    pub(super) fn transposed(self, face: usize) -> View<'a> {
-        View::new(self.values(face), self.pattern.width(face), self.pattern.size(face))
-    }
-}
-
 /// The matrix as the first level sees it.
 pub(super) struct FineMatrix<'a> {
     pub(super) rows: FineRows<'a>,
@@ -172,7 +148,7 @@ impl FineMatrix<'_> {
     /// are, and a group later the rows themselves.
     pub(super) fn prefetch_after(&self, level: &Level, group: usize) {
         let neighbours = &self.rows.pattern.neighbours;
-        self.for_new_faces(level, group + 2, |face| prefetch(&neighbours.offsets()[face]));
+        self.for_new_faces(level, group + 2, |face| self.rows.prefetch_place(face));
         self.for_new_faces(level, group + 1, |face| {
             prefetch_all(&neighbours[face]);
             prefetch_all(self.rows.values(face));

@@ -23,8 +23,11 @@ pub(super) struct Split {
 impl Split {
     pub(super) fn if_needed(matrix: &Matrix, budget: &Budget) -> Result<Option<Self>> {
         let (values, pattern, survey) = (&*matrix.0, &matrix.0.blocks.pattern, &matrix.0.survey);
+        if survey.symmetric {
+            return Ok(None);
+        }
         let (least, most) = survey.columns.iter().fold((f64::MAX, 0.0), |(a, b): (f64, f64), &s| (a.min(s), b.max(s)));
-        if survey.symmetric || most < least * LARGEST_KEPT {
+        if most < least * LARGEST_KEPT {
             return Ok(None);
         }
         let prescribed = Prescribed::find(values, 0.0)?;

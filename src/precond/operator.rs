@@ -86,9 +86,9 @@ pub(super) struct Reordering {
 pub(super) struct PowersOfTwo(Vec<u16>);
 
 impl PowersOfTwo {
-    fn new(len: usize, value: impl Fn(usize) -> f64, budget: &Budget) -> Result<Self> {
-        let mut tops = budget.zeroed(len)?;
-        tops.iter_mut().enumerate().for_each(|(index, top)| *top = (value(index).to_bits() >> 48) as u16);
+    fn new(values: impl ExactSizeIterator<Item = f64>, budget: &Budget) -> Result<Self> {
+        let mut tops = budget.zeroed(values.len())?;
+        tops.iter_mut().zip(values).for_each(|(top, value)| *top = (value.to_bits() >> 48) as u16);
         Ok(Self(tops))
     }
 
@@ -106,16 +106,25 @@ impl PowersOfTwo {
 impl Reordering {
     pub(super) fn new(pattern: &Pattern, order: &[u32], survey: &Survey, shop: &Workshop) -> Result<Self> {
         let (n, budget) = (pattern.unknowns(), shop.pool.budget);
-        let in_order = || order.iter().flat_map(|&face| pattern.range(face as usize)).enumerate();
+        // The unknowns of each face, and where they start in the new order.
+        let moves = || {
+            let faces = order.iter().map(|&face| pattern.range(face as usize));
+            faces.scan(0, |end, unknowns| Some((std::mem::replace(end, *end + unknowns.len()), unknowns)))
+        };
         let source = || {
             let mut source = budget.zeroed::<u32>(n)?;
-            in_order().for_each(|(at, unknown)| source[at] = unknown as u32);
-            PowersOfTwo::new(n, |at| survey.rows[source[at] as usize], budget).map(|scale| (source, scale))
+            for (at, unknowns) in moves() {
+                source[at..].iter_mut().zip(unknowns).for_each(|(source, unknown)| *source = unknown as u32);
+            }
+            PowersOfTwo::new(source.iter().map(|&unknown| survey.rows[unknown as usize]), budget)
+                .map(|scale| (source, scale))
         };
         let place = || {
             let mut place = budget.zeroed::<u32>(n)?;
-            in_order().for_each(|(at, unknown)| place[unknown] = at as u32);
-            PowersOfTwo::new(n, |unknown| survey.rows[unknown], budget).map(|scale| (place, scale))
+            for (start, unknowns) in moves() {
+                place[unknowns].iter_mut().zip(start as u32..).for_each(|(place, at)| *place = at);
+            }
+            PowersOfTwo::new(survey.rows[..n].iter().copied(), budget).map(|scale| (place, scale))
         };
         let (source, place) = shop.threads.join(source, place);
         let ((source, scale), (place, unordered_scale)) = (source?, place?);

@@ -19,6 +19,9 @@ const LINEAR_COUPLING: f64 = 0.5;
 const UNKNOWN_LINEAR_COUPLING: f64 = 0.51;
 /// The threshold on faces that hold a floating mode, as the upwind flux has on hexahedra where diffusion is large.
 const FLOATING_COUPLING: f64 = 0.17;
+/// Where the linear functions are not known, the responses to the neighbours' constants stand in for them.
+const HEXAHEDRON_RESPONSE: f64 = 0.07;
+const SIMPLEX_RESPONSE: f64 = 0.1;
 
 /// What the smooth vectors hold besides the constant.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,7 +45,7 @@ pub(super) struct Plan {
     /// Whether the faces have more unknowns than a quadrilateral of order 2.
     pub(super) has_high_order: bool,
     pub(super) is_symmetric: bool,
-    /// Whether the matrix is 2D and symmetric, and its coefficients jump.
+    /// Whether the matrix is symmetric, and its coefficients jump.
     pub(super) has_jumps: bool,
     pub(super) linears: Linears,
     /// The option `eps`.
@@ -50,16 +53,12 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub(super) fn new(hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
-        Self::in_dimension(hierarchy.tree().dim, hierarchy, matrix, eps)
-    }
-
-    pub(super) fn in_dimension(dim: usize, hierarchy: &Hierarchy, matrix: &Values, eps: Option<f64>) -> Self {
-        let has_jumps = dim == 2 && matrix.survey.symmetric && has_jumps(matrix);
+    /// `has_jumps` is what [`has_jumps`] found.
+    pub(super) fn new(dim: usize, hierarchy: &Hierarchy, matrix: &Values, has_jumps: bool, eps: Option<f64>) -> Self {
         Self { has_jumps, eps, ..Self::for_cuts(dim, hierarchy, matrix) }
     }
 
-    /// Enough for `cuts`, without a look at the coefficients.
+    /// Enough for `cuts`, and for where `step` compresses, without a look at the coefficients.
     pub(super) fn for_cuts(dim: usize, hierarchy: &Hierarchy, matrix: &Values) -> Self {
         let layout = &matrix.layout;
         let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_LUMP * layout.faces() as f64;
@@ -131,8 +130,14 @@ impl Plan {
                 optional: (self.linears == Linears::Optional).then_some(LINEAR_COUPLING),
                 // Up to order 2, the few directions that are strong by themselves span the floating modes.
                 floating: floating.filter(|_| self.has_high_order),
+                response: None,
             };
         }
+        // In 3D, a threshold low enough to find the linear functions would keep most other directions too. Beside a
+        // jump the slopes are not those of the linear functions, and simplices have no floating modes to bring them in.
+        let lacks_slopes = self.linears == Linears::Unknown || (self.has_simplices && self.has_jumps);
+        let response = if self.has_simplices { SIMPLEX_RESPONSE } else { HEXAHEDRON_RESPONSE };
+        let response = (self.dim == 3 && lacks_slopes).then_some(response);
         let (first, shrink, least): (f64, f64, f64) = match self.dim {
             // Each inclusion carries a mode of almost no energy, which the coarse levels must hold accurately.
             2 if self.has_jumps => (0.2, 0.3, 0.01),
@@ -142,22 +147,24 @@ impl Plan {
             2 if self.is_symmetric => (0.3, 0.8, 0.1),
             2 if self.linears == Linears::Unknown => (0.2, 0.4, 0.03),
             2 => (0.3, 0.55, 0.03),
+            _ if self.has_simplices && self.has_jumps => (0.38, 0.85, 0.25),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
-            // Low enough to find the linear functions.
-            _ if !self.has_simplices && self.linears == Linears::Unknown => (0.28, 0.9, 0.25),
+            _ if response.is_some() => (0.45, 0.9, 0.25),
             _ => (0.38, 0.85, 0.25),
         };
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
         let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
-        Threshold { coupling, sharp: false, optional: None, floating }
+        Threshold { coupling, sharp: false, optional: None, floating, response }
     }
 }
 
-/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour.
-fn has_jumps(matrix: &Values) -> bool {
+/// Whether the matrix is symmetric and, in a sample of the faces, several have a diagonal about 100 times that of a
+/// neighbour.
+pub(super) fn has_jumps(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
     let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).nth(3).is_some()
+    matrix.survey.symmetric
+        && (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).nth(3).is_some()
 }

@@ -61,6 +61,15 @@ impl<'a> SmoothVectors<'a> {
         Self { count, origin, fill: Box::new(fill) }
     }
 
+    /// These vectors on the faces before `first`, and `rows` on those from there on.
+    pub(super) fn followed_by(&self, first: usize, rows: Vec<Vec<f64>>) -> SmoothVectors<'_> {
+        let fill = move |face: usize, to: &mut [f64]| match face.checked_sub(first) {
+            Some(later) => to.copy_from_slice(&rows[later]),
+            None => (self.fill)(face, to),
+        };
+        SmoothVectors { count: self.count, origin: self.origin, fill: Box::new(fill) }
+    }
+
     /// Writes `count` numbers for each unknown of a face, one unknown after another.
     pub(super) fn write(&self, face: usize, rows: &mut [f64]) {
         // A fresh page that is first read faults twice, and the second time interrupts the other threads.

@@ -81,6 +81,15 @@ impl<T: Copy> Lists<T> {
         self.offsets.push(u32::try_from(self.items.len()).expect("fewer than 2^32 list items"));
     }
 
+    /// Appends the lists that `other` has from our number of lists up to `end`.
+    pub(crate) fn extend_from(&mut self, other: &Self, end: usize) {
+        let Some([first, ends @ ..]) = other.offsets.get(self.len()..=end) else { return };
+        let start = self.items.len() as u32;
+        self.items.extend_from_slice(&other.items[*first as usize..other.offsets[end] as usize]);
+        assert!(u32::try_from(self.items.len()).is_ok(), "fewer than 2^32 list items");
+        self.offsets.extend(ends.iter().map(|end| end - first + start));
+    }
+
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.offsets.len() - 1

@@ -31,6 +31,17 @@ struct Stock {
     slabs: Vec<Doubles>,
 }
 
+impl Stock {
+    fn add_slab(&mut self, len: usize) -> Result<()> {
+        let mut slab = Doubles::zeroed(len)?;
+        // SAFETY: the slab's memory stays in place and unshared until the pool is dropped, and its parts leave
+        // the pool only inside buffers, which borrow the pool.
+        self.uncut = unsafe { &mut *aligned(&mut slab) };
+        self.slabs.push(slab);
+        Ok(())
+    }
+}
+
 /// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
 pub(crate) struct Buffer<'a> {
     pool: &'a Pool<'a>,
@@ -64,6 +75,15 @@ impl<'a> Pool<'a> {
         let idle = || (0..=class(LARGEST_CUT).0).map(|_| Vec::new()).collect();
         let shelves = (0..threads).map(|_| Shelf(Mutex::new(Stock { idle: idle(), ..Stock::default() }))).collect();
         Self { budget, shelves, idle_large: Mutex::default() }
+    }
+
+    /// Gives each of several threads its first slab ahead of time, as long as all stay below `most` entries.
+    pub(crate) fn stock_up(&self, most: usize) {
+        let stocked = if self.shelves.len() > 1 { self.shelves.len().min(most / SLAB_LENS.end()) } else { 0 };
+        for shelf in 0..stocked {
+            // Whoever needs the slab will ask again, and report the refusal.
+            _ = self.stock(shelf).add_slab(*SLAB_LENS.end());
+        }
     }
 
     fn own_shelf(&self) -> usize {
@@ -107,11 +127,7 @@ impl<'a> Pool<'a> {
         let mut stock = self.stock(shelf);
         if stock.uncut.len() < size {
             let usual = stock.slabs.last().map_or(0, |last| 4 * last.len()).clamp(*SLAB_LENS.start(), *SLAB_LENS.end());
-            let mut slab = Doubles::zeroed(usual.max(size + 7))?;
-            // SAFETY: the slab's memory stays in place and unshared until the pool is dropped, and its parts leave
-            // the pool only inside buffers, which borrow the pool.
-            stock.uncut = unsafe { &mut *aligned(&mut slab) };
-            stock.slabs.push(slab);
+            stock.add_slab(usual.max(size + 7))?;
         }
         Ok(stock.uncut.split_off_mut(..size).expect("the slab has room"))
     }

@@ -64,6 +64,11 @@ fn gmres_count(matrix: &Matrix, b: &[f64], options: &str) -> usize {
     result.iterations
 }
 
+fn without_geometry(system: &TraceSystem) -> Matrix {
+    let faces = Mesh::blocked(system.n_faces(), system.unknowns_per_face()).unwrap();
+    Matrix::from_csr(&faces, system.row_offsets(), system.columns(), system.values(), Flags::NONE).unwrap()
+}
+
 #[test]
 fn aml_keeps_its_bounds_with_and_without_geometry() {
     let cases = [
@@ -79,10 +84,24 @@ fn aml_keeps_its_bounds_with_and_without_geometry() {
     ];
     for ((name, parameter, dim, cells, bound), order) in cases.into_iter().flat_map(|case| [(case, 2), (case, 3)]) {
         let system = example(name, parameter, dim, cells, order);
-        let faces = Mesh::blocked(system.n_faces(), system.unknowns_per_face()).unwrap();
-        let bare = Matrix::from_csr(&faces, system.row_offsets(), system.columns(), system.values(), Flags::NONE);
-        let [informed, bare] = [system.matrix(), bare].map(|matrix| gmres_count(&matrix.unwrap(), system.rhs(), ""));
+        let matrices = [system.matrix().unwrap(), without_geometry(&system)];
+        let [informed, bare] = matrices.map(|matrix| gmres_count(&matrix, system.rhs(), ""));
         assert!(informed <= bound && bare <= informed + 4, "{name} in {dim}D, p = {order}: {informed} and {bare}");
+    }
+}
+
+/// The small cubes give the cells the width that they have on a fine mesh.
+#[test]
+fn in_3d_aml_without_geometry_is_as_lean_as_with_it() {
+    for (cells, order, length) in [(12, 2, 0.5), (16, 1, 0.5)] {
+        let system =
+            Discretization::new(Problem::new(3).with_length(length), cells, order).unwrap().assemble(1).unwrap();
+        let b = random_vector(system.n_unknowns(), 1);
+        let cost = |matrix: Matrix| {
+            (Precond::new(&matrix, None, "").unwrap().get("bytes").unwrap(), gmres_count(&matrix, &b, ""))
+        };
+        let [informed, bare] = [system.matrix().unwrap(), without_geometry(&system)].map(cost);
+        assert!(bare.0 <= 1.05 * informed.0 && bare.1 <= informed.1 + 3, "p = {order}: {informed:?} and {bare:?}");
     }
 }
 

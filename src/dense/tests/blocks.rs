@@ -152,7 +152,7 @@ fn chosen_directions_are_orthonormal_and_hold_the_given_and_the_dominant_ones() 
         let mut gram = strong.times(&strong.transposed()).to_vectors();
         let rank = choose_directions(
             given.view(),
-            Some(Strong { gram: &mut gram, threshold: 1e-10, sharp: false, optional: None, tighten: (f64::MAX, 0.0) }),
+            Some(Strong { gram: &mut gram, threshold: 1e-10, sharp: false, optional: None, tighten: None }),
             &mut basis,
         );
         assert_eq!(rank, size.min(count + 2));
@@ -175,7 +175,7 @@ fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
             reflection.map(&|_, j, value| value * if j < count { high } else { low }).times(&reflection)
         };
         let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (3 * size + 2)]);
-        let strong = Strong { gram: &mut gram, threshold: 0.04, sharp: true, optional: None, tighten: (f64::MAX, 0.0) };
+        let strong = Strong { gram: &mut gram, threshold: 0.04, sharp: true, optional: None, tighten: None };
         assert_eq!(
             choose_directions(Plain::random(1, size).view().part(0..0, 0..size), Some(strong), &mut basis),
             count

@@ -22,7 +22,7 @@ use super::build::Symbolic;
 use super::cycle::{Cycle, Recipe, Step, System};
 use super::fronts::SizedLevel;
 use super::jacobi;
-use super::plan::Plan;
+use super::plan::{Plan, has_jumps};
 use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
 use super::smoother::Coarse;
@@ -83,7 +83,7 @@ fn common_clues(link: &Link, matrix: &Values, outside: &Outside) -> Result<Clues
 /// The rank with the most faces decides what shapes the levels, and any rank can report jumps or asymmetry.
 fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Settings) -> Result<Plan> {
     let dim = hierarchy.tree().estimate_dim(part.shared.len());
-    let own = Plan::in_dimension(dim, hierarchy, part.matrix, settings.eps);
+    let own = Plan::new(dim, hierarchy, part.matrix, has_jumps(part.matrix), settings.eps);
     let choices = [own.dim == 3, own.starts_fine, own.has_simplices, own.has_low_order, own.has_high_order];
     let weighted = choices.iter().rev().fold(part.matrix.layout.faces(), |bits, &set| 2 * bits + usize::from(set));
     let [bits, jumps, skew] = link.largest([weighted as f64, own.has_jumps.into(), (!own.is_symmetric).into()])?;
@@ -117,13 +117,7 @@ impl Ranks<'_> {
 
     /// The recipe's smooth vectors are those of the own unknowns.
     pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
-        let (own, count) = (&*self.part.matrix.blocks.pattern, recipe.vectors.count);
-        let mut values = Doubles::zeroed(count * own.unknowns())?;
-        for (face, unknowns) in (0..own.faces()).map(|face| (face, own.range(face))) {
-            recipe.vectors.write(face, &mut values[count * unknowns.start..count * unknowns.end]);
-        }
-        let values = self.part.with_ghosts(&values, count)?;
-        let vectors = &SmoothVectors::stored(&self.part.pattern, count, recipe.vectors.origin, values);
+        let vectors = &self.part.vectors_with_ghosts(recipe.vectors)?;
         let recipe = Recipe { vectors, ..recipe };
         let (rows, climb) = (self.part.rows(), Climb { ranks: self, plan });
         let system = System { rows, survey: &self.survey, unknowns: rows.pattern.unknowns(), ranks: Some(&climb) };

@@ -10,7 +10,8 @@ use super::sharing::Sharing;
 use crate::dense::{Block, View, Write, dot};
 use crate::error::Result;
 use crate::matrix::{Pattern, Survey, Values};
-use crate::precond::fronts::FineRows;
+use crate::precond::fine_rows::{FineRows, Replaced};
+use crate::precond::smooth_vectors::SmoothVectors;
 use crate::support::{Doubles, Lists, ensure_room, offsets_of};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -20,7 +21,7 @@ pub(super) struct Part<'a> {
     pub(super) matrix: &'a Values,
     pub(super) pattern: Arc<Pattern>,
     /// The rows of the ghosts, and of the own faces beside other ranks.
-    replaced: Vec<Option<Vec<f64>>>,
+    replaced: Replaced,
     /// The shared faces in the order of their names, each with its name.
     pub(super) shared: Vec<(usize, FaceId)>,
     pub(super) sharing: Sharing,
@@ -83,20 +84,19 @@ impl<'a> Part<'a> {
             Ok(ghost) => own.faces() + ghost,
             Err(_) => (name - first) as usize,
         };
-        let mut dealt: Vec<Option<&Row>> = vec![None; own.faces() + ghosts.len()];
-        rows.iter().for_each(|(&name, row)| dealt[number(name)] = Some(row));
+        let mut dealt = Vec::from_iter(rows.iter().map(|(&name, row)| (number(name), row)));
+        dealt.sort_unstable_by_key(|&(face, _)| face);
 
-        let (mut lists, mut list) = (Lists::with_capacity(dealt.len(), own.neighbours.items().len()), Vec::new());
-        for (face, row) in dealt.iter().enumerate() {
-            let Some(row) = row else {
-                lists.push(own.neighbours[face].iter().copied());
-                continue;
-            };
+        let (faces, mut list) = (own.faces() + ghosts.len(), Vec::new());
+        let mut lists = Lists::with_capacity(faces, own.neighbours.items().len() + 16 * ghosts.len());
+        for &(face, row) in &dealt {
+            lists.extend_from(&own.neighbours, face.min(own.faces()));
             list.extend(row.blocks.keys().map(|&other| number(other) as u32));
             lists.push_set(&mut list);
         }
-        let sizes =
-            dealt.iter().enumerate().map(|(face, row)| row.map_or_else(|| own.size(face), |row| row.size) as u32);
+        lists.extend_from(&own.neighbours, own.faces());
+        let ghost_sizes = ghosts.iter().map(|name| rows[name].size);
+        let sizes = (0..own.faces()).map(|face| own.size(face)).chain(ghost_sizes).map(|size| size as u32);
         let pattern = Arc::new(Pattern::new(offsets_of(sizes), lists));
 
         let values_of = |face: usize, row: &Row| {
@@ -109,7 +109,7 @@ impl<'a> Part<'a> {
             }
             values
         };
-        let replaced = dealt.iter().enumerate().map(|(face, row)| row.map(|row| values_of(face, row))).collect();
+        let replaced = Replaced::new(dealt.iter().map(|&(face, row)| (face, values_of(face, row))).collect());
         let (mut shared, mut holders) = (Vec::new(), Lists::new());
         for (&name, row) in rows.iter().filter(|(_, row)| row.holders.len() > 1) {
             shared.push((number(name), name));
@@ -119,7 +119,7 @@ impl<'a> Part<'a> {
     }
 
     pub(super) fn rows(&self) -> FineRows<'_> {
-        FineRows { pattern: &self.pattern, blocks: &self.matrix.blocks, replaced: &self.replaced }
+        FineRows { pattern: &self.pattern, blocks: &self.matrix.blocks, replaced: Some(&self.replaced) }
     }
 
     /// Extends numbers for the own faces by those that the owners of the ghosts have. `start` says where a face's are.
@@ -130,9 +130,25 @@ impl<'a> Part<'a> {
         Ok(all)
     }
 
-    /// As `with_ghosts_at`, with `count` numbers for each unknown.
-    pub(super) fn with_ghosts(&self, own: &[f64], count: usize) -> Result<Doubles> {
-        self.with_ghosts_at(own, |face| count * self.pattern.starts[face] as usize)
+    /// As `with_ghosts_at`, with a number for each unknown.
+    fn with_ghosts(&self, own: &[f64]) -> Result<Doubles> {
+        self.with_ghosts_at(own, |face| self.pattern.starts[face] as usize)
+    }
+
+    /// Extends the smooth vectors of the own faces to the ghosts.
+    pub(super) fn vectors_with_ghosts<'v>(&self, own: &'v SmoothVectors) -> Result<SmoothVectors<'v>> {
+        let first_ghost = self.matrix.layout.faces();
+        let piece = |&(face, _): &(usize, FaceId)| {
+            let mut rows = vec![0.0; own.count * self.pattern.size(face)];
+            if face < first_ghost {
+                own.write(face, &mut rows);
+            }
+            rows
+        };
+        let sums = self.sharing.sum(self.link, &Vec::from_iter(self.shared.iter().map(piece)))?;
+        // Ghosts are numbered in the order of their names, as the shared faces are listed.
+        let of_ghosts = self.shared.iter().zip(sums).filter(|((face, _), _)| *face >= first_ghost);
+        Ok(own.followed_by(first_ghost, of_ghosts.map(|(_, rows)| rows).collect()))
     }
 
     fn sum_shared(&self, values: &mut [f64], start: impl Fn(usize) -> usize) -> Result<()> {
@@ -144,8 +160,7 @@ impl<'a> Part<'a> {
 
     /// y = A x, on the own unknowns.
     pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let (x, mut product, mut near) =
-            (self.with_ghosts(x, 1)?, Doubles::zeroed(self.pattern.unknowns())?, Vec::new());
+        let (x, mut product, mut near) = (self.with_ghosts(x)?, Doubles::zeroed(self.pattern.unknowns())?, Vec::new());
         for face in 0..self.pattern.faces() {
             near.clear();
             self.pattern.row(face).for_each(|(other, _)| near.extend_from_slice(&x[self.pattern.range(other)]));
@@ -160,7 +175,7 @@ impl<'a> Part<'a> {
     /// The host's survey with the scale of the ghosts, and with their blocks in the verdict on symmetry.
     pub(super) fn survey(&self) -> Result<Survey> {
         let (own, pattern) = (&self.matrix.survey, &*self.pattern);
-        let (rows, mut columns) = (self.with_ghosts(&own.rows, 1)?, Doubles::zeroed(pattern.unknowns())?);
+        let (rows, mut columns) = (self.with_ghosts(&own.rows)?, Doubles::zeroed(pattern.unknowns())?);
         columns.iter_mut().zip(&*rows).for_each(|(column, row)| *column = row.abs());
         let mut skew = 0.0;
         for ghost in self.matrix.layout.faces()..pattern.faces() {

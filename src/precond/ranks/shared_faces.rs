@@ -88,14 +88,14 @@ impl<'a> SharedFaces<'a> {
         shop: &Workshop,
     ) -> Result<Border> {
         let scalings: Vec<Scaling> = scalings[self.faces()].iter_mut().filter_map(Option::take).collect();
-        let grams: Vec<_> = self.faces().map(|face| self.gram_and_damping(compression, face, groups)).collect();
-        let grams = self.sharing.sum(self.link, &grams)?;
+        let grams = self.faces().map(|face| self.damping_and_grams(compression, face, groups));
+        let grams = self.sharing.sum(self.link, &grams.collect::<Result<Vec<_>>>()?)?;
 
         // Processors of different kinds round differently, so only one rank decides how many directions a face keeps.
         let mut chosen = vec![Vec::new(); scalings.len()];
         for (index, face) in self.faces().enumerate().filter(|&(_, face)| self.leads(face)) {
             let (size, mut scratch) = (self.sized.lump_size(face), compression.scratch_for_basis(face, 0)?);
-            scratch[..size * size].copy_from_slice(&grams[index][..size * size]);
+            scratch[..compression.grams_len(face)].copy_from_slice(&grams[index][size * size..]);
             let basis = compression.choose_basis(face, &scalings[index], &mut scratch)?;
             chosen[index] = [&[basis.rank as f64], &basis.values[..]].concat();
         }
@@ -116,17 +116,17 @@ impl<'a> SharedFaces<'a> {
         Ok(Border::new(starts[start] as usize..self.sized.lumped_unknowns(), sides, inverses, sum))
     }
 
-    /// This rank's terms of the Gram matrix, then of the damping.
-    fn gram_and_damping<'p>(
+    /// This rank's terms of the damping, then of the Gram matrices.
+    fn damping_and_grams<'p>(
         &self,
         compression: &Compression<'_, 'p>,
         face: usize,
         groups: &[Option<Square<'p>>],
-    ) -> Vec<f64> {
+    ) -> Result<Vec<f64>> {
         let (size, first) = (self.sized.lump_size(face), self.faces().start);
-        let (mut both, mut weighted) = (vec![0.0; 2 * size * size], Vec::new());
-        let (gram, damping) = both.split_at_mut(size * size);
-        compression.gram(face, groups, Block::new(gram, size, size));
+        let (mut both, mut weighted) = (vec![0.0; size * size + compression.grams_len(face)], Vec::new());
+        let (damping, grams) = both.split_at_mut(size * size);
+        compression.grams(face, groups, grams)?;
         for ((matrix, own), &group) in compression.around(face, groups).zip(&self.sized.level.groups_of[face]) {
             for (other, columns) in self.sized.sides_of(group as usize).filter(|&(g, _)| g >= first && g != face) {
                 let weight = DAMPING * self.degrees[other - first] / compression.sides as f64;
@@ -138,7 +138,7 @@ impl<'a> SharedFaces<'a> {
                 }
             }
         }
-        both
+        Ok(both)
     }
 
     /// One side of the columns of the shared faces. `diagonals` are transposed.
@@ -198,7 +198,7 @@ impl<'a> SharedFaces<'a> {
         pack(stencils, precision, shop, |index, inverse| {
             let size = inverse.cols();
             inverse.write(Write::Assign, View::new(&diagonals[index], size, size));
-            inverse.write(Write::Add, View::new(&grams[index][size * size..], size, size));
+            inverse.write(Write::Add, View::new(&grams[index], size, size));
             if !invert(inverse, 1e-8, &mut vec![0.0; 3 * size]) {
                 inverse.set_identity();
             }
