@@ -9,7 +9,7 @@ use hdgml::Precond;
 use std::hint::black_box;
 use std::time::Instant;
 
-const SET_UPS: usize = 15;
+const SET_UPS: usize = 21;
 const APPLIES: usize = 25;
 const VECTORS: usize = 4;
 
