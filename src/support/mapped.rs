@@ -4,7 +4,7 @@
 
 use super::Threads;
 use super::memory::{has_room_for_small, refusal, zeroed};
-use super::pages::{HUGE_PAGE, back_with_huge_pages};
+use super::pages::{HUGE_PAGE, fetch_pages};
 use crate::error::Result;
 use std::ops::Range;
 
@@ -43,7 +43,7 @@ impl Doubles {
             return Err(refusal(bytes));
         }
         let start = map.as_ptr().align_offset(HUGE_PAGE).min(HUGE_PAGE);
-        back_with_huge_pages(&mut map[start..][..padded], threads);
+        fetch_pages(&mut map[start..][..bytes.max(padded / HUGE_PAGE * HUGE_PAGE)], threads);
         Ok(Self(Source::System(map, start..start + bytes)))
     }
 }

@@ -1,6 +1,6 @@
 //! Large allocations that fail with an error, the limit on them, and filling them in parallel.
 
-use super::pages::back_with_huge_pages;
+use super::pages::fetch_pages;
 use super::{Doubles, Threads};
 use crate::error::{Error, Result, fail};
 use bytemuck::Pod;
@@ -22,7 +22,7 @@ pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
         drop(items);
         return Err(refusal(bytes));
     }
-    back_with_huge_pages(bytemuck::cast_slice_mut(&mut items), &Threads::ONE);
+    fetch_pages(bytemuck::cast_slice_mut(&mut items), &Threads::ONE);
     Ok(items)
 }
 
