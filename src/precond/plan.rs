@@ -150,7 +150,7 @@ impl Plan {
             _ if self.has_simplices && self.has_jumps => (0.38, 0.85, 0.25),
             // Around a few simplices most lumped faces are single faces, and are coupled as strongly as those.
             _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
-            _ if response.is_some() => (0.45, 0.9, 0.25),
+            _ if response.is_some() || !self.has_simplices => (0.45, 0.9, 0.25),
             _ => (0.38, 0.85, 0.25),
         };
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
