@@ -53,7 +53,7 @@ for build in build build/petsc64; do
   check $mpirun 2 $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 20 -ksp_type cg -mat_type sbaij
   check $mpirun 4 $build/petsc-solve "${alone[@]}" -fp_trap -ksp_max_it 20 -pc_hdgml_threads 2
   check $mpirun 3 $build/petsc-ranks -system $convected "${alone[@]}" -fp_trap -ksp_max_it 30 -mat_type baij \
-    -empty_rank 0 -new_values -transpose -coordinates
+    -empty_rank 0 -new_values -transpose -coordinates -layout slanted
   check $mpirun 4 $build/petsc-ranks -system $symmetric "${alone[@]}" -fp_trap -ksp_max_it 30 -ksp_type cg \
     -blocked false -layout strips -empty_rank 2 -near_null_space
   check $mpirun 3 $build/petsc-ranks -system $convected "${alone[@]}" -new_values -nan_rank 1

@@ -13,6 +13,7 @@ from runs import TOLERANCE, one_core_environment, warm_memory
 from solvers import System, solvers_for
 
 MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
+LAYOUTS = ["strips", "boxes", "slanted"]
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ def main() -> None:
     parser.add_argument("--grow", nargs="*", type=Path, default=[], help="pairs of system files, for 2 and 16 ranks")
     parser.add_argument("--time", nargs="*", type=Path, default=[], help="system files that are timed")
     parser.add_argument("--ranks", nargs="+", type=int, default=[2, 4, 8, 16], help="counted beside 1 rank")
-    parser.add_argument("--layouts", nargs="+", choices=["strips", "boxes"], default=["strips", "boxes"])
+    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS)
     parser.add_argument("--options", default="-pc_type hdgml", help="PETSc's options for hdgml (default: %(default)s)")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is shown (default: 3)")
     parser.add_argument("--time-limit", type=int, default=300, help="seconds for one run (default: 300)")

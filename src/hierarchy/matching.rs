@@ -26,9 +26,14 @@ impl Graph {
         self.mass.len()
     }
 
+    #[inline]
+    pub(super) fn neighbours(&self, group: u32) -> impl ExactSizeIterator<Item = u32> + Clone {
+        self.edges[group as usize].iter().map(|&(other, _)| other)
+    }
+
     /// Whether the cells have about four neighbours, which unlike those of quadrilaterals seldom share another.
     pub(super) fn is_tetrahedral(&self) -> bool {
-        let around = |cell: u32| self.edges[cell as usize].iter().take(8).map(|&(other, _)| other);
+        let around = |cell: u32| self.neighbours(cell).take(8);
         let sample = (0..self.len() as u32).step_by((self.len() / 256) | 1);
         let (mut neighbours, mut paths, mut ends, mut list) = (0, 0, 0, Vec::new());
         for cell in sample.clone() {
@@ -62,7 +67,7 @@ impl Graph {
             }
             while let Some(&group) = order.get(next) {
                 next += 1;
-                let others = self.edges[group as usize].iter().map(|&(other, _)| other);
+                let others = self.neighbours(group);
                 order.extend(others.filter(|&other| !std::mem::replace(&mut seen[other as usize], true)));
             }
         }

@@ -3,6 +3,8 @@
 mod bisection;
 mod cells;
 mod distances;
+mod grid_sites;
+mod lattice;
 mod levels;
 mod matching;
 mod median_cuts;
@@ -62,8 +64,7 @@ impl Hierarchy {
     }
 
     pub(crate) fn of(layout: &Layout, pattern: Arc<Pattern>, partition: Partition, threads: &Threads) -> Result<Self> {
-        let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
-        if partition == Partition::Geometry && basis.is_none() {
+        if partition == Partition::Geometry && layout.mesh.basis.is_none() {
             fail!(
                 MissingData,
                 "partition=geometry needs points or a modal basis, set on the mesh before the matrix is created"
@@ -71,7 +72,7 @@ impl Hierarchy {
         }
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
         ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
-        let tree = Tree::new(layout, &pattern, basis, threads);
+        let tree = Tree::new(layout, &pattern, partition, threads);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
         Ok(Self(Arc::new(Shared { pattern, tree, host_cells, dim, in_use: Mutex::default() })))
     }

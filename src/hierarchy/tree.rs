@@ -1,11 +1,12 @@
 //! Rounds in which cells merge into ever fewer groups, numbered so that every group is a range of the round before.
 
-use super::bisection;
 use super::cells::Cells;
+use super::lattice::{self, Site};
 use super::matching::Graph;
 use super::median_cuts::median_keys;
+use super::{Partition, bisection, grid_sites};
 use crate::matrix::Pattern;
-use crate::mesh::{Basis, Layout};
+use crate::mesh::Layout;
 use crate::support::{Lists, Threads, bytes_of};
 
 pub(crate) struct Tree {
@@ -20,23 +21,29 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
-    pub(super) fn new(layout: &Layout, pattern: &Pattern, basis: Option<&Basis>, threads: &Threads) -> Self {
+    pub(super) fn new(layout: &Layout, pattern: &Pattern, partition: Partition, threads: &Threads) -> Self {
         let mut cells = Cells::new(layout, pattern);
         cells.count = cells.count.max(1);
+        let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
         let centres = basis.map(|basis| bisection::centres(layout, basis, &cells, threads));
-        let (on_lattice, guests) = threads.join(
-            || centres.as_deref().and_then(bisection::lattice_keys).map(|keys| bisection::rounds_of(&keys)),
-            || cells.guests(pattern, threads),
-        );
+        let (by_planes, guests) = threads
+            .join(|| rounds_on_grid(centres.as_deref().and_then(lattice::sites_of)), || cells.guests(pattern, threads));
         cells.complete(&guests, layout, pattern);
-        let parents = on_lattice.unwrap_or_else(|| match centres {
-            Some(centres) => bisection::rounds_of(&median_keys(Some(&centres), &Graph::of_cells(&cells), threads)),
-            None => match Graph::of_cells(&cells) {
-                // Pairs find the squares and cubes of a grid, but make ever more ragged groups of tetrahedra.
-                graph if graph.is_tetrahedral() => bisection::rounds_of(&median_keys(None, &graph, threads)),
-                graph => graph.rounds_of_pairs(),
-            },
-        });
+        // A face that is coupled to no other stands in for a cell, and lies between the planes of the true ones.
+        let has_false_planes = || layout.mesh.cells.is_none() && pattern.neighbours.iter().any(|row| row.len() == 1);
+        let parents = match by_planes {
+            Some(parents) if !has_false_planes() => parents,
+            _ => {
+                let graph = Graph::of_cells(&cells);
+                let sites = if partition == Partition::Geometry { None } else { grid_sites::sites_in(&graph) };
+                match rounds_on_grid(sites).or(by_planes) {
+                    Some(parents) => parents,
+                    // Pairs make ever more ragged groups of tetrahedra.
+                    None if centres.is_none() && !graph.is_tetrahedral() => graph.rounds_of_pairs(),
+                    None => bisection::rounds_of(&median_keys(centres.as_deref(), &graph, threads)),
+                }
+            }
+        };
 
         let (mut numbers, mut rounds) = (vec![0u32], Vec::with_capacity(parents.len()));
         for parents in parents.iter().rev() {
@@ -107,4 +114,8 @@ impl Tree {
             + bytes_of(&self.cell_numbers)
             + self.rounds.iter().map(|round| bytes_of(round)).sum::<usize>()
     }
+}
+
+fn rounds_on_grid(sites: Option<Vec<Site>>) -> Option<Vec<Vec<u32>>> {
+    Some(bisection::rounds_of(&lattice::keys(&sites?)?))
 }

@@ -2,7 +2,7 @@
 
 use crate::common::{dense, dot, example, norm, plus, random_vector, relative_error};
 use crate::team::{Dealt, Team, each};
-use hdgml::hdg::TraceSystem;
+use hdgml::hdg::{Discretization, Problem, TraceSystem};
 use hdgml::{Error, Flags, Matrix, Mesh, Precond, RankRows};
 
 fn strips(system: &TraceSystem, ranks: usize) -> Dealt {
@@ -112,6 +112,18 @@ fn counts_stay_near_those_of_one_rank() {
         assert!(team.0.iter().all(|rank| rank.report().contains("found: all ones")));
         let last = team.0[5].get("last_unknowns").unwrap();
         assert!(last > 0.0 && last < system.n_unknowns() as f64 / 8.0, "{last}");
+    }
+}
+
+/// The small cube gives the cells the width that they have on a fine mesh.
+#[test]
+fn staircases_between_ranks_cost_few_bytes_with_or_without_points() {
+    let system = Discretization::new(Problem::new(3).with_length(0.5), 16, 1).unwrap().assemble(1).unwrap();
+    let bytes = |dealt: &Dealt| dealt.team("").0.iter().map(|rank| rank.get("bytes").unwrap()).sum::<f64>();
+    let slanted = Dealt::new(&system, 2, |x| usize::from(x[0] + 0.3 * x[1] + 0.2 * x[2] > 0.75));
+    for dealt in [Dealt { points: None, ..slanted.clone() }, slanted] {
+        let (one, two) = (bytes(&dealt.on_one_rank()), bytes(&dealt));
+        assert!(two < 1.3 * one, "{two} against {one}");
     }
 }
 

@@ -24,6 +24,14 @@ static float centre(const System *system, PetscInt face, int axis) {
   return (float)(sum / weight);
 }
 
+/* Cuts across the new axes are staircases on a grid, as ragged as those of a graph partitioner. */
+static void slant(float point[3]) {
+  float x = point[0], y = point[1], z = point[2];
+  point[0] = x + 0.31f * y - 0.23f * z;
+  point[1] = y + 0.17f * z - 0.31f * x;
+  point[2] = z + 0.23f * x - 0.17f * y;
+}
+
 static int by_rank_key_and_index(const void *left, const void *right) {
   const Face *a = left, *b = right;
   if (a->rank != b->rank) return a->rank - b->rank;
@@ -74,6 +82,7 @@ static PetscErrorCode renumber(MPI_Comm comm, const System *system, Dealing deal
   for (PetscInt f = 0; f < count; f++) {
     faces[f].index = f;
     for (int axis = 0; axis < system->dim; axis++) faces[f].centre[axis] = centre(system, f, axis);
+    if (dealing.layout == SLANTED) slant(faces[f].centre);
   }
   bisect(faces, count, (int)system->dim, dealing.layout, 0, ranks - one_is_empty);
   *numbering = (Numbering){0};

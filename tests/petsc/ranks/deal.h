@@ -6,7 +6,7 @@
 
 #include "system.h"
 
-typedef enum { STRIPS, BOXES } Layout;
+typedef enum { STRIPS, BOXES, SLANTED } Layout;
 
 typedef struct {
   Layout layout;

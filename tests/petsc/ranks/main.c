@@ -26,13 +26,13 @@ typedef struct {
 } Outcome;
 
 static PetscErrorCode read_settings(Settings *s) {
-  const char *const layouts[] = {[STRIPS] = "strips", [BOXES] = "boxes"};
+  const char *const layouts[] = {[STRIPS] = "strips", [BOXES] = "boxes", [SLANTED] = "slanted"};
   PetscInt layout = BOXES;
   PetscFunctionBeginUser;
   *s = (Settings){.dealing = {.empty_rank = -1, .blocked = PETSC_TRUE}, .nan_rank = -1};
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Options of this program", NULL);
   PetscCall(PetscOptionsString("-system", "The system file", NULL, s->path, s->path, sizeof s->path, NULL));
-  PetscCall(PetscOptionsEList("-layout", "How faces are dealt out", NULL, layouts, 2, layouts[layout], &layout, NULL));
+  PetscCall(PetscOptionsEList("-layout", "How faces are dealt out", NULL, layouts, 3, layouts[layout], &layout, NULL));
 #define READ(kind, name, help, field) PetscCall(PetscOptions##kind(name, help, NULL, s->field, &s->field, NULL))
   READ(Int, "-empty_rank", "The rank that gets no rows", dealing.empty_rank);
   READ(Bool, "-blocked", "Give the matrix its block size", dealing.blocked);
