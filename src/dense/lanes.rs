@@ -42,6 +42,12 @@ pub(super) trait Lanes: Copy {
         Self::splat(0.0)
     }
 
+    /// As `load_part`, for entries whose neighbours may just have been written.
+    #[inline(always)]
+    unsafe fn load_alone(from: *const f64, mask: Self::Mask) -> Self {
+        Self::load_part(from, mask)
+    }
+
     /// As `mul_add`, but a product may go to any lane: for a result that only `sums` reads.
     #[inline(always)]
     unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {

@@ -110,6 +110,20 @@ unsafe fn masks(count: usize) -> (__m256i, __m256i) {
     (_mm256_loadu_si256(window.cast()), _mm256_loadu_si256(window.add(4).cast()))
 }
 
+/// One to four entries, then zeros.
+#[inline(always)]
+unsafe fn load_few(from: *const f64, count: usize) -> __m256d {
+    if count == 4 {
+        _mm256_loadu_pd(from)
+    } else if count == 1 {
+        _mm256_zextpd128_pd256(_mm_load_sd(from))
+    } else if count == 2 {
+        _mm256_zextpd128_pd256(_mm_loadu_pd(from))
+    } else {
+        _mm256_set_m128d(_mm_load_sd(from.add(2)), _mm_loadu_pd(from))
+    }
+}
+
 #[inline(always)]
 unsafe fn sums_of_four(a: Avx2, b: Avx2, c: Avx2, d: Avx2) -> __m256d {
     let ab = _mm256_hadd_pd(_mm256_add_pd(a.0, a.1), _mm256_add_pd(b.0, b.1));
@@ -151,6 +165,15 @@ impl Lanes for Avx2 {
     unsafe fn load_part(from: *const f64, count: usize) -> Self {
         let (low, high) = masks(count);
         Self(_mm256_maskload_pd(from, low), _mm256_maskload_pd(from.wrapping_add(4), high))
+    }
+    /// In the pieces of `store_part`. A masked load also waits for the stores to the lanes that it leaves out.
+    #[inline(always)]
+    unsafe fn load_alone(from: *const f64, count: usize) -> Self {
+        if count <= 4 {
+            Self(load_few(from, count), _mm256_setzero_pd())
+        } else {
+            Self(_mm256_loadu_pd(from), load_few(from.add(4), count - 4))
+        }
     }
     #[inline(always)]
     unsafe fn load_single(from: *const f32) -> Self {

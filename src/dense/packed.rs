@@ -244,7 +244,7 @@ pub(super) unsafe fn add_dots<V: Lanes, T: Stored, const W: usize>(
     x: *const f64,
     sums: &mut [V],
 ) {
-    let x = if height == 8 { V::load(x) } else { V::load_part(x, V::mask(height)) };
+    let x = if height == 8 { V::load(x) } else { V::load_alone(x, V::mask(height)) };
     if height <= V::NARROW {
         for j in 0..W {
             sums[j] = T::load::<V>(a.add(height * j)).narrow_dot_add(x, sums[j]);

@@ -147,16 +147,16 @@ unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
         }
         if left == 1 && W >= BY_ROW_FROM {
             ahead.pass_strip::<T, W>(1, 1);
-            let mut products = T::load::<V>(*a).mul(V::load_part(own, V::mask(W.min(8))));
+            let mut products = T::load::<V>(*a).mul(V::load_alone(own, V::mask(W.min(8))));
             if W > 8 {
-                products = T::load::<V>(a.add(8)).narrow_dot_add(V::load_part(own.add(8), V::mask(W - 8)), products);
+                products = T::load::<V>(a.add(8)).narrow_dot_add(V::load_alone(own.add(8), V::mask(W - 8)), products);
             }
             *to += sign * products.sum();
         } else if left > 0 {
             with_height!(V, left, MOST => {
                 ahead.pass_strip::<T, W>(left, MOST);
                 let (product, mask) = (strip_product::<V, T, W>(*a, left, &factors), V::mask(left));
-                product.mul_add(V::splat(sign), V::load_part(to, mask)).store_part(to, mask);
+                product.mul_add(V::splat(sign), V::load_alone(to, mask)).store_part(to, mask);
             });
         }
         *a = a.add(left * W);

@@ -53,7 +53,7 @@ pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len:
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));
-        V::load_part(from.add(i), mask).store_part(to.add(i), mask);
+        V::load_alone(from.add(i), mask).store_part(to.add(i), mask);
         i += 8;
     }
 }

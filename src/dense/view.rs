@@ -94,8 +94,8 @@ impl Write {
     pub(super) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
         match self {
             Write::Assign => value,
-            Write::Add => V::load_part(to, mask).add(value),
-            Write::Subtract => V::load_part(to, mask).sub(value),
+            Write::Add => V::load_alone(to, mask).add(value),
+            Write::Subtract => V::load_alone(to, mask).sub(value),
         }
         .store_part(to, mask);
     }
