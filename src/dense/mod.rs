@@ -8,6 +8,7 @@
 mod diagonal_step;
 mod directions;
 mod factor;
+mod gather;
 mod lanes;
 #[cfg(target_arch = "x86_64")]
 mod lanes_x86;
@@ -28,6 +29,7 @@ mod view;
 
 pub(crate) use directions::{Strong, choose_directions};
 pub(crate) use factor::{Triangles, solve_transposed_from_right};
+pub(crate) use gather::{ENTRIES_AHEAD, Gather, power_of_two};
 pub(crate) use lanes::{instruction_set, prefetch};
 pub(crate) use packed::{Packed, PackedSlots, Packer, Precision};
 pub(crate) use pivoting::{PivotOrder, invert, polar_mean};

@@ -17,7 +17,7 @@ pub(crate) struct Pattern {
     columns: Vec<u32>,
     value_starts: Vec<usize>,
     /// The size of every face, if they all have the same.
-    face_size: Option<usize>,
+    pub(crate) face_size: Option<usize>,
 }
 
 impl Pattern {

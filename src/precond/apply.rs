@@ -105,8 +105,8 @@ impl Precond {
                 let (from, to) =
                     (nth(input.unwrap_or(output), count, index), nth_mut(&mut space.vectors[0], count, index));
                 match (operator.reordering(), host) {
-                    (Some(order), None) => order.load(threads, transposed, |i| &from[i], to),
-                    (Some(order), Some(host)) => order.load(threads, transposed, |i| &from[host[i] as usize], to),
+                    (Some(order), None) => order.load(threads, transposed, from, to),
+                    (Some(order), Some(host)) => order.load_with(threads, transposed, |i| &from[host[i] as usize], to),
                     (None, _) => fill_with(threads, to, |i, _| from[host.map_or(i, |host| host[i] as usize)]),
                 }
             }
@@ -120,7 +120,7 @@ impl Precond {
                 let ours =
                     |i: usize| operator.reordering().map_or_else(|| from[i], |order| order.result(transposed, from, i));
                 match (operator.reordering(), host) {
-                    (Some(order), None) => fill_with(threads, to, |i, _| order.result(transposed, from, i)),
+                    (Some(order), None) => order.unload(threads, transposed, from, to),
                     (None, None) => to.copy_from_slice(from),
                     _ => fill_with(
                         threads,

@@ -3,7 +3,7 @@
 use super::ranks::Top;
 use super::smooth_vectors::SmoothVectors;
 use super::workshop::Workshop;
-use crate::dense::{Packed, Sweep, prefetch};
+use crate::dense::{ENTRIES_AHEAD, Gather, Packed, Sweep, power_of_two, prefetch};
 use crate::error::Result;
 use crate::matrix::{Blocks, Pattern, Survey};
 use crate::support::{Budget, Doubles, Threads, bytes_of};
@@ -12,8 +12,6 @@ use std::time::Instant;
 
 /// Entries that one task moves in or out.
 const CHUNK: usize = 1 << 14;
-/// How far ahead the scattered entries of a vector are requested.
-const ENTRIES_AHEAD: usize = 96;
 
 /// A fixed linear operator that works in place on the first of its vectors.
 pub(super) trait Operator: Send + Sync {
@@ -80,6 +78,8 @@ pub(super) struct Reordering {
     pub(super) scale: PowersOfTwo,
     /// The same in the matrix's order.
     unordered_scale: PowersOfTwo,
+    /// So many unknowns at a time stay together.
+    run: usize,
 }
 
 /// Each as its sign and exponent.
@@ -94,12 +94,12 @@ impl PowersOfTwo {
 
     #[inline]
     pub(super) fn get(&self, index: usize) -> f64 {
-        f64::from_bits(u64::from(self.0[index]) << 48)
+        power_of_two(self.0[index])
     }
 
     #[inline]
     pub(super) fn values(&self, range: Range<usize>) -> impl Iterator<Item = f64> {
-        self.0[range].iter().map(|&top| f64::from_bits(u64::from(top) << 48))
+        self.0[range].iter().copied().map(power_of_two)
     }
 }
 
@@ -128,7 +128,7 @@ impl Reordering {
         };
         let (source, place) = shop.threads.join(source, place);
         let ((source, scale), (place, unordered_scale)) = (source?, place?);
-        Ok(Self { source, place, scale, unordered_scale })
+        Ok(Self { source, place, scale, unordered_scale, run: Gather::run_for(pattern.face_size) })
     }
 
     /// Makes `load` give zero to the unknowns from `first` on, which the host's vectors do not have.
@@ -173,8 +173,21 @@ impl Reordering {
         Ok(scaled)
     }
 
-    /// Brings a right-hand side into this order. `entry` gives its entries in the matrix's order.
-    pub(super) fn load<'a>(
+    /// Brings a right-hand side from the matrix's order into this one.
+    pub(super) fn load(&self, threads: &Threads, transposed: bool, from: &[f64], to: &mut [f64]) {
+        let gather = Gather { sources: &self.source, scales: &self.scale.0, keeps_signs: !transposed, run: self.run };
+        threads.for_chunks(to, CHUNK.next_multiple_of(self.run), &|start, chunk| gather.write(from, start, chunk));
+    }
+
+    /// Brings a result back into the matrix's order.
+    pub(super) fn unload(&self, threads: &Threads, transposed: bool, from: &[f64], to: &mut [f64]) {
+        let gather =
+            Gather { sources: &self.place, scales: &self.unordered_scale.0, keeps_signs: transposed, run: self.run };
+        threads.for_chunks(to, CHUNK.next_multiple_of(self.run), &|start, chunk| gather.write(from, start, chunk));
+    }
+
+    /// As `load`, where `entry` finds each entry of the matrix's order.
+    pub(super) fn load_with<'a>(
         &self,
         threads: &Threads,
         transposed: bool,
@@ -261,8 +274,12 @@ pub(super) fn apply_reordered(
 ) {
     let (reordering, count) = (operator.reordering().expect("a cycle has its own order"), sweep.count);
     for index in 0..count {
-        let from = nth(from, count, index);
-        reordering.load(sweep.threads, sweep.transposed, |i| &from[i], nth_mut(&mut vectors[0], count, index));
+        reordering.load(
+            sweep.threads,
+            sweep.transposed,
+            nth(from, count, index),
+            nth_mut(&mut vectors[0], count, index),
+        );
     }
     operator.apply(matrix, sweep, vectors);
     for index in 0..count {

@@ -2,7 +2,8 @@
 
 use super::{Plain, WRITES, for_each_shape};
 use crate::dense::{
-    Block, BlockRows, Fronts, GaussSeidel, Packed, Packer, Panels, Precision, Stencils, Sweep, Triangles, invert,
+    Block, BlockRows, Fronts, Gather, GaussSeidel, Packed, Packer, Panels, Precision, Stencils, Sweep, Triangles,
+    invert,
 };
 use crate::support::{Budget, Lists, Schedule, Threads, offsets_of};
 use std::ops::Range;
@@ -108,6 +109,27 @@ fn block_rows_multiply_and_so_does_their_transpose() {
     // Empty faces, as a coarse level can have.
     check(3, 0);
     check(0, 3);
+}
+
+#[test]
+fn a_gather_moves_whole_faces_and_scales_them() {
+    for_each_shape(|size, count| {
+        let mut order = Vec::from_iter(0..count as u32);
+        fastrand::shuffle(&mut order);
+        let sources = Vec::from_iter(order.iter().flat_map(|face| face * size as u32..(face + 1) * size as u32));
+        let scales = Vec::from_iter(sources.iter().map(|_| fastrand::choice([-4.0, -0.5, 0.0, 1.0, 8.0f64]).unwrap()));
+        let tops = Vec::from_iter(scales.iter().map(|scale| (scale.to_bits() >> 48) as u16));
+        let (from, start) = (Plain::random(sources.len(), 1).to_vectors(), count / 2 * size);
+        for (keeps_signs, face_size) in [(true, Some(size)), (false, Some(size)), (true, None)] {
+            let gather = Gather { sources: &sources, scales: &tops, keeps_signs, run: Gather::run_for(face_size) };
+            let mut to = vec![f64::NAN; sources.len()];
+            gather.write(&from, 0, &mut to[..start]);
+            gather.write(&from, start, &mut to[start..]);
+            for ((entry, &source), &scale) in to.into_iter().zip(&sources).zip(&scales) {
+                assert_eq!(entry, from[source as usize] * if keeps_signs { scale } else { scale.abs() });
+            }
+        }
+    });
 }
 
 #[test]
