@@ -15,6 +15,8 @@ pub(super) trait Lanes: Copy {
     const MANY_REGISTERS: bool;
     /// So many lanes cost half as much as all: see [`with_height`].
     const NARROW: usize = 0;
+    /// Whether its kernels are worth the build time of a copy for each size.
+    const IS_SPECIALIZED: bool = true;
     type Mask: Copy;
 
     /// Selects the first `count` lanes, 0 to 8.
@@ -77,6 +79,7 @@ unsafe fn write_some<T: Copy>(values: &[T; 8], to: *mut T, count: usize) {
 
 impl Lanes for Portable {
     const MANY_REGISTERS: bool = false;
+    const IS_SPECIALIZED: bool = false;
     type Mask = usize;
 
     #[inline(always)]

@@ -50,27 +50,54 @@ macro_rules! with_step {
     };
 }
 
-/// own op= Aᵀ x, for the panel A of `cols` columns at `a`.
+/// Stands for a number of columns that is not known when compiling.
+pub(super) const ANY: usize = 0;
+
+/// Evaluates `$call` with the constant `$name` set to `$cols` if they make one step, and else to [`ANY`]. Finding out
+/// the width again and again would be much of the work on such a panel. Double precision is too rare for the copies.
+macro_rules! with_columns {
+    ($lanes:ident, $stored:ident, $cols:expr, $name:ident => $call:expr) => {
+        if const { $lanes::IS_SPECIALIZED && size_of::<$stored>() == 4 } && (1..=12).contains(&$cols) {
+            $crate::dense::panel_products::with_step!($cols, $name => $call)
+        } else {
+            const $name: usize = $crate::dense::panel_products::ANY;
+            $call
+        }
+    };
+}
+
+pub(super) use {with_columns, with_step};
+
+/// own op= Aᵀ x, for the panel A of `cols` columns at `a`. `COLS` is that number, or [`ANY`].
 ///
 /// # Safety
 /// `a` is a panel of an arena that was packed for these segments, which lie inside `x`. `own` has `cols` entries,
 /// none of which is in a segment.
 #[inline(always)]
-pub(super) unsafe fn panel_dots<V: Lanes, T: Stored>(
+pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
     (mut a, cols): (*const T, usize),
     (segments, x): (Segments, *const f64),
     (how, own): (Write, *mut f64),
     ahead: &mut Ahead,
 ) {
-    let mut done = 0;
-    while done < cols {
-        let width = panel_step(cols - done);
-        let [low, high] = with_step!(width, W => step_dots::<V, T, W>(&mut a, segments, x, ahead));
-        how.store(low, own.add(done), V::mask(width.min(8)));
-        if width > 8 {
-            how.store(high, own.add(done + 8), V::mask((width - 8).min(4)));
+    if const { COLS != ANY } {
+        store_step(step_dots::<V, T, COLS>(&mut a, segments, x, ahead), COLS, how, own);
+    } else {
+        let mut done = 0;
+        while done < cols {
+            let width = panel_step(cols - done);
+            let dots = with_step!(width, W => step_dots::<V, T, W>(&mut a, segments, x, ahead));
+            store_step(dots, width, how, own.add(done));
+            done += width;
         }
-        done += width;
+    }
+}
+
+#[inline(always)]
+unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to: *mut f64) {
+    how.store(low, to, V::mask(width.min(8)));
+    if width > 8 {
+        how.store(high, to.add(8), V::mask((width - 8).min(4)));
     }
 }
 
@@ -114,17 +141,21 @@ unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
 /// # Safety
 /// As for [`panel_dots`].
 #[inline(always)]
-pub(super) unsafe fn add_product<V: Lanes, T: Stored>(
+pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
     (mut a, cols): (*const T, usize),
     (sign, own): (f64, *const f64),
     (segments, x): (Segments, *mut f64),
     ahead: &mut Ahead,
 ) {
-    let mut done = 0;
-    while done < cols {
-        let width = panel_step(cols - done);
-        with_step!(width, W => step_product::<V, T, W>(&mut a, (sign, own.add(done)), segments, x, ahead));
-        done += width;
+    if const { COLS != ANY } {
+        step_product::<V, T, COLS>(&mut a, (sign, own), segments, x, ahead);
+    } else {
+        let mut done = 0;
+        while done < cols {
+            let width = panel_step(cols - done);
+            with_step!(width, W => step_product::<V, T, W>(&mut a, (sign, own.add(done)), segments, x, ahead));
+            done += width;
+        }
     }
 }
 

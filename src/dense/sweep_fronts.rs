@@ -3,7 +3,7 @@
 use super::factor::STEP;
 use super::lanes::{Lanes, stream, vectorized, with_height, with_width};
 use super::packed::{AHEAD, Packed, Stored, add_dots, factor_entries, spread, strip_product};
-use super::panel_products::{Ahead, add_product, panel_dots};
+use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
 use super::pivoting::PivotOrder;
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::view::Write;
@@ -105,18 +105,25 @@ unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) 
     with_stored!(pass.arena(), T => {
         let arena = pass.arena().start::<T>();
         for front in items {
-            for vector in 0..pass.x.count {
-                forward_front::<V, T>(pass, arena, front, pass.x.vector(vector), t);
+            let own = pass.fronts.stencils.shape(front).0;
+            for x in (0..pass.x.count).map(|vector| pass.x.vector(vector)) {
+                with_columns!(V, T, own, OWN => forward_front::<V, T, OWN>(pass, arena, front, x, t));
             }
         }
     })
 }
 
 #[inline(always)]
-unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, front: usize, x: *mut f64, t: *mut f64) {
+unsafe fn forward_front<V: Lanes, T: Stored, const OWN: usize>(
+    pass: &Pass,
+    arena: *const T,
+    front: usize,
+    x: *mut f64,
+    t: *mut f64,
+) {
     let stencils = &pass.fronts.stencils;
     let item = stencils.items[front];
-    let (own, interior) = (item.own.len as usize, x.add(item.own.start as usize));
+    let (own, interior) = (if OWN == ANY { item.own.len as usize } else { OWN }, x.add(item.own.start as usize));
     if own == 0 {
         return;
     }
@@ -129,7 +136,7 @@ unsafe fn forward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, front
     let panel = solve_triangle::<V, T>(triangle, own, interior);
     if width > 0 {
         let ahead = &mut Ahead::of(panel, own * width, false, false);
-        add_product::<V, T>((panel, own), (-1.0, interior), (stencils.segments(front, false), x), ahead);
+        add_product::<V, T, OWN>((panel, own), (-1.0, interior), (stencils.segments(front, false), x), ahead);
     }
 }
 
@@ -204,18 +211,25 @@ unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64)
     with_stored!(pass.arena(), T => {
         let arena = pass.arena().start::<T>();
         for front in items.rev() {
-            for vector in 0..pass.x.count {
-                backward_front::<V, T>(pass, arena, front, pass.x.vector(vector), t);
+            let own = pass.fronts.stencils.shape(front).0;
+            for x in (0..pass.x.count).map(|vector| pass.x.vector(vector)) {
+                with_columns!(V, T, own, OWN => backward_front::<V, T, OWN>(pass, arena, front, x, t));
             }
         }
     })
 }
 
 #[inline(always)]
-unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, front: usize, x: *mut f64, t: *mut f64) {
+unsafe fn backward_front<V: Lanes, T: Stored, const OWN: usize>(
+    pass: &Pass,
+    arena: *const T,
+    front: usize,
+    x: *mut f64,
+    t: *mut f64,
+) {
     let stencils = &pass.fronts.stencils;
     let item = stencils.items[front];
-    let (own, interior) = (item.own.len as usize, x.add(item.own.start as usize));
+    let (own, interior) = (if OWN == ANY { item.own.len as usize } else { OWN }, x.add(item.own.start as usize));
     if own == 0 {
         return;
     }
@@ -223,7 +237,7 @@ unsafe fn backward_front<V: Lanes, T: Stored>(pass: &Pass, arena: *const T, fron
     item.own.prefetch_beyond(x, true);
     if width > 0 {
         let ahead = &mut Ahead::of(panel, own * width, true, false);
-        panel_dots::<V, T>((panel, own), (stencils.segments(front, true), x), (Write::Subtract, interior), ahead);
+        panel_dots::<V, T, OWN>((panel, own), (stencils.segments(front, true), x), (Write::Subtract, interior), ahead);
     }
     solve_transposed_triangle::<V, T>(panel, own, interior);
     if let Some(order) = pass.order(front) {

@@ -1,8 +1,8 @@
 //! Products with a list of dense panels: transfers between levels, block Jacobi, and the downwind sweep.
 
-use super::lanes::{Lanes, vectorized};
+use super::lanes::{Lanes, vectorized, with_width};
 use super::packed::Packed;
-use super::panel_products::{Ahead, add_product, panel_dots};
+use super::panel_products::{Ahead, add_product, panel_dots, with_columns};
 use super::rows::copy_entries;
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::view::Write;
@@ -86,7 +86,8 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<
         for vector in 0..pass.own.count {
             let own = pass.own.vector(vector).add(item.own.start as usize);
             let (rows, ahead) = ((stencils.segments(index, false), pass.coupled.vector(vector).cast_const()), &mut Ahead::of(a, 0, false, false));
-            panel_dots::<V, T>((a, cols), rows, how.map_or((Write::Assign, t), |how| (how, own)), ahead);
+            let target = how.map_or((Write::Assign, t), |how| (how, own));
+            with_columns!(V, T, cols, COLS => panel_dots::<V, T, COLS>((a, cols), rows, target, ahead));
             if how.is_none() {
                 copy_entries::<V>(t, own, cols);
             }
@@ -110,7 +111,8 @@ unsafe fn prolong_body<V: Lanes>(pass: &Pass, consume: bool, items: Range<usize>
                 own = t;
             }
             let ahead = &mut Ahead::of(a, cols * item.width as usize, consume, false);
-            add_product::<V, T>((a, cols), (1.0, own), (stencils.segments(index, consume), pass.coupled.vector(vector)), ahead);
+            let rows = (stencils.segments(index, consume), pass.coupled.vector(vector));
+            with_columns!(V, T, cols, COLS => add_product::<V, T, COLS>((a, cols), (1.0, own), rows, ahead));
         }
     })
 }

@@ -4,9 +4,9 @@
 //! e_f = D_f⁻¹ (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
 //! as the residual. Going backward, the target is g itself, and so the earlier faces see the new values.
 
-use super::lanes::{Lanes, vectorized};
+use super::lanes::{Lanes, vectorized, with_width};
 use super::packed::{Packed, Stored};
-use super::panel_products::{Ahead, add_product, panel_dots};
+use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
 use super::rows::{Segment, Segments, copy_entries};
 use super::stencils::{Shared, Stencils, Sweep, with_stored};
 use super::view::Write;
@@ -99,7 +99,8 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
             for vector in 0..pass.g.count {
                 for step in first..items.len().min(first + FACES_FOR_A_VECTOR) {
                     let face = if pass.backward { items.end - 1 - step } else { items.start + step };
-                    relax_face::<V, T>(pass, arenas, face, vector, t);
+                    let size = pass.smoother.stencils.shape(face).0;
+                    with_columns!(V, T, size, SIZE => relax_face::<V, T, SIZE>(pass, arenas, face, vector, t));
                 }
             }
         }
@@ -107,10 +108,17 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
 }
 
 #[inline(always)]
-unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, arenas: [*const T; 2], face: usize, vector: usize, t: *mut f64) {
+unsafe fn relax_face<V: Lanes, T: Stored, const SIZE: usize>(
+    pass: &Pass,
+    arenas: [*const T; 2],
+    face: usize,
+    vector: usize,
+    t: *mut f64,
+) {
     let GaussSeidel { stencils, inverses, .. } = pass.smoother;
     let (item, coupled) = (stencils.items[face], stencils.segments(face, pass.backward));
-    let (size, lower, upper) = (item.own.len as usize, arenas[0].add(item.offset), arenas[1].add(item.offset));
+    let size = if SIZE == ANY { item.own.len as usize } else { SIZE };
+    let (lower, upper) = (arenas[0].add(item.offset), arenas[1].add(item.offset));
     let entries = size * item.width as usize;
     let (g, e) = (pass.g.vector(vector), pass.e.vector(vector));
     let (load, result) =
@@ -121,7 +129,7 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, arenas: [*const T; 2], fa
         copy_entries::<V>(load, result, size);
     }
     let mut ahead = Ahead::of(lower, entries, pass.backward, lower == upper);
-    panel_dots::<V, T>((lower, size), (coupled, e), (Write::Subtract, result), &mut ahead);
+    panel_dots::<V, T, SIZE>((lower, size), (coupled, e), (Write::Subtract, result), &mut ahead);
     if let Some((arena, offsets)) = inverses {
         let (inverse, whole) = (arena.start::<T>().add(offsets[face]), &[Segment::of(0..size)]);
         let (whole, ahead) =
@@ -129,13 +137,13 @@ unsafe fn relax_face<V: Lanes, T: Stored>(pass: &Pass, arenas: [*const T; 2], fa
         copy_entries::<V>(result, t, size);
         if pass.transposed {
             result.write_bytes(0, size);
-            add_product::<V, T>((inverse, size), (1.0, t), (whole, result), ahead);
+            add_product::<V, T, SIZE>((inverse, size), (1.0, t), (whole, result), ahead);
         } else {
-            panel_dots::<V, T>((inverse, size), (whole, t), (Write::Assign, result), ahead);
+            panel_dots::<V, T, SIZE>((inverse, size), (whole, t), (Write::Assign, result), ahead);
         }
     }
     if lower != upper {
         ahead = Ahead::of(upper, entries, pass.backward, false);
     }
-    add_product::<V, T>((upper, size), (-1.0, result), (coupled, pass.target.vector(vector)), &mut ahead);
+    add_product::<V, T, SIZE>((upper, size), (-1.0, result), (coupled, pass.target.vector(vector)), &mut ahead);
 }
