@@ -110,7 +110,7 @@ unsafe fn masks(count: usize) -> (__m256i, __m256i) {
     (_mm256_loadu_si256(window.cast()), _mm256_loadu_si256(window.add(4).cast()))
 }
 
-/// One to four entries, then zeros.
+/// Up to four entries, then zeros.
 #[inline(always)]
 unsafe fn load_few(from: *const f64, count: usize) -> __m256d {
     if count == 4 {
@@ -119,8 +119,10 @@ unsafe fn load_few(from: *const f64, count: usize) -> __m256d {
         _mm256_zextpd128_pd256(_mm_load_sd(from))
     } else if count == 2 {
         _mm256_zextpd128_pd256(_mm_loadu_pd(from))
-    } else {
+    } else if count == 3 {
         _mm256_set_m128d(_mm_load_sd(from.add(2)), _mm_loadu_pd(from))
+    } else {
+        _mm256_setzero_pd()
     }
 }
 
