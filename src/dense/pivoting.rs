@@ -101,7 +101,7 @@ fn swap(a: Block, first: (usize, usize), second: (usize, usize)) {
 }
 
 /// Inverts `a` in place by Gauss-Jordan elimination with partial pivoting. Returns false, leaving `a` arbitrary,
-/// at a pivot that is not above the tolerance. `scratch` needs three columns' worth of room.
+/// if it is singular to the tolerance. `scratch` needs three columns' worth of room.
 #[must_use]
 pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
     let n = a.rows();
@@ -136,7 +136,8 @@ pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
     for k in (0..n).rev().filter(|&k| exchanged[k] as usize != k) {
         (0..n).for_each(|i| swap(a, (i, k), (i, exchanged[k] as usize)));
     }
-    true
+    // No pivot need be small if the null vector is small at the last unknown.
+    a.max_abs() * tolerance < 1.0
 }
 
 /// Writes the mean of the two polar factors, (√(A Aᵀ) + √(Aᵀ A)) / 2, for a matrix scaled to entries near 1.

@@ -131,6 +131,13 @@ fn inverses_and_pivot_orders_get_past_a_zero_diagonal() {
 }
 
 #[test]
+fn a_nearly_singular_block_with_no_small_pivot_is_not_inverted() {
+    // The inverse has entries of up to 2^48.
+    let mut a = Plain::from_fn(50, 50, &|i, j| f64::from(i == j) - f64::from(i < j));
+    assert!(!invert(a.block(), 1e-8, &mut [0.0; 150]));
+}
+
+#[test]
 fn the_polar_mean_of_a_symmetric_matrix_is_its_absolute_value() {
     for size in SIZES {
         let a = Plain::dominant(size, true).map(&|i, j, value| if i == j && i % 2 == 1 { -value } else { value });
