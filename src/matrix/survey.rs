@@ -49,6 +49,19 @@ impl Survey {
         asymmetry <= 1e-12 * (n as f64).sqrt()
     }
 
+    /// The scale of a row with no diagonal, from its largest entry in scaled columns.
+    pub(crate) fn of_constraint(largest: f64) -> f64 {
+        inverse_root(largest).powi(2)
+    }
+
+    /// The same, with scales of 1.
+    pub(crate) fn unscaled(&self) -> Result<Self> {
+        let (mut rows, mut columns) = (Doubles::copied(&self.rows)?, Doubles::zeroed(self.rows.len())?);
+        rows.iter_mut().for_each(|row| *row = row.signum());
+        columns.fill(1.0);
+        Ok(Self { rows, columns, ..*self })
+    }
+
     pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
         let pattern = &*blocks.pattern;
         let n = pattern.unknowns();
@@ -133,7 +146,7 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
                 }
                 let largest = largest_in_row(blocks, face, k, |column| scale[column]);
                 if largest > 0.0 {
-                    scale[row] = inverse_root(largest).powi(2);
+                    scale[row] = Survey::of_constraint(largest);
                 } else if last {
                     let largest = largest_in_row(blocks, face, k, |_| 1.0);
                     scale[row] = if largest > 0.0 { inverse_root(largest) } else { 1.0 };

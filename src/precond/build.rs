@@ -101,7 +101,7 @@ impl Built {
             };
             let traits = operator.traits();
             if traits.dropped + traits.penalized > 0 || traits.has_singular_blocks {
-                jacobi::check_faces(&matrix.0)?;
+                jacobi::check_faces(matrix)?;
             }
             kept.charge(traits.bytes + symbolic.bytes())?;
             let workspace = threads.join(|| drop(pool), || Workspace::new(&*operator, 1, threads, &kept)).1?;

@@ -127,8 +127,9 @@ impl Cycle {
             let room = || threshold.map(|_| Room::new(last, sides, precision, shop)).transpose();
             let (prepared, room) = shop.threads.join(factors_and_vectors, room);
             let ((mut factors, fine), room) = (prepared?, room?);
+            let is_coarse = ranks.is_none() && !system.is_whole();
             let source = match first {
-                0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale }),
+                0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale, is_coarse }),
                 _ => Source::Coarse(&levels.levels[first - 1], &coarse.matrices),
             };
             let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns);
@@ -175,7 +176,7 @@ impl Cycle {
             cycle.stages.push(stage);
         }
         if let Some(ranks) = ranks {
-            let top = ranks.finish(&coarse, (sides, count), traffic, shop)?;
+            let top = ranks.finish((&coarse, &cycle.reordering), (sides, count), traffic, shop)?;
             cycle.traits.definite &= top.traits.definite;
             cycle.traits.dropped += top.traits.dropped;
             cycle.reordering.leave_out(ranks.own_unknowns());
@@ -222,6 +223,7 @@ impl Operator for Cycle {
     }
 
     fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
+        self.top.iter().filter(|_| !sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
         for (index, stage) in self.stages.iter().enumerate() {
             let [x, correction, residual, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
             stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, x, *start));
@@ -244,6 +246,7 @@ impl Operator for Cycle {
             }
             stage.fronts.iter().rev().for_each(|(start, fronts)| fronts.backward(sweep, x, *start));
         }
+        self.top.iter().filter(|_| sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
     }
 
     fn levels(&self) -> Vec<LevelReport> {

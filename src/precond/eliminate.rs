@@ -111,7 +111,8 @@ impl<'a, 'p> Elimination<'a, 'p> {
     /// Rounding errors add up over all the unknowns below a front, and a pivot within them counts as zero.
     pub(super) fn tolerance(&self, depth: usize) -> f64 {
         // Nonsymmetric and singular, a coarse level is inconsistent, and a zero pivot that passed would blow that up.
-        let is_inconsistent = matches!(self.source, Source::Coarse(..)) && self.slots[depth].len() == 2;
+        let is_coarse = matches!(self.source, Source::Coarse(..) | Source::Fine(FineMatrix { is_coarse: true, .. }));
+        let is_inconsistent = is_coarse && self.slots[depth].len() == 2;
         (if is_inconsistent { 1e-13 } else { 1e-15 })
             * (self.unknowns / self.levels[depth].level.groups()).max(100) as f64
     }

@@ -141,6 +141,8 @@ pub(super) struct FineMatrix<'a> {
     pub(super) levels: &'a Levels,
     /// The signed scale of each unknown's row, in the order of the first level.
     pub(super) scale: &'a PowersOfTwo,
+    /// Whether it is itself a coarse level: the last problem of several ranks.
+    pub(super) is_coarse: bool,
 }
 
 impl FineMatrix<'_> {

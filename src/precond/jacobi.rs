@@ -4,7 +4,8 @@ use super::two_level::Smoothing;
 use super::workshop::Workshop;
 use crate::dense::{Block, Panels, Precision, View, Write, choose_directions, invert};
 use crate::error::{Error, Result, fail};
-use crate::matrix::Values;
+use crate::matrix::{Matrix, Values};
+use crate::support::filled;
 
 /// A pivot below this, in a block scaled to a unit diagonal, is zero.
 pub(super) const SINGULAR_PIVOT: f64 = 1e-14;
@@ -55,11 +56,15 @@ pub(super) fn check_rows(matrix: &Values) -> Result<()> {
 }
 
 /// Refuses a face whose rows depend on one another. A null space that spans the mesh, as with Neumann conditions, is
-/// the host's to have; one that fits on a single face is a fault.
-pub(super) fn check_faces(matrix: &Values) -> Result<()> {
+/// the host's to have; one that fits on a single face is a fault. Rows that go on in other ranks' columns are not judged.
+pub(super) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
+    let mut is_whole = filled(matrix.layout.faces(), 1u8)?;
+    for &(row, ..) in distribution.iter().flat_map(|distribution| &distribution.entries) {
+        is_whole[matrix.layout.face_of[row as usize] as usize] = 0;
+    }
     let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.survey.columns);
     let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
-    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1) {
+    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1 && is_whole[face] == 1) {
         let (size, width) = (pattern.size(face), pattern.width(face));
         columns.clear();
         pattern.row(face).for_each(|(other, _)| columns.extend_from_slice(&scale[pattern.range(other)]));
@@ -68,6 +73,9 @@ pub(super) fn check_faces(matrix: &Values) -> Result<()> {
         let scaled = Block::new(&mut rows, size, width);
         scaled.assign_transposed(matrix.blocks.rows_transposed(face));
         scaled.scale(&scale[pattern.range(face)], &columns);
+        // The kept column of a Dirichlet row could drown the others.
+        (0..).zip(&mut columns).for_each(|(j, factor)| *factor = scaled.columns(j..j + 1).max_abs().max(1.0).recip());
+        scaled.scale(&vec![1.0; size], &columns);
         if choose_directions(View::new(&rows, size, width), None, &mut basis) < size {
             fail!(Singular, "the rows of {} are singular", matrix.layout.describe(face, matrix.base));
         }

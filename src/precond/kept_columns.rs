@@ -11,7 +11,7 @@ use crate::support::{Budget, Doubles, bytes_of, grow};
 use std::sync::Arc;
 
 /// Scaled entries of B beyond this would mislead the pivoting and the choice of coarse directions.
-const LARGEST_KEPT: f64 = 8.0;
+pub(super) const LARGEST_KEPT: f64 = 8.0;
 
 pub(super) struct Split {
     /// Without B.

@@ -4,6 +4,7 @@
 pub(crate) mod dense;
 pub(crate) mod folder;
 pub(crate) mod published;
+pub(crate) mod team;
 
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
 

@@ -1,14 +1,15 @@
 //! Habits combined at random on random meshes, against a dense solve.
 
 use crate::common::{dense, norm};
-use crate::model::{Boundary, Constraint, Family, Habits, Shape, Storage, System, Told};
+use crate::model::{Boundary, Constraint, Dealt, Family, Habits, Shape, Storage, System, Told};
 use fastrand::Rng;
 use hdgml::{Flags, Precond};
 
 /// The seeds of an ordinary run. `HDGML_TEST_SEEDS=300..5000` asks for others.
 const SEEDS: &str = "0..300";
-/// Rare combinations: constraints in padded blocks, and convection that only the rows of a penalty show.
-const RARE_SEEDS: [u64; 8] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953];
+/// Rare combinations: constraints in padded blocks, and convection that only the rows of a penalty show. Across ranks:
+/// kept columns beside a constraint, a rank of Dirichlet rows, and null directions that no pivot shows.
+const RARE_SEEDS: [u64; 15] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953, 629, 889, 951, 824, 790, 837, 1440];
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
@@ -37,7 +38,7 @@ fn draw(seed: u64) -> Habits {
     let is_enclosed =
         boundary != Neumann && !matches!(boundary, Penalty(_) | MassPenalty(_)) && shape.cells.iter().all(|&n| n > 1);
     let constraint = match random.u8(..6) {
-        0 if shape.cells[0] > 1 => Constraint::Mean,
+        0 if shape.cells[0] > 1 && (shape.cells[1] > 1 || !continuous) => Constraint::Mean,
         1..=2 if components == 2 && is_enclosed && !continuous && shape.periodic != [true; 2] => {
             pick(random, &[Constraint::Pressure, Constraint::PressureAndItsMean])
         }
@@ -133,8 +134,20 @@ fn check(system: &System) -> Result<(), String> {
     Ok(())
 }
 
-#[test]
-fn any_combination_agrees_with_a_dense_solve() {
+/// The ranks get boxes, or faces at random unless that would tear the cells of pressures apart.
+fn check_across_ranks(system: &System) -> Result<(), String> {
+    let (random, ranks) = (&mut Rng::with_seed(!system.habits.seed), 2 + system.habits.seed as usize % 4);
+    let has_pressures = !matches!(system.habits.constraint, Constraint::None | Constraint::Mean);
+    let (cut, is_tidy) = ([random.f64(), random.f64()], random.u8(..4) > 0 || has_pressures);
+    let dealt = Dealt::new(system, ranks, |[x, y]| match is_tidy {
+        true => (usize::from(x > cut[0]) + 2 * usize::from(y > cut[1])) % ranks,
+        false => random.usize(..ranks),
+    });
+    let team = dealt.team("").map_err(|error| error.to_string())?;
+    dealt.iterations(&team).map(drop).ok_or(format!("no convergence on {ranks} ranks, tidy: {is_tidy}"))
+}
+
+fn check_all(check: fn(&System) -> Result<(), String>) {
     const MOST_UNKNOWNS: usize = 1600;
     let seeds = std::env::var("HDGML_TEST_SEEDS").unwrap_or(SEEDS.into());
     let (first, end) = seeds.split_once("..").expect("a range of seeds");
@@ -144,4 +157,14 @@ fn any_combination_agrees_with_a_dense_solve() {
         |system: System| check(&system).err().map(|text| format!("{text}: n = {}, {:?}", system.len(), system.habits));
     let failures: Vec<String> = systems.filter_map(describe).collect();
     assert!(failures.is_empty(), "{} failed:\n{}", failures.len(), failures.join("\n"));
+}
+
+#[test]
+fn any_combination_agrees_with_a_dense_solve() {
+    check_all(check);
+}
+
+#[test]
+fn any_combination_converges_across_ranks() {
+    check_all(check_across_ranks);
 }

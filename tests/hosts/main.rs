@@ -8,5 +8,6 @@ mod extremes;
 mod forms;
 mod model;
 mod outside;
+mod ranks;
 mod resources;
 mod storage;

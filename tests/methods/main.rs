@@ -4,9 +4,9 @@
 mod common;
 
 mod counts;
+mod dealt;
 mod definite;
 mod dense_cycle;
 mod krylov;
 mod laws;
 mod ranks;
-mod team;

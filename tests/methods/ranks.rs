@@ -1,7 +1,8 @@
 //! `aml` on a distributed matrix.
 
-use crate::common::{dense, dot, example, norm, plus, random_vector, relative_error};
-use crate::team::{Dealt, Team, each};
+use crate::common::team::{self, Team, each};
+use crate::common::{dense, dot, example, random_vector, relative_error};
+use crate::dealt::Dealt;
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
 use hdgml::{Error, Flags, Matrix, Mesh, Precond, RankRows};
 
@@ -20,19 +21,9 @@ fn dealings(system: &TraceSystem) -> [Dealt; 4] {
     [strips(system, 3), boxes(system), slanted, Dealt::new(system, 5, |_| random.usize(0..5))]
 }
 
-/// The iterations of the generalized conjugate residual method, whose residuals are those of GMRES.
 fn iterations(dealt: &Dealt, team: &Team) -> usize {
-    let mut residual = dealt.product(&random_vector(dealt.rows.len(), 3));
-    let (goal, mut images) = (1e-8 * norm(&residual), Vec::<Vec<f64>>::new());
-    while norm(&residual) > goal {
-        let image = dealt.product(&team.apply(&residual));
-        let image =
-            images.iter().fold(image, |image, other| plus(&image, -dot(&image, other) / dot(other, other), other));
-        residual = plus(&residual, -dot(&residual, &image) / dot(&image, &image), &image);
-        images.push(image);
-        assert!(images.len() < 100, "no convergence");
-    }
-    images.len()
+    let b = dealt.product(&random_vector(dealt.rows.len(), 3));
+    team::iterations(b, |residual| dealt.product(&team.apply(residual))).expect("convergence")
 }
 
 fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
@@ -101,6 +92,19 @@ fn the_cycle_is_symmetric_definite_and_has_its_transpose() {
             assert!(team.0.iter().skip(1).take(2).all(|rank| rank.get("definite") == Ok(f64::from(symmetric))));
             assert!(!symmetric || dense::is_positive_definite(columns));
         }
+    }
+}
+
+#[test]
+fn dirichlet_rows_far_below_their_kept_columns_are_solved_and_transposed() {
+    for mut dealt in dealings(&example("I", None, 2, 7, 2)) {
+        let (n, size) = (dealt.rows.len(), dealt.face_size);
+        dealt.change(|row, column, value| if row / size % 9 == 0 { f64::from(row == column) } else { 1e20 * value });
+        let (team, x) = (Dealt { kept: 160, ..dealt.clone() }.team("precision=double"), random_vector(n, 7));
+        assert!(relative_error(&team.apply(&dealt.product(&x)), &x) < 1e-7);
+        let (b, y) = (dealt.product(&x), random_vector(n, 8));
+        let transposed = team.act(Precond::apply_transpose, std::slice::from_ref(&y)).remove(0);
+        assert!((dot(&b, &transposed) / dot(&x, &y) - 1.0).abs() < 1e-7);
     }
 }
 

@@ -2,11 +2,13 @@
 //!
 //! Between two ranks, the shared faces are the fewest that touch every coupling. Whichever rank the host gave them
 //! to, those are the faces of one surface between cells, and the couplings of each cell end up on one rank.
+//! A cell's own constraint, such as its pressure, has to be eliminated with the cell, so its faces are shared instead.
 
 use super::link::{Link, Reader, write_list};
 use super::outside::{FaceId, Outside};
+use super::scales::is_constraint;
 use crate::error::Result;
-use crate::matrix::Pattern;
+use crate::matrix::Values;
 use crate::mesh::NONE;
 use crate::support::Lists;
 use std::collections::{BTreeMap, BTreeSet};
@@ -18,20 +20,28 @@ pub(super) struct Cover<'a> {
 }
 
 impl<'a> Cover<'a> {
-    pub(super) fn new(link: &'a Link, pattern: &Pattern, outside: &Outside) -> Result<Self> {
-        let first = outside.first();
+    pub(super) fn new(link: &'a Link, matrix: &Values, outside: &Outside) -> Result<Self> {
+        let (pattern, first) = (&*matrix.blocks.pattern, outside.first());
         let mut edges = vec![Vec::new(); outside.neighbours.len()];
         for &(face, other) in outside.blocks.keys() {
             let own = first + face as FaceId;
             edges[outside.neighbour_of(other)].push([own.min(other), own.max(other)]);
         }
         let is_own = |&face: &FaceId| link.rows.owner(face) == link.rank();
-        let own: BTreeSet<FaceId> = edges.into_iter().flat_map(smallest_cover).filter(is_own).collect();
         let readers = |face: FaceId| -> BTreeSet<usize> {
             outside.row((face - first) as usize).map(|(other, _)| outside.neighbour_of(other)).collect()
         };
-        let told =
-            outside.post(own.iter().flat_map(|&face| readers(face).into_iter().map(move |to| (to, [face as f64]))))?;
+        let to_readers = |face: FaceId| readers(face).into_iter().map(move |to| (to, face as f64));
+        let border = BTreeSet::from_iter(outside.blocks.keys().map(|key| first + key.0 as FaceId));
+        let mut kinds = BTreeMap::from_iter(border.iter().map(|&face| (face, Kind::of(matrix, outside, face))));
+        let notes = kinds.iter().flat_map(|(&face, kind)| {
+            to_readers(face).map(move |(to, face)| (to, [face, kind.neighbours as f64, kind.is_constraint.into()]))
+        });
+        for (_, [face, neighbours, is_constraint]) in outside.post(notes)? {
+            kinds.insert(face as FaceId, Kind { neighbours: neighbours as usize, is_constraint: is_constraint == 1.0 });
+        }
+        let own = BTreeSet::from_iter(edges.into_iter().flat_map(|edges| sparing_cover(&kinds, edges)).filter(is_own));
+        let told = outside.post(own.iter().flat_map(|&face| to_readers(face)).map(|(to, face)| (to, [face])))?;
         let foreign: BTreeSet<FaceId> = told.into_iter().map(|(_, [face])| face as FaceId).collect();
 
         let (mut private, mut messages) = (BTreeMap::new(), vec![Vec::new(); outside.neighbours.len()]);
@@ -68,6 +78,40 @@ impl<'a> Cover<'a> {
             }
         })
     }
+}
+
+/// What tells a cell's constraint from a face, and from a constraint on many cells.
+struct Kind {
+    neighbours: usize,
+    is_constraint: bool,
+}
+
+impl Kind {
+    fn of(matrix: &Values, outside: &Outside, name: FaceId) -> Self {
+        let (pattern, face) = (&*matrix.blocks.pattern, (name - outside.first()) as usize);
+        Self {
+            neighbours: pattern.neighbours[face].len() + outside.row(face).count(),
+            is_constraint: pattern.size(face) == 1 && is_constraint(matrix, face, pattern.range(face).start),
+        }
+    }
+
+    /// A face is coupled to all that its cell's constraint is, except for the constraint's own mean.
+    fn lies_in_a_cell_of(&self, other: &Self) -> bool {
+        self.is_constraint && self.neighbours <= other.neighbours + 1
+    }
+}
+
+/// As [`smallest_cover`], where a face covers the edge to its cell's constraint.
+fn sparing_cover(kinds: &BTreeMap<FaceId, Kind>, mut edges: Vec<[FaceId; 2]>) -> Vec<FaceId> {
+    let other_end = |&[a, b]: &[FaceId; 2]| match [(a, b), (b, a)].map(|(a, b)| kinds[&a].lies_in_a_cell_of(&kinds[&b]))
+    {
+        [true, false] => Some(b),
+        [false, true] => Some(a),
+        _ => None,
+    };
+    let forced = BTreeSet::from_iter(edges.iter().filter_map(other_end));
+    edges.retain(|edge| !edge.iter().any(|end| forced.contains(end)));
+    forced.into_iter().chain(smallest_cover(edges)).collect()
 }
 
 /// The fewest vertices that touch every edge of a bipartite graph, from a largest matching (Kőnig). Of all such

@@ -183,8 +183,9 @@ impl Root {
             precision: settings.precision.unwrap_or(Precision::Single),
         };
         let behind = cells.iter().map(|cell| cell.behind).sum();
-        let cycle =
-            Cycle::of(&System { unknowns: behind, ..System::new(&matrix.0.blocks, &matrix.0.survey) }, &recipe, shop)?;
+        // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null direction.
+        let survey = matrix.0.survey.unscaled()?;
+        let cycle = Cycle::of(&System { unknowns: behind, ..System::new(&matrix.0.blocks, &survey) }, &recipe, shop)?;
         let unknowns = unknowns.into_parts().1;
         let vectors = [zeroed(unknowns.len())?, zeroed(n as usize)?, zeroed(n as usize)?];
         Ok(Self {

@@ -7,10 +7,12 @@ mod last;
 mod link;
 mod outside;
 mod part;
+mod scales;
 mod shared_faces;
 mod sharing;
 mod top;
 mod tree;
+mod weights;
 
 pub(super) use border::Border;
 pub(super) use link::Link;
@@ -22,6 +24,7 @@ use super::build::Symbolic;
 use super::cycle::{Cycle, Recipe, Step, System};
 use super::fronts::SizedLevel;
 use super::jacobi;
+use super::operator::Reordering;
 use super::plan::{Plan, has_jumps};
 use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
@@ -59,14 +62,14 @@ pub(super) fn build(
     if matrix.survey.empty_row.is_some_and(|row| !outside.fills(row)) {
         jacobi::check_rows(matrix)?;
     }
-    let (part, clues) = (Part::new(link, matrix, &outside)?, common_clues(link, matrix, &outside)?);
+    let ((part, survey), clues) = (Part::new(link, matrix, &outside)?, common_clues(link, matrix, &outside)?);
     drop(outside);
     let hierarchy = tree::hierarchy(link, &part, symbolic.hierarchy.as_ref(), settings.partition, shop.threads)?;
     let plan = common_plan(link, &part, &hierarchy, settings)?;
     let shared = SharedLevels::new(link, &part, &hierarchy, plan.cuts(&hierarchy))?;
     *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
     shop.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
-    let ranks = Ranks { link, survey: part.survey()?, part, shared, clues, settings };
+    let ranks = Ranks { link, survey, part, shared, clues, settings };
     adaptive::build(matrix, &ranks.shared.levels, plan, settings, shop, Some(&ranks))
 }
 
@@ -158,7 +161,7 @@ impl<'a> Climb<'a> {
     /// Sets up the last problem from what the last level has left.
     pub(super) fn finish(
         &self,
-        coarse: &Coarse,
+        (coarse, order): (&Coarse, &Reordering),
         (sides, kept_count): (usize, usize),
         traffic: Vec<(usize, [usize; 2])>,
         shop: &Workshop,
@@ -166,7 +169,8 @@ impl<'a> Climb<'a> {
         let Ranks { link, part, shared, settings, .. } = self.ranks;
         let cell = last::cell(coarse, &shared.last_names, part.matrix.layout.len(), sides, shop)?;
         let method = Method { settings, plan: self.plan, kept_count, compressions: traffic.len() };
-        Top::new(Last::new(link, cell, &method, shop)?, traffic)
+        let weights = part.weights.iter().map(|(&row, &weight)| (order.range(row..row + 1).start, weight));
+        Top::new(Last::new(link, cell, &method, shop)?, weights.collect(), traffic)
     }
 
     /// The unknowns from here on are ghosts.

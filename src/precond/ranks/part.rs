@@ -6,7 +6,9 @@
 use super::cover::Cover;
 use super::link::{Link, Reader, write_list};
 use super::outside::{FaceId, Outside};
+use super::scales;
 use super::sharing::Sharing;
+use super::weights::Weights;
 use crate::dense::{Block, View, Write, dot};
 use crate::error::Result;
 use crate::matrix::{Pattern, Survey, Values};
@@ -20,8 +22,9 @@ pub(super) struct Part<'a> {
     link: &'a Link,
     pub(super) matrix: &'a Values,
     pub(super) pattern: Arc<Pattern>,
-    /// The rows of the ghosts, and of the own faces beside other ranks.
+    /// The rows of the ghosts, and of the own faces that are weighted or beside other ranks.
     replaced: Replaced,
+    pub(super) weights: Weights,
     /// The shared faces in the order of their names, each with its name.
     pub(super) shared: Vec<(usize, FaceId)>,
     pub(super) sharing: Sharing,
@@ -37,17 +40,22 @@ struct Row {
 }
 
 /// Deals out the blocks of the own faces beside other ranks, and returns all that this rank gets or keeps.
-fn deal_rows(link: &Link, matrix: &Values, outside: &Outside) -> Result<BTreeMap<FaceId, Row>> {
+fn deal_rows(link: &Link, matrix: &Values, outside: &Outside, weights: &Weights) -> Result<BTreeMap<FaceId, Row>> {
     let (pattern, first) = (&*matrix.blocks.pattern, outside.first());
-    let cover = Cover::new(link, pattern, outside)?;
+    let cover = Cover::new(link, matrix, outside)?;
     let (mut rows, mut messages) = (BTreeMap::new(), vec![Vec::new(); outside.neighbours.len()]);
-    for face in BTreeSet::from_iter(outside.blocks.keys().map(|key| key.0)) {
+    let weighted = weights.keys().map(|&row| pattern.starts.partition_point(|&start| start as usize <= row) - 1);
+    for face in BTreeSet::from_iter(outside.blocks.keys().map(|key| key.0).chain(weighted)) {
         let (name, size) = (first + face as FaceId, pattern.size(face));
         let inside = pattern.row(face).map(|at| (first + at.0 as FaceId, matrix.blocks.block_transposed(face, at)));
         let mut dealt = BTreeMap::<usize, BTreeMap<FaceId, Vec<f64>>>::new();
         for (other, block) in inside.chain(outside.row(face)) {
             let mut values = vec![0.0; block.rows() * size];
             Block::new(&mut values, block.rows(), size).write(Write::Assign, block);
+            for (row, weight) in weights.range(pattern.range(face)) {
+                let start = (row - pattern.range(face).start) * block.rows();
+                values[start..][..block.rows()].iter_mut().for_each(|value| *value *= weight);
+            }
             dealt.entry(cover.holder(name, other)).or_default().insert(other, values);
         }
         let holders: Vec<i32> = dealt.keys().map(|&rank| rank as i32).collect();
@@ -74,10 +82,12 @@ fn deal_rows(link: &Link, matrix: &Values, outside: &Outside) -> Result<BTreeMap
 }
 
 impl<'a> Part<'a> {
-    pub(super) fn new(link: &'a Link, matrix: &'a Values, outside: &Outside) -> Result<Self> {
+    /// The part, and its survey.
+    pub(super) fn new(link: &'a Link, matrix: &'a Values, outside: &Outside) -> Result<(Self, Survey)> {
         let (own, first) = (&*matrix.blocks.pattern, outside.first());
         ensure_room(64 * link.rows.entries.len() + 24 * own.neighbours.items().len())?;
-        let rows = deal_rows(link, matrix, outside)?;
+        let (scales, weights) = scales::of_rows(link, matrix, outside)?;
+        let rows = deal_rows(link, matrix, outside, &weights)?;
         let is_own = |name: FaceId| (first..first + own.faces() as FaceId).contains(&name);
         let ghosts: Vec<FaceId> = rows.keys().copied().filter(|&name| !is_own(name)).collect();
         let number = |name: FaceId| match ghosts.binary_search(&name) {
@@ -115,7 +125,8 @@ impl<'a> Part<'a> {
             shared.push((number(name), name));
             holders.push(row.holders.iter().copied());
         }
-        Ok(Self { link, matrix, pattern, replaced, shared, sharing: Sharing::new(link, holders) })
+        let part = Self { link, matrix, pattern, replaced, weights, shared, sharing: Sharing::new(link, holders) };
+        part.survey(&scales).map(|survey| (part, survey))
     }
 
     pub(super) fn rows(&self) -> FineRows<'_> {
@@ -169,13 +180,14 @@ impl<'a> Part<'a> {
         }
         self.sum_shared(&mut product, |face| self.pattern.starts[face] as usize)?;
         y.copy_from_slice(&product[..y.len()]);
+        self.weights.iter().for_each(|(&row, weight)| y[row] /= weight);
         Ok(())
     }
 
-    /// The host's survey with the scale of the ghosts, and with their blocks in the verdict on symmetry.
-    pub(super) fn survey(&self) -> Result<Survey> {
+    /// The host's survey with these scales and those of the ghosts, and with their blocks in the verdict on symmetry.
+    fn survey(&self, scales: &[f64]) -> Result<Survey> {
         let (own, pattern) = (&self.matrix.survey, &*self.pattern);
-        let (rows, mut columns) = (self.with_ghosts(&own.rows)?, Doubles::zeroed(pattern.unknowns())?);
+        let (rows, mut columns) = (self.with_ghosts(scales)?, Doubles::zeroed(pattern.unknowns())?);
         columns.iter_mut().zip(&*rows).for_each(|(column, row)| *column = row.abs());
         let mut skew = 0.0;
         for ghost in self.matrix.layout.faces()..pattern.faces() {
@@ -191,7 +203,7 @@ impl<'a> Part<'a> {
             }
         }
         Ok(Survey {
-            symmetric: own.symmetric && Survey::is_rounding(f64::sqrt(skew), rows.len()),
+            symmetric: own.symmetric && self.weights.is_empty() && Survey::is_rounding(f64::sqrt(skew), rows.len()),
             rows,
             columns,
             ..*own

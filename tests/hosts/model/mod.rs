@@ -1,11 +1,13 @@
 //! A small HDG code of the tests' own, which can take on the habits of any host.
 
+mod dealt;
 mod element;
 mod grid;
 mod handover;
 mod storage;
 mod system;
 
+pub(crate) use dealt::Dealt;
 pub(crate) use element::Family;
 pub(crate) use grid::Shape;
 pub(crate) use storage::{Format, Storage};

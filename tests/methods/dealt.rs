@@ -1,11 +1,9 @@
-//! Threads that stand in for ranks, each with its rows of one system.
+//! A built-in system, dealt out to ranks.
 
-use crate::common::{random_vector, row_of, written};
+use crate::common::team::{Team, exchanges};
+use crate::common::{random_vector, row_of};
 use hdgml::hdg::TraceSystem;
-use hdgml::{Flags, Matrix, Mesh, Messages, Precond, RankRows, Result};
-use std::sync::Mutex;
-use std::sync::mpsc::{Receiver, Sender, channel};
-use std::time::Duration;
+use hdgml::{Flags, Matrix, Mesh, Messages, RankRows};
 
 /// A system with its faces in the order of their ranks.
 #[derive(Clone)]
@@ -75,15 +73,8 @@ impl Dealt {
 
     /// A matrix for each rank, joined by channels. A single one is not distributed.
     pub(crate) fn matrices(&self) -> Vec<Matrix> {
-        let ranks = self.first_rows.len() - 1;
-        let (senders, receivers): (Vec<Vec<Sender<_>>>, Vec<Vec<_>>) =
-            (0..ranks).map(|_| (0..ranks).map(|_| channel()).unzip()).unzip();
-        let matrix = |(rank, receivers): (usize, _)| {
-            let senders: Vec<_> = senders.iter().map(|to| to[rank].clone()).collect();
-            let receivers: Mutex<Vec<_>> = Mutex::new(receivers);
-            self.matrix(rank, move |messages| exchange(&senders, &receivers.lock().unwrap(), messages))
-        };
-        receivers.into_iter().enumerate().map(matrix).collect()
+        let exchanges = exchanges(self.first_rows.len() - 1).into_iter();
+        exchanges.enumerate().map(|(rank, exchange)| self.matrix(rank, exchange)).collect()
     }
 
     pub(crate) fn matrix(&self, rank: usize, exchange: impl Fn(Messages) -> bool + Send + Sync + 'static) -> Matrix {
@@ -114,57 +105,6 @@ impl Dealt {
     }
 
     pub(crate) fn team(&self, options: &str) -> Team {
-        Team(each(self.matrices(), |_, matrix| Precond::new(&matrix, None, options).unwrap()))
-    }
-}
-
-/// A rank that would wait for ever fails instead.
-fn exchange(senders: &[Sender<Vec<f64>>], receivers: &[Receiver<Vec<f64>>], messages: Messages) -> bool {
-    let pieces = |offsets: &[i64]| {
-        let ranges = offsets.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
-        Vec::from_iter(messages.ranks.iter().zip(ranges).filter(|(_, range)| !range.is_empty()))
-    };
-    for (&rank, range) in pieces(messages.send_offsets) {
-        senders[rank as usize].send(messages.send[range].to_vec()).unwrap();
-    }
-    for (&rank, range) in pieces(messages.receive_offsets) {
-        let received = receivers[rank as usize].recv_timeout(Duration::from_secs(120)).expect("no rank hangs");
-        messages.receive[range].copy_from_slice(&received);
-    }
-    true
-}
-
-/// Runs `work` on each rank's item, all at once.
-pub(crate) fn each<I: Send, T: Send>(
-    items: impl IntoIterator<Item = I>,
-    work: impl Fn(usize, I) -> T + Sync,
-) -> Vec<T> {
-    std::thread::scope(|scope| {
-        let work = &work;
-        let threads: Vec<_> =
-            items.into_iter().enumerate().map(|(rank, item)| scope.spawn(move || work(rank, item))).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    })
-}
-
-pub(crate) struct Team(pub(crate) Vec<Precond>);
-
-impl Team {
-    /// Acts on each of the vectors in turn.
-    pub(crate) fn act(
-        &self,
-        action: fn(&Precond, &[f64], &mut [f64]) -> Result<()>,
-        vectors: &[Vec<f64>],
-    ) -> Vec<Vec<f64>> {
-        let len = |precond: &Precond| precond.matrix().mesh().unknowns();
-        let parts = each(&self.0, |rank, precond| {
-            let own = |r: &Vec<f64>| r[self.0[..rank].iter().map(len).sum()..][..len(precond)].to_vec();
-            Vec::from_iter(vectors.iter().map(|r| written(len(precond), |z| action(precond, &own(r), z))))
-        });
-        (0..vectors.len()).map(|index| parts.iter().flat_map(|part| &part[index]).copied().collect()).collect()
-    }
-
-    pub(crate) fn apply(&self, r: &[f64]) -> Vec<f64> {
-        self.act(Precond::apply, &[r.to_vec()]).remove(0)
+        Team::new(self.matrices(), options).unwrap()
     }
 }

@@ -1,0 +1,63 @@
+//! The scale of a rank's rows. That of a constraint, which has no diagonal, comes from entries on other ranks too.
+
+use super::link::Link;
+use super::outside::{FaceId, Outside};
+use super::weights::{self, Weights};
+use crate::error::Result;
+use crate::matrix::{Signs, Survey, Values};
+use crate::support::Doubles;
+use std::collections::BTreeMap;
+
+/// Whether the survey found no diagonal in a row of a face.
+pub(super) fn is_constraint(matrix: &Values, face: usize, row: usize) -> bool {
+    let k = row - matrix.blocks.pattern.range(face).start;
+    matrix.blocks.diagonal_transposed(face).get(k, k).abs() * matrix.survey.columns[row].powi(2) < 1e-4
+}
+
+/// [`Survey::rows`] from whole rows, and the weights that it allows for.
+pub(super) fn of_rows(link: &Link, matrix: &Values, outside: &Outside) -> Result<(Doubles, Weights)> {
+    let (pattern, mut scales) = (&*matrix.blocks.pattern, Doubles::copied(&matrix.survey.rows)?);
+    let faces = (0..pattern.faces()).filter(|_| matrix.survey.signs == Signs::Indefinite);
+    let rows = faces.flat_map(|face| pattern.range(face).map(move |row| (face, row)));
+    let constraints = Vec::from_iter(rows.filter(|&(face, row)| is_constraint(matrix, face, row)));
+    constraints.iter().for_each(|&(_, row)| scales[row] = 0.0);
+    let weights = weights::find(link, matrix, outside, &scales)?;
+    weights.iter().for_each(|(&row, weight)| scales[row] /= weight.sqrt());
+    // With constraints all rows take one sign, as on one rank. Otherwise the penalties of two could cancel.
+    let count = |sign: f64| scales.iter().filter(|&&scale| scale * sign > 0.0).count() as f64;
+    let [most_constraints, positive, negative] = link.largest([constraints.len() as f64, count(1.0), count(-1.0)])?;
+    if most_constraints == 0.0 {
+        return Ok((scales, weights));
+    }
+    // The second pass is for constraints on constraints, such as the mean of the pressure.
+    for _ in 0..2 {
+        let beyond = scales_beyond(matrix, outside, &scales)?;
+        for &(face, row) in &constraints {
+            if scales[row] != 0.0 {
+                continue;
+            }
+            let (k, beyond) = (row - pattern.range(face).start, &beyond);
+            let own = matrix.row(face, row).map(|(column, value)| value * scales[column]);
+            let others = outside
+                .row(face)
+                .flat_map(|(other, block)| (0..block.rows()).map(move |j| block.get(j, k) * beyond[&(other, j)]));
+            let largest = own.chain(others).map(f64::abs).fold(0.0, f64::max);
+            scales[row] = if largest > 0.0 { Survey::of_constraint(largest) } else { 0.0 };
+        }
+    }
+    for (scale, local) in scales.iter_mut().zip(&*matrix.survey.rows) {
+        *scale = if *scale == 0.0 { *local } else { *scale }.copysign(positive - negative);
+    }
+    Ok((scales, weights))
+}
+
+/// The scales of the other ranks' faces in the own rows, by face and place on it.
+fn scales_beyond(matrix: &Values, outside: &Outside, scales: &[f64]) -> Result<BTreeMap<(FaceId, usize), f64>> {
+    let mut readers = Vec::from_iter(outside.blocks.keys().map(|&(face, other)| (face, outside.neighbour_of(other))));
+    readers.dedup();
+    let notes = readers.into_iter().flat_map(|(face, to)| {
+        let name = (outside.first() + face as FaceId) as f64;
+        (0..).zip(&scales[matrix.blocks.pattern.range(face)]).map(move |(k, &scale)| (to, [name, k.into(), scale]))
+    });
+    Ok(outside.post(notes)?.into_iter().map(|(_, [name, k, scale])| ((name as FaceId, k as usize), scale)).collect())
+}
