@@ -14,6 +14,8 @@ from solvers import System, solvers_for
 
 MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
 LAYOUTS = ["strips", "boxes", "slanted"]
+# Runs of about a second vary by a third, so hdgml has this many for each run of a peer.
+OUR_TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -125,8 +127,9 @@ def print_times(system: System, settings: argparse.Namespace) -> None:
     entered = contestants(system, settings.options)
     runs: dict[tuple[str, int], list[Run]] = {key: [] for key in entered}
     failures: dict[tuple[str, int], str] = {}
-    for _ in range(settings.repeats):
-        for key in [key for key in entered if key not in failures]:
+    turns = [key for turn in range(OUR_TURNS) for key in entered if turn == 0 or key[0] == "hdgml"]
+    for key in turns * settings.repeats:
+        if key not in failures:
             warm_memory(10 * system.csr_bytes)
             result = run(system, key[1], entered[key], settings)
             if isinstance(result, Run):
@@ -143,7 +146,8 @@ def print_times(system: System, settings: argparse.Namespace) -> None:
             row += [f"{seconds:.3f}" for seconds in (median.setup, median.solve, median.total)]
             row += [str(median.iterations), f"{median.total / ours:.2f}" if ours else ""]
         rows.append(row + [""] * (7 - len(row)) + [failures.get(key, "")])
-    print(f"### {system.path.stem}: {system.unknowns:,} unknowns, median of {settings.repeats} run(s)\n")
+    counts = f"median of {settings.repeats} run(s), and of {OUR_TURNS * settings.repeats} for hdgml"
+    print(f"### {system.path.stem}: {system.unknowns:,} unknowns, {counts}\n")
     times = ["Set-up (s)", "Solve (s)", "Total (s)"]
     print_table(["Solver", "Ranks", *times, "Iterations", "Over hdgml on 2 ranks", "Note"], rows)
 
