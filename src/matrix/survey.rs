@@ -126,11 +126,19 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
     // to themselves, so looking at those alone spares a pass over the matrix.
     for face in (0..pattern.faces()).filter(|&face| pattern.size(face) == 1) {
         let row = pattern.range(face).start;
-        let dwarfed = |(column, value): (usize, f64)| {
-            pattern.starts.binary_search(&(column as u32)).map_or(true, |other| pattern.size(other) > 1)
-                && (value * scale[column] * scale[row]).abs() > 1e4
+        // Both ways, or the kept column of a Dirichlet row would make a constraint of a face of order 0.
+        let dwarfs = |(other, first): (usize, usize)| {
+            let mirror = || {
+                blocks.block_transposed(other, (face, pattern.column(other, face).expect("the pattern is symmetric")))
+            };
+            let is_large = |value: f64, column: usize| (value * scale[column] * scale[row]).abs() > 1e4;
+            pattern.size(other) > 1
+                && pattern.range(other).enumerate().any(|(k, column)| {
+                    is_large(blocks.rows_transposed(face).get(first + k, 0), column)
+                        && is_large(mirror().get(0, k), column)
+                })
         };
-        if entries(blocks, face, 0).take(256).any(dwarfed) {
+        if pattern.row(face).take(64).any(dwarfs) {
             (diagonal[row], scale[row]) = (0.0, 0.0);
         }
     }

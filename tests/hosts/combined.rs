@@ -9,7 +9,7 @@ use hdgml::{Flags, Precond};
 const SEEDS: &str = "0..300";
 /// Rare combinations: constraints in padded blocks, and convection that only the rows of a penalty show. Across ranks:
 /// kept columns beside a constraint, a rank of Dirichlet rows, and null directions that no pivot shows.
-const RARE_SEEDS: [u64; 15] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953, 629, 889, 951, 824, 790, 837, 1440];
+const RARE_SEEDS: [u64; 16] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953, 629, 889, 951, 824, 790, 837, 1440, 1774];
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]

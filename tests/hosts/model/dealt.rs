@@ -3,7 +3,7 @@
 use super::{Constraint, Family, System};
 use crate::common::team::{Team, exchanges, iterations};
 use hdgml::{Flags, Matrix, Mesh, Messages, RankRows, Result};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) struct Dealt<'a> {
     system: &'a System,
@@ -48,6 +48,13 @@ impl<'a> Dealt<'a> {
         for face in &system.faces {
             let rows = face.unknowns.iter().map(|&unknown| self.row_of[unknown]);
             members.extend(rows.filter(|row| own.contains(row)).map(|row| row - own.start));
+            starts.push(members.len());
+        }
+        // The PETSc plugin knows nothing but rows, and makes a face of each constraint.
+        let on_faces = BTreeSet::from_iter(members.iter().copied());
+        for row in (0..own.len()).filter(|row| !on_faces.contains(row) && !habits.told.components && !habits.told.basis)
+        {
+            members.push(row);
             starts.push(members.len());
         }
         starts.dedup();
