@@ -68,6 +68,24 @@ static void bisect(Face *faces, PetscInt count, int dim, Layout layout, PetscMPI
   bisect(faces + lower, count - lower, dim, layout, first + ranks / 2, ranks - ranks / 2);
 }
 
+/* Each rank's unknowns keep their order. */
+static PetscErrorCode number_by_owner(PetscInt n, const PetscMPIInt *owners, PetscMPIInt rank, PetscMPIInt ranks,
+                                      Numbering *numbering) {
+  PetscInt next = 0;
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(n, &numbering->new_of_old, n, &numbering->old_of_new));
+  for (PetscMPIInt owner = 0; owner < ranks; owner++) {
+    if (owner == rank) numbering->first = next;
+    for (PetscInt old = 0; old < n; old++) {
+      if (owners[old] != owner) continue;
+      numbering->old_of_new[next] = old;
+      numbering->new_of_old[old] = next++;
+    }
+    if (owner == rank) numbering->end = next;
+  }
+  PetscFunctionReturn(0);
+}
+
 static PetscErrorCode renumber(MPI_Comm comm, const System *system, Dealing dealing, Numbering *numbering) {
   PetscInt count = (PetscInt)system->n_faces, size = (PetscInt)system->unknowns_per_face;
   PetscMPIInt rank, ranks;
@@ -85,16 +103,17 @@ static PetscErrorCode renumber(MPI_Comm comm, const System *system, Dealing deal
     if (dealing.layout == SLANTED) slant(faces[f].centre);
   }
   bisect(faces, count, (int)system->dim, dealing.layout, 0, ranks - one_is_empty);
-  *numbering = (Numbering){0};
-  PetscCall(PetscMalloc2(system->n, &numbering->new_of_old, system->n, &numbering->old_of_new));
-  for (PetscInt row = 0; row < system->n; row++) {
+  PetscMPIInt *owners;
+  PetscCall(PetscCalloc1(system->n, &owners));
+  for (PetscInt row = 0; row < count * size; row++) {
     const Face *face = &faces[row / size];
-    PetscMPIInt owner = face->rank + (one_is_empty && face->rank >= dealing.empty_rank);
-    numbering->old_of_new[row] = face->index * size + row % size;
-    numbering->new_of_old[numbering->old_of_new[row]] = row;
-    numbering->first += owner < rank;
-    numbering->end += owner <= rank;
+    owners[face->index * size + row % size] = face->rank + (one_is_empty && face->rank >= dealing.empty_rank);
   }
+  /* An unknown on no face goes with the first that it is coupled to. */
+  for (PetscInt row = count * size; row < system->n; row++)
+    owners[row] = owners[system->columns[system->row_offsets[row]]];
+  PetscCall(number_by_owner((PetscInt)system->n, owners, rank, ranks, numbering));
+  PetscCall(PetscFree(owners));
   PetscCall(PetscFree(faces));
   PetscFunctionReturn(0);
 }
@@ -182,11 +201,10 @@ static PetscErrorCode attach_constants(const System *system, const Numbering *nu
 }
 
 PetscErrorCode deal_system(MPI_Comm comm, const System *system, Dealing dealing, Dealt *dealt) {
-  PetscInt block_size = dealing.blocked ? (PetscInt)system->unknowns_per_face : 1;
-  Numbering numbering;
+  int has_only_faces = system->n == system->n_faces * system->unknowns_per_face;
+  PetscInt block_size = dealing.blocked && has_only_faces ? (PetscInt)system->unknowns_per_face : 1;
+  Numbering numbering = {0};
   PetscFunctionBeginUser;
-  PetscCheck(system->n == system->n_faces * system->unknowns_per_face, comm, PETSC_ERR_SUP,
-             "The system has unknowns that lie on no face");
   PetscCall(renumber(comm, system, dealing, &numbering));
   *dealt = (Dealt){.dim = (PetscInt)system->dim, .rows = numbering.end - numbering.first};
   PetscCall(MatCreate(comm, &dealt->matrix));
