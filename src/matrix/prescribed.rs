@@ -24,6 +24,17 @@ impl Values {
         columns.map(move |(place, column)| (column, values.get(place, row - pattern.range(face).start)))
     }
 
+    /// Whether the survey found no diagonal in a row of a face.
+    pub(crate) fn is_constraint(&self, face: usize, row: usize) -> bool {
+        let k = row - self.blocks.pattern.range(face).start;
+        self.blocks.diagonal_transposed(face).get(k, k).abs() * self.survey.columns[row].powi(2) < 1e-4
+    }
+
+    /// Whether a face is a single such row, as a cell's pressure is.
+    pub(crate) fn is_lone_constraint(&self, face: usize) -> bool {
+        self.blocks.pattern.size(face) == 1 && self.is_constraint(face, self.blocks.pattern.range(face).start)
+    }
+
     /// Whether, in the scale of the survey, no entry of a row exceeds `weak` outside the columns that are `allowed`.
     pub(crate) fn keeps_to(&self, face: usize, row: usize, weak: f64, allowed: impl Fn(usize) -> bool) -> bool {
         let scale = &self.survey.columns;

@@ -185,7 +185,10 @@ impl FaceLayout {
         let sample =
             (0..pattern.faces().min(64)).map(|k| (2 * k + 1) * pattern.faces() / (2 * pattern.faces().min(64)));
         let mut defects = Vec::new();
-        for face in sample.filter(|&face| (2..=256).contains(&pattern.neighbours[face].len())) {
+        // The row of a pressure sees only the mean of each face, and so cancels in the wrong layouts too.
+        let is_telling =
+            |&face: &usize| (2..=256).contains(&pattern.neighbours[face].len()) && !matrix.is_lone_constraint(face);
+        for face in sample.filter(is_telling) {
             let own =
                 pattern.row(face).map(|at| (matrix.blocks.block_transposed(face, at), Self::size_of(matrix, at.0)));
             let blocks = own.chain(more(face).into_iter().map(|block| (block, Some(block.rows()))));

@@ -6,7 +6,6 @@
 
 use super::link::{Link, Reader, write_list};
 use super::outside::{FaceId, Outside};
-use super::scales::is_constraint;
 use crate::error::Result;
 use crate::matrix::Values;
 use crate::mesh::NONE;
@@ -91,7 +90,7 @@ impl Kind {
         let (pattern, face) = (&*matrix.blocks.pattern, (name - outside.first()) as usize);
         Self {
             neighbours: pattern.neighbours[face].len() + outside.row(face).count(),
-            is_constraint: pattern.size(face) == 1 && is_constraint(matrix, face, pattern.range(face).start),
+            is_constraint: matrix.is_lone_constraint(face),
         }
     }
 

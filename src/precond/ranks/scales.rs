@@ -8,18 +8,12 @@ use crate::matrix::{Signs, Survey, Values};
 use crate::support::Doubles;
 use std::collections::BTreeMap;
 
-/// Whether the survey found no diagonal in a row of a face.
-pub(super) fn is_constraint(matrix: &Values, face: usize, row: usize) -> bool {
-    let k = row - matrix.blocks.pattern.range(face).start;
-    matrix.blocks.diagonal_transposed(face).get(k, k).abs() * matrix.survey.columns[row].powi(2) < 1e-4
-}
-
 /// [`Survey::rows`] from whole rows, and the weights that it allows for.
 pub(super) fn of_rows(link: &Link, matrix: &Values, outside: &Outside) -> Result<(Doubles, Weights)> {
     let (pattern, mut scales) = (&*matrix.blocks.pattern, Doubles::copied(&matrix.survey.rows)?);
     let faces = (0..pattern.faces()).filter(|_| matrix.survey.signs == Signs::Indefinite);
     let rows = faces.flat_map(|face| pattern.range(face).map(move |row| (face, row)));
-    let constraints = Vec::from_iter(rows.filter(|&(face, row)| is_constraint(matrix, face, row)));
+    let constraints = Vec::from_iter(rows.filter(|&(face, row)| matrix.is_constraint(face, row)));
     constraints.iter().for_each(|&(_, row)| scales[row] = 0.0);
     let weights = weights::find(link, matrix, outside, &scales)?;
     weights.iter().for_each(|(&row, weight)| scales[row] /= weight.sqrt());
