@@ -1,21 +1,6 @@
 /* From this rank's part of a Mat, and what the program said about it, to hdgml's mesh and matrix. */
 #include "plugin.h"
 
-/* Rows that look alike beyond this count are a dense part of the matrix, and no face. */
-enum { LARGEST_FOUND_FACE = 512 };
-
-typedef enum { AIJ, BAIJ, SBAIJ } Format;
-
-/* PETSc's own arrays of the diagonal block, by rows of blocks. An AIJ matrix has blocks of one entry here. */
-typedef struct {
-  Mat block;
-  PetscObjectState state;
-  Format format;
-  PetscInt count, block_size;
-  const PetscInt *offsets, *columns;
-  const PetscScalar *values;
-} Rows;
-
 static PetscErrorCode find_format(Mat pmat, Format *format) {
   const char *const types[][2] = {
       [AIJ] = {MATSEQAIJ, MATMPIAIJ}, [BAIJ] = {MATSEQBAIJ, MATMPIBAIJ}, [SBAIJ] = {MATSEQSBAIJ, MATMPISBAIJ}};
@@ -103,47 +88,6 @@ PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether `row` has the columns of the row before it. In an upper triangle, that one has its diagonal as well. */
-static int continues_face(const Rows *rows, PetscInt row) {
-  PetscInt before = rows->offsets[row - 1] + (rows->format == SBAIJ), start = rows->offsets[row];
-  PetscInt length = rows->offsets[row + 1] - start;
-  return length > 0 && start - before == length &&
-         memcmp(rows->columns + before, rows->columns + start, (size_t)length * sizeof *rows->columns) == 0;
-}
-
-/* The size of most of the runs, if it divides all of them; else 0. Two faces whose rows look alike, as at a corner of
- * the domain, make one run of twice that size. */
-static PetscInt common_size(PetscInt runs, const PetscInt *starts) {
-  PetscInt least = LARGEST_FOUND_FACE, of_that_size = 0;
-  for (PetscInt run = 0; run < runs; run++) least = PetscMin(least, starts[run + 1] - starts[run]);
-  for (PetscInt run = 0; run < runs; run++) {
-    if ((starts[run + 1] - starts[run]) % least != 0) return 0;
-    of_that_size += starts[run + 1] - starts[run] == least;
-  }
-  return least > 1 && 2 * of_that_size > runs ? least : 0;
-}
-
-/* Without a block size, a face is a run of consecutive rows with the same columns. */
-static PetscErrorCode find_faces(Mat pmat, hdgml_mesh **mesh, hdgml_status *status) {
-  Rows rows;
-  PetscInt runs = 0, *starts, *unknowns;
-  PetscFunctionBegin;
-  PetscCall(get_rows(pmat, &rows));
-  PetscInt n = rows.count;
-  PetscCall(PetscMalloc2(n + 1, &starts, n, &unknowns));
-  for (PetscInt row = 0; row < n; row++) {
-    if (row == 0 || row - starts[runs - 1] == LARGEST_FOUND_FACE || !continues_face(&rows, row)) starts[runs++] = row;
-    unknowns[row] = row;
-  }
-  starts[runs] = n;
-  PetscInt size = common_size(runs, starts);
-  *status = size ? hdgml_mesh_create_blocked(n / size, size, mesh)
-                 : WITH_PETSC_INT(hdgml_mesh_create)(n, runs, starts, unknowns, 0, mesh);
-  PetscCall(PetscFree2(starts, unknowns));
-  PetscCall(restore_rows(&rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh, hdgml_status *status) {
   MatNullSpace space;
   PetscBool has_constant;
@@ -187,10 +131,14 @@ static PetscErrorCode describe_rows(PC pc, LocalMesh *local, hdgml_status *statu
              PETSC_ERR_ARG_SIZ, "PCSetCoordinates got %" PetscInt_FMT " points for %" PetscInt_FMT " rows",
              points->count, n);
   local->origin = block_size > 1 ? "the block size" : "the pattern of the matrix";
-  if (block_size > 1)
+  if (block_size > 1) {
     *status = hdgml_mesh_create_blocked(n / block_size, block_size, &local->mesh);
-  else
-    PetscCall(find_faces(pc->pmat, &local->mesh, status));
+  } else {
+    Rows rows;
+    PetscCall(get_rows(pc->pmat, &rows));
+    PetscCall(find_faces(&rows, &local->mesh, status));
+    PetscCall(restore_rows(&rows));
+  }
   if (*status == HDGML_OK && points->dim > 0 && points->count == n)
     *status = hdgml_mesh_set_points(local->mesh, (int32_t)points->dim, points->values);
   if (*status == HDGML_OK) PetscCall(add_near_null_space(pc->pmat, n, local->mesh, status));

@@ -65,6 +65,22 @@ PETSC_INTERN PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh
                                                 hdgml_status *status);
 PETSC_INTERN PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status *status);
 
+/* faces.c */
+
+typedef enum { AIJ, BAIJ, SBAIJ } Format;
+
+/* PETSc's own arrays of the diagonal block, by rows of blocks. An AIJ matrix has blocks of one entry here. */
+typedef struct {
+  Mat block;
+  PetscObjectState state;
+  Format format;
+  PetscInt count, block_size;
+  const PetscInt *offsets, *columns;
+  const PetscScalar *values;
+} Rows;
+
+PETSC_INTERN PetscErrorCode find_faces(const Rows *rows, hdgml_mesh **mesh, hdgml_status *status);
+
 /* status.c */
 
 /* Misuse raises a PETSc error. Any other failure becomes this rank's failed reason and Plugin.failure. */

@@ -42,6 +42,33 @@ static void rows_that_form_no_regular_faces(void) {
   DO(MatDestroy(&matrix));
 }
 
+/* A few faces get a multiplier. Its entry in their first row is zero, and is not stored. */
+static void faces_are_found_despite_missing_zeros_and_constraints(void) {
+  enum { SPECIAL = 5, STEP = 20 * UNKNOWNS_PER_FACE };
+  Mat matrix;
+  char faces[64];
+  DO(MatCreateSeqAIJ(PETSC_COMM_SELF, n + SPECIAL, n + SPECIAL, 8 * UNKNOWNS_PER_FACE, NULL, &matrix));
+  for (PetscInt row = 0; row < n; row++) {
+    PetscInt length, special = row / STEP;
+    const PetscInt *columns;
+    const PetscScalar *values;
+    DO(MatGetRow(poisson.matrix, row, &length, &columns, &values));
+    DO(MatSetValues(matrix, 1, &row, length, columns, values, INSERT_VALUES));
+    DO(MatRestoreRow(poisson.matrix, row, &length, &columns, &values));
+    if (special >= SPECIAL || row % STEP == 0 || row % STEP >= UNKNOWNS_PER_FACE) continue;
+    DO(MatSetValue(matrix, row, n + special, 1, INSERT_VALUES));
+    DO(MatSetValue(matrix, n + special, row, 1, INSERT_VALUES));
+  }
+  DO(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  DO(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  KSP ksp = solver(matrix, "");
+  EXPECT(iterations_to_solve(ksp) <= 20);
+  snprintf(faces, sizeof faces, " on %d faces", (int)n / UNKNOWNS_PER_FACE + SPECIAL);
+  EXPECT(view_has(ksp, faces));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&matrix));
+}
+
 static void coordinates_enable_the_methods_that_need_them(void) {
   KSP ksp = solver(poisson.matrix, "-pc_hdgml_method eml");
   EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONGSTATE, "PCSetCoordinates");
@@ -177,6 +204,7 @@ static void other_matrices_are_refused(void) {
 
 const Test input_tests[] = {TEST(every_matrix_type_with_and_without_a_block_size),
                             TEST(rows_that_form_no_regular_faces),
+                            TEST(faces_are_found_despite_missing_zeros_and_constraints),
                             TEST(coordinates_enable_the_methods_that_need_them),
                             TEST(a_point_for_each_block_is_accepted),
                             TEST(a_near_null_space_gives_the_smooth_vectors),

@@ -1,0 +1,106 @@
+/* The faces of a matrix that has no block size: runs of consecutive rows with the same columns. */
+#include "plugin.h"
+
+/* Rows that look alike beyond this count are a dense part of the matrix, and no face. */
+enum { LARGEST_FOUND_FACE = 512 };
+
+/* Run i has the rows from starts[i] up to starts[i + 1]. */
+typedef struct {
+  const Rows *rows;
+  PetscInt count, *starts;
+  /* The length of the runs that hold most of the rows, or 0. */
+  PetscInt usual;
+} Runs;
+
+/* Whether `row` has the columns of the row before it. In an upper triangle, that one has its diagonal as well. */
+static int continues_face(const Rows *rows, PetscInt row) {
+  PetscInt before = rows->offsets[row - 1] + (rows->format == SBAIJ), start = rows->offsets[row];
+  PetscInt length = rows->offsets[row + 1] - start;
+  return length > 0 && start - before == length &&
+         memcmp(rows->columns + before, rows->columns + start, (size_t)length * sizeof *rows->columns) == 0;
+}
+
+static PetscInt length_of(const Runs *runs, PetscInt run) { return runs->starts[run + 1] - runs->starts[run]; }
+
+/* Whether a run is one row whose diagonal is zero up to rounding, as that of a cell's pressure is. */
+static int is_constraint(const Runs *runs, PetscInt run) {
+  const Rows *rows = runs->rows;
+  PetscInt row = runs->starts[run];
+  PetscReal diagonal = 0, largest = 0;
+  if (length_of(runs, run) > 1) return 0;
+  for (PetscInt k = rows->offsets[row]; k < rows->offsets[row + 1]; k++) {
+    /* The import reports it, and a comparison could trap. */
+    if (PetscIsInfOrNanScalar(rows->values[k])) return 0;
+    largest = PetscMax(largest, PetscAbsScalar(rows->values[k]));
+    if (rows->columns[k] == row) diagonal = PetscAbsScalar(rows->values[k]);
+  }
+  return diagonal <= 1e-14 * largest;
+}
+
+static PetscInt usual_length(const Runs *runs) {
+  PetscInt rows_by_length[LARGEST_FOUND_FACE + 1] = {0}, on_faces = 0;
+  for (PetscInt run = 0; run < runs->count; run++) {
+    if (is_constraint(runs, run)) continue;
+    rows_by_length[length_of(runs, run)] += length_of(runs, run);
+    on_faces += length_of(runs, run);
+  }
+  for (PetscInt length = 2; length <= LARGEST_FOUND_FACE; length++)
+    if (rows_by_length[length] > on_faces / 2) return length;
+  return 0;
+}
+
+/* The first run from `run` on that is a constraint or has the usual length. */
+static PetscInt end_of_odd_stretch(const Runs *runs, PetscInt run) {
+  while (run < runs->count && length_of(runs, run) != runs->usual && !is_constraint(runs, run)) run++;
+  return run;
+}
+
+static int fits_usual_faces(const Runs *runs, PetscInt run, PetscInt end) {
+  return runs->usual > 0 && (runs->starts[end] - runs->starts[run]) % runs->usual == 0;
+}
+
+/* A zero that is not stored splits a face, and two faces at a corner look like one. Either leaves a stretch of odd runs
+ * that usual faces fill. On a mesh of mixed orders, they do so only by chance. */
+static int has_one_order(const Runs *runs) {
+  PetscInt stretches = 0, misfits = 0;
+  for (PetscInt run = 0, end; run < runs->count; run = end + 1) {
+    end = end_of_odd_stretch(runs, run);
+    stretches += end > run;
+    misfits += !fits_usual_faces(runs, run, end);
+  }
+  return runs->usual > 0 && misfits <= stretches / 8;
+}
+
+/* Lists the faces as hdgml_mesh_create takes them, and returns their number. Constraints are on no face. */
+static PetscInt list_faces(const Runs *runs, PetscInt *offsets, PetscInt *unknowns) {
+  PetscInt faces = 0, listed = 0;
+  int mends = has_one_order(runs);
+  for (PetscInt run = 0, end; run < runs->count; run = end) {
+    end = PetscMax(end_of_odd_stretch(runs, run), run + 1);
+    if (is_constraint(runs, run)) continue;
+    int is_mended = mends && fits_usual_faces(runs, run, end);
+    for (PetscInt row = runs->starts[run], part = run; row < runs->starts[end]; row++) {
+      if (is_mended ? (row - runs->starts[run]) % runs->usual == 0 : row == runs->starts[part])
+        offsets[faces++] = listed;
+      part += row == runs->starts[part];
+      unknowns[listed++] = row;
+    }
+  }
+  offsets[faces] = listed;
+  return faces;
+}
+
+PetscErrorCode find_faces(const Rows *rows, hdgml_mesh **mesh, hdgml_status *status) {
+  Runs runs = {.rows = rows};
+  PetscInt n = rows->count, *offsets, *unknowns;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(n + 1, &runs.starts, n + 1, &offsets, n, &unknowns));
+  for (PetscInt row = 0; row < n; row++)
+    if (row == 0 || row - runs.starts[runs.count - 1] == LARGEST_FOUND_FACE || !continues_face(rows, row))
+      runs.starts[runs.count++] = row;
+  runs.starts[runs.count] = n;
+  runs.usual = usual_length(&runs);
+  *status = WITH_PETSC_INT(hdgml_mesh_create)(n, list_faces(&runs, offsets, unknowns), offsets, unknowns, 0, mesh);
+  PetscCall(PetscFree3(runs.starts, offsets, unknowns));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
