@@ -2,7 +2,7 @@
 
 use crate::common::folder::{folder_matrix, numbers};
 use crate::common::{relative_error, written};
-use hdgml::Precond;
+use hdgml::{Entries, Flags, Matrix, Mesh, Precond};
 
 fn column(folder: &str, file: &str) -> Vec<f64> {
     numbers(folder, file).split_off(2)
@@ -19,4 +19,19 @@ fn stokes_with_a_pressure_in_each_cell() {
     println!("{convergence:?}");
     assert!(convergence.converged() && convergence.iterations <= 25, "{convergence:?}");
     assert!(relative_error(&x, &solution) < 1e-7);
+}
+
+/// In the row of a pressure, the constants of the wrong layouts cancel too.
+#[test]
+fn the_constants_of_stokes_are_found_from_its_faces_alone() {
+    let folder = "triangles-stokes";
+    let (matrix, faces) = (numbers(folder, "matrix.mtx"), numbers(folder, "cells.txt").len() / 2);
+    let (n, size) = (matrix[0] as usize, matrix[0] as usize / faces);
+    let offsets = Vec::from_iter((0..=faces).map(|face| face * size));
+    let mesh = Mesh::new(n, &offsets, &Vec::from_iter(0..faces * size), Flags::NONE).unwrap();
+    let field = |k: usize| matrix[3 + k..].iter().step_by(3).copied();
+    let [rows, columns] = [0, 1].map(|k| Vec::from_iter(field(k).map(|index| index as usize)));
+    let entries = Entries::Coo { rows: &rows, columns: &columns, values: &Vec::from_iter(field(2)) };
+    let report = Precond::new(&Matrix::new(&mesh, entries, Flags::ONE_BASED).unwrap(), None, "").unwrap().report();
+    assert!(report.contains("2 (found: the first mode)"), "{report}");
 }
