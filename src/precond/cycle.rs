@@ -1,7 +1,7 @@
 //! The V-cycle behind `nd`, `gmg` and `aml`: runs of exact levels, each followed by a smoother and a coarser space.
 
 use super::compress::{Compression, Kept, Threshold};
-use super::eliminate::{Elimination, Source, Unfinished};
+use super::eliminate::{EXACT_PENALTY, Elimination, SOFT_PENALTY, Source, Unfinished};
 use super::fine_rows::FineRows;
 use super::fronts::{FineMatrix, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
@@ -132,7 +132,9 @@ impl Cycle {
                 0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale, is_coarse }),
                 _ => Source::Coarse(&levels.levels[first - 1], &coarse.matrices),
             };
-            let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns);
+            let is_direct = first == 0 && above.is_empty() && system.is_whole();
+            let penalty = if is_direct { EXACT_PENALTY } else { SOFT_PENALTY };
+            let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns, penalty);
             let (stage_unknowns, lumped_start) = (sized[0].unknowns(), sized[0].unknowns() - last.lumped_unknowns());
             let built = match room.zip(threshold) {
                 None => elimination.schur_complement(0, &mut Default::default()).map(|_| None)?,

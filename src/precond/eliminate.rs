@@ -13,7 +13,9 @@ use std::sync::{Mutex, PoisonError};
 const LARGEST_MULTIPLIER: f64 = 64.0;
 /// What replaces a zero pivot that is coupled to the boundary, as the mean pressure of a group is. It turns the
 /// constraint into a penalty, and costs about as many digits through rounding as through the change itself.
-const PENALTY: f64 = -1e-7;
+pub(super) const EXACT_PENALTY: f64 = -1e-7;
+/// The same in a cycle that compresses. Its errors, and those of single precision, are divided by the penalty.
+pub(super) const SOFT_PENALTY: f64 = -1e-4;
 /// Couplings of a zero pivot below this are rounding errors.
 const UNCOUPLED: f64 = 1e-9;
 
@@ -70,6 +72,7 @@ pub(super) struct Elimination<'a, 'p> {
     slots: Vec<Vec<PackedSlots<'a>>>,
     /// The unknowns of the whole problem.
     unknowns: usize,
+    penalty: f64,
     repairs: Mutex<Repairs>,
 }
 
@@ -89,6 +92,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
         source: Source<'a, 'p>,
         factors: &'a mut [Unfinished],
         unknowns: usize,
+        penalty: f64,
     ) -> Self {
         let slots_of = |Unfinished { stencils, sides }: &'a mut Unfinished| {
             sides.iter_mut().map(|side| side.slots(stencils)).collect()
@@ -100,6 +104,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
             source,
             slots: factors.iter_mut().map(slots_of).collect(),
             unknowns,
+            penalty,
             repairs: repairs.into(),
         }
     }
@@ -207,7 +212,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
         let factorize = |front: Triangles, null: &[usize]| {
             order.apply(front);
             for k in order.rank..interior {
-                front.set(k, k, front.get(k, k) + if null.binary_search(&k).is_ok() { 1.0 } else { PENALTY });
+                front.set(k, k, front.get(k, k) + if null.binary_search(&k).is_ok() { 1.0 } else { self.penalty });
             }
             front.eliminate(interior, 0.0, self.shop.threads).map_err(|_| {
                 Error::NotFinite(format!(
@@ -221,7 +226,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
         if !boundary.is_empty() {
             // A zero pivot that does not reach the boundary is the null direction of a piece inside this group.
             let reach = |side: usize, k: usize| front.side(side).part(boundary.clone(), k..k + 1).max_abs();
-            null.extend(zeros.clone().filter(|&k| (reach(0, k) * PENALTY.abs()).min(reach(1, k)) < UNCOUPLED));
+            null.extend(zeros.clone().filter(|&k| (reach(0, k) * self.penalty.abs()).min(reach(1, k)) < UNCOUPLED));
             if !null.is_empty() {
                 assemble(front);
                 factorize(front.triangles(), &null)?;

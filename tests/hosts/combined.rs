@@ -8,8 +8,10 @@ use hdgml::{Flags, Precond};
 /// The seeds of an ordinary run. `HDGML_TEST_SEEDS=300..5000` asks for others.
 const SEEDS: &str = "0..300";
 /// Rare combinations: constraints in padded blocks, and convection that only the rows of a penalty show. Across ranks:
-/// kept columns beside a constraint, a rank of Dirichlet rows, and null directions that no pivot shows.
-const RARE_SEEDS: [u64; 16] = [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953, 629, 889, 951, 824, 790, 837, 1440, 1774];
+/// kept columns beside a constraint, a rank of Dirichlet rows, null directions that no pivot shows, and pressures
+/// that too hard a penalty would lock.
+const RARE_SEEDS: [u64; 18] =
+    [936, 1065, 1099, 1564, 2821, 2890, 1460, 1953, 629, 889, 951, 824, 790, 837, 1440, 1774, 884, 1719];
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
@@ -134,11 +136,10 @@ fn check(system: &System) -> Result<(), String> {
     Ok(())
 }
 
-/// The ranks get boxes, or faces at random unless that would tear the cells of pressures apart.
+/// The ranks get boxes, or faces at random.
 fn check_across_ranks(system: &System) -> Result<(), String> {
     let (random, ranks) = (&mut Rng::with_seed(!system.habits.seed), 2 + system.habits.seed as usize % 4);
-    let has_pressures = !matches!(system.habits.constraint, Constraint::None | Constraint::Mean);
-    let (cut, is_tidy) = ([random.f64(), random.f64()], random.u8(..4) > 0 || has_pressures);
+    let (cut, is_tidy) = ([random.f64(), random.f64()], random.u8(..4) > 0);
     let dealt = Dealt::new(system, ranks, |[x, y]| match is_tidy {
         true => (usize::from(x > cut[0]) + 2 * usize::from(y > cut[1])) % ranks,
         false => random.usize(..ranks),

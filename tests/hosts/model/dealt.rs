@@ -1,6 +1,6 @@
 //! A system with its faces dealt out to ranks. Each rank is told its faces, its mask and what else needs no cells.
 
-use super::{Constraint, Family, System};
+use super::{Family, System};
 use crate::common::team::{Team, exchanges, iterations};
 use hdgml::{Flags, Matrix, Mesh, Messages, RankRows, Result};
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +16,7 @@ pub(crate) struct Dealt<'a> {
 
 impl<'a> Dealt<'a> {
     /// `owner` gives the rank of a face from its centre, with coordinates scaled to run from 0 to 1. An unknown on no
-    /// face goes with one that it is coupled to, but the means of a scattered numbering go anywhere.
+    /// face goes with one that it is coupled to, or anywhere if the numbering is scattered.
     pub(crate) fn new(system: &'a System, ranks: usize, mut owner: impl FnMut([f64; 2]) -> usize) -> Self {
         let points = || system.faces.iter().flat_map(|face| &face.points);
         let ends = [0, 1].map(|k| points().fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x[k]), b.max(x[k]))));
@@ -27,8 +27,7 @@ impl<'a> Dealt<'a> {
             face.unknowns.iter().for_each(|&unknown| owners[unknown] = Some(rank));
         }
         let mut random = fastrand::Rng::with_seed(system.habits.seed);
-        let scatters = system.habits.scattered && system.habits.constraint == Constraint::Mean;
-        for unplaced in owners.iter_mut().filter(|rank| rank.is_none() && scatters) {
+        for unplaced in owners.iter_mut().filter(|rank| rank.is_none() && system.habits.scattered) {
             *unplaced = Some(owner([random.f64(), random.f64()]));
         }
         system.entries().for_each(|(row, column, _)| owners[row] = owners[row].or(owners[column]));

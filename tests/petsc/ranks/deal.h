@@ -25,7 +25,7 @@ typedef struct {
   PetscInt dim, rows;
 } Dealt;
 
-/* The matrix follows -mat_type. Within a rank the faces keep the order of the file. */
+/* The matrix follows -mat_type. Within a rank the unknowns keep the order of the file. */
 PetscErrorCode deal_system(MPI_Comm comm, const System *system, Dealing dealing, Dealt *dealt);
 
 #endif
