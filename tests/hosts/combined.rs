@@ -40,7 +40,7 @@ fn draw(seed: u64) -> Habits {
     let is_enclosed =
         boundary != Neumann && !matches!(boundary, Penalty(_) | MassPenalty(_)) && shape.cells.iter().all(|&n| n > 1);
     let constraint = match random.u8(..6) {
-        0 if shape.cells[0] > 1 && (shape.cells[1] > 1 || !continuous) => Constraint::Mean,
+        0 if shape.cells[0] > 1 => Constraint::Mean,
         1..=2 if components == 2 && is_enclosed && !continuous && shape.periodic != [true; 2] => {
             pick(random, &[Constraint::Pressure, Constraint::PressureAndItsMean])
         }
