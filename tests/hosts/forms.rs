@@ -3,7 +3,7 @@
 use crate::compare::{MULTILEVEL_METHODS, converge_alike};
 use crate::model::{Boundary, Constraint, Family, Habits, Shape, Told};
 
-const DIRICHLET: [Boundary; 9] = {
+pub(crate) const DIRICHLET: [Boundary; 9] = {
     use Boundary::*;
     [
         Emptied,
@@ -17,9 +17,9 @@ const DIRICHLET: [Boundary; 9] = {
         Masked,
     ]
 };
-const FLOW: [f64; 2] = [1.0, 0.4];
+pub(crate) const FLOW: [f64; 2] = [1.0, 0.4];
 
-fn clean() -> Habits {
+pub(crate) fn clean() -> Habits {
     Habits::clean()
 }
 

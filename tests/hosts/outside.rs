@@ -1,8 +1,8 @@
 //! Awkward systems that NGSolve assembled.
 
-use crate::common::folder::{folder_matrix, numbers};
+use crate::common::folder::{folder_matrix, matrix_on, numbers};
 use crate::common::{relative_error, written};
-use hdgml::{Entries, Flags, Matrix, Mesh, Precond};
+use hdgml::{Flags, Mesh, Precond};
 
 fn column(folder: &str, file: &str) -> Vec<f64> {
     numbers(folder, file).split_off(2)
@@ -29,9 +29,6 @@ fn the_constants_of_stokes_are_found_from_its_faces_alone() {
     let (n, size) = (matrix[0] as usize, matrix[0] as usize / faces);
     let offsets = Vec::from_iter((0..=faces).map(|face| face * size));
     let mesh = Mesh::new(n, &offsets, &Vec::from_iter(0..faces * size), Flags::NONE).unwrap();
-    let field = |k: usize| matrix[3 + k..].iter().step_by(3).copied();
-    let [rows, columns] = [0, 1].map(|k| Vec::from_iter(field(k).map(|index| index as usize)));
-    let entries = Entries::Coo { rows: &rows, columns: &columns, values: &Vec::from_iter(field(2)) };
-    let report = Precond::new(&Matrix::new(&mesh, entries, Flags::ONE_BASED).unwrap(), None, "").unwrap().report();
+    let report = Precond::new(&matrix_on(&mesh, &matrix, 1), None, "").unwrap().report();
     assert!(report.contains("2 (found: the first mode)"), "{report}");
 }

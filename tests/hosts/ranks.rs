@@ -1,12 +1,7 @@
 //! The habits of hosts across ranks, against the same system on one.
 
+use crate::forms::{DIRICHLET, FLOW, clean};
 use crate::model::{Boundary, Constraint, Dealt, Family, Habits, Shape, System, Told};
-
-const FLOW: [f64; 2] = [1.0, 0.4];
-
-fn clean() -> Habits {
-    Habits::clean()
-}
 
 /// Boxes; a slanted cut beside a rank with no rows; and a rank that has only the faces along two sides.
 fn dealings(system: &System) -> [Dealt<'_>; 3] {
@@ -40,13 +35,10 @@ fn check(forms: impl IntoIterator<Item = Habits>) {
 
 #[test]
 fn dirichlet_faces_in_any_form() {
-    use Boundary::*;
-    let boundaries =
-        [Emptied, Identity, IdentityRows, MassRows, Penalty(1e8), Penalty(1e30), MassPenalty(1e30), Masked];
     check(
         [[0.0; 2], FLOW]
             .into_iter()
-            .flat_map(|velocity| boundaries.map(|boundary| Habits { boundary, velocity, ..clean() })),
+            .flat_map(|velocity| DIRICHLET.map(|boundary| Habits { boundary, velocity, ..clean() })),
     );
 }
 

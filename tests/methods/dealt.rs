@@ -1,9 +1,9 @@
 //! A built-in system, dealt out to ranks.
 
-use crate::common::team::{Team, exchanges};
+use crate::common::team::{Team, exchanges, rank_matrix};
 use crate::common::{random_vector, row_of};
 use hdgml::hdg::TraceSystem;
-use hdgml::{Flags, Matrix, Mesh, Messages, RankRows};
+use hdgml::{Flags, Matrix, Mesh, Messages};
 
 /// A system with its faces in the order of their ranks.
 #[derive(Clone)]
@@ -85,23 +85,9 @@ impl Dealt {
         }
         mesh.set_smooth_vectors(self.kept, &random_vector(self.kept * own.len(), rank as u64)).unwrap();
         mesh.set_free_unknowns(&self.free[own.clone()]).unwrap();
-        let (mut offsets, mut inside, mut outside) = (vec![0], (vec![], vec![]), (vec![], vec![], vec![]));
-        for row in own.clone() {
-            for &(column, value) in self.rows[row].iter().filter(|entry| entry.0 >= row || !self.upper) {
-                match own.contains(&column) {
-                    true => inside.extend([(column - own.start, value)]),
-                    false => outside.extend([(row as i64, column as i64, value)]),
-                }
-            }
-            offsets.push(inside.0.len());
-        }
+        let entries_of = |row: usize| self.rows[row].iter().copied().filter(move |entry| entry.0 >= row || !self.upper);
         let flags = if self.upper { Flags::UPPER } else { Flags::NONE };
-        let mut matrix = Matrix::from_csr(&mesh, &offsets, &inside.0, &inside.1, flags).unwrap();
-        let (first_rows, (rows, columns, values)) = (&self.first_rows, &outside);
-        if first_rows.len() > 2 {
-            matrix.distribute(RankRows { rank, first_rows, rows, columns, values }, flags, exchange).unwrap();
-        }
-        matrix
+        rank_matrix(&mesh, (rank, &self.first_rows), entries_of, flags, exchange).unwrap()
     }
 
     pub(crate) fn team(&self, options: &str) -> Team {

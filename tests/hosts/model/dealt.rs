@@ -1,8 +1,8 @@
 //! A system with its faces dealt out to ranks. Each rank is told its faces, its mask and what else needs no cells.
 
 use super::{Family, System};
-use crate::common::team::{Team, exchanges, iterations};
-use hdgml::{Flags, Matrix, Mesh, Messages, RankRows, Result};
+use crate::common::team::{Team, exchanges, iterations, rank_matrix};
+use hdgml::{Flags, Matrix, Mesh, Messages, Result};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) struct Dealt<'a> {
@@ -49,7 +49,7 @@ impl<'a> Dealt<'a> {
             members.extend(rows.filter(|row| own.contains(row)).map(|row| row - own.start));
             starts.push(members.len());
         }
-        // The PETSc plugin knows nothing but rows, and makes a face of each constraint.
+        // A host that knows nothing but its rows may make a face of each constraint.
         let on_faces = BTreeSet::from_iter(members.iter().copied());
         for row in (0..own.len()).filter(|row| !on_faces.contains(row) && !habits.told.components && !habits.told.basis)
         {
@@ -75,23 +75,9 @@ impl<'a> Dealt<'a> {
     }
 
     fn matrix(&self, rank: usize, exchange: impl Fn(Messages) -> bool + Send + Sync + 'static) -> Result<Matrix> {
-        let own = self.first_rows[rank] as usize..self.first_rows[rank + 1] as usize;
-        let (mut offsets, mut inside, mut outside) = (vec![0], (vec![], vec![]), (vec![], vec![], vec![]));
-        for row in own.clone() {
-            for (&column, &value) in &self.rows[row] {
-                match own.contains(&column) {
-                    true => inside.extend([(column - own.start, value)]),
-                    false => outside.extend([(row as i64, column as i64, value)]),
-                }
-            }
-            offsets.push(inside.0.len());
-        }
-        let mut matrix = Matrix::from_csr(&self.mesh(own)?, &offsets, &inside.0, &inside.1, Flags::NONE)?;
-        let (first_rows, (rows, columns, values)) = (&self.first_rows, &outside);
-        if first_rows.len() > 2 {
-            matrix.distribute(RankRows { rank, first_rows, rows, columns, values }, Flags::NONE, exchange)?;
-        }
-        Ok(matrix)
+        let mesh = self.mesh(self.first_rows[rank] as usize..self.first_rows[rank + 1] as usize)?;
+        let entries_of = |row: usize| self.rows[row].iter().map(|(&column, &value)| (column, value));
+        rank_matrix(&mesh, (rank, &self.first_rows), entries_of, Flags::NONE, exchange)
     }
 
     pub(crate) fn team(&self, options: &str) -> Result<Team> {
