@@ -99,7 +99,7 @@ impl<'p> Compression<'_, 'p> {
         &self,
         face: usize,
         groups: &[Option<Square<'p>>],
-        packed_factor: Packer,
+        packed_factor: Option<Packer>,
         packed_inverse: Option<Packer>,
     ) -> Attempt<Scaling<'p>> {
         let (size, count) = (self.sized.lump_size(face), self.kept.count);
@@ -158,7 +158,9 @@ impl<'p> Compression<'_, 'p> {
             }
         }
         solve_transposed_from_right(kept, *factor);
-        packed_factor.push_factor(*factor);
+        if let Some(packer) = packed_factor {
+            packer.push_factor(*factor);
+        }
         Ok(Scaling(scaling))
     }
 

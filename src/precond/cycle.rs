@@ -5,11 +5,11 @@ use super::eliminate::{EXACT_PENALTY, Elimination, SOFT_PENALTY, Source, Unfinis
 use super::fine_rows::FineRows;
 use super::fronts::{FineMatrix, SizedLevel};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
-use super::ranks::{Climb, Top};
+use super::ranks::{Below, Climb, Top};
 use super::smooth_vectors::SmoothVectors;
 use super::smoother::{Coarse, Room, Smoother};
 use super::workshop::{Attempt, Failure, Workshop};
-use crate::dense::{Fronts, Packed, Precision, Sweep, Write};
+use crate::dense::{Fronts, Packed, Precision, Sweep};
 use crate::error::{Error, Result};
 use crate::hierarchy::Levels;
 use crate::matrix::{Blocks, Signs, Survey};
@@ -61,8 +61,8 @@ struct Stage {
     unknowns: usize,
     /// The fronts of each exact level, with the place where its unknowns start.
     fronts: Vec<(usize, Fronts)>,
-    /// The same for the smoother; none on the last stage of a whole matrix.
-    smoother: Option<(usize, Smoother)>,
+    /// None on the last stage of a whole matrix.
+    smoother: Option<Smoother>,
 }
 
 pub(super) struct Cycle {
@@ -111,11 +111,13 @@ impl Cycle {
             let (first, started) = (cycle.report.len(), Instant::now());
             ensure_room(1024 * levels.levels[first].groups() + 512 * levels.levels[first].lumps())?;
             let (mut sized, step) = recipe.stage(first, std::mem::take(&mut coarse.starts), cycle.stages.len());
-            let step = ranks.map_or(Ok(step), |ranks| ranks.end_stage(&mut sized, cycle.stages.len()))?;
+            let below = cycle.so_far(recipe.precision);
+            let (step, is_additive) = ranks.map_or(Ok((step, false)), |ranks| ranks.end_stage(&mut sized, below))?;
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
             let precision = if above.is_empty() && system.is_whole() { Precision::Double } else { recipe.precision };
             let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
+            let shared = ranks.map(|ranks| ranks.shared_faces(&sized, is_additive)).transpose()?;
             let factors_and_vectors = || {
                 let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
                 let fine = (first == 0 && threshold.is_some()).then(|| {
@@ -124,7 +126,7 @@ impl Cycle {
                 });
                 Ok::<_, Error>((factors.collect::<Result<Vec<_>>>()?, fine.transpose()?))
             };
-            let room = || threshold.map(|_| Room::new(last, sides, precision, shop)).transpose();
+            let room = || threshold.map(|_| Room::new(last, shared.as_ref(), sides, precision, shop)).transpose();
             let (prepared, room) = shop.threads.join(factors_and_vectors, room);
             let ((mut factors, fine), room) = (prepared?, room?);
             let is_coarse = ranks.is_none() && !system.is_whole();
@@ -141,8 +143,8 @@ impl Cycle {
                 Some((room, threshold)) => {
                     let kept =
                         Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
-                    let (mut zero_pivot, depth) = (elimination.tolerance(sized.len() - 1), first + sized.len() - 1);
-                    let shared = ranks.map(|ranks| ranks.shared_faces(depth, last, &mut zero_pivot)).transpose()?;
+                    let zero_pivot = elimination.tolerance(sized.len() - 1);
+                    let zero_pivot = ranks.map_or(Ok(zero_pivot), |ranks| ranks.common_zero_pivot(zero_pivot))?;
                     let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
                     let compression = Compression { sized: last, pool, sides, kept, threshold, zero_pivot, singular };
                     let built =
@@ -169,10 +171,10 @@ impl Cycle {
             }
             let top = cycle.report.len() - 1;
             if let Some((smoother, next)) = built {
-                cycle.report[top].role = "eliminate, smooth";
+                cycle.report[top].role = if is_additive { "eliminate, compress" } else { "eliminate, smooth" };
                 cycle.report[top].bytes += smoother.bytes();
-                traffic.extend(smoother.border.as_ref().map(|border| (top, border.traffic())));
-                (stage.smoother, coarse) = (Some((lumped_start, smoother)), next);
+                traffic.extend(smoother.traffic().map(|sent| (top, sent)));
+                (stage.smoother, coarse) = (Some(smoother), next);
             }
             LevelReport::share_time(&mut cycle.report[first..], started);
             cycle.stages.push(stage);
@@ -185,6 +187,16 @@ impl Cycle {
             cycle.top = Some(Box::new(top));
         }
         Ok(cycle)
+    }
+
+    fn so_far(&self, precision: Precision) -> Below {
+        Below {
+            compressions: self.stages.len(),
+            bytes: self.report.iter().map(|level| level.bytes).sum(),
+            precision,
+            is_definite: self.traits.definite,
+            is_additive: self.stages.iter().flat_map(|stage| &stage.smoother).any(Smoother::is_additive),
+        }
     }
 }
 
@@ -210,43 +222,32 @@ impl Operator for Cycle {
         Some(&self.reordering)
     }
 
-    /// For each stage its vector, and for its smoother the correction and the residual. Then that of `top`.
+    /// For each stage its vector, and the two of its smoother. Then that of `top`.
     fn vector_lens(&self) -> Vec<usize> {
-        let lumped = |stage: &Stage| stage.smoother.as_ref().map_or(0, |(start, _)| stage.unknowns - start);
-        let stages = self.stages.iter().flat_map(|stage| [stage.unknowns, lumped(stage), lumped(stage)]);
+        let stages = self.stages.iter().flat_map(|stage| {
+            [stage.unknowns].into_iter().chain(stage.smoother.as_ref().map_or([0; 2], Smoother::vector_lens))
+        });
         stages.chain(self.top.as_ref().map(|top| top.last.len)).collect()
     }
 
     fn scratch_len(&self) -> usize {
         let fronts = self.stages.iter().flat_map(|stage| &stage.fronts).map(|(_, fronts)| fronts.scratch_len());
-        let smoothers =
-            self.stages.iter().flat_map(|stage| &stage.smoother).map(|(_, smoother)| smoother.scratch_len());
+        let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(Smoother::scratch_len);
         fronts.chain(smoothers).max().unwrap_or(0)
     }
 
     fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         self.top.iter().filter(|_| !sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
         for (index, stage) in self.stages.iter().enumerate() {
-            let [x, correction, residual, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
-            stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, x, *start));
-            if let Some((start, smoother)) = &stage.smoother {
-                smoother.scaling.forward(sweep, x, *start);
-                residual.fill(0.0);
-                smoother.sweeps.forward(sweep, x, *start, correction, residual);
-                smoother.border.iter().for_each(|border| border.forward(sweep, &x[*start..], correction, residual));
-                smoother.transfer.restrict(sweep, residual, Write::Assign, &mut coarser[0]);
-            }
+            let vectors = &mut vectors[3 * index..];
+            stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, &mut vectors[0], *start));
+            stage.smoother.iter().for_each(|smoother| smoother.descend(sweep, vectors));
         }
         self.top.iter().for_each(|top| top.last.solve(matrix, sweep, &mut vectors[3 * self.stages.len()]));
         for (index, stage) in self.stages.iter().enumerate().rev() {
-            let [x, correction, _, coarser @ ..] = &mut vectors[3 * index..] else { unreachable!() };
-            if let Some((start, smoother)) = &stage.smoother {
-                smoother.transfer.prolong(sweep, &coarser[0], correction);
-                smoother.border.iter().for_each(|border| border.backward(sweep, &mut x[*start..], correction));
-                smoother.sweeps.backward(sweep, x, *start, correction);
-                smoother.scaling.backward(sweep, x, *start);
-            }
-            stage.fronts.iter().rev().for_each(|(start, fronts)| fronts.backward(sweep, x, *start));
+            let vectors = &mut vectors[3 * index..];
+            stage.smoother.iter().for_each(|smoother| smoother.ascend(sweep, vectors));
+            stage.fronts.iter().rev().for_each(|(start, fronts)| fronts.backward(sweep, &mut vectors[0], *start));
         }
         self.top.iter().filter(|_| sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
     }
@@ -261,7 +262,7 @@ impl Operator for Cycle {
 
     fn traits(&self) -> Traits {
         let fronts = self.stages.iter().flat_map(|stage| &stage.fronts).map(|(_, fronts)| fronts.bytes_read());
-        let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(|(_, smoother)| 2 * smoother.bytes());
+        let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(|smoother| 2 * smoother.bytes());
         let (order_bytes, top) = (self.reordering.bytes(), self.top().map_or_else(Traits::default, |top| top.traits));
         Traits {
             bytes: order_bytes + top.bytes + self.report.iter().map(|level| level.bytes).sum::<usize>(),
@@ -274,7 +275,7 @@ impl Operator for Cycle {
         let mut arenas = Vec::new();
         for Stage { fronts, smoother, .. } in self.stages {
             arenas.extend(fronts.into_iter().flat_map(|(_, fronts)| fronts.into_arenas()));
-            arenas.extend(smoother.into_iter().flat_map(|(_, smoother)| smoother.into_arenas()));
+            arenas.extend(smoother.into_iter().flat_map(Smoother::into_arenas));
         }
         arenas
     }

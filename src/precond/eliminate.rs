@@ -109,6 +109,11 @@ impl<'a, 'p> Elimination<'a, 'p> {
         }
     }
 
+    /// The unknowns of the first level.
+    pub(super) fn stage_unknowns(&self) -> usize {
+        self.levels[0].unknowns()
+    }
+
     pub(super) fn into_repairs(self) -> Repairs {
         self.repairs.into_inner().unwrap_or_else(PoisonError::into_inner)
     }

@@ -23,6 +23,9 @@ const FLOATING_COUPLING: f64 = 0.17;
 const HEXAHEDRON_RESPONSE: f64 = 0.07;
 const SIMPLEX_RESPONSE: f64 = 0.1;
 
+/// On simplices, an additive level has this part of the usual threshold.
+const ADDITIVE_SIMPLEX_FACTOR: f64 = 0.6;
+
 /// What the smooth vectors hold besides the constant.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Linears {
@@ -156,6 +159,15 @@ impl Plan {
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
         let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
         Threshold { coupling, sharp: false, optional: None, floating, response }
+    }
+
+    /// The same for a level in 3D that has no smoother to make up for what it drops.
+    pub(super) fn additive_threshold(&self, compressions: usize) -> Threshold {
+        let usual = self.threshold(compressions);
+        match self.has_simplices {
+            true => Threshold { coupling: ADDITIVE_SIMPLEX_FACTOR * usual.coupling, ..usual },
+            false => Threshold { response: Some(HEXAHEDRON_RESPONSE), ..usual },
+        }
     }
 }
 

@@ -4,23 +4,30 @@ use super::coarse_matrix::CoarseMatrix;
 use super::compress::{CoarseBasis, Compression};
 use super::eliminate::Elimination;
 use super::fronts::SizedLevel;
-use super::ranks::{Border, SharedFaces};
+use super::ranks::{Additive, Border, SharedFaces};
 use super::timetable::Timetable;
 use super::wave::{Progress, Wave};
 use super::workshop::{Attempt, Workshop};
-use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, prefetch_all};
+use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, Sweep, Write, prefetch_all};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::support::{Doubles, Lists, Schedule, offsets_of, span};
+use std::ops::Range;
 
 pub(super) struct Smoother {
     /// The factors C.
-    pub(super) scaling: Fronts,
-    pub(super) sweeps: GaussSeidel,
+    scaling: Fronts,
     /// Q.
-    pub(super) transfer: Panels,
-    /// Smooths the faces that other ranks hold too, which `sweeps` leaves out.
-    pub(super) border: Option<Border>,
+    transfer: Panels,
+    relaxation: Relaxation,
+    /// The level's lumped unknowns, which are its last.
+    unknowns: Range<usize>,
+}
+
+enum Relaxation {
+    /// The border smooths the faces that other ranks hold too, which the sweeps leave out.
+    Sweeps(Box<GaussSeidel>, Option<Box<Border>>),
+    Additive(Box<Additive>),
 }
 
 /// The next level: where the unknowns of its faces start, the matrices of its cells, and its kept vectors.
@@ -41,8 +48,17 @@ pub(super) struct Room {
 }
 
 impl Room {
-    pub(super) fn new(sized: &SizedLevel, sides: usize, precision: Precision, shop: &Workshop) -> Result<Self> {
-        let (factors, couplings) = Smoother::stencils(sized);
+    pub(super) fn new(
+        sized: &SizedLevel,
+        shared: Option<&SharedFaces>,
+        sides: usize,
+        precision: Precision,
+        shop: &Workshop,
+    ) -> Result<Self> {
+        let ((factors, couplings), sides) = match shared.filter(|shared| shared.is_additive()) {
+            Some(shared) => ((shared.kept_factors(), Panels::stencils(0)), 0),
+            None => (Smoother::stencils(sized), sides),
+        };
         let inverse_entries = || (0..sized.level.lumps()).map(|face| sized.lump_size(face).pow(2)).sum();
         Ok(Self {
             timetable: Wave::timetable(sized, shop.threads),
@@ -96,40 +112,109 @@ impl Smoother {
         .run(&timetable)?;
         let ranks = bases.iter().map(|basis| basis.as_ref().expect("the wave compresses every face").rank as u32);
         let starts = offsets_of(ranks);
-        let (transfer, (matrices, independent, schedule)) = shop.threads.join(
-            || pack_transfer(compression, bases, &starts, precision, shop),
-            || (coarse.into_iter().flatten().collect(), factors.independent(), sweep_schedule(&couplings, above)),
+        let relaxation = || match shared.and_then(|shared| shared.additive(starts[starts.len() - 1] as usize)) {
+            Some(additive) => Relaxation::Additive(additive.into()),
+            None => {
+                let schedule = sweep_schedule(&couplings, above);
+                Relaxation::Sweeps(GaussSeidel::new(couplings, schedule, sides, inverses).into(), border.map(Box::new))
+            }
+        };
+        let (transfer, (matrices, independent, relaxation)) = shop.threads.join(
+            || pack_transfer(compression, shared, bases, &starts, precision, shop),
+            || (coarse.into_iter().flatten().collect(), factors.independent(), relaxation()),
         );
-        let (transfer, kept) = transfer?;
+        let ((transfer, kept), sized) = (transfer?, compression.sized);
         let smoother = Self {
             scaling: Fronts::new(factors, independent, vec![factor_arena], Vec::new()),
-            sweeps: GaussSeidel::new(couplings, schedule, sides, inverses),
             transfer,
-            border,
+            relaxation,
+            unknowns: elimination.stage_unknowns() - sized.lumped_unknowns()..elimination.stage_unknowns(),
         };
         Ok((smoother, Coarse { starts, matrices, kept }))
     }
 
+    /// The lengths of its two work vectors.
+    pub(super) fn vector_lens(&self) -> [usize; 2] {
+        match &self.relaxation {
+            Relaxation::Sweeps(..) => [self.unknowns.len(); 2],
+            Relaxation::Additive(additive) => [additive.coarse_len, 0],
+        }
+    }
+
+    /// Smooths, and writes the right-hand side of the next level. `vectors` are those of the cycle, from this stage's on.
+    pub(super) fn descend(&self, sweep: &mut Sweep, vectors: &mut [Doubles]) {
+        let ([x, correction, residual, coarse, ..], start) = (vectors, self.unknowns.start) else { unreachable!() };
+        match &self.relaxation {
+            Relaxation::Sweeps(sweeps, border) => {
+                self.scaling.forward(sweep, x, start);
+                residual.fill(0.0);
+                sweeps.forward(sweep, x, start, correction, residual);
+                border.iter().for_each(|border| border.forward(sweep, &x[start..], correction, residual));
+                self.transfer.restrict(sweep, residual, Write::Assign, coarse);
+            }
+            Relaxation::Additive(additive) => {
+                additive.descend(sweep, (&self.scaling, &self.transfer), &mut x[start..], correction, coarse);
+            }
+        }
+    }
+
+    /// Takes the solution of the next level, and smooths again.
+    pub(super) fn ascend(&self, sweep: &mut Sweep, vectors: &mut [Doubles]) {
+        let ([x, correction, _, coarse, ..], start) = (vectors, self.unknowns.start) else { unreachable!() };
+        match &self.relaxation {
+            Relaxation::Sweeps(sweeps, border) => {
+                self.transfer.prolong(sweep, coarse, correction);
+                border.iter().for_each(|border| border.backward(sweep, &mut x[start..], correction));
+                sweeps.backward(sweep, x, start, correction);
+                self.scaling.backward(sweep, x, start);
+            }
+            Relaxation::Additive(additive) => {
+                additive.ascend(sweep, (&self.scaling, &self.transfer), &mut x[start..], correction, coarse);
+            }
+        }
+    }
+
+    pub(super) fn is_additive(&self) -> bool {
+        matches!(self.relaxation, Relaxation::Additive(_))
+    }
+
+    /// The messages that this rank sends in one application, and their bytes, if there are other ranks.
+    pub(super) fn traffic(&self) -> Option<[usize; 2]> {
+        match &self.relaxation {
+            Relaxation::Sweeps(_, border) => border.as_deref().map(Border::traffic),
+            Relaxation::Additive(additive) => Some(additive.traffic()),
+        }
+    }
+
     pub(super) fn bytes(&self) -> usize {
-        self.scaling.bytes()
-            + self.sweeps.bytes()
-            + self.transfer.bytes()
-            + self.border.as_ref().map_or(0, Border::bytes)
+        let relaxation = match &self.relaxation {
+            Relaxation::Sweeps(sweeps, border) => sweeps.bytes() + border.as_deref().map_or(0, Border::bytes),
+            Relaxation::Additive(additive) => additive.bytes(),
+        };
+        self.scaling.bytes() + self.transfer.bytes() + relaxation
     }
 
     pub(super) fn scratch_len(&self) -> usize {
-        let border = self.border.as_ref().map_or(0, Border::scratch_len);
-        self.scaling.scratch_len().max(self.sweeps.scratch_len()).max(self.transfer.scratch_len()).max(border)
+        let relaxation = match &self.relaxation {
+            Relaxation::Sweeps(sweeps, border) => {
+                sweeps.scratch_len().max(border.as_deref().map_or(0, Border::scratch_len))
+            }
+            Relaxation::Additive(_) => 0,
+        };
+        self.scaling.scratch_len().max(self.transfer.scratch_len()).max(relaxation)
     }
 
     pub(super) fn into_arenas(self) -> impl Iterator<Item = Packed> {
-        self.scaling.into_arenas().into_iter().chain(self.sweeps.into_arenas()).chain([self.transfer.into_arena()])
+        let sweeps = if let Relaxation::Sweeps(sweeps, _) = self.relaxation { Some(*sweeps) } else { None };
+        let sweeps = sweeps.into_iter().flat_map(GaussSeidel::into_arenas);
+        self.scaling.into_arenas().into_iter().chain(sweeps).chain([self.transfer.into_arena()])
     }
 }
 
 /// The prolongation, and the kept vectors of the next level.
 fn pack_transfer(
     compression: &Compression,
+    shared: Option<&SharedFaces>,
     mut bases: Vec<Option<CoarseBasis>>,
     starts: &[u32],
     precision: Precision,
@@ -137,8 +222,10 @@ fn pack_transfer(
 ) -> Result<(Panels, Doubles)> {
     let (sized, count) = (compression.sized, compression.kept.count);
     let mut stencils = Panels::stencils(bases.len());
-    (0..bases.len())
-        .for_each(|face| stencils.push(span(starts, face), std::iter::once(span(&sized.lumped_starts, face))));
+    let keeps = |face: usize| shared.is_none_or(|shared| shared.keeps(face));
+    for face in 0..bases.len() {
+        stencils.push(span(starts, face), keeps(face).then(|| span(&sized.lumped_starts, face)).into_iter());
+    }
     let (mut arena, schedule) = (shop.arena(stencils.entries(), precision)?, stencils.independent());
     let mut kept = Doubles::zeroed(count * starts[bases.len()] as usize)?;
     let (slots, mut rest) = (arena.slots(&stencils), (&mut bases[..], &mut kept[..]));
@@ -153,7 +240,9 @@ fn pack_transfer(
             bases.iter().skip(at + 8).take(1).flatten().for_each(|soon| prefetch_all(&soon.values));
             let (basis, size) =
                 (bases[at].take().expect("the wave compresses every face"), sized.lump_size(first + at));
-            slots.claim(first + at).push(basis.q(size));
+            if keeps(first + at) {
+                slots.claim(first + at).push(basis.q(size));
+            }
             kept.split_off_mut(..count * basis.rank)
                 .expect("room for every face")
                 .copy_from_slice(basis.kept(size, count));

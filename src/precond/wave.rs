@@ -100,7 +100,8 @@ impl<'p> Wave<'_, 'p> {
 
         let done = threads.try_map(scale_faces.iter().map(|&face| face as usize).collect(), |face| {
             let inverse = self.inverses.as_ref().map(|slots| slots.claim(face));
-            compression.scale_face(face, groups, self.factors.claim(face), inverse)
+            let factor = self.shared.is_none_or(|shared| shared.keeps(face)).then(|| self.factors.claim(face));
+            compression.scale_face(face, groups, factor, inverse)
         })?;
         store(scalings, scale_faces, done);
 
@@ -110,7 +111,7 @@ impl<'p> Wave<'_, 'p> {
         })?;
         store(groups, scale_groups, done);
         if let Some(shared) = shared {
-            *border = Some(shared.compress(compression, groups, (scalings, bases), self.precision, shop)?);
+            *border = shared.compress(compression, groups, (scalings, bases), self.precision, shop)?;
         }
 
         let private = compression.sized.level.private_lumps();

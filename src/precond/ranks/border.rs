@@ -11,27 +11,25 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 pub(in crate::precond) struct Border {
-    /// The shared unknowns, which are the last of the lumped ones.
-    unknowns: Range<usize>,
+    /// Where the shared unknowns start. They are the last of the lumped ones.
+    first: usize,
     /// This rank's part of the columns of the shared faces; then of their rows, transposed, unless they are the same.
     sides: Vec<Couplings>,
     /// The transposes of the damped inverses W of the diagonal blocks.
     inverses: Panels,
+    /// If the diagonal blocks are the identity: the unknowns of those that this rank has. The panels then leave the
+    /// identity out, in T_ss and in W.
+    units: Option<Vec<Range<usize>>>,
     sum: Sum,
-    /// Ranks apply a preconditioner one call at a time, so one set serves.
-    vectors: Mutex<Vectors>,
+    /// Ranks apply a preconditioner one call at a time, so one pair serves. Every shared unknown is in some message,
+    /// so between exchanges the first has room for the step.
+    messages: Mutex<[Vec<f64>; 2]>,
 }
 
 pub(super) struct Couplings {
     pub(super) private: Panels,
     /// Those to earlier shared faces, and on one rank half of the diagonal block: T_ss is the sum of the two sides.
     pub(super) shared: Panels,
-}
-
-struct Vectors {
-    load: Vec<f64>,
-    step: Vec<f64>,
-    messages: [Vec<f64>; 2],
 }
 
 /// Adds up the holders' entries on the shared faces.
@@ -63,10 +61,15 @@ impl Sum {
 }
 
 impl Border {
-    pub(super) fn new(unknowns: Range<usize>, sides: Vec<Couplings>, inverses: Panels, sum: Sum) -> Self {
-        let ([load, step], messages) =
-            [unknowns.len(), sum.unknowns.len()].map(|len| [0; 2].map(|_| vec![0.0; len])).into();
-        Self { unknowns, sides, inverses, sum, vectors: Mutex::new(Vectors { load, step, messages }) }
+    pub(super) fn new(
+        first: usize,
+        sides: Vec<Couplings>,
+        inverses: Panels,
+        units: Option<Vec<Range<usize>>>,
+        sum: Sum,
+    ) -> Self {
+        let messages = Mutex::new([(); 2].map(|()| vec![0.0; sum.unknowns.len()]));
+        Self { first, sides, inverses, units, sum, messages }
     }
 
     /// The columns and the transposed rows of the shared faces in T, or in Tᵀ.
@@ -80,11 +83,14 @@ impl Border {
         let [columns, rows] = self.columns_and_rows(sweep);
         rows.shared.restrict(sweep, x, Write::Add, y);
         columns.shared.prolong(sweep, x, y);
+        self.units.iter().flatten().cloned().flatten().for_each(|unknown| y[unknown] += x[unknown]);
     }
 
-    /// step -= W load, with the load summed over the ranks, and target += T_ps step. The step is -e_s throughout.
-    fn relax(&self, sweep: &mut Sweep, Vectors { load, step, messages }: &mut Vectors, target: &mut [f64]) {
-        self.sum.run(load, messages);
+    /// step -= W load, and target += T_ps step. The step is -e_s throughout.
+    fn relax(&self, sweep: &mut Sweep, load: &mut [f64], step: &mut [f64], target: &mut [f64]) {
+        if self.units.is_some() {
+            step.iter_mut().zip(&*load).for_each(|(step, load)| *step -= load);
+        }
         if sweep.transposed {
             load.iter_mut().for_each(|value| *value = -*value);
             self.inverses.prolong(sweep, load, step);
@@ -94,31 +100,34 @@ impl Border {
         self.columns_and_rows(sweep)[0].private.prolong(sweep, step, target);
     }
 
-    /// load = g_s - T_sp e_p.
-    fn start(&self, sweep: &mut Sweep, g: &[f64], e: &[f64], load: &mut [f64]) {
-        load.copy_from_slice(&g[self.unknowns.clone()]);
-        self.columns_and_rows(sweep)[1].private.restrict(sweep, e, Write::Subtract, load);
-    }
-
     /// Carries a forward sweep over the private faces on to the shared ones, with the residual.
     pub(in crate::precond) fn forward(&self, sweep: &mut Sweep, g: &[f64], e: &mut [f64], residual: &mut [f64]) {
-        let vectors = &mut *lock(&self.vectors);
-        self.start(sweep, g, e, &mut vectors.load);
-        residual[self.unknowns.clone()].copy_from_slice(&vectors.load);
-        vectors.step.fill(0.0);
-        self.relax(sweep, vectors, residual);
-        self.add_product(sweep, &vectors.step, &mut residual[self.unknowns.clone()]);
-        negate(&vectors.step, &mut e[self.unknowns.clone()]);
+        let (messages, first) = (&mut *lock(&self.messages), self.first);
+        let ((e_private, load), (private, shared)) = (e.split_at_mut(first), residual.split_at_mut(first));
+        load.copy_from_slice(&g[first..]);
+        self.columns_and_rows(sweep)[1].private.restrict(sweep, e_private, Write::Subtract, load);
+        shared.copy_from_slice(load);
+        self.sum.run(load, messages);
+        let step = &mut messages[0][..load.len()];
+        step.fill(0.0);
+        self.relax(sweep, load, step, private);
+        self.add_product(sweep, step, shared);
+        negate(step, load);
     }
 
     /// Starts a backward sweep: the shared entries of g become the solution, and the private ones see it.
     pub(in crate::precond) fn backward(&self, sweep: &mut Sweep, g: &mut [f64], e: &[f64]) {
-        let vectors = &mut *lock(&self.vectors);
-        self.start(sweep, g, e, &mut vectors.load);
-        negate(&e[self.unknowns.clone()], &mut vectors.step);
-        self.add_product(sweep, &vectors.step, &mut vectors.load);
-        self.relax(sweep, vectors, g);
-        negate(&vectors.step, &mut g[self.unknowns.clone()]);
+        let (messages, first) = (&mut *lock(&self.messages), self.first);
+        let (private, load) = g.split_at_mut(first);
+        self.columns_and_rows(sweep)[1].private.restrict(sweep, e, Write::Subtract, load);
+        let step = &mut messages[0][..load.len()];
+        negate(&e[first..], step);
+        self.add_product(sweep, step, load);
+        self.sum.run(load, messages);
+        let step = &mut messages[0][..load.len()];
+        negate(&e[first..], step);
+        self.relax(sweep, load, step, private);
+        negate(step, load);
     }
 
     /// The messages that this rank sends in one application, and their bytes.
@@ -135,8 +144,10 @@ impl Border {
     }
 
     pub(in crate::precond) fn bytes(&self) -> usize {
-        let vectors = 2 * 8 * (self.unknowns.len() + self.sum.unknowns.len()) + bytes_of(&self.sum.unknowns);
-        self.panels().map(Panels::bytes).sum::<usize>() + vectors
+        let vectors = 2 * 8 * self.sum.unknowns.len() + bytes_of(&self.sum.unknowns);
+        self.panels().map(Panels::bytes).sum::<usize>()
+            + self.units.as_ref().map_or(0, |units| bytes_of(units))
+            + vectors
     }
 }
 

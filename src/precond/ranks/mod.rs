@@ -1,8 +1,10 @@
 //! `aml` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
 //! it shares. Those faces are lumped, smoothed and compressed alike on all their ranks, and make the last problem.
 
+mod additive;
 mod border;
 mod cover;
+mod jacobi_step;
 mod last;
 mod link;
 mod outside;
@@ -14,6 +16,7 @@ mod top;
 mod tree;
 mod weights;
 
+pub(super) use additive::Additive;
 pub(super) use border::Border;
 pub(super) use link::Link;
 pub(super) use shared_faces::SharedFaces;
@@ -30,6 +33,7 @@ use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
 use super::smoother::Coarse;
 use super::workshop::{Attempt, Workshop};
+use crate::dense::Precision;
 use crate::error::{Result, require};
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Survey, Values};
@@ -134,28 +138,54 @@ pub(super) struct Climb<'a> {
     plan: Plan,
 }
 
+/// What a cycle has built so far.
+#[derive(Clone, Copy)]
+pub(super) struct Below {
+    pub(super) compressions: usize,
+    pub(super) bytes: usize,
+    pub(super) precision: Precision,
+    pub(super) is_definite: bool,
+    /// Whether its last level is additive. All later ones are then too.
+    pub(super) is_additive: bool,
+}
+
 impl<'a> Climb<'a> {
     pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
         self.ranks.link.attempt(work)
     }
 
-    /// Ends a stage where the first rank wants to compress, and at the latest on the last level.
-    pub(super) fn end_stage(&self, stage: &mut Vec<SizedLevel>, compressions: usize) -> Result<Step> {
+    /// Ends a stage where the first rank wants to compress, and at the latest on the last level. Returns its step,
+    /// and whether that is additive.
+    pub(super) fn end_stage(&self, stage: &mut Vec<SizedLevel>, below: Below) -> Result<(Step, bool)> {
+        let (link, plan) = (self.ranks.link, self.plan);
         stage.truncate(-self.ranks.largest(-(stage.len() as f64))? as usize);
-        let is_fine = self.plan.starts_fine && compressions == 0 && stage.len() == 1;
-        let level = if is_fine { 0 } else { compressions.max(self.plan.starts_fine.into()) };
-        Ok(Step::Compress(Some(self.plan.threshold(level))))
+        let is_fine = plan.starts_fine && below.compressions == 0 && stage.len() == 1;
+        let level = if is_fine { 0 } else { below.compressions.max(plan.starts_fine.into()) };
+        // The first compression drops too much for that, and in 2D there is little to save.
+        let may_be_additive = below.compressions > 0 && below.is_definite && plan.dim == 3;
+        let is_additive = below.is_additive
+            || (may_be_additive && additive::pays(link, &stage[stage.len() - 1], below.bytes, below.precision)?);
+        let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
+        Ok((Step::Compress(Some(threshold)), is_additive))
     }
 
-    /// The shared faces of the level at this depth, and the zero pivot that all ranks use for them.
+    /// The shared faces of the last level of a stage.
     pub(super) fn shared_faces<'s>(
         &'s self,
-        depth: usize,
-        sized: &'s SizedLevel<'s>,
-        zero_pivot: &mut f64,
+        stage: &'s [SizedLevel<'s>],
+        is_additive: bool,
     ) -> Result<SharedFaces<'s>> {
-        *zero_pivot = 2.0 * self.ranks.largest(*zero_pivot)?;
-        SharedFaces::new(self.ranks.link, &self.ranks.shared.sharings[depth], sized)
+        let (link, sized) = (self.ranks.link, &stage[stage.len() - 1]);
+        let sharing = &self.ranks.shared.sharings[sized.level.depth];
+        match is_additive {
+            true => SharedFaces::with_keepers(link, sharing, sized, stage[0].unknowns()),
+            false => SharedFaces::with_jacobi(link, sharing, sized),
+        }
+    }
+
+    /// The zero pivot that all ranks use for their lumped faces.
+    pub(super) fn common_zero_pivot(&self, own: f64) -> Result<f64> {
+        Ok(2.0 * self.ranks.largest(own)?)
     }
 
     /// Sets up the last problem from what the last level has left.

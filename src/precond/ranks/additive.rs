@@ -1,0 +1,134 @@
+//! A level that holds no couplings. It passes on the kept directions of each face, and takes the others as uncoupled.
+//!
+//! Where many faces are shared, their couplings take most of a level's bytes, and Jacobi makes little of them. Without
+//! couplings, one holder is enough for a shared face: its keeper.
+
+use super::link::{Link, lock};
+use super::sharing::Sharing;
+use crate::dense::{Fronts, Panels, Precision, Sweep, Write};
+use crate::error::Result;
+use crate::precond::fronts::SizedLevel;
+use crate::support::{Lists, bytes_of, offsets_of, span};
+use std::sync::{Arc, Mutex};
+
+/// Going without couplings costs iterations. So it takes more than this part of a level's lumped unknowns to be shared,
+const LEAST_SHARE: f64 = 0.2;
+/// and their couplings to add more than this to the bytes of the levels below.
+const LEAST_GROWTH: f64 = 0.04;
+
+pub(in crate::precond) struct Additive {
+    link: Arc<Link>,
+    neighbours: Vec<i32>,
+    /// The unknowns that each neighbour keeps for this rank, and those that this rank keeps for it.
+    given: Route,
+    taken: Route,
+    /// The unknowns of the next level.
+    pub(in crate::precond) coarse_len: usize,
+}
+
+struct Route {
+    offsets: Vec<i64>,
+    unknowns: Vec<u32>,
+    /// Ranks apply a preconditioner one call at a time, so one serves.
+    message: Mutex<Vec<f64>>,
+}
+
+/// Whether a level of a definite matrix should be additive. All ranks get the same answer.
+pub(super) fn pays(link: &Link, sized: &SizedLevel, bytes_below: usize, precision: Precision) -> Result<bool> {
+    let (lumped, first) = (sized.lumped_unknowns(), sized.level.private_lumps());
+    let couplings =
+        (0..sized.level.groups()).flat_map(|group| sized.sides_of(group)).filter(|(face, _)| *face >= first);
+    let bytes = precision.bytes() * couplings.map(|(_, rows)| rows.len() * rows.end).sum::<usize>();
+    let own = [lumped - sized.lumped_starts[first] as usize, lumped, bytes, bytes_below];
+    let [shared, lumped, bytes, bytes_below] = link.largest(own.map(|count| count as f64))?;
+    Ok(shared > LEAST_SHARE * lumped && bytes > LEAST_GROWTH * bytes_below)
+}
+
+/// The keeper of each shared face: the holder with the least `load`, which evens out the ranks a little.
+pub(super) fn keepers(link: &Link, sharing: &Sharing, load: usize) -> Result<Vec<i32>> {
+    let offers = vec![vec![load as f64, link.rank() as f64]; sharing.holders.len()];
+    let best = sharing.fold(link, &offers, |best, offer| {
+        if best.first().is_none_or(|&least| offer[0] < least) {
+            *best = offer.to_vec();
+        }
+    })?;
+    Ok(best.iter().map(|offer| offer[1] as i32).collect())
+}
+
+impl Route {
+    fn new(unknowns: Lists) -> Self {
+        let offsets = offsets_of(unknowns.iter().map(|list| list.len() as i64));
+        let unknowns = unknowns.into_parts().1;
+        Self { offsets, message: Mutex::new(vec![0.0; unknowns.len()]), unknowns }
+    }
+}
+
+impl Additive {
+    pub(super) fn new(
+        link: &Arc<Link>,
+        sharing: &Sharing,
+        keepers: &[i32],
+        sized: &SizedLevel,
+        coarse_len: usize,
+    ) -> Self {
+        let (mut given, mut taken) = (Lists::new(), Lists::new());
+        let unknowns_of = |&face: &u32| span(&sized.lumped_starts, sized.level.private_lumps() + face as usize);
+        for (&neighbour, faces) in sharing.neighbours.iter().zip(sharing.faces.iter()) {
+            for (lists, keeper) in [(&mut given, neighbour), (&mut taken, link.rank() as i32)] {
+                let kept = faces.iter().filter(|&&face| keepers[face as usize] == keeper);
+                lists.push(kept.flat_map(unknowns_of).map(|unknown| unknown as u32));
+            }
+        }
+        let (given, taken) = (Route::new(given), Route::new(taken));
+        Self { link: link.clone(), neighbours: sharing.neighbours.clone(), given, taken, coarse_len }
+    }
+
+    fn send(&self, from: &Route, to: &Route, x: &mut [f64], arrive: impl Fn(&mut f64, f64)) {
+        let (send, receive) = (&mut *lock(&from.message), &mut *lock(&to.message));
+        send.iter_mut().zip(&from.unknowns).for_each(|(entry, &unknown)| *entry = x[unknown as usize]);
+        self.link.exchange(&self.neighbours, (&from.offsets, send), (&to.offsets, receive));
+        receive.iter().zip(&to.unknowns).for_each(|(&entry, &unknown)| arrive(&mut x[unknown as usize], entry));
+    }
+
+    /// x = C⁻¹ x and coarse = Qᵀ x, of which `restricted` gets a copy. Q is empty on a face that another rank keeps.
+    pub(in crate::precond) fn descend(
+        &self,
+        sweep: &mut Sweep,
+        (scaling, transfer): (&Fronts, &Panels),
+        x: &mut [f64],
+        restricted: &mut [f64],
+        coarse: &mut [f64],
+    ) {
+        self.send(&self.given, &self.taken, x, |sum, term| *sum += term);
+        scaling.forward(sweep, x, 0);
+        transfer.restrict(sweep, x, Write::Assign, coarse);
+        restricted.copy_from_slice(coarse);
+    }
+
+    /// x = C⁻ᵀ ((I - Q Qᵀ) x + Q coarse).
+    pub(in crate::precond) fn ascend(
+        &self,
+        sweep: &mut Sweep,
+        (scaling, transfer): (&Fronts, &Panels),
+        x: &mut [f64],
+        restricted: &mut [f64],
+        coarse: &[f64],
+    ) {
+        restricted.iter_mut().zip(coarse).for_each(|(change, solved)| *change = solved - *change);
+        transfer.prolong(sweep, restricted, x);
+        scaling.backward(sweep, x, 0);
+        self.send(&self.taken, &self.given, x, |old, new| *old = new);
+    }
+
+    /// The messages that this rank sends in one application, and their bytes.
+    pub(in crate::precond) fn traffic(&self) -> [usize; 2] {
+        let routes = [&self.given, &self.taken];
+        let messages = routes.iter().flat_map(|route| route.offsets.windows(2)).filter(|ends| ends[0] < ends[1]);
+        [messages.count(), routes.iter().map(|route| 8 * route.unknowns.len()).sum()]
+    }
+
+    pub(in crate::precond) fn bytes(&self) -> usize {
+        let of = |route: &Route| bytes_of(&route.offsets) + bytes_of(&route.unknowns) + 8 * route.unknowns.len();
+        bytes_of(&self.neighbours) + of(&self.given) + of(&self.taken)
+    }
+}
