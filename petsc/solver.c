@@ -120,7 +120,9 @@ PetscErrorCode solver_view(PC pc, PetscViewer ascii) {
     PetscCall(raise_status(hdgml_precond_get(data->precond, "bytes", &bytes)));
     double extremes[] = {-bytes, bytes};
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, data->channel.comm));
-    PetscCall(PetscViewerASCIIPrintf(ascii, "a rank holds %.0f to %.0f bytes\n", -extremes[0], extremes[1]));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, data->channel.comm));
+    PetscCall(PetscViewerASCIIPrintf(ascii, "a rank holds %.0f to %.0f bytes, and %.0f on average\n", -extremes[0],
+                                     extremes[1], bytes / data->channel.ranks));
   }
   PetscCall(view_report(data->precond, ascii));
   PetscFunctionReturn(PETSC_SUCCESS);

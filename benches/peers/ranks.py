@@ -88,7 +88,7 @@ def growth_alone(pair: tuple[System, System], settings: argparse.Namespace) -> s
 def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespace) -> None:
     """Each pair is a system for 2 ranks, and one with eight times the unknowns for 16."""
     print(
-        "### A fixed size per rank\n\nEach figure is the largest of any rank. Messages are those of one application.\n"
+        "### A fixed size per rank\n\nBytes are the most of any rank. Messages are those of one application.\n"
     )
     rows, alone = [], {pair: growth_alone(pair, settings) for pair in pairs}
     for pair, layout in ((pair, layout) for pair in pairs for layout in settings.layouts):
@@ -97,18 +97,18 @@ def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespac
             result = run(system, ranks, f"-layout {layout} -ksp_view {settings.options}", settings)
             row = [system.path.stem, layout, str(ranks), f"{system.unknowns // ranks:,}"]
             if not isinstance(result, Run):
-                rows.append([*row, "", "", "", "", "", result])
+                rows.append([*row, *[""] * 6, result])
                 continue
-            held = int(re.findall(r"a rank holds \d+ to (\d+) bytes", result.output)[0])
+            held, mean = map(int, re.findall(r"a rank holds \d+ to (\d+) bytes, and (\d+)", result.output)[0])
             last = int(re.findall(r"the last problem, on rank 0, has (\d+)", result.output)[0])
             levels = dict.fromkeys(
                 re.findall(r"level (\d+) a rank sends at most (\d+) messages and (\d+)", result.output)
             )
-            first = first or held
+            first = first or (held, mean)
             sent = ", ".join(f"{messages} / {size}" for _, messages, size in levels)
-            growth = [f"{held / first:.2f}", alone[pair]] if ranks == 16 else ["", ""]
+            growth = [f"{held / first[0]:.3f}", f"{mean / first[1]:.2f}", alone[pair]] if ranks == 16 else [""] * 3
             rows.append([*row, f"{held:,}", *growth, f"{last:,}", str(result.iterations), sent])
-    columns = ["Unknowns per rank", "Bytes", "Growth", "Growth on one rank", "Last problem", "Iterations"]
+    columns = ["Unknowns per rank", "Bytes", "Growth", "Of the mean", "On one rank", "Last problem", "Iterations"]
     print_table(["System", "Layout", "Ranks", *columns, "Messages / bytes by level"], rows)
 
 

@@ -56,6 +56,12 @@ impl Dealt {
         }
     }
 
+    /// Replaces the matrix by the Laplacian of its graph, which is singular.
+    pub(crate) fn make_graph_laplacian(&mut self) {
+        let sums: Vec<f64> = self.rows.iter().map(|row| row.iter().map(|entry| entry.1.abs()).sum()).collect();
+        self.change(|row, column, value| if row == column { sums[row] } else { 0.0 } - value.abs());
+    }
+
     pub(crate) fn product(&self, x: &[f64]) -> Vec<f64> {
         self.rows.iter().map(|row| row.iter().map(|&(column, value)| value * x[column]).sum()).collect()
     }

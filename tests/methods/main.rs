@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod additive;
 mod counts;
 mod dealt;
 mod definite;

@@ -6,11 +6,11 @@ use crate::dealt::Dealt;
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
 use hdgml::{Error, Flags, Matrix, Mesh, Precond, RankRows};
 
-fn strips(system: &TraceSystem, ranks: usize) -> Dealt {
+pub(crate) fn strips(system: &TraceSystem, ranks: usize) -> Dealt {
     Dealt::new(system, ranks, |x| (0.999 * x[0] * ranks as f64) as usize)
 }
 
-fn boxes(system: &TraceSystem) -> Dealt {
+pub(crate) fn boxes(system: &TraceSystem) -> Dealt {
     Dealt::new(system, 1 << system.dim(), |x| x.iter().fold(0, |rank, &x| 2 * rank + usize::from(x > 0.47)))
 }
 
@@ -26,7 +26,7 @@ fn iterations(dealt: &Dealt, team: &Team) -> usize {
     team::iterations(b, |residual| dealt.product(&team.apply(residual))).expect("convergence")
 }
 
-fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
+pub(crate) fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
     let (alone, team) = (dealt.on_one_rank(), dealt.team(options));
     let (one, many) = (iterations(&alone, &alone.team(options)), iterations(dealt, &team));
     // One rank solves a small problem nearly directly.
@@ -139,9 +139,7 @@ fn a_hidden_constant_is_found_and_a_null_space_is_borne() {
     assert!(assert_near_one_rank(&scaled, "").0[1].report().contains("found by iteration"));
 
     for mut singular in [dealt, Dealt { points: None, ..strips(&example("I", None, 2, 24, 2), 2) }] {
-        // The Laplacian of the matrix's graph.
-        let sums: Vec<f64> = singular.rows.iter().map(|row| row.iter().map(|entry| entry.1.abs()).sum()).collect();
-        singular.change(|row, column, value| if row == column { sums[row] } else { 0.0 } - value.abs());
+        singular.make_graph_laplacian();
         assert_near_one_rank(&singular, "");
     }
 }

@@ -1,0 +1,71 @@
+//! The coarse levels that hold no couplings, because many of their faces are shared between ranks.
+
+use crate::common::team::{Team, each};
+use crate::common::{dot, example, random_vector, relative_error};
+use crate::dealt::Dealt;
+use crate::ranks::{assert_near_one_rank, boxes, strips};
+use hdgml::{Error, Precond};
+
+fn has_additive_level(rank: &Precond) -> bool {
+    rank.report().contains("eliminate, compress")
+}
+
+fn additive(team: Team) -> Team {
+    assert!(team.0.iter().all(has_additive_level), "{}", team.0[1].report());
+    team
+}
+
+#[test]
+fn with_nothing_dropped_they_give_the_solution() {
+    let (small, mut random) = (example("I", None, 3, 4, 2), fastrand::Rng::with_seed(1));
+    // Dealt out at random, a face can have more than two holders.
+    for dealt in [boxes(&example("II", None, 3, 7, 2)), Dealt::new(&small, 5, |_| random.usize(0..5))] {
+        let team = additive(Dealt { kept: 160, ..dealt.clone() }.team("precision=double"));
+        let x = random_vector(dealt.rows.len(), 1);
+        assert!(relative_error(&team.apply(&dealt.product(&x)), &x) < 1e-7);
+    }
+}
+
+#[test]
+fn the_cycle_stays_symmetric_and_definite_and_threads_change_nothing() {
+    let system = example("II", None, 3, 8, 2);
+    let [x, y] = [2, 3].map(|seed| random_vector(system.n_unknowns(), seed));
+    for dealt in [boxes(&system), Dealt { points: None, ..strips(&system, 4) }] {
+        let team = additive(dealt.team(""));
+        assert_eq!(team.0[1].get("definite"), Ok(1.0));
+        let (of_x, of_y) = (team.apply(&x), team.apply(&y));
+        assert!((dot(&y, &of_x) - dot(&x, &of_y)).abs() < 1e-10 * dot(&x, &of_x));
+        assert!(relative_error(&team.act(Precond::apply_transpose, std::slice::from_ref(&x))[0], &of_x) < 1e-10);
+        assert_eq!(dealt.team("threads=2").apply(&x), of_x);
+    }
+}
+
+#[test]
+fn counts_and_bytes_stay_near_those_of_one_rank() {
+    for system in [example("II", None, 3, 12, 2), example("I", None, 3, 16, 1)] {
+        let dealt = boxes(&system);
+        let (team, alone) = (additive(assert_near_one_rank(&dealt, "")), dealt.on_one_rank().team(""));
+        let bytes = |team: &Team| team.0.iter().map(|rank| rank.get("bytes").unwrap()).sum::<f64>();
+        assert!(!has_additive_level(&alone.0[0]));
+        assert!(bytes(&team) < bytes(&alone), "{} against {}", bytes(&team), bytes(&alone));
+    }
+}
+
+#[test]
+fn a_null_space_is_borne() {
+    let mut dealt = Dealt { points: None, ..strips(&example("I", None, 3, 12, 1), 4) };
+    dealt.make_graph_laplacian();
+    additive(assert_near_one_rank(&dealt, ""));
+}
+
+#[test]
+fn a_failure_at_any_point_reaches_all_ranks() {
+    let dealt = strips(&example("II", None, 3, 6, 2), 3);
+    let peak = additive(dealt.team("")).0[1].get("peak_bytes").unwrap() as usize;
+    for limit in (1..=16).map(|step| step * peak / 16 - 1) {
+        let options = |rank: usize| if rank == 1 { format!("max_memory={limit}") } else { String::new() };
+        let all = each(dealt.matrices(), |rank, matrix| Precond::new(&matrix, None, &options(rank)).map(drop));
+        assert!(matches!(&all[0], Err(Error::OutOfMemory(text)) if text.starts_with("on rank 1: ")));
+        assert!(all.iter().all(|outcome| *outcome == all[0]));
+    }
+}
