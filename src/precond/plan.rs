@@ -23,9 +23,6 @@ const FLOATING_COUPLING: f64 = 0.17;
 const HEXAHEDRON_RESPONSE: f64 = 0.07;
 const SIMPLEX_RESPONSE: f64 = 0.1;
 
-/// An additive level has this part of the usual threshold, where it can afford to.
-const ADDITIVE_FACTOR: f64 = 0.55;
-
 /// What the smooth vectors hold besides the constant.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Linears {
@@ -164,9 +161,13 @@ impl Plan {
     /// The same for a level in 3D that has no smoother to make up for what it drops.
     pub(super) fn additive_threshold(&self, compressions: usize) -> Threshold {
         let usual = self.threshold(compressions);
-        // The first levels of hexahedra are too large to keep more. With jumps, the second must all the same.
-        let is_large = compressions - usize::from(self.starts_fine) < if self.has_jumps { 1 } else { 2 };
-        let factor = if is_large && !self.has_simplices { 1.0 } else { ADDITIVE_FACTOR };
+        let factor = match (self.has_simplices, self.has_jumps, compressions - usize::from(self.starts_fine)) {
+            // Only hexahedra have the low threshold of floating modes for their inclusions.
+            (true, true, _) => 0.25,
+            // The first levels of hexahedra are too large to keep more.
+            (false, _, 0) | (false, false, 1) => 1.0,
+            _ => 0.55,
+        };
         let response = if self.has_simplices { usual.response } else { Some(HEXAHEDRON_RESPONSE) };
         Threshold { coupling: factor * usual.coupling, response, ..usual }
     }

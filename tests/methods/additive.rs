@@ -52,6 +52,12 @@ fn counts_and_bytes_stay_near_those_of_one_rank() {
 }
 
 #[test]
+fn thin_slices_keep_their_smoothers() {
+    let team = assert_near_one_rank(&strips(&example("II", None, 3, 16, 1), 14), "");
+    assert!(!team.0.iter().any(has_additive_level), "{}", team.0[1].report());
+}
+
+#[test]
 fn a_null_space_is_borne() {
     let mut dealt = Dealt { points: None, ..strips(&example("I", None, 3, 12, 1), 4) };
     dealt.make_graph_laplacian();

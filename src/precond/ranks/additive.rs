@@ -15,6 +15,8 @@ use std::sync::{Arc, Mutex};
 const LEAST_SHARE: f64 = 0.2;
 /// and their couplings to add more than this to the bytes of the levels below.
 const LEAST_GROWTH: f64 = 0.04;
+/// Of its F faces, a cube shares about 3 F^(2/3), and a slice that is 16 times as wide as it is thick twice as many.
+const SLICE_SURFACE: f64 = 4.5;
 
 pub(in crate::precond) struct Additive {
     link: Arc<Link>,
@@ -31,6 +33,13 @@ struct Route {
     unknowns: Vec<u32>,
     /// Ranks apply a preconditioner one call at a time, so one serves.
     message: Mutex<Vec<f64>>,
+}
+
+/// Whether one of the larger ranks has a thin slice, whose two sides are coupled too strongly to go without a smoother.
+pub(super) fn has_slices(link: &Link, faces: usize, shared: usize) -> Result<bool> {
+    let (faces, [most]) = (faces as f64, link.largest([faces as f64])?);
+    let is_slice = 2.0 * faces > most && shared as f64 > SLICE_SURFACE * faces.cbrt().powi(2);
+    Ok(link.largest([is_slice.into()])?[0] > 0.0)
 }
 
 /// Whether a level of a definite matrix should be additive. All ranks get the same answer.

@@ -51,6 +51,8 @@ pub(super) struct Ranks<'a> {
     survey: Survey,
     shared: SharedLevels,
     clues: Clues,
+    /// Whether coarse levels may be additive. In 2D there would be little to save.
+    allows_additive: bool,
     settings: &'a Settings,
 }
 
@@ -73,7 +75,8 @@ pub(super) fn build(
     let shared = SharedLevels::new(link, &part, &hierarchy, plan.cuts(&hierarchy))?;
     *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
     shop.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
-    let ranks = Ranks { link, survey, part, shared, clues, settings };
+    let allows_additive = plan.dim == 3 && !additive::has_slices(link, part.pattern.faces(), part.shared.len())?;
+    let ranks = Ranks { link, survey, part, shared, clues, allows_additive, settings };
     adaptive::build(matrix, &ranks.shared.levels, plan, settings, shop, Some(&ranks))
 }
 
@@ -161,8 +164,8 @@ impl<'a> Climb<'a> {
         stage.truncate(-self.ranks.largest(-(stage.len() as f64))? as usize);
         let is_fine = plan.starts_fine && below.compressions == 0 && stage.len() == 1;
         let level = if is_fine { 0 } else { below.compressions.max(plan.starts_fine.into()) };
-        // The first compression drops too much for that, and in 2D there is little to save.
-        let may_be_additive = below.compressions > 0 && below.is_definite && plan.dim == 3;
+        // The first compression drops too much to go without a smoother.
+        let may_be_additive = below.compressions > 0 && below.is_definite && self.ranks.allows_additive;
         let is_additive = below.is_additive
             || (may_be_additive && additive::pays(link, &stage[stage.len() - 1], below.bytes, below.precision)?);
         let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
