@@ -87,9 +87,7 @@ def growth_alone(pair: tuple[System, System], settings: argparse.Namespace) -> s
 
 def print_growth(pairs: list[tuple[System, System]], settings: argparse.Namespace) -> None:
     """Each pair is a system for 2 ranks, and one with eight times the unknowns for 16."""
-    print(
-        "### A fixed size per rank\n\nBytes are the most of any rank. Messages are those of one application.\n"
-    )
+    print("### A fixed size per rank\n\nBytes are the most of any rank. Messages are those of one application.\n")
     rows, alone = [], {pair: growth_alone(pair, settings) for pair in pairs}
     for pair, layout in ((pair, layout) for pair in pairs for layout in settings.layouts):
         first = None
