@@ -153,7 +153,11 @@ impl Smoother {
                 self.transfer.restrict(sweep, residual, Write::Assign, coarse);
             }
             Relaxation::Additive(additive) => {
-                additive.descend(sweep, (&self.scaling, &self.transfer), &mut x[start..], correction, coarse);
+                additive.collect(&mut x[start..]);
+                self.scaling.forward(sweep, x, start);
+                // Q is empty on a face that another rank keeps.
+                self.transfer.restrict(sweep, &x[start..], Write::Assign, coarse);
+                correction.copy_from_slice(coarse);
             }
         }
     }
@@ -169,7 +173,11 @@ impl Smoother {
                 self.scaling.backward(sweep, x, start);
             }
             Relaxation::Additive(additive) => {
-                additive.ascend(sweep, (&self.scaling, &self.transfer), &mut x[start..], correction, coarse);
+                // x = (I - Q Qᵀ) x + Q coarse, where `correction` still holds Qᵀ x.
+                correction.iter_mut().zip(coarse.iter()).for_each(|(change, solved)| *change = solved - *change);
+                self.transfer.prolong(sweep, correction, &mut x[start..]);
+                self.scaling.backward(sweep, x, start);
+                additive.spread(&mut x[start..]);
             }
         }
     }

@@ -1,10 +1,10 @@
 //! The coarse levels that hold no couplings, because many of their faces are shared between ranks.
 
-use crate::common::team::{Team, each};
+use crate::common::team::Team;
 use crate::common::{dot, example, random_vector, relative_error};
 use crate::dealt::Dealt;
-use crate::ranks::{assert_near_one_rank, boxes, strips};
-use hdgml::{Error, Precond};
+use crate::ranks::{assert_any_lack_of_memory_reaches_all, assert_near_one_rank, boxes, strips};
+use hdgml::Precond;
 
 fn has_additive_level(rank: &Precond) -> bool {
     rank.report().contains("eliminate, compress")
@@ -67,11 +67,5 @@ fn a_null_space_is_borne() {
 #[test]
 fn a_failure_at_any_point_reaches_all_ranks() {
     let dealt = strips(&example("II", None, 3, 6, 2), 3);
-    let peak = additive(dealt.team("")).0[1].get("peak_bytes").unwrap() as usize;
-    for limit in (1..=16).map(|step| step * peak / 16 - 1) {
-        let options = |rank: usize| if rank == 1 { format!("max_memory={limit}") } else { String::new() };
-        let all = each(dealt.matrices(), |rank, matrix| Precond::new(&matrix, None, &options(rank)).map(drop));
-        assert!(matches!(&all[0], Err(Error::OutOfMemory(text)) if text.starts_with("on rank 1: ")));
-        assert!(all.iter().all(|outcome| *outcome == all[0]));
-    }
+    assert_any_lack_of_memory_reaches_all(&dealt, &additive(dealt.team("")), 1);
 }

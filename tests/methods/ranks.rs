@@ -164,24 +164,28 @@ fn an_update_equals_a_new_set_up_and_a_failed_one_changes_nothing() {
     assert_eq!(z, expected);
 }
 
+fn set_ups(dealt: &Dealt, options: impl Fn(usize) -> String + Sync) -> Vec<Result<(), Error>> {
+    each(dealt.matrices(), |rank, matrix| Precond::new(&matrix, None, &options(rank)).map(drop))
+}
+
+/// Stops one rank at many points of the set-up that gave `team`.
+pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, failing: usize) {
+    let peak = team.0[failing].get("peak_bytes").unwrap() as usize;
+    for limit in (1..=16).map(|step| step * peak / 16 - 1) {
+        let all = set_ups(dealt, |rank| if rank == failing { format!("max_memory={limit}") } else { String::new() });
+        assert!(matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: "))));
+        assert!(all.iter().all(|outcome| *outcome == all[1]));
+    }
+}
+
 #[test]
 fn a_failure_at_any_point_reaches_all_ranks() {
     let dealt = strips(&example("I", None, 2, 32, 2), 3);
-    let outcomes = |options: &(dyn Fn(usize) -> String + Sync)| {
-        each(dealt.matrices(), |rank, matrix| Precond::new(&matrix, None, &options(rank)).map(drop))
-    };
     for failing in [0, 2] {
-        let peak = dealt.team("").0[failing].get("peak_bytes").unwrap() as usize;
-        for limit in (1..=16).map(|step| step * peak / 16 - 1) {
-            let all = outcomes(&|rank| if rank == failing { format!("max_memory={limit}") } else { String::new() });
-            assert!(
-                matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: ")))
-            );
-            assert!(all.iter().all(|outcome| *outcome == all[1]));
-        }
+        assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(""), failing);
     }
     for options in ["method=nd", "method=ml", "method=eml", "method=gmg", "method=bj pre_smooth=2"] {
-        let all = outcomes(&|_| options.into());
+        let all = set_ups(&dealt, |_| options.into());
         assert!(
             all.iter().all(|outcome| matches!(outcome, Err(Error::InvalidOption(text)) if text.contains("aml can")))
         );

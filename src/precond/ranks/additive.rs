@@ -5,7 +5,7 @@
 
 use super::link::{Link, lock};
 use super::sharing::Sharing;
-use crate::dense::{Fronts, Panels, Precision, Sweep, Write};
+use crate::dense::Precision;
 use crate::error::Result;
 use crate::precond::fronts::SizedLevel;
 use crate::support::{Lists, bytes_of, offsets_of, span};
@@ -99,33 +99,13 @@ impl Additive {
         receive.iter().zip(&to.unknowns).for_each(|(&entry, &unknown)| arrive(&mut x[unknown as usize], entry));
     }
 
-    /// x = C⁻¹ x and coarse = Qᵀ x, of which `restricted` gets a copy. Q is empty on a face that another rank keeps.
-    pub(in crate::precond) fn descend(
-        &self,
-        sweep: &mut Sweep,
-        (scaling, transfer): (&Fronts, &Panels),
-        x: &mut [f64],
-        restricted: &mut [f64],
-        coarse: &mut [f64],
-    ) {
+    /// Sums the holders' terms of a right-hand side on the keepers.
+    pub(in crate::precond) fn collect(&self, x: &mut [f64]) {
         self.send(&self.given, &self.taken, x, |sum, term| *sum += term);
-        scaling.forward(sweep, x, 0);
-        transfer.restrict(sweep, x, Write::Assign, coarse);
-        restricted.copy_from_slice(coarse);
     }
 
-    /// x = C⁻ᵀ ((I - Q Qᵀ) x + Q coarse).
-    pub(in crate::precond) fn ascend(
-        &self,
-        sweep: &mut Sweep,
-        (scaling, transfer): (&Fronts, &Panels),
-        x: &mut [f64],
-        restricted: &mut [f64],
-        coarse: &[f64],
-    ) {
-        restricted.iter_mut().zip(coarse).for_each(|(change, solved)| *change = solved - *change);
-        transfer.prolong(sweep, restricted, x);
-        scaling.backward(sweep, x, 0);
+    /// Gives the keepers' solution to the other holders.
+    pub(in crate::precond) fn spread(&self, x: &mut [f64]) {
         self.send(&self.taken, &self.given, x, |old, new| *old = new);
     }
 
