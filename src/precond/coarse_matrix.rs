@@ -45,6 +45,18 @@ impl<'p> CoarseMatrix<'p> {
         }
     }
 
+    /// The panel of one of its faces, on the first side.
+    pub(super) fn panel(&self, faces: impl Iterator<Item = Columns> + Clone, index: usize) -> View<'_> {
+        let size: usize = faces.clone().map(|face| face.unknowns.len()).sum();
+        let mut shapes = faces.scan(size, |after, face| {
+            *after -= face.unknowns.len();
+            Some((face.height(*after), face.unknowns.len()))
+        });
+        let start = shapes.by_ref().take(index).map(|(height, width)| height * width).sum();
+        let (height, width) = shapes.next().expect("the group has that face");
+        View::new(&self.0[start..], height, width)
+    }
+
     pub(super) fn add_to(&self, front: Triangles, faces: &[Columns]) {
         let (mut rest, size) = (&self.0[..], faces.iter().map(|face| face.unknowns.len()).sum::<usize>());
         for (side, _) in front.pairs() {

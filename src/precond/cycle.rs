@@ -4,12 +4,14 @@ use super::compress::{Compression, Kept, Threshold};
 use super::eliminate::{EXACT_PENALTY, Elimination, SOFT_PENALTY, Source, Unfinished};
 use super::fine_rows::FineRows;
 use super::fronts::{FineMatrix, SizedLevel};
+use super::lean::{self, Couplings, inner_faces};
 use super::operator::{LevelReport, Operator, Reordering, Traits};
 use super::ranks::{Below, Climb, Top};
 use super::smooth_vectors::SmoothVectors;
 use super::smoother::{Coarse, Room, Smoother};
+use super::stage::Stage;
 use super::workshop::{Attempt, Failure, Workshop};
-use crate::dense::{Fronts, Packed, Precision, Sweep};
+use crate::dense::{Packed, Panels, Precision, Sweep};
 use crate::error::{Error, Result};
 use crate::hierarchy::Levels;
 use crate::matrix::{Blocks, Signs, Survey};
@@ -55,14 +57,6 @@ impl<'a> System<'a> {
     fn is_whole(&self) -> bool {
         self.ranks.is_none() && self.unknowns == self.rows.pattern.unknowns()
     }
-}
-
-struct Stage {
-    unknowns: usize,
-    /// The fronts of each exact level, with the place where its unknowns start.
-    fronts: Vec<(usize, Fronts)>,
-    /// None on the last stage of a whole matrix.
-    smoother: Option<Smoother>,
 }
 
 pub(super) struct Cycle {
@@ -118,10 +112,12 @@ impl Cycle {
             let precision = if above.is_empty() && system.is_whole() { Precision::Double } else { recipe.precision };
             let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
             let shared = ranks.map(|ranks| ranks.shared_faces(&sized, is_additive)).transpose()?;
+            let couplings = is_additive.then(|| Couplings::if_smaller(&levels.levels[first - 1], &sized)).flatten();
             let factors_and_vectors = || {
-                let factors = sized.iter().map(|level| Unfinished::new(level, sides, precision, shop));
+                let stencils = lean::stencils(&sized, couplings.is_some());
+                let factors = stencils.map(|stencils| Unfinished::new(stencils, sides, precision, shop));
                 let fine = (first == 0 && threshold.is_some()).then(|| {
-                    let faces = sized.iter().rev().fold(0, |face, below| below.level.first_member(face));
+                    let faces = inner_faces(&sized);
                     cycle.reordering.scaled(recipe.vectors, rows.pattern, &levels.order[faces..], shop.threads)
                 });
                 Ok::<_, Error>((factors.collect::<Result<Vec<_>>>()?, fine.transpose()?))
@@ -137,12 +133,11 @@ impl Cycle {
             let is_direct = first == 0 && above.is_empty() && system.is_whole();
             let penalty = if is_direct { EXACT_PENALTY } else { SOFT_PENALTY };
             let elimination = Elimination::new(shop, &sized, source, &mut factors, unknowns, penalty);
-            let (stage_unknowns, lumped_start) = (sized[0].unknowns(), sized[0].unknowns() - last.lumped_unknowns());
+            let (stage_unknowns, inner) = (sized[0].unknowns(), sized[0].unknowns() - last.lumped_unknowns());
             let built = match room.zip(threshold) {
                 None => elimination.schur_complement(0, &mut Default::default()).map(|_| None)?,
                 Some((room, threshold)) => {
-                    let kept =
-                        Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * lumped_start..]) };
+                    let kept = Kept { count, values: fine.as_deref().unwrap_or_else(|| &coarse.kept[count * inner..]) };
                     let zero_pivot = elimination.tolerance(sized.len() - 1);
                     let zero_pivot = ranks.map_or(Ok(zero_pivot), |ranks| ranks.common_zero_pivot(zero_pivot))?;
                     let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
@@ -156,7 +151,9 @@ impl Cycle {
             let repairs = elimination.into_repairs();
             cycle.traits.dropped += repairs.dropped;
             cycle.traits.penalized += repairs.penalized;
-            let mut stage = Stage { unknowns: stage_unknowns, fronts: Vec::new(), smoother: None };
+            let couplings = couplings.map(|couplings| couplings.pack(&coarse.matrices, precision, shop)).transpose()?;
+            let mut stage =
+                Stage { unknowns: stage_unknowns, inner: inner, fronts: Vec::new(), couplings, smoother: None };
             for ((level, factors), pivoted) in sized.iter().zip(factors).zip(repairs.pivoted) {
                 let fronts = factors.finish(level.level, pivoted);
                 let (faces, unknowns) = (level.starts.len() - 1, level.unknowns());
@@ -170,6 +167,7 @@ impl Cycle {
                 stage.fronts.push((stage_unknowns - unknowns, fronts));
             }
             let top = cycle.report.len() - 1;
+            cycle.report[first].bytes += stage.couplings.as_ref().map_or(0, Panels::bytes);
             if let Some((smoother, next)) = built {
                 cycle.report[top].role = if is_additive { "eliminate, compress" } else { "eliminate, smooth" };
                 cycle.report[top].bytes += smoother.bytes();
@@ -222,33 +220,21 @@ impl Operator for Cycle {
         Some(&self.reordering)
     }
 
-    /// For each stage its vector, and the two of its smoother. Then that of `top`.
+    /// Those of each stage, then that of `top`.
     fn vector_lens(&self) -> Vec<usize> {
-        let stages = self.stages.iter().flat_map(|stage| {
-            [stage.unknowns].into_iter().chain(stage.smoother.as_ref().map_or([0; 2], Smoother::vector_lens))
-        });
-        stages.chain(self.top.as_ref().map(|top| top.last.len)).collect()
+        self.stages.iter().flat_map(Stage::vector_lens).chain(self.top.as_ref().map(|top| top.last.len)).collect()
     }
 
     fn scratch_len(&self) -> usize {
-        let fronts = self.stages.iter().flat_map(|stage| &stage.fronts).map(|(_, fronts)| fronts.scratch_len());
-        let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(Smoother::scratch_len);
-        fronts.chain(smoothers).max().unwrap_or(0)
+        self.stages.iter().map(Stage::scratch_len).max().unwrap_or(0)
     }
 
     fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         self.top.iter().filter(|_| !sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
-        for (index, stage) in self.stages.iter().enumerate() {
-            let vectors = &mut vectors[3 * index..];
-            stage.fronts.iter().for_each(|(start, fronts)| fronts.forward(sweep, &mut vectors[0], *start));
-            stage.smoother.iter().for_each(|smoother| smoother.descend(sweep, vectors));
-        }
-        self.top.iter().for_each(|top| top.last.solve(matrix, sweep, &mut vectors[3 * self.stages.len()]));
-        for (index, stage) in self.stages.iter().enumerate().rev() {
-            let vectors = &mut vectors[3 * index..];
-            stage.smoother.iter().for_each(|smoother| smoother.ascend(sweep, vectors));
-            stage.fronts.iter().rev().for_each(|(start, fronts)| fronts.backward(sweep, &mut vectors[0], *start));
-        }
+        let stages = self.stages.iter().enumerate().map(|(index, stage)| (Stage::VECTORS * index, stage));
+        stages.clone().for_each(|(first, stage)| stage.descend(sweep, &mut vectors[first..]));
+        self.top.iter().for_each(|top| top.last.solve(matrix, sweep, &mut vectors[Stage::VECTORS * stages.len()]));
+        stages.rev().for_each(|(first, stage)| stage.ascend(sweep, &mut vectors[first..]));
         self.top.iter().filter(|_| sweep.transposed).for_each(|top| top.weigh(&mut vectors[0]));
     }
 
@@ -261,22 +247,15 @@ impl Operator for Cycle {
     }
 
     fn traits(&self) -> Traits {
-        let fronts = self.stages.iter().flat_map(|stage| &stage.fronts).map(|(_, fronts)| fronts.bytes_read());
-        let smoothers = self.stages.iter().flat_map(|stage| &stage.smoother).map(|smoother| 2 * smoother.bytes());
         let (order_bytes, top) = (self.reordering.bytes(), self.top().map_or_else(Traits::default, |top| top.traits));
         Traits {
             bytes: order_bytes + top.bytes + self.report.iter().map(|level| level.bytes).sum::<usize>(),
-            bytes_read: order_bytes + top.bytes_read + fronts.chain(smoothers).sum::<usize>(),
+            bytes_read: order_bytes + top.bytes_read + self.stages.iter().map(Stage::bytes_read).sum::<usize>(),
             ..self.traits
         }
     }
 
     fn into_arenas(self: Box<Self>) -> Vec<Packed> {
-        let mut arenas = Vec::new();
-        for Stage { fronts, smoother, .. } in self.stages {
-            arenas.extend(fronts.into_iter().flat_map(|(_, fronts)| fronts.into_arenas()));
-            arenas.extend(smoother.into_iter().flat_map(Smoother::into_arenas));
-        }
-        arenas
+        self.stages.into_iter().flat_map(Stage::into_arenas).collect()
     }
 }

@@ -33,17 +33,18 @@ pub(super) struct Unfinished {
 }
 
 impl Unfinished {
-    pub(super) fn stencils(sized: &SizedLevel) -> Stencils {
+    /// Only the first `lumps` lumped faces have their rows stored.
+    pub(super) fn stencils(sized: &SizedLevel, lumps: usize) -> Stencils {
         let (level, mut stencils) = (sized.level, Fronts::stencils(sized.level.groups()));
         for group in 0..level.groups() {
-            let boundary = level.boundary[group].iter().map(|&lump| sized.unknowns_of(level.members(lump as usize)));
+            let stored = level.boundary[group].iter().map(|&lump| lump as usize).take_while(|&lump| lump < lumps);
+            let boundary = stored.map(|lump| sized.unknowns_of(level.members(lump)));
             stencils.push(sized.unknowns_of(level.interior(group)), boundary);
         }
         stencils
     }
 
-    pub(super) fn new(sized: &SizedLevel, sides: usize, precision: Precision, shop: &Workshop) -> Result<Self> {
-        let stencils = Self::stencils(sized);
+    pub(super) fn new(stencils: Stencils, sides: usize, precision: Precision, shop: &Workshop) -> Result<Self> {
         Ok(Self { sides: shop.arenas(sides, stencils.entries(), precision)?, stencils })
     }
 
@@ -70,6 +71,8 @@ pub(super) struct Elimination<'a, 'p> {
     source: Source<'a, 'p>,
     /// For each level, the slots of each side.
     slots: Vec<Vec<PackedSlots<'a>>>,
+    /// For each level, the rows that its fronts store.
+    stencils: Vec<&'a Stencils>,
     /// The unknowns of the whole problem.
     unknowns: usize,
     penalty: f64,
@@ -95,23 +98,11 @@ impl<'a, 'p> Elimination<'a, 'p> {
         penalty: f64,
     ) -> Self {
         let slots_of = |Unfinished { stencils, sides }: &'a mut Unfinished| {
-            sides.iter_mut().map(|side| side.slots(stencils)).collect()
+            (sides.iter_mut().map(|side| side.slots(stencils)).collect::<Vec<_>>(), &*stencils)
         };
+        let (slots, stencils) = factors.iter_mut().map(slots_of).unzip();
         let repairs = Repairs { pivoted: levels.iter().map(|_| Vec::new()).collect(), ..Repairs::default() };
-        Self {
-            shop,
-            levels,
-            source,
-            slots: factors.iter_mut().map(slots_of).collect(),
-            unknowns,
-            penalty,
-            repairs: repairs.into(),
-        }
-    }
-
-    /// The unknowns of the first level.
-    pub(super) fn stage_unknowns(&self) -> usize {
-        self.levels[0].unknowns()
+        Self { shop, levels, source, slots, stencils, unknowns, penalty, repairs: repairs.into() }
     }
 
     pub(super) fn into_repairs(self) -> Repairs {
@@ -155,8 +146,9 @@ impl<'a, 'p> Elimination<'a, 'p> {
             let mut assemble = |front: &mut Square| self.assemble(depth, group, &children, front, scratch);
             self.eliminate_pivoted(depth, group, interior, &mut front, &mut assemble)?;
         }
+        let stored = interior + self.stencils[depth].shape(group).1;
         for (side, slots) in self.slots[depth].iter().enumerate() {
-            slots.claim(group).push_factor(front.side(side).columns(0..interior));
+            slots.claim(group).push_factor(front.side(side).part(0..stored, 0..interior));
         }
         front.drop_first(interior);
         Ok(front)

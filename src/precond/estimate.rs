@@ -69,7 +69,7 @@ impl Precond {
         while first < levels.levels.len() {
             let (stage, step) = recipe.stage(first, starts, compressions);
             for sized in &stage {
-                let stencils = Unfinished::stencils(sized);
+                let stencils = Unfinished::stencils(sized, sized.level.lumps());
                 held += sides * precision.bytes() * stencils.entries() + INDEX_BYTES * sized.level.groups();
                 let largest =
                     (0..sized.level.groups()).map(|group| stencils.shape(group)).map(|(own, rest)| own + rest).max();

@@ -12,7 +12,6 @@ use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, Swe
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::support::{Doubles, Lists, Schedule, offsets_of, span};
-use std::ops::Range;
 
 pub(super) struct Smoother {
     /// The factors C.
@@ -20,8 +19,8 @@ pub(super) struct Smoother {
     /// Q.
     transfer: Panels,
     relaxation: Relaxation,
-    /// The level's lumped unknowns, which are its last.
-    unknowns: Range<usize>,
+    /// The level's lumped unknowns.
+    unknowns: usize,
 }
 
 enum Relaxation {
@@ -128,7 +127,7 @@ impl Smoother {
             scaling: Fronts::new(factors, independent, vec![factor_arena], Vec::new()),
             transfer,
             relaxation,
-            unknowns: elimination.stage_unknowns() - sized.lumped_unknowns()..elimination.stage_unknowns(),
+            unknowns: sized.lumped_unknowns(),
         };
         Ok((smoother, Coarse { starts, matrices, kept }))
     }
@@ -136,14 +135,14 @@ impl Smoother {
     /// The lengths of its two work vectors.
     pub(super) fn vector_lens(&self) -> [usize; 2] {
         match &self.relaxation {
-            Relaxation::Sweeps(..) => [self.unknowns.len(); 2],
+            Relaxation::Sweeps(..) => [self.unknowns; 2],
             Relaxation::Additive(additive) => [additive.coarse_len, 0],
         }
     }
 
-    /// Smooths, and writes the right-hand side of the next level. `vectors` are those of the cycle, from this stage's on.
-    pub(super) fn descend(&self, sweep: &mut Sweep, vectors: &mut [Doubles]) {
-        let ([x, correction, residual, coarse, ..], start) = (vectors, self.unknowns.start) else { unreachable!() };
+    /// Smooths `x` from `start` on, and writes the right-hand side of the next level, which follows its own `vectors`.
+    pub(super) fn descend(&self, sweep: &mut Sweep, (x, start): (&mut [f64], usize), vectors: &mut [Doubles]) {
+        let [correction, residual, coarse, ..] = vectors else { unreachable!() };
         match &self.relaxation {
             Relaxation::Sweeps(sweeps, border) => {
                 self.scaling.forward(sweep, x, start);
@@ -163,8 +162,8 @@ impl Smoother {
     }
 
     /// Takes the solution of the next level, and smooths again.
-    pub(super) fn ascend(&self, sweep: &mut Sweep, vectors: &mut [Doubles]) {
-        let ([x, correction, _, coarse, ..], start) = (vectors, self.unknowns.start) else { unreachable!() };
+    pub(super) fn ascend(&self, sweep: &mut Sweep, (x, start): (&mut [f64], usize), vectors: &mut [Doubles]) {
+        let [correction, _, coarse, ..] = vectors else { unreachable!() };
         match &self.relaxation {
             Relaxation::Sweeps(sweeps, border) => {
                 self.transfer.prolong(sweep, coarse, correction);
