@@ -79,12 +79,14 @@ impl Hierarchy {
 
     /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells.
     pub fn cell_groups(&self) -> Vec<Vec<usize>> {
-        let (tree, Some(cells)) = (self.tree(), self.0.host_cells) else { return Vec::new() };
-        let groups_after = |round: usize| {
-            let group = tree.group_of_cells(round);
-            tree.cell_numbers[..cells].iter().map(|&cell| group[cell as usize] as usize).collect()
-        };
-        self.even_cuts(None, self.0.dim).into_iter().map(groups_after).collect()
+        let rounds = self.0.host_cells.map_or(Vec::new(), |_| self.even_cuts(None, self.0.dim));
+        rounds.into_iter().map(|round| self.cell_groups_after(round)).collect()
+    }
+
+    /// The group of each of the mesh's cells after a round of the tree.
+    pub(crate) fn cell_groups_after(&self, round: usize) -> Vec<usize> {
+        let (numbers, group) = (&self.tree().cell_numbers, self.tree().group_of_cells(round));
+        numbers[..self.0.host_cells.unwrap_or(0)].iter().map(|&cell| group[cell as usize] as usize).collect()
     }
 
     pub(crate) fn tree(&self) -> &Tree {

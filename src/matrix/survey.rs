@@ -54,12 +54,12 @@ impl Survey {
         inverse_root(largest).powi(2)
     }
 
-    /// The same, with scales of 1.
-    pub(crate) fn unscaled(&self) -> Result<Self> {
-        let (mut rows, mut columns) = (Doubles::copied(&self.rows)?, Doubles::zeroed(self.rows.len())?);
-        rows.iter_mut().for_each(|row| *row = row.signum());
-        columns.fill(1.0);
-        Ok(Self { rows, columns, ..*self })
+    /// That of a finite matrix which is scaled already. If it is not known to be definite, nothing is assumed.
+    pub(crate) fn of_scaled(n: usize, is_definite: bool) -> Result<Self> {
+        let mut rows = Doubles::zeroed(n)?;
+        rows.fill(1.0);
+        let (columns, signs) = (Doubles::copied(&rows)?, if is_definite { Signs::Uniform } else { Signs::Indefinite });
+        Ok(Self { rows, columns, signs, symmetric: is_definite, finite: true, empty_row: None })
     }
 
     pub(crate) fn of(blocks: &Blocks) -> Result<Self> {

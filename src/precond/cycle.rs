@@ -43,6 +43,8 @@ pub(super) struct System<'a> {
     pub(super) survey: &'a Survey,
     /// The unknowns whose rounding errors add up in it.
     pub(super) unknowns: usize,
+    /// Whether it is a coarse level itself: the last problem of several ranks.
+    pub(super) is_coarse: bool,
     /// For one rank's term of a distributed matrix.
     pub(super) ranks: Option<&'a Climb<'a>>,
 }
@@ -50,12 +52,12 @@ pub(super) struct System<'a> {
 impl<'a> System<'a> {
     pub(super) fn new(blocks: &'a Blocks, survey: &'a Survey) -> Self {
         let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: None };
-        Self { rows, survey, unknowns: blocks.pattern.unknowns(), ranks: None }
+        Self { rows, survey, unknowns: blocks.pattern.unknowns(), is_coarse: false, ranks: None }
     }
 
     /// Whether it is neither one rank's term, nor the last problem of several ranks.
     fn is_whole(&self) -> bool {
-        self.ranks.is_none() && self.unknowns == self.rows.pattern.unknowns()
+        self.ranks.is_none() && !self.is_coarse
     }
 }
 
@@ -91,7 +93,8 @@ impl Cycle {
     }
 
     fn attempt(system: &System, recipe: &Recipe, sides: usize, shop: &Workshop) -> Attempt<Self> {
-        let (System { rows, survey, unknowns, ranks }, levels, count) = (*system, recipe.levels, recipe.vectors.count);
+        let (System { rows, survey, unknowns, is_coarse, ranks }, levels, count) =
+            (*system, recipe.levels, recipe.vectors.count);
         let reordering = Reordering::new(rows.pattern, &levels.order, survey, shop)?;
         let mut coarse = Coarse {
             starts: offsets_of(levels.order.iter().map(|&face| rows.pattern.size(face as usize) as u32)),
@@ -105,14 +108,15 @@ impl Cycle {
             let (first, started) = (cycle.report.len(), Instant::now());
             ensure_room(1024 * levels.levels[first].groups() + 512 * levels.levels[first].lumps())?;
             let (mut sized, step) = recipe.stage(first, std::mem::take(&mut coarse.starts), cycle.stages.len());
-            let below = cycle.so_far(recipe.precision);
+            let below = cycle.so_far();
             let (step, is_additive) = ranks.map_or(Ok((step, false)), |ranks| ranks.end_stage(&mut sized, below))?;
             let (last, above) = (&sized[sized.len() - 1], &levels.levels[first + sized.len()..]);
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
             let precision = if above.is_empty() && system.is_whole() { Precision::Double } else { recipe.precision };
             let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
             let shared = ranks.map(|ranks| ranks.shared_faces(&sized, is_additive)).transpose()?;
-            let couplings = is_additive.then(|| Couplings::if_smaller(&levels.levels[first - 1], &sized)).flatten();
+            let couplings =
+                (is_additive && first > 0).then(|| Couplings::if_smaller(&levels.levels[first - 1], &sized)).flatten();
             let factors_and_vectors = || {
                 let stencils = lean::stencils(&sized, couplings.is_some());
                 let factors = stencils.map(|stencils| Unfinished::new(stencils, sides, precision, shop));
@@ -125,7 +129,6 @@ impl Cycle {
             let room = || threshold.map(|_| Room::new(last, shared.as_ref(), sides, precision, shop)).transpose();
             let (prepared, room) = shop.threads.join(factors_and_vectors, room);
             let ((mut factors, fine), room) = (prepared?, room?);
-            let is_coarse = ranks.is_none() && !system.is_whole();
             let source = match first {
                 0 => Source::Fine(FineMatrix { rows, levels, scale: &cycle.reordering.scale, is_coarse }),
                 _ => Source::Coarse(&levels.levels[first - 1], &coarse.matrices),
@@ -178,20 +181,19 @@ impl Cycle {
             cycle.stages.push(stage);
         }
         if let Some(ranks) = ranks {
-            let top = ranks.finish((&coarse, &cycle.reordering), (sides, count), traffic, shop)?;
+            let top = ranks.finish((&coarse, &cycle.reordering), cycle.so_far(), traffic, shop)?;
             cycle.traits.definite &= top.traits.definite;
             cycle.traits.dropped += top.traits.dropped;
-            cycle.reordering.leave_out(ranks.own_unknowns());
+            cycle.reordering.leave_out(ranks.own_unknowns);
             cycle.top = Some(Box::new(top));
         }
         Ok(cycle)
     }
 
-    fn so_far(&self, precision: Precision) -> Below {
+    fn so_far(&self) -> Below {
         Below {
             compressions: self.stages.len(),
             bytes: self.report.iter().map(|level| level.bytes).sum(),
-            precision,
             is_definite: self.traits.definite,
             is_additive: self.stages.iter().flat_map(|stage| &stage.smoother).any(Smoother::is_additive),
         }

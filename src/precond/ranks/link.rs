@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// The longest message of an error that reaches the other ranks.
 const MESSAGE_BYTES: usize = 600;
+const ON_RANK: &str = "on rank ";
 const KINDS: [fn(String) -> Error; 8] = [
     Error::Io,
     Error::InvalidArgument,
@@ -27,10 +28,20 @@ const KINDS: [fn(String) -> Error; 8] = [
 
 pub(in crate::precond) struct Link {
     pub(super) rows: Arc<Distribution>,
-    /// After a failed exchange there are no more.
-    broken: AtomicBool,
+    /// Unless it joins all ranks of the host.
+    members: Option<Members>,
+    /// After a failed exchange there are no more, on any link.
+    broken: Arc<AtomicBool>,
     /// A failure that all ranks know of.
     verdict: Mutex<Option<Failure>>,
+}
+
+/// Some of the host's ranks, which a link numbers from 0.
+struct Members {
+    host_ranks: Vec<i32>,
+    own: usize,
+    /// Room for the host's numbers of the ranks in one exchange.
+    addressed: Mutex<Vec<i32>>,
 }
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -39,20 +50,36 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Link {
     pub(in crate::precond) fn new(rows: &Arc<Distribution>) -> Arc<Self> {
-        Arc::new(Self { rows: rows.clone(), broken: AtomicBool::new(false), verdict: Mutex::new(None) })
+        Arc::new(Self { rows: rows.clone(), members: None, broken: Arc::default(), verdict: Mutex::new(None) })
+    }
+
+    /// A link between some of this one's ranks, in their order. None on the others.
+    pub(super) fn among(&self, mut ranks: Vec<i32>) -> Option<Arc<Self>> {
+        let own = ranks.iter().position(|&rank| rank as usize == self.rank())?;
+        self.members.iter().for_each(|all| ranks.iter_mut().for_each(|rank| *rank = all.host_ranks[*rank as usize]));
+        let members = Members { addressed: Vec::with_capacity(ranks.len()).into(), host_ranks: ranks, own };
+        let (rows, broken) = (self.rows.clone(), self.broken.clone());
+        Some(Arc::new(Self { rows, members: Some(members), broken, verdict: Mutex::new(None) }))
     }
 
     pub(super) fn rank(&self) -> usize {
-        self.rows.rank
+        self.members.as_ref().map_or(self.rows.rank, |members| members.own)
     }
 
     pub(super) fn ranks(&self) -> usize {
-        self.rows.first_rows.len() - 1
+        self.members.as_ref().map_or(self.rows.first_rows.len() - 1, |members| members.host_ranks.len())
     }
 
     /// Without a vote, as in an application.
     pub(super) fn exchange(&self, ranks: &[i32], sent: (&[i64], &[f64]), received: (&[i64], &mut [f64])) {
         let ((send_offsets, send), (receive_offsets, receive)) = (sent, received);
+        let translated = self.members.as_ref().map(|members| {
+            let mut addressed = lock(&members.addressed);
+            addressed.clear();
+            addressed.extend(ranks.iter().map(|&rank| members.host_ranks[rank as usize]));
+            addressed
+        });
+        let ranks = translated.as_ref().map_or(ranks, |addressed| addressed);
         if !self.broken.load(Relaxed)
             && send.len() + receive.len() > 0
             && !(self.rows.exchange)(Messages { ranks, send_offsets, send, receive_offsets, receive })
@@ -63,7 +90,7 @@ impl Link {
 
     pub(in crate::precond) fn check_exchanges(&self) -> Result<()> {
         if self.broken.load(Relaxed) {
-            fail!(Io, "the exchange of messages failed on rank {}", self.rank());
+            fail!(Io, "the exchange of messages failed on rank {}", self.rows.rank);
         }
         Ok(())
     }
@@ -123,11 +150,14 @@ impl Link {
         if let Some(Failure::Error(error)) = own.filter(|_| rank == self.rank()) {
             let kind = KINDS.iter().position(|kind| discriminant(&kind(String::new())) == discriminant(error));
             message[0] = kind.unwrap_or(0) as f64;
-            message[1..].iter_mut().zip(error.to_string().bytes()).for_each(|(entry, byte)| *entry = byte.into());
+            // A link between fewer ranks may have named the rank already.
+            let text = error.to_string();
+            let text = if text.starts_with(ON_RANK) { text } else { format!("{ON_RANK}{}: {text}", self.rows.rank) };
+            message[1..].iter_mut().zip(text.bytes()).for_each(|(entry, byte)| *entry = byte.into());
         }
         self.spread_largest(&mut message);
         let text: Vec<u8> = message[1..].iter().map(|&entry| entry as u8).take_while(|&byte| byte != 0).collect();
-        KINDS[message[0] as usize](format!("on rank {rank}: {}", String::from_utf8_lossy(&text)))
+        KINDS[message[0] as usize](String::from_utf8_lossy(&text).into())
     }
 
     /// Runs `work` on every rank. It succeeds on all of them, or fails on all in the same way.
@@ -171,6 +201,22 @@ impl Link {
         self.exchange(ranks, (&from, &messages.concat()), (&to, &mut received));
         self.check_exchanges()?;
         Ok(to.windows(2).map(|ends| received[ends[0] as usize..ends[1] as usize].to_vec()).collect())
+    }
+
+    /// Returns on `leader` its own message and those of `others`, and nothing on those. Only the leader names them.
+    pub(super) fn gather(&self, leader: i32, others: &[i32], own: Vec<f64>) -> Result<Vec<Vec<f64>>> {
+        match leader as usize == self.rank() {
+            true => Ok([own].into_iter().chain(self.trade(others, &vec![Vec::new(); others.len()])?).collect()),
+            false => self.trade(&[leader], &[own]).map(|_| Vec::new()),
+        }
+    }
+
+    /// The reverse of `gather`.
+    pub(super) fn scatter(&self, leader: i32, others: &[i32], mut messages: Vec<Vec<f64>>) -> Result<Vec<f64>> {
+        match leader as usize == self.rank() {
+            true => self.trade(others, &messages[1..]).map(|_| messages.swap_remove(0)),
+            false => Ok(self.trade(&[leader], &[Vec::new()])?.swap_remove(0)),
+        }
     }
 
     /// The ranks that this one names, with those that name it, ascending.

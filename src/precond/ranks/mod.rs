@@ -3,8 +3,12 @@
 
 mod additive;
 mod border;
+mod cell;
+mod climb;
+mod clusters;
 mod cover;
 mod jacobi_step;
+mod joined;
 mod last;
 mod link;
 mod outside;
@@ -18,27 +22,24 @@ mod weights;
 
 pub(super) use additive::Additive;
 pub(super) use border::Border;
+pub(super) use climb::{Below, Climb};
 pub(super) use link::Link;
 pub(super) use shared_faces::SharedFaces;
 pub(super) use top::Top;
 
 use super::adaptive;
 use super::build::Symbolic;
-use super::cycle::{Cycle, Recipe, Step, System};
-use super::fronts::SizedLevel;
+use super::cycle::{Cycle, Recipe, System};
 use super::jacobi;
-use super::operator::Reordering;
 use super::plan::{Plan, has_jumps};
 use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
-use super::smoother::Coarse;
-use super::workshop::{Attempt, Workshop};
-use crate::dense::Precision;
+use super::workshop::Workshop;
 use crate::error::{Result, require};
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Survey, Values};
 use crate::support::Doubles;
-use last::{Last, Method};
+use climb::Method;
 use outside::Outside;
 use part::Part;
 use std::sync::Arc;
@@ -53,7 +54,6 @@ pub(super) struct Ranks<'a> {
     clues: Clues,
     /// Whether coarse levels may be additive. In 2D there would be little to save.
     allows_additive: bool,
-    settings: &'a Settings,
 }
 
 /// Returns the cycle, and where its smooth vectors came from.
@@ -72,11 +72,11 @@ pub(super) fn build(
     drop(outside);
     let hierarchy = tree::hierarchy(link, &part, symbolic.hierarchy.as_ref(), settings.partition, shop.threads)?;
     let plan = common_plan(link, &part, &hierarchy, settings)?;
-    let shared = SharedLevels::new(link, &part, &hierarchy, plan.cuts(&hierarchy))?;
+    let shared = SharedLevels::new(link, (&part.shared, &part.sharing), &hierarchy, plan.cuts(&hierarchy))?;
     *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
     shop.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
     let allows_additive = plan.dim == 3 && !additive::has_slices(link, part.pattern.faces(), part.shared.len())?;
-    let ranks = Ranks { link, survey, part, shared, clues, allows_additive, settings };
+    let ranks = Ranks { link, survey, part, shared, clues, allows_additive };
     adaptive::build(matrix, &ranks.shared.levels, plan, settings, shop, Some(&ranks))
 }
 
@@ -129,85 +129,27 @@ impl Ranks<'_> {
     pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
         let vectors = &self.part.vectors_with_ghosts(recipe.vectors)?;
         let recipe = Recipe { vectors, ..recipe };
-        let (rows, climb) = (self.part.rows(), Climb { ranks: self, plan });
-        let system = System { rows, survey: &self.survey, unknowns: rows.pattern.unknowns(), ranks: Some(&climb) };
+        let (Self { link, part, survey, shared, allows_additive, .. }, precision) = (self, recipe.precision);
+        let method = Method {
+            plan,
+            precision,
+            kept_count: vectors.count,
+            compressions: 0,
+            bytes: 0,
+            is_definite: true,
+            is_additive: false,
+        };
+        let (rows, own_unknowns, weights) = (part.rows(), part.matrix.layout.len(), &part.weights);
+        let climb = Climb {
+            link,
+            shared,
+            method,
+            allows_additive: *allows_additive,
+            own_unknowns,
+            behind: own_unknowns,
+            weights,
+        };
+        let system = System { rows, survey, unknowns: rows.pattern.unknowns(), is_coarse: false, ranks: Some(&climb) };
         Cycle::of(&system, &recipe, shop)
-    }
-}
-
-/// What one cycle asks of the ranks on its way up.
-pub(super) struct Climb<'a> {
-    ranks: &'a Ranks<'a>,
-    plan: Plan,
-}
-
-/// What a cycle has built so far.
-#[derive(Clone, Copy)]
-pub(super) struct Below {
-    pub(super) compressions: usize,
-    pub(super) bytes: usize,
-    pub(super) precision: Precision,
-    pub(super) is_definite: bool,
-    /// Whether its last level is additive. All later ones are then too.
-    pub(super) is_additive: bool,
-}
-
-impl<'a> Climb<'a> {
-    pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
-        self.ranks.link.attempt(work)
-    }
-
-    /// Ends a stage where the first rank wants to compress, and at the latest on the last level. Returns its step,
-    /// and whether that is additive.
-    pub(super) fn end_stage(&self, stage: &mut Vec<SizedLevel>, below: Below) -> Result<(Step, bool)> {
-        let (link, plan) = (self.ranks.link, self.plan);
-        stage.truncate(-self.ranks.largest(-(stage.len() as f64))? as usize);
-        let is_fine = plan.starts_fine && below.compressions == 0 && stage.len() == 1;
-        let level = if is_fine { 0 } else { below.compressions.max(plan.starts_fine.into()) };
-        // The first compression drops too much to go without a smoother.
-        let may_be_additive = below.compressions > 0 && below.is_definite && self.ranks.allows_additive;
-        let is_additive = below.is_additive
-            || (may_be_additive && additive::pays(link, &stage[stage.len() - 1], below.bytes, below.precision)?);
-        let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
-        Ok((Step::Compress(Some(threshold)), is_additive))
-    }
-
-    /// The shared faces of the last level of a stage.
-    pub(super) fn shared_faces<'s>(
-        &'s self,
-        stage: &'s [SizedLevel<'s>],
-        is_additive: bool,
-    ) -> Result<SharedFaces<'s>> {
-        let (link, sized) = (self.ranks.link, &stage[stage.len() - 1]);
-        let sharing = &self.ranks.shared.sharings[sized.level.depth];
-        match is_additive {
-            true => SharedFaces::with_keepers(link, sharing, sized, stage[0].unknowns()),
-            false => SharedFaces::with_jacobi(link, sharing, sized),
-        }
-    }
-
-    /// The zero pivot that all ranks use for their lumped faces.
-    pub(super) fn common_zero_pivot(&self, own: f64) -> Result<f64> {
-        Ok(2.0 * self.ranks.largest(own)?)
-    }
-
-    /// Sets up the last problem from what the last level has left.
-    pub(super) fn finish(
-        &self,
-        (coarse, order): (&Coarse, &Reordering),
-        (sides, kept_count): (usize, usize),
-        traffic: Vec<(usize, [usize; 2])>,
-        shop: &Workshop,
-    ) -> Result<Top> {
-        let Ranks { link, part, shared, settings, .. } = self.ranks;
-        let cell = last::cell(coarse, &shared.last_names, part.matrix.layout.len(), sides, shop)?;
-        let method = Method { settings, plan: self.plan, kept_count, compressions: traffic.len() };
-        let weights = part.weights.iter().map(|(&row, &weight)| (order.range(row..row + 1).start, weight));
-        Top::new(Last::new(link, cell, &method, shop)?, weights.collect(), traffic)
-    }
-
-    /// The unknowns from here on are ghosts.
-    pub(super) fn own_unknowns(&self) -> usize {
-        self.ranks.part.matrix.layout.len()
     }
 }

@@ -54,17 +54,23 @@ pub(super) struct SharedLevels {
 }
 
 impl SharedLevels {
-    pub(super) fn new(link: &Link, part: &Part, hierarchy: &Hierarchy, mut cuts: Vec<usize>) -> Result<Self> {
+    /// `shared` are the shared faces in the order of their names, each with its name.
+    pub(super) fn new(
+        link: &Link,
+        (shared, sharing): (&[(usize, FaceId)], &Sharing),
+        hierarchy: &Hierarchy,
+        mut cuts: Vec<usize>,
+    ) -> Result<Self> {
         let tree = hierarchy.tree();
-        ensure_room(256 * part.pattern.faces())?;
+        ensure_room(256 * tree.cells_of.len())?;
         cuts.resize(link.largest([cuts.len() as f64])?[0] as usize, tree.last_round());
 
         // Shared faces that have the same groups beside them, on all ranks, are lumped.
-        let (mut lumps_of, mut first_faces) = (Vec::new(), Vec::from_iter(0..part.shared.len()));
-        let mut groups: Vec<Vec<u32>> = part.shared.iter().map(|&(face, _)| tree.cells_of[face].to_vec()).collect();
+        let (mut lumps_of, mut first_faces) = (Vec::new(), Vec::from_iter(0..shared.len()));
+        let mut groups: Vec<Vec<u32>> = shared.iter().map(|&(face, _)| tree.cells_of[face].to_vec()).collect();
         for (&below, &cut) in [0].iter().chain(&cuts).zip(&cuts) {
             let children = tree.descendants(below, cut);
-            let mut pieces = vec![Vec::new(); part.shared.len()];
+            let mut pieces = vec![Vec::new(); shared.len()];
             for &face in &first_faces {
                 let parent = |child: u32| children.partition_point(|&start| start <= child) as u32 - 1;
                 groups[face].iter_mut().for_each(|group| *group = parent(*group));
@@ -72,7 +78,7 @@ impl SharedLevels {
                 pieces[face].push(link.rank() as f64);
                 write_list(&mut pieces[face], groups[face].iter().map(|&group| group.into()));
             }
-            let keys = part.sharing.fold(link, &pieces, |key, piece| key.extend_from_slice(piece))?;
+            let keys = sharing.fold(link, &pieces, |key, piece| key.extend_from_slice(piece))?;
             let (mut numbers, mut lumps) = (HashMap::<Vec<u64>, u32>::new(), Vec::new());
             first_faces.retain(|&face| {
                 let new = numbers.len() as u32;
@@ -82,11 +88,10 @@ impl SharedLevels {
             lumps_of.push(lumps);
         }
 
-        let mut place = vec![None; part.pattern.faces()];
-        part.shared.iter().enumerate().for_each(|(index, &(face, _))| place[face] = Some(index as u32));
+        let mut place = vec![None; tree.cells_of.len()];
+        shared.iter().enumerate().for_each(|(index, &(face, _))| place[face] = Some(index as u32));
         let private = (0..place.len()).filter(|&face| place[face].is_none());
-        let order: Vec<u32> =
-            private.chain(part.shared.iter().map(|&(face, _)| face)).map(|face| face as u32).collect();
+        let order: Vec<u32> = private.chain(shared.iter().map(|&(face, _)| face)).map(|face| face as u32).collect();
         let mut cells_of = Lists::with_capacity(order.len(), tree.cells_of.items().len());
         order.iter().for_each(|&face| cells_of.push(tree.cells_of[face as usize].iter().copied()));
         let mut levels = Levels::with_shared(tree, &cells_of, &cuts, &lumps_of);
@@ -100,11 +105,11 @@ impl SharedLevels {
             for lump in level.private_lumps()..level.lumps() {
                 let fine = levels.levels[..=depth].iter().rev().fold(lump, |lump, level| level.first_member(lump));
                 let index = place[levels.order[fine] as usize].expect("a shared face is made of shared ones");
-                holders.push(part.sharing.holders[index as usize].iter().copied());
+                holders.push(sharing.holders[index as usize].iter().copied());
             }
             Sharing::new(link, holders)
         });
-        let last_names = first_faces.iter().map(|&face| part.shared[face].1).collect();
+        let last_names = first_faces.iter().map(|&face| shared[face].1).collect();
         Ok(Self { sharings: sharings.collect(), levels, last_names })
     }
 }

@@ -1,0 +1,131 @@
+//! What a cycle asks of the other ranks on its way up.
+
+use super::additive;
+use super::cell::Cell;
+use super::clusters::{Cluster, Outline};
+use super::last::Last;
+use super::link::Link;
+use super::shared_faces::SharedFaces;
+use super::top::Top;
+use super::tree::SharedLevels;
+use super::weights::Weights;
+use crate::dense::Precision;
+use crate::error::Result;
+use crate::precond::cycle::Step;
+use crate::precond::fronts::SizedLevel;
+use crate::precond::operator::Reordering;
+use crate::precond::plan::Plan;
+use crate::precond::smoother::Coarse;
+use crate::precond::workshop::{Attempt, Workshop};
+use std::sync::Arc;
+
+pub(in crate::precond) struct Climb<'a> {
+    pub(super) link: &'a Arc<Link>,
+    pub(super) shared: &'a SharedLevels,
+    pub(super) method: Method,
+    pub(super) allows_additive: bool,
+    /// The unknowns from here on are ghosts.
+    pub(in crate::precond) own_unknowns: usize,
+    /// The fine unknowns that this rank stands for.
+    pub(super) behind: usize,
+    pub(super) weights: &'a Weights,
+}
+
+/// What a cycle hands on to that of the last problem.
+#[derive(Clone, Copy)]
+pub(super) struct Method {
+    pub(super) plan: Plan,
+    pub(super) precision: Precision,
+    pub(super) kept_count: usize,
+    /// The compressions on the way here, and the bytes that this rank holds for them.
+    pub(super) compressions: usize,
+    pub(super) bytes: usize,
+    /// Whether Cholesky has served so far.
+    pub(super) is_definite: bool,
+    /// Whether the last level was additive. All later ones are then too.
+    pub(super) is_additive: bool,
+}
+
+/// What a cycle has built so far.
+#[derive(Clone, Copy)]
+pub(in crate::precond) struct Below {
+    pub(in crate::precond) compressions: usize,
+    pub(in crate::precond) bytes: usize,
+    pub(in crate::precond) is_definite: bool,
+    /// Whether its last level is additive.
+    pub(in crate::precond) is_additive: bool,
+}
+
+impl Method {
+    fn after(self, below: Below) -> Self {
+        let (compressions, bytes) = (self.compressions + below.compressions, self.bytes + below.bytes);
+        Self {
+            compressions,
+            bytes,
+            is_definite: below.is_definite,
+            is_additive: below.is_definite && (self.is_additive || below.is_additive),
+            ..self
+        }
+    }
+}
+
+impl Climb<'_> {
+    pub(in crate::precond) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+        self.link.attempt(work)
+    }
+
+    /// Ends a stage where the first rank wants to compress, and at the latest on the last level. Returns its step,
+    /// and whether that is additive.
+    pub(in crate::precond) fn end_stage(&self, stage: &mut Vec<SizedLevel>, below: Below) -> Result<(Step, bool)> {
+        let Method { plan, precision, compressions, bytes, is_additive, .. } = self.method.after(below);
+        stage.truncate(-self.link.largest([-(stage.len() as f64)])?[0] as usize);
+        let is_fine = plan.starts_fine && compressions == 0 && stage.len() == 1;
+        let level = if is_fine { 0 } else { compressions.max(plan.starts_fine.into()) };
+        // The first compression drops too much to go without a smoother.
+        let may_be_additive = below.compressions > 0 && below.is_definite && self.allows_additive;
+        let is_additive =
+            is_additive || (may_be_additive && additive::pays(self.link, &stage[stage.len() - 1], bytes, precision)?);
+        let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
+        Ok((Step::Compress(Some(threshold)), is_additive))
+    }
+
+    /// The shared faces of the last level of a stage.
+    pub(in crate::precond) fn shared_faces<'s>(
+        &'s self,
+        stage: &'s [SizedLevel<'s>],
+        is_additive: bool,
+    ) -> Result<SharedFaces<'s>> {
+        let sized = &stage[stage.len() - 1];
+        let sharing = &self.shared.sharings[sized.level.depth];
+        match is_additive {
+            true => SharedFaces::with_keepers(self.link, sharing, sized, stage[0].unknowns()),
+            false => SharedFaces::with_jacobi(self.link, sharing, sized),
+        }
+    }
+
+    /// The zero pivot that all ranks use for their lumped faces.
+    pub(in crate::precond) fn common_zero_pivot(&self, own: f64) -> Result<f64> {
+        Ok(2.0 * self.link.largest([own])?[0])
+    }
+
+    /// Sets up the last problem from what the last level has left.
+    pub(in crate::precond) fn finish(
+        &self,
+        (coarse, order): (&Coarse, &Reordering),
+        below: Below,
+        traffic: Vec<(usize, [usize; 2])>,
+        shop: &Workshop,
+    ) -> Result<Top> {
+        let (link, method, names) = (self.link, self.method.after(below), &self.shared.last_names);
+        let sharing = &self.shared.sharings[self.shared.sharings.len() - 1];
+        let outline = Outline { bytes: method.bytes, precision: method.precision, starts: &coarse.starts, sharing };
+        let cluster = Cluster::new(link, &outline)?;
+        let own = vec![vec![cluster.index as f64]; names.len()];
+        let clusters = sharing.fold(link, &own, |all, one| all.extend_from_slice(one))?;
+        let cell = Cell::message(coarse, (names, &clusters), self.behind, if below.is_definite { 1 } else { 2 }, shop)?;
+        let sizes = (cluster.unknowns, cluster.leaders.len());
+        let last = Last::new(link, cluster, (cell, coarse.starts[names.len()] as usize), method, shop)?;
+        let weights = self.weights.iter().map(|(&row, &weight)| (order.range(row..row + 1).start, weight));
+        Top::new(last, sizes, weights.collect(), traffic)
+    }
+}
