@@ -5,6 +5,7 @@
 
 use super::lattice::Site;
 use super::matching::Graph;
+use crate::support::sample;
 
 /// The share of the cells that may have no site of their own, and of the neighbours that may lie apart.
 const MOST_ASTRAY: f64 = 0.05;
@@ -16,7 +17,7 @@ type Position = [i32; 3];
 
 /// The site of each cell, if nearly all of them form one grid.
 pub(super) fn sites_in(graph: &Graph) -> Option<Vec<Site>> {
-    let mut seeds = (0..graph.len() as u32).step_by((graph.len() / SEEDS_TRIED) | 1);
+    let mut seeds = sample(graph.len(), SEEDS_TRIED).map(|cell| cell as u32);
     let (seed, axes) = seeds.find_map(|cell| Some((cell, axes_at(graph, cell)?)))?;
     let mut survey = Survey { graph, positions: vec![None; graph.len()], inner_degree: 2 * axes.len() };
     let reached = survey.spread(seed, &axes);
@@ -167,6 +168,16 @@ mod tests {
             };
             let kept = (0..1000).map(|_| [(); 2].map(|()| random.usize(..cells.len()))).filter(is_kept).count();
             assert!(kept >= 980, "seed {seed}: {kept}");
+        }
+    }
+
+    #[test]
+    fn a_box_in_its_natural_order_is_a_grid_whatever_its_sides() {
+        for [width, depth] in (3..=12).flat_map(|width| (3..=18).map(move |depth| [width, depth])) {
+            let cells = Vec::from_iter(
+                (0..width * depth * depth).map(|at| [at % width, at / width % depth, at / width / depth]),
+            );
+            assert!(sites_in(&graph_of_grid(&cells)).is_some(), "{width} x {depth} x {depth}");
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::cells::Cells;
 use crate::mesh::NONE;
-use crate::support::Lists;
+use crate::support::{Lists, sample};
 
 /// A face in more cells than this says nothing about which of them are close.
 const MOST_CELLS: usize = 8;
@@ -34,7 +34,7 @@ impl Graph {
     /// Whether the cells have about four neighbours, which unlike those of quadrilaterals seldom share another.
     pub(super) fn is_tetrahedral(&self) -> bool {
         let around = |cell: u32| self.neighbours(cell).take(8);
-        let sample = (0..self.len() as u32).step_by((self.len() / 256) | 1);
+        let sample = sample(self.len(), 256).map(|cell| cell as u32);
         let (mut neighbours, mut paths, mut ends, mut list) = (0, 0, 0, Vec::new());
         for cell in sample.clone() {
             list.clear();

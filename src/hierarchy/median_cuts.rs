@@ -4,7 +4,7 @@ use super::bisection::{Point, bounds_around};
 use super::distances::Surveyor;
 use super::matching::Graph;
 use super::refinement::Refiner;
-use crate::support::Threads;
+use crate::support::{Threads, sample};
 
 /// The keys, sorted, each with its cell. Without points, distances in the graph stand in for them.
 pub(super) fn median_keys(points: Option<&[Point]>, graph: &Graph, threads: &Threads) -> Vec<(u64, u32)> {
@@ -50,7 +50,7 @@ impl<'a> Cutter<'a> {
         if let Some(surveyor) = surveyor.as_mut().filter(|_| part.len() > 2) {
             surveyor.locate(part);
         }
-        let axis = bounds_around(part.iter().step_by(part.len() / 256 + 1).map(|(point, _)| point)).axes()[0];
+        let axis = bounds_around(sample(part.len(), 256).map(|index| &part[index].0)).axes()[0];
         part.select_nth_unstable_by(part.len() / 2, |a, b| a.0[axis].total_cmp(&b.0[axis]));
         let middle = if part.len() >= self.smallest_refined { refiner.refine(part) } else { part.len() / 2 };
         let (is_large, halves) =

@@ -3,6 +3,7 @@
 use super::{Entries, Values};
 use crate::error::{Result, fail};
 use crate::mesh::{Flags, Index};
+use crate::support::sample;
 
 const SAMPLED_FACES: usize = 64;
 const SAMPLED_NEIGHBOURS: usize = 16;
@@ -55,7 +56,7 @@ impl Values {
             face != other && block.is_some_and(|block| block.max_abs() > 0.0)
         };
         let (mut dependent, mut in_cliques) = (0, 0);
-        for face in (0..pattern.faces()).step_by(pattern.faces() / SAMPLED_FACES + 1) {
+        for face in sample(pattern.faces(), SAMPLED_FACES) {
             let others = pattern.row(face).map(|(other, _)| other).take(SAMPLED_NEIGHBOURS);
             let others: Vec<usize> = others.filter(|&other| depends(face, other)).collect();
             if others.iter().any(|&other| depends(other, face)) {

@@ -16,7 +16,7 @@ pub(crate) use distribution::Distribution;
 pub use distribution::{Messages, RankRows};
 pub use entries::Entries;
 pub(crate) use prescribed::Prescribed;
-pub(crate) use survey::{Signs, Survey, noise};
+pub(crate) use survey::{Signs, Survey};
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};

@@ -3,7 +3,7 @@
 use super::blocks::Blocks;
 use crate::dense::dot;
 use crate::error::Result;
-use crate::support::Doubles;
+use crate::support::{Doubles, noise};
 
 /// The signs on the diagonal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,13 +34,6 @@ pub(crate) struct Survey {
 fn inverse_root(value: f64) -> f64 {
     let exponent = (value.to_bits() >> 52 & 0x7ff) as i64 - 1022;
     f64::from_bits(((1023 - exponent.div_euclid(2)) as u64) << 52)
-}
-
-/// A reproducible number between -1 and 1 that looks random.
-pub(crate) fn noise(seed: usize) -> f64 {
-    let mixed = (seed as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    let mixed = (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    f64::from(((mixed ^ mixed >> 32) >> 16) as i32) * (1.0 / f64::from(i32::MAX))
 }
 
 impl Survey {

@@ -12,8 +12,8 @@ use super::workshop::Workshop;
 use crate::dense::{Precision, Sweep};
 use crate::error::{Result, fail};
 use crate::hierarchy::Levels;
-use crate::matrix::{Values, noise};
-use crate::support::Doubles;
+use crate::matrix::Values;
+use crate::support::{Doubles, noise};
 
 /// Returns the cycle, and where its smooth vectors came from.
 pub(super) fn build(

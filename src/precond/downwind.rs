@@ -7,7 +7,7 @@ use crate::dense::{Block, Packed, Panels, Precision, Sweep, Write, invert, multi
 use crate::error::{Error, Result};
 use crate::matrix::{Blocks, Values};
 use crate::mesh::NONE;
-use crate::support::{Doubles, Lists, Schedule, ensure_room};
+use crate::support::{Doubles, Lists, Schedule, ensure_room, sample};
 use std::time::Instant;
 
 /// A coupling below this, in the scale of the survey, is the rounding error of a zero, which grows with the order.
@@ -39,7 +39,7 @@ fn is_coupled(matrix: &Values, face: usize, (other, column): (usize, usize)) -> 
 fn dependencies(matrix: &Values) -> Option<Lists> {
     let pattern = &*matrix.blocks.pattern;
     let (mut one_way, mut both_ways) = (0, 0);
-    for face in (0..pattern.faces()).step_by(pattern.faces() / 256 + 1) {
+    for face in sample(pattern.faces(), 256) {
         for block in pattern.row(face).filter(|&(other, _)| other != face).take(64) {
             let back = (face, pattern.column(block.0, face)?);
             if is_coupled(matrix, face, block) {

@@ -13,7 +13,7 @@ use crate::dense::Precision;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Matrix, Signs, Values};
-use crate::support::{Threads, offsets_of, span};
+use crate::support::{Threads, offsets_of, sample, span};
 
 /// Stencils, schedules and slots, for each group or face.
 const INDEX_BYTES: usize = 64;
@@ -102,7 +102,7 @@ impl Precond {
 fn has_smooth_diagonal(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.blocks.diagonal_transposed(face).get(0, 0).abs();
-    let sample = (0..pattern.faces()).step_by(pattern.faces() / 512 + 1);
+    let sample = sample(pattern.faces(), 512);
     let is_rough = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 1.5 * scale(face));
     20 * sample.clone().filter(is_rough).count() <= sample.len()
 }

@@ -5,6 +5,7 @@ use super::cycle::Step;
 use super::fronts::SizedLevel;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::Values;
+use crate::support::sample;
 
 /// Below this many lumped unknowns the remaining levels are exact.
 pub(super) const COARSEST: usize = 400;
@@ -179,6 +180,5 @@ pub(super) fn has_jumps(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
     let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    matrix.survey.symmetric
-        && (0..pattern.faces()).step_by((pattern.faces() / 4096) | 1).filter(is_at_jump).nth(3).is_some()
+    matrix.survey.symmetric && sample(pattern.faces(), 4096).filter(is_at_jump).nth(3).is_some()
 }

@@ -1,9 +1,9 @@
 //! The vectors that coarse levels must hold: the host's, or those that its geometry or its matrix reveals.
 
 use crate::dense::View;
-use crate::matrix::{Pattern, Values, noise};
+use crate::matrix::{Pattern, Values};
 use crate::mesh::Basis;
-use crate::support::Doubles;
+use crate::support::{Doubles, noise};
 
 /// They are computed face by face, since only the faces that reach the first compression need them.
 pub(super) struct SmoothVectors<'a> {

@@ -7,6 +7,7 @@ mod memory;
 mod options;
 mod pages;
 mod pool;
+mod sampling;
 mod threads;
 
 pub(crate) use lists::{Lists, offsets_of, span};
@@ -14,4 +15,5 @@ pub(crate) use mapped::Doubles;
 pub(crate) use memory::{Budget, Slots, bytes_of, copied, ensure_room, filled, grow, zeroed};
 pub(crate) use options::{Choice, Options};
 pub(crate) use pool::{Buffer, Pool};
+pub(crate) use sampling::{noise, sample};
 pub(crate) use threads::{Schedule, Threads};
