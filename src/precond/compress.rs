@@ -14,10 +14,6 @@ use crate::support::{Buffer, Pool, Threads, span};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// A mode that passes from face to face at no cost in energy is coupled by 1/√2. The coarse space must hold such a
-/// mode far more accurately than others, and unlike the constant it is not known beforehand.
-const FLOATING: f64 = 0.68;
-
 /// Vectors that every coarse level must hold: `count` numbers for each unknown, one unknown after another.
 #[derive(Clone, Copy)]
 pub(super) struct Kept<'a> {
@@ -34,10 +30,20 @@ pub(super) struct Threshold {
     pub(super) sharp: bool,
     /// If set, the kept vectors after the first stay only where their coupling exceeds this.
     pub(super) optional: Option<f64>,
-    /// If set, what takes the place of `coupling` on the faces of a definite matrix that hold a floating mode.
-    pub(super) floating: Option<f64>,
+    /// For a definite matrix only.
+    pub(super) floating: Option<Floating>,
     /// If set, a direction also stays if the kept vectors of the neighbours, face by face, excite it by more than this.
     pub(super) response: Option<f64>,
+}
+
+/// A mode that passes from face to face at no cost in energy. The coarse space must hold it far more accurately than
+/// others, and unlike the constant it is not known beforehand.
+#[derive(Clone, Copy)]
+pub(super) struct Floating {
+    /// A direction that is coupled by more than this gives it away.
+    pub(super) sign: f64,
+    /// The threshold of the face is then this.
+    pub(super) coupling: f64,
 }
 
 /// A face's factor C, then its kept vectors in the scaled basis, then (C⁻¹ D C⁻ᵀ)ᵀ unless that is the identity.
@@ -240,7 +246,7 @@ impl<'p> Compression<'_, 'p> {
             threshold: weight(coupling),
             sharp,
             optional: optional.map(weight),
-            tighten: floating.filter(|_| self.sides == 1).map(|low| (weight(FLOATING), weight(low))),
+            tighten: floating.filter(|_| self.sides == 1).map(|mode| (weight(mode.sign), weight(mode.coupling))),
         });
         let mut rank = dense::choose_directions(kept, strong, basis);
         if let Some(response) = self.response().filter(|_| rank < size) {

@@ -1,6 +1,6 @@
 //! Where `aml` eliminates, where it smooths, and how hard it compresses.
 
-use super::compress::Threshold;
+use super::compress::{Floating, Threshold};
 use super::cycle::Step;
 use super::fronts::SizedLevel;
 use crate::hierarchy::Hierarchy;
@@ -18,8 +18,13 @@ const FINE_COUPLING: f64 = 0.54;
 const LINEAR_COUPLING: f64 = 0.5;
 /// Convection needs them most, so where they are not known its threshold is low enough to find most of them.
 const UNKNOWN_LINEAR_COUPLING: f64 = 0.51;
-/// The threshold on faces that hold a floating mode, as the upwind flux has on hexahedra where diffusion is large.
-const FLOATING_COUPLING: f64 = 0.17;
+/// The upwind flux has floating modes on hexahedra where diffusion is large. Between equal groups, one is coupled
+/// by 1/√2.
+const FLOATING: Floating = Floating { sign: 0.68, coupling: 0.17 };
+/// A rank's part ends in groups that are half as thick, beside which that coupling is as low as 0.6.
+const FLOATING_IN_PARTS: Floating = Floating { sign: 0.6, ..FLOATING };
+/// Without a smoother, the errors of a floating mode are not damped at all.
+const ADDITIVE_FLOATING_COUPLING: f64 = 0.13;
 /// Where the linear functions are not known, the responses to the neighbours' constants stand in for them.
 const HEXAHEDRON_RESPONSE: f64 = 0.07;
 const SIMPLEX_RESPONSE: f64 = 0.1;
@@ -48,6 +53,8 @@ pub(super) struct Plan {
     pub(super) is_symmetric: bool,
     /// Whether the matrix is symmetric, and its coefficients jump.
     pub(super) has_jumps: bool,
+    /// Whether the cells are those of one rank among several.
+    pub(super) is_part: bool,
     pub(super) linears: Linears,
     /// The option `eps`.
     pub(super) eps: Option<f64>,
@@ -73,6 +80,7 @@ impl Plan {
             has_high_order: layout.len() > 9 * layout.faces(),
             is_symmetric: matrix.survey.symmetric,
             has_jumps: false,
+            is_part: false,
             linears: Linears::Unknown,
             eps: None,
         }
@@ -121,7 +129,7 @@ impl Plan {
 
     /// The threshold shrinks from level to level: coarse levels are cheap, and their errors add up.
     pub(super) fn threshold(&self, compressions: usize) -> Threshold {
-        let floating = (self.dim == 3 && !self.has_simplices).then_some(FLOATING_COUPLING);
+        let floating = (self.dim == 3 && !self.has_simplices).then_some(FLOATING);
         if self.starts_fine && compressions == 0 {
             let misses_linears = self.linears == Linears::Unknown && !self.is_symmetric;
             let coupling = if misses_linears { UNKNOWN_LINEAR_COUPLING } else { FINE_COUPLING };
@@ -156,6 +164,7 @@ impl Plan {
         };
         let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
         let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
+        let floating = floating.map(|whole| if self.is_part { FLOATING_IN_PARTS } else { whole });
         Threshold { coupling, sharp: false, optional: None, floating, response }
     }
 
@@ -170,7 +179,8 @@ impl Plan {
             _ => 0.55,
         };
         let response = if self.has_simplices { usual.response } else { Some(HEXAHEDRON_RESPONSE) };
-        Threshold { coupling: factor * usual.coupling, response, ..usual }
+        let floating = usual.floating.map(|mode| Floating { coupling: ADDITIVE_FLOATING_COUPLING, ..mode });
+        Threshold { coupling: factor * usual.coupling, floating, response, ..usual }
     }
 }
 

@@ -101,7 +101,17 @@ fn common_plan(link: &Link, part: &Part, hierarchy: &Hierarchy, settings: &Setti
         std::array::from_fn(|bit| (bits as usize >> bit) & 1 == 1);
     let (dim, is_symmetric) = (2 + usize::from(is_3d), skew == 0.0);
     let has_jumps = is_symmetric && jumps > 0.0;
-    Ok(Plan { dim, starts_fine, has_simplices, has_low_order, has_high_order, is_symmetric, has_jumps, ..own })
+    Ok(Plan {
+        dim,
+        starts_fine,
+        has_simplices,
+        has_low_order,
+        has_high_order,
+        is_symmetric,
+        has_jumps,
+        is_part: true,
+        ..own
+    })
 }
 
 impl Ranks<'_> {
