@@ -4,6 +4,7 @@
 mod common;
 
 mod additive;
+mod clusters;
 mod counts;
 mod dealt;
 mod definite;

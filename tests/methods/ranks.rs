@@ -35,12 +35,14 @@ pub(crate) fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
 }
 
 /// With more smooth vectors than a face has unknowns, nothing is dropped.
-fn assert_exact(dealt: &Dealt) {
+pub(crate) fn assert_exact(dealt: &Dealt) -> Team {
     let dealt = Dealt { kept: 160, ..dealt.clone() };
     let mut r = random_vector(dealt.rows.len(), 2);
     r.iter_mut().zip(&dealt.free).for_each(|(value, &free)| *value *= f64::from(free));
-    let error = relative_error(&dealt.team("precision=double").apply(&r), &dense::solve(&dealt.dense(), &r));
+    let team = dealt.team("precision=double");
+    let error = relative_error(&team.apply(&r), &dense::solve(&dealt.dense(), &r));
     assert!(error < 1e-7, "the error is {error} with the rows {:?}", dealt.first_rows);
+    team
 }
 
 #[test]
@@ -119,6 +121,16 @@ fn counts_stay_near_those_of_one_rank() {
     }
 }
 
+#[test]
+fn floating_modes_are_held_in_parts_that_end_in_a_single_layer() {
+    let system = example("II", None, 3, 21, 1);
+    let dealt =
+        Dealt { points: None, ..Dealt::new(&system, 9, |x| (2.999 * x[0]) as usize * 3 + (2.999 * x[1]) as usize) };
+    let (one, many) = (dealt.on_one_rank(), dealt.team(""));
+    let (one, many) = (iterations(&one, &one.team("")), iterations(&dealt, &many));
+    assert!(many <= one + 2, "{many} iterations against {one}");
+}
+
 /// The small cube gives the cells the width that they have on a fine mesh.
 #[test]
 fn staircases_between_ranks_cost_few_bytes_with_or_without_points() {
@@ -175,6 +187,7 @@ pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, 
         let all = set_ups(dealt, |rank| if rank == failing { format!("max_memory={limit}") } else { String::new() });
         assert!(matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: "))));
         assert!(all.iter().all(|outcome| *outcome == all[1]));
+        assert_eq!(all[1].as_ref().unwrap_err().to_string().matches("on rank").count(), 1);
     }
 }
 
