@@ -148,6 +148,15 @@ fn check_across_ranks(system: &System) -> Result<(), String> {
     dealt.iterations(&team).map(drop).ok_or(format!("no convergence on {ranks} ranks, tidy: {is_tidy}"))
 }
 
+/// So many boxes that clusters of them gather the last problem. Pressures lie beside their cells, as the manual asks.
+fn check_on_many_ranks(system: &System) -> Result<(), String> {
+    let side = 3 + system.habits.seed as usize % 2;
+    let place = |x: f64| ((x * side as f64) as usize).min(side - 1);
+    let dealt = Dealt::with(system, side * side, false, |[x, y]| place(x) + side * place(y));
+    let team = dealt.team("").map_err(|error| error.to_string())?;
+    dealt.iterations(&team).map(drop).ok_or(format!("no convergence on {side} x {side} ranks"))
+}
+
 fn check_all(check: fn(&System) -> Result<(), String>) {
     const MOST_UNKNOWNS: usize = 1600;
     let seeds = std::env::var("HDGML_TEST_SEEDS").unwrap_or(SEEDS.into());
@@ -168,4 +177,9 @@ fn any_combination_agrees_with_a_dense_solve() {
 #[test]
 fn any_combination_converges_across_ranks() {
     check_all(check_across_ranks);
+}
+
+#[test]
+fn any_combination_converges_on_many_ranks() {
+    check_all(check_on_many_ranks);
 }

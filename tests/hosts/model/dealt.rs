@@ -17,7 +17,17 @@ pub(crate) struct Dealt<'a> {
 impl<'a> Dealt<'a> {
     /// `owner` gives the rank of a face from its centre, with coordinates scaled to run from 0 to 1. An unknown on no
     /// face goes with one that it is coupled to, or anywhere if the numbering is scattered.
-    pub(crate) fn new(system: &'a System, ranks: usize, mut owner: impl FnMut([f64; 2]) -> usize) -> Self {
+    pub(crate) fn new(system: &'a System, ranks: usize, owner: impl FnMut([f64; 2]) -> usize) -> Self {
+        Self::with(system, ranks, system.habits.scattered, owner)
+    }
+
+    /// As `new`, where `anywhere` says whether an unknown on no face may go to any rank.
+    pub(crate) fn with(
+        system: &'a System,
+        ranks: usize,
+        anywhere: bool,
+        mut owner: impl FnMut([f64; 2]) -> usize,
+    ) -> Self {
         let points = || system.faces.iter().flat_map(|face| &face.points);
         let ends = [0, 1].map(|k| points().fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x[k]), b.max(x[k]))));
         let mut owners = vec![None; system.len()];
@@ -27,7 +37,7 @@ impl<'a> Dealt<'a> {
             face.unknowns.iter().for_each(|&unknown| owners[unknown] = Some(rank));
         }
         let mut random = fastrand::Rng::with_seed(system.habits.seed);
-        for unplaced in owners.iter_mut().filter(|rank| rank.is_none() && system.habits.scattered) {
+        for unplaced in owners.iter_mut().filter(|rank| rank.is_none() && anywhere) {
             *unplaced = Some(owner([random.f64(), random.f64()]));
         }
         system.entries().for_each(|(row, column, _)| owners[row] = owners[row].or(owners[column]));
