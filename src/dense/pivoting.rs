@@ -139,31 +139,3 @@ pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
     // No pivot need be small if the null vector is small at the last unknown.
     a.max_abs() * tolerance < 1.0
 }
-
-/// Writes the mean of the two polar factors, (√(A Aᵀ) + √(Aᵀ A)) / 2, for a matrix scaled to entries near 1.
-/// A singular value below `floor` is a null direction, which has no scale of its own and counts as 1.
-/// Returns false if the decomposition fails, as it does for a NaN.
-#[must_use]
-pub(crate) fn polar_mean(a: View, floor: f64, mean: Block) -> bool {
-    use faer::dyn_stack::{MemBuffer, MemStack};
-    use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
-    let (n, par) = (a.rows(), faer::Par::Seq);
-    let matrix = faer::Mat::from_fn(n, n, |i, j| a.get(i, j));
-    let (mut u, mut v, mut values) = (matrix.clone(), matrix.clone(), faer::diag::Diag::zeros(n));
-    let mut buffer = MemBuffer::new(svd_scratch::<f64>(n, n, Thin, Thin, par, Default::default()));
-    let stack = MemStack::new(&mut buffer);
-    if svd(matrix.as_ref(), values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), par, stack, Default::default())
-        .is_err()
-    {
-        return false;
-    }
-    let mut roots = vec![0.0; 2 * n * n];
-    for (k, root) in roots.chunks_exact_mut(n).enumerate() {
-        let value = if values[k % n] < floor { 1.0 } else { values[k % n] };
-        let (vectors, weight) = (if k < n { &u } else { &v }, (value / 2.0).sqrt());
-        root.iter_mut().enumerate().for_each(|(i, entry)| *entry = vectors[(i, k % n)] * weight);
-    }
-    let roots = View::new(&roots, n, 2 * n);
-    super::product::multiply_transposed(mean, Write::Assign, roots, roots);
-    true
-}

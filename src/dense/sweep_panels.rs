@@ -62,6 +62,10 @@ impl Panels {
         });
     }
 
+    pub(crate) fn columns(&self) -> usize {
+        self.stencils.reach[0]
+    }
+
     pub(crate) fn scratch_len(&self) -> usize {
         self.stencils.scratch_len()
     }

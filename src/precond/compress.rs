@@ -50,6 +50,7 @@ pub(super) struct Floating {
 pub(super) struct Scaling<'p>(Buffer<'p>);
 
 /// A face's Q, then its kept vectors on the coarse level, then its coarse diagonal block unless that is the identity.
+/// On an additive level, the W of Q's reflection comes last.
 pub(super) struct CoarseBasis<'p> {
     pub(super) rank: usize,
     pub(super) values: Buffer<'p>,
@@ -66,6 +67,10 @@ impl CoarseBasis<'_> {
         &self.values[size * self.rank..][..count * self.rank]
     }
 
+    pub(super) fn reflector(&self, size: usize, count: usize) -> View<'_> {
+        View::new(&self.values[(size + count) * self.rank..], size, dense::reflector_width(size, self.rank))
+    }
+
     fn diagonal(&self, size: usize, count: usize) -> View<'_> {
         View::new(&self.values[(size + count) * self.rank..], self.rank, self.rank)
     }
@@ -79,6 +84,8 @@ pub(super) struct Compression<'a, 'p> {
     pub(super) kept: Kept<'a>,
     /// None keeps the given vectors alone.
     pub(super) threshold: Option<Threshold>,
+    /// Whether Q is to be the first columns of a reflection, for an additive level.
+    pub(super) reflects: bool,
     pub(super) zero_pivot: f64,
     /// Counts the singular diagonal blocks.
     pub(super) singular: &'a AtomicUsize,
@@ -87,6 +94,10 @@ pub(super) struct Compression<'a, 'p> {
 /// The entries of a list that the earlier phases have filled.
 fn ready<T>(list: &[Option<T>], index: usize) -> &T {
     list[index].as_ref().expect("the phases run in the order of their needs")
+}
+
+fn overflow() -> Error {
+    Error::NotFinite("a Schur complement overflowed: check the matrix's scaling".into())
 }
 
 impl<'p> Compression<'_, 'p> {
@@ -148,7 +159,7 @@ impl<'p> Compression<'_, 'p> {
                 if !matches!(factorize(), Ok(0)) {
                     let floor = 1e-10 * diagonal.max_abs().max(1.0);
                     if !dense::polar_mean(*diagonal, floor, factor) || factorize().is_err() {
-                        Err(Error::NotFinite("a Schur complement overflowed: check the matrix's scaling".into()))?;
+                        Err(overflow())?;
                     }
                 }
                 solve_transposed_from_right(diagonal, *factor);
@@ -256,17 +267,21 @@ impl<'p> Compression<'_, 'p> {
             rank = dense::choose_directions(*chosen, Some(excited), basis);
         }
 
-        let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank))?;
+        let width = if self.reflects { dense::reflector_width(size, rank) } else { 0 };
+        let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank) + size * width)?;
         let (q, rest) = values.split_at_mut(size * rank);
-        let (coarse_kept, coarse_diagonal) = rest.split_at_mut(count * rank);
+        let (coarse_kept, rest) = rest.split_at_mut(count * rank);
         q.copy_from_slice(&basis[..size * rank]);
+        if self.reflects && !dense::reflect_onto(Block::new(q, size, rank), Block::new(rest, size, width)) {
+            return Err(overflow());
+        }
         let q = View::new(q, size, rank);
         multiply(Block::new(coarse_kept, count, rank), Write::Assign, kept, q);
         if self.sides == 2 {
             let (half, flipped) = (Block::new(gram, size, rank), Block::new(basis, rank, size));
             multiply(half, Write::Assign, View::new(&scaling.0[size * (size + count)..], size, size), q);
             flipped.assign_transposed(*half);
-            multiply(Block::new(coarse_diagonal, rank, rank), Write::Assign, *flipped, q);
+            multiply(Block::new(rest, rank, rank), Write::Assign, *flipped, q);
         }
         Ok(CoarseBasis { rank, values, has_diagonal: true })
     }

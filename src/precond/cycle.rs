@@ -144,7 +144,16 @@ impl Cycle {
                     let zero_pivot = elimination.tolerance(sized.len() - 1);
                     let zero_pivot = ranks.map_or(Ok(zero_pivot), |ranks| ranks.common_zero_pivot(zero_pivot))?;
                     let (pool, singular) = (shop.pool, &AtomicUsize::new(0));
-                    let compression = Compression { sized: last, pool, sides, kept, threshold, zero_pivot, singular };
+                    let compression = Compression {
+                        sized: last,
+                        pool,
+                        sides,
+                        kept,
+                        threshold,
+                        reflects: is_additive,
+                        zero_pivot,
+                        singular,
+                    };
                     let built =
                         Smoother::build(room, &elimination, &compression, shared.as_ref(), above, precision, shop)?;
                     cycle.traits.has_singular_blocks |= singular.load(Relaxed) > 0;

@@ -8,7 +8,9 @@ use super::ranks::{Additive, Border, SharedFaces};
 use super::timetable::Timetable;
 use super::wave::{Progress, Wave};
 use super::workshop::{Attempt, Workshop};
-use crate::dense::{Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, Sweep, Write, prefetch_all};
+use crate::dense::{
+    Fronts, GaussSeidel, Packed, Panels, Precision, Stencils, Sweep, Write, prefetch_all, reflector_width,
+};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::support::{Doubles, Lists, Schedule, offsets_of, span};
@@ -16,7 +18,7 @@ use crate::support::{Doubles, Lists, Schedule, offsets_of, span};
 pub(super) struct Smoother {
     /// The factors C.
     scaling: Fronts,
-    /// Q.
+    /// Q, or on an additive level the W of the reflection H = I - W Wᵀ that starts with Q.
     transfer: Panels,
     relaxation: Relaxation,
     /// The level's lumped unknowns.
@@ -111,7 +113,7 @@ impl Smoother {
         .run(&timetable)?;
         let ranks = bases.iter().map(|basis| basis.as_ref().expect("the wave compresses every face").rank as u32);
         let starts = offsets_of(ranks);
-        let relaxation = || match shared.and_then(|shared| shared.additive(starts[starts.len() - 1] as usize)) {
+        let relaxation = || match shared.and_then(|shared| shared.additive(&starts)) {
             Some(additive) => Relaxation::Additive(additive.into()),
             None => {
                 let schedule = sweep_schedule(&couplings, above);
@@ -136,7 +138,7 @@ impl Smoother {
     pub(super) fn vector_lens(&self) -> [usize; 2] {
         match &self.relaxation {
             Relaxation::Sweeps(..) => [self.unknowns; 2],
-            Relaxation::Additive(additive) => [additive.coarse_len, 0],
+            Relaxation::Additive(_) => [self.transfer.columns(), 0],
         }
     }
 
@@ -154,9 +156,8 @@ impl Smoother {
             Relaxation::Additive(additive) => {
                 additive.collect(&mut x[start..]);
                 self.scaling.forward(sweep, x, start);
-                // Q is empty on a face that another rank keeps.
-                self.transfer.restrict(sweep, &x[start..], Write::Assign, coarse);
-                correction.copy_from_slice(coarse);
+                self.reflect(sweep, &mut x[start..], correction);
+                additive.pass_up(&x[start..], coarse);
             }
         }
     }
@@ -172,13 +173,19 @@ impl Smoother {
                 self.scaling.backward(sweep, x, start);
             }
             Relaxation::Additive(additive) => {
-                // x = (I - Q Qᵀ) x + Q coarse, where `correction` still holds Qᵀ x.
-                correction.iter_mut().zip(coarse.iter()).for_each(|(change, solved)| *change = solved - *change);
-                self.transfer.prolong(sweep, correction, &mut x[start..]);
+                additive.take_back(coarse, &mut x[start..]);
+                self.reflect(sweep, &mut x[start..], correction);
                 self.scaling.backward(sweep, x, start);
                 additive.spread(&mut x[start..]);
             }
         }
+    }
+
+    /// x = H x.
+    fn reflect(&self, sweep: &mut Sweep, x: &mut [f64], scratch: &mut [f64]) {
+        scratch.fill(0.0);
+        self.transfer.restrict(sweep, x, Write::Subtract, scratch);
+        self.transfer.prolong(sweep, scratch, x);
     }
 
     pub(super) fn is_additive(&self) -> bool {
@@ -230,8 +237,13 @@ fn pack_transfer(
     let (sized, count) = (compression.sized, compression.kept.count);
     let mut stencils = Panels::stencils(bases.len());
     let keeps = |face: usize| shared.is_none_or(|shared| shared.keeps(face));
+    let mut end = 0;
     for face in 0..bases.len() {
-        stencils.push(span(starts, face), keeps(face).then(|| span(&sized.lumped_starts, face)).into_iter());
+        let (rows, rank) = (span(&sized.lumped_starts, face), span(starts, face).len());
+        let width =
+            if compression.reflects { usize::from(keeps(face)) * reflector_width(rows.len(), rank) } else { rank };
+        stencils.push(end..end + width, keeps(face).then_some(rows).into_iter());
+        end += width;
     }
     let (mut arena, schedule) = (shop.arena(stencils.entries(), precision)?, stencils.independent());
     let mut kept = Doubles::zeroed(count * starts[bases.len()] as usize)?;
@@ -248,7 +260,11 @@ fn pack_transfer(
             let (basis, size) =
                 (bases[at].take().expect("the wave compresses every face"), sized.lump_size(first + at));
             if keeps(first + at) {
-                slots.claim(first + at).push(basis.q(size));
+                slots.claim(first + at).push(if compression.reflects {
+                    basis.reflector(size, count)
+                } else {
+                    basis.q(size)
+                });
             }
             kept.split_off_mut(..count * basis.rank)
                 .expect("room for every face")

@@ -1,7 +1,8 @@
 //! A level that holds no couplings. It passes on the kept directions of each face, and takes the others as uncoupled.
 //!
 //! Where many faces are shared, their couplings take most of a level's bytes, and Jacobi makes little of them. Without
-//! couplings, one holder is enough for a shared face: its keeper.
+//! couplings, one holder is enough for a shared face: its keeper. And in place of Q, a face stores a reflection that
+//! moves the kept directions to its front, which is smaller if it keeps most.
 
 use super::link::{Link, lock};
 use super::sharing::Sharing;
@@ -9,6 +10,7 @@ use crate::dense::Precision;
 use crate::error::Result;
 use crate::precond::fronts::SizedLevel;
 use crate::support::{Lists, bytes_of, offsets_of, span};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 /// Going without couplings costs iterations. So it takes more than this part of a level's lumped unknowns to be shared,
@@ -24,8 +26,14 @@ pub(in crate::precond) struct Additive {
     /// The unknowns that each neighbour keeps for this rank, and those that this rank keeps for it.
     given: Route,
     taken: Route,
-    /// The unknowns of the next level.
-    pub(in crate::precond) coarse_len: usize,
+    /// One for each face that this rank keeps.
+    heads: Vec<Head>,
+}
+
+/// The first unknowns of a face, which after its reflection are those of the next level.
+pub(super) struct Head {
+    pub(super) start: u32,
+    pub(super) coarse: Range<u32>,
 }
 
 struct Route {
@@ -78,7 +86,7 @@ impl Additive {
         sharing: &Sharing,
         keepers: &[i32],
         sized: &SizedLevel,
-        coarse_len: usize,
+        heads: Vec<Head>,
     ) -> Self {
         let (mut given, mut taken) = (Lists::new(), Lists::new());
         let unknowns_of = |&face: &u32| span(&sized.lumped_starts, sized.level.private_lumps() + face as usize);
@@ -89,7 +97,7 @@ impl Additive {
             }
         }
         let (given, taken) = (Route::new(given), Route::new(taken));
-        Self { link: link.clone(), neighbours: sharing.neighbours.clone(), given, taken, coarse_len }
+        Self { link: link.clone(), neighbours: sharing.neighbours.clone(), given, taken, heads }
     }
 
     fn send(&self, from: &Route, to: &Route, x: &mut [f64], arrive: impl Fn(&mut f64, f64)) {
@@ -109,6 +117,24 @@ impl Additive {
         self.send(&self.taken, &self.given, x, |old, new| *old = new);
     }
 
+    /// The unknowns of each head on this level and on the next.
+    fn heads(&self) -> impl Iterator<Item = [Range<usize>; 2]> {
+        self.heads
+            .iter()
+            .map(|head| [head.start, head.coarse.start].map(|at| at as usize..at as usize + head.coarse.len()))
+    }
+
+    /// Writes this rank's term of the next right-hand side.
+    pub(in crate::precond) fn pass_up(&self, x: &[f64], coarse: &mut [f64]) {
+        coarse.fill(0.0);
+        self.heads().for_each(|[here, there]| coarse[there].copy_from_slice(&x[here]));
+    }
+
+    /// Puts the next level's solution in the place of the heads.
+    pub(in crate::precond) fn take_back(&self, coarse: &[f64], x: &mut [f64]) {
+        self.heads().for_each(|[here, there]| x[here].copy_from_slice(&coarse[there]));
+    }
+
     /// The messages that this rank sends in one application, and their bytes.
     pub(in crate::precond) fn traffic(&self) -> [usize; 2] {
         let routes = [&self.given, &self.taken];
@@ -118,6 +144,6 @@ impl Additive {
 
     pub(in crate::precond) fn bytes(&self) -> usize {
         let of = |route: &Route| bytes_of(&route.offsets) + bytes_of(&route.unknowns) + 8 * route.unknowns.len();
-        bytes_of(&self.neighbours) + of(&self.given) + of(&self.taken)
+        bytes_of(&self.neighbours) + bytes_of(&self.heads) + of(&self.given) + of(&self.taken)
     }
 }

@@ -1,6 +1,6 @@
 //! What the wave does for the shared faces of a level, in its last batch.
 
-use super::additive::{Additive, keepers};
+use super::additive::{Additive, Head, keepers};
 use super::border::Border;
 use super::jacobi_step::{JacobiStep, degrees};
 use super::link::Link;
@@ -74,9 +74,15 @@ impl<'a> SharedFaces<'a> {
         factors
     }
 
-    pub(in crate::precond) fn additive(&self, coarse_len: usize) -> Option<Additive> {
+    /// `coarse_starts` are those of the faces on the next level.
+    pub(in crate::precond) fn additive(&self, coarse_starts: &[u32]) -> Option<Additive> {
         let Treatment::Kept(keepers) = &self.treatment else { return None };
-        Some(Additive::new(self.link, self.sharing, keepers, self.sized, coarse_len))
+        let head = |face: usize| Head {
+            start: self.sized.lumped_starts[face],
+            coarse: coarse_starts[face]..coarse_starts[face + 1],
+        };
+        let heads = (0..self.faces().end).filter(|&face| self.keeps(face)).map(head).collect();
+        Some(Additive::new(self.link, self.sharing, keepers, self.sized, heads))
     }
 
     /// Gives the whole diagonal block of each face to its first group on every rank.
