@@ -24,7 +24,7 @@ fn with_nothing_dropped_they_give_the_inverse() {
     let (plane, mut random) = (example("VI", Some(100.0), 2, 10, 1), fastrand::Rng::with_seed(1));
     // Cholesky finds out late that it is indefinite.
     let mut indefinite = grid(&example("I", None, 2, 10, 1), 5);
-    indefinite.change(|row, column, value| if row == column { 0.97 * value } else { value });
+    indefinite.change(|row, column, value| if row == column { 0.8 * value } else { value });
     assert!(!dense::is_positive_definite(indefinite.dense()));
     // At random, a face has many holders; and every other rank has no rows.
     let scattered = Dealt::new(&example("I", None, 2, 6, 1), 24, |_| 2 * random.usize(0..12));
