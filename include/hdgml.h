@@ -636,7 +636,7 @@ hdgml_status hdgml_precond_initial_guess(const hdgml_precond *precond, int64_t n
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
 /// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions" or "last_unknowns" (the size
-/// of the problem that rank 0 solves for a distributed matrix). Thread safe.
+/// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_precond_get(const hdgml_precond *precond, const char *name, double *value);
 

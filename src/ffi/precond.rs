@@ -119,7 +119,7 @@ pub unsafe extern "C" fn hdgml_precond_initial_guess(
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
 /// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions" or "last_unknowns" (the size
-/// of the problem that rank 0 solves for a distributed matrix). Thread safe.
+/// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_precond_get(

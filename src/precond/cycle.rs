@@ -164,8 +164,7 @@ impl Cycle {
             cycle.traits.dropped += repairs.dropped;
             cycle.traits.penalized += repairs.penalized;
             let couplings = couplings.map(|couplings| couplings.pack(&coarse.matrices, precision, shop)).transpose()?;
-            let mut stage =
-                Stage { unknowns: stage_unknowns, inner: inner, fronts: Vec::new(), couplings, smoother: None };
+            let mut stage = Stage { unknowns: stage_unknowns, inner, fronts: Vec::new(), couplings, smoother: None };
             for ((level, factors), pivoted) in sized.iter().zip(factors).zip(repairs.pivoted) {
                 let fronts = factors.finish(level.level, pivoted);
                 let (faces, unknowns) = (level.starts.len() - 1, level.unknowns());

@@ -12,7 +12,7 @@ impl Precond {
     /// One figure by name: `bytes` (all that it holds beyond the matrix), `peak_bytes` (during the set-up),
     /// `apply_bytes` (the factors and indices that one application reads), `levels`, `setup_seconds`, `unknowns`
     /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `null_directions` or `last_unknowns`
-    /// (the size of the problem that rank 0 solves for a distributed matrix).
+    /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
         let (built, layout) = (self.built()?, &self.matrix.0.layout);
         let traits = built.operator.traits();

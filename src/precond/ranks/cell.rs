@@ -66,4 +66,8 @@ impl<'a> Cell<'a> {
         }
         Self { behind: message[0] as usize, kept, matrix, faces }
     }
+
+    pub(super) fn len(&self) -> usize {
+        self.faces.iter().map(|face| face.size as usize).sum()
+    }
 }

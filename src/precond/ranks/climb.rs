@@ -124,7 +124,7 @@ impl Climb<'_> {
         let clusters = sharing.fold(link, &own, |all, one| all.extend_from_slice(one))?;
         let cell = Cell::message(coarse, (names, &clusters), self.behind, if below.is_definite { 1 } else { 2 }, shop)?;
         let sizes = (cluster.unknowns, cluster.leaders.len());
-        let last = Last::new(link, cluster, (cell, coarse.starts[names.len()] as usize), method, shop)?;
+        let last = Last::new(link, cluster, cell, method, shop)?;
         let weights = self.weights.iter().map(|(&row, &weight)| (order.range(row..row + 1).start, weight));
         Top::new(last, sizes, weights.collect(), traffic)
     }

@@ -1,5 +1,5 @@
-//! Joins neighbouring ranks into clusters, once each rank has become one cell. The member with the fewest bytes leads
-//! a cluster: it takes over the cells of all.
+//! Joins neighbouring ranks into clusters, once each rank has become one cell. A rank with few bytes leads a cluster:
+//! it takes over the cells of all members.
 
 use super::link::{Link, Reader, write_list};
 use super::sharing::Sharing;
@@ -9,6 +9,8 @@ use crate::hierarchy::{Hierarchy, Partition};
 use crate::matrix::Pattern;
 use crate::mesh::{Flags, Layout, Mesh};
 use crate::support::{Lists, Threads, ensure_room, span};
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 /// A cluster has about this many members at least. It has more only while its leader gains no more than this part of a rank's mean bytes,
 const FEWEST_MEMBERS: f64 = 4.0;
@@ -20,8 +22,8 @@ const MOST_MEMBERS: usize = 100;
 pub(super) struct Cluster {
     pub(super) index: usize,
     pub(super) leader: i32,
-    /// On the leader only: the other members, ascending.
-    pub(super) others: Vec<i32>,
+    /// The members of the cluster that this rank leads, ascending. That need not be its own.
+    pub(super) followers: Vec<i32>,
     /// The leader of each cluster.
     pub(super) leaders: Vec<i32>,
     /// The unknowns on the faces of all cells.
@@ -50,17 +52,16 @@ struct Graph {
 impl Cluster {
     /// Rank 0 decides, from a few numbers for each rank.
     pub(super) fn new(link: &Link, outline: &Outline) -> Result<Self> {
-        let others = Vec::from_iter((1..link.ranks() as i32).filter(|_| link.rank() == 0));
-        let outlines = link.gather(0, &others, outline.message(link))?;
+        let outlines = link.gather(outline.message(link))?;
         let answers = if link.rank() == 0 { Graph::read(&outlines)?.answers()? } else { Vec::new() };
-        let answer = link.scatter(0, &others, answers)?;
+        let answer = link.scatter(answers)?;
         let mut reader = Reader(&answer);
         let [index, leader, count, unknowns] = [(); 4].map(|()| reader.index().unwrap_or(0) as usize);
         let mut leaders = vec![0.0; count];
         leaders[index] = leader as f64;
-        let [others, leaders] =
+        let [followers, leaders] =
             [reader.0, &link.largest(leaders)?].map(|ranks| ranks.iter().map(|&rank| rank as i32).collect());
-        Ok(Self { index, leader: leader as i32, others, leaders, unknowns })
+        Ok(Self { index, leader: leader as i32, followers, leaders, unknowns })
     }
 }
 
@@ -112,25 +113,58 @@ impl Graph {
                 let groups = hierarchy.cell_groups_after(round).into_iter().map(|group| group as u32);
                 Lists::from_pairs(hierarchy.tree().groups(round), groups.zip(0..))
             });
-        let is_light = |members: &[u32]| {
-            let burden: f64 = members.iter().map(|&rank| self.burdens[rank as usize]).sum();
-            members.len() <= MOST_MEMBERS && burden <= MOST_BURDEN * mean
-        };
+        let is_light = |members: &[u32]| members.len() <= MOST_MEMBERS && self.burden(members) <= MOST_BURDEN * mean;
         let least = choices.next().expect("a tree has a last round");
         Ok(choices.take_while(|clusters| clusters.iter().all(is_light)).last().unwrap_or(least))
+    }
+
+    fn burden(&self, members: &[u32]) -> f64 {
+        members.iter().map(|&rank| self.burdens[rank as usize]).sum()
+    }
+
+    /// The lightest member, which is near the others. If that would become the heaviest of all ranks, as in a rough
+    /// medium it may, then the lightest rank that is left.
+    fn leaders(&self, clusters: &Lists) -> Vec<u32> {
+        let key = |rank: u32| (self.bytes[rank as usize] as usize, rank);
+        let mut free = BTreeSet::from_iter((0..self.bytes.len() as u32).map(key));
+        let (most, mut leaders) = (self.bytes.iter().fold(0.0, |most, own| own.max(most)), vec![0; clusters.len()]);
+        let mut order = Vec::from_iter(0..clusters.len());
+        order.sort_by_key(|&cluster| Reverse(self.burden(&clusters[cluster]) as usize));
+        for cluster in order {
+            let member = clusters[cluster].iter().map(|&rank| key(rank)).filter(|key| free.contains(key)).min();
+            let fitting = member.filter(|&(bytes, _)| bytes as f64 + self.burden(&clusters[cluster]) <= most);
+            let chosen = fitting.or(free.first().copied()).expect("there are more ranks than clusters");
+            free.remove(&chosen);
+            leaders[cluster] = chosen.1;
+        }
+        leaders
     }
 
     /// For each rank, its [`Cluster`].
     fn answers(&self) -> Result<Vec<Vec<f64>>> {
         let (clusters, mut answers) = (self.clusters()?, vec![Vec::new(); self.bytes.len()]);
-        for (index, members) in clusters.iter().enumerate() {
-            let lightest = members.iter().copied().min_by_key(|&rank| self.bytes[rank as usize] as usize);
-            let leader = lightest.expect("no group is empty");
-            let common = [index, leader as usize, clusters.len(), self.unknowns].map(|number| number as f64);
-            members.iter().for_each(|&rank| answers[rank as usize].extend(common));
-            answers[leader as usize]
-                .extend(members.iter().filter(|&&rank| rank != leader).map(|&rank| f64::from(rank)));
+        let leaders = self.leaders(&clusters);
+        for (index, rank) in clusters.pairs() {
+            let numbers = [index as usize, leaders[index as usize] as usize, clusters.len(), self.unknowns];
+            answers[rank as usize].extend(numbers.map(|number| number as f64));
         }
+        clusters.pairs().for_each(|(index, rank)| answers[leaders[index as usize] as usize].push(rank.into()));
         Ok(answers)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cluster_whose_members_are_all_heavy_is_led_from_outside() {
+        let clusters = Lists::from_parts(vec![0, 3, 6], (0..6).collect());
+        let leaders = |burden: f64| {
+            let (bytes, burdens) = (vec![90.0, 100.0, 80.0, 30.0, 10.0, 20.0], [[burden; 3], [1.0; 3]].concat());
+            Graph { bytes, burdens, holders: Lists::new(), unknowns: 0 }.leaders(&clusters)
+        };
+        assert_eq!(leaders(5.0), [2, 4]);
+        assert_eq!(leaders(10.0), [4, 5]);
     }
 }

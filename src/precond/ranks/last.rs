@@ -13,61 +13,74 @@ use crate::precond::cycle::Cycle;
 use crate::precond::operator::{Operator, Traits, Workspace, apply_reordered};
 use crate::precond::workshop::Workshop;
 use crate::support::{bytes_of, offsets_of, zeroed};
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 pub(in crate::precond) struct Last {
     pub(super) link: Arc<Link>,
     /// This rank's unknowns.
     pub(in crate::precond) len: usize,
-    leader: i32,
-    /// On the leader only.
+    /// Its leader and its followers, itself aside; and where the entries for the one and from the others start.
+    partners: Vec<i32>,
+    to_leader: Vec<i64>,
+    from_followers: Vec<i64>,
+    /// On a leader only.
     gathered: Option<Gathered>,
 }
 
 struct Gathered {
     cycle: Cycle,
-    /// The other members, and where the entries of each start in their messages.
-    others: Vec<i32>,
-    offsets: Vec<i64>,
-    silence: Vec<i64>,
-    /// For each entry of the leader, then of the messages, its unknown.
+    /// For each entry of the followers, its unknown. If the leader is one of them, it comes first.
     unknowns: Vec<u32>,
-    /// The entries of all members, the right-hand side and the solution; and the cycle's own vectors.
+    /// Those entries, the right-hand side and the solution; and the cycle's own vectors.
     vectors: Mutex<([Vec<f64>; 3], Workspace)>,
 }
 
 impl Last {
-    /// `cell` is the message of a [`Cell`] with `len` unknowns.
+    /// `cell` is the message of this rank's [`Cell`].
     pub(super) fn new(
         link: &Arc<Link>,
         cluster: Cluster,
-        (cell, len): (Vec<f64>, usize),
+        mut cell: Vec<f64>,
         method: Method,
         shop: &Workshop,
     ) -> Result<Self> {
-        let Cluster { leader, others, leaders, .. } = cluster;
-        let cells = link.gather(leader, &others, cell)?;
-        let gather =
-            |leaders: Arc<Link>| leaders.together(|| Gathered::new(&leaders, (leader, others), cells, method, shop));
-        Ok(Self { link: link.clone(), len, leader, gathered: link.among(leaders).map(gather).transpose()? })
+        let (Cluster { leader, followers, leaders, .. }, rank) = (cluster, link.rank() as i32);
+        let all = BTreeSet::from_iter(followers.iter().copied().chain([leader]));
+        let (partners, len) = (Vec::from_iter(all.into_iter().filter(|&other| other != rank)), Cell::read(&cell).len());
+        let sent = partners.iter().map(|&other| if other == leader { std::mem::take(&mut cell) } else { Vec::new() });
+        let mut cells = link.trade(&partners, &Vec::from_iter(sent))?;
+        let len_of = |message: &Vec<f64>| if message.is_empty() { 0 } else { Cell::read(message).len() as i64 };
+        let from_followers = offsets_of(cells.iter().map(len_of));
+        let to_leader = offsets_of(partners.iter().map(|&other| if other == leader { len as i64 } else { 0 }));
+        // In the order of their ranks, the cells make the same tree whichever rank leads.
+        cells.insert(partners.partition_point(|&other| other < rank), cell);
+        cells.retain(|message| !message.is_empty());
+        let own = followers.binary_search(&rank).ok();
+        let gather = |leaders: Arc<Link>| leaders.together(|| Gathered::new(&leaders, cells, own, method, shop));
+        let gathered = link.among(leaders).map(gather).transpose()?;
+        Ok(Self { link: link.clone(), len, partners, to_leader, from_followers, gathered })
     }
 
     /// Replaces this rank's term of the right-hand side by the solution.
     pub(in crate::precond) fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]) {
-        let Some(Gathered { cycle, others, offsets, silence, unknowns, vectors }) = &self.gathered else {
-            self.link.exchange(&[self.leader], (&[0, x.len() as i64], x), (&[0, 0], &mut []));
-            return self.link.exchange(&[self.leader], (&[0, 0], &[]), (&[0, x.len() as i64], x));
+        let Self { link, partners, to_leader, from_followers, .. } = self;
+        let Some(Gathered { cycle, unknowns, vectors }) = &self.gathered else {
+            link.exchange(partners, (to_leader, x), (from_followers, &mut []));
+            return link.exchange(partners, (from_followers, &[]), (to_leader, x));
         };
         let ([entries, load, solution], space) = &mut *lock(vectors);
-        entries[..x.len()].copy_from_slice(x);
-        self.link.exchange(others, (silence, &[]), (offsets, &mut entries[x.len()..]));
+        // One of the two is empty.
+        let (sent, own) = x.split_at_mut(to_leader[partners.len()] as usize);
+        entries[..own.len()].copy_from_slice(own);
+        link.exchange(partners, (to_leader, sent), (from_followers, &mut entries[own.len()..]));
         load.fill(0.0);
         entries.iter().zip(unknowns).for_each(|(entry, &unknown)| load[unknown as usize] += entry);
         let mut sweep = Sweep { scratch: &mut space.scratch, ..*sweep };
         apply_reordered((cycle, matrix), &mut sweep, &mut space.vectors, load, (false, solution));
         entries.iter_mut().zip(unknowns).for_each(|(entry, &unknown)| *entry = solution[unknown as usize]);
-        self.link.exchange(others, (offsets, &entries[x.len()..]), (silence, &mut []));
-        x.copy_from_slice(&entries[..x.len()]);
+        link.exchange(partners, (from_followers, &entries[own.len()..]), (to_leader, sent));
+        own.copy_from_slice(&entries[..own.len()]);
     }
 
     /// On a leader, its cycle.
@@ -77,43 +90,33 @@ impl Last {
 
     /// Those of the cycle, with all that this rank holds for it.
     pub(super) fn traits(&self) -> Traits {
-        let Some(Gathered { cycle, others, offsets, unknowns, vectors, .. }) = &self.gathered else {
+        let Some(Gathered { cycle, unknowns, vectors }) = &self.gathered else {
             return Traits { definite: true, ..Traits::default() };
         };
         let ((vectors, space), traits) = (&*lock(vectors), cycle.traits());
         let held = vectors.iter().map(|vector| bytes_of(vector)).sum::<usize>() + space.bytes();
-        let indices = bytes_of(unknowns) + bytes_of(others) + 2 * bytes_of(offsets);
+        let indices = bytes_of(unknowns) + bytes_of(&self.partners) + 2 * bytes_of(&self.to_leader);
         Traits { bytes: traits.bytes + held + indices, ..traits }
     }
 }
 
 impl Gathered {
-    /// `messages` are the leader's own, then those of the others.
+    /// `own` is the place of the leader's cell among the messages, if it is there.
     fn new(
         leaders: &Arc<Link>,
-        (leader, others): (i32, Vec<i32>),
-        mut messages: Vec<Vec<f64>>,
+        messages: Vec<Vec<f64>>,
+        own: Option<usize>,
         method: Method,
         shop: &Workshop,
     ) -> Result<Self> {
-        // In the order of their ranks, the cells make the same tree whichever member leads.
-        let own = others.partition_point(|&other| other < leader);
-        messages[..=own].rotate_left(1);
         let joined =
             Joined::new(&Vec::from_iter(messages.iter().map(|message| Cell::read(message))), method.kept_count)?;
         drop(messages);
         let (cycle, of_cells) = joined.cycle(leaders, method, shop)?;
-        let of_others = (0..of_cells.len()).filter(|&cell| cell != own).map(|cell| &of_cells[cell]);
-        let unknowns: Vec<u32> = [&of_cells[own]].into_iter().chain(of_others.clone()).flatten().copied().collect();
+        let order = own.into_iter().chain((0..of_cells.len()).filter(|&cell| Some(cell) != own));
+        let unknowns: Vec<u32> = order.flat_map(|cell| &of_cells[cell]).copied().collect();
         let space = Workspace::new(&cycle, 1, shop.threads, shop.pool.budget)?;
         let n = space.vectors[0].len();
-        Ok(Self {
-            vectors: Mutex::new(([zeroed(unknowns.len())?, zeroed(n)?, zeroed(n)?], space)),
-            offsets: offsets_of(of_others.map(|unknowns| unknowns.len() as i64)),
-            silence: vec![0; of_cells.len()],
-            cycle,
-            others,
-            unknowns,
-        })
+        Ok(Self { vectors: Mutex::new(([zeroed(unknowns.len())?, zeroed(n)?, zeroed(n)?], space)), cycle, unknowns })
     }
 }

@@ -203,19 +203,20 @@ impl Link {
         Ok(to.windows(2).map(|ends| received[ends[0] as usize..ends[1] as usize].to_vec()).collect())
     }
 
-    /// Returns on `leader` its own message and those of `others`, and nothing on those. Only the leader names them.
-    pub(super) fn gather(&self, leader: i32, others: &[i32], own: Vec<f64>) -> Result<Vec<Vec<f64>>> {
-        match leader as usize == self.rank() {
-            true => Ok([own].into_iter().chain(self.trade(others, &vec![Vec::new(); others.len()])?).collect()),
-            false => self.trade(&[leader], &[own]).map(|_| Vec::new()),
+    /// Returns the messages of all ranks on rank 0, and none on the others.
+    pub(super) fn gather(&self, own: Vec<f64>) -> Result<Vec<Vec<f64>>> {
+        if self.rank() > 0 {
+            return self.trade(&[0], &[own]).map(|_| Vec::new());
         }
+        let others = Vec::from_iter(1..self.ranks() as i32);
+        Ok([own].into_iter().chain(self.trade(&others, &vec![Vec::new(); others.len()])?).collect())
     }
 
     /// The reverse of `gather`.
-    pub(super) fn scatter(&self, leader: i32, others: &[i32], mut messages: Vec<Vec<f64>>) -> Result<Vec<f64>> {
-        match leader as usize == self.rank() {
-            true => self.trade(others, &messages[1..]).map(|_| messages.swap_remove(0)),
-            false => Ok(self.trade(&[leader], &[Vec::new()])?.swap_remove(0)),
+    pub(super) fn scatter(&self, mut messages: Vec<Vec<f64>>) -> Result<Vec<f64>> {
+        match self.rank() {
+            0 => self.trade(&Vec::from_iter(1..self.ranks() as i32), &messages[1..]).map(|_| messages.swap_remove(0)),
+            _ => Ok(self.trade(&[0], &[Vec::new()])?.swap_remove(0)),
         }
     }
 
