@@ -4,7 +4,7 @@ set -euo pipefail
 
 # The feature changes how the dependencies are built. Unoptimized and apart, that is one short build for all steps.
 export CARGO_TARGET_DIR="$PWD/target/cli" CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=0
-cargo test --locked --features cli --test cli -- --include-ignored
+cargo test --locked --features cli --test cli --test stack -- --include-ignored
 
 cargo install --locked --debug --force --root build/from-path --path . --features cli
 # A profile of its own keeps cargo from passing off the build above as that of the clone.

@@ -38,7 +38,7 @@ struct Columns<V, const W: usize> {
 }
 
 impl<V: Lanes, const W: usize> Columns<V, W> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load(block: &Block) -> Self {
         let mut new = Self { matrix: [V::zero(); W], inverse: [V::zero(); 8] };
         // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
@@ -50,7 +50,7 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
         new
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn entries(&self, column: usize) -> [f64; 8] {
         let mut entries = [0.0; 8];
         self.matrix[column].store(entries.as_mut_ptr());
@@ -58,7 +58,7 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     }
 
     /// Subtracts column k, times `row[j] * reciprocal`, from each later column j, and scales column k of the inverse.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn eliminate(&mut self, k: usize, row: &[f64; 8], reciprocal: f64, scale: f64) {
         let (column, inverse) = (self.matrix[k].mul(V::splat(-reciprocal)), self.inverse[k].mul(V::splat(-reciprocal)));
         for j in 0..W {
@@ -70,7 +70,7 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
         self.inverse[k] = self.inverse[k].mul(V::splat(scale));
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_transposed_inverse(&self, block: &Block) {
         let columns = V::transpose(self.inverse);
         for j in 0..W {
@@ -90,7 +90,7 @@ macro_rules! each_column {
 }
 
 vectorized!(cholesky = cholesky_body(block: &Block, tolerance: f64) -> Result<u32, BadPivot>);
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn cholesky_body<V: Lanes>(block: &Block, tolerance: f64) -> Result<u32, BadPivot> {
     let mut dropped = 0;
     with_width!(block.cols(), W => {
@@ -112,7 +112,7 @@ unsafe fn cholesky_body<V: Lanes>(block: &Block, tolerance: f64) -> Result<u32, 
 }
 
 vectorized!(lu = lu_body(lower: &Block, upper: &Block, tolerance: f64) -> Result<(), BadPivot>);
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn lu_body<V: Lanes>(lower: &Block, upper: &Block, tolerance: f64) -> Result<(), BadPivot> {
     with_width!(lower.cols(), W => {
         let (mut columns, mut rows) = (Columns::<V, W>::load(lower), Columns::<V, W>::load(upper));

@@ -74,7 +74,7 @@ fn project_above(gram: &mut [f64], shape: (usize, usize), threshold: f64, above_
 }
 
 vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
     match kept.cols() {
         ..=8 => choose_padded::<V, 8>(kept, strong, basis),
@@ -84,7 +84,7 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
 }
 
 /// Short columns are padded with zeros to whole vectors: their loops unroll, and no load waits for a masked store.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
     #[repr(align(64))]
     struct Squares<const LEN: usize>([[[f64; LEN]; LEN]; 4]);
@@ -101,7 +101,7 @@ unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut St
 }
 
 /// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
     let Strong { ref mut gram, mut threshold, mut sharp, optional, tighten } = *strong;
     let mut tighten = tighten.unwrap_or((f64::MAX, 0.0));
@@ -174,7 +174,7 @@ unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64
 }
 
 /// y = G x.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
     let len = y.len();
     for i in (0..len).step_by(8) {
@@ -187,7 +187,7 @@ unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
 }
 
 /// Makes q a unit vector orthogonal to the known columns. Returns false if it lies in their span.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn orthonormalize<V: Lanes>(known: &[f64], q: &mut [f64]) -> bool {
     let start = dot_body::<V>(q, q);
     let mut square = start;

@@ -7,7 +7,7 @@ pub(crate) const ENTRIES_AHEAD: usize = 96;
 const LONGEST_RUN: usize = 8;
 
 /// The power of two with these bits of sign and exponent.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(crate) fn power_of_two(top: u16) -> f64 {
     f64::from_bits(u64::from(top) << 48)
 }
@@ -37,7 +37,7 @@ impl Gather<'_> {
 }
 
 vectorized!(write = write_body(gather: &Gather, from: &[f64], start: usize, to: &mut [f64]));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn write_body<V: Lanes>(gather: &Gather, from: &[f64], start: usize, to: &mut [f64]) {
     let (sources, scales) = (&gather.sources[start..], &gather.scales[start..][..to.len()]);
     let kept_bits = if gather.keeps_signs { u16::MAX } else { u16::MAX >> 1 };

@@ -39,25 +39,25 @@ pub(super) trait Lanes: Copy {
     unsafe fn sums(vectors: [Self; 8]) -> Self;
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8];
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn zero() -> Self {
         Self::splat(0.0)
     }
 
     /// As `load_part`, for entries whose neighbours may just have been written.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_alone(from: *const f64, mask: Self::Mask) -> Self {
         Self::load_part(from, mask)
     }
 
     /// As `mul_add`, but a product may go to any lane: for a result that only `sums` reads.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {
         self.mul_add(factor, sum)
     }
 
     /// As `dot_add`, for a factor that is zero past its `NARROW` first lanes.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn narrow_dot_add(self, factor: Self, sum: Self) -> Self {
         self.dot_add(factor, sum)
     }
@@ -82,70 +82,70 @@ impl Lanes for Portable {
     const IS_SPECIALIZED: bool = false;
     type Mask = usize;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn mask(count: usize) -> usize {
         count
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn splat(value: f64) -> Self {
         Self([value; 8])
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load(from: *const f64) -> Self {
         Self(from.cast::<[f64; 8]>().read())
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_part(from: *const f64, count: usize) -> Self {
         if count == 8 {
             return Self::load(from);
         }
         Self(read_some(from, count))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(from.cast::<[f32; 8]>().read().map(f64::from))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store(self, to: *mut f64) {
         to.cast::<[f64; 8]>().write(self.0);
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_part(self, to: *mut f64, count: usize) {
         if count == 8 {
             return self.store(to);
         }
         write_some(&self.0, to, count);
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_single_part(self, to: *mut f32, count: usize) {
         write_some(&self.0.map(|value| value as f32), to, count);
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn add(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] + other.0[i]))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn sub(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] - other.0[i]))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn mul(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] * other.0[i]))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
         self.mul(factor).add(addend)
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn sum(self) -> f64 {
         let Self(v) = self;
         ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn sums(vectors: [Self; 8]) -> Self {
         Self(vectors.map(|vector| vector.sum()))
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8] {
         std::array::from_fn(|i| Self(std::array::from_fn(|j| vectors[j].0[i])))
     }
@@ -176,7 +176,7 @@ impl Isa {
         sets
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn current() -> Isa {
         #[cfg(test)]
         if let Some(forced) = FORCED.get() {
@@ -276,7 +276,7 @@ macro_rules! with_height {
 pub(super) use {vectorized, with_height, with_width};
 
 /// Hints that the cache line at `address` is wanted a little later, and need not reach the nearest cache yet.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) fn stream<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.
@@ -288,7 +288,7 @@ pub(super) fn stream<T>(address: *const T) {
 }
 
 /// Hints that the cache line at `address` is wanted soon. Any address is allowed.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.

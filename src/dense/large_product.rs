@@ -31,7 +31,7 @@ pub(super) unsafe fn try_multiply(product: &Product) -> bool {
 }
 
 vectorized!(multiply = multiply_body(product: &Product, left: *mut f64, right: *mut f64));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn multiply_body<V: Lanes>(product: &Product, left: *mut f64, right: *mut f64) {
     if V::MANY_REGISTERS {
         in_tiles::<V, 3, 8>(product, left, right);
@@ -41,7 +41,7 @@ unsafe fn multiply_body<V: Lanes>(product: &Product, left: *mut f64, right: *mut
 }
 
 /// A tile of C is `H` vectors high and `W` columns wide.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn in_tiles<V: Lanes, const H: usize, const W: usize>(product: &Product, left: *mut f64, right: *mut f64) {
     let Product { c, a, b, b_down, b_across, how, lower } = *product;
     let step = a.cols().div_ceil(a.cols().div_ceil(DEPTH));
@@ -68,7 +68,7 @@ unsafe fn in_tiles<V: Lanes, const H: usize, const W: usize>(product: &Product, 
 
 /// Copies a matrix whose entry (i, k) is at `from + i * down + k * across` into strips of `height` rows, each of which
 /// holds its columns one after another. The last is padded with zeros.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn copy_strips<V: Lanes>(
     from: *const f64,
     (down, across): (usize, usize),
@@ -100,7 +100,7 @@ unsafe fn copy_strips<V: Lanes>(
 }
 
 /// One tile, of which only `rows` x `cols` may lie inside C.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn tile<V: Lanes, const H: usize, const W: usize>(
     (how, c, stride): (Write, *mut f64, usize),
     (rows, cols): (usize, usize),

@@ -129,7 +129,7 @@ pub(crate) fn factor_entries(own: usize, coupled: usize) -> usize {
 }
 
 /// The columns in the next step of a panel, of which `left` remain. Twelve sums fit the registers.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) fn panel_step(left: usize) -> usize {
     match left {
         ..=12 => left,
@@ -160,7 +160,7 @@ impl Packer<'_> {
 }
 
 vectorized!(pack = pack_body(to: *mut f32, precision: Precision, from: &[View; 2], segments: &[Segment]));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &[View; 2], segments: &[Segment]) {
     match precision {
         Precision::Single => pack_as::<V, f32>(to, *from, segments),
@@ -168,7 +168,7 @@ unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &[View; 
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View; 2], segments: &[Segment]) {
     for col in (0..triangle.cols()).step_by(STEP) {
         let (corner, rows) = (triangle.data.add(col * (triangle.stride + 1)), triangle.rows() - col);
@@ -186,7 +186,7 @@ unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View;
 }
 
 /// Returns where `to` goes on.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_strips<V: Lanes, T: Stored>(
     mut to: *mut T,
     (mut from, stride): (*const f64, usize),
@@ -216,11 +216,11 @@ pub(super) trait Stored: Copy {
 macro_rules! stored {
     ($type:ty, $load:ident, $store:ident) => {
         impl Stored for $type {
-            #[inline(always)]
+            #[cfg_attr(not(unoptimized), inline(always))]
             unsafe fn load<V: Lanes>(from: *const Self) -> V {
                 V::$load(from)
             }
-            #[inline(always)]
+            #[cfg_attr(not(unoptimized), inline(always))]
             unsafe fn store<V: Lanes>(value: V, to: *mut Self, mask: V::Mask) {
                 value.$store(to, mask);
             }
@@ -237,7 +237,7 @@ pub(super) const AHEAD: isize = 8192;
 ///
 /// # Safety
 /// `a` is a strip of an arena, and `x` has `height` entries.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn add_dots<V: Lanes, T: Stored, const W: usize>(
     a: *const T,
     height: usize,
@@ -260,7 +260,7 @@ pub(super) unsafe fn add_dots<V: Lanes, T: Stored, const W: usize>(
 ///
 /// # Safety
 /// `a` is a strip of an arena.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn strip_product<V: Lanes, T: Stored, const W: usize>(a: *const T, height: usize, c: &[V; W]) -> V {
     let mut sums = [V::zero(); 2];
     for j in 0..W {
@@ -274,7 +274,7 @@ pub(super) unsafe fn strip_product<V: Lanes, T: Stored, const W: usize>(a: *cons
 ///
 /// # Safety
 /// `from` has `W` entries.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn spread<V: Lanes, const W: usize>(from: *const f64) -> [V; W] {
     let mut all = [V::zero(); W];
     for j in 0..W {

@@ -17,7 +17,7 @@ pub(super) struct Ahead {
 }
 
 impl Ahead {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn of<T>(panel: *const T, entries: usize, backward: bool, read_twice: bool) -> Self {
         // Each panel is read from its start, and the end of a large one would have left the cache by its turn.
         let backward = backward && entries * size_of::<T>() <= 8 * AHEAD as usize;
@@ -25,7 +25,7 @@ impl Ahead {
         Self { wanted: first.cast::<u8>().wrapping_offset(direction * AHEAD), direction, read_twice }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn pass_strip<T, const W: usize>(&mut self, height: usize, most: usize) {
         let (lines, half) = ((most * W * size_of::<T>()).div_ceil(64), (most * W * size_of::<T>()).div_ceil(128));
         (0..half).for_each(|line| stream(self.wanted.wrapping_add(64 * line)));
@@ -73,7 +73,7 @@ pub(super) use {with_columns, with_step};
 /// # Safety
 /// `a` is a panel of an arena that was packed for these segments, which lie inside `x`. `own` has `cols` entries,
 /// none of which is in a segment.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
     (mut a, cols): (*const T, usize),
     (segments, x): (Segments, *const f64),
@@ -93,7 +93,7 @@ pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to: *mut f64) {
     how.store(low, to, V::mask(width.min(8)));
     if width > 8 {
@@ -101,7 +101,7 @@ unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
     a: &mut *const T,
     segments: Segments,
@@ -140,7 +140,7 @@ unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
 ///
 /// # Safety
 /// As for [`panel_dots`].
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
     (mut a, cols): (*const T, usize),
     (sign, own): (f64, *const f64),
@@ -159,7 +159,7 @@ pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
     a: &mut *const T,
     (sign, own): (f64, *const f64),

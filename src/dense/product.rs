@@ -59,7 +59,7 @@ fn run(product: &Product) {
 }
 
 vectorized!(tiled = tiled_body(product: &Product));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn tiled_body<V: Lanes>(product: &Product) {
     let product = *product;
     let mut col = 0;
@@ -77,7 +77,7 @@ unsafe fn tiled_body<V: Lanes>(product: &Product) {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usize) {
     let rows = product.c.rows();
     let mut row = if product.lower { col } else { 0 };
@@ -103,7 +103,7 @@ unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usiz
 }
 
 /// One tile of `rows` rows, held in `H` vectors, by `W` columns. Returns `rows`.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn tile<V: Lanes, const H: usize, const W: usize>(p: &Product, row: usize, col: usize, rows: usize) -> usize {
     let (full, tail) = (V::mask(8), V::mask(rows - 8 * (H - 1)));
     let mut sums = [[V::zero(); H]; W];
@@ -148,7 +148,7 @@ pub(super) fn multiply_by_triangle(x: Block, triangle: View) {
 }
 
 vectorized!(by_triangle = by_triangle_body(x: &Block, triangle: &View));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
     let (x, triangle) = (*x, *triangle);
     with_width!(x.cols(), W => {
@@ -164,7 +164,7 @@ unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
     })
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn strip_by_triangle<V: Lanes, const W: usize>(x: Block, row: usize, mask: V::Mask, triangle: View) {
     let (strip, mut sums) = (x.data_mut().add(row), [V::zero(); W]);
     for k in 0..W {

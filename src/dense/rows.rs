@@ -24,14 +24,14 @@ impl Segment {
     }
 
     /// Requests the first two cache lines, which is all of a short segment.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn prefetch(self, x: *const f64) {
         prefetch(x.wrapping_add(self.start as usize));
         prefetch(x.wrapping_add(self.start as usize + 8));
     }
 
     /// Requests what lies some way beyond the segment, for a sweep that takes segments in the order of memory.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn prefetch_beyond(self, x: *const f64, backward: bool) {
         self.prefetch(x.wrapping_offset(if backward { -96 } else { 96 }));
     }
@@ -48,7 +48,7 @@ pub(super) struct Segments<'a> {
 ///
 /// # Safety
 /// Both have `len` entries.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
     let mut i = 0;
     while i < len {
@@ -96,13 +96,13 @@ impl BlockRows<'_> {
         unsafe { backward(self, x, y) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn unknowns(&self, face: usize) -> Range<usize> {
         crate::support::span(self.starts, face)
     }
 
     /// The values of a face, and the length of its rows.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn panel(&self, face: usize) -> (&[f64], usize) {
         let panel = &self.values[self.value_starts[face]..self.value_starts[face + 1]];
         (panel, panel.len() / self.unknowns(face).len().max(1))
@@ -111,7 +111,7 @@ impl BlockRows<'_> {
 
 vectorized!(uniform = uniform_body(a: &BlockRows, size: usize, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
 /// Small faces of one size, where looking up each block's place would cost more than its product.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn uniform_body<V: Lanes>(
     a: &BlockRows,
     size: usize,
@@ -152,7 +152,7 @@ unsafe fn uniform_body<V: Lanes>(
 }
 
 /// y = product, or y = b - product, for at most 8 entries.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn finish<V: Lanes>(product: V, b: Option<&[f64]>, y: &mut [f64]) {
     let mask = V::mask(y.len());
     match b {
@@ -163,7 +163,7 @@ unsafe fn finish<V: Lanes>(product: V, b: Option<&[f64]>, y: &mut [f64]) {
 }
 
 vectorized!(forward = forward_body(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
     /// The most entries of x that are gathered at a time, so that the products run over whole vectors.
     const GATHERED: usize = 512;
@@ -204,7 +204,7 @@ unsafe fn forward_body<V: Lanes>(a: &BlockRows, faces: Range<usize>, x: &[f64], 
 }
 
 /// The products of `W` rows, which are `stride` apart, with x.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn row_dots<V: Lanes, const W: usize>(rows: *const f64, stride: usize, x: &[f64]) -> V {
     let (mut sums, wanted) = ([V::zero(); 8], rows.wrapping_add(8 * stride).wrapping_byte_offset(AHEAD));
     for i in (0..x.len()).step_by(8) {
@@ -219,7 +219,7 @@ unsafe fn row_dots<V: Lanes, const W: usize>(rows: *const f64, stride: usize, x:
 }
 
 vectorized!(backward = backward_body(a: &BlockRows, x: &[f64], y: &mut [f64]));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn backward_body<V: Lanes>(a: &BlockRows, x: &[f64], y: &mut [f64]) {
     for face in 0..a.neighbours.len() {
         let (panel, width) = a.panel(face);

@@ -67,7 +67,7 @@ impl Stencils {
     }
 
     /// The coupled segments of an item, for a sweep that goes this way.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn segments(&self, item: usize, backward: bool) -> Segments<'_> {
         let span = self.coupled.span(item);
         let later = if backward { span.start.wrapping_sub(SEGMENTS_AHEAD) } else { span.start + SEGMENTS_AHEAD };
@@ -170,7 +170,7 @@ impl<'a> Shared<'a> {
         Self { data: data.as_ptr().cast_mut().wrapping_add(start), stride, count, borrow: PhantomData }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) fn vector(&self, index: usize) -> *mut f64 {
         self.data.wrapping_add(index * self.stride)
     }

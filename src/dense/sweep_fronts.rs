@@ -86,12 +86,12 @@ impl Fronts {
 }
 
 impl Pass<'_> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn arena(&self) -> &Packed {
         &self.fronts.sides[self.side.min(self.fronts.sides.len() - 1)]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn order(&self, front: usize) -> Option<&[u32]> {
         let pivoted = &self.fronts.pivoted;
         let found = pivoted.binary_search_by_key(&front, |(index, _)| *index).ok()?;
@@ -100,7 +100,7 @@ impl Pass<'_> {
 }
 
 vectorized!(forward = forward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     with_stored!(pass.arena(), T => {
         let arena = pass.arena().start::<T>();
@@ -113,7 +113,7 @@ unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) 
     })
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn forward_front<V: Lanes, T: Stored, const OWN: usize>(
     pass: &Pass,
     arena: *const T,
@@ -140,7 +140,7 @@ unsafe fn forward_front<V: Lanes, T: Stored, const OWN: usize>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 fn request_strip<T, const W: usize>(strip: *const T, ahead: isize) {
     for line in 0..(8 * W * size_of::<T>()).div_ceil(64) {
         stream(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
@@ -148,7 +148,7 @@ fn request_strip<T, const W: usize>(strip: *const T, ahead: isize) {
 }
 
 /// x = L⁻¹ x, for the packed triangle at `a`. Returns where that ends.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: *const T, mut size: usize, mut x: *mut f64) -> *const T {
     while size > STEP {
         request_strip::<T, STEP>(a, AHEAD);
@@ -174,7 +174,7 @@ unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: *const T, mut size: usize, 
 }
 
 /// x = L⁻ᵀ x, for the packed triangle that ends at `a`, which is read from there.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: *const T, size: usize, x: *mut f64) {
     let mut done = (size - 1) / STEP * STEP;
     with_width!(size - done, W => {
@@ -190,7 +190,7 @@ unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: *const T, size: 
 }
 
 /// Aᵀ x in the first `W` lanes, for the strips A of `rows` x `W`, last to first.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: *const T, rows: usize, x: *const f64) -> V {
     let (mut sums, mut row) = ([V::zero(); 8], rows / 8 * 8);
     if row < rows {
@@ -206,7 +206,7 @@ unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: *const T, rows: us
 }
 
 vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     with_stored!(pass.arena(), T => {
         let arena = pass.arena().start::<T>();
@@ -219,7 +219,7 @@ unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64)
     })
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn backward_front<V: Lanes, T: Stored, const OWN: usize>(
     pass: &Pass,
     arena: *const T,

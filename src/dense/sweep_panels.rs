@@ -81,7 +81,7 @@ impl Panels {
 
 vectorized!(restrict = restrict_body(pass: &Pass, how: Option<Write>, items: Range<usize>, t: *mut f64));
 /// Without `how` it is a substitution, which overwrites what it reads and so goes through the scratch.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<usize>, t: *mut f64) {
     let (Panels { stencils, arena, .. }, start) = (pass.panels, pass.panels.arena.start::<f64>());
     with_stored!(arena, T => for index in items {
@@ -100,7 +100,7 @@ unsafe fn restrict_body<V: Lanes>(pass: &Pass, how: Option<Write>, items: Range<
 }
 
 vectorized!(prolong = prolong_body(pass: &Pass, consume: bool, items: Range<usize>, t: *mut f64));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn prolong_body<V: Lanes>(pass: &Pass, consume: bool, items: Range<usize>, t: *mut f64) {
     let (Panels { stencils, arena, .. }, start) = (pass.panels, pass.panels.arena.start::<f64>());
     with_stored!(arena, T => for step in 0..items.len() {

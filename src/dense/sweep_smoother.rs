@@ -89,7 +89,7 @@ impl GaussSeidel {
 }
 
 vectorized!(relax = relax_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     let sides = &pass.smoother.sides;
     with_stored!(sides[0], T => {
@@ -107,7 +107,7 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     })
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn relax_face<V: Lanes, T: Stored, const SIZE: usize>(
     pass: &Pass,
     arenas: [*const T; 2],

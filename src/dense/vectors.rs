@@ -20,7 +20,7 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 vectorized!(dot_kernel = dot_body(x: &[f64], y: &[f64]) -> f64);
 /// # Safety
 /// The lengths agree.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn dot_body<V: Lanes>(x: &[f64], y: &[f64]) -> f64 {
     let (len, x, y) = (x.len(), x.as_ptr(), y.as_ptr());
     let (mut sums, mut i) = ([V::zero(); 4], 0);
@@ -42,7 +42,7 @@ pub(super) unsafe fn dot_body<V: Lanes>(x: &[f64], y: &[f64]) -> f64 {
 vectorized!(add_scaled_kernel = add_scaled_body(y: &mut [f64], factor: f64, x: &[f64]));
 /// # Safety
 /// The lengths agree.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn add_scaled_body<V: Lanes>(y: &mut [f64], factor: f64, x: &[f64]) {
     let (len, x, y, factor) = (x.len(), x.as_ptr(), y.as_mut_ptr(), V::splat(factor));
     let (whole, mask) = (len / 8 * 8, V::mask(len % 8));

@@ -90,7 +90,7 @@ pub(crate) enum Write {
 impl Write {
     /// # Safety
     /// As for [`Lanes::store_part`].
-    #[inline(always)]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(super) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
         match self {
             Write::Assign => value,
@@ -186,7 +186,7 @@ impl<'a> Block<'a> {
 }
 
 vectorized!(zero = zero_body(to: &Block));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn zero_body<V: Lanes>(to: &Block) {
     let to = *to;
     let (whole, tail) = (to.rows / 8 * 8, V::mask(to.rows % 8));
@@ -203,7 +203,7 @@ unsafe fn zero_body<V: Lanes>(to: &Block) {
 }
 
 vectorized!(copy = copy_body(to: &Block, how: Write, from: &View));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
     let (to, from) = (*to, *from);
     match how {
@@ -214,7 +214,7 @@ pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
 }
 
 /// The last rows are a loop of their own for each count, which then has no branch.
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn copy_as<V: Lanes>(to: Block, how: Write, from: View) {
     let whole = to.rows / 8 * 8;
     if whole > 0 {
@@ -235,7 +235,7 @@ unsafe fn copy_as<V: Lanes>(to: Block, how: Write, from: View) {
 }
 
 vectorized!(copy_transposed = copy_transposed_body(to: &Block, from: &View));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn copy_transposed_body<V: Lanes>(to: &Block, from: &View) {
     let (to, from) = (*to, *from);
     for j in (0..from.cols).step_by(8) {
@@ -257,7 +257,7 @@ unsafe fn copy_transposed_body<V: Lanes>(to: &Block, from: &View) {
 }
 
 vectorized!(scale = scale_body(block: &Block, rows: &[f64], cols: &[f64]));
-#[inline(always)]
+#[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn scale_body<V: Lanes>(block: &Block, rows: &[f64], cols: &[f64]) {
     let block = *block;
     for i in (0..rows.len()).step_by(8) {
