@@ -23,6 +23,7 @@ pub(super) struct Item {
 }
 
 /// For each item of a sweep: its own segment, the segments that it is coupled to, and the place of its panel.
+#[derive(Clone)]
 pub(crate) struct Stencils {
     pub(super) items: Vec<Item>,
     pub(super) coupled: Lists<Segment>,

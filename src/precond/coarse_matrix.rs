@@ -45,14 +45,16 @@ impl<'p> CoarseMatrix<'p> {
         }
     }
 
-    /// The panel of one of its faces, on the first side.
-    pub(super) fn panel(&self, faces: impl Iterator<Item = Columns> + Clone, index: usize) -> View<'_> {
+    /// The panel of one of its faces.
+    pub(super) fn panel(&self, faces: impl Iterator<Item = Columns> + Clone, index: usize, side: usize) -> View<'_> {
         let size: usize = faces.clone().map(|face| face.unknowns.len()).sum();
         let mut shapes = faces.scan(size, |after, face| {
             *after -= face.unknowns.len();
             Some((face.height(*after), face.unknowns.len()))
         });
-        let start = shapes.by_ref().take(index).map(|(height, width)| height * width).sum();
+        let entries = |(height, width): (usize, usize)| height * width;
+        let earlier_sides = side * shapes.clone().map(entries).sum::<usize>();
+        let start = earlier_sides + shapes.by_ref().take(index).map(entries).sum::<usize>();
         let (height, width) = shapes.next().expect("the group has that face");
         View::new(&self.0[start..], height, width)
     }

@@ -6,7 +6,7 @@
 
 use super::coarse_matrix::{CoarseMatrix, Columns};
 use super::fronts::SizedLevel;
-use super::grams::write_unit_columns;
+use super::grams::{add_skew_part, write_unit_columns};
 use super::workshop::{Attempt, Failure, Square};
 use crate::dense::{self, Block, Packer, Strong, Triangles, View, Write, multiply, solve_transposed_from_right};
 use crate::error::{Error, Result};
@@ -67,8 +67,9 @@ impl CoarseBasis<'_> {
         &self.values[size * self.rank..][..count * self.rank]
     }
 
-    pub(super) fn reflector(&self, size: usize, count: usize) -> View<'_> {
-        View::new(&self.values[(size + count) * self.rank..], size, dense::reflector_width(size, self.rank))
+    pub(super) fn reflector(&self, size: usize) -> View<'_> {
+        let width = dense::reflector_width(size, self.rank);
+        View::new(&self.values[self.values.len() - size * width..], size, width)
     }
 
     fn diagonal(&self, size: usize, count: usize) -> View<'_> {
@@ -111,7 +112,7 @@ impl<'p> Compression<'_, 'p> {
         beside.map(move |group| (ready(groups, group), self.sized.rows_in(group, face)))
     }
 
-    /// Finds C, and packs it and the inverse of the scaled diagonal block.
+    /// Finds C. Packs it, and the inverse of the scaled diagonal block, where the smoother stores them.
     pub(super) fn scale_face(
         &self,
         face: usize,
@@ -139,14 +140,14 @@ impl<'p> Compression<'_, 'p> {
             multiply(kept, Write::Assign, given, *factor);
             Triangles::symmetric(factor).eliminate(size, self.zero_pivot, &Threads::ONE)
         };
-        match packed_inverse {
-            None => {
+        match self.sides {
+            1 => {
                 sum_of_side(0, factor);
                 if factorize().map_err(|_| Failure::Indefinite)? > 0 {
                     self.singular.fetch_add(1, Relaxed);
                 }
             }
-            Some(packed_inverse) => {
+            _ => {
                 let mut scratch = self.pool.take(size * (size + 3))?;
                 let (diagonal, scratch) = scratch.split_at_mut(size * size);
                 let (diagonal, scaled) = (Block::new(diagonal, size, size), Block::new(scaled, size, size));
@@ -171,7 +172,7 @@ impl<'p> Compression<'_, 'p> {
                     // A singular block is smoothed as if it were definite, and left to the coarse level.
                     diagonal.set_identity();
                 }
-                packed_inverse.push(*diagonal);
+                packed_inverse.into_iter().for_each(|packer| packer.push(*diagonal));
             }
         }
         solve_transposed_from_right(kept, *factor);
@@ -251,6 +252,9 @@ impl<'p> Compression<'_, 'p> {
         let (grams, basis) = scratch.split_at_mut(self.grams_len(face));
         let (gram, responses) = grams.split_at_mut(size * size);
         let kept = View::new(&scaling.0[size * size..], count, size);
+        if self.reflects && self.sides == 2 {
+            add_skew_part(self.scaled_diagonal(face, scaling), Block::new(gram, size, size));
+        }
         let weight = |coupling: f64| coupling * coupling * self.sides as f64;
         let strong = self.threshold.map(|Threshold { coupling, sharp, optional, floating, .. }| Strong {
             gram: &mut *gram,
@@ -271,8 +275,9 @@ impl<'p> Compression<'_, 'p> {
         let mut values = self.pool.take(rank * (size + count + (self.sides - 1) * rank) + size * width)?;
         let (q, rest) = values.split_at_mut(size * rank);
         let (coarse_kept, rest) = rest.split_at_mut(count * rank);
+        let (diagonal, reflector) = rest.split_at_mut((self.sides - 1) * rank * rank);
         q.copy_from_slice(&basis[..size * rank]);
-        if self.reflects && !dense::reflect_onto(Block::new(q, size, rank), Block::new(rest, size, width)) {
+        if self.reflects && !dense::reflect_onto(Block::new(q, size, rank), Block::new(reflector, size, width)) {
             return Err(overflow());
         }
         let q = View::new(q, size, rank);
@@ -281,7 +286,7 @@ impl<'p> Compression<'_, 'p> {
             let (half, flipped) = (Block::new(gram, size, rank), Block::new(basis, rank, size));
             multiply(half, Write::Assign, View::new(&scaling.0[size * (size + count)..], size, size), q);
             flipped.assign_transposed(*half);
-            multiply(Block::new(rest, rank, rank), Write::Assign, *flipped, q);
+            multiply(Block::new(diagonal, rank, rank), Write::Assign, *flipped, q);
         }
         Ok(CoarseBasis { rank, values, has_diagonal: true })
     }

@@ -114,7 +114,7 @@ impl Cycle {
             // A problem that is small enough to be solved exactly might as well be solved to full precision.
             let precision = if above.is_empty() && system.is_whole() { Precision::Double } else { recipe.precision };
             let threshold = if let Step::Compress(threshold) = step { Some(threshold) } else { None };
-            let shared = ranks.map(|ranks| ranks.shared_faces(&sized, is_additive)).transpose()?;
+            let shared = ranks.map(|ranks| ranks.shared_faces(&sized, is_additive, below)).transpose()?;
             let couplings =
                 (is_additive && first > 0).then(|| Couplings::if_smaller(&levels.levels[first - 1], &sized)).flatten();
             let factors_and_vectors = || {
@@ -163,7 +163,9 @@ impl Cycle {
             let repairs = elimination.into_repairs();
             cycle.traits.dropped += repairs.dropped;
             cycle.traits.penalized += repairs.penalized;
-            let couplings = couplings.map(|couplings| couplings.pack(&coarse.matrices, precision, shop)).transpose()?;
+            let pack = |couplings: &Couplings, side: usize| couplings.pack(&coarse.matrices, side, precision, shop);
+            let couplings = couplings.iter().flat_map(|couplings| (0..sides).map(|side| pack(couplings, side)));
+            let couplings = couplings.collect::<Result<_>>()?;
             let mut stage = Stage { unknowns: stage_unknowns, inner, fronts: Vec::new(), couplings, smoother: None };
             for ((level, factors), pivoted) in sized.iter().zip(factors).zip(repairs.pivoted) {
                 let fronts = factors.finish(level.level, pivoted);
@@ -178,7 +180,7 @@ impl Cycle {
                 stage.fronts.push((stage_unknowns - unknowns, fronts));
             }
             let top = cycle.report.len() - 1;
-            cycle.report[first].bytes += stage.couplings.as_ref().map_or(0, Panels::bytes);
+            cycle.report[first].bytes += stage.couplings.iter().map(Panels::bytes).sum::<usize>();
             if let Some((smoother, next)) = built {
                 cycle.report[top].role = if is_additive { "eliminate, compress" } else { "eliminate, smooth" };
                 cycle.report[top].bytes += smoother.bytes();

@@ -14,6 +14,14 @@ pub(super) fn write_unit_columns(vectors: View, columns: Block) {
     }
 }
 
+/// An additive level takes the scaled diagonal block for the identity in the directions that it drops. A flow along
+/// the face makes it far from that, so the difference counts as one more coupling.
+pub(super) fn add_skew_part(mut diagonal: Vec<f64>, gram: Block) {
+    let skew = Block::new(&mut diagonal, gram.rows(), gram.rows());
+    skew.add_to_diagonal(-1.0);
+    multiply_transposed(gram, Write::Add, *skew, *skew);
+}
+
 impl<'p> Compression<'_, 'p> {
     /// The threshold for responses, if they count.
     pub(super) fn response(&self) -> Option<f64> {

@@ -57,8 +57,14 @@ impl<'a> Couplings<'a> {
         Self { below, first, outer, stencils }
     }
 
-    /// Takes the numbers from the matrices of the cells.
-    pub(super) fn pack(self, cells: &[CoarseMatrix], precision: Precision, shop: &Workshop) -> Result<Panels> {
+    /// Takes the numbers from the matrices of the cells: A_BI from the first side, and A_IBᵀ from a second.
+    pub(super) fn pack(
+        &self,
+        cells: &[CoarseMatrix],
+        side: usize,
+        precision: Precision,
+        shop: &Workshop,
+    ) -> Result<Panels> {
         let mut arena = shop.arena(self.stencils.entries(), precision)?;
         let (slots, runs) = (arena.slots(&self.stencils), self.stencils.runs(0..=self.outer.len()));
         shop.threads.try_map(runs.clone(), |(start, end)| {
@@ -66,16 +72,16 @@ impl<'a> Couplings<'a> {
                 let (cols, rows) = self.stencils.shape(face);
                 let mut values = shop.pool.take(rows * cols)?;
                 let panel = Block::new(&mut values, rows, cols);
-                self.gather(face, cells, panel);
+                self.gather(face, cells, side, panel);
                 slots.claim(face).push(*panel);
             }
             Ok::<_, Error>(())
         })?;
         let schedule = Schedule::coloured(&runs, &self.outer, self.below.lumps());
-        Ok(Panels::new(self.stencils, schedule, arena))
+        Ok(Panels::new(self.stencils.clone(), schedule, arena))
     }
 
-    fn gather(&self, face: usize, cells: &[CoarseMatrix], panel: Block) {
+    fn gather(&self, face: usize, cells: &[CoarseMatrix], side: usize, panel: Block) {
         let (below, inner, mut row) = (self.below, self.outer.len(), 0);
         for cell in below.groups_of[face].iter().map(|&cell| cell as usize) {
             let faces = below.boundary[cell].iter().map(|&face| face as usize);
@@ -85,7 +91,7 @@ impl<'a> Couplings<'a> {
             });
             let outer = faces.clone().zip(columns.clone()).filter(|(other, _)| *other >= inner);
             let height: usize = outer.map(|(_, columns)| columns.unknowns.len()).sum();
-            let own = cells[cell].panel(columns, faces.take_while(|&other| other < face).count());
+            let own = cells[cell].panel(columns, faces.take_while(|&other| other < face).count(), side);
             // The outer faces of a cell are its last.
             let block = own.part(own.rows() - height..own.rows(), 0..own.cols());
             panel.part(row..row + height, 0..own.cols()).write(Write::Assign, block);

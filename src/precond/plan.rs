@@ -176,6 +176,9 @@ impl Plan {
             (true, true, _) => 0.25,
             // The first levels of hexahedra are too large to keep more.
             (false, _, 0) | (false, false, 1) => 1.0,
+            // Faces keep their skew directions too, and with both the last problem would outweigh a rank's own levels.
+            (_, _, 0 | 1) if !self.is_symmetric => 1.0,
+            _ if !self.is_symmetric => 0.8,
             _ => 0.55,
         };
         let response = if self.has_simplices { usual.response } else { Some(HEXAHEDRON_RESPONSE) };
@@ -184,11 +187,15 @@ impl Plan {
     }
 }
 
-/// Whether the matrix is symmetric and, in a sample of the faces, several have a diagonal about 100 times that of a
-/// neighbour.
+/// Whether the matrix is symmetric, so that jumps in its diagonal are those of its coefficients.
 pub(super) fn has_jumps(matrix: &Values) -> bool {
+    matrix.survey.symmetric && diagonal_jumps(matrix)
+}
+
+/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour.
+pub(super) fn diagonal_jumps(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
     let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    matrix.survey.symmetric && sample(pattern.faces(), 4096).filter(is_at_jump).nth(3).is_some()
+    sample(pattern.faces(), 4096).filter(is_at_jump).nth(3).is_some()
 }

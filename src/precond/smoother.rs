@@ -260,11 +260,7 @@ fn pack_transfer(
             let (basis, size) =
                 (bases[at].take().expect("the wave compresses every face"), sized.lump_size(first + at));
             if keeps(first + at) {
-                slots.claim(first + at).push(if compression.reflects {
-                    basis.reflector(size, count)
-                } else {
-                    basis.q(size)
-                });
+                slots.claim(first + at).push(if compression.reflects { basis.reflector(size) } else { basis.q(size) });
             }
             kept.split_off_mut(..count * basis.rank)
                 .expect("room for every face")

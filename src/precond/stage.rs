@@ -12,8 +12,8 @@ pub(super) struct Stage {
     pub(super) inner: usize,
     /// The fronts of each exact level, with the place where its unknowns start.
     pub(super) fronts: Vec<(usize, Fronts)>,
-    /// A_BI, if the fronts are [lean](super::lean) and factor A_II alone.
-    pub(super) couplings: Option<Panels>,
+    /// If the fronts are [lean](super::lean) and factor A_II alone: A_BI, then A_IBᵀ unless it is the same.
+    pub(super) couplings: Vec<Panels>,
     /// None on the last stage of a whole matrix.
     pub(super) smoother: Option<Smoother>,
 }
@@ -25,13 +25,13 @@ impl Stage {
     /// Its own vector, one for a solve with A_II, and the two of its smoother.
     pub(super) fn vector_lens(&self) -> [usize; Self::VECTORS] {
         let [correction, residual] = self.smoother.as_ref().map_or([0; 2], Smoother::vector_lens);
-        [self.unknowns, if self.couplings.is_some() { self.inner } else { 0 }, correction, residual]
+        [self.unknowns, if self.couplings.is_empty() { 0 } else { self.inner }, correction, residual]
     }
 
     /// Writes the right-hand side of the next stage. `vectors` are those of the cycle, from this stage's on.
     pub(super) fn descend(&self, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         let [x, inner, rest @ ..] = vectors else { unreachable!() };
-        match &self.couplings {
+        match self.couplings(sweep.transposed) {
             None => self.forward(sweep, x),
             // x_B -= A_BI A_II⁻¹ x_I.
             Some(couplings) => {
@@ -52,7 +52,7 @@ impl Stage {
         let [x, inner, rest @ ..] = vectors else { unreachable!() };
         self.smoother.iter().for_each(|smoother| smoother.ascend(sweep, (x, self.inner), rest));
         // x_I = A_II⁻¹ (x_I - A_IB x_B).
-        if let Some(couplings) = &self.couplings {
+        if let Some(couplings) = self.couplings(!sweep.transposed) {
             couplings.restrict(sweep, x, Write::Assign, inner);
             for index in 0..sweep.count {
                 let pairs = nth_mut(x, sweep.count, index).iter_mut().zip(nth(inner, sweep.count, index));
@@ -61,6 +61,11 @@ impl Stage {
             self.forward(sweep, x);
         }
         self.backward(sweep, x);
+    }
+
+    /// The block BI of A or of Aᵀ, if the fronts are lean.
+    fn couplings(&self, transposed: bool) -> Option<&Panels> {
+        if transposed { self.couplings.last() } else { self.couplings.first() }
     }
 
     fn forward(&self, sweep: &mut Sweep, x: &mut [f64]) {
@@ -80,14 +85,14 @@ impl Stage {
     /// The bytes that an application reads, vectors aside.
     pub(super) fn bytes_read(&self) -> usize {
         let fronts: usize = self.fronts.iter().map(|(_, fronts)| fronts.bytes_read()).sum();
-        let exact = self.couplings.as_ref().map_or(fronts, |couplings| 2 * (fronts + couplings.bytes()));
+        let exact = self.couplings.first().map_or(fronts, |couplings| 2 * (fronts + couplings.bytes()));
         exact + 2 * self.smoother.as_ref().map_or(0, Smoother::bytes)
     }
 
     pub(super) fn into_arenas(self) -> impl Iterator<Item = Packed> {
         let fronts = self.fronts.into_iter().flat_map(|(_, fronts)| fronts.into_arenas());
         fronts
-            .chain(self.couplings.map(Panels::into_arena))
+            .chain(self.couplings.into_iter().map(Panels::into_arena))
             .chain(self.smoother.into_iter().flat_map(Smoother::into_arenas))
     }
 }

@@ -1,7 +1,7 @@
 //! The coarse levels that hold no couplings, because many of their faces are shared between ranks.
 
 use crate::common::team::Team;
-use crate::common::{dot, example, random_vector, relative_error};
+use crate::common::{dot, example, norm, random_vector, relative_error};
 use crate::dealt::Dealt;
 use crate::ranks::{assert_any_lack_of_memory_reaches_all, assert_near_one_rank, boxes, strips};
 use hdgml::Precond;
@@ -24,6 +24,34 @@ fn with_nothing_dropped_they_give_the_solution() {
         let x = random_vector(dealt.rows.len(), 1);
         assert!(relative_error(&team.apply(&dealt.product(&x)), &x) < 1e-7);
     }
+}
+
+#[test]
+fn with_nothing_dropped_they_invert_convection_and_its_transpose() {
+    let dealt = Dealt { kept: 200, ..boxes(&example("VI", Some(100.0), 3, 7, 1)) };
+    let (team, x) = (additive(dealt.team("precision=double")), random_vector(dealt.rows.len(), 1));
+    assert!(relative_error(&team.apply(&dealt.product(&x)), &x) < 1e-7);
+    let (y, solved) = (random_vector(x.len(), 2), &team.act(Precond::apply_transpose, std::slice::from_ref(&x))[0]);
+    assert!((dot(solved, &dealt.product(&y)) - dot(&x, &y)).abs() < 1e-7 * dot(&x, &x));
+}
+
+/// Its diagonal blocks are far from symmetric.
+#[test]
+fn a_flow_along_the_faces_costs_few_iterations() {
+    let dealt = boxes(&example("V", Some(1e-3), 3, 16, 1));
+    let team = additive(assert_near_one_rank(&dealt, ""));
+    let [x, y] = [2, 3].map(|seed| random_vector(dealt.rows.len(), seed));
+    let (of_x, of_y) = (team.apply(&x), &team.act(Precond::apply_transpose, std::slice::from_ref(&y))[0]);
+    assert!((dot(&y, &of_x) - dot(&x, of_y)).abs() < 1e-10 * norm(&y) * norm(&of_x));
+    assert_eq!(dealt.team("threads=2").apply(&x), of_x);
+}
+
+#[test]
+fn a_rough_medium_that_is_not_symmetric_keeps_its_smoothers() {
+    let mut dealt = boxes(&example("II", None, 3, 12, 2));
+    dealt.change(|row, _, value| if row % 2 == 0 { 1.01 * value } else { value });
+    let team = assert_near_one_rank(&dealt, "");
+    assert!(!team.0.iter().any(has_additive_level), "{}", team.0[1].report());
 }
 
 #[test]

@@ -19,6 +19,8 @@ const LEAST_SHARE: f64 = 0.2;
 const LEAST_GROWTH: f64 = 0.04;
 /// Of its F faces, a cube shares about 3 F^(2/3), and a slice that is 16 times as wide as it is thick twice as many.
 const SLICE_SURFACE: f64 = 4.5;
+/// The shared faces of a level find their keepers in this many exchanges.
+const KEEPER_TURNS: usize = 6;
 
 pub(in crate::precond) struct Additive {
     link: Arc<Link>,
@@ -50,7 +52,7 @@ pub(super) fn has_slices(link: &Link, faces: usize, shared: usize) -> Result<boo
     Ok(link.largest([is_slice.into()])?[0] > 0.0)
 }
 
-/// Whether a level of a definite matrix should be additive. All ranks get the same answer.
+/// Whether a level should be additive. All ranks get the same answer.
 pub(super) fn pays(link: &Link, sized: &SizedLevel, bytes_below: usize, precision: Precision) -> Result<bool> {
     let (lumped, first) = (sized.lumped_unknowns(), sized.level.private_lumps());
     let couplings =
@@ -61,15 +63,27 @@ pub(super) fn pays(link: &Link, sized: &SizedLevel, bytes_below: usize, precisio
     Ok(shared > LEAST_SHARE * lumped && bytes > LEAST_GROWTH * bytes_below)
 }
 
-/// The keeper of each shared face: the holder with the least `load`, which evens out the ranks a little.
-pub(super) fn keepers(link: &Link, sharing: &Sharing, load: usize) -> Result<Vec<i32>> {
-    let offers = vec![vec![load as f64, link.rank() as f64]; sharing.holders.len()];
-    let best = sharing.fold(link, &offers, |best, offer| {
-        if best.first().is_none_or(|&least| offer[0] < least) {
-            *best = offer.to_vec();
+/// The keeper of each shared face: the holder with the least `load`, which counts entries. The faces take turns, or
+/// of two ranks with about the same load one would get all that they share.
+pub(super) fn keepers(link: &Link, sharing: &Sharing, sized: &SizedLevel, mut load: usize) -> Result<Vec<i32>> {
+    let mut keepers = vec![0; sharing.holders.len()];
+    for now in 0..KEEPER_TURNS {
+        let offer = |face: usize| vec![(face % KEEPER_TURNS) as f64, load as f64, link.rank() as f64];
+        // The first holder says when it is a face's turn.
+        let best =
+            sharing.fold(link, &Vec::from_iter((0..keepers.len()).map(offer)), |best, offer| match best[..] {
+                [] => best.extend_from_slice(offer),
+                [_, least, _] if offer[1] < least => best[1..].copy_from_slice(&offer[1..]),
+                _ => {}
+            })?;
+        for (face, offer) in best.iter().enumerate().filter(|(_, offer)| offer[0] as usize == now) {
+            keepers[face] = offer[2] as i32;
+            if keepers[face] as usize == link.rank() {
+                load += sized.lump_size(sized.level.private_lumps() + face).pow(2);
+            }
         }
-    })?;
-    Ok(best.iter().map(|offer| offer[1] as i32).collect())
+    }
+    Ok(keepers)
 }
 
 impl Route {

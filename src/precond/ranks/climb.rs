@@ -13,6 +13,7 @@ use crate::dense::Precision;
 use crate::error::Result;
 use crate::precond::cycle::Step;
 use crate::precond::fronts::SizedLevel;
+use crate::precond::lean;
 use crate::precond::operator::Reordering;
 use crate::precond::plan::Plan;
 use crate::precond::smoother::Coarse;
@@ -42,6 +43,8 @@ pub(super) struct Method {
     pub(super) bytes: usize,
     /// Whether Cholesky has served so far.
     pub(super) is_definite: bool,
+    /// Whether the matrix is nonsymmetric, and has neither constraints nor jumps.
+    pub(super) is_plain_convection: bool,
     /// Whether the last level was additive. All later ones are then too.
     pub(super) is_additive: bool,
 }
@@ -57,13 +60,18 @@ pub(in crate::precond) struct Below {
 }
 
 impl Method {
+    /// Constraints and waves need their smoothers. So do floating modes where no Cholesky factor gives them away.
+    fn suits_additive(&self, below: Below) -> bool {
+        below.is_definite || self.is_plain_convection
+    }
+
     fn after(self, below: Below) -> Self {
         let (compressions, bytes) = (self.compressions + below.compressions, self.bytes + below.bytes);
         Self {
             compressions,
             bytes,
             is_definite: below.is_definite,
-            is_additive: below.is_definite && (self.is_additive || below.is_additive),
+            is_additive: self.suits_additive(below) && (self.is_additive || below.is_additive),
             ..self
         }
     }
@@ -82,7 +90,7 @@ impl Climb<'_> {
         let is_fine = plan.starts_fine && compressions == 0 && stage.len() == 1;
         let level = if is_fine { 0 } else { compressions.max(plan.starts_fine.into()) };
         // The first compression drops too much to go without a smoother.
-        let may_be_additive = below.compressions > 0 && below.is_definite && self.allows_additive;
+        let may_be_additive = below.compressions > 0 && self.method.suits_additive(below) && self.allows_additive;
         let is_additive =
             is_additive || (may_be_additive && additive::pays(self.link, &stage[stage.len() - 1], bytes, precision)?);
         let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
@@ -94,13 +102,17 @@ impl Climb<'_> {
         &'s self,
         stage: &'s [SizedLevel<'s>],
         is_additive: bool,
+        below: Below,
     ) -> Result<SharedFaces<'s>> {
         let sized = &stage[stage.len() - 1];
         let sharing = &self.shared.sharings[sized.level.depth];
-        match is_additive {
-            true => SharedFaces::with_keepers(self.link, sharing, sized, stage[0].unknowns()),
-            false => SharedFaces::with_jacobi(self.link, sharing, sized),
+        if !is_additive {
+            return SharedFaces::with_jacobi(self.link, sharing, sized);
         }
+        // The fronts count twice, since a rank with large ones has large ones on the next levels too.
+        let Method { bytes, precision, .. } = self.method.after(below);
+        let fronts: usize = lean::stencils(stage, true).map(|stencils| stencils.entries()).sum();
+        SharedFaces::with_keepers(self.link, sharing, sized, bytes / precision.bytes() + 2 * fronts)
     }
 
     /// The zero pivot that all ranks use for their lumped faces.

@@ -31,13 +31,13 @@ use super::adaptive;
 use super::build::Symbolic;
 use super::cycle::{Cycle, Recipe, System};
 use super::jacobi;
-use super::plan::{Plan, has_jumps};
+use super::plan::{Plan, diagonal_jumps, has_jumps};
 use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
 use super::workshop::Workshop;
 use crate::error::{Result, require};
 use crate::hierarchy::Hierarchy;
-use crate::matrix::{Survey, Values};
+use crate::matrix::{Signs, Survey, Values};
 use crate::support::Doubles;
 use climb::Method;
 use outside::Outside;
@@ -135,6 +135,14 @@ impl Ranks<'_> {
         self.part.multiply(x, y)
     }
 
+    fn is_plain_convection(&self, plan: Plan) -> Result<bool> {
+        if plan.is_symmetric || !self.allows_additive {
+            return Ok(false);
+        }
+        let is_plain = self.survey.signs != Signs::Indefinite && !diagonal_jumps(self.part.matrix);
+        Ok(self.largest(f64::from(!is_plain))? == 0.0)
+    }
+
     /// The recipe's smooth vectors are those of the own unknowns.
     pub(super) fn cycle(&self, plan: Plan, recipe: Recipe, shop: &Workshop) -> Result<Cycle> {
         let vectors = &self.part.vectors_with_ghosts(recipe.vectors)?;
@@ -147,6 +155,7 @@ impl Ranks<'_> {
             compressions: 0,
             bytes: 0,
             is_definite: true,
+            is_plain_convection: self.is_plain_convection(plan)?,
             is_additive: false,
         };
         let (rows, own_unknowns, weights) = (part.rows(), part.matrix.layout.len(), &part.weights);

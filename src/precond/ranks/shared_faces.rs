@@ -34,14 +34,14 @@ impl<'a> SharedFaces<'a> {
         Ok(Self { link, sharing, sized, treatment: Treatment::Jacobi(degrees(link, sharing, sized.level)?) })
     }
 
-    /// `load` measures the work that this rank has.
+    /// `load` is about the number of entries that this rank stores otherwise.
     pub(super) fn with_keepers(
         link: &'a Arc<Link>,
         sharing: &'a Sharing,
         sized: &'a SizedLevel<'a>,
         load: usize,
     ) -> Result<Self> {
-        Ok(Self { link, sharing, sized, treatment: Treatment::Kept(keepers(link, sharing, load)?) })
+        Ok(Self { link, sharing, sized, treatment: Treatment::Kept(keepers(link, sharing, sized, load)?) })
     }
 
     pub(super) fn faces(&self) -> Range<usize> {
