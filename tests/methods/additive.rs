@@ -87,9 +87,24 @@ fn thin_slices_keep_their_smoothers() {
 
 #[test]
 fn a_null_space_is_borne() {
-    let mut dealt = Dealt { points: None, ..strips(&example("I", None, 3, 12, 1), 4) };
-    dealt.make_graph_laplacian();
-    additive(assert_near_one_rank(&dealt, ""));
+    for system in [example("I", None, 3, 12, 1), example("VI", Some(100.0), 3, 12, 1)] {
+        let mut dealt = Dealt { points: None, ..strips(&system, 4) };
+        dealt.make_graph_laplacian();
+        additive(assert_near_one_rank(&dealt, ""));
+    }
+}
+
+#[test]
+fn so_are_dirichlet_rows_that_keep_their_columns() {
+    for factor in [1.0, -1.0, 1e-9, 1e9] {
+        let mut dealt = boxes(&example("I", None, 3, 12, 1));
+        let (points, size) = (dealt.points.clone().unwrap().1, dealt.face_size);
+        let is_fixed = |row: usize| (row / size * size..).take(size).all(|row| points[3 * row] < 0.1);
+        dealt
+            .change(|row, column, value| if is_fixed(row) { factor * f64::from(row == column) * value } else { value });
+        let team = assert_near_one_rank(&dealt, "");
+        assert!(factor != 1.0 || team.0.iter().all(has_additive_level), "{}", team.0[1].report());
+    }
 }
 
 #[test]
