@@ -12,7 +12,8 @@ PETSC_INSTALLED = $(DESTDIR)$(PREFIX)/$(patsubst $(PREFIX)/%,%,$(LIBDIR))
 PETSC_POISSON := examples-c/petsc/poisson.c examples-c/petsc/poisson.h
 
 RANKS_SYSTEMS ?= I_2d_128_p3 II_2d_128_p3 VI_2d_128_p3_1e4 III-shock_2d_128_p3 I_3d_16_p2 II_3d_16_p2 VI_3d_16_p2_1e3 \
-	poisson_triangles_50000_p2_nodal poisson_tetrahedra_50000_p2_nodal stokes_triangles_50000_p2_modal
+	III-shock_3d_16_p2 poisson_triangles_50000_p2_nodal poisson_tetrahedra_50000_p2_nodal \
+	convection_tetrahedra_50000_p2_nodal stokes_triangles_50000_p2_modal
 # In pairs, for 2 and for 16 ranks.
 RANKS_GROWN_SYSTEMS ?= I_2d_90_p3 I_2d_256_p3 I_3d_16_p3 I_3d_32_p3 I_3d_12_p2 I_3d_24_p2
 RANKS_TIMED_SYSTEMS ?= I_2d_256_p3 I_3d_24_p2
