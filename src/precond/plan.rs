@@ -4,7 +4,7 @@ use super::compress::{Floating, Threshold};
 use super::cycle::Step;
 use super::fronts::SizedLevel;
 use crate::hierarchy::Hierarchy;
-use crate::matrix::Values;
+use crate::matrix::{Blocks, Values};
 use crate::support::sample;
 
 /// Below this many lumped unknowns the remaining levels are exact.
@@ -187,15 +187,29 @@ impl Plan {
     }
 }
 
-/// Whether the matrix is symmetric, so that jumps in its diagonal are those of its coefficients.
+/// Whether the matrix is symmetric, and its diffusion jumps.
 pub(super) fn has_jumps(matrix: &Values) -> bool {
-    matrix.survey.symmetric && diagonal_jumps(matrix)
+    matrix.survey.symmetric && diffusion_jumps(matrix)
 }
 
-/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour.
-pub(super) fn diagonal_jumps(matrix: &Values) -> bool {
+/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour, and not because a
+/// fast flow crosses them.
+pub(super) fn diffusion_jumps(matrix: &Values) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.survey.columns[pattern.range(face).start];
     let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    sample(pattern.faces(), 4096).filter(is_at_jump).nth(3).is_some()
+    let is_diffusive = |&face: &usize| matrix.survey.symmetric || !is_coupled_one_way(&matrix.blocks, face);
+    sample(pattern.faces(), 4096).filter(is_at_jump).filter(is_diffusive).nth(3).is_some()
+}
+
+/// Whether the couplings of a face are on the whole three times as strong in one direction as in the other.
+fn is_coupled_one_way(blocks: &Blocks, face: usize) -> bool {
+    let pattern = &*blocks.pattern;
+    let strength = |from: usize, to: usize| {
+        let column = pattern.column(from, to).expect("the pattern is symmetric");
+        blocks.block_transposed(from, (to, column)).max_abs()
+    };
+    let others = pattern.row(face).take(32).map(|(other, _)| other).filter(|&other| other != face);
+    let both_ways = others.map(|other| (strength(face, other), strength(other, face)));
+    both_ways.map(|(there, back)| there.max(back) - 3.0 * there.min(back)).sum::<f64>() >= 0.0
 }

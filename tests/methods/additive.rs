@@ -47,6 +47,11 @@ fn a_flow_along_the_faces_costs_few_iterations() {
 }
 
 #[test]
+fn a_fast_flow_is_not_taken_for_a_rough_medium() {
+    additive(assert_near_one_rank(&boxes(&example("VI", Some(1e6), 3, 10, 1)), ""));
+}
+
+#[test]
 fn a_rough_medium_that_is_not_symmetric_keeps_its_smoothers() {
     let mut dealt = boxes(&example("II", None, 3, 12, 2));
     dealt.change(|row, _, value| if row % 2 == 0 { 1.01 * value } else { value });

@@ -31,7 +31,7 @@ use super::adaptive;
 use super::build::Symbolic;
 use super::cycle::{Cycle, Recipe, System};
 use super::jacobi;
-use super::plan::{Plan, diagonal_jumps, has_jumps};
+use super::plan::{Plan, diffusion_jumps, has_jumps};
 use super::settings::Settings;
 use super::smooth_vectors::{Clues, SmoothVectors};
 use super::workshop::Workshop;
@@ -139,7 +139,7 @@ impl Ranks<'_> {
         if plan.is_symmetric || !self.allows_additive {
             return Ok(false);
         }
-        let is_plain = self.survey.signs != Signs::Indefinite && !diagonal_jumps(self.part.matrix);
+        let is_plain = self.survey.signs != Signs::Indefinite && !diffusion_jumps(self.part.matrix);
         Ok(self.largest(f64::from(!is_plain))? == 0.0)
     }
 
