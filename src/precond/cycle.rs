@@ -163,9 +163,8 @@ impl Cycle {
             let repairs = elimination.into_repairs();
             cycle.traits.dropped += repairs.dropped;
             cycle.traits.penalized += repairs.penalized;
-            let pack = |couplings: &Couplings, side: usize| couplings.pack(&coarse.matrices, side, precision, shop);
-            let couplings = couplings.iter().flat_map(|couplings| (0..sides).map(|side| pack(couplings, side)));
-            let couplings = couplings.collect::<Result<_>>()?;
+            let couplings = couplings
+                .map_or(Ok(Vec::new()), |couplings| couplings.pack(&coarse.matrices, sides, precision, shop))?;
             let mut stage = Stage { unknowns: stage_unknowns, inner, fronts: Vec::new(), couplings, smoother: None };
             for ((level, factors), pivoted) in sized.iter().zip(factors).zip(repairs.pivoted) {
                 let fronts = factors.finish(level.level, pivoted);

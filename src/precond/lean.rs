@@ -28,6 +28,11 @@ pub(super) fn stencils(stage: &[SizedLevel], is_lean: bool) -> impl Iterator<Ite
     })
 }
 
+/// The entries of those fronts, on one side.
+pub(super) fn entries(stage: &[SizedLevel], is_lean: bool) -> usize {
+    stencils(stage, is_lean).map(|level| level.entries()).sum()
+}
+
 /// The pattern of A_BI, for a stage whose cells are the groups of the level below.
 pub(super) struct Couplings<'a> {
     below: &'a Level,
@@ -40,8 +45,7 @@ pub(super) struct Couplings<'a> {
 impl<'a> Couplings<'a> {
     /// None if lean fronts would save little, as when the stage joins only two cells.
     pub(super) fn if_smaller(below: &'a Level, stage: &'a [SizedLevel<'a>]) -> Option<Self> {
-        let [lean, full] =
-            [true, false].map(|is_lean| stencils(stage, is_lean).map(|all| all.entries()).sum::<usize>());
+        let [lean, full] = [true, false].map(|is_lean| entries(stage, is_lean));
         Some(Self::new(below, stage)).filter(|new| ((new.stencils.entries() + lean) as f64) < WORTHWHILE * full as f64)
     }
 
@@ -59,26 +63,29 @@ impl<'a> Couplings<'a> {
 
     /// Takes the numbers from the matrices of the cells: A_BI from the first side, and A_IBᵀ from a second.
     pub(super) fn pack(
-        &self,
+        self,
         cells: &[CoarseMatrix],
-        side: usize,
+        sides: usize,
         precision: Precision,
         shop: &Workshop,
-    ) -> Result<Panels> {
-        let mut arena = shop.arena(self.stencils.entries(), precision)?;
-        let (slots, runs) = (arena.slots(&self.stencils), self.stencils.runs(0..=self.outer.len()));
+    ) -> Result<Vec<Panels>> {
+        let mut arenas = shop.arenas(sides, self.stencils.entries(), precision)?;
+        let slots = Vec::from_iter(arenas.iter_mut().map(|arena| arena.slots(&self.stencils)));
+        let runs = self.stencils.runs(0..=self.outer.len());
         shop.threads.try_map(runs.clone(), |(start, end)| {
             for face in start as usize..end as usize {
                 let (cols, rows) = self.stencils.shape(face);
                 let mut values = shop.pool.take(rows * cols)?;
                 let panel = Block::new(&mut values, rows, cols);
-                self.gather(face, cells, side, panel);
-                slots.claim(face).push(*panel);
+                for (side, slots) in slots.iter().enumerate() {
+                    self.gather(face, cells, side, panel);
+                    slots.claim(face).push(*panel);
+                }
             }
             Ok::<_, Error>(())
         })?;
         let schedule = Schedule::coloured(&runs, &self.outer, self.below.lumps());
-        Ok(Panels::new(self.stencils.clone(), schedule, arena))
+        Ok(arenas.into_iter().map(|arena| Panels::new(self.stencils.clone(), schedule.clone(), arena)).collect())
     }
 
     fn gather(&self, face: usize, cells: &[CoarseMatrix], side: usize, panel: Block) {

@@ -60,7 +60,7 @@ pub(in crate::precond) struct Below {
 }
 
 impl Method {
-    /// Constraints and waves need their smoothers. So do floating modes where no Cholesky factor gives them away.
+    /// Constraints need their smoothers, and so does a rough medium that is not symmetric. Waves are untried.
     fn suits_additive(&self, below: Below) -> bool {
         below.is_definite || self.is_plain_convection
     }
@@ -111,8 +111,7 @@ impl Climb<'_> {
         }
         // The fronts count twice, since a rank with large ones has large ones on the next levels too.
         let Method { bytes, precision, .. } = self.method.after(below);
-        let fronts: usize = lean::stencils(stage, true).map(|stencils| stencils.entries()).sum();
-        SharedFaces::with_keepers(self.link, sharing, sized, bytes / precision.bytes() + 2 * fronts)
+        SharedFaces::with_keepers(self.link, sharing, sized, bytes / precision.bytes() + 2 * lean::entries(stage, true))
     }
 
     /// The zero pivot that all ranks use for their lumped faces.
