@@ -1,7 +1,8 @@
-//! A trace system in one raw little-endian file, which `systems/unstructured.py` and `peers/system.c` share.
+//! A trace system in one raw little-endian file, which `systems/system_file.py` and `peers/system.c` share.
 //!
 //! The file holds `MAGIC`; ten `u64` in the order of [`SystemFile::header`]; `values`, `rhs`, `points` and
-//! `smooth_vectors` as `f64`; then `row_offsets`, `columns`, `cell_offsets` and `cell_faces` as `i32`, from 0.
+//! `smooth_vectors` as `f64`; then `row_offsets`, `columns`, `cell_offsets`, `cell_faces` and `face_offsets` as `i32`,
+//! from 0.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -10,7 +11,7 @@ use std::path::Path;
 use hdgml::hdg::TraceSystem;
 use hdgml::{Flags, Matrix, Mesh};
 
-const MAGIC: &[u8; 8] = b"HDGMLSY1";
+const MAGIC: &[u8; 8] = b"HDGMLSY2";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Symmetry {
@@ -19,9 +20,10 @@ pub(crate) enum Symmetry {
     Indefinite = 2,
 }
 
-/// Face `f` has the unknowns from `f * unknowns_per_face`. Unknowns after the last face lie on no face.
+/// Face `f` has the unknowns from `face_offsets[f]`. Unknowns after the last face lie on no face.
 pub(crate) struct SystemFile {
-    pub(crate) n_faces: usize,
+    pub(crate) face_offsets: Vec<i32>,
+    /// 0 if the faces differ.
     pub(crate) unknowns_per_face: usize,
     /// A face holds one component after another.
     pub(crate) components: usize,
@@ -42,7 +44,7 @@ pub(crate) struct SystemFile {
 impl SystemFile {
     pub(crate) fn from_model(system: &TraceSystem) -> Self {
         Self {
-            n_faces: system.n_faces(),
+            face_offsets: (0..=system.n_faces()).map(|face| (face * system.unknowns_per_face()) as i32).collect(),
             unknowns_per_face: system.unknowns_per_face(),
             components: 1,
             dim: system.dim(),
@@ -66,13 +68,10 @@ impl SystemFile {
         self.smooth_vectors.len() / self.n_unknowns()
     }
 
-    /// The matrix on a mesh that has all that the file knows, or with `bare` only the size of a face.
+    /// The matrix on a mesh that has all that the file knows, or with `bare` only the faces.
     pub(crate) fn matrix(&self, bare: bool) -> hdgml::Result<Matrix> {
-        let offsets: Vec<usize> = (0..=self.n_faces).map(|face| face * self.unknowns_per_face).collect();
-        let mut mesh = match offsets[self.n_faces] {
-            all if all == self.n_unknowns() => Mesh::blocked(self.n_faces, self.unknowns_per_face)?,
-            some => Mesh::new(self.n_unknowns(), &offsets, &(0..some).collect::<Vec<_>>(), Flags::NONE)?,
-        };
+        let on_faces = Vec::from_iter(0..self.face_offsets[self.face_offsets.len() - 1]);
+        let mut mesh = Mesh::new(self.n_unknowns(), &self.face_offsets, &on_faces, Flags::NONE)?;
         if !bare {
             mesh.set_cells(&self.cell_offsets, &self.cell_faces, Flags::NONE)?;
             mesh.set_smooth_vectors(self.n_smooth_vectors(), &self.smooth_vectors)?;
@@ -95,7 +94,7 @@ impl SystemFile {
         [
             self.n_unknowns(),
             self.values.len(),
-            self.n_faces,
+            self.face_offsets.len() - 1,
             self.unknowns_per_face,
             self.components,
             self.cell_offsets.len() - 1,
@@ -113,7 +112,7 @@ impl SystemFile {
         for reals in [&self.values, &self.rhs, &self.points, &self.smooth_vectors] {
             file.write_all(bytemuck::cast_slice(reals))?;
         }
-        for indices in [&self.row_offsets, &self.columns, &self.cell_offsets, &self.cell_faces] {
+        for indices in [&self.row_offsets, &self.columns, &self.cell_offsets, &self.cell_faces, &self.face_offsets] {
             file.write_all(bytemuck::cast_slice(indices))?;
         }
         Ok(())
@@ -129,7 +128,7 @@ impl SystemFile {
             std::array::from_fn(|field| header[field] as usize);
         let symmetry = [Symmetry::General, Symmetry::PositiveDefinite, Symmetry::Indefinite].get(symmetry).copied();
         let mut system = Self {
-            n_faces,
+            face_offsets: Vec::new(),
             unknowns_per_face,
             components,
             dim,
@@ -144,6 +143,7 @@ impl SystemFile {
             cell_faces: Vec::new(),
         };
         system.cell_faces = read_array(file, system.cell_offsets[n_cells] as usize)?;
+        system.face_offsets = read_array(file, n_faces + 1)?;
         Ok(system)
     }
 }

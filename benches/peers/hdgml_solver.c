@@ -1,13 +1,16 @@
 /* hdgml through its C API, given what a host knows: cells, and points or smooth vectors. The set-up includes
- * the mesh, the import of the matrix and the hierarchy. The options are those of hdgml_precond_create. */
+ * the mesh, the import of the matrix and the hierarchy. The options are those of hdgml_precond_create, after
+ * "faces-only" if the mesh is to have nothing else. */
 #include <err.h>
 #include <hdgml.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "solver.h"
 
 static const char *precond_options;
+static int faces_only;
 static hdgml_precond *precond;
 
 static void check(hdgml_status status) {
@@ -16,19 +19,17 @@ static void check(hdgml_status status) {
 
 static hdgml_mesh *create_mesh(const System *system) {
   hdgml_mesh *mesh;
-  int64_t on_faces = system->n_faces * system->unknowns_per_face;
-  if (on_faces == system->n) {
+  int32_t on_faces = system->face_offsets[system->n_faces];
+  if (system->n_faces * system->unknowns_per_face == system->n) {
     check(hdgml_mesh_create_blocked(system->n_faces, system->unknowns_per_face, &mesh));
   } else {
-    int32_t *offsets = malloc((size_t)(system->n_faces + 1) * sizeof *offsets);
     int32_t *unknowns = malloc((size_t)on_faces * sizeof *unknowns);
-    if (!offsets || !unknowns) err(EXIT_FAILURE, "the faces");
-    for (int32_t face = 0; face <= system->n_faces; face++) offsets[face] = face * (int32_t)system->unknowns_per_face;
+    if (!unknowns) err(EXIT_FAILURE, "the faces");
     for (int32_t unknown = 0; unknown < on_faces; unknown++) unknowns[unknown] = unknown;
-    check(hdgml_mesh_create(system->n, system->n_faces, offsets, unknowns, 0, &mesh));
-    free(offsets);
+    check(hdgml_mesh_create(system->n, system->n_faces, system->face_offsets, unknowns, 0, &mesh));
     free(unknowns);
   }
+  if (faces_only) return mesh;
   check(hdgml_mesh_set_cells(mesh, system->n_cells, system->cell_offsets, system->cell_faces, 0));
   if (system->points) check(hdgml_mesh_set_points(mesh, (int32_t)system->dim, system->points));
   if (system->smooth_vectors)
@@ -36,7 +37,17 @@ static hdgml_mesh *create_mesh(const System *system) {
   return mesh;
 }
 
-void solver_start(const char *options) { precond_options = options; }
+/* Takes a word off the front of the options, if it is there. */
+static int starts_with(const char *word) {
+  if (strncmp(precond_options, word, strlen(word)) != 0) return 0;
+  precond_options += strlen(word) + strspn(precond_options + strlen(word), " ");
+  return 1;
+}
+
+void solver_start(const char *options) {
+  precond_options = options;
+  faces_only = starts_with("faces-only");
+}
 
 void solver_set_up(const System *system) {
   hdgml_mesh *mesh = create_mesh(system);

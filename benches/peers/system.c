@@ -41,7 +41,7 @@ static System parse(const Source *source) {
   FILE *file = source->file;
   System s;
   char magic[8];
-  if (fread(magic, sizeof magic, 1, file) != 1 || memcmp(magic, "HDGMLSY1", sizeof magic) != 0)
+  if (fread(magic, sizeof magic, 1, file) != 1 || memcmp(magic, "HDGMLSY2", sizeof magic) != 0)
     errx(EXIT_FAILURE, "%s is not a system file", path);
   int64_t *header[] = {&s.n,       &s.entries, &s.n_faces, &s.unknowns_per_face, &s.components,
                        &s.n_cells, &s.dim,     &s.nodal,   &s.n_smooth_vectors,  &s.symmetry};
@@ -55,6 +55,7 @@ static System parse(const Source *source) {
   s.columns = next_array(source, s.entries, sizeof(int32_t));
   s.cell_offsets = next_array(source, s.n_cells + 1, sizeof(int32_t));
   s.cell_faces = next_array(source, s.cell_offsets[s.n_cells], sizeof(int32_t));
+  s.face_offsets = next_array(source, s.n_faces + 1, sizeof(int32_t));
   fclose(file);
   return s;
 }

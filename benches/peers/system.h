@@ -9,7 +9,7 @@ typedef enum { GENERAL, POSITIVE_DEFINITE, INDEFINITE } Symmetry;
 typedef struct {
   int64_t n, entries, n_faces, unknowns_per_face, components, n_cells, dim, nodal, n_smooth_vectors, symmetry;
   double *values, *rhs, *points, *smooth_vectors;
-  int32_t *row_offsets, *columns, *cell_offsets, *cell_faces;
+  int32_t *row_offsets, *columns, *cell_offsets, *cell_faces, *face_offsets;
 } System;
 
 /* Exits with a message when the file cannot be read. */

@@ -2,19 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
+from system_file import Symmetry
 
 CELL_BOUNDARY = ng.dx(element_boundary=True)
-
-
-class Symmetry(IntEnum):
-    GENERAL = 0
-    POSITIVE_DEFINITE = 1
-    INDEFINITE = 2
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,12 @@ import ngsolve as ng
 import numpy as np
 import scipy.io
 import scipy.sparse.linalg
-from equations import EQUATIONS, Equation, Symmetry
+from equations import EQUATIONS, Equation
 from netgen.csg import unit_cube
 from netgen.geom2d import unit_square
 from numpy.typing import NDArray
 from scipy import sparse
+from system_file import Symmetry, SystemFile
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -167,18 +168,18 @@ def sized_equation(name: str, dim: int, least_unknowns: int, order: int) -> Equa
 
 
 def write_system_file(system: System, path: Path) -> None:
-    matrix, (n_faces, _, dim) = system.matrix, system.corners.shape
-    points = np.empty(0) if system.points is None else system.points
-    header = [len(system.rhs), matrix.nnz, n_faces, system.unknowns_per_face, system.components]
-    header += [len(system.cells), dim, system.points is not None, len(system.smooth_vectors), system.symmetry]
-    cell_offsets = np.cumsum([0] + [len(faces) for faces in system.cells])
-    with path.open("wb") as file:
-        file.write(b"HDGMLSY1")
-        np.array(header, dtype="<u8").tofile(file)
-        for reals in (matrix.data, system.rhs, points, system.smooth_vectors):
-            np.asarray(reals, dtype="<f8").tofile(file)
-        for indices in (matrix.indptr, matrix.indices, cell_offsets, list(itertools.chain(*system.cells))):
-            np.asarray(indices, dtype="<i4").tofile(file)
+    n_faces, _, dim = system.corners.shape
+    SystemFile(
+        matrix=system.matrix,
+        rhs=system.rhs,
+        face_sizes=np.full(n_faces, system.unknowns_per_face),
+        cells=system.cells,
+        dim=dim,
+        symmetry=system.symmetry,
+        smooth_vectors=system.smooth_vectors,
+        points=system.points,
+        components=system.components,
+    ).write(path)
 
 
 def write_folder(system: System, path: Path) -> None:
