@@ -4,7 +4,7 @@ CFLAGS ?= -O2
 WARNINGS := -Wall -Wextra -Werror
 LINK_HDGML := -Ltarget/release -lhdgml -lm -Wl,-rpath,$(CURDIR)/target/release
 
-.PHONY: library demo test test-rust test-c header clean
+.PHONY: library demo test test-rust test-c table header clean
 
 library:
 	cargo build --release
@@ -19,6 +19,10 @@ test-rust:
 	cargo test --release
 
 test-c: demo
+
+# After a change of the method that is meant to change its iterations or bytes.
+table:
+	HDGML_REWRITE_TABLE=1 cargo test --release --test table
 
 header:
 	cbindgen --quiet --output include/hdgml.h

@@ -69,27 +69,6 @@ fn without_geometry(system: &TraceSystem) -> Matrix {
     Matrix::from_csr(&faces, system.row_offsets(), system.columns(), system.values(), Flags::NONE).unwrap()
 }
 
-#[test]
-fn aml_keeps_its_bounds_with_and_without_geometry() {
-    let cases = [
-        ("I", None, 2, 45, 10),
-        ("II", None, 2, 45, 20),
-        ("III-shock", None, 2, 45, 6),
-        ("IV", Some(1e4), 2, 45, 15),
-        ("V", Some(1e-4), 2, 45, 15),
-        ("VI", Some(1e4), 2, 45, 15),
-        ("I", None, 3, 9, 25),
-        ("II", None, 3, 9, 25),
-        ("VI", Some(1e3), 3, 9, 25),
-    ];
-    for ((name, parameter, dim, cells, bound), order) in cases.into_iter().flat_map(|case| [(case, 2), (case, 3)]) {
-        let system = example(name, parameter, dim, cells, order);
-        let matrices = [system.matrix().unwrap(), without_geometry(&system)];
-        let [informed, bare] = matrices.map(|matrix| gmres_count(&matrix, system.rhs(), ""));
-        assert!(informed <= bound && bare <= informed + 4, "{name} in {dim}D, p = {order}: {informed} and {bare}");
-    }
-}
-
 /// The small cubes give the cells the width that they have on a fine mesh.
 #[test]
 fn in_3d_aml_without_geometry_is_as_lean_as_with_it() {
