@@ -3,9 +3,9 @@
 //! Every later release reads what this one writes: a change to the meaning of a file needs a new `FORMAT`.
 
 use crate::error::{Error, Result, require};
-use crate::matrix::{Matrix, Values};
+use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{Basis, Flags, Mesh, NONE};
-use crate::support::{Lists, filled};
+use crate::runtime::{Lists, filled};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -137,7 +137,7 @@ fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
 }
 
 /// Zeros are written too: the blocks that they belong to shape the hierarchy.
-fn write_matrix(out: &mut Out, matrix: &Values) -> io::Result<()> {
+fn write_matrix(out: &mut Out, matrix: &MatrixData) -> io::Result<()> {
     let n = matrix.layout.mesh.unknowns();
     write_sparse_header(out, [n, n], matrix.blocks.pattern.entries() + matrix.masked_columns.len())?;
     let entry = |row, col, value| write_entry(out, row, col, value).map_err(|cause| Error::Io(cause.to_string()));

@@ -1,8 +1,12 @@
 //! Multilevel preconditioners for the trace systems of hybridized discontinuous Galerkin methods.
 
+#![deny(unsafe_code)]
+
 mod dense;
+mod distributed;
 mod dump;
 mod error;
+#[allow(unsafe_code)]
 mod ffi;
 pub mod hdg;
 mod hierarchy;
@@ -10,8 +14,13 @@ mod krylov;
 mod matrix;
 /// cbindgen:ignore
 mod mesh;
+mod methods;
+mod multilevel;
+mod operator;
 mod precond;
-mod support;
+mod runtime;
+mod simd;
+mod sweep;
 
 pub use error::{Error, Result};
 pub use hierarchy::Hierarchy;

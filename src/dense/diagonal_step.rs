@@ -3,8 +3,8 @@
 //! The column operations that turn A into L D turn the identity into the inverse of the unit upper factor. Entries
 //! above the diagonal are arbitrary, and never reach a result.
 
-use super::lanes::{Lanes, vectorized, with_width};
 use super::view::Block;
+use crate::simd::{Lanes, vectorized, with_width};
 
 /// A negative pivot above this is the rounding error of a semidefinite matrix.
 const ROUNDED_ZERO: f64 = -1e-9;

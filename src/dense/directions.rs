@@ -1,9 +1,9 @@
 //! An orthonormal basis that holds some given vectors and the dominant directions of a Gram matrix.
 
-use super::lanes::{Lanes, vectorized};
 use super::product::multiply;
 use super::vectors::{add_scaled_body, dot, dot_body};
 use super::view::{Block, View, Write, copy_body};
+use crate::simd::{Lanes, vectorized};
 
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;

@@ -7,7 +7,7 @@
 use super::diagonal_step::{BadPivot, invert_cholesky, invert_lu};
 use super::product::{multiply_by_triangle, multiply_transposed, subtract_lower};
 use super::view::{Block, View, Write};
-use crate::support::Threads;
+use crate::runtime::Threads;
 use std::ops::Range;
 
 /// The columns in one step of a factorization.

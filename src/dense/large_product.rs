@@ -1,10 +1,9 @@
 //! Large matrix products, from copies of the factors that fit the caches and are laid out as the tiles read them.
 //!
-//! faer's take a third longer on the shapes of fronts, and abort the process if they find no room for their copies.
+//! Those of the crate faer take a third longer on the shapes of fronts, and abort the process if memory is short.
 
-use super::lanes::{Lanes, prefetch, vectorized};
-use super::product::Product;
-use super::view::Write;
+use super::view::{Block, View, Write};
+use crate::simd::{Lanes, prefetch, vectorized};
 use std::mem::MaybeUninit;
 
 /// A copy of A has at most `ROWS` x `DEPTH` entries, for the second cache, and one of B `DEPTH` x `COLS`, for the last.
@@ -13,6 +12,19 @@ const DEPTH: usize = 256;
 const COLS: usize = 768;
 /// The sides of every tile divide this, as it does `ROWS` and `COLS`.
 const WHOLE_TILES: usize = 24;
+
+/// C op= A B, where entry (k, j) of B is at `b + k * b_down + j * b_across`.
+#[derive(Clone, Copy)]
+pub(super) struct Product<'a> {
+    pub(super) c: Block<'a>,
+    pub(super) a: View<'a>,
+    pub(super) b: *const f64,
+    pub(super) b_down: usize,
+    pub(super) b_across: usize,
+    pub(super) how: Write,
+    /// Whether the entries above the diagonal of C may be left out.
+    pub(super) lower: bool,
+}
 
 /// Returns false, having done nothing, if there is no memory for the copies.
 ///

@@ -1,24 +1,11 @@
 //! Matrix products, in register tiles that read small factors where they are.
 
-use super::lanes::{Lanes, vectorized, with_width};
-use super::large_product;
+use super::large_product::{self, Product};
 use super::view::{Block, View, Write};
+use crate::simd::{Lanes, vectorized, with_width};
 
 /// Copying the factors pays from this many entries of the left one on.
 const COPIED_FROM: usize = 4096;
-
-/// C op= A B, where entry (k, j) of B is at `b + k * b_down + j * b_across`.
-#[derive(Clone, Copy)]
-pub(super) struct Product<'a> {
-    pub(super) c: Block<'a>,
-    pub(super) a: View<'a>,
-    pub(super) b: *const f64,
-    pub(super) b_down: usize,
-    pub(super) b_across: usize,
-    pub(super) how: Write,
-    /// Whether the entries above the diagonal of C may be left out.
-    pub(super) lower: bool,
-}
 
 /// C op= A B. C must not overlap A or B.
 #[inline]

@@ -1,126 +1,194 @@
-//! Each vectorized kernel against plain loops, with every instruction set of this processor.
+//! The kernels of the set-up, and those on vectors.
 
-mod blocks;
-mod sweeps;
+use super::plain::{Plain, SIZES, WRITES, for_each_shape};
+use crate::dense::product::subtract_lower;
+use crate::dense::{
+    PivotOrder, Strong, Triangles, add_scaled, choose_directions, dot, invert, multiply, multiply_transposed,
+    polar_mean, solve_transposed_from_right,
+};
+use crate::runtime::Threads;
+use crate::simd::with_each_instruction_set;
 
-use super::lanes::{Lanes, vectorized, with_each_instruction_set};
-use super::{Block, View, Write};
+const ROUNDING: f64 = 1e-12;
 
-/// Around the widths of vectors and tiles.
-const SIZES: [usize; 16] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 17, 24, 37];
-const WRITES: [(Write, f64, f64); 3] =
-    [(Write::Assign, 0.0, 1.0), (Write::Add, 1.0, 1.0), (Write::Subtract, 1.0, -1.0)];
-
-/// Runs a seeded check for every pair of sizes and every instruction set.
-fn for_each_shape(check: impl Fn(usize, usize)) {
-    with_each_instruction_set(|| {
-        fastrand::seed(1);
-        SIZES.iter().for_each(|&rows| SIZES.iter().for_each(|&cols| check(rows, cols)));
+#[test]
+fn dot_products_and_scaled_sums() {
+    for_each_shape(|rows, cols| {
+        let (x, y) = (Plain::random(rows * cols, 1), Plain::random(rows * cols, 1));
+        assert!((dot(&x.to_vectors(), &y.to_vectors()) - x.transposed().times(&y).at(0, 0)).abs() < ROUNDING);
+        let mut sum = y.clone();
+        add_scaled(&mut sum.data[..y.rows], -0.3, &x.to_vectors());
+        sum.assert_close(&y.plus(-0.3, &x), ROUNDING);
     });
 }
 
-/// A matrix by columns, with a guard entry after each that no kernel may touch.
-#[derive(Clone)]
-struct Plain {
-    rows: usize,
-    cols: usize,
-    data: Vec<f64>,
-}
-
-impl Plain {
-    const GUARD: f64 = 1e30;
-
-    fn from_fn(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> f64) -> Self {
-        let column = |j| (0..rows).map(move |i| entry(i, j)).chain([Self::GUARD]);
-        Self { rows, cols, data: (0..cols).flat_map(column).collect() }
-    }
-
-    /// The entries are exact in single precision.
-    fn random(rows: usize, cols: usize) -> Self {
-        Self::from_fn(rows, cols, &|_, _| f64::from(2.0 * fastrand::f32() - 1.0))
-    }
-
-    fn identity(size: usize) -> Self {
-        Self::from_fn(size, size, &|i, j| f64::from(i == j))
-    }
-
-    /// Diagonally dominant, with a diagonal near 1.
-    fn dominant(size: usize, symmetric: bool) -> Self {
-        let noise = Self::random(size, size);
-        let other = if symmetric { noise.transposed() } else { noise.clone() };
-        Self::identity(size).plus(0.3 / size as f64, &noise.plus(1.0, &other))
-    }
-
-    /// Vectors that stand one after another, as columns.
-    fn from_vectors(values: &[f64], count: usize) -> Self {
-        let rows = values.len() / count;
-        Self::from_fn(rows, count, &|i, j| values[i + j * rows])
-    }
-
-    fn to_vectors(&self) -> Vec<f64> {
-        (0..self.cols).flat_map(|j| (0..self.rows).map(move |i| self.at(i, j))).collect()
-    }
-
-    fn at(&self, i: usize, j: usize) -> f64 {
-        self.data[i + j * (self.rows + 1)]
-    }
-
-    fn view(&self) -> View<'_> {
-        View::strided(&self.data, self.rows, self.cols, self.rows + 1)
-    }
-
-    fn block(&mut self) -> Block<'_> {
-        Block::strided(&mut self.data, self.rows, self.cols, self.rows + 1)
-    }
-
-    fn map(&self, entry: &dyn Fn(usize, usize, f64) -> f64) -> Self {
-        Self::from_fn(self.rows, self.cols, &|i, j| entry(i, j, self.at(i, j)))
-    }
-
-    fn transposed(&self) -> Self {
-        Self::from_fn(self.cols, self.rows, &|i, j| self.at(j, i))
-    }
-
-    fn plus(&self, factor: f64, other: &Self) -> Self {
-        self.map(&|i, j, value| value + factor * other.at(i, j))
-    }
-
-    fn times(&self, other: &Self) -> Self {
-        assert_eq!(self.cols, other.rows);
-        Self::from_fn(self.rows, other.cols, &|i, j| (0..self.cols).map(|k| self.at(i, k) * other.at(k, j)).sum())
-    }
-
-    #[track_caller]
-    fn assert_close(&self, expected: &Self, tolerance: f64) {
-        let (rows, cols, kernels) = (self.rows, self.cols, super::instruction_set());
-        assert_eq!((rows, cols), (expected.rows, expected.cols));
-        for (at, (value, wanted)) in self.data.iter().zip(&expected.data).enumerate() {
-            let (i, j) = (at % (rows + 1), at / (rows + 1));
-            assert!(
-                (value - wanted).abs() <= tolerance,
-                "{kernels}, {rows} x {cols}: ({i}, {j}) is {value}, not {wanted}"
-            );
+#[test]
+fn copies_transposes_and_scalings() {
+    for_each_shape(|rows, cols| {
+        let (old, from) = (Plain::random(rows, cols), Plain::random(rows, cols));
+        for (how, kept, sign) in WRITES {
+            let mut written = old.clone();
+            written.block().write(how, from.view());
+            written.assert_close(&old.map(&|i, j, value| kept * value + sign * from.at(i, j)), 0.0);
         }
-    }
+        let mut crossed = old.clone();
+        crossed.block().assign_transposed(from.transposed().view());
+        crossed.assert_close(&from, 0.0);
+        let (mut changed, left, right) = (old.clone(), Plain::random(rows, 1), Plain::random(cols, 1));
+        changed.block().scale(&left.to_vectors(), &right.to_vectors());
+        changed.assert_close(&old.map(&|i, j, value| left.at(i, 0) * value * right.at(j, 0)), ROUNDING);
+        changed.block().set_zero();
+        changed.assert_close(&old.map(&|_, _, _| 0.0), 0.0);
+
+        let (mut square, lower) = (Plain::random(rows, rows), Plain::random(rows, rows));
+        let mut identity = square.clone();
+        identity.block().set_identity();
+        identity.assert_close(&Plain::identity(rows), 0.0);
+        let mirrored = square.map(&|i, j, value| if i < j { lower.at(j, i) } else { value });
+        square.block().mirror(lower.view());
+        square.assert_close(&mirrored, 0.0);
+    });
 }
 
-vectorized!(load_parts = load_parts_body(from: &[f64; 8], count: usize) -> [[f64; 8]; 2]);
-#[inline(always)]
-unsafe fn load_parts_body<V: Lanes>(from: &[f64; 8], count: usize) -> [[f64; 8]; 2] {
-    let mut loaded = [[f64::NAN; 8]; 2];
-    V::load_part(from.as_ptr(), V::mask(count)).store(loaded[0].as_mut_ptr());
-    V::load_alone(from.as_ptr(), V::mask(count)).store(loaded[1].as_mut_ptr());
-    loaded
+fn check_products(rows: usize, cols: usize, depth: usize) {
+    let (old, a, b) = (Plain::random(rows, cols), Plain::random(rows, depth), Plain::random(depth, cols));
+    let product = a.times(&b);
+    for (how, kept, sign) in WRITES {
+        let (mut straight, mut crossed) = (old.clone(), old.clone());
+        multiply(straight.block(), how, a.view(), b.view());
+        multiply_transposed(crossed.block(), how, a.view(), b.transposed().view());
+        let expected = old.map(&|i, j, value| kept * value + sign * product.at(i, j));
+        straight.assert_close(&expected, ROUNDING);
+        crossed.assert_close(&expected, ROUNDING);
+    }
+    if rows >= cols {
+        let mut lower = old.clone();
+        subtract_lower(lower.block(), a.view(), b.transposed().view());
+        let expected = lower.map(&|i, j, value| if i >= j { old.at(i, j) - product.at(i, j) } else { value });
+        lower.assert_close(&expected, ROUNDING);
+    }
 }
 
 #[test]
-fn a_partial_load_takes_nothing_outside_its_mask() {
-    let from = std::array::from_fn(|i| i as f64 + 1.0);
-    with_each_instruction_set(|| {
-        for count in 0..=8 {
-            let expected = std::array::from_fn(|i| if i < count { from[i] } else { 0.0 });
-            // SAFETY: there are eight entries.
-            assert_eq!(unsafe { load_parts(&from, count) }, [expected; 2]);
+fn products() {
+    for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products(rows, cols, depth)));
+    // On either side of the size from which the factors are copied, and with several copies in each direction.
+    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 27), (97, 37, 301), (64, 790, 64), (805, 779, 24)];
+    with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
+}
+
+#[test]
+fn partial_factorizations_leave_the_schur_complement() {
+    for_each_shape(|own, coupled| {
+        for symmetric in [true, false] {
+            let (size, a) = (own + coupled, Plain::dominant(own + coupled, symmetric));
+            let (mut lower, mut upper) = (a.clone(), a.transposed());
+            let front = match symmetric {
+                true => Triangles::symmetric(lower.block()),
+                false => Triangles { sides: [lower.block(), upper.block()] },
+            };
+            assert_eq!(front.eliminate(own, 1e-14, &Threads::ONE).unwrap(), 0);
+            let step = |s: Plain, k| s.map(&|i, j, value| value - s.at(i, k) * s.at(k, j) / s.at(k, k));
+            let schur = (0..own).fold(a, step);
+            let ours = Plain::from_fn(size, size, &|i, j| if i.min(j) >= own { front.get(i, j) } else { 0.0 });
+            ours.assert_close(&schur, ROUNDING);
         }
+    });
+}
+
+#[test]
+fn a_triangular_solve_from_the_right_whitens_the_matrix() {
+    for_each_shape(|rows, size| {
+        let (a, x) = (Plain::dominant(size, true), Plain::random(rows, size));
+        let (mut factor, mut solved, mut image) = (a.clone(), x.clone(), x.times(&a));
+        Triangles::symmetric(factor.block()).eliminate(size, 1e-14, &Threads::ONE).unwrap();
+        solve_transposed_from_right(solved.block(), factor.view());
+        solve_transposed_from_right(image.block(), factor.view());
+        // X L⁻ᵀ (X A L⁻ᵀ)ᵀ = X Xᵀ.
+        solved.times(&image.transposed()).assert_close(&x.times(&x.transposed()), ROUNDING);
+    });
+}
+
+#[test]
+fn inverses_and_pivot_orders_get_past_a_zero_diagonal() {
+    for_each_shape(|size, shift| {
+        let dominant = Plain::dominant(size, false);
+        let a = dominant.map(&|i, j, _| dominant.at((i + shift) % size, j));
+        let (mut inverse, mut scratch) = (a.clone(), vec![0.0; 3 * size]);
+        assert!(invert(inverse.block(), 1e-14, &mut scratch));
+        inverse.times(&a).assert_close(&Plain::identity(size), ROUNDING);
+
+        let (order, mut lower, mut upper) = (PivotOrder::find(a.clone().block(), 1e-12), a.clone(), a.transposed());
+        let front = Triangles { sides: [lower.block(), upper.block()] };
+        order.apply(front);
+        assert_eq!(order.rank, size);
+        Plain::from_fn(size, size, &|i, j| front.get(i, j)).assert_close(&dominant, 0.0);
+
+        let mut singular =
+            a.map(&|i, j, value| if j == shift % size { f64::from(size > 1) * a.at(i, (j + 1) % size) } else { value });
+        assert_eq!(PivotOrder::find(singular.clone().block(), 1e-12).rank, size - 1);
+        assert!(!invert(singular.block(), 1e-12, &mut scratch));
+    });
+}
+
+#[test]
+fn a_nearly_singular_block_with_no_small_pivot_is_not_inverted() {
+    // The inverse has entries of up to 2^48.
+    let mut a = Plain::from_fn(50, 50, &|i, j| f64::from(i == j) - f64::from(i < j));
+    assert!(!invert(a.block(), 1e-8, &mut [0.0; 150]));
+}
+
+#[test]
+fn the_polar_mean_of_a_symmetric_matrix_is_its_absolute_value() {
+    for size in SIZES {
+        let a = Plain::dominant(size, true).map(&|i, j, value| if i == j && i % 2 == 1 { -value } else { value });
+        let mut mean = a.clone();
+        assert!(polar_mean(a.view(), 1e-8, mean.block()));
+        mean.times(&mean).assert_close(&a.times(&a), ROUNDING);
+        assert!((0..size).all(|i| mean.at(i, i) > 0.0));
+    }
+}
+
+#[test]
+fn chosen_directions_are_orthonormal_and_hold_the_given_and_the_dominant_ones() {
+    for_each_shape(|size, count| {
+        // One given vector repeats another, and the Gram matrix has rank 2.
+        let (independent, strong) = (Plain::random(count, size), Plain::random(size, 2));
+        let given = Plain::from_fn(count + 1, size, &|i, j| independent.at(i % count, j));
+        let mut basis = vec![0.0; size * (3 * size + 2)];
+        assert_eq!(choose_directions(given.view(), None, &mut basis), count.min(size));
+        let mut gram = strong.times(&strong.transposed()).to_vectors();
+        let rank = choose_directions(
+            given.view(),
+            Some(Strong { gram: &mut gram, threshold: 1e-10, sharp: false, optional: None, tighten: None }),
+            &mut basis,
+        );
+        assert_eq!(rank, size.min(count + 2));
+        let q = Plain::from_vectors(&basis[..size * rank], rank);
+        q.transposed().times(&q).assert_close(&Plain::identity(rank), 1e-10);
+        for vectors in [given.transposed(), strong] {
+            q.times(&q.transposed().times(&vectors)).assert_close(&vectors, 1e-9);
+        }
+    });
+}
+
+#[test]
+fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
+    for_each_shape(|size, count| {
+        // The eigenvectors are the columns of a reflection.
+        let (normal, count) = (Plain::random(size, 1), count.min(size));
+        let square = normal.transposed().times(&normal).at(0, 0);
+        let reflection = Plain::identity(size).plus(-2.0 / square, &normal.times(&normal.transposed()));
+        let with = |high: f64, low: f64| {
+            reflection.map(&|_, j, value| value * if j < count { high } else { low }).times(&reflection)
+        };
+        let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (3 * size + 2)]);
+        let strong = Strong { gram: &mut gram, threshold: 0.04, sharp: true, optional: None, tighten: None };
+        assert_eq!(
+            choose_directions(Plain::random(1, size).view().part(0..0, 0..size), Some(strong), &mut basis),
+            count
+        );
+        let q = Plain::from_vectors(&basis[..size * count], count);
+        q.times(&q.transposed()).assert_close(&with(1.0, 0.0), 1e-3);
     });
 }

@@ -1,6 +1,6 @@
 //! Operations on whole vectors.
 
-use super::lanes::{Lanes, vectorized};
+use crate::simd::{Lanes, vectorized};
 
 #[inline]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {

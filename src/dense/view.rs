@@ -1,16 +1,16 @@
 //! Column-major views of small dense matrices, and copies between them.
 
-use super::lanes::{Lanes, prefetch, vectorized, with_height, with_width};
+use crate::simd::{Lanes, prefetch, vectorized, with_height, with_width};
 use std::marker::PhantomData;
 use std::ops::Range;
 
 /// A read-only matrix whose columns are contiguous.
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a> {
-    pub(super) data: *const f64,
+    pub(crate) data: *const f64,
     rows: usize,
     cols: usize,
-    pub(super) stride: usize,
+    pub(crate) stride: usize,
     borrow: PhantomData<&'a [f64]>,
 }
 
@@ -91,7 +91,7 @@ impl Write {
     /// # Safety
     /// As for [`Lanes::store_part`].
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
+    pub(crate) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
         match self {
             Write::Assign => value,
             Write::Add => V::load_alone(to, mask).add(value),

@@ -6,7 +6,7 @@ use super::handle::Handle;
 use super::mesh::hdgml_mesh;
 use super::status::hdgml_status;
 use crate::error::{fail, require};
-use crate::support::copied;
+use crate::runtime::copied;
 use crate::{Entries, Flags, Index, Matrix, Mesh, Result};
 use std::ffi::c_char;
 

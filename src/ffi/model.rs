@@ -6,7 +6,7 @@ use super::handle::Handle;
 use super::status::hdgml_status;
 use crate::error::{Result, require};
 use crate::hdg::{Discretization, Problem, Solution, TraceBasis, TraceSystem};
-use crate::support::{Choice, Options, Threads};
+use crate::runtime::{Choice, Options, Threads};
 use std::ffi::{c_char, c_void};
 
 /// A model problem, -div(K grad u) + div(beta u) = f with u = g on the boundary of a square or a cube, discretized

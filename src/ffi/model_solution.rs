@@ -8,7 +8,7 @@ use super::model_system::check_size;
 use super::status::hdgml_status;
 use crate::error::{Error, Result, fail};
 use crate::hdg::Solution;
-use crate::support::zeroed;
+use crate::runtime::zeroed;
 use std::ffi::c_void;
 
 /// Solves every cell for u and the flux -K grad u, given the n solved traces, and keeps them in the model. Changes

@@ -6,7 +6,7 @@ use super::handle::Handle;
 use super::precond::hdgml_precond;
 use super::status::{HDGML_NOT_CONVERGED, HDGML_OK, HDGML_STOPPED, hdgml_status};
 use crate::Outcome;
-use crate::support::copied;
+use crate::runtime::copied;
 use std::ffi::{c_char, c_void};
 use std::ops::ControlFlow;
 

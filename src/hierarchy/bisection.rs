@@ -2,7 +2,7 @@
 
 use super::cells::Cells;
 use crate::mesh::{Basis, Bounds, Layout};
-use crate::support::Threads;
+use crate::runtime::Threads;
 
 pub(super) type Point = [f64; 3];
 

@@ -2,7 +2,7 @@
 
 use crate::matrix::Pattern;
 use crate::mesh::{Layout, NONE};
-use crate::support::{Lists, Threads};
+use crate::runtime::{Lists, Threads};
 
 /// An unknown on no face that is coupled to more faces than this belongs to no single cell.
 const MOST_IN_A_CELL: usize = 64;

@@ -1,7 +1,7 @@
 //! A coordinate from the cell graph alone, along which a part of the mesh can be cut.
 
 use super::bisection::Point;
-use crate::support::Lists;
+use crate::runtime::Lists;
 
 const OUTSIDE: u32 = u32::MAX;
 const UNREACHED: u32 = u32::MAX - 1;

@@ -5,7 +5,7 @@
 
 use super::lattice::Site;
 use super::matching::Graph;
-use crate::support::sample;
+use crate::runtime::sample;
 
 /// The share of the cells that may have no site of their own, and of the neighbours that may lie apart.
 const MOST_ASTRAY: f64 = 0.05;
@@ -19,10 +19,10 @@ type Position = [i32; 3];
 pub(super) fn sites_in(graph: &Graph) -> Option<Vec<Site>> {
     let mut seeds = sample(graph.len(), SEEDS_TRIED).map(|cell| cell as u32);
     let (seed, axes) = seeds.find_map(|cell| Some((cell, axes_at(graph, cell)?)))?;
-    let mut survey = Survey { graph, positions: vec![None; graph.len()], inner_degree: 2 * axes.len() };
-    let reached = survey.spread(seed, &axes);
+    let mut equilibration = Equilibration { graph, positions: vec![None; graph.len()], inner_degree: 2 * axes.len() };
+    let reached = equilibration.spread(seed, &axes);
     let (low, high) =
-        survey.positions.iter().flatten().fold(([0; 3], [0; 3]), |(low, high): (Position, Position), at| {
+        equilibration.positions.iter().flatten().fold(([0; 3], [0; 3]), |(low, high): (Position, Position), at| {
             ([0, 1, 2].map(|k| low[k].min(at[k])), [0, 1, 2].map(|k| high[k].max(at[k])))
         });
     let site = |at: Position| [0, 1, 2].map(|k| (at[k] - low[k]) as u32);
@@ -34,11 +34,12 @@ pub(super) fn sites_in(graph: &Graph) -> Option<Vec<Site>> {
     // Around an edge with five cells, the grid winds over itself.
     let mut taken = vec![false; volume];
     let index = |[x, y, z]: Site| x as usize + counts[0] * (y as usize + counts[1] * z as usize);
-    let sited = survey.positions.iter().flatten().filter(|&&at| !std::mem::replace(&mut taken[index(site(at))], true));
+    let sited =
+        equilibration.positions.iter().flatten().filter(|&&at| !std::mem::replace(&mut taken[index(site(at))], true));
     let coupled = graph.edges.iter().filter(|edges| !edges.is_empty()).count();
     let is_grid = sited.count() as f64 >= (1.0 - MOST_ASTRAY) * coupled as f64
-        && survey.neighbours_apart() as f64 <= MOST_ASTRAY * graph.edges.items().len() as f64;
-    is_grid.then(|| survey.with_strays().into_iter().map(site).collect())
+        && equilibration.neighbours_apart() as f64 <= MOST_ASTRAY * graph.edges.items().len() as f64;
+    is_grid.then(|| equilibration.with_strays().into_iter().map(site).collect())
 }
 
 /// The fourth corner of a square in which `middle` lies between the two others.
@@ -58,14 +59,14 @@ fn axes_at(graph: &Graph, cell: u32) -> Option<Vec<[u32; 2]>> {
     (degree > 0 && 2 * axes.len() == degree).then_some(axes)
 }
 
-struct Survey<'a> {
+struct Equilibration<'a> {
     graph: &'a Graph,
     positions: Vec<Option<Position>>,
     /// The neighbours of a cell that lacks none.
     inner_degree: usize,
 }
 
-impl Survey<'_> {
+impl Equilibration<'_> {
     /// Breadth first from the seed. Returns how many cells it has placed.
     fn spread(&mut self, seed: u32, axes: &[[u32; 2]]) -> usize {
         self.positions[seed as usize] = Some([0; 3]);
@@ -133,7 +134,7 @@ fn is_step(from: Position, to: Position) -> bool {
 mod tests {
     use super::*;
     use crate::hierarchy::cells::Cells;
-    use crate::support::Lists;
+    use crate::runtime::Lists;
     use std::collections::HashMap;
 
     fn graph_of(count: usize, neighbours: impl Iterator<Item = [usize; 2]>) -> Graph {

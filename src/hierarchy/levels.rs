@@ -1,11 +1,11 @@
 //! The faces and groups of each level, for a chosen set of rounds of the tree.
 //!
 //! On every level the faces are ordered alike: first those interior to a group, group by group, then the others, in
-//! the order of the lumped faces that they form on the next level. So a level's vector ends with the next level's, and
+//! the order of the interfaces that they form on the next level. So a level's vector ends with the next level's, and
 //! unknowns keep their relative order from a child's front to its parent's.
 
 use super::Tree;
-use crate::support::{Lists, bytes_of, span};
+use crate::runtime::{Lists, bytes_of, span};
 use std::ops::Range;
 
 pub(crate) struct Level {
@@ -29,13 +29,13 @@ impl Level {
     }
 
     /// The number of faces on the next level.
-    pub(crate) fn lumps(&self) -> usize {
+    pub(crate) fn interfaces(&self) -> usize {
         self.groups_of.len()
     }
 
     /// The number of faces on the next level that no other rank holds.
-    pub(crate) fn private_lumps(&self) -> usize {
-        self.lumps() - self.shared
+    pub(crate) fn private_interfaces(&self) -> usize {
+        self.interfaces() - self.shared
     }
 
     #[inline]
@@ -44,13 +44,13 @@ impl Level {
     }
 
     #[inline]
-    pub(crate) fn members(&self, lump: usize) -> Range<usize> {
-        span(&self.parts, self.groups() + lump)
+    pub(crate) fn members(&self, interface: usize) -> Range<usize> {
+        span(&self.parts, self.groups() + interface)
     }
 
-    /// The first face of a lumped face; one past the last face for one past the last lumped face.
-    pub(crate) fn first_member(&self, lump: usize) -> usize {
-        self.parts[self.groups() + lump] as usize
+    /// The first face of an interface; one past the last face for one past the last interface.
+    pub(crate) fn first_member(&self, interface: usize) -> usize {
+        self.parts[self.groups() + interface] as usize
     }
 
     #[inline]
@@ -63,8 +63,8 @@ impl Level {
         self.parts[self.groups()] as usize
     }
 
-    /// Where the unknowns of each lumped face start, from where those of this level's faces do.
-    pub(crate) fn lumped_starts(&self, starts: &[u32]) -> Vec<u32> {
+    /// Where the unknowns of each interface start, from where those of this level's faces do.
+    pub(crate) fn interface_starts(&self, starts: &[u32]) -> Vec<u32> {
         let first = starts[self.interior_faces()];
         self.parts[self.groups()..].iter().map(|&face| starts[face as usize] - first).collect()
     }
@@ -86,27 +86,27 @@ impl Levels {
     /// As `new`, where other ranks hold the last faces too. Those are never interior, and for each level `shared` says
     /// into which shared face of the next one each goes, numbered by first appearance.
     pub(crate) fn with_shared(tree: &Tree, cells_of: &Lists, cuts: &[usize], shared: &[Vec<u32>]) -> Self {
-        // Upward: where each face goes, with lumped faces in any order.
+        // Upward: where each face goes, with interfaces in any order.
         let mut sorted: Vec<(Vec<u32>, Vec<u32>, Lists)> = Vec::with_capacity(cuts.len());
         for (index, &cut) in cuts.iter().enumerate() {
             let children = tree.descendants(if index == 0 { 0 } else { cuts[index - 1] }, cut);
-            let faces = sorted.last().map_or(cells_of, |(_, _, lumps)| lumps);
-            let (destinations, lumps) = lump(faces, &children, &shared[index]);
-            sorted.push((children, destinations, lumps));
+            let faces = sorted.last().map_or(cells_of, |(_, _, interfaces)| interfaces);
+            let (destinations, interfaces) = interface(faces, &children, &shared[index]);
+            sorted.push((children, destinations, interfaces));
         }
         // Downward: the order of each level follows from that of the next.
-        let mut order = Vec::from_iter(0..sorted.last().map_or(0, |(_, _, lumps)| lumps.len() as u32));
+        let mut order = Vec::from_iter(0..sorted.last().map_or(0, |(_, _, interfaces)| interfaces.len() as u32));
         let (mut place, mut levels) = (order.clone(), Vec::with_capacity(cuts.len()));
-        for ((children, mut destinations, lumps), shared) in sorted.into_iter().zip(shared).rev() {
+        for ((children, mut destinations, interfaces), shared) in sorted.into_iter().zip(shared).rev() {
             let (groups, shared) = (children.len() - 1, shared.iter().max().map_or(0, |&last| last as usize + 1));
-            let mut groups_of = Lists::with_capacity(lumps.len(), lumps.items().len());
-            order.iter().for_each(|&lump: &u32| groups_of.push(lumps[lump as usize].iter().copied()));
+            let mut groups_of = Lists::with_capacity(interfaces.len(), interfaces.items().len());
+            order.iter().for_each(|&interface: &u32| groups_of.push(interfaces[interface as usize].iter().copied()));
             for destination in destinations.iter_mut().filter(|destination| **destination as usize >= groups) {
                 *destination = groups as u32 + place[*destination as usize - groups];
             }
             let parts;
             (parts, order) =
-                Lists::from_pairs(groups + lumps.len(), destinations.iter().copied().zip(0u32..)).into_parts();
+                Lists::from_pairs(groups + interfaces.len(), destinations.iter().copied().zip(0u32..)).into_parts();
             place = destinations;
             order.iter().zip(0..).for_each(|(&face, at)| place[face as usize] = at);
             let depth = cuts.len() - 1 - levels.len();
@@ -123,24 +123,24 @@ impl Levels {
     }
 }
 
-/// Returns for each face its group if it is interior, else the number of groups plus its lumped face; and the groups
-/// of each lumped face.
-fn lump(cells_of: &Lists, children: &[u32], shared: &[u32]) -> (Vec<u32>, Lists) {
+/// Returns for each face its group if it is interior, else the number of groups plus its interface; and the groups
+/// of each interface.
+fn interface(cells_of: &Lists, children: &[u32], shared: &[u32]) -> (Vec<u32>, Lists) {
     let groups = children.len() - 1;
     let mut parent = Vec::with_capacity(children[groups] as usize);
     (0..groups).for_each(|group| parent.resize(children[group + 1] as usize, group as u32));
 
-    // Most faces lie between two groups, and a short chain from the first finds their lumped face.
+    // Most faces lie between two groups, and a short chain from the first finds their interface.
     const LONGEST_CHAIN: usize = 64;
     let (mut latest, mut chain) = (vec![u32::MAX; groups], Vec::<(u32, u32)>::with_capacity(2 * groups));
     let mut others = std::collections::HashMap::<Vec<u32>, u32>::new();
-    let (mut lumps, mut list) = (Lists::with_capacity(2 * groups, 4 * groups), Vec::new());
+    let (mut interfaces, mut list) = (Lists::with_capacity(2 * groups, 4 * groups), Vec::new());
     let destination = |cells: &[u32]| {
         let (first, last) = (parent[cells[0] as usize], parent[cells[cells.len() - 1] as usize]);
         if first == last {
             return first;
         }
-        let new = lumps.len() as u32;
+        let new = interfaces.len() as u32;
         if cells.len() == 2 || cells.iter().all(|&cell| [first, last].contains(&parent[cell as usize])) {
             let (mut at, mut steps) = (latest[first as usize], 0);
             while let Some(&(other, before)) = chain.get(at as usize) {
@@ -151,7 +151,7 @@ fn lump(cells_of: &Lists, children: &[u32], shared: &[u32]) -> (Vec<u32>, Lists)
             }
             if steps < LONGEST_CHAIN {
                 chain.push((last, std::mem::replace(&mut latest[first as usize], new)));
-                lumps.push([first, last]);
+                interfaces.push([first, last]);
                 return groups as u32 + new;
             }
         }
@@ -163,18 +163,18 @@ fn lump(cells_of: &Lists, children: &[u32], shared: &[u32]) -> (Vec<u32>, Lists)
         }
         others.insert(list.clone(), new);
         chain.push((u32::MAX, u32::MAX));
-        lumps.push(list.iter().copied());
+        interfaces.push(list.iter().copied());
         groups as u32 + new
     };
     let private = cells_of.len() - shared.len();
     let mut destinations = Vec::with_capacity(cells_of.len());
     destinations.extend(cells_of.iter().take(private).map(destination));
-    let first = lumps.len();
-    for (face, &lump) in (private..).zip(shared) {
-        if first + lump as usize == lumps.len() {
-            lumps.push_set(&mut cells_of[face].iter().map(|&cell| parent[cell as usize]).collect());
+    let first = interfaces.len();
+    for (face, &interface) in (private..).zip(shared) {
+        if first + interface as usize == interfaces.len() {
+            interfaces.push_set(&mut cells_of[face].iter().map(|&cell| parent[cell as usize]).collect());
         }
-        destinations.push((groups + first) as u32 + lump);
+        destinations.push((groups + first) as u32 + interface);
     }
-    (destinations, lumps)
+    (destinations, interfaces)
 }

@@ -2,7 +2,7 @@
 
 use super::cells::Cells;
 use crate::mesh::NONE;
-use crate::support::{Lists, sample};
+use crate::runtime::{Lists, sample};
 
 /// A face in more cells than this says nothing about which of them are close.
 const MOST_CELLS: usize = 8;

@@ -4,7 +4,7 @@ use super::bisection::{Point, bounds_around};
 use super::distances::Surveyor;
 use super::matching::Graph;
 use super::refinement::Refiner;
-use crate::support::{Threads, sample};
+use crate::runtime::{Threads, sample};
 
 /// The keys, sorted, each with its cell. Without points, distances in the graph stand in for them.
 pub(super) fn median_keys(points: Option<&[Point]>, graph: &Graph, threads: &Threads) -> Vec<(u64, u32)> {

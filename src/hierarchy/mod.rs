@@ -17,7 +17,7 @@ pub(crate) use tree::Tree;
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, Pattern};
 use crate::mesh::Layout;
-use crate::support::{Choice, Options, Threads, ensure_room};
+use crate::runtime::{Choice, Options, Threads, ensure_room};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 //!
 //! A plane through an unstructured mesh leaves a ragged separator, and the cost of a front is cubic in its size.
 
-use crate::support::Lists;
+use crate::runtime::Lists;
 use std::collections::BinaryHeap;
 
 /// Each side may differ from one half by this share of the whole.

@@ -7,7 +7,7 @@ use super::median_cuts::median_keys;
 use super::{Partition, bisection, grid_sites};
 use crate::matrix::Pattern;
 use crate::mesh::Layout;
-use crate::support::{Lists, Threads, bytes_of};
+use crate::runtime::{Lists, Threads, bytes_of};
 
 pub(crate) struct Tree {
     /// The cells of each face, ascending.

@@ -3,7 +3,7 @@
 use super::run::{Best, Run, norm};
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
-use crate::support::Doubles;
+use crate::runtime::Doubles;
 
 pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let (mut direction, mut z, mut best) = (Doubles::zeroed(r.len())?, Doubles::zeroed(r.len())?, Best::new(run));

@@ -6,7 +6,7 @@
 use super::run::{Run, norm};
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
-use crate::support::Doubles;
+use crate::runtime::Doubles;
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
 const CHUNK: usize = 2048;

@@ -6,10 +6,10 @@
 use super::run::norm;
 use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::matrix::{Prescribed, Values};
-use crate::support::{Threads, zeroed};
+use crate::matrix::{MatrixData, Prescribed};
+use crate::runtime::{Threads, zeroed};
 
-/// A penalty of 1e4 leaves couplings of this size, in the scale of the survey.
+/// A penalty of 1e4 leaves couplings of this size, in the scale of the equilibration.
 const WEAK: f64 = 1e-2;
 /// The split is made only if it shrinks the right-hand side this many times.
 const LEAST_GAIN: f64 = 16.0;
@@ -23,7 +23,7 @@ pub(super) struct Lifting {
 
 impl Lifting {
     /// None unless prescribed values dominate `b`. Otherwise turns the guess `x` into one for the remainder.
-    pub(super) fn new(matrix: &Values, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
+    pub(super) fn new(matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
         if !is_led_by_a_lone_row(matrix, b) {
             return Ok(None);
         }
@@ -49,7 +49,7 @@ impl Lifting {
     }
 
     /// Turns the remainder `x` into the solution for `b`, and returns its relative residual.
-    pub(super) fn finish(mut self, matrix: &Values, b: &[f64], x: &mut [f64]) -> f64 {
+    pub(super) fn finish(mut self, matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> f64 {
         add_scaled(x, 1.0, &self.values);
         matrix.blocks.multiply(&Threads::ONE, x, Some(b), &mut self.b);
         norm(&self.b) / norm(b)
@@ -57,7 +57,7 @@ impl Lifting {
 }
 
 /// Whether the largest entry of `b` is in a row that hardly couples to other faces.
-fn is_led_by_a_lone_row(matrix: &Values, b: &[f64]) -> bool {
+fn is_led_by_a_lone_row(matrix: &MatrixData, b: &[f64]) -> bool {
     let heavier =
         |best: (usize, f64), (row, value): (usize, &f64)| if value.abs() > best.1 { (row, value.abs()) } else { best };
     let (pattern, (row, largest)) = (&*matrix.blocks.pattern, b.iter().enumerate().fold((0, 0.0), heavier));

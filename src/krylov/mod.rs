@@ -8,7 +8,7 @@ mod run;
 use crate::error::{Result, fail};
 use crate::mesh::check_finite;
 use crate::precond::Precond;
-use crate::support::{Choice, Doubles, Options};
+use crate::runtime::{Choice, Doubles, Options};
 use lifting::Lifting;
 use run::Run;
 use std::ops::ControlFlow;

@@ -4,7 +4,7 @@ use super::{Outcome, Settings};
 use crate::dense::{add_scaled, dot};
 use crate::error::{Result, fail};
 use crate::precond::{Action, Precond};
-use crate::support::Doubles;
+use crate::runtime::Doubles;
 use std::ops::ControlFlow;
 
 pub(super) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, fail, require};
 use crate::mesh::{Flags, HostArray, Index, Mesh, check_length};
-use crate::support::grow;
+use crate::runtime::grow;
 
 /// Element matrices that wait to become a [`Matrix`](super::Matrix), through [`Entries::Elements`](super::Entries).
 #[derive(Clone, Debug)]

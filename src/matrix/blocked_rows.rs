@@ -5,7 +5,7 @@ use super::entries::Compressed;
 use super::import::Import;
 use crate::error::Result;
 use crate::mesh::Index;
-use crate::support::{Doubles, Lists, ensure_room, grow};
+use crate::runtime::{Doubles, Lists, ensure_room, grow};
 
 impl<I: Index> Import<'_, I> {
     /// The blocks, if the rows are sorted, hold whole blocks and their mirror images, and have our numbering.

@@ -1,8 +1,9 @@
 //! A sparse matrix of dense face-by-face blocks.
 
-use crate::dense::{BlockRows, View};
+use crate::dense::View;
 use crate::error::Result;
-use crate::support::{Doubles, Lists, Slots, Threads, bytes_of, offsets_of, span};
+use crate::runtime::{Doubles, Lists, Slots, Threads, bytes_of, offsets_of, span};
+use crate::sweep::BlockRows;
 use std::ops::Range;
 use std::sync::Arc;
 

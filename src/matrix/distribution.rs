@@ -3,7 +3,7 @@
 use super::Matrix;
 use crate::error::{Result, fail, require};
 use crate::mesh::{Flags, HostArray, NONE, check_finite};
-use crate::support::{bytes_of, copied, ensure_room};
+use crate::runtime::{bytes_of, copied, ensure_room};
 use std::sync::Arc;
 
 /// The arguments of [`Matrix::distribute`].

@@ -1,14 +1,14 @@
 //! Tells one triangle of a symmetric matrix, given without its flag, from the truly triangular matrix of upwinding.
 
-use super::{Entries, Values};
+use super::{Entries, MatrixData};
 use crate::error::{Result, fail};
 use crate::mesh::{Flags, Index};
-use crate::support::sample;
+use crate::runtime::sample;
 
 const SAMPLED_FACES: usize = 64;
 const SAMPLED_NEIGHBOURS: usize = 16;
 
-impl Values {
+impl MatrixData {
     pub(super) fn refuse_half<I: Index>(&self, entries: Entries<I>, flags: Flags) -> Result<()> {
         let halves_faces = self.halves_diagonal_blocks();
         if !halves_faces && !self.halves_cells() {

@@ -2,10 +2,10 @@
 
 use super::blocks::{Blocks, Pattern};
 use super::entries::{Compressed, Entries};
-use crate::dense::prefetch_all;
 use crate::error::{Error, Result, fail};
 use crate::mesh::{Flags, Index, Layout, NONE};
-use crate::support::{Lists, ensure_room, filled, grow};
+use crate::runtime::{Lists, ensure_room, filled, grow};
+use crate::simd::prefetch_all;
 use std::sync::Arc;
 
 /// The entries in the free rows and the masked columns: our row, the host's column, the value.

@@ -5,33 +5,33 @@ mod blocked_rows;
 mod blocks;
 mod distribution;
 mod entries;
+mod equilibration;
 mod halves;
 mod import;
 mod prescribed;
-mod survey;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::{Blocks, Pattern};
 pub(crate) use distribution::Distribution;
 pub use distribution::{Messages, RankRows};
 pub use entries::Entries;
+pub(crate) use equilibration::{Equilibration, Signs};
 pub(crate) use prescribed::Prescribed;
-pub(crate) use survey::{Signs, Survey};
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
-use crate::support::{Threads, bytes_of, zeroed};
+use crate::runtime::{Threads, bytes_of, zeroed};
 use import::{Import, MaskedColumns};
 use std::sync::Arc;
 
 /// A trace matrix. It holds a copy of the host's values, and clones share that copy.
 #[derive(Clone)]
-pub struct Matrix(pub(crate) Arc<Values>, pub(crate) Option<Arc<Distribution>>);
+pub struct Matrix(pub(crate) Arc<MatrixData>, pub(crate) Option<Arc<Distribution>>);
 
-pub(crate) struct Values {
+pub(crate) struct MatrixData {
     pub(crate) layout: Arc<Layout>,
     pub(crate) blocks: Blocks,
-    pub(crate) survey: Survey,
+    pub(crate) equilibration: Equilibration,
     pub(crate) masked_columns: MaskedColumns,
     /// The first index in the host's numbering, for messages.
     pub(crate) base: i64,
@@ -80,16 +80,16 @@ impl Matrix {
         entries: Entries<I>,
         flags: Flags,
     ) -> Result<Self> {
-        let (survey, base) = (Survey::of(&blocks)?, flags.base().max(layout.mesh.base));
-        let values = Values { layout, blocks, survey, masked_columns, base };
-        if !values.survey.finite {
+        let (equilibration, base) = (Equilibration::of(&blocks)?, flags.base().max(layout.mesh.base));
+        let values = MatrixData { layout, blocks, equilibration, masked_columns, base };
+        if !values.equilibration.finite {
             values.visit(|row, col, value| {
                 check_finite(&[value], |_| {
                     format!("row {}, column {} of the matrix", row as i64 + base, col as i64 + base)
                 })
             })?;
         }
-        if !values.survey.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
+        if !values.equilibration.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
             values.refuse_half(entries, flags)?;
         }
         Ok(Self(Arc::new(values), None))
@@ -102,20 +102,20 @@ impl Matrix {
 
     /// Whether the matrix is symmetric, up to rounding.
     pub fn is_symmetric(&self) -> bool {
-        self.0.survey.symmetric
+        self.0.equilibration.symmetric
     }
 
     /// The bytes that the matrix holds.
     pub fn bytes(&self) -> usize {
-        let Values { layout, blocks, survey, masked_columns, .. } = &*self.0;
+        let MatrixData { layout, blocks, equilibration, masked_columns, .. } = &*self.0;
         let numbering = layout.unknowns.bytes() + layout.sources.bytes() + bytes_of(&layout.face_of);
         let outside = self.1.as_deref().map_or(0, Distribution::bytes);
-        blocks.bytes() + 2 * bytes_of(&survey.rows) + bytes_of(masked_columns) + numbering + outside
+        blocks.bytes() + 2 * bytes_of(&equilibration.rows) + bytes_of(masked_columns) + numbering + outside
     }
 
     /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero.
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let Values { layout, blocks, .. } = &*self.0;
+        let MatrixData { layout, blocks, .. } = &*self.0;
         self.check_whole("a product")?;
         self.check_length("x", x.len())?;
         self.check_length("y", y.len())?;
@@ -137,7 +137,7 @@ impl Matrix {
     }
 }
 
-impl Values {
+impl MatrixData {
     /// Calls `visit(row, column, value)` for every stored entry in the free rows, in the host's numbering from 0.
     pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
         let (unknowns, pattern) = (&self.layout.unknowns, &*self.blocks.pattern);

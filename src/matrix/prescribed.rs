@@ -1,9 +1,9 @@
 //! The rows that prescribe values, as those of Dirichlet faces do: they involve only one another, within one face.
 
-use super::Values;
+use super::MatrixData;
 use crate::dense::{Block, View, invert};
 use crate::error::Result;
-use crate::support::{Lists, ensure_room, grow, zeroed};
+use crate::runtime::{Lists, ensure_room, grow, zeroed};
 
 /// The inverses have to be accurate, since their error is never corrected.
 const LEAST_PIVOT: f64 = 1e-6;
@@ -16,7 +16,7 @@ pub(crate) struct Prescribed {
     inverses: Vec<f64>,
 }
 
-impl Values {
+impl MatrixData {
     /// The entries of a row of a face, each with its column.
     pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (pattern, values) = (&*self.blocks.pattern, self.blocks.rows_transposed(face));
@@ -24,10 +24,10 @@ impl Values {
         columns.map(move |(place, column)| (column, values.get(place, row - pattern.range(face).start)))
     }
 
-    /// Whether the survey found no diagonal in a row of a face.
+    /// Whether the equilibration found no diagonal in a row of a face.
     pub(crate) fn is_constraint(&self, face: usize, row: usize) -> bool {
         let k = row - self.blocks.pattern.range(face).start;
-        self.blocks.diagonal_transposed(face).get(k, k).abs() * self.survey.columns[row].powi(2) < 1e-4
+        self.blocks.diagonal_transposed(face).get(k, k).abs() * self.equilibration.columns[row].powi(2) < 1e-4
     }
 
     /// Whether a face is a single such row, as a cell's pressure is.
@@ -35,16 +35,16 @@ impl Values {
         self.blocks.pattern.size(face) == 1 && self.is_constraint(face, self.blocks.pattern.range(face).start)
     }
 
-    /// Whether, in the scale of the survey, no entry of a row exceeds `weak` outside the columns that are `allowed`.
+    /// Whether, in the scale of the equilibration, no entry of a row exceeds `weak` outside the columns that are `allowed`.
     pub(crate) fn keeps_to(&self, face: usize, row: usize, weak: f64, allowed: impl Fn(usize) -> bool) -> bool {
-        let scale = &self.survey.columns;
+        let scale = &self.equilibration.columns;
         self.row(face, row).all(|(column, value)| (value * scale[row] * scale[column]).abs() <= weak || allowed(column))
     }
 }
 
 impl Prescribed {
-    /// Entries up to `weak`, in the scale of the survey, are ignored.
-    pub(crate) fn find(matrix: &Values, weak: f64) -> Result<Self> {
+    /// Entries up to `weak`, in the scale of the equilibration, are ignored.
+    pub(crate) fn find(matrix: &MatrixData, weak: f64) -> Result<Self> {
         let pattern = &*matrix.blocks.pattern;
         ensure_room(4 * pattern.faces() + 8 * pattern.unknowns())?;
         let (rows, starts) = (Lists::with_capacity(pattern.faces(), 0), zeroed(pattern.faces())?);
@@ -70,7 +70,7 @@ impl Prescribed {
     }
 
     /// Returns false, and adds nothing, if the block is close to singular.
-    fn push_inverse(&mut self, matrix: &Values, face: usize, rows: &[u32]) -> Result<bool> {
+    fn push_inverse(&mut self, matrix: &MatrixData, face: usize, rows: &[u32]) -> Result<bool> {
         let (size, start, first) = (rows.len(), self.inverses.len(), matrix.blocks.pattern.range(face).start);
         if size == 0 {
             return Ok(true);
@@ -82,7 +82,7 @@ impl Prescribed {
         for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
             block.set(i, j, diagonal.get(rows[j] as usize - first, rows[i] as usize - first));
         }
-        let scale: Vec<f64> = rows.iter().map(|&row| matrix.survey.columns[row as usize]).collect();
+        let scale: Vec<f64> = rows.iter().map(|&row| matrix.equilibration.columns[row as usize]).collect();
         block.scale(&scale, &scale);
         let is_regular = invert(block, LEAST_PIVOT, scratch);
         block.scale(&scale, &scale);

@@ -2,7 +2,7 @@
 
 use super::{Flags, HostArray, Index, Mesh, check_finite, check_length};
 use crate::error::{Result, require};
-use crate::support::{Doubles, copied, zeroed};
+use crate::runtime::{Doubles, copied, zeroed};
 
 /// The arguments of [`Mesh::set_modal_basis`].
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,7 @@
 //! The host's index arrays: 32 or 64 bits, from 0 or from 1, checked in the host's own numbering.
 
 use crate::error::{Error, Result, fail, require};
-use crate::support::{Lists, zeroed};
+use crate::runtime::{Lists, zeroed};
 use std::ops::{BitOr, Range};
 
 /// The most unknowns, faces or cells in a mesh, and the most entries in one of its lists.

@@ -4,7 +4,7 @@
 
 use super::Mesh;
 use crate::error::Result;
-use crate::support::{Doubles, Lists, copied, ensure_room, filled, offsets_of, span, zeroed};
+use crate::runtime::{Doubles, Lists, copied, ensure_room, filled, offsets_of, span, zeroed};
 use std::ops::Range;
 
 /// No index.

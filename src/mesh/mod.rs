@@ -12,7 +12,7 @@ pub(crate) use indices::{HostArray, check_count, check_finite, check_length};
 pub(crate) use layout::{Layout, NONE};
 
 use crate::error::{Result, fail, require};
-use crate::support::{Lists, copied, zeroed};
+use crate::runtime::{Lists, copied, zeroed};
 use std::sync::Arc;
 
 /// The most unknowns on one face, whose blocks are dense.

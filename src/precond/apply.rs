@@ -1,12 +1,12 @@
 //! Applying a preconditioner to the host's vectors.
 
 use super::Precond;
-use super::operator::{Workspace, fill_with, nth, nth_mut};
-use super::ranks::Top;
-use crate::dense::{Sweep, dot};
+use crate::dense::dot;
 use crate::error::{Result, require};
 use crate::mesh::{NONE, check_finite};
-use crate::support::Budget;
+use crate::operator::{Workspace, fill_with, nth, nth_mut};
+use crate::runtime::Budget;
+use crate::sweep::Sweep;
 use std::sync::PoisonError;
 
 /// More vectors than this are taken in turns: their entries would crowd the factors out of the cache.
@@ -57,8 +57,8 @@ impl Precond {
             );
         }
         // The other ranks are waiting, so a NaN has to go through.
-        let top = self.built()?.operator.top();
-        if top.is_none() && !dot(given, given).is_finite() {
+        let is_collective = self.built.operator.is_collective();
+        if !is_collective && !dot(given, given).is_finite() {
             for (vector, unknown) in
                 (0..count).flat_map(|k| layout.unknowns.items().iter().map(move |&i| (k, i as usize)))
             {
@@ -68,7 +68,7 @@ impl Precond {
                 })?;
             }
         }
-        let at_once = if top.is_some() { 1 } else { MOST_AT_ONCE };
+        let at_once = if is_collective { 1 } else { MOST_AT_ONCE };
         for first in (0..count).step_by(at_once) {
             let some = first * n..count.min(first + at_once) * n;
             let count = (count - first).min(at_once);
@@ -80,7 +80,7 @@ impl Precond {
                 &mut output[some],
             )?;
         }
-        top.map_or(Ok(()), Top::check_exchanges)
+        self.built.operator.check_exchanges()
     }
 
     /// `host` is the host's index of each of our unknowns; without it the vectors are in our numbering.
@@ -92,14 +92,14 @@ impl Precond {
         input: Option<&[f64]>,
         output: &mut [f64],
     ) -> Result<()> {
-        let (built, threads, layout) = (self.built()?, &self.threads, &*self.matrix.0.layout);
+        let (built, threads, layout) = (&self.built, &self.threads, &*self.matrix.0.layout);
         let (operator, transposed) = (&*built.operator, action == Action::Transpose);
         let idle = || built.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
         let found = {
             let mut idle = idle();
             idle.iter().position(|space| space.count == count).map(|index| idle.swap_remove(index))
         };
-        let mut space = found.map_or_else(|| Workspace::new(operator, count, threads, &Budget::new(usize::MAX)), Ok)?;
+        let mut space = found.map_or_else(|| Workspace::new(operator, count, threads, &Budget::unlimited()), Ok)?;
         threads.run(|| {
             for index in 0..count {
                 let (from, to) =

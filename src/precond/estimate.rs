@@ -1,21 +1,22 @@
 //! How much memory a set-up will take, mostly from the topology.
 
-use super::build::Symbolic;
-use super::cycle::{Recipe, Step};
-use super::eliminate::Unfinished;
-use super::fronts::SizedLevel;
-use super::plan::Plan;
-use super::settings::{Method, Settings};
-use super::smooth_vectors::SmoothVectors;
-use super::smoother::Smoother;
-use super::{Precond, adaptive};
-use crate::dense::Precision;
+use super::Precond;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
-use crate::matrix::{Matrix, Signs, Values};
-use crate::support::{Threads, offsets_of, sample, span};
+use crate::matrix::{Matrix, MatrixData, Signs};
+use crate::methods::aml;
+use crate::methods::ordering::Symbolic;
+use crate::methods::settings::{Method, Settings};
+use crate::multilevel::cycle::{Recipe, Step};
+use crate::multilevel::eliminate::Unfinished;
+use crate::multilevel::near_null::SmoothVectors;
+use crate::multilevel::policy::Plan;
+use crate::multilevel::smoother::Smoother;
+use crate::multilevel::symbolic::SizedLevel;
+use crate::runtime::{Threads, offsets_of, sample, span};
+use crate::sweep::Precision;
 
-/// Stencils, schedules and slots, for each group or face.
+/// BlockStructure, schedules and slots, for each group or face.
 const INDEX_BYTES: usize = 64;
 const SMALL_FRONT_BYTES: usize = 8 << 20;
 
@@ -25,7 +26,7 @@ impl Precond {
     pub fn estimate_bytes(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<usize> {
         let settings = Settings::parse(options)?;
         hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-        let (pattern, survey) = (&*matrix.0.blocks.pattern, &matrix.0.survey);
+        let (pattern, equilibration) = (&*matrix.0.blocks.pattern, &matrix.0.equilibration);
         let jacobi = (0..pattern.faces()).map(|face| 8 * pattern.size(face).pow(2) + INDEX_BYTES).sum::<usize>();
         let vectors = 3 * 8 * pattern.unknowns();
         if settings.method == Method::Bj {
@@ -34,13 +35,13 @@ impl Precond {
         let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
         let (hierarchy, levels) = symbolic.prepare(matrix, &settings, &Threads::ONE)?;
         let (dim, face_size) = (hierarchy.tree().dim, pattern.unknowns().div_ceil(pattern.faces().max(1)));
-        let sides = if survey.symmetric && survey.signs != Signs::Indefinite { 1 } else { 2 };
+        let sides = if equilibration.symmetric && equilibration.signs != Signs::Indefinite { 1 } else { 2 };
         let polynomial = matches!(settings.method, Method::Ml | Method::Eml);
         let plan = Plan::for_cuts(dim, &hierarchy, &matrix.0);
-        let is_plain = survey.symmetric && has_smooth_diagonal(&matrix.0);
+        let is_plain = equilibration.symmetric && has_smooth_diagonal(&matrix.0);
         let step = |sized: &SizedLevel, compressions: usize| match settings.method {
             Method::Aml => plan.step(sized, compressions),
-            Method::Gmg => adaptive::geometric_step(&settings, sized),
+            Method::Gmg => aml::geometric_step(&settings, sized),
             Method::Ml | Method::Eml => Step::Compress(None),
             Method::Nd | Method::Bj => Step::Exact,
         };
@@ -69,28 +70,30 @@ impl Precond {
         while first < levels.levels.len() {
             let (stage, step) = recipe.stage(first, starts, compressions);
             for sized in &stage {
-                let stencils = Unfinished::stencils(sized, sized.level.lumps());
-                held += sides * precision.bytes() * stencils.entries() + INDEX_BYTES * sized.level.groups();
+                let structure = Unfinished::structure(sized, sized.level.interfaces());
+                held += sides * precision.bytes() * structure.entries() + INDEX_BYTES * sized.level.groups();
                 let largest =
-                    (0..sized.level.groups()).map(|group| stencils.shape(group)).map(|(own, rest)| own + rest).max();
+                    (0..sized.level.groups()).map(|group| structure.shape(group)).map(|(own, rest)| own + rest).max();
                 // Depth first, a front of each level is alive. The pool keeps a small one for its sibling too.
                 let front = sides * 8 * largest.unwrap_or(0).pow(2);
                 scratch += front + front.min(SMALL_FRONT_BYTES);
             }
             let last = &stage[stage.len() - 1];
-            starts = offsets_of((0..last.level.lumps()).map(|lump| rank(last.lump_size(lump), compressions) as u32));
+            starts = offsets_of(
+                (0..last.level.interfaces()).map(|interface| rank(last.interface_size(interface), compressions) as u32),
+            );
             if matches!(step, Step::Compress(_)) && !polynomial {
-                let (factors, couplings) = Smoother::stencils(last);
+                let (factors, couplings) = Smoother::structure(last);
                 held += precision.bytes() * sides * (2 * factors.entries() + couplings.entries())
-                    + 3 * INDEX_BYTES * last.level.lumps();
-                // The wave holds a layer of Schur complements, and half of each coarse matrix.
+                    + 3 * INDEX_BYTES * last.level.interfaces();
+                // The pipeline holds a layer of Schur complements, and half of each coarse matrix.
                 let squares = |starts: &[u32]| -> usize {
                     let size =
                         |faces: &[u32]| faces.iter().map(|&face| span(starts, face as usize).len()).sum::<usize>();
                     last.level.boundary.iter().map(|faces| sides * 8 * size(faces).pow(2)).sum()
                 };
                 let layer = (4.5 * (last.level.groups() as f64).powf(-1.0 / dim as f64)).min(1.0);
-                scratch += (layer * squares(&last.lumped_starts) as f64) as usize + squares(&starts) / 2;
+                scratch += (layer * squares(&last.interface_starts) as f64) as usize + squares(&starts) / 2;
             }
             (first, compressions) = (first + stage.len(), compressions + 1);
         }
@@ -99,7 +102,7 @@ impl Precond {
 }
 
 /// Whether few faces of a sample differ in scale from their neighbours, as they do in a rough medium.
-fn has_smooth_diagonal(matrix: &Values) -> bool {
+fn has_smooth_diagonal(matrix: &MatrixData) -> bool {
     let pattern = &*matrix.blocks.pattern;
     let scale = |face: usize| matrix.blocks.diagonal_transposed(face).get(0, 0).abs();
     let sample = sample(pattern.faces(), 512);

@@ -1,0 +1,63 @@
+//! Dirichlet rows whose columns are kept, on a scale far below the rest.
+//!
+//! One rank takes such columns out. Across ranks they may lie on a neighbour, so the rows are raised to their scale
+//! instead: the cycle is set up for W A, and weighs its input by W.
+
+use super::communicator::Communicator;
+use super::off_diagonal::OffDiagonal;
+use crate::dense::View;
+use crate::error::Result;
+use crate::matrix::{MatrixData, Prescribed};
+use crate::methods::kept_columns::LARGEST_KEPT;
+use std::collections::BTreeMap;
+
+/// The entries of W that are not 1, by the rank's rows. They are powers of four, so all scaling stays exact.
+pub(super) type Weights = BTreeMap<usize, f64>;
+
+/// `scale` is that of the rank's rows, with signs, and zero for constraints.
+pub(super) fn find(
+    comm: &Communicator,
+    matrix: &MatrixData,
+    off_diagonal: &OffDiagonal,
+    scale: &[f64],
+) -> Result<Weights> {
+    let pattern = &*matrix.blocks.pattern;
+    let sizes = scale.iter().map(|scale| scale.abs()).filter(|&size| size > 0.0);
+    let (least, most) = sizes.fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
+    let [negated_least, most] = comm.all_reduce_max([-least, most])?;
+    if most < -negated_least * LARGEST_KEPT {
+        return Ok(Weights::new());
+    }
+    let prescribed = Prescribed::find(matrix, 0.0)?;
+    // For each prescribing row, the largest scaled entry in its column.
+    let rows = prescribed.rows.items().iter().map(|&row| row as usize);
+    let mut largest = BTreeMap::from_iter(rows.filter(|&row| !off_diagonal.fills(row)).map(|row| (row, 0.0f64)));
+    if comm.all_reduce_max([largest.len() as f64])? == [0.0] {
+        return Ok(Weights::new());
+    }
+    let mut note = |column: usize, size: f64| {
+        largest.entry(column).and_modify(|largest| *largest = largest.max(size * scale[column].abs()));
+    };
+    let size_of = |face: usize, block: View, column: usize| {
+        let sizes = pattern.range(face).enumerate().map(|(k, row)| (block.get(column, k) * scale[row]).abs());
+        sizes.fold(0.0, f64::max)
+    };
+    for face in 0..pattern.faces() {
+        for at in pattern.row(face).filter(|&(other, _)| !prescribed.rows[other].is_empty()) {
+            let block = matrix.blocks.block_transposed(face, at);
+            pattern.range(at.0).enumerate().for_each(|(k, column)| note(column, size_of(face, block, k)));
+        }
+    }
+    let mut told = Vec::new();
+    for face in 0..pattern.faces() {
+        for (other, block) in off_diagonal.row(face) {
+            let to = off_diagonal.neighbour_of(other);
+            told.extend((0..block.rows()).map(|k| (to, [other as f64, k as f64, size_of(face, block, k)])));
+        }
+    }
+    for (_, [name, k, size]) in off_diagonal.exchange_records(told.into_iter())? {
+        note(pattern.range((name as i64 - off_diagonal.first()) as usize).start + k as usize, size);
+    }
+    let too_large = largest.into_iter().filter(|&(_, size)| size > LARGEST_KEPT);
+    Ok(too_large.map(|(row, size)| (row, 4f64.powi((size.log2().ceil() as i32).min(500)))).collect())
+}

@@ -1,0 +1,85 @@
+//! The inverses of the diagonal blocks, and the checks that name a singular face.
+
+use super::two_level::Smoothing;
+use crate::dense::{Block, View, Write, choose_directions, invert};
+use crate::error::{Error, Result, fail};
+use crate::matrix::{Matrix, MatrixData};
+use crate::operator::Context;
+use crate::runtime::filled;
+use crate::sweep::{Panels, Precision};
+
+/// A pivot below this, in a block scaled to a unit diagonal, is zero.
+pub(crate) const SINGULAR_PIVOT: f64 = 1e-14;
+
+/// Panels whose restriction is `damping` times D⁻¹, and whose prolongation is its transpose.
+pub(crate) fn inverses(
+    matrix: &MatrixData,
+    Smoothing { damping, constraints, .. }: Smoothing,
+    context: &Context,
+) -> Result<Panels> {
+    let pattern = &*matrix.blocks.pattern;
+    let mut structure = Panels::structure(pattern.faces());
+    (0..pattern.faces()).for_each(|face| structure.push(pattern.range(face), std::iter::once(pattern.range(face))));
+    let mut arena = context.arena(structure.entries(), Precision::Double)?;
+    let slots = arena.slots(&structure);
+    context.threads.try_map(structure.runs(), |run| {
+        for face in run {
+            let (size, scale) = (pattern.size(face), &matrix.equilibration.columns[pattern.range(face)]);
+            let mut scratch = context.pool.take(size * (size + 3))?;
+            let (block, scratch) = scratch.split_at_mut(size * size);
+            let block = Block::new(block, size, size);
+            block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
+            block.scale(scale, scale);
+            if matrix.layout.sources[face].is_empty() && block.max_abs() < 1e-4 {
+                block.set(0, 0, constraints);
+            } else if !invert(block, SINGULAR_PIVOT, scratch) {
+                fail!(Singular, "the diagonal block of {} is singular", matrix.layout.describe(face, matrix.base));
+            }
+            scratch.iter_mut().zip(scale).for_each(|(damped, scale)| *damped = damping * scale);
+            block.scale(&scratch[..size], scale);
+            slots.claim(face).push(*block);
+        }
+        Ok::<_, Error>(())
+    })?;
+    Ok(Panels::new(structure, arena))
+}
+
+/// Refuses a row of zeros.
+pub(crate) fn check_rows(matrix: &MatrixData) -> Result<()> {
+    let Some(row) = matrix.equilibration.empty_row else { return Ok(()) };
+    let unknown = matrix.layout.unknowns.items()[row];
+    let face = matrix.layout.describe(matrix.layout.face_of[unknown as usize] as usize, matrix.base);
+    fail!(
+        Singular,
+        "the matrix is singular: row {} holds only zeros, on {face}; an unused unknown needs the mask of free unknowns",
+        i64::from(unknown) + matrix.base
+    )
+}
+
+/// Refuses a face whose rows depend on one another. A null space that spans the mesh, as with Neumann conditions, is
+/// the host's to have; one that fits on a single face is a fault. Rows that go on in other ranks' columns are not judged.
+pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
+    let mut is_whole = filled(matrix.layout.faces(), 1u8)?;
+    for &(row, ..) in distribution.iter().flat_map(|distribution| &distribution.entries) {
+        is_whole[matrix.layout.face_of[row as usize] as usize] = 0;
+    }
+    let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
+    let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
+    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1 && is_whole[face] == 1) {
+        let (size, width) = (pattern.size(face), pattern.width(face));
+        columns.clear();
+        pattern.row(face).for_each(|(other, _)| columns.extend_from_slice(&scale[pattern.range(other)]));
+        rows.resize(size * width, 0.0);
+        basis.resize((size + 2) * width, 0.0);
+        let scaled = Block::new(&mut rows, size, width);
+        scaled.assign_transposed(matrix.blocks.rows_transposed(face));
+        scaled.scale(&scale[pattern.range(face)], &columns);
+        // The kept column of a Dirichlet row could drown the others.
+        (0..).zip(&mut columns).for_each(|(j, factor)| *factor = scaled.columns(j..j + 1).max_abs().max(1.0).recip());
+        scaled.scale(&vec![1.0; size], &columns);
+        if choose_directions(View::new(&rows, size, width), None, &mut basis) < size {
+            fail!(Singular, "the rows of {} are singular", matrix.layout.describe(face, matrix.base));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! What all methods have in common once they are built.
+
+use super::reordering::Reordering;
+use crate::error::Result;
+use crate::matrix::Blocks;
+use crate::runtime::Doubles;
+use crate::sweep::Sweep;
+use std::time::Instant;
+
+/// A fixed linear operator that works in place on the first of its vectors.
+pub(crate) trait Operator: Send + Sync {
+    /// The order and scale of that vector, unless they are the matrix's.
+    fn reordering(&self) -> Option<&Reordering> {
+        None
+    }
+    /// The lengths of the vectors that one application needs.
+    fn vector_lens(&self) -> Vec<usize>;
+    fn scratch_len(&self) -> usize;
+    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]);
+    /// A first guess at the solution, from the right-hand side.
+    fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
+        self.apply(matrix, sweep, vectors);
+    }
+    fn levels(&self) -> Vec<LevelReport>;
+    fn statistics(&self) -> Statistics;
+    /// Lines for the report.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+    /// Whether an application communicates. It then takes one vector at a time.
+    fn is_collective(&self) -> bool {
+        false
+    }
+    /// Fails if a message was lost.
+    fn check_exchanges(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Statistics {
+    /// Whether the operator is symmetric and definite, as the matrix is.
+    pub(crate) definite: bool,
+    pub(crate) bytes: usize,
+    /// What one application reads, vectors aside.
+    pub(crate) bytes_read: usize,
+    /// Zero pivots that were dropped as null directions, and those that became a penalty.
+    pub(crate) dropped: usize,
+    pub(crate) penalized: usize,
+    /// The size of the coarse problem of a distributed matrix.
+    pub(crate) coarse_unknowns: usize,
+    /// Whether a smoother met a singular block.
+    pub(crate) has_singular_blocks: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct LevelReport {
+    pub(crate) role: &'static str,
+    pub(crate) faces: usize,
+    pub(crate) unknowns: usize,
+    pub(crate) bytes: usize,
+    pub(crate) seconds: f64,
+}
+
+impl LevelReport {
+    /// Levels that are built depth first have one time between them, which is shared out by their bytes.
+    pub(crate) fn share_time(levels: &mut [Self], started: Instant) {
+        let per_byte =
+            started.elapsed().as_secs_f64() / levels.iter().map(|level| level.bytes).sum::<usize>().max(1) as f64;
+        levels.iter_mut().for_each(|level| level.seconds = per_byte * level.bytes as f64);
+    }
+}

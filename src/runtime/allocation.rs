@@ -1,0 +1,31 @@
+//! Vectors whose allocation fails with an error.
+
+use super::Threads;
+use super::pages::fetch_pages;
+use super::room::{has_room_for_small, refusal};
+use crate::error::Result;
+use bytemuck::Pod;
+
+/// `len` zeros, on huge pages where the system grants them.
+pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
+    let bytes = len.saturating_mul(size_of::<T>());
+    let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(|()| refusal(bytes))?;
+    if bytes >= 4096 && !has_room_for_small() {
+        drop(items);
+        return Err(refusal(bytes));
+    }
+    fetch_pages(bytemuck::cast_slice_mut(&mut items), &Threads::ONE);
+    Ok(items)
+}
+
+pub(crate) fn filled<T: Pod>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut items = zeroed(len)?;
+    items.fill(value);
+    Ok(items)
+}
+
+pub(crate) fn copied<T: Pod>(from: &[T]) -> Result<Vec<T>> {
+    let mut items = zeroed(from.len())?;
+    items.copy_from_slice(from);
+    Ok(items)
+}

@@ -1,0 +1,26 @@
+//! Memory, threads, index lists and option strings: what every layer uses.
+#![allow(unsafe_code)]
+
+mod allocation;
+mod budget;
+mod cores;
+mod lists;
+mod mapped;
+mod options;
+mod pages;
+mod pool;
+mod room;
+mod sampling;
+mod slots;
+mod threads;
+
+pub(crate) use allocation::{copied, filled, zeroed};
+pub(crate) use budget::{Budget, Charge, Charged};
+pub(crate) use lists::{Lists, offsets_of, runs_of, span};
+pub(crate) use mapped::Doubles;
+pub(crate) use options::{Choice, Options};
+pub(crate) use pool::{Buffer, Pool};
+pub(crate) use room::{bytes_of, ensure_room, grow};
+pub(crate) use sampling::{noise, sample};
+pub(crate) use slots::Slots;
+pub(crate) use threads::Threads;

@@ -1,0 +1,40 @@
+//! Whether the system has room, asked before the allocations that would abort the process if it had none.
+
+use crate::error::{Error, Result};
+
+/// Small vectors and messages abort the process if they find no memory, so large allocations leave them this much.
+const ROOM_FOR_SMALL: usize = 1 << 20;
+
+pub(crate) fn bytes_of<T>(items: &[T]) -> usize {
+    size_of_val(items)
+}
+
+/// Fails unless the system would grant `bytes` now. Index arrays are many and small, and would abort the process
+/// if they ran out of memory, so each step that builds them asks first for more than it will need.
+pub(crate) fn ensure_room(bytes: usize) -> Result<()> {
+    if bytes < 4096 || has_room(bytes.saturating_add(ROOM_FOR_SMALL)) { Ok(()) } else { Err(refusal(bytes)) }
+}
+
+pub(super) fn has_room_for_small() -> bool {
+    has_room(ROOM_FOR_SMALL)
+}
+
+fn has_room(bytes: usize) -> bool {
+    let mut probe = Vec::<u8>::new();
+    probe.try_reserve_exact(bytes).is_ok() && std::hint::black_box(probe).capacity() > 0
+}
+
+pub(super) fn refusal(bytes: usize) -> Error {
+    Error::OutOfMemory(format!("the system refused an allocation of {bytes} bytes"))
+}
+
+/// Makes room for `more` items in a vector whose final length is not known.
+#[inline]
+pub(crate) fn grow<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
+    if items.capacity() - items.len() < more {
+        let len = items.len().saturating_add(more).max(2 * items.len());
+        ensure_room(len.saturating_mul(size_of::<T>()))?;
+        items.try_reserve_exact(len - items.len()).map_err(|_| refusal(len.saturating_mul(size_of::<T>())))?;
+    }
+    Ok(())
+}

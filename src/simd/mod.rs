@@ -1,0 +1,21 @@
+//! Eight doubles at a time on any processor, with a file for each instruction set.
+//!
+//! The kernels need loads that widen f32 to f64, masked tails and 8 x 8 transposes behind one width, which
+//! the portable SIMD crates do not offer together.
+#![allow(unsafe_code, unsafe_op_in_unsafe_fn, clippy::needless_range_loop)]
+
+mod dispatch;
+mod lanes;
+mod portable;
+mod prefetch;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod x86;
+
+#[cfg(test)]
+pub(crate) use dispatch::with_each_instruction_set;
+pub(crate) use dispatch::{Isa, instruction_set, vectorized};
+pub(crate) use lanes::{Lanes, with_height, with_width};
+pub(crate) use portable::Portable;
+pub(crate) use prefetch::{prefetch, prefetch_all, stream};

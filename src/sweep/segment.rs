@@ -1,0 +1,57 @@
+//! The parts of a vector that an item of a sweep touches.
+
+use crate::simd::{Lanes, prefetch};
+use std::ops::Range;
+
+/// Consecutive entries of a vector.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Segment {
+    pub(crate) start: u32,
+    pub(crate) len: u32,
+}
+
+impl Segment {
+    #[inline]
+    pub(crate) fn of(range: Range<usize>) -> Self {
+        Self { start: range.start as u32, len: range.len() as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn range(self) -> Range<usize> {
+        self.start as usize..self.start as usize + self.len as usize
+    }
+
+    /// Requests the first two cache lines, which is all of a short segment.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    pub(super) fn prefetch(self, x: *const f64) {
+        prefetch(x.wrapping_add(self.start as usize));
+        prefetch(x.wrapping_add(self.start as usize + 8));
+    }
+
+    /// Requests what lies some way beyond the segment, for a sweep that takes segments in the order of memory.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    pub(super) fn prefetch_beyond(self, x: *const f64, backward: bool) {
+        self.prefetch(x.wrapping_offset(if backward { -96 } else { 96 }));
+    }
+}
+
+/// The segments of one item of a sweep, and as many that the sweep will come to soon.
+#[derive(Clone, Copy)]
+pub(super) struct Segments<'a> {
+    pub(super) now: &'a [Segment],
+    pub(super) later: &'a [Segment],
+}
+
+/// Copies a few entries, for which a call of memcpy would cost more.
+///
+/// # Safety
+/// Both have `len` entries.
+#[cfg_attr(not(unoptimized), inline(always))]
+pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
+    let mut i = 0;
+    while i < len {
+        let mask = V::mask((len - i).min(8));
+        V::load_alone(from.add(i), mask).store_part(to.add(i), mask);
+        i += 8;
+    }
+}

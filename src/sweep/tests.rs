@@ -1,0 +1,235 @@
+//! The kernels that apply factors, in both precisions, for one vector and for several.
+
+use crate::dense::plain::{Plain, WRITES, for_each_shape};
+use crate::dense::{Block, Triangles, invert};
+use crate::runtime::{Budget, Lists, Threads, offsets_of};
+use crate::sweep::{BlockRows, BlockStructure, Fronts, Gather, GaussSeidel, Packed, Packer, Panels, Precision, Sweep};
+use std::ops::Range;
+
+/// Calls `check(first size, second size, precision, tolerance, sweep)`.
+fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
+    for_each_shape(|first, second| {
+        for (precision, tolerance) in [(Precision::Double, 1e-12), (Precision::Single, 1e-5)] {
+            for (count, transposed) in [(1, false), (1, true), (3, false), (3, true)] {
+                // No kernel may rely on what the scratch held.
+                let mut scratch = vec![f64::NAN; 512];
+                let mut sweep = Sweep { threads: &Threads::ONE, count, transposed, scratch: &mut scratch };
+                check(first, second, precision, tolerance, &mut sweep);
+            }
+        }
+    });
+}
+
+fn unfilled(entries: usize, precision: Precision) -> Packed {
+    Packed::new(entries, precision, &Budget::unlimited(), &Threads::ONE).unwrap()
+}
+
+fn arena(structure: &BlockStructure, precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
+    let mut arena = unfilled(structure.entries(), precision);
+    let slots = arena.slots(structure);
+    (0..structure.items.len()).for_each(|item| fill(item, slots.claim(item)));
+    arena
+}
+
+/// Three faces, of which the last is coupled to both others.
+fn faces(first: usize, second: usize) -> [Range<usize>; 3] {
+    [0..first, first..first + second, first + second..2 * first + second]
+}
+
+fn part(a: &Plain, rows: Range<usize>, cols: Range<usize>) -> Plain {
+    Plain::from_fn(rows.len(), cols.len(), &|i, j| a.at(rows.start + i, cols.start + j))
+}
+
+/// The blocks of `a` for which `keep(face of the row, face of the column)` holds.
+fn blocks_of(a: &Plain, faces: &[Range<usize>], keep: fn(&usize, &usize) -> bool) -> Plain {
+    let face = |unknown: usize| faces.iter().position(|face| face.contains(&unknown)).unwrap();
+    a.map(&|i, j, value| if keep(&face(i), &face(j)) { value } else { 0.0 })
+}
+
+fn oriented(a: &Plain, sweep: &Sweep) -> Plain {
+    if sweep.transposed { a.transposed() } else { a.clone() }
+}
+
+/// The vectors of `start` after `change`.
+fn changed(start: &Plain, change: impl FnOnce(&mut [f64])) -> Plain {
+    let mut vectors = start.to_vectors();
+    change(&mut vectors);
+    Plain::from_vectors(&vectors, start.cols)
+}
+
+/// Each face is coupled to those before it.
+fn push_earlier(mut structure: BlockStructure, faces: &[Range<usize>]) -> BlockStructure {
+    (0..faces.len()).for_each(|face| structure.push(faces[face].clone(), faces[..face].iter().cloned()));
+    structure
+}
+
+#[test]
+fn block_rows_multiply_and_so_does_their_transpose() {
+    let check = |first: usize, second: usize| {
+        let (faces, n) = (faces(first, second), 2 * first + second);
+        let a = blocks_of(&Plain::random(n, n), &faces, |&row, &col| row == 1 || col != 1);
+        let (mut neighbours, mut values) = (Lists::new(), Vec::new());
+        let coupled: [&[u32]; 3] = [&[0, 2], &[0, 1, 2], &[0, 2]];
+        let value_starts = offsets_of(faces.iter().zip(coupled).map(|(face, others)| {
+            let before = values.len();
+            for row in face.clone() {
+                values.extend(others.iter().flat_map(|&other| faces[other as usize].clone()).map(|col| a.at(row, col)));
+            }
+            neighbours.push(others.iter().copied());
+            values.len() - before
+        }));
+        let starts = offsets_of(faces.iter().map(|face| face.len() as u32));
+        let face_size = starts.windows(2).all(|ends| ends[1] - ends[0] == starts[1]).then_some(starts[1] as usize);
+        let rows = BlockRows {
+            starts: &starts,
+            neighbours: &neighbours,
+            value_starts: &value_starts,
+            values: &values,
+            face_size,
+        };
+        let (x, b) = (Plain::random(n, 1), Plain::random(n, 1));
+        let (given, load) = (x.to_vectors(), b.to_vectors());
+        changed(&b, |y| rows.multiply(0..3, &given, None, y)).assert_close(&a.times(&x), 1e-12);
+        changed(&x, |y| rows.multiply(0..3, &given, Some(&load), y)).assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
+        let expected = b.plus(-1.0, &a.transposed().times(&x));
+        changed(&b, |y| rows.subtract_transposed(&given, y)).assert_close(&expected, 1e-12);
+    };
+    for_each_shape(check);
+    // Rows that are gathered in parts, and a face that is too large to gather.
+    check(300, 3);
+    check(2, 600);
+    // Empty faces, as a coarse level can have.
+    check(3, 0);
+    check(0, 3);
+}
+
+#[test]
+fn a_gather_moves_whole_faces_and_scales_them() {
+    for_each_shape(|size, count| {
+        let mut order = Vec::from_iter(0..count as u32);
+        fastrand::shuffle(&mut order);
+        let sources = Vec::from_iter(order.iter().flat_map(|face| face * size as u32..(face + 1) * size as u32));
+        let scales = Vec::from_iter(sources.iter().map(|_| fastrand::choice([-4.0, -0.5, 0.0, 1.0, 8.0f64]).unwrap()));
+        let tops = Vec::from_iter(scales.iter().map(|scale| (scale.to_bits() >> 48) as u16));
+        let (from, start) = (Plain::random(sources.len(), 1).to_vectors(), count / 2 * size);
+        for (keeps_signs, face_size) in [(true, Some(size)), (false, Some(size)), (true, None)] {
+            let gather = Gather { sources: &sources, scales: &tops, keeps_signs, run: Gather::run_for(face_size) };
+            let mut to = vec![f64::NAN; sources.len()];
+            gather.write(&from, 0, &mut to[..start]);
+            gather.write(&from, start, &mut to[start..]);
+            for ((entry, &source), &scale) in to.into_iter().zip(&sources).zip(&scales) {
+                assert_eq!(entry, from[source as usize] * if keeps_signs { scale } else { scale.abs() });
+            }
+        }
+    });
+}
+
+#[test]
+fn panels_restrict_and_prolong() {
+    for_each_sweep(|rows, cols, precision, tolerance, sweep| {
+        // The panel's rows are two segments with one entry between them.
+        let (panel, gap, mut structure) = (Plain::random(rows, cols), rows / 2, Panels::structure(1));
+        structure.push(0..cols, [0..gap, gap + 1..rows + 1].into_iter());
+        let p =
+            Plain::from_fn(rows + 1, cols, &|i, j| if i == gap { 0.0 } else { panel.at(i - usize::from(i > gap), j) });
+        let packed = arena(&structure, precision, &|_, packer| packer.push(panel.view()));
+        let panels = Panels::new(structure, packed);
+        let (fine, coarse) = (Plain::random(rows + 1, sweep.count), Plain::random(cols, sweep.count));
+        let restricted = p.transposed().times(&fine);
+        for (how, kept, sign) in WRITES {
+            let expected = coarse.map(&|i, j, value| kept * value + sign * restricted.at(i, j));
+            changed(&coarse, |x| panels.restrict(sweep, &fine.to_vectors(), how, x)).assert_close(&expected, tolerance);
+        }
+        let expected = fine.plus(1.0, &p.times(&coarse));
+        changed(&fine, |x| panels.prolong(sweep, &coarse.to_vectors(), x)).assert_close(&expected, tolerance);
+    });
+}
+
+#[test]
+fn panels_substitute_one_face_after_another() {
+    for_each_sweep(|first, second, precision, tolerance, sweep| {
+        let (faces, n, mut structure) = (faces(first, second), 2 * first + second, Panels::structure(3));
+        let p = blocks_of(&Plain::dominant(n, false), &faces, usize::le);
+        faces.iter().for_each(|face| structure.push(face.clone(), std::iter::once(0..face.end)));
+        let packed = arena(&structure, precision, &|face, packer| {
+            packer.push(part(&p, 0..faces[face].end, faces[face].clone()).view());
+        });
+        let mut steps = faces.clone().map(|face| {
+            oriented(&Plain::identity(n).map(&|i, j, value| if face.contains(&i) { p.at(j, i) } else { value }), sweep)
+        });
+        if sweep.transposed {
+            steps.reverse();
+        }
+        let (panels, x) = (Panels::in_order(structure, packed), Plain::random(n, sweep.count));
+        let expected = steps.iter().fold(x.clone(), |x, step| step.times(&x));
+        changed(&x, |x| panels.substitute(sweep, x)).assert_close(&expected, tolerance);
+    });
+}
+
+#[test]
+fn two_levels_of_fronts_solve_their_system() {
+    for_each_sweep(|own, coupled, precision, tolerance, sweep| {
+        let (n, symmetric) = (own + coupled, fastrand::bool());
+        let a = Plain::dominant(n, symmetric);
+        let (mut lower, mut upper) = (a.clone(), a.transposed());
+        let whole = match symmetric {
+            true => Triangles::symmetric(lower.block()),
+            false => Triangles { sides: [lower.block(), upper.block()] },
+        };
+        let levels = [0..own, own..n].map(|eliminated| {
+            let (rest, count) = (eliminated.start..n, eliminated.len());
+            let front = Triangles { sides: whole.sides.map(|side| side.part(rest.clone(), rest.clone())) };
+            front.eliminate(count, 1e-14, &Threads::ONE).unwrap();
+            let mut structure = Fronts::structure(1);
+            structure.push(eliminated.clone(), std::iter::once(eliminated.end..n));
+            let pack = |(side, _): (Block, _)| {
+                arena(&structure, precision, &|_, packer| packer.push_factor(*side.columns(0..count)))
+            };
+            let sides = front.pairs().map(pack).collect();
+            Fronts::new(structure, sides, Vec::new())
+        });
+        let x = Plain::random(n, sweep.count);
+        let solved = changed(&oriented(&a, sweep).times(&x), |b| {
+            levels.iter().for_each(|fronts| fronts.forward(sweep, b, 0));
+            levels.iter().rev().for_each(|fronts| fronts.backward(sweep, b, 0));
+        });
+        solved.assert_close(&x, tolerance);
+    });
+}
+
+#[test]
+fn gauss_seidel_solves_with_each_triangle() {
+    for_each_sweep(|first, second, precision, tolerance, sweep| {
+        let (faces, n) = (faces(first, second), 2 * first + second);
+        let (symmetric, unit_diagonal) = (fastrand::bool(), fastrand::bool());
+        let mut a = Plain::dominant(n, symmetric);
+        if unit_diagonal {
+            a = blocks_of(&a, &faces, usize::ne).plus(1.0, &Plain::identity(n));
+        }
+        let structure = push_earlier(Panels::structure(3), &faces);
+        let sides = [a.clone(), a.transposed()].into_iter().take(if symmetric { 1 } else { 2 }).map(|side| {
+            arena(&structure, precision, &|face, packer| {
+                packer.push(part(&side, 0..faces[face].start, faces[face].clone()).view());
+            })
+        });
+        let offsets = GaussSeidel::inverse_offsets(&structure);
+        let mut inverses = unfilled(offsets[3], precision);
+        let slots = inverses.slots_at(offsets.into_iter());
+        for (face, unknowns) in faces.iter().enumerate() {
+            let mut block = part(&a, unknowns.clone(), unknowns.clone()).transposed();
+            assert!(invert(block.block(), 1e-14, &mut vec![0.0; 3 * n]));
+            slots.claim(face).push(block.view());
+        }
+        let sides = sides.collect();
+        let smoother = GaussSeidel::new(structure, None, sides, (!unit_diagonal).then_some(inverses));
+
+        let (a, g) = (oriented(&a, sweep), Plain::random(n, sweep.count));
+        let mut residual = vec![0.0; n * sweep.count];
+        let e = changed(&g, |e| smoother.forward(sweep, &g.to_vectors(), 0, e, &mut residual));
+        blocks_of(&a, &faces, usize::ge).times(&e).assert_close(&g, tolerance);
+        Plain::from_vectors(&residual, sweep.count).assert_close(&g.plus(-1.0, &a.times(&e)), tolerance);
+        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_vectors()));
+        let load = g.plus(-1.0, &blocks_of(&a, &faces, usize::gt).times(&e));
+        blocks_of(&a, &faces, usize::le).times(&next).assert_close(&load, tolerance);
+    });
+}
