@@ -30,7 +30,7 @@ static hdgml_mesh *create_mesh(const System *system) {
     free(unknowns);
   }
   if (faces_only) return mesh;
-  check(hdgml_mesh_set_cells(mesh, system->n_cells, system->cell_offsets, system->cell_faces, 0));
+  if (system->n_cells) check(hdgml_mesh_set_cells(mesh, system->n_cells, system->cell_offsets, system->cell_faces, 0));
   if (system->points) check(hdgml_mesh_set_points(mesh, (int32_t)system->dim, system->points));
   if (system->smooth_vectors)
     check(hdgml_mesh_set_smooth_vectors(mesh, (int32_t)system->n_smooth_vectors, system->smooth_vectors));
@@ -60,7 +60,7 @@ void solver_set_up(const System *system) {
 
 int solver_solve(const System *system, double *x) {
   char options[32];
-  snprintf(options, sizeof options, "rtol=%g", RELATIVE_TOLERANCE);
+  snprintf(options, sizeof options, "rtol=%g", relative_tolerance);
   int32_t iterations = 0;
   if (hdgml_solve(precond, options, system->n, system->rhs, x, &iterations, NULL) != HDGML_OK)
     warnx("%s", hdgml_last_error());

@@ -9,6 +9,8 @@
 
 #include "solver.h"
 
+double relative_tolerance = 1e-8;
+
 static double seconds(clockid_t clock) {
   struct timespec now;
   clock_gettime(clock, &now);
@@ -28,7 +30,8 @@ static double memory(const char *field) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 3) errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS", argv[0]);
+  if (argc != 3 && argc != 4) errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS [TOLERANCE]", argv[0]);
+  if (argc == 4) relative_tolerance = atof(argv[3]);
   solver_start(argv[2]);
   System system = system_read(argv[1]);
   double *x = malloc((size_t)system.n * sizeof *x);

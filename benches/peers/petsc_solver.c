@@ -25,7 +25,7 @@ void solver_set_up(const System *system) {
   if (system->symmetry == POSITIVE_DEFINITE) CHECK(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   CHECK(KSPCreate(PETSC_COMM_SELF, &ksp));
   CHECK(KSPSetOperators(ksp, matrix, matrix));
-  CHECK(KSPSetTolerances(ksp, RELATIVE_TOLERANCE, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  CHECK(KSPSetTolerances(ksp, relative_tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   CHECK(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
   CHECK(KSPSetFromOptions(ksp));
   CHECK(KSPSetUp(ksp));
@@ -39,7 +39,7 @@ int solver_solve(const System *system, double *x) {
     KSPConvergedReason reason;
     CHECK(KSPSolve(ksp, rhs, solution));
     CHECK(KSPGetConvergedReason(ksp, &reason));
-    if (reason < 0 || system_residual(system, x) <= RELATIVE_TOLERANCE) break;
+    if (reason < 0 || system_residual(system, x) <= relative_tolerance) break;
     CHECK(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
   }
   PetscInt iterations;

@@ -35,6 +35,7 @@ class Result:
     solver: Solver
     runs: list[Run] = field(default_factory=list)
     failure: str = ""
+    least_residual: float = 1.0
 
     @property
     def median(self) -> Run:
@@ -72,10 +73,10 @@ def warm_memory(size: int) -> None:
         huge[:: mmap.PAGESIZE] = bytes(-(-size // mmap.PAGESIZE))
 
 
-def add_run(result: Result, system: System, programs: Path, time_limit: float) -> None:
+def add_run(result: Result, system: System, programs: Path, time_limit: float, tolerance: float = TOLERANCE) -> None:
     """Appends a run that converged, or records why there is none."""
     program = programs / ("run_petsc" if result.solver.peer else "run_hdgml")
-    command = [str(program), str(system.path), result.solver.options]
+    command = [str(program), str(system.path), result.solver.options, str(tolerance)]
     expected_peak = result.runs[0].peak_bytes if result.runs else (10 if result.solver.direct else 3) * system.csr_bytes
     warm_memory(system.csr_bytes + expected_peak)
     try:
@@ -95,7 +96,8 @@ def add_run(result: Result, system: System, programs: Path, time_limit: float) -
         result.failure = f"error {process.returncode}: {message[:80]}"
         return
     run = Run(**json.loads(process.stdout.splitlines()[-1]))
-    if run.residual <= TOLERANCE:
+    result.least_residual = min(result.least_residual, run.residual)
+    if run.residual <= tolerance:
         result.runs.append(run)
     else:
         result.failure = f"residual {run.residual:.0e} after {run.iterations} iterations"

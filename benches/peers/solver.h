@@ -4,7 +4,7 @@
 
 #include "system.h"
 
-#define RELATIVE_TOLERANCE 1e-8
+extern double relative_tolerance;
 
 /* Starts the library. Neither timed nor counted as memory. */
 void solver_start(const char *options);

@@ -10,15 +10,17 @@ class System:
     path: Path
     unknowns: int
     entries: int
+    # 0 unless the faces are alike and hold all unknowns.
     unknowns_per_face: int
     dim: int
     positive_definite: bool
+    symmetric: bool
 
     @staticmethod
     def from_file(path: Path) -> "System":
         with path.open("rb") as file:
-            _, unknowns, entries, _, per_face, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
-        return System(path, unknowns, entries, per_face, dim, symmetry == 1)
+            _, unknowns, entries, faces, per_face, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
+        return System(path, unknowns, entries, per_face * (faces * per_face == unknowns), dim, symmetry == 1, symmetry > 0)
 
     @property
     def csr_bytes(self) -> int:
@@ -48,7 +50,7 @@ RCM = "-pc_factor_mat_ordering_type rcm"
 def direct_peers(system: System) -> list[Solver]:
     def factorization(name: str, package: str, settings: str = "") -> Solver:
         # Richardson's iteration refines the solution only if the first solve misses the tolerance.
-        kind = "cholesky" if system.positive_definite else "lu"
+        kind = "cholesky" if system.symmetric else "lu"
         options = f"-ksp_type richardson -ksp_max_it 5 -pc_type {kind} -pc_factor_mat_solver_type {package} {settings}"
         return Solver(name, options, direct=True)
 
@@ -56,10 +58,16 @@ def direct_peers(system: System) -> list[Solver]:
     # small as nested dissection's, sooner.
     ordering = 2 if system.dim == 2 else 7
     controls = {6: 0, 7: ordering, 8: 0, 15: -system.unknowns_per_face}
+    if not system.positive_definite:
+        # Room for delayed pivots, and a null space is no error.
+        controls |= {14: 100, 24: 1}
+    if not system.unknowns_per_face:
+        # Constraints have no diagonal, and need both the matching and the scaling.
+        controls |= {6: 7, 8: 77}
     mumps = factorization("MUMPS", "mumps", " ".join(f"-mat_mumps_icntl_{k} {value}" for k, value in controls.items()))
     if system.positive_definite:
         return [factorization("CHOLMOD", "cholmod"), mumps]
-    return [mumps, factorization("UMFPACK", "umfpack")]
+    return [mumps] if system.symmetric else [mumps, factorization("UMFPACK", "umfpack")]
 
 
 def iterative_peers(system: System) -> list[Solver]:

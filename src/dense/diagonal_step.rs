@@ -3,32 +3,38 @@
 //! The column operations that turn A into L D turn the identity into the inverse of the unit upper factor. Entries
 //! above the diagonal are arbitrary, and never reach a result.
 
+use super::pivoting::PivotRule;
 use super::view::Block;
 use crate::simd::{Lanes, vectorized, with_width};
 
-/// A negative pivot above this is the rounding error of a semidefinite matrix.
-const ROUNDED_ZERO: f64 = -1e-9;
 /// Eight entries from 7 - j on are column j of the identity.
 static UNIT: [f64; 15] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 
-/// A pivot is negative (Cholesky) or too small to go on without row exchanges (LU).
-#[derive(Debug)]
-pub(crate) struct BadPivot;
-
-/// Replaces a block by the inverse of its Cholesky factor. Returns a bit for each dropped pivot.
-#[inline]
-pub(super) fn invert_cholesky(block: Block, tolerance: f64) -> Result<u32, BadPivot> {
-    assert!((1..=8).contains(&block.cols()) && block.rows() == block.cols());
-    // SAFETY: the block is a square of at most 8 columns.
-    unsafe { cholesky(&block, tolerance) }
+/// The pivots of a block that was stable.
+pub(super) struct Step {
+    /// A bit for each negative pivot of a symmetric block.
+    pub(super) negative: u32,
+    /// 1 / max(1, |pivot|): times the square of an entry of the factor, that is its growth.
+    pub(super) weights: [f64; 8],
 }
 
-/// Replaces the two sides of a block by L⁻¹ and U⁻ᵀ, where L has a unit diagonal.
+/// Replaces a block L J Lᵀ by L⁻¹, and saves it in `backup`. None, with the block as it was, if a pivot is unstable.
 #[inline]
-pub(super) fn invert_lu(lower: Block, upper: Block, tolerance: f64) -> Result<(), BadPivot> {
-    assert!((1..=8).contains(&lower.cols()) && [lower.rows(), upper.rows(), upper.cols()] == [lower.cols(); 3]);
-    // SAFETY: both blocks are squares of the same size, at most 8.
-    unsafe { lu(&lower, &upper, tolerance) }
+pub(super) fn invert_cholesky(block: Block, backup: Block, rule: &PivotRule) -> Option<Step> {
+    assert!((1..=8).contains(&block.cols()) && [block.rows(), backup.rows(), backup.cols()] == [block.cols(); 3]);
+    // SAFETY: both are squares of the same size, at most 8.
+    unsafe { cholesky(&block, &backup, rule) }
+}
+
+/// As `invert_cholesky`, for the two sides of L U, which become L⁻¹ and U⁻ᵀ.
+#[inline]
+pub(super) fn invert_lu(sides: [Block; 2], backups: [Block; 2], rule: &PivotRule) -> Option<Step> {
+    let size = sides[0].cols();
+    assert!(
+        (1..=8).contains(&size) && sides.iter().chain(&backups).all(|block| [block.rows(), block.cols()] == [size; 2])
+    );
+    // SAFETY: all are squares of the same size, at most 8.
+    unsafe { lu(&sides, &backups, rule) }
 }
 
 /// The columns of one side, and those of the identity that undergoes the same operations.
@@ -39,12 +45,13 @@ struct Columns<V, const W: usize> {
 
 impl<V: Lanes, const W: usize> Columns<V, W> {
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn load(block: &Block) -> Self {
+    unsafe fn load(block: &Block, backup: &Block) -> Self {
         let mut new = Self { matrix: [V::zero(); W], inverse: [V::zero(); 8] };
         // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
         let (mask, unit) = (V::mask(std::hint::black_box(W)), std::hint::black_box(UNIT.as_ptr()));
         for j in 0..W {
             new.matrix[j] = V::load_part(block.data.add(j * block.stride), mask);
+            new.matrix[j].store_part(backup.data_mut().add(j * backup.stride), mask);
             new.inverse[j] = V::load(unit.add(7 - j));
         }
         new
@@ -89,44 +96,59 @@ macro_rules! each_column {
     )*};
 }
 
-vectorized!(cholesky = cholesky_body(block: &Block, tolerance: f64) -> Result<u32, BadPivot>);
+/// The largest size among the entries after the k-th.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn cholesky_body<V: Lanes>(block: &Block, tolerance: f64) -> Result<u32, BadPivot> {
-    let mut dropped = 0;
+fn largest_after<const W: usize>(entries: &[f64; 8], k: usize) -> f64 {
+    let mut largest = 0.0;
+    for j in 0..W {
+        if j > k && entries[j].abs() > largest {
+            largest = entries[j].abs();
+        }
+    }
+    largest
+}
+
+vectorized!(cholesky = cholesky_body(block: &Block, backup: &Block, rule: &PivotRule) -> Option<Step>);
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn cholesky_body<V: Lanes>(block: &Block, backup: &Block, rule: &PivotRule) -> Option<Step> {
+    let mut step = Step { negative: 0, weights: [0.0; 8] };
     with_width!(block.cols(), W => {
-        let mut columns = Columns::<V, W>::load(block);
+        let mut columns = Columns::<V, W>::load(block, backup);
         each_column!(k < W => {
             let row = columns.entries(k);
-            let mut reciprocal = 1.0 / row[k];
-            if row[k] <= tolerance || row[k].is_nan() {
-                if row[k] < ROUNDED_ZERO.min(-tolerance) || row[k].is_nan() {
-                    return Err(BadPivot);
-                }
-                (reciprocal, dropped) = (1.0, dropped | 1 << k);
+            let (reciprocal, reach) = (1.0 / row[k], largest_after::<W>(&row, k));
+            if !rule.accepts(row[k], reach, reach) {
+                return None;
             }
-            columns.eliminate(k, &row, reciprocal, reciprocal.sqrt());
+            step.negative |= u32::from(row[k] < 0.0) << k;
+            step.weights[k] = if reciprocal.abs() < 1.0 { reciprocal.abs() } else { 1.0 };
+            columns.eliminate(k, &row, reciprocal, reciprocal.abs().sqrt());
         });
         columns.store_transposed_inverse(block);
     });
-    Ok(dropped)
+    Some(step)
 }
 
-vectorized!(lu = lu_body(lower: &Block, upper: &Block, tolerance: f64) -> Result<(), BadPivot>);
+vectorized!(lu = lu_body(sides: &[Block; 2], backups: &[Block; 2], rule: &PivotRule) -> Option<Step>);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn lu_body<V: Lanes>(lower: &Block, upper: &Block, tolerance: f64) -> Result<(), BadPivot> {
-    with_width!(lower.cols(), W => {
-        let (mut columns, mut rows) = (Columns::<V, W>::load(lower), Columns::<V, W>::load(upper));
+unsafe fn lu_body<V: Lanes>(sides: &[Block; 2], backups: &[Block; 2], rule: &PivotRule) -> Option<Step> {
+    let mut step = Step { negative: 0, weights: [0.0; 8] };
+    with_width!(sides[0].cols(), W => {
+        let mut columns = Columns::<V, W>::load(&sides[0], &backups[0]);
+        let mut rows = Columns::<V, W>::load(&sides[1], &backups[1]);
         each_column!(k < W => {
             let (column, row) = (columns.entries(k), rows.entries(k));
-            if column[k].abs() <= tolerance || column[k].is_nan() {
-                return Err(BadPivot);
+            if !rule.accepts(column[k], largest_after::<W>(&column, k), largest_after::<W>(&row, k)) {
+                return None;
             }
             let reciprocal = 1.0 / column[k];
-            columns.eliminate(k, &row, reciprocal, reciprocal);
-            rows.eliminate(k, &column, reciprocal, 1.0);
+            let root = reciprocal.abs().sqrt();
+            step.weights[k] = if reciprocal.abs() < 1.0 { reciprocal.abs() } else { 1.0 };
+            columns.eliminate(k, &row, reciprocal, root);
+            rows.eliminate(k, &column, reciprocal, root.copysign(reciprocal));
         });
-        columns.store_transposed_inverse(upper);
-        rows.store_transposed_inverse(lower);
+        columns.store_transposed_inverse(&sides[1]);
+        rows.store_transposed_inverse(&sides[0]);
     });
-    Ok(())
+    Some(step)
 }

@@ -11,17 +11,14 @@ const DEPENDENT: f64 = 1e-8;
 const RESOLUTION: f64 = 0.02;
 
 /// Asks for directions to be added until qᵀ G q is at most the threshold for all q orthogonal to the basis.
-#[derive(Default)]
 pub(crate) struct Strong<'a> {
     /// G, which is destroyed.
     pub(crate) gram: &'a mut [f64],
     pub(crate) threshold: f64,
+    /// So many of the strongest directions below the threshold are added too.
+    pub(crate) extra: usize,
     /// Whether the directions must span eigenvectors. Otherwise two steps of the power method stand in for each.
     pub(crate) sharp: bool,
-    /// If set, a given vector after the first is left out unless its qᵀ G q exceeds this.
-    pub(crate) optional: Option<f64>,
-    /// If set, once a direction's qᵀ G q exceeds the first of these, the threshold drops to the second.
-    pub(crate) tighten: Option<(f64, f64)>,
 }
 
 /// Writes the basis, a column after another, and returns how many columns it has.
@@ -30,7 +27,7 @@ pub(crate) struct Strong<'a> {
 /// for sharp directions for two squares more.
 pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut [f64]) -> usize {
     let size = kept.cols();
-    let mut strong = strong.unwrap_or_default();
+    let mut strong = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, extra: 0, sharp: false });
     let most = if strong.gram.is_empty() { kept.rows().min(size) } else { size };
     assert!([0, size * size].contains(&strong.gram.len()) && basis.len() >= size * (most + 2));
     // SAFETY: every vector operation is on slices of the same length.
@@ -103,21 +100,18 @@ unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut St
 /// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
-    let Strong { ref mut gram, mut threshold, mut sharp, optional, tighten } = *strong;
-    let mut tighten = tighten.unwrap_or((f64::MAX, 0.0));
+    let Strong { ref mut gram, mut threshold, mut extra, mut sharp } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * len);
         let next = given.next();
         if next.is_none() && std::mem::take(&mut sharp) {
-            match above_largest(gram, (size, len), rest) {
-                bound if bound > tighten.0 => threshold = threshold.min(tighten.1),
-                bound if bound > threshold => {
-                    project_above(gram, (size, len), threshold, bound, rest);
-                    (threshold, tighten.0) = (0.5, f64::MAX);
-                }
-                _ => break,
+            let bound = above_largest(gram, (size, len), rest);
+            if bound <= threshold || bound.is_nan() {
+                break;
             }
+            project_above(gram, (size, len), threshold, bound, rest);
+            threshold = 0.5;
         }
         let (q, rest) = rest.split_at_mut(len);
         let image = &mut rest[..len];
@@ -135,7 +129,7 @@ unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64
                 trace += gram[j * len + j];
                 best = if gram[j * len + j] > best.1 { (j, gram[j * len + j]) } else { best };
             }
-            if trace <= threshold || trace.is_nan() {
+            if (trace <= threshold && extra == 0) || trace.is_nan() {
                 break;
             }
             product::<V>(gram, &gram[best.0 * len..][..size], q);
@@ -149,11 +143,9 @@ unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64
         if !gram.is_empty() {
             product::<V>(gram, &q[..size], image);
             let weight = dot_body::<V>(q, image);
-            match next {
-                None if weight <= threshold => break,
-                None if weight > tighten.0 => threshold = threshold.min(tighten.1),
-                Some(1..) if optional.is_some_and(|least| weight <= least) => continue,
-                _ => {}
+            if next.is_none() && weight <= threshold {
+                let Some(left) = extra.checked_sub(1) else { break };
+                extra = left;
             }
             // G = (I - q qᵀ) G (I - q qᵀ) = G - q uᵀ - u qᵀ, with u = G q - (qᵀ G q / 2) q.
             add_scaled_body::<V>(image, -weight / 2.0, q);

@@ -1,11 +1,15 @@
-//! Partial Cholesky and LU factorization of a front, eight columns at a time.
+//! Partial factorization of a front, eight columns at a time: A = L J Lᵀ with signs J if it is symmetric, else A = L U
+//! with each pivot shared evenly between the two.
 //!
-//! A front is held as lower triangles: side 0 is that of A and side 1 that of Aᵀ. A symmetric front has the same
-//! block on both sides. With A = L U, side 0 ends up holding L and side 1 Uᵀ, except that each 8 x 8 triangle on the
-//! diagonal is replaced by its inverse. The rest of the front becomes the Schur complement.
+//! Side 0 ends up holding L and side 1 Uᵀ, except that each 8 x 8 triangle on the diagonal is replaced by its inverse.
+//! The rest of the front becomes the Schur complement. A step is first tried without pivoting, and undone if it proves
+//! unstable.
 
-use super::diagonal_step::{BadPivot, invert_cholesky, invert_lu};
-use super::product::{multiply_by_triangle, multiply_transposed, subtract_lower};
+use super::diagonal_step::{Step, invert_cholesky, invert_lu};
+use super::pivoting::{Candidates, PivotRule, Pivots, Search};
+use super::product::subtract_lower_transposed;
+use super::product::{multiply_by_triangle, multiply_by_triangle_undoably, multiply_transposed, subtract_lower};
+use super::triangles::Triangles;
 use super::view::{Block, View, Write};
 use crate::runtime::Threads;
 use std::ops::Range;
@@ -15,114 +19,158 @@ pub(crate) const STEP: usize = 8;
 /// Updates wider than this are cut in two, whatever the number of threads, so that results do not depend on it.
 const TASK_COLUMNS: usize = 768;
 
-/// A square matrix as two lower triangles.
-#[derive(Clone, Copy)]
-pub(crate) struct Triangles<'a> {
-    pub(crate) sides: [Block<'a>; 2],
+/// Eliminates as many of the first `count` unknowns as have a stable pivot. `scratch` needs [`STEP`] columns for each
+/// side. None if the numbers overflow.
+pub(crate) fn factorize(
+    front: Triangles,
+    count: usize,
+    rule: &PivotRule,
+    scratch: &mut [f64],
+    threads: &Threads,
+) -> Option<Pivots> {
+    let backup = Block::new(scratch, front.size(), STEP * front.pairs().count());
+    let mut work = Factorization { front, backup, threads, pivots: Pivots::default() };
+    let mut candidates = Candidates::new(count);
+    while candidates.has(work.pivots.eliminated) {
+        // Only the very last step may be short.
+        let end = if candidates.end == count { count } else { candidates.end / STEP * STEP };
+        let first = work.pivots.eliminated;
+        work.factor_columns(first..end, rule);
+        work.update(first, end..count);
+        let first = work.pivots.eliminated;
+        let found =
+            if first < count { Search::new(front, rule, &mut work.pivots).run(&mut candidates, STEP) } else { 0 };
+        if found > 0 {
+            work.step(first..first + found, &PivotRule::ANY)?;
+            work.update(first, first + found..count);
+        }
+    }
+    work.update(0, count..front.size());
+    let mut pivots = work.pivots;
+    if !(pivots.eliminated..count).all(|place| front.get(place, place).is_finite()) {
+        return None;
+    }
+    pivots.sort_the_rest(front, count, rule);
+    Some(pivots)
 }
 
-impl<'a> Triangles<'a> {
-    pub(crate) fn symmetric(lower: Block<'a>) -> Self {
-        Self { sides: [lower; 2] }
-    }
+struct Factorization<'a> {
+    front: Triangles<'a>,
+    /// What the columns of the present step held, a side after the other.
+    backup: Block<'a>,
+    threads: &'a Threads,
+    pivots: Pivots,
+}
 
-    #[inline]
-    pub(crate) fn is_symmetric(self) -> bool {
-        self.sides[0].data == self.sides[1].data
-    }
-
-    /// Each distinct side with the opposite one.
-    #[inline]
-    pub(crate) fn pairs(self) -> impl Iterator<Item = (Block<'a>, Block<'a>)> {
-        let [lower, upper] = self.sides;
-        [(lower, upper), (upper, lower)].into_iter().take(if self.is_symmetric() { 1 } else { 2 })
-    }
-
-    #[inline]
-    pub(crate) fn size(self) -> usize {
-        self.sides[0].rows()
-    }
-
-    pub(crate) fn get(self, row: usize, col: usize) -> f64 {
-        if row >= col { self.sides[0].get(row, col) } else { self.sides[1].get(col, row) }
-    }
-
-    pub(crate) fn set(self, row: usize, col: usize, value: f64) {
-        if row >= col {
-            self.sides[0].set(row, col, value);
-        }
-        if row <= col {
-            self.sides[1].set(col, row, value);
+impl Factorization<'_> {
+    /// Stops before the first step that is unstable, with the remaining columns of `cols` up to date.
+    fn factor_columns(&mut self, cols: Range<usize>, rule: &PivotRule) {
+        if cols.len() > STEP {
+            let middle = cols.start + (cols.len() / 2).next_multiple_of(STEP);
+            self.factor_columns(cols.start..middle, rule);
+            self.update(cols.start, middle..cols.end);
+            if self.pivots.eliminated == middle {
+                self.factor_columns(middle..cols.end, rule);
+            }
+        } else if !cols.is_empty() {
+            self.step(cols, rule);
         }
     }
 
-    /// Eliminates the first `count` unknowns, without pivoting. The matrix is scaled to a diagonal near 1, so the
-    /// tolerance for a zero pivot is absolute. Cholesky replaces such a pivot by 1, which drops a null direction,
-    /// and returns how many it replaced.
-    pub(crate) fn eliminate(self, count: usize, tolerance: f64, threads: &Threads) -> Result<usize, BadPivot> {
-        if count == 0 {
-            return Ok(0);
+    /// Subtracts from the columns `cols` what the eliminated ones from `first` on contribute.
+    fn update(&self, first: usize, cols: Range<usize>) {
+        let negative = &self.pivots.negative;
+        let negative = &negative[negative.partition_point(|&place| (place as usize) < first)..];
+        if first < self.pivots.eliminated && !cols.is_empty() {
+            Update { front: self.front, done: first..self.pivots.eliminated, negative }.apply(cols, self.threads);
         }
-        let dropped = self.factor_columns(0..count, tolerance, threads)?;
-        self.update(0..count, count..self.size(), threads);
-        Ok(dropped)
     }
 
-    fn factor_columns(self, cols: Range<usize>, tolerance: f64, threads: &Threads) -> Result<usize, BadPivot> {
-        if cols.len() <= STEP {
-            return self.factor_step(cols, tolerance);
+    /// None, with the front as it was, if the step is unstable.
+    fn step(&mut self, cols: Range<usize>, rule: &PivotRule) -> Option<()> {
+        let (front, width) = (self.front, cols.len());
+        let rows = cols.start..front.size();
+        let columns = front.sides.map(|side| side.part(rows.clone(), cols.clone()));
+        let backups = [0, self.backup.cols() - STEP].map(|first| self.backup.part(0..rows.len(), first..first + width));
+        let [lower, upper] = columns.map(|block| block.part(0..width, 0..width));
+        let Step { negative, weights } = match front.is_symmetric() {
+            true => invert_cholesky(lower, backups[0].part(0..width, 0..width), rule)?,
+            false => invert_lu([lower, upper], backups.map(|block| block.part(0..width, 0..width)), rule)?,
+        };
+        let below = width..rows.len();
+        let solve = |side: usize, triangle: Block| {
+            let [panel, backup] = [columns[side], backups[side]].map(|block| block.part(below.clone(), 0..width));
+            multiply_by_triangle_undoably(panel, *triangle, backup, &weights)
+        };
+        let squares = if below.is_empty() { 0.0 } else { solve(0, upper) };
+        let growth =
+            if front.is_symmetric() || below.is_empty() { squares } else { (squares * solve(1, lower)).sqrt() };
+        if growth > rule.growth || growth.is_nan() {
+            (0..front.pairs().count()).for_each(|side| columns[side].write(Write::Assign, *backups[side]));
+            return None;
         }
-        let middle = cols.start + (cols.len() / 2).next_multiple_of(STEP);
-        let dropped = self.factor_columns(cols.start..middle, tolerance, threads)?;
-        self.update(cols.start..middle, middle..cols.end, threads);
-        Ok(dropped + self.factor_columns(middle..cols.end, tolerance, threads)?)
+        for col in (0..width).filter(|col| negative >> col & 1 == 1) {
+            columns[0].part(below.clone(), col..col + 1).negate();
+            self.pivots.negative.push((cols.start + col) as u32);
+        }
+        self.pivots.eliminated = cols.end;
+        Some(())
     }
+}
 
-    /// Subtracts the contribution of the factored columns `done` from the columns `cols`.
-    fn update(self, done: Range<usize>, cols: Range<usize>, threads: &Threads) {
+struct Update<'a> {
+    front: Triangles<'a>,
+    done: Range<usize>,
+    /// The negative pivots among `done`.
+    negative: &'a [u32],
+}
+
+// SAFETY: `apply` shares one only between two tasks that write different columns and read finished ones.
+unsafe impl Sync for Update<'_> {}
+
+impl Update<'_> {
+    fn apply(&self, cols: Range<usize>, threads: &Threads) {
         if cols.len() > TASK_COLUMNS {
             let middle = cols.start + (cols.len() / 2).next_multiple_of(STEP);
-            let (shared, done) = (&DisjointColumns(self), &done);
-            threads.join(
-                || shared.0.update(done.clone(), cols.start..middle, threads),
-                || shared.0.update(done.clone(), middle..cols.end, threads),
-            );
+            threads.join(|| self.apply(cols.start..middle, threads), || self.apply(middle..cols.end, threads));
             return;
         }
-        let rows = cols.start..self.size();
-        for (side, other) in self.pairs() {
-            let (left, right) = (side.part(rows.clone(), done.clone()), other.part(cols.clone(), done.clone()));
-            subtract_lower(side.part(rows.clone(), cols.clone()), *left, *right);
-        }
-    }
-
-    fn factor_step(self, cols: Range<usize>, tolerance: f64) -> Result<usize, BadPivot> {
-        let [lower, upper] = self.sides.map(|side| side.part(cols.clone(), cols.clone()));
-        let dropped = if self.is_symmetric() {
-            invert_cholesky(lower, tolerance)?
-        } else {
-            invert_lu(lower, upper, tolerance)?;
-            0
-        };
-        let below = cols.end..self.size();
-        for (side, other) in self.pairs() {
-            multiply_by_triangle(side.part(below.clone(), cols.clone()), *other.part(cols.clone(), cols.clone()));
-        }
-        // In a semidefinite matrix the whole column of a zero pivot vanishes.
-        for col in cols.clone().filter(|col| dropped >> (col - cols.start) & 1 == 1) {
-            if self.sides[0].part(col + 1..self.size(), col..col + 1).max_abs() > 1e-4 {
-                return Err(BadPivot);
+        let rows = cols.start..self.front.size();
+        for (side, other) in self.front.pairs() {
+            let target = side.part(rows.clone(), cols.clone());
+            let left = side.part(rows.clone(), self.done.clone());
+            let right = other.part(cols.clone(), self.done.clone());
+            if self.negative.is_empty() {
+                subtract_lower_transposed(target, *left, *right);
+                continue;
             }
+            // J Lᵀ goes above the diagonal, where a symmetric front has room to spare.
+            let signed = side.part(self.done.clone(), cols.clone());
+            signed.assign_transposed(*right);
+            for col in 0..cols.len() {
+                let rows = self.negative.iter().map(|&place| place as usize - self.done.start);
+                rows.for_each(|row| signed.set(row, col, -signed.get(row, col)));
+            }
+            subtract_lower(target, *left, *signed);
         }
-        Ok(dropped.count_ones() as usize)
     }
 }
 
-struct DisjointColumns<'a>(Triangles<'a>);
-// SAFETY: only `update` shares one, between two tasks that write different columns and read finished ones.
-unsafe impl Sync for DisjointColumns<'_> {}
+/// Extends the first `eliminated` columns of a factor by those of the identity, so that a solve with it leaves the other
+/// unknowns with the right-hand side of their Schur complement.
+pub(crate) fn pad_with_identity(factor: Block, eliminated: usize) {
+    let start = eliminated / STEP * STEP;
+    factor.part(start..factor.rows(), eliminated..factor.cols()).set_zero();
+    (eliminated..factor.cols()).for_each(|place| factor.set(place, place, 1.0));
+    // The triangle of a short step is inverted as a whole.
+    for row in eliminated..factor.cols().min(start + STEP) {
+        for col in start..eliminated {
+            factor.set(row, col, -(col..eliminated).map(|k| factor.get(row, k) * factor.get(k, col)).sum::<f64>());
+        }
+    }
+}
 
-/// X = X L⁻ᵀ, for the factor L that [`Triangles::eliminate`] left in `factor`.
+/// X = X L⁻ᵀ, for the factor L that [`factorize`] left in `factor`.
 pub(crate) fn solve_transposed_from_right(x: Block, factor: View) {
     for start in (0..x.cols()).step_by(STEP) {
         let step = start..x.cols().min(start + STEP);

@@ -8,23 +8,23 @@
 mod diagonal_step;
 mod directions;
 mod factor;
+mod inverse;
 mod large_product;
 mod pivoting;
 #[cfg(test)]
 pub(crate) mod plain;
 mod product;
-mod reflector;
-mod singular;
 #[cfg(test)]
 mod tests;
+mod triangles;
 mod vectors;
 mod view;
 
 pub(crate) use directions::{Strong, choose_directions};
-pub(crate) use factor::{STEP, Triangles, solve_transposed_from_right};
-pub(crate) use pivoting::{PivotOrder, invert};
+pub(crate) use factor::{STEP, factorize, pad_with_identity, solve_transposed_from_right};
+pub(crate) use inverse::invert;
+pub(crate) use pivoting::{PivotRule, Pivots};
 pub(crate) use product::{multiply, multiply_transposed};
-pub(crate) use reflector::{reflect_onto, reflector_width};
-pub(crate) use singular::polar_mean;
+pub(crate) use triangles::{Reflection, Triangles};
 pub(crate) use vectors::{add_scaled, dot};
 pub(crate) use view::{Block, View, Write};

@@ -1,141 +1,242 @@
-//! LU with pivoting, for the blocks that the plain factorization cannot take, and explicit inverses.
+//! Threshold pivoting: the search for the next few pivots, where those on the diagonal would be unstable.
+//!
+//! LU exchanges rows. A symmetric front reflects two unknowns so that their 2 x 2 block becomes diagonal, which does
+//! what a 2 x 2 pivot would and leaves only scalar ones.
 
-use super::factor::Triangles;
-use super::product::multiply;
-use super::view::{Block, View, Write};
+use super::triangles::{Reflection, Triangles};
+use super::vectors::{add_scaled, dot};
 
-/// Columns factored between two matrix products.
-const PANEL: usize = 32;
-
-/// The rows and columns of a square matrix in an order that needs no further pivoting.
-pub(crate) struct PivotOrder {
-    /// For the rows, then for the columns: the old index at each new place.
-    pub(crate) orders: [Vec<u32>; 2],
-    /// The pivots from here on are zero.
-    pub(crate) rank: usize,
+/// What counts as a pivot, in a matrix that is scaled to entries near 1.
+#[derive(Clone, Copy)]
+pub(crate) struct PivotRule {
+    /// A pivot between these two is zero.
+    pub(crate) zero: [f64; 2],
+    /// A stable pivot adds no entry above this, or has no multiplier above its root.
+    pub(crate) growth: f64,
+    /// If set, no pivot is delayed. One that would add more than the inverse of this is changed until it does not.
+    pub(crate) penalty: Option<f64>,
 }
 
-impl PivotOrder {
-    /// The order for the first `n` unknowns of a front. `scratch` needs room for their block.
-    ///
-    /// Where it can, it puts the zero pivots on the diagonal of the front. A penalty there keeps the symmetry and the
-    /// sign of the Schur complement, which a smoother depends on.
-    pub(crate) fn of(front: Triangles, n: usize, scratch: &mut [f64], tolerance: f64) -> Self {
-        let whole = Block::new(scratch, n, n);
-        whole.write(Write::Assign, *front.sides[0].part(0..n, 0..n));
-        whole.mirror(*front.sides[1].part(0..n, 0..n));
-        let first = Self::find(whole, tolerance);
-        let (independent, dependent) = first.orders[1].split_at(first.rank);
-        if first.orders[0][first.rank..] == *dependent {
-            return first;
-        }
-        let principal = Block::new(scratch, first.rank, first.rank);
-        for (j, &col) in independent.iter().enumerate() {
-            (0..first.rank).for_each(|i| principal.set(i, j, front.get(independent[i] as usize, col as usize)));
-        }
-        let second = Self::find(principal, tolerance);
-        if second.rank < first.rank {
-            return first;
-        }
-        let composed =
-            |order: Vec<u32>| order.iter().map(|&k| independent[k as usize]).chain(dependent.iter().copied()).collect();
-        Self { orders: second.orders.map(composed), rank: first.rank }
+impl PivotRule {
+    /// Takes any pivot that can be divided by.
+    pub(super) const ANY: Self = Self { zero: [0.0; 2], growth: f64::INFINITY, penalty: None };
+
+    /// `column` and `row` are the largest entries beside the pivot.
+    #[inline]
+    pub(super) fn accepts(&self, pivot: f64, column: f64, row: f64) -> bool {
+        let size = pivot.abs();
+        (pivot < self.zero[0] || pivot > self.zero[1])
+            && (column * row <= self.growth * size || column * column <= self.growth * size * size)
     }
 
-    /// Partial pivoting on `a`, which is destroyed. Columns with no pivot above the tolerance move to the end.
-    pub(crate) fn find(a: Block, tolerance: f64) -> Self {
-        let n = a.rows();
-        let (mut rows, mut cols): (Vec<u32>, Vec<u32>) = ((0..n as u32).collect(), (0..n as u32).collect());
-        let (mut start, mut rank) = (0, n);
-        while start < rank {
-            let end = rank.min(start + PANEL);
-            let mut k = start;
-            while k < end {
-                let best = (k..n).fold(k, |best, i| if a.get(i, k).abs() > a.get(best, k).abs() { i } else { best });
-                let pivot = a.get(best, k);
-                if pivot.abs() <= tolerance || pivot.is_nan() {
-                    break;
+    /// A row and a column with no entry above this are a null direction.
+    pub(super) fn negligible(&self) -> f64 {
+        // In a semidefinite matrix an entry can be as large as the root of its pivot. A delay settles that exactly.
+        if self.penalty.is_some() { self.zero[1].sqrt() } else { self.zero[1] }
+    }
+}
+
+/// What a factorization did. Its unknowns end up in the order eliminated, null, delayed.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pivots {
+    pub(crate) eliminated: usize,
+    pub(crate) null: usize,
+    pub(crate) delayed: usize,
+    pub(crate) penalized: usize,
+    /// The negative pivots of a symmetric front, ascending.
+    pub(crate) negative: Vec<u32>,
+    /// What was done to the rows, and to the columns, in order.
+    pub(crate) reflections: [Vec<Reflection>; 2],
+}
+
+impl Pivots {
+    /// Whether the pivots were all the unknowns in their order, and positive if the front is symmetric.
+    #[inline]
+    pub(crate) fn are_plain(&self) -> bool {
+        self.null + self.delayed + self.penalized + self.negative.len() == 0
+            && self.reflections.iter().all(Vec::is_empty)
+    }
+
+    /// Side 0 stands for the rows, and side 1 for the columns.
+    fn reflect(&mut self, front: Triangles, side: usize, reflection: Reflection) {
+        if side == 0 { front } else { front.transposed() }.reflect_rows(reflection);
+        self.reflections[side].push(reflection);
+        if front.is_symmetric() {
+            self.reflections[1 - side].push(reflection);
+        }
+    }
+
+    /// Moves the null directions to the front of the unknowns from `eliminated` up to `count`, which have no pivot.
+    pub(super) fn sort_the_rest(&mut self, front: Triangles, count: usize, rule: &PivotRule) {
+        for place in self.eliminated..count {
+            let is_small =
+                |other| front.get(place, other).abs().max(front.get(other, place).abs()) <= rule.negligible();
+            if count == front.size() || rule.penalty.is_some() || (self.eliminated..front.size()).all(is_small) {
+                let first = self.eliminated + self.null;
+                if place > first {
+                    (0..front.pairs().count())
+                        .for_each(|side| self.reflect(front, side, Reflection::exchange(first, place)));
                 }
-                rows.swap(k, best);
-                (start..n).for_each(|j| swap(a, (k, j), (best, j)));
-                (k + 1..n).for_each(|i| a.set(i, k, a.get(i, k) / pivot));
-                subtract_product(a, k + 1..n, k..k + 1, k + 1..end);
-                k += 1;
-            }
-            (start..k).for_each(|done| subtract_product(a, done + 1..k, done..done + 1, end..n));
-            subtract_product(a, k..n, start..k, end..n);
-            if k < end {
-                rank -= 1;
-                cols.swap(k, rank);
-                (k..n).for_each(|i| swap(a, (i, k), (i, rank)));
-            }
-            start = k;
-        }
-        Self { orders: [rows, cols], rank }
-    }
-
-    /// Reorders the leading rows and columns of a front.
-    pub(crate) fn apply(&self, front: Triangles) {
-        let mut line = vec![0.0; self.orders[0].len()];
-        let transposed = Triangles { sides: [front.sides[1], front.sides[0]] };
-        for (order, matrix) in self.orders.iter().zip([front, transposed]) {
-            for col in 0..matrix.size() {
-                line.iter_mut().zip(order).for_each(|(value, &old)| *value = matrix.get(old as usize, col));
-                line.iter().enumerate().for_each(|(row, &value)| matrix.set(row, col, value));
+                self.null += 1;
             }
         }
+        self.delayed = count - self.eliminated - self.null;
     }
 }
 
-type Span = std::ops::Range<usize>;
-
-fn subtract_product(a: Block, rows: Span, inner: Span, cols: Span) {
-    let (left, right) = (a.part(rows.clone(), inner.clone()), a.part(inner, cols.clone()));
-    multiply(a.part(rows, cols), Write::Subtract, *left, *right);
+/// The unknowns of a front that may be eliminated.
+pub(super) struct Candidates {
+    pub(super) count: usize,
+    /// Those from here on were rejected.
+    pub(super) end: usize,
+    /// Each gets a second try, since later pivots may have filled its diagonal.
+    is_last_try: bool,
 }
 
-fn swap(a: Block, first: (usize, usize), second: (usize, usize)) {
-    let kept = a.get(first.0, first.1);
-    a.set(first.0, first.1, a.get(second.0, second.1));
-    a.set(second.0, second.1, kept);
+impl Candidates {
+    pub(super) fn new(count: usize) -> Self {
+        Self { count, end: count, is_last_try: false }
+    }
+
+    pub(super) fn has(&mut self, place: usize) -> bool {
+        if place == self.end && !self.is_last_try {
+            (self.end, self.is_last_try) = (self.count, true);
+        }
+        place < self.end
+    }
 }
 
-/// Inverts `a` in place by Gauss-Jordan elimination with partial pivoting. Returns false, leaving `a` arbitrary,
-/// if it is singular to the tolerance. `scratch` needs three columns' worth of room.
-#[must_use]
-pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
-    let n = a.rows();
-    let (exchanged, rest) = scratch.split_at_mut(n);
-    let (column, row) = rest[..2 * n].split_at_mut(n);
-    for k in 0..n {
-        let mut best = (k, a.get(k, k).abs());
-        // The diagonal stays unless it is much smaller: exchanges cost more than the growth does.
-        for i in k + 1..n {
-            if a.get(i, k).abs() > 4.0 * best.1 {
-                best = (i, a.get(i, k).abs());
+/// Tries pivots on copies of their columns and rows, and changes the front only to reorder it or to add a penalty.
+pub(super) struct Search<'a, 'f> {
+    front: Triangles<'f>,
+    rule: &'a PivotRule,
+    pivots: &'a mut Pivots,
+    /// For each pivot found, its column over the pivot, and its row.
+    found: Vec<[Vec<f64>; 2]>,
+}
+
+/// A column or row of the Schur complement, with the place of the pivot.
+struct Line {
+    entries: Vec<f64>,
+    place: usize,
+}
+
+impl Line {
+    /// The place and the size of the largest entry after the pivot and before `end`.
+    fn largest(&self, end: usize) -> (usize, f64) {
+        let sizes = self.entries[..end].iter().map(|entry| entry.abs()).enumerate().skip(self.place + 1);
+        sizes.fold((self.place, 0.0), |best, next| if next.1 > best.1 { next } else { best })
+    }
+
+    fn reach(&self) -> f64 {
+        self.largest(self.entries.len()).1
+    }
+}
+
+impl<'a, 'f> Search<'a, 'f> {
+    pub(super) fn new(front: Triangles<'f>, rule: &'a PivotRule, pivots: &'a mut Pivots) -> Self {
+        Self { front, rule, pivots, found: Vec::new() }
+    }
+
+    /// Brings up to `most` stable pivots onto the diagonal after those that are eliminated. Returns how many.
+    pub(super) fn run(mut self, candidates: &mut Candidates, most: usize) -> usize {
+        while self.found.len() < most && candidates.has(self.place()) {
+            if let Some([mut column, row]) = self.stable_pivot(candidates) {
+                let inverse = 1.0 / column.entries[self.place()];
+                column.entries.iter_mut().for_each(|entry| *entry *= inverse);
+                self.found.push([column.entries, row.entries]);
+            } else {
+                candidates.end -= 1;
+                if self.place() < candidates.end {
+                    let exchange = Reflection::exchange(self.place(), candidates.end);
+                    (0..self.front.pairs().count()).for_each(|side| self.reflect(side, exchange));
+                }
             }
         }
-        if best.1 <= tolerance || best.1.is_nan() {
-            return false;
-        }
-        exchanged[k] = best.0 as f64;
-        if best.0 != k {
-            (0..n).for_each(|j| swap(a, (k, j), (best.0, j)));
-        }
-        let inverse = 1.0 / a.get(k, k);
-        for i in 0..n {
-            (column[i], row[i]) = (a.get(i, k), a.get(k, i) * inverse);
-        }
-        multiply(a, Write::Subtract, View::new(column, n, 1), View::new(row, 1, n));
-        for i in 0..n {
-            a.set(i, k, -column[i] * inverse);
-            a.set(k, i, row[i]);
-        }
-        a.set(k, k, inverse);
+        self.found.len()
     }
-    for k in (0..n).rev().filter(|&k| exchanged[k] as usize != k) {
-        (0..n).for_each(|i| swap(a, (i, k), (i, exchanged[k] as usize)));
+
+    fn place(&self) -> usize {
+        self.pivots.eliminated + self.found.len()
     }
-    // No pivot need be small if the null vector is small at the last unknown.
-    a.max_abs() * tolerance < 1.0
+
+    /// Column `index` for side 0, and that row for side 1, after the pivots found so far.
+    fn line(&self, side: usize, index: usize) -> Line {
+        let front = if side == 0 { self.front } else { self.front.transposed() };
+        let place = self.place();
+        let mut entries = vec![0.0; front.size()];
+        entries.iter_mut().enumerate().skip(place).for_each(|(row, entry)| *entry = front.get(row, index));
+        for lines in &self.found {
+            add_scaled(&mut entries[place..], -lines[1 - side][index], &lines[side][place..]);
+        }
+        Line { entries, place }
+    }
+
+    fn reflect(&mut self, side: usize, reflection: Reflection) {
+        self.pivots.reflect(self.front, side, reflection);
+        for lines in &mut self.found {
+            reflection.apply(&mut lines[side]);
+            if self.front.is_symmetric() {
+                reflection.apply(&mut lines[1 - side]);
+            }
+        }
+    }
+
+    /// The column and the row of the next pivot, unless the next unknown has to wait.
+    fn stable_pivot(&mut self, candidates: &Candidates) -> Option<[Line; 2]> {
+        let place = self.place();
+        loop {
+            let column = self.line(0, place);
+            let row = match self.front.is_symmetric() {
+                true => Line { entries: column.entries.clone(), place },
+                false => self.line(1, place),
+            };
+            let pivot = column.entries[place];
+            if self.rule.accepts(pivot, column.reach(), row.reach()) {
+                return Some([column, row]);
+            }
+            let (partner, size) = column.largest(candidates.count);
+            // Every exchange makes the pivot larger, so the loop ends.
+            let is_better =
+                size > pivot.abs().max(-self.rule.zero[0]) && self.rule.accepts(size, column.reach(), f64::MAX);
+            if !is_better {
+                let penalty = self.rule.penalty.filter(|_| candidates.is_last_try)?;
+                return self.penalize([column, row], penalty);
+            }
+            let reflection = match self.front.is_symmetric() {
+                true => diagonalizing(
+                    [place, partner],
+                    pivot,
+                    column.entries[partner],
+                    self.line(0, partner).entries[partner],
+                ),
+                false => Reflection::exchange(place, partner),
+            };
+            self.reflect(0, reflection);
+        }
+    }
+
+    /// Turns a constraint into a penalty. None for a null direction.
+    fn penalize(&mut self, [mut column, mut row]: [Line; 2], penalty: f64) -> Option<[Line; 2]> {
+        let (place, reach) = (self.place(), (column.reach() + row.reach()) / 2.0);
+        if reach <= self.rule.negligible() || reach.is_nan() {
+            return None;
+        }
+        let (pivot, least) = (column.entries[place], penalty * reach * reach);
+        if pivot.abs() < least.max(self.rule.zero[1]) {
+            // With this sign the penalty adds to the diagonal of the Schur complement, and keeps it definite.
+            let raised = -least.copysign(dot(&column.entries[place + 1..], &row.entries[place + 1..]));
+            self.front.set(place, place, self.front.get(place, place) + raised - pivot);
+            (column.entries[place], row.entries[place]) = (raised, raised);
+            self.pivots.penalized += 1;
+        }
+        Some([column, row])
+    }
+}
+
+/// Makes the block [[first, between], [between, last]] diagonal, with the eigenvalue of the larger size first.
+fn diagonalizing(places: [usize; 2], first: f64, between: f64, last: f64) -> Reflection {
+    let sign = 1.0f64.copysign(first + last);
+    let (sine, cosine) = (0.5 * (2.0 * sign * between).atan2(sign * (first - last))).sin_cos();
+    Reflection { places: places.map(|place| place as u32), cosine, sine }
 }

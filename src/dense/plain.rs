@@ -4,7 +4,7 @@ use super::{Block, View, Write};
 use crate::simd::{instruction_set, with_each_instruction_set};
 
 /// Around the widths of vectors and tiles.
-pub(crate) const SIZES: [usize; 16] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 17, 24, 37];
+const SIZES: [usize; 16] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 17, 24, 37];
 pub(crate) const WRITES: [(Write, f64, f64); 3] =
     [(Write::Assign, 0.0, 1.0), (Write::Add, 1.0, 1.0), (Write::Subtract, 1.0, -1.0)];
 

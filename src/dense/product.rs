@@ -10,8 +10,7 @@ const COPIED_FROM: usize = 4096;
 /// C op= A B. C must not overlap A or B.
 #[inline]
 pub(crate) fn multiply(c: Block, how: Write, a: View, b: View) {
-    assert!(c.rows() == a.rows() && a.cols() == b.rows() && c.cols() == b.cols());
-    run(&Product { c, a, b: b.data, b_down: 1, b_across: b.stride, how, lower: false });
+    run(&straight(c, how, a, b));
 }
 
 /// C op= A Bᵀ. C must not overlap A or B.
@@ -20,11 +19,24 @@ pub(crate) fn multiply_transposed(c: Block, how: Write, a: View, b: View) {
     run(&transposed(c, how, a, b));
 }
 
-/// C -= A Bᵀ on and below the diagonal of a tall C. Entries just above the diagonal become arbitrary.
+/// C -= A B on and below the diagonal of a tall C. Entries just above the diagonal become arbitrary.
 #[inline]
 pub(super) fn subtract_lower(c: Block, a: View, b: View) {
     assert!(c.rows() >= c.cols());
+    run(&Product { lower: true, ..straight(c, Write::Subtract, a, b) });
+}
+
+/// As `subtract_lower`, with A Bᵀ.
+#[inline]
+pub(super) fn subtract_lower_transposed(c: Block, a: View, b: View) {
+    assert!(c.rows() >= c.cols());
     run(&Product { lower: true, ..transposed(c, Write::Subtract, a, b) });
+}
+
+#[inline]
+fn straight<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product<'a> {
+    assert!(c.rows() == a.rows() && a.cols() == b.rows() && c.cols() == b.cols());
+    Product { c, a, b: b.data, b_down: 1, b_across: b.stride, how, lower: false }
 }
 
 #[inline]
@@ -134,28 +146,65 @@ pub(super) fn multiply_by_triangle(x: Block, triangle: View) {
     unsafe { by_triangle(&x, &triangle) }
 }
 
+/// As `multiply_by_triangle`, with the old X saved in `backup`. Returns the sum of the squares of the new entries,
+/// each times the weight of its column.
+#[inline]
+pub(super) fn multiply_by_triangle_undoably(x: Block, triangle: View, backup: Block, weights: &[f64; 8]) -> f64 {
+    assert!((1..=8).contains(&x.cols()) && [triangle.rows(), triangle.cols(), backup.cols()] == [x.cols(); 3]);
+    assert_eq!(backup.rows(), x.rows());
+    // SAFETY: the shapes agree.
+    unsafe { by_triangle_watched(&x, &triangle, &Watch { backup, weights }) }
+}
+
+#[derive(Clone, Copy)]
+struct Watch<'a> {
+    backup: Block<'a>,
+    weights: &'a [f64; 8],
+}
+
 vectorized!(by_triangle = by_triangle_body(x: &Block, triangle: &View));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
-    let (x, triangle) = (*x, *triangle);
+    by_strips::<V>(*x, *triangle, None);
+}
+
+vectorized!(by_triangle_watched = by_triangle_watched_body(x: &Block, triangle: &View, watch: &Watch) -> f64);
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn by_triangle_watched_body<V: Lanes>(x: &Block, triangle: &View, watch: &Watch) -> f64 {
+    by_strips::<V>(*x, *triangle, Some(*watch)).sum()
+}
+
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn by_strips<V: Lanes>(x: Block, triangle: View, watch: Option<Watch>) -> V {
+    let mut squares = V::zero();
     with_width!(x.cols(), W => {
         // Four rows at a time where eight sums of eight would not fit the registers.
         let (height, mut row) = (if V::NARROW > 0 && W > 4 { V::NARROW } else { 8 }, 0);
         while row + height <= x.rows() {
-            strip_by_triangle::<V, W>(x, row, V::mask(height), triangle);
+            squares = squares.add(strip_by_triangle::<V, W>(x, row, height, triangle, watch));
             row += height;
         }
         if row < x.rows() {
-            strip_by_triangle::<V, W>(x, row, V::mask((x.rows() - row).min(height)), triangle);
+            squares = squares.add(strip_by_triangle::<V, W>(x, row, (x.rows() - row).min(height), triangle, watch));
         }
-    })
+    });
+    squares
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn strip_by_triangle<V: Lanes, const W: usize>(x: Block, row: usize, mask: V::Mask, triangle: View) {
-    let (strip, mut sums) = (x.data_mut().add(row), [V::zero(); W]);
+unsafe fn strip_by_triangle<V: Lanes, const W: usize>(
+    x: Block,
+    row: usize,
+    height: usize,
+    triangle: View,
+    watch: Option<Watch>,
+) -> V {
+    let (strip, mask, mut sums, mut squares) = (x.data_mut().add(row), V::mask(height), [V::zero(); W], V::zero());
     for k in 0..W {
         let old = V::load_part(strip.add(k * x.stride), mask);
+        if let Some(Watch { backup, .. }) = watch {
+            old.store_part(backup.data_mut().add(row + k * backup.stride), mask);
+        }
         for j in 0..W {
             if j >= k {
                 sums[j] = old.mul_add(V::splat(*triangle.data.add(j + k * triangle.stride)), sums[j]);
@@ -164,5 +213,13 @@ unsafe fn strip_by_triangle<V: Lanes, const W: usize>(x: Block, row: usize, mask
     }
     for j in 0..W {
         sums[j].store_part(strip.add(j * x.stride), mask);
+        if let Some(Watch { weights, .. }) = watch {
+            let weighted = sums[j].mul(V::splat(weights[j]));
+            squares = match V::NARROW > 0 && W > 4 {
+                true => weighted.narrow_dot_add(sums[j], squares),
+                false => weighted.mul_add(sums[j], squares),
+            };
+        }
     }
+    squares
 }

@@ -1,11 +1,9 @@
 //! The kernels of the set-up, and those on vectors.
 
-use super::plain::{Plain, SIZES, WRITES, for_each_shape};
-use crate::dense::product::subtract_lower;
-use crate::dense::{
-    PivotOrder, Strong, Triangles, add_scaled, choose_directions, dot, invert, multiply, multiply_transposed,
-    polar_mean, solve_transposed_from_right,
-};
+use super::plain::{Plain, WRITES, for_each_shape};
+use super::product::{subtract_lower, subtract_lower_transposed};
+use super::{PivotRule, Pivots, STEP, Strong, Triangles, add_scaled, choose_directions, dot, factorize, invert};
+use super::{multiply, multiply_transposed, solve_transposed_from_right};
 use crate::runtime::Threads;
 use crate::simd::with_each_instruction_set;
 
@@ -63,9 +61,13 @@ fn check_products(rows: usize, cols: usize, depth: usize) {
     }
     if rows >= cols {
         let mut lower = old.clone();
-        subtract_lower(lower.block(), a.view(), b.transposed().view());
-        let expected = lower.map(&|i, j, value| if i >= j { old.at(i, j) - product.at(i, j) } else { value });
-        lower.assert_close(&expected, ROUNDING);
+        let mut crossed = old.clone();
+        subtract_lower(lower.block(), a.view(), b.view());
+        subtract_lower_transposed(crossed.block(), a.view(), b.transposed().view());
+        for found in [lower, crossed] {
+            let expected = found.map(&|i, j, value| if i >= j { old.at(i, j) - product.at(i, j) } else { value });
+            found.assert_close(&expected, ROUNDING);
+        }
     }
 }
 
@@ -77,31 +79,82 @@ fn products() {
     with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
 }
 
+const RULE: PivotRule = PivotRule { zero: [-1e-13, 1e-13], growth: 100.0, penalty: None };
+
+/// Both triangles of a front after its factorization.
+fn factorized(a: &Plain, symmetric: bool, count: usize, rule: &PivotRule) -> (Plain, Pivots) {
+    let (mut lower, mut upper) = (a.clone(), a.transposed());
+    let lower = lower.block();
+    let front = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }] };
+    let pivots = factorize(front, count, rule, &mut vec![0.0; 2 * STEP * a.rows], &Threads::ONE).unwrap();
+    // The inverted triangles on the diagonal have zeros above it.
+    let is_in_step = |i: usize, j: usize| i / STEP == j / STEP && j < count && symmetric;
+    (a.map(&|i, j, _| if i < j && is_in_step(i, j) { lower.get(i, j) } else { front.get(i, j) }), pivots)
+}
+
+/// The Schur complement by plain elimination with complete pivoting, in the rows and columns from `count` on.
+fn schur_complement(a: &Plain, count: usize) -> Plain {
+    let eliminate = |s: Plain, _| {
+        let block = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
+        let (p, q) = block.max_by(|x, y| s.at(x.0, x.1).abs().total_cmp(&s.at(y.0, y.1).abs())).unwrap();
+        s.map(&|i, j, value| if i == p || j == q { 0.0 } else { value - s.at(i, q) * s.at(p, j) / s.at(p, q) })
+    };
+    (0..count).fold(a.clone(), eliminate)
+}
+
+fn from(first: usize, a: &Plain) -> Plain {
+    Plain::from_fn(a.rows - first, a.rows - first, &|i, j| a.at(first + i, first + j))
+}
+
 #[test]
-fn partial_factorizations_leave_the_schur_complement() {
+fn a_definite_front_needs_no_pivoting_and_leaves_its_schur_complement() {
     for_each_shape(|own, coupled| {
         for symmetric in [true, false] {
-            let (size, a) = (own + coupled, Plain::dominant(own + coupled, symmetric));
-            let (mut lower, mut upper) = (a.clone(), a.transposed());
-            let front = match symmetric {
-                true => Triangles::symmetric(lower.block()),
-                false => Triangles { sides: [lower.block(), upper.block()] },
-            };
-            assert_eq!(front.eliminate(own, 1e-14, &Threads::ONE).unwrap(), 0);
-            let step = |s: Plain, k| s.map(&|i, j, value| value - s.at(i, k) * s.at(k, j) / s.at(k, k));
-            let schur = (0..own).fold(a, step);
-            let ours = Plain::from_fn(size, size, &|i, j| if i.min(j) >= own { front.get(i, j) } else { 0.0 });
-            ours.assert_close(&schur, ROUNDING);
+            let a = Plain::dominant(own + coupled, symmetric);
+            let (front, pivots) = factorized(&a, symmetric, own, &RULE);
+            assert!(pivots.are_plain() && pivots.eliminated == own);
+            from(own, &front).assert_close(&from(own, &schur_complement(&a, own)), ROUNDING);
         }
     });
+}
+
+#[test]
+fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed() {
+    let (delayed, reflected) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
+    for_each_shape(|own, coupled| {
+        for symmetric in [true, false] {
+            let noise = Plain::random(own + coupled, own + coupled)
+                .map(&|i, j, value| if i == j && i > 0 { 0.0 } else { value });
+            let a = if symmetric { noise.plus(1.0, &noise.transposed()) } else { noise };
+            let (front, pivots) = factorized(&a, symmetric, own, &RULE);
+            let found = schur_complement(&from(pivots.eliminated, &front), pivots.delayed);
+            let expected = from(own, &schur_complement(&a, own));
+            from(pivots.delayed, &found).assert_close(&expected, 1e-9 * expected.view().max_abs().max(1.0));
+            delayed.set(delayed.get() + pivots.delayed);
+            reflected.set(reflected.get() + pivots.reflections[0].len());
+        }
+    });
+    assert!(delayed.get() > 10 && reflected.get() > 1000, "{delayed:?} and {reflected:?}");
+}
+
+#[test]
+fn a_zero_pivot_is_a_null_direction_a_delay_or_a_penalty() {
+    // Unknown 1 is coupled to nothing, and unknown 2 only to the boundary.
+    let a = Plain::from_fn(4, 4, &|i, j| f64::from((i == j && i % 3 == 0) || i + j == 5));
+    for symmetric in [true, false] {
+        let (_, pivots) = factorized(&a, symmetric, 3, &RULE);
+        assert_eq!([pivots.eliminated, pivots.null, pivots.delayed, pivots.penalized], [1, 1, 1, 0]);
+        let (front, pivots) = factorized(&a, symmetric, 3, &PivotRule { penalty: Some(1e-3), ..RULE });
+        assert_eq!([pivots.eliminated, pivots.null, pivots.delayed, pivots.penalized], [2, 1, 0, 1]);
+        assert!((front.at(3, 3) - 1001.0).abs() < 1e-9);
+    }
 }
 
 #[test]
 fn a_triangular_solve_from_the_right_whitens_the_matrix() {
     for_each_shape(|rows, size| {
         let (a, x) = (Plain::dominant(size, true), Plain::random(rows, size));
-        let (mut factor, mut solved, mut image) = (a.clone(), x.clone(), x.times(&a));
-        Triangles::symmetric(factor.block()).eliminate(size, 1e-14, &Threads::ONE).unwrap();
+        let (factor, mut solved, mut image) = (factorized(&a, true, size, &RULE).0, x.clone(), x.times(&a));
         solve_transposed_from_right(solved.block(), factor.view());
         solve_transposed_from_right(image.block(), factor.view());
         // X L⁻ᵀ (X A L⁻ᵀ)ᵀ = X Xᵀ.
@@ -110,7 +163,7 @@ fn a_triangular_solve_from_the_right_whitens_the_matrix() {
 }
 
 #[test]
-fn inverses_and_pivot_orders_get_past_a_zero_diagonal() {
+fn an_inverse_gets_past_a_zero_diagonal() {
     for_each_shape(|size, shift| {
         let dominant = Plain::dominant(size, false);
         let a = dominant.map(&|i, j, _| dominant.at((i + shift) % size, j));
@@ -118,15 +171,8 @@ fn inverses_and_pivot_orders_get_past_a_zero_diagonal() {
         assert!(invert(inverse.block(), 1e-14, &mut scratch));
         inverse.times(&a).assert_close(&Plain::identity(size), ROUNDING);
 
-        let (order, mut lower, mut upper) = (PivotOrder::find(a.clone().block(), 1e-12), a.clone(), a.transposed());
-        let front = Triangles { sides: [lower.block(), upper.block()] };
-        order.apply(front);
-        assert_eq!(order.rank, size);
-        Plain::from_fn(size, size, &|i, j| front.get(i, j)).assert_close(&dominant, 0.0);
-
         let mut singular =
             a.map(&|i, j, value| if j == shift % size { f64::from(size > 1) * a.at(i, (j + 1) % size) } else { value });
-        assert_eq!(PivotOrder::find(singular.clone().block(), 1e-12).rank, size - 1);
         assert!(!invert(singular.block(), 1e-12, &mut scratch));
     });
 }
@@ -136,17 +182,6 @@ fn a_nearly_singular_block_with_no_small_pivot_is_not_inverted() {
     // The inverse has entries of up to 2^48.
     let mut a = Plain::from_fn(50, 50, &|i, j| f64::from(i == j) - f64::from(i < j));
     assert!(!invert(a.block(), 1e-8, &mut [0.0; 150]));
-}
-
-#[test]
-fn the_polar_mean_of_a_symmetric_matrix_is_its_absolute_value() {
-    for size in SIZES {
-        let a = Plain::dominant(size, true).map(&|i, j, value| if i == j && i % 2 == 1 { -value } else { value });
-        let mut mean = a.clone();
-        assert!(polar_mean(a.view(), 1e-8, mean.block()));
-        mean.times(&mean).assert_close(&a.times(&a), ROUNDING);
-        assert!((0..size).all(|i| mean.at(i, i) > 0.0));
-    }
 }
 
 #[test]
@@ -160,7 +195,7 @@ fn chosen_directions_are_orthonormal_and_hold_the_given_and_the_dominant_ones() 
         let mut gram = strong.times(&strong.transposed()).to_vectors();
         let rank = choose_directions(
             given.view(),
-            Some(Strong { gram: &mut gram, threshold: 1e-10, sharp: false, optional: None, tighten: None }),
+            Some(Strong { gram: &mut gram, threshold: 1e-10, extra: 0, sharp: false }),
             &mut basis,
         );
         assert_eq!(rank, size.min(count + 2));
@@ -183,7 +218,7 @@ fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
             reflection.map(&|_, j, value| value * if j < count { high } else { low }).times(&reflection)
         };
         let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (3 * size + 2)]);
-        let strong = Strong { gram: &mut gram, threshold: 0.04, sharp: true, optional: None, tighten: None };
+        let strong = Strong { gram: &mut gram, threshold: 0.04, extra: 0, sharp: true };
         assert_eq!(
             choose_directions(Plain::random(1, size).view().part(0..0, 0..size), Some(strong), &mut basis),
             count

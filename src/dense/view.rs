@@ -145,6 +145,12 @@ impl<'a> Block<'a> {
         (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, 1.0));
     }
 
+    pub(crate) fn negate(self) {
+        for col in 0..self.cols {
+            (0..self.rows).for_each(|row| self.set(row, col, -self.get(row, col)));
+        }
+    }
+
     pub(crate) fn add_to_diagonal(self, value: f64) {
         (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, self.get(i, i) + value));
     }

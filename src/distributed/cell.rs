@@ -4,9 +4,7 @@ use super::communicator::{Reader, write_list};
 use super::off_diagonal::FaceId;
 use crate::dense::{Block, Write};
 use crate::error::Result;
-use crate::multilevel::frontal::FrontalMatrix;
-use crate::multilevel::galerkin::Columns;
-use crate::multilevel::smoother::Coarse;
+use crate::multilevel::{Coarse, Columns, FrontalMatrix};
 use crate::operator::Context;
 use crate::runtime::{span, zeroed};
 
@@ -14,7 +12,7 @@ use crate::runtime::{span, zeroed};
 pub(super) struct Cell<'a> {
     /// All the unknowns that the rank has eliminated or dropped.
     pub(super) behind: usize,
-    pub(super) kept: &'a [f64],
+    pub(super) vectors: &'a [f64],
     /// A column after another.
     pub(super) matrix: &'a [f64],
     /// Those that have unknowns.
@@ -50,7 +48,7 @@ impl<'a> Cell<'a> {
         whole.mirror(square.side(1));
 
         let mut message = vec![behind as f64];
-        write_list(&mut message, coarse.kept.iter().copied());
+        write_list(&mut message, coarse.vectors.iter().copied());
         write_list(&mut message, matrix);
         for (index, face) in faces.iter().enumerate().filter(|(_, face)| !face.unknowns.is_empty()) {
             message.extend([names[index] as f64, face.unknowns.len() as f64]);
@@ -61,11 +59,11 @@ impl<'a> Cell<'a> {
 
     pub(super) fn read(message: &'a [f64]) -> Self {
         let mut reader = Reader(&message[1..]);
-        let ([kept, matrix], mut faces) = ([(); 2].map(|()| reader.list()), Vec::new());
+        let ([vectors, matrix], mut faces) = ([(); 2].map(|()| reader.list()), Vec::new());
         while let (Some(name), Some(size)) = (reader.index(), reader.index()) {
             faces.push(Face { name, size: size as u32, clusters: reader.list() });
         }
-        Self { behind: message[0] as usize, kept, matrix, faces }
+        Self { behind: message[0] as usize, vectors, matrix, faces }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -102,7 +102,7 @@ impl Graph {
         mesh.set_cells(&offsets, &cell_faces, Flags::NONE)?;
         let diagonal =
             Pattern::new((0..=faces).collect(), Lists::from_parts((0..=faces).collect(), (0..faces).collect()));
-        Hierarchy::of(&Layout::new(&mesh)?, diagonal.into(), Partition::Auto, &Threads::ONE)
+        Hierarchy::of(&Layout::new(&mesh)?, diagonal.into(), None, Partition::Auto, &Threads::ONE)
     }
 
     /// The members of each cluster. Large clusters take fewer steps, and most of their faces get Gauss-Seidel.

@@ -1,123 +1,152 @@
-//! The last problem: what is left of the shared faces when each rank has become one cell. The leader of each cluster
+//! The coarse problem: what is left of the shared faces when each rank has become one cell. The leader of each cluster
 //! gathers its part, and applies one cycle of its own, which is a direct solve if there is one small cluster.
 
-use super::agglomerate::Agglomerate;
-use super::cell::Cell;
-use super::clusters::Cluster;
 use super::communicator::{Communicator, lock};
-use super::subdomain::Method;
+use super::halo::Halo;
 use crate::error::Result;
 use crate::matrix::Blocks;
-use crate::multilevel::cycle::Cycle;
-use crate::operator::Context;
-use crate::operator::{Operator, Statistics, Workspace, apply_reordered};
-use crate::runtime::{bytes_of, offsets_of, zeroed};
+use crate::multilevel::{CoarseProblem, Cycle};
+use crate::operator::{Context, Operator, Statistics, Workspace, apply_reordered};
+use crate::runtime::{bytes_of, zeroed};
 use crate::sweep::Sweep;
-use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-pub(crate) struct Last {
+pub(super) struct Gathered {
     pub(super) comm: Arc<Communicator>,
     /// This rank's unknowns.
-    pub(crate) len: usize,
-    /// Its leader and its followers, itself aside; and where the entries for the one and from the others start.
-    partners: Vec<i32>,
-    to_leader: Vec<i64>,
-    from_followers: Vec<i64>,
+    pub(super) len: usize,
+    /// Forward, it sends to this rank's leader and receives from its followers, itself aside.
+    pub(super) halo: Halo,
     /// On a leader only.
-    gathered: Option<Gathered>,
+    pub(super) led: Option<Led>,
+    /// The places in the first vector whose rows are weighted, each with its weight.
+    pub(super) weights: Vec<(usize, f64)>,
+    pub(super) summary: Summary,
 }
 
-struct Gathered {
+/// What all ranks know of the cycle as a whole.
+pub(super) struct Summary {
+    /// The unknowns of the coarse problem, and the clusters that it is first gathered in.
+    unknowns: usize,
+    clusters: usize,
+    gatherings: usize,
+    is_definite: bool,
+    dropped: usize,
+    /// For each level that smooths, the most messages and bytes that a rank sends in one application.
+    traffic: Vec<(usize, [usize; 2])>,
+}
+
+/// The problem of one cluster, on its leader.
+pub(super) struct Led {
     cycle: Cycle,
     /// For each entry of the followers, its unknown. If the leader is one of them, it comes first.
     unknowns: Vec<u32>,
-    /// Those entries, the right-hand side and the solution; and the cycle's own vectors.
-    vectors: Mutex<([Vec<f64>; 3], Workspace)>,
+    vectors: Mutex<Vectors>,
 }
 
-impl Last {
-    /// `cell` is the message of this rank's [`Cell`].
-    pub(super) fn new(
-        comm: &Arc<Communicator>,
-        cluster: Cluster,
-        mut cell: Vec<f64>,
-        method: Method,
-        context: &Context,
-    ) -> Result<Self> {
-        let (Cluster { leader, followers, leaders, .. }, rank) = (cluster, comm.rank() as i32);
-        let all = BTreeSet::from_iter(followers.iter().copied().chain([leader]));
-        let (partners, len) = (Vec::from_iter(all.into_iter().filter(|&other| other != rank)), Cell::read(&cell).len());
-        let sent = partners.iter().map(|&other| if other == leader { std::mem::take(&mut cell) } else { Vec::new() });
-        let mut cells = comm.neighbour_exchange(&partners, &Vec::from_iter(sent))?;
-        let len_of = |message: &Vec<f64>| if message.is_empty() { 0 } else { Cell::read(message).len() as i64 };
-        let from_followers = offsets_of(cells.iter().map(len_of));
-        let to_leader = offsets_of(partners.iter().map(|&other| if other == leader { len as i64 } else { 0 }));
-        // In the order of their ranks, the cells make the same tree whichever rank leads.
-        cells.insert(partners.partition_point(|&other| other < rank), cell);
-        cells.retain(|message| !message.is_empty());
-        let own = followers.binary_search(&rank).ok();
-        let gather =
-            |leaders: Arc<Communicator>| leaders.together(|| Gathered::new(&leaders, cells, own, method, context));
-        let gathered = comm.among(leaders).map(gather).transpose()?;
-        Ok(Self { comm: comm.clone(), len, partners, to_leader, from_followers, gathered })
+struct Vectors {
+    /// Those of the followers.
+    entries: Vec<f64>,
+    load: Vec<f64>,
+    solution: Vec<f64>,
+    space: Workspace,
+}
+
+impl Led {
+    pub(super) fn new(cycle: Cycle, unknowns: Vec<u32>, context: &Context) -> Result<Self> {
+        let space = Workspace::new(&cycle, 1, context.threads, context.pool.budget)?;
+        let len = space.vectors[0].len();
+        let vectors = Vectors { entries: zeroed(unknowns.len())?, load: zeroed(len)?, solution: zeroed(len)?, space };
+        Ok(Self { cycle, unknowns, vectors: vectors.into() })
     }
 
-    /// Replaces this rank's term of the right-hand side by the solution.
-    pub(crate) fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]) {
-        let Self { comm, partners, to_leader, from_followers, .. } = self;
-        let Some(Gathered { cycle, unknowns, vectors }) = &self.gathered else {
-            comm.exchange(partners, (to_leader, x), (from_followers, &mut []));
-            return comm.exchange(partners, (from_followers, &[]), (to_leader, x));
+    fn statistics(&self) -> Statistics {
+        let (Vectors { entries, load, space, .. }, statistics) = (&*lock(&self.vectors), self.cycle.statistics());
+        let held = bytes_of(entries) + 2 * bytes_of(load) + space.bytes() + bytes_of(&self.unknowns);
+        Statistics { bytes: statistics.bytes + held, ..statistics }
+    }
+}
+
+impl Summary {
+    /// `is_definite` and `traffic` are those of this rank's own levels.
+    pub(super) fn new(
+        comm: &Communicator,
+        led: Option<&Led>,
+        [unknowns, clusters]: [usize; 2],
+        is_definite: bool,
+        mut traffic: Vec<(usize, [usize; 2])>,
+    ) -> Result<Self> {
+        let statistics = led.map(Led::statistics);
+        let later = led.and_then(|led| led.cycle.coarse_problem.as_ref()).map_or(0, |problem| problem.gatherings());
+        let is_definite = is_definite && statistics.is_none_or(|statistics| statistics.definite);
+        let dropped = statistics.map_or(0, |statistics| statistics.dropped);
+        let [later, dropped, indefinite] =
+            comm.all_reduce_max([later as f64, dropped as f64, f64::from(!is_definite)])?;
+        for (_, sent) in &mut traffic {
+            *sent = comm.all_reduce_max(sent.map(|count| count as f64))?.map(|count| count as usize);
+        }
+        let (gatherings, dropped) = (later as usize + 1, dropped as usize);
+        Ok(Self { unknowns, clusters, gatherings, is_definite: indefinite == 0.0, dropped, traffic })
+    }
+}
+
+impl CoarseProblem for Gathered {
+    fn len(&self) -> usize {
+        self.len
+    }
+
+    fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]) {
+        let Self { comm, halo, .. } = self;
+        let Some(Led { cycle, unknowns, vectors }) = &self.led else {
+            halo.forward(comm, x, &mut []);
+            return halo.backward(comm, &[], x);
         };
-        let ([entries, load, solution], space) = &mut *lock(vectors);
+        let Vectors { entries, load, solution, space } = &mut *lock(vectors);
         // One of the two is empty.
-        let (sent, own) = x.split_at_mut(to_leader[partners.len()] as usize);
+        let (sent, own) = x.split_at_mut(halo.sent_len());
         entries[..own.len()].copy_from_slice(own);
-        comm.exchange(partners, (to_leader, sent), (from_followers, &mut entries[own.len()..]));
+        halo.forward(comm, sent, &mut entries[own.len()..]);
         load.fill(0.0);
         entries.iter().zip(unknowns).for_each(|(entry, &unknown)| load[unknown as usize] += entry);
         let mut sweep = Sweep { scratch: &mut space.scratch, ..*sweep };
         apply_reordered((cycle, matrix), &mut sweep, &mut space.vectors, load, (false, solution));
         entries.iter_mut().zip(unknowns).for_each(|(entry, &unknown)| *entry = solution[unknown as usize]);
-        comm.exchange(partners, (from_followers, &entries[own.len()..]), (to_leader, sent));
+        halo.backward(comm, &entries[own.len()..], sent);
         own.copy_from_slice(&entries[..own.len()]);
     }
 
-    /// On a leader, its cycle.
-    pub(super) fn cycle(&self) -> Option<&Cycle> {
-        self.gathered.as_ref().map(|gathered| &gathered.cycle)
+    fn weigh(&self, x: &mut [f64]) {
+        self.weights.iter().for_each(|&(place, weight)| x[place] *= weight);
     }
 
-    /// Those of the cycle, with all that this rank holds for it.
-    pub(super) fn statistics(&self) -> Statistics {
-        let Some(Gathered { cycle, unknowns, vectors }) = &self.gathered else {
-            return Statistics { definite: true, ..Statistics::default() };
-        };
-        let ((vectors, space), statistics) = (&*lock(vectors), cycle.statistics());
-        let held = vectors.iter().map(|vector| bytes_of(vector)).sum::<usize>() + space.bytes();
-        let indices = bytes_of(unknowns) + bytes_of(&self.partners) + 2 * bytes_of(&self.to_leader);
-        Statistics { bytes: statistics.bytes + held + indices, ..statistics }
+    fn statistics(&self) -> Statistics {
+        let led = self.led.as_ref().map(Led::statistics).unwrap_or_default();
+        Statistics {
+            definite: self.summary.is_definite,
+            bytes: led.bytes + self.halo.bytes() + bytes_of(&self.weights),
+            // The report that a host shows is that of its first rank.
+            dropped: if self.comm.rank() == 0 { self.summary.dropped } else { 0 },
+            coarse_unknowns: self.summary.unknowns,
+            ..led
+        }
     }
-}
 
-impl Gathered {
-    /// `own` is the place of the leader's cell among the messages, if it is there.
-    fn new(
-        leaders: &Arc<Communicator>,
-        messages: Vec<Vec<f64>>,
-        own: Option<usize>,
-        method: Method,
-        context: &Context,
-    ) -> Result<Self> {
-        let joined =
-            Agglomerate::new(&Vec::from_iter(messages.iter().map(|message| Cell::read(message))), method.kept_count)?;
-        drop(messages);
-        let (cycle, of_cells) = joined.cycle(leaders, method, context)?;
-        let order = own.into_iter().chain((0..of_cells.len()).filter(|&cell| Some(cell) != own));
-        let unknowns: Vec<u32> = order.flat_map(|cell| &of_cells[cell]).copied().collect();
-        let space = Workspace::new(&cycle, 1, context.threads, context.pool.budget)?;
-        let n = space.vectors[0].len();
-        Ok(Self { vectors: Mutex::new(([zeroed(unknowns.len())?, zeroed(n)?, zeroed(n)?], space)), cycle, unknowns })
+    fn gatherings(&self) -> usize {
+        self.summary.gatherings
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let Summary { unknowns, clusters, gatherings, traffic, .. } = &self.summary;
+        let (rank, ranks) = (self.comm.rank(), self.comm.ranks());
+        let traffic = traffic.iter().map(|(level, [messages, bytes])| {
+            format!("on level {level} a rank sends at most {messages} messages and {bytes} bytes for each application")
+        });
+        let whole = format!("this is rank {rank} of {ranks}; the last problem has {unknowns} unknowns");
+        let last = format!("it starts on {clusters} rank(s), and is gathered {gatherings} time(s) in all");
+        [whole, last].into_iter().chain(traffic).collect()
+    }
+
+    fn check_exchanges(&self) -> Result<()> {
+        self.comm.check_exchanges()
     }
 }

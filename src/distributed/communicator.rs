@@ -5,8 +5,6 @@
 
 use crate::error::{Error, Result, fail};
 use crate::matrix::{Distribution, Messages};
-use crate::operator::{Attempt, Failure};
-use crate::runtime::offsets_of;
 use std::mem::discriminant;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -33,7 +31,7 @@ pub(crate) struct Communicator {
     /// After a failed exchange there are no more, on any communicator.
     broken: Arc<AtomicBool>,
     /// A failure that all ranks know of.
-    verdict: Mutex<Option<Failure>>,
+    verdict: Mutex<Option<Error>>,
 }
 
 /// Some of the host's ranks, which a communicator numbers from 0.
@@ -119,35 +117,21 @@ impl Communicator {
         }
     }
 
-    /// An error outweighs an indefinite matrix, and that of the lowest rank outweighs the others.
-    fn vote(&self, own: Option<&Failure>) -> Result<()> {
+    /// The error of the lowest rank outweighs the others.
+    pub(super) fn vote(&self, own: Option<&Error>) -> Result<()> {
         let mut verdict = lock(&self.verdict);
         if verdict.is_none() {
-            let weight = match own {
-                None => 0.0,
-                Some(Failure::Indefinite) => 1.0,
-                Some(Failure::Error(_)) => (1 + self.ranks() - self.rank()) as f64,
-            };
-            let mut heaviest = [weight];
+            let mut heaviest = [own.map_or(0.0, |_| (self.ranks() - self.rank()) as f64)];
             self.spread_largest(&mut heaviest);
-            *verdict = match heaviest[0] as usize {
-                0 => None,
-                1 => Some(Failure::Indefinite),
-                heaviest => Some(self.spread_error(1 + self.ranks() - heaviest, own).into()),
-            };
+            *verdict = (heaviest != [0.0]).then(|| self.spread_error(self.ranks() - heaviest[0] as usize, own));
         }
         self.check_exchanges()?;
-        match &*verdict {
-            None => Ok(()),
-            Some(Failure::Error(error)) => Err(error.clone()),
-            // It only leads to the end of `together`, which goes by the verdict.
-            Some(Failure::Indefinite) => fail!(Singular, "the matrix is indefinite"),
-        }
+        verdict.clone().map_or(Ok(()), Err)
     }
 
-    fn spread_error(&self, rank: usize, own: Option<&Failure>) -> Error {
+    fn spread_error(&self, rank: usize, own: Option<&Error>) -> Error {
         let mut message = [0.0; 1 + MESSAGE_BYTES];
-        if let Some(Failure::Error(error)) = own.filter(|_| rank == self.rank()) {
+        if let Some(error) = own.filter(|_| rank == self.rank()) {
             let kind = KINDS.iter().position(|kind| discriminant(&kind(String::new())) == discriminant(error));
             message[0] = kind.unwrap_or(0) as f64;
             // A communicator between fewer ranks may have named the rank already.
@@ -161,24 +145,20 @@ impl Communicator {
     }
 
     /// Runs `work` on every rank. It succeeds on all of them, or fails on all in the same way.
-    pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+    pub(crate) fn together<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-            _ = self.vote(Some(&Error::Io("an internal error, which that rank reports".into()).into()));
+            _ = self.vote(Some(&Error::Io("an internal error, which that rank reports".into())));
             resume_unwind(panic)
         });
-        let agreed = self.vote(outcome.as_ref().err());
-        match lock(&self.verdict).take_if(|verdict| matches!(verdict, Failure::Indefinite)) {
-            Some(indefinite) => Err(indefinite),
-            None => agreed.map_err(Failure::from).and(outcome),
-        }
+        self.vote(outcome.as_ref().err()).and(outcome)
     }
 
-    /// As `attempt`, for work that can only fail with an error.
-    pub(crate) fn together<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.attempt(|| Ok(work()?)).map_err(|failure| match failure {
-            Failure::Error(error) => error,
-            Failure::Indefinite => unreachable!("an indefinite matrix is dealt with where it is found"),
-        })
+    /// As `together`, for work after whose failure the ranks go on.
+    pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.vote(None)?;
+        let outcome = self.together(work);
+        lock(&self.verdict).take();
+        outcome
     }
 
     /// Replaces each value by its largest over the ranks.
@@ -188,38 +168,25 @@ impl Communicator {
         self.check_exchanges().map(|()| values)
     }
 
-    /// Sends a message to each of `ranks`, which name this rank in turn, and returns theirs.
-    pub(super) fn neighbour_exchange(&self, ranks: &[i32], messages: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    /// Replaces each value by its sum over the ranks, with the same bits on all.
+    pub(super) fn all_reduce_sum(&self, values: &mut [f64]) -> Result<()> {
         self.vote(None)?;
-        let one_each: Vec<i64> = (0..=ranks.len() as i64).collect();
-        let own: Vec<f64> = messages.iter().map(|message| message.len() as f64).collect();
-        let mut theirs = vec![0.0; ranks.len()];
-        self.exchange(ranks, (&one_each, &own), (&one_each, &mut theirs));
-        self.check_exchanges()?;
-        let [from, to] = [own, theirs].map(|lengths| offsets_of(lengths.into_iter().map(|len| len as i64)));
-        let mut received = vec![0.0; to[ranks.len()] as usize];
-        self.exchange(ranks, (&from, &messages.concat()), (&to, &mut received));
-        self.check_exchanges()?;
-        Ok(to.windows(2).map(|ends| received[ends[0] as usize..ends[1] as usize].to_vec()).collect())
-    }
-
-    /// Returns the messages of all ranks on rank 0, and none on the others.
-    pub(super) fn gather(&self, own: Vec<f64>) -> Result<Vec<Vec<f64>>> {
-        if self.rank() > 0 {
-            return self.neighbour_exchange(&[0], &[own]).map(|_| Vec::new());
+        // Up a binomial tree. What rank 0 then has is the largest, as the others have given theirs away.
+        for distance in self.distances().filter(|&distance| self.rank().is_multiple_of(distance)) {
+            let len = [0, values.len() as i64];
+            if !self.rank().is_multiple_of(2 * distance) {
+                self.exchange(&[(self.rank() - distance) as i32], (&len, values), (&[0, 0], &mut []));
+                values.fill(f64::NEG_INFINITY);
+            } else if self.rank() + distance < self.ranks() {
+                let mut received = vec![0.0; values.len()];
+                self.exchange(&[(self.rank() + distance) as i32], (&[0, 0], &[]), (&len, &mut received));
+                values.iter_mut().zip(received).for_each(|(value, other)| *value += other);
+            }
         }
-        let others = Vec::from_iter(1..self.ranks() as i32);
-        Ok([own].into_iter().chain(self.neighbour_exchange(&others, &vec![Vec::new(); others.len()])?).collect())
-    }
-
-    /// The reverse of `gather`.
-    pub(super) fn scatter(&self, mut messages: Vec<Vec<f64>>) -> Result<Vec<f64>> {
-        match self.rank() {
-            0 => self
-                .neighbour_exchange(&Vec::from_iter(1..self.ranks() as i32), &messages[1..])
-                .map(|_| messages.swap_remove(0)),
-            _ => Ok(self.neighbour_exchange(&[0], &[Vec::new()])?.swap_remove(0)),
-        }
+        // A NaN would lose against any number.
+        values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = f64::INFINITY);
+        self.spread_largest(values);
+        self.check_exchanges()
     }
 
     /// The ranks that this one names, with those that name it, ascending.

@@ -1,66 +1,69 @@
 //! Packs the [`Border`] of a level from its scaled couplings.
 
-use super::border::{Border, Couplings, Sum};
+use super::border::{Border, Couplings};
 use super::communicator::Communicator;
-use super::shared_faces::SharedFaces;
+use super::halo::Halo;
 use super::sharing::Sharing;
-use crate::dense::{Block, View, Write, invert, multiply_transposed};
+use crate::dense::{Block, View, Write, invert, multiply, multiply_transposed};
 use crate::error::Result;
-use crate::hierarchy::Level;
-use crate::multilevel::frontal::FrontalMatrix;
-use crate::multilevel::select::{Compression, Scaling};
+use crate::multilevel::{CoarseBasis, Interfaces, SharedStep};
 use crate::operator::Context;
-use crate::runtime::span;
 use crate::sweep::{BlockStructure, Panels, Precision};
 use std::ops::Range;
+use std::sync::Arc;
 
-/// Jacobi between shared faces inverts D + DAMPING Σ k_g T_fg T_fgᵀ, where the shared face g has k_g blocks with other
+/// Jacobi between shared faces inverts I + DAMPING Σ k_g T_fg T_fgᵀ, where the shared face g has k_g blocks with other
 /// shared ones. Above 1/8 the step converges for every definite matrix, which keeps the cycle definite. Directions
 /// that are damped much are strongly coupled, and so on the coarse level.
 const DAMPING: f64 = 0.13;
 
 pub(super) struct JacobiStep<'a, 'p> {
-    pub(super) shared: &'a SharedFaces<'a>,
-    pub(super) degrees: &'a [f64],
-    pub(super) compression: &'a Compression<'a, 'p>,
-    pub(super) groups: &'a [Option<FrontalMatrix<'p>>],
+    comm: &'a Arc<Communicator>,
+    sharing: &'a Sharing,
+    step: &'a SharedStep<'a, 'p>,
+    interfaces: Interfaces<'a, 'p>,
+    /// The shared faces.
+    faces: Range<usize>,
+    /// The k_g of [`DAMPING`].
+    degrees: Vec<f64>,
 }
 
-/// The k_g of [`DAMPING`].
-pub(super) fn degrees(comm: &Communicator, sharing: &Sharing, level: &Level) -> Result<Vec<f64>> {
-    let first = level.private_interfaces();
-    let others = |&group: &u32| level.boundary[group as usize].iter().filter(|&&g| g as usize >= first).count() - 1;
-    let degree = |face: usize| vec![level.groups_of[face].iter().map(others).sum::<usize>() as f64];
-    Ok(sharing.sum(comm, &Vec::from_iter((first..level.interfaces()).map(degree)))?.concat())
-}
+impl<'a, 'p> JacobiStep<'a, 'p> {
+    pub(super) fn new(comm: &'a Arc<Communicator>, sharing: &'a Sharing, step: &'a SharedStep<'a, 'p>) -> Result<Self> {
+        let interfaces = step.selection.interfaces;
+        let level = interfaces.sized.level;
+        let faces = level.private_interfaces()..level.interfaces();
+        let others =
+            |&group: &u32| level.boundary[group as usize].iter().filter(|&&g| g as usize >= faces.start).count() - 1;
+        let degree = |face: usize| vec![level.groups_of[face].iter().map(others).sum::<usize>() as f64];
+        let degrees = sharing.sum(comm, &Vec::from_iter(faces.clone().map(degree)))?.concat();
+        Ok(Self { comm, sharing, step, interfaces, faces, degrees })
+    }
 
-impl JacobiStep<'_, '_> {
     /// The unknowns of a face, counted among the shared ones.
     fn unknowns_of(&self, face: usize) -> Range<usize> {
-        let starts = &self.shared.sized.interface_starts;
-        let (first, all) = (starts[self.shared.faces().start] as usize, span(starts, face));
+        let (first, all) = (self.first_unknown(), self.interfaces.sized.interface(face));
         all.start - first..all.end - first
     }
 
-    /// Whether the scaled diagonal blocks are the identity, which is not stored.
-    fn has_unit_diagonal(&self) -> bool {
-        self.compression.sides == 1
+    fn first_unknown(&self) -> usize {
+        self.interfaces.sized.interface_starts[self.faces.start] as usize
     }
 
-    /// Whether a face's inverse is stored. That of a face with no shared neighbour may be the identity.
-    fn has_inverse(&self, face: usize) -> bool {
-        !self.has_unit_diagonal() || self.degrees[face - self.shared.faces().start] > 0.0
+    /// Whether a face is relaxed by anything but the identity.
+    fn has_relaxation(&self, face: usize) -> bool {
+        self.step.is_projected || self.degrees[face - self.faces.start] > 0.0
     }
 
-    /// This rank's term of a face's damping, if the face has an inverse.
+    /// This rank's term of a face's damping, if the face has a relaxation.
     pub(super) fn damping(&self, face: usize) -> Vec<f64> {
-        let (Self { compression, groups, .. }, sized, first) = (self, self.shared.sized, self.shared.faces().start);
-        let size = if self.has_inverse(face) { sized.interface_size(face) } else { 0 };
+        let (Interfaces { sized, sides, .. }, first) = (self.interfaces, self.faces.start);
+        let size = if self.has_relaxation(face) { sized.interface_size(face) } else { 0 };
         let (mut damping, mut weighted) = (vec![0.0; size * size], Vec::new());
-        for ((matrix, own), &group) in compression.around(face, groups).zip(&sized.level.groups_of[face]) {
-            for (other, columns) in sized.sides_of(group as usize).filter(|&(g, _)| g >= first && g != face) {
-                let weight = DAMPING * self.degrees[other - first] / compression.sides as f64;
-                for block in (0..compression.sides).map(|side| matrix.side(side).part(own.clone(), columns.clone())) {
+        for (number, group, own) in self.interfaces.around(face, self.step.groups) {
+            for (other, columns) in sized.boundary_of(number).filter(|&(g, _)| g >= first && g != face) {
+                let weight = DAMPING * self.degrees[other - first] / sides as f64;
+                for block in (0..sides).map(|side| group.matrix.side(side).part(own.clone(), columns.clone())) {
                     weighted.clear();
                     weighted.extend((0..block.cols()).flat_map(|j| (0..size).map(move |i| weight * block.get(i, j))));
                     let weighted = View::new(&weighted, size, block.cols());
@@ -72,95 +75,97 @@ impl JacobiStep<'_, '_> {
     }
 
     /// `dampings` are summed over the ranks.
-    pub(super) fn pack(
-        &self,
-        scalings: &[Scaling],
-        dampings: &[Vec<f64>],
-        precision: Precision,
-        context: &Context,
-    ) -> Result<Border> {
-        let (SharedFaces { comm, sharing, sized, .. }, faces) = (self.shared, self.shared.faces());
-        let diagonals: Vec<_> =
-            faces.clone().zip(scalings).map(|(face, c)| self.compression.scaled_diagonal(face, c)).collect();
-        let sides = (0..self.compression.sides).map(|side| self.couplings(&diagonals, side, precision, context));
-        let sides = sides.collect::<Result<_>>()?;
-        let led = faces.clone().filter(|&face| self.shared.leads(face)).map(|face| self.unknowns_of(face));
-        Ok(Border::new(
-            sized.interface_starts[faces.start] as usize,
+    pub(super) fn pack(&self, bases: &[CoarseBasis], dampings: &[Vec<f64>], context: &Context) -> Result<Border> {
+        let sides = (0..self.interfaces.sides).map(|side| self.couplings(side, context)).collect::<Result<_>>()?;
+        let diagonal = bases.iter().flat_map(|basis| {
+            let sign = |k: usize| basis.signs.as_ref().map_or(1, |signs| signs[k] as i8);
+            (0..basis.size).map(move |k| i8::from(basis.has_diagonal) * sign(k))
+        });
+        let Sharing { neighbours, faces, .. } = self.sharing;
+        let lens = || faces.iter().map(|faces| faces.iter().map(|&index| bases[index as usize].size).sum());
+        let unknowns = faces.items().iter().flat_map(|&index| self.unknowns_of(self.faces.start + index as usize));
+        let unknowns = Vec::from_iter(unknowns.map(|unknown| unknown as u32));
+        Ok(Border {
+            comm: self.comm.clone(),
+            first: self.first_unknown(),
             sides,
-            self.inverses(&diagonals, dampings, precision, context)?,
-            self.has_unit_diagonal().then(|| led.collect()),
-            Sum::new(comm, sharing, |index| self.unknowns_of(faces.start + index)),
-        ))
+            relaxations: self.relaxations(bases, dampings, context)?,
+            diagonal: diagonal.collect(),
+            halo: Halo::new(neighbours, lens(), lens()),
+            messages: [(); 2].map(|()| vec![0.0; unknowns.len()]).into(),
+            unknowns,
+        })
     }
 
-    /// One side of the columns of the shared faces. `diagonals` are transposed.
-    fn couplings(
-        &self,
-        diagonals: &[Vec<f64>],
-        side: usize,
-        precision: Precision,
-        context: &Context,
-    ) -> Result<Couplings> {
-        let (sized, level, first) = (self.shared.sized, self.shared.sized.level, self.shared.faces().start);
-        let [mut private, mut shared] = [(); 2].map(|()| Panels::structure(diagonals.len()));
-        for face in self.shared.faces() {
-            let others = level.groups_of[face].iter().flat_map(|&group| &level.boundary[group as usize]);
+    /// One side of the columns of the shared faces.
+    fn couplings(&self, side: usize, context: &Context) -> Result<Couplings> {
+        let (sized, first) = (self.interfaces.sized, self.faces.start);
+        let [mut private, mut shared] = [(); 2].map(|()| Panels::structure(self.faces.len()));
+        for face in self.faces.clone() {
+            let others = sized.level.groups_of[face].iter().flat_map(|&group| &sized.level.boundary[group as usize]);
             let others = others.map(|&other| other as usize);
             let earlier = others.clone().filter(|other| (first..face).contains(other));
-            let diagonal = (self.shared.leads(face) && !self.has_unit_diagonal()).then_some(face);
-            shared.push(self.unknowns_of(face), earlier.chain(diagonal).map(|other| self.unknowns_of(other)));
-            let rows = others.filter(|&other| other < first).map(|other| span(&sized.interface_starts, other));
-            private.push(self.unknowns_of(face), rows);
+            shared.push(self.unknowns_of(face), earlier.map(|other| self.unknowns_of(other)));
+            private.push(
+                self.unknowns_of(face),
+                others.filter(|&other| other < first).map(|other| sized.interface(other)),
+            );
         }
-        // In the matrix of a group, the private faces come first. Returns the rest of the panel.
-        let copy = |face: usize, of_private: bool, panel: Block| {
+        // In the matrix of a group, the private faces come first.
+        let copy = |index: usize, of_private: bool, panel: Block| {
             let mut row = 0;
-            for ((matrix, own), &group) in self.compression.around(face, self.groups).zip(&level.groups_of[face]) {
-                let before = sized.sides_of(group as usize).take_while(|&(other, _)| other < first);
+            for (number, group, own) in self.interfaces.around(first + index, self.step.groups) {
+                let before = sized.boundary_of(number).take_while(|&(other, _)| other < first);
                 let split = before.last().map_or(0, |(_, rows)| rows.end);
-                let block = matrix.side(side).part(if of_private { 0..split } else { split..own.start }, own);
+                let block = group.matrix.side(side).part(if of_private { 0..split } else { split..own.start }, own);
                 panel.part(row..row + block.rows(), 0..panel.cols()).write(Write::Assign, block);
                 row += block.rows();
             }
-            row..panel.rows()
         };
-        let private = pack(private, precision, context, |index, panel| _ = copy(first + index, true, panel))?;
-        let shared = pack(shared, precision, context, |index, panel| {
-            let (rest, size) = (copy(first + index, false, panel), panel.cols());
-            for (i, row) in rest.enumerate() {
-                let entry = |j: usize| diagonals[index][if side == 0 { j + i * size } else { i + j * size }];
-                (0..size).for_each(|j| panel.set(row, j, entry(j) / 2.0));
-            }
-        })?;
-        Ok(Couplings { private, shared })
-    }
-
-    fn inverses(
-        &self,
-        diagonals: &[Vec<f64>],
-        dampings: &[Vec<f64>],
-        precision: Precision,
-        context: &Context,
-    ) -> Result<Panels> {
-        let mut structure = Panels::structure(diagonals.len());
-        for face in self.shared.faces() {
-            structure.push(self.unknowns_of(face), self.has_inverse(face).then(|| self.unknowns_of(face)).into_iter());
-        }
-        pack(structure, precision, context, |index, inverse| {
-            let size = inverse.cols();
-            inverse.write(Write::Assign, View::new(&diagonals[index], size, size));
-            inverse.write(Write::Add, View::new(&dampings[index], size, size));
-            if !invert(inverse, 1e-8, &mut vec![0.0; 3 * size]) {
-                inverse.set_identity();
-            }
-            if self.has_unit_diagonal() {
-                // Or the two triangles could be rounded differently.
-                inverse.mirror(*inverse);
-                inverse.add_to_diagonal(-1.0);
-            }
+        Ok(Couplings {
+            private: pack(private, self.step.precision, context, |index, panel| copy(index, true, panel))?,
+            shared: pack(shared, self.step.precision, context, |index, panel| copy(index, false, panel))?,
         })
     }
+
+    fn relaxations(&self, bases: &[CoarseBasis], dampings: &[Vec<f64>], context: &Context) -> Result<Panels> {
+        let mut structure = Panels::structure(bases.len());
+        for face in self.faces.clone() {
+            structure
+                .push(self.unknowns_of(face), self.has_relaxation(face).then(|| self.unknowns_of(face)).into_iter());
+        }
+        pack(structure, self.step.precision, context, |index, relaxation| {
+            let (basis, size) = (&bases[index], relaxation.cols());
+            let mut damping = dampings[index].clone();
+            let damping = Block::new(&mut damping, size, size);
+            let mut undamped = vec![0.0; size * size];
+            let undamped = Block::new(&mut undamped, size, size);
+            undamped.set_identity();
+            if self.step.is_projected {
+                basis.write_relaxation(undamped);
+                confine(damping, *undamped, basis.signs.as_deref(), relaxation);
+            }
+            damping.add_to_diagonal(1.0);
+            if !invert(damping, 1e-8, &mut vec![0.0; 3 * size]) {
+                damping.set_identity();
+            }
+            multiply(relaxation, Write::Assign, *damping, *undamped);
+            // Or the two triangles could be rounded differently.
+            relaxation.mirror(*relaxation);
+            relaxation.add_to_diagonal(-1.0);
+        })
+    }
+}
+
+/// Confines a damping to the dropped directions and to those of one sign, so that it commutes with their `relaxation`.
+fn confine(damping: Block, relaxation: View, signs: Option<&[f64]>, scratch: Block) {
+    for (i, j) in (0..damping.rows()).flat_map(|i| (0..damping.cols()).map(move |j| (i, j))) {
+        if signs.is_some_and(|signs| signs[i] != signs[j]) {
+            damping.set(i, j, 0.0);
+        }
+    }
+    multiply(scratch, Write::Assign, *damping, relaxation);
+    multiply(damping, Write::Assign, relaxation, *scratch);
 }
 
 /// Panels that one thread sweeps, each as `fill` writes it.

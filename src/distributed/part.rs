@@ -12,8 +12,7 @@ use super::weights::Weights;
 use crate::dense::{Block, View, Write, dot};
 use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Pattern};
-use crate::multilevel::fine::{FineRows, Replaced};
-use crate::multilevel::near_null::SmoothVectors;
+use crate::multilevel::{FineRows, Replaced, SmoothVectors};
 use crate::runtime::{Doubles, Lists, ensure_room, offsets_of};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -217,6 +216,7 @@ impl<'a> Part<'a> {
                 && Equilibration::is_rounding(f64::sqrt(skew), rows.len()),
             rows,
             columns,
+            constraints: own.constraints.clone(),
             ..*own
         })
     }

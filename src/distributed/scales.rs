@@ -17,7 +17,7 @@ pub(super) fn of_rows(
     let (pattern, mut scales) = (&*matrix.blocks.pattern, Doubles::copied(&matrix.equilibration.rows)?);
     let faces = (0..pattern.faces()).filter(|_| matrix.equilibration.signs == Signs::Indefinite);
     let rows = faces.flat_map(|face| pattern.range(face).map(move |row| (face, row)));
-    let constraints = Vec::from_iter(rows.filter(|&(face, row)| matrix.is_constraint(face, row)));
+    let constraints = Vec::from_iter(rows.filter(|&(_, row)| matrix.equilibration.is_constraint(row)));
     constraints.iter().for_each(|&(_, row)| scales[row] = 0.0);
     let weights = weights::find(comm, matrix, off_diagonal, &scales)?;
     weights.iter().for_each(|(&row, weight)| scales[row] /= weight.sqrt());

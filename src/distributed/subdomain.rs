@@ -1,143 +1,139 @@
-//! What a cycle asks of the other ranks on its way up.
+//! One rank as the engine sees it. Its coarse problem is a subdomain again, among the leaders of the clusters.
 
-use super::additive;
+use super::agglomerate::Agglomerate;
 use super::cell::Cell;
 use super::clusters::{Cluster, Outline};
-use super::coarse_problem::Last;
+use super::coarse_problem::{Gathered, Led, Summary};
 use super::communicator::Communicator;
-use super::shared_faces::SharedFaces;
-use super::top::Top;
+use super::halo::Halo;
+use super::shared_faces;
+use super::sharing::Sharing;
 use super::tree::SharedLevels;
 use super::weights::Weights;
 use crate::error::Result;
-use crate::multilevel::cycle::Step;
-use crate::multilevel::lean;
-use crate::multilevel::policy::Plan;
-use crate::multilevel::smoother::Coarse;
-use crate::multilevel::symbolic::SizedLevel;
-use crate::operator::Reordering;
-use crate::operator::{Attempt, Context};
+use crate::hierarchy::Hierarchy;
+use crate::matrix::{Equilibration, Symmetry};
+use crate::multilevel::{Below, CoarseBasis, CoarseProblem, Group, Plan, Ranks, Setup, SharedSmoother};
+use crate::multilevel::{SharedStep, SizedLevel, SmoothVectors, System};
+use crate::operator::Context;
 use crate::sweep::Precision;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub(crate) struct Subdomain<'a> {
+#[derive(Clone, Copy)]
+pub(super) struct Subdomain<'a> {
     pub(super) comm: &'a Arc<Communicator>,
     pub(super) shared: &'a SharedLevels,
-    pub(super) method: Method,
-    pub(super) allows_additive: bool,
+    pub(super) precision: Precision,
+    pub(super) vectors: &'a SmoothVectors<'a>,
     /// The unknowns from here on are ghosts.
-    pub(crate) own_unknowns: usize,
-    /// The fine unknowns that this rank stands for.
+    pub(super) own_unknowns: usize,
+    /// The fine unknowns that this rank stands for, and the bytes that it holds for earlier cycles.
     pub(super) behind: usize,
+    pub(super) bytes: usize,
     pub(super) weights: &'a Weights,
 }
 
-/// What a cycle hands on to that of the last problem.
-#[derive(Clone, Copy)]
-pub(super) struct Method {
-    pub(super) plan: Plan,
-    pub(super) precision: Precision,
-    pub(super) kept_count: usize,
-    /// The compressions on the way here, and the bytes that this rank holds for them.
-    pub(super) compressions: usize,
-    pub(super) bytes: usize,
-    /// Whether Cholesky has served so far.
-    pub(super) is_definite: bool,
-    /// Whether the matrix is nonsymmetric, and has neither constraints nor jumps.
-    pub(super) is_plain_convection: bool,
-    /// Whether the last level was additive. All later ones are then too.
-    pub(super) is_additive: bool,
-}
-
-/// What a cycle has built so far.
-#[derive(Clone, Copy)]
-pub(crate) struct Below {
-    pub(crate) compressions: usize,
-    pub(crate) bytes: usize,
-    pub(crate) is_definite: bool,
-    /// Whether its last level is additive.
-    pub(crate) is_additive: bool,
-}
-
-impl Method {
-    /// Constraints need their smoothers, and so does a rough medium that is not symmetric. Waves are untried.
-    fn suits_additive(&self, below: Below) -> bool {
-        below.is_definite || self.is_plain_convection
+impl Ranks for Subdomain<'_> {
+    fn all_reduce_max(&self, values: &mut [f64]) -> Result<()> {
+        self.comm.all_reduce_max(values).map(|_| ())
     }
 
-    fn after(self, below: Below) -> Self {
-        let (compressions, bytes) = (self.compressions + below.compressions, self.bytes + below.bytes);
-        Self {
-            compressions,
-            bytes,
-            is_definite: below.is_definite,
-            is_additive: self.suits_additive(below) && (self.is_additive || below.is_additive),
-            ..self
-        }
+    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group>]) -> Result<()> {
+        shared_faces::sum_diagonals(self.comm, &self.shared.sharings[sized.level.depth], sized, sides, groups)
     }
+
+    fn select_shared<'p>(
+        &self,
+        step: SharedStep<'_, 'p>,
+        context: &Context,
+    ) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)> {
+        let sharing = &self.shared.sharings[step.selection.interfaces.sized.level.depth];
+        shared_faces::select(self.comm, sharing, &step, context)
+    }
+
+    fn coarse_problem(&self, below: Below, context: &Context) -> Result<Box<dyn CoarseProblem>> {
+        let (comm, names, bytes) = (self.comm, &self.shared.last_names, self.bytes + below.bytes);
+        let is_definite = comm.all_reduce_max([f64::from(below.symmetry != Symmetry::Definite)])? == [0.0];
+        let symmetry =
+            if below.symmetry == Symmetry::Definite && !is_definite { Symmetry::Symmetric } else { below.symmetry };
+        let sharing = &self.shared.sharings[self.shared.sharings.len() - 1];
+        let outline = Outline { bytes, precision: self.precision, starts: &below.coarse.starts, sharing };
+        let Cluster { index, leader, followers, leaders, unknowns } = Cluster::new(comm, &outline)?;
+        let own = vec![vec![index as f64]; names.len()];
+        let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
+        let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry.sides(), context)?;
+
+        let (len, sizes) = (Cell::read(&cell).len(), [unknowns, leaders.len()]);
+        let (cells, halo) = gather_cells(comm, cell, leader, &followers)?;
+        let own = followers.binary_search(&(comm.rank() as i32)).ok();
+        let lead = |leaders: Arc<Communicator>| {
+            leaders.together(|| {
+                Subdomain { comm: &leaders, bytes, ..*self }.lead(
+                    cells,
+                    own,
+                    symmetry,
+                    below.plan.above_ranks(),
+                    context,
+                )
+            })
+        };
+        let led = comm.among(leaders).map(lead).transpose()?;
+        let summary = Summary::new(comm, led.as_ref(), sizes, is_definite, below.traffic)?;
+        let weights = self.weights.iter().map(|(&row, &weight)| (below.reordering.range(row..row + 1).start, weight));
+        let weights = weights.collect();
+        below.reordering.leave_out(self.own_unknowns);
+        Ok(Box::new(Gathered { comm: comm.clone(), len, halo, led, weights, summary }))
+    }
+}
+
+/// Sends this rank's cell to its leader. Returns those of its followers, and the way that their vectors will take.
+fn gather_cells(
+    comm: &Communicator,
+    mut cell: Vec<f64>,
+    leader: i32,
+    followers: &[i32],
+) -> Result<(Vec<Vec<f64>>, Halo)> {
+    let (rank, len) = (comm.rank() as i32, Cell::read(&cell).len());
+    let all = BTreeSet::from_iter(followers.iter().copied().chain([leader]));
+    let partners = Vec::from_iter(all.into_iter().filter(|&other| other != rank));
+    let sent = partners.iter().map(|&other| if other == leader { std::mem::take(&mut cell) } else { Vec::new() });
+    let mut cells = comm.neighbour_exchange(&partners, &Vec::from_iter(sent))?;
+    let received = cells.iter().map(|message| if message.is_empty() { 0 } else { Cell::read(message).len() });
+    let halo = Halo::new(&partners, partners.iter().map(|&other| if other == leader { len } else { 0 }), received);
+    // In the order of their ranks, the cells make the same tree whichever rank leads.
+    cells.insert(partners.partition_point(|&other| other < rank), cell);
+    cells.retain(|message| !message.is_empty());
+    Ok((cells, halo))
 }
 
 impl Subdomain<'_> {
-    pub(crate) fn attempt<T>(&self, work: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
-        self.comm.attempt(work)
-    }
-
-    /// Ends a stage where the first rank wants to compress, and at the latest on the last level. Returns its step,
-    /// and whether that is additive.
-    pub(crate) fn end_stage(&self, stage: &mut Vec<SizedLevel>, below: Below) -> Result<(Step, bool)> {
-        let Method { plan, precision, compressions, bytes, is_additive, .. } = self.method.after(below);
-        stage.truncate(-self.comm.all_reduce_max([-(stage.len() as f64)])?[0] as usize);
-        let is_fine = plan.starts_fine && compressions == 0 && stage.len() == 1;
-        let level = if is_fine { 0 } else { compressions.max(plan.starts_fine.into()) };
-        // The first compression drops too much to go without a smoother.
-        let may_be_additive = below.compressions > 0 && self.method.suits_additive(below) && self.allows_additive;
-        let is_additive =
-            is_additive || (may_be_additive && additive::pays(self.comm, &stage[stage.len() - 1], bytes, precision)?);
-        let threshold = if is_additive { plan.additive_threshold(level) } else { plan.threshold(level) };
-        Ok((Step::Compress(Some(threshold)), is_additive))
-    }
-
-    /// The shared faces of the last level of a stage.
-    pub(crate) fn shared_faces<'s>(
-        &'s self,
-        stage: &'s [SizedLevel<'s>],
-        is_additive: bool,
-        below: Below,
-    ) -> Result<SharedFaces<'s>> {
-        let sized = &stage[stage.len() - 1];
-        let sharing = &self.shared.sharings[sized.level.depth];
-        if !is_additive {
-            return SharedFaces::with_jacobi(self.comm, sharing, sized);
-        }
-        // The fronts count twice, since a rank with large ones has large ones on the next levels too.
-        let Method { bytes, precision, .. } = self.method.after(below);
-        SharedFaces::with_keepers(self.comm, sharing, sized, bytes / precision.bytes() + 2 * lean::entries(stage, true))
-    }
-
-    /// The zero pivot that all ranks use for their interfaces.
-    pub(crate) fn common_zero_pivot(&self, own: f64) -> Result<f64> {
-        Ok(2.0 * self.comm.all_reduce_max([own])?[0])
-    }
-
-    /// Sets up the last problem from what the last level has left.
-    pub(crate) fn finish(
-        &self,
-        (coarse, order): (&Coarse, &Reordering),
-        below: Below,
-        traffic: Vec<(usize, [usize; 2])>,
+    /// Sets up the cycle of a cluster, when `comm` joins the leaders. `own` is the place of the leader's cell, if it is there.
+    fn lead(
+        self,
+        cells: Vec<Vec<f64>>,
+        own: Option<usize>,
+        symmetry: Symmetry,
+        plan: Plan,
         context: &Context,
-    ) -> Result<Top> {
-        let (comm, method, names) = (self.comm, self.method.after(below), &self.shared.last_names);
-        let sharing = &self.shared.sharings[self.shared.sharings.len() - 1];
-        let outline = Outline { bytes: method.bytes, precision: method.precision, starts: &coarse.starts, sharing };
-        let cluster = Cluster::new(comm, &outline)?;
-        let own = vec![vec![cluster.index as f64]; names.len()];
-        let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
-        let cell =
-            Cell::message(coarse, (names, &clusters), self.behind, if below.is_definite { 1 } else { 2 }, context)?;
-        let sizes = (cluster.unknowns, cluster.leaders.len());
-        let last = Last::new(comm, cluster, cell, method, context)?;
-        let weights = self.weights.iter().map(|(&row, &weight)| (order.range(row..row + 1).start, weight));
-        Top::new(last, sizes, weights.collect(), traffic)
+    ) -> Result<Led> {
+        let agglomerate =
+            Agglomerate::new(&Vec::from_iter(cells.iter().map(|cell| Cell::read(cell))), self.vectors.count)?;
+        drop(cells);
+        let Agglomerate { matrix, vectors, unknowns, shared, sharers, behind } = agglomerate;
+        let (blocks, hierarchy) = (&matrix.0.blocks, Hierarchy::new(&matrix, "")?);
+        // The cells are large, so they merge in pairs.
+        let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
+        let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;
+        let vectors = &self.vectors.with_values(&blocks.pattern, vectors);
+        // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null direction.
+        let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), symmetry)?;
+        let (own_unknowns, weights) = (blocks.pattern.unknowns(), &Weights::new());
+        let above = Subdomain { shared, vectors, own_unknowns, behind, weights, ..self };
+        let ranks = (self.comm.ranks() > 1).then_some(&above as &dyn Ranks);
+        let system = System { unknowns: behind, is_coarse: true, ranks, ..System::new(blocks, equilibration, None) };
+        let cycle = Setup { system, levels: &shared.levels, plan, vectors, precision: self.precision }.run(context)?;
+        let order = own.into_iter().chain((0..unknowns.len()).filter(|&cell| Some(cell) != own));
+        Led::new(cycle, order.flat_map(|cell| &unknowns[cell]).copied().collect(), context)
     }
 }

@@ -39,6 +39,7 @@ pub(super) fn hierarchy(
         None => Hierarchy::of(
             &Layout::new(&mesh)?,
             part.pattern.clone(),
+            None,
             if faces > 0 { partition } else { Partition::Auto },
             threads,
         ),

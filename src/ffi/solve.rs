@@ -5,8 +5,8 @@ use super::guard::{guard_status, set_message};
 use super::handle::Handle;
 use super::precond::hdgml_precond;
 use super::status::{HDGML_NOT_CONVERGED, HDGML_OK, HDGML_STOPPED, hdgml_status};
-use crate::Outcome;
 use crate::runtime::copied;
+use crate::{Convergence, Outcome};
 use std::ffi::{c_char, c_void};
 use std::ops::ControlFlow;
 
@@ -67,18 +67,20 @@ unsafe fn solve(
             })?;
         put_optional(iterations, result.iterations as i32);
         put_optional(residual, result.residual);
-        let (status, cause) = match result.outcome {
+        let (status, verdict) = match result.outcome {
             Outcome::Converged => return Ok(HDGML_OK),
             Outcome::Stopped => (HDGML_STOPPED, "was stopped by the monitor"),
             Outcome::IterationLimit => (HDGML_NOT_CONVERGED, "did not converge within max_iterations"),
-            Outcome::Stalled => {
-                (HDGML_NOT_CONVERGED, "stalled (the tolerance may be below rounding, or the system inconsistent)")
-            }
+            Outcome::Stalled => (HDGML_NOT_CONVERGED, "stalled"),
+            Outcome::Inconsistent => (HDGML_NOT_CONVERGED, "solved only for the part of b in the matrix's range"),
         };
-        let (solver, count, reached) = (result.solver, result.iterations, result.residual);
+        let Convergence { solver, iterations, residual, cause, .. } = result;
+        let colon = if cause.is_empty() { "" } else { "; " };
         set_message(
             function,
-            &format!("{solver} {cause}: the relative residual is {reached:.2e} after {count} iterations"),
+            &format!(
+                "{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"
+            ),
         );
         Ok(status)
     })

@@ -14,14 +14,21 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    /// The host's cells, or stand-ins. Only after `complete` do they hold every coupling.
-    pub(super) fn new(layout: &Layout, pattern: &Pattern) -> Self {
-        let mut cells = match &layout.mesh.cells {
+    /// The cells that are `given`, or stand-ins. Only after `complete` do they hold every coupling.
+    pub(super) fn new(layout: &Layout, given: Option<&Lists>, pattern: &Pattern) -> Self {
+        let mut cells = match given {
             Some(given) => Self::given(layout, given),
             None => Self::cliques(layout, pattern),
         };
         cells.place_strays(pattern);
         cells
+    }
+
+    /// Whether the host's cells leave so many `guests` that they cannot be the mesh's, as when their list is off by one.
+    pub(super) fn are_wrong(layout: &Layout, pattern: &Pattern, guests: &[(u32, u32)]) -> bool {
+        let is_on_face = |&&(guest, _): &&(u32, u32)| !layout.sources[guest as usize].is_empty();
+        let couplings = (pattern.neighbours.items().len() - pattern.faces()) / 2;
+        layout.mesh.cells.is_some() && 4 * guests.iter().filter(is_on_face).count() > couplings
     }
 
     pub(super) fn complete(&mut self, guests: &[(u32, u32)], layout: &Layout, pattern: &Pattern) {

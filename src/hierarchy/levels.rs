@@ -5,7 +5,8 @@
 //! unknowns keep their relative order from a child's front to its parent's.
 
 use super::Tree;
-use crate::runtime::{Lists, bytes_of, span};
+use crate::matrix::Pattern;
+use crate::runtime::{Lists, bytes_of, offsets_of, span};
 use std::ops::Range;
 
 pub(crate) struct Level {
@@ -114,6 +115,11 @@ impl Levels {
         }
         levels.reverse();
         Self { order, place, levels }
+    }
+
+    /// Where the unknowns of each face start, in the order of the first level.
+    pub(crate) fn starts(&self, pattern: &Pattern) -> Vec<u32> {
+        offsets_of(self.order.iter().map(|&face| pattern.size(face as usize) as u32))
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use super::cells::Cells;
 use crate::mesh::NONE;
-use crate::runtime::{Lists, sample};
+use crate::runtime::Lists;
 
 /// A face in more cells than this says nothing about which of them are close.
 const MOST_CELLS: usize = 8;
@@ -16,7 +16,14 @@ pub(super) struct Graph {
 
 impl Graph {
     pub(super) fn of_cells(cells: &Cells) -> Self {
-        let shared = cells.of_face.iter().filter(|list| list.len() <= MOST_CELLS);
+        Self::across(cells, |_| true)
+    }
+
+    /// With only the faces that `is_edge` admits.
+    pub(super) fn across(cells: &Cells, is_edge: impl Fn(usize) -> bool) -> Self {
+        let is_edge = &is_edge;
+        let shared = (0..cells.of_face.len()).filter(|&face| is_edge(face)).map(|face| &cells.of_face[face]);
+        let shared = shared.filter(|list| list.len() <= MOST_CELLS);
         let pairs =
             shared.flat_map(|list| list.windows(2)).flat_map(|pair| [(pair[0], (pair[1], 1)), (pair[1], (pair[0], 1))]);
         Self { edges: Lists::from_pairs(cells.count, pairs), mass: vec![1; cells.count] }
@@ -31,27 +38,26 @@ impl Graph {
         self.edges[group as usize].iter().map(|&(other, _)| other)
     }
 
-    /// Whether the cells have about four neighbours, which unlike those of quadrilaterals seldom share another.
-    pub(super) fn is_tetrahedral(&self) -> bool {
-        let around = |cell: u32| self.neighbours(cell).take(8);
-        let sample = sample(self.len(), 256).map(|cell| cell as u32);
-        let (mut neighbours, mut paths, mut ends, mut list) = (0, 0, 0, Vec::new());
-        for cell in sample.clone() {
-            list.clear();
-            list.extend(around(cell).flat_map(around).filter(|&end| end != cell));
-            (neighbours, paths) = (neighbours + around(cell).count(), paths + list.len());
-            list.sort_unstable();
-            list.dedup();
-            ends += list.len();
+    /// Pairs up until at most `most` groups are left. Returns for each round the new group of every old one.
+    pub(super) fn rounds_of_pairs(&mut self, most: usize) -> Vec<Vec<u32>> {
+        let mut rounds = Vec::new();
+        while self.len() > most.max(1) {
+            rounds.push(self.pair_up(rounds.is_empty(), true));
         }
-        (3.1..4.5).contains(&(neighbours as f64 / sample.len() as f64)) && ends as f64 > 0.78 * paths as f64
+        rounds
     }
 
-    /// For each round, the new group of every old one.
-    pub(super) fn rounds_of_pairs(mut self) -> Vec<Vec<u32>> {
+    /// Pairs up only across the edges of `strong`, a graph of the same cells, until that has few left.
+    pub(super) fn rounds_along(&mut self, mut strong: Self) -> Vec<Vec<u32>> {
+        /// Where the strong faces do not form lines, groups would grow without end.
+        const MOST_ROUNDS: usize = 5;
         let mut rounds = Vec::new();
-        while self.len() > 1 {
-            rounds.push(self.pair_up(rounds.is_empty()));
+        while rounds.len() < MOST_ROUNDS
+            && 8 * strong.edges.iter().filter(|edges| !edges.is_empty()).count() > strong.len()
+        {
+            let parents = strong.pair_up(rounds.is_empty(), false);
+            self.contract(&parents, strong.mass.clone());
+            rounds.push(parents);
         }
         rounds
     }
@@ -74,8 +80,9 @@ impl Graph {
         order
     }
 
-    /// Merges the groups into about half as many. Returns the new group of each old one.
-    fn pair_up(&mut self, first_round: bool) -> Vec<u32> {
+    /// Merges the groups into about half as many. Returns the new group of each old one. Groups with no neighbour stay
+    /// alone, unless it `joins_loose`.
+    fn pair_up(&mut self, first_round: bool, joins_loose: bool) -> Vec<u32> {
         let order = if first_round { self.visiting_order() } else { (0..self.len() as u32).collect() };
         let (mut parents, mut mass) = (vec![NONE; self.len()], Vec::<u32>::with_capacity(self.len() / 2 + 1));
         let (mut members, mut waiting) = (Vec::<u8>::with_capacity(self.len() / 2 + 1), NONE);
@@ -98,7 +105,7 @@ impl Graph {
             }
             // A group with no free neighbour joins a pair. Those that cannot even do that pair up with one another.
             let mut parent = match (free.1, taken.1) {
-                (NONE, NONE) => std::mem::replace(&mut waiting, NONE),
+                (NONE, NONE) if joins_loose => std::mem::replace(&mut waiting, NONE),
                 (NONE, pair) => pair,
                 _ => NONE,
             };
@@ -137,54 +144,5 @@ impl Graph {
             edges.push(list.drain(..));
         }
         *self = Self { edges, mass };
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use std::collections::BTreeMap;
-
-    /// The graph of cells that are given by the names of their faces.
-    fn graph<N: Ord>(cells: impl Iterator<Item = Vec<N>>) -> Graph {
-        let (mut beside, mut count) = (BTreeMap::<N, Vec<u32>>::new(), 0);
-        for faces in cells {
-            faces.into_iter().for_each(|face| beside.entry(face).or_default().push(count));
-            count += 1;
-        }
-        let mut of_face = Lists::new();
-        beside.into_values().for_each(|cells| of_face.push(cells));
-        Graph::of_cells(&Cells { of_face, count: count as usize })
-    }
-
-    /// The first corners of the boxes of a grid. A corner is a number, and a step along an axis adds a power of 100.
-    fn corners(dim: u32, side: u32) -> impl Iterator<Item = u32> {
-        (0..side.pow(dim)).map(move |index| (0..dim).map(|axis| index / side.pow(axis) % side * 100u32.pow(axis)).sum())
-    }
-
-    fn boxes(dim: u32, side: u32) -> Graph {
-        let faces = |corner| (0..dim).flat_map(|axis| [(axis, corner), (axis, corner + 100u32.pow(axis))]).collect();
-        graph(corners(dim, side).map(faces))
-    }
-
-    /// Each path along the edges of a box, from its first corner to its last, is a simplex.
-    fn simplices(side: u32, paths: &[&[u32]]) -> Graph {
-        let faces = |corner: u32, path: &[u32]| {
-            let vertices = Vec::from_iter((0..=path.len()).map(|steps| corner + path[..steps].iter().sum::<u32>()));
-            (0..vertices.len()).map(|without| [&vertices[..without], &vertices[without + 1..]].concat()).collect()
-        };
-        graph(corners(paths[0].len() as u32, side).flat_map(|corner| paths.iter().map(move |path| faces(corner, path))))
-    }
-
-    #[test]
-    fn only_tetrahedra_are_taken_for_tetrahedra() {
-        let [x, y, z] = [1, 100, 10_000];
-        for side in [4, 7, 12] {
-            let paths: [&[u32]; 6] = [&[x, y, z], &[x, z, y], &[y, x, z], &[y, z, x], &[z, x, y], &[z, y, x]];
-            assert!(simplices(side, &paths).is_tetrahedral(), "{side}");
-            assert!(!simplices(4 * side, &[&[x, y], &[y, x]]).is_tetrahedral(), "{side}");
-            assert!(!boxes(2, 4 * side).is_tetrahedral() && !boxes(3, side).is_tetrahedral(), "{side}");
-        }
-        assert!(!boxes(2, 1).is_tetrahedral());
     }
 }

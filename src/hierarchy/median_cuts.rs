@@ -6,17 +6,17 @@ use super::matching::Graph;
 use super::refinement::Refiner;
 use crate::runtime::{Threads, sample};
 
+/// Shortening the cut through a smaller part costs more than it saves.
+const SMALLEST_REFINED: usize = 8;
+/// Nor is it worth asking how long the cells of a smaller part are along each axis.
+const SMALLEST_MEASURED: usize = 64;
+
 /// The keys, sorted, each with its cell. Without points, distances in the graph stand in for them.
 pub(super) fn median_keys(points: Option<&[Point]>, graph: &Graph, threads: &Threads) -> Vec<(u64, u32)> {
     /// Each has tools of the size of the whole graph.
     const MOST_TASKS: usize = 8;
-    let cutter = Cutter {
-        graph,
-        threads,
-        has_points: points.is_some(),
-        largest_alone: graph.len() / threads.count().min(MOST_TASKS) * 3 / 2,
-        smallest_refined: if graph.is_tetrahedral() { 4 } else { 32 },
-    };
+    let cutter =
+        Cutter { graph, threads, points, largest_alone: graph.len() / threads.count().min(MOST_TASKS) * 3 / 2 };
     let mut cells =
         Vec::from_iter((0..graph.len()).map(|cell| (points.map_or([0.0; 3], |all| all[cell]), cell as u32)));
     // Uneven cuts make the tree a little deeper.
@@ -28,18 +28,32 @@ pub(super) fn median_keys(points: Option<&[Point]>, graph: &Graph, threads: &Thr
 struct Cutter<'a> {
     graph: &'a Graph,
     threads: &'a Threads,
-    has_points: bool,
+    points: Option<&'a [Point]>,
     /// The halves of a larger part are tasks.
     largest_alone: usize,
-    /// Shortening the cut through a smaller part costs more than it saves.
-    smallest_refined: usize,
 }
 
 type Tools<'a> = (Refiner<'a>, Option<Surveyor<'a>>);
 
 impl<'a> Cutter<'a> {
     fn tools(&self) -> Tools<'a> {
-        (Refiner::new(&self.graph.edges), (!self.has_points).then(|| Surveyor::new(&self.graph.edges)))
+        (Refiner::new(&self.graph.edges), self.points.is_none().then(|| Surveyor::new(&self.graph.edges)))
+    }
+
+    /// Counted in cells, so that flat cells do not hide how thick a part is.
+    fn longest_axis(&self, part: &[(Point, u32)]) -> usize {
+        let bounds = bounds_around(sample(part.len(), 256).map(|index| &part[index].0));
+        let Some(points) = self.points.filter(|_| part.len() >= SMALLEST_MEASURED) else { return bounds.axes()[0] };
+        let mut steps = [f64::MIN_POSITIVE; 3];
+        for (point, cell) in sample(part.len(), 16).map(|index| part[index]) {
+            for other in self.graph.neighbours(cell).take(8) {
+                (0..3).for_each(|axis| steps[axis] += (points[other as usize][axis] - point[axis]).abs());
+            }
+        }
+        let cells = |axis: usize| (bounds.high[axis] - bounds.low[axis]) / steps[axis];
+        // The sample is small, so the longest extent stands unless another has clearly more cells.
+        let [longest, others @ ..] = bounds.axes();
+        others.into_iter().fold(longest, |best, axis| if cells(axis) > 2.0 * cells(best) { axis } else { best })
     }
 
     fn cut(&self, part: &mut [(Point, u32)], (key, depth): (u64, u32), tools: &mut Tools, keys: &mut [(u64, u32)]) {
@@ -50,9 +64,9 @@ impl<'a> Cutter<'a> {
         if let Some(surveyor) = surveyor.as_mut().filter(|_| part.len() > 2) {
             surveyor.locate(part);
         }
-        let axis = bounds_around(sample(part.len(), 256).map(|index| &part[index].0)).axes()[0];
+        let axis = self.longest_axis(part);
         part.select_nth_unstable_by(part.len() / 2, |a, b| a.0[axis].total_cmp(&b.0[axis]));
-        let middle = if part.len() >= self.smallest_refined { refiner.refine(part) } else { part.len() / 2 };
+        let middle = if part.len() >= SMALLEST_REFINED { refiner.refine(part) } else { part.len() / 2 };
         let (is_large, halves) =
             (part.len() > self.largest_alone, [0, 1].map(|bit| (key | bit << (depth - 1), depth - 1)));
         let ((low, high), (low_keys, high_keys)) = (part.split_at_mut(middle), keys.split_at_mut(middle));

@@ -8,29 +8,20 @@ mod lattice;
 mod levels;
 mod matching;
 mod median_cuts;
+mod partition;
 mod refinement;
+mod strength;
 mod tree;
 
 pub(crate) use levels::{Level, Levels};
+pub(crate) use partition::Partition;
 pub(crate) use tree::Tree;
 
 use crate::error::{Result, fail, require};
-use crate::matrix::{Matrix, Pattern};
+use crate::matrix::{Matrix, MatrixData, Pattern};
 use crate::mesh::Layout;
-use crate::runtime::{Choice, Options, Threads, ensure_room};
+use crate::runtime::{Options, Threads, ensure_room};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Partition {
-    Auto,
-    Geometry,
-    Graph,
-}
-
-impl Choice for Partition {
-    const NAMES: &'static [(&'static str, Self)] =
-        &[("auto", Self::Auto), ("geometry", Self::Geometry), ("graph", Self::Graph)];
-}
 
 /// How the cells of a mesh merge into groups. It serves every method, and every matrix with the same pattern.
 #[derive(Clone)]
@@ -56,14 +47,23 @@ impl Hierarchy {
     /// Groups the cells. The one option is `partition=auto|geometry|graph`.
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         let partition = Options::parse(options, "a hierarchy", |options| options.choice("partition"))?;
-        Self::with(matrix, partition.unwrap_or(Partition::Auto), &Threads::ONE)
+        Self::of(
+            &matrix.0.layout,
+            matrix.0.blocks.pattern.clone(),
+            None,
+            partition.unwrap_or(Partition::Auto),
+            &Threads::ONE,
+        )
     }
 
-    pub(crate) fn with(matrix: &Matrix, partition: Partition, threads: &Threads) -> Result<Self> {
-        Self::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), partition, threads)
-    }
-
-    pub(crate) fn of(layout: &Layout, pattern: Arc<Pattern>, partition: Partition, threads: &Threads) -> Result<Self> {
+    /// See [`Tree::new`].
+    pub(crate) fn of(
+        layout: &Layout,
+        pattern: Arc<Pattern>,
+        values: Option<&MatrixData>,
+        partition: Partition,
+        threads: &Threads,
+    ) -> Result<Self> {
         if partition == Partition::Geometry && layout.mesh.basis.is_none() {
             fail!(
                 MissingData,
@@ -72,12 +72,14 @@ impl Hierarchy {
         }
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
         ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
-        let tree = Tree::new(layout, &pattern, partition, threads);
+        let tree = Tree::new(layout, &pattern, values, partition, threads);
+        let host_cells = host_cells.filter(|_| tree.has_host_cells);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
         Ok(Self(Arc::new(Shared { pattern, tree, host_cells, dim, in_use: Mutex::default() })))
     }
 
-    /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells.
+    /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells, or
+    /// with cells that do not explain the matrix.
     pub fn cell_groups(&self) -> Vec<Vec<usize>> {
         let rounds = self.0.host_cells.map_or(Vec::new(), |_| self.even_cuts(None, self.0.dim));
         rounds.into_iter().map(|round| self.cell_groups_after(round)).collect()

@@ -4,44 +4,72 @@ use super::cells::Cells;
 use super::lattice::{self, Site};
 use super::matching::Graph;
 use super::median_cuts::median_keys;
-use super::{Partition, bisection, grid_sites};
-use crate::matrix::Pattern;
+use super::partition::Partition;
+use super::strength::strong_faces;
+use super::{bisection, grid_sites};
+use crate::matrix::{MatrixData, Pattern};
 use crate::mesh::Layout;
 use crate::runtime::{Lists, Threads, bytes_of};
 
 pub(crate) struct Tree {
     /// The cells of each face, ascending.
     pub(crate) cells_of: Lists,
+    /// False if the host gave no cells, or cells that do not explain the matrix.
+    pub(crate) has_host_cells: bool,
     /// Our number of each of the host's cells, and of any that were added.
     pub(super) cell_numbers: Vec<u32>,
     /// For each round, where the children of each new group start.
     rounds: Vec<Vec<u32>>,
+    /// The first rounds, which join flat cells into lines across their strong faces.
+    pub(crate) line_rounds: usize,
     /// 2 or 3: how fast the faces between groups thin out as the groups grow.
     pub(crate) dim: usize,
 }
 
 impl Tree {
-    pub(super) fn new(layout: &Layout, pattern: &Pattern, partition: Partition, threads: &Threads) -> Self {
-        let mut cells = Cells::new(layout, pattern);
+    /// With `values`, cells are first joined across their strongest couplings.
+    pub(super) fn new(
+        layout: &Layout,
+        pattern: &Pattern,
+        values: Option<&MatrixData>,
+        partition: Partition,
+        threads: &Threads,
+    ) -> Self {
+        let (mut cells, mut has_host_cells) =
+            (Cells::new(layout, layout.mesh.cells.as_deref(), pattern), layout.mesh.cells.is_some());
+        let mut guests = cells.guests(pattern, threads);
+        if Cells::are_wrong(layout, pattern, &guests) {
+            (cells, has_host_cells) = (Cells::new(layout, None, pattern), false);
+            guests = cells.guests(pattern, threads);
+        }
         cells.count = cells.count.max(1);
         let basis = layout.mesh.basis.as_deref().filter(|_| partition != Partition::Graph);
         let centres = basis.map(|basis| bisection::centres(layout, basis, &cells, threads));
-        let (by_planes, guests) = threads
-            .join(|| rounds_on_grid(centres.as_deref().and_then(lattice::sites_of)), || cells.guests(pattern, threads));
-        cells.complete(&guests, layout, pattern);
+        let (by_planes, ()) = threads.join(
+            || rounds_on_grid(centres.as_deref().and_then(lattice::sites_of)),
+            || cells.complete(&guests, layout, pattern),
+        );
+        let strong =
+            values.filter(|_| partition == Partition::Auto).and_then(|values| strong_faces(values, &cells, threads));
         // A face that is coupled to no other stands in for a cell, and lies between the planes of the true ones.
-        let has_false_planes = || layout.mesh.cells.is_none() && pattern.neighbours.iter().any(|row| row.len() == 1);
-        let parents = match by_planes {
-            Some(parents) if !has_false_planes() => parents,
-            _ => {
+        let has_false_planes = || !has_host_cells && pattern.neighbours.iter().any(|row| row.len() == 1);
+        let (parents, line_rounds) = match (strong, by_planes) {
+            (Some(strong), _) => {
+                let mut graph = Graph::of_cells(&cells);
+                let mut rounds = graph.rounds_along(Graph::across(&cells, |face| strong[face]));
+                let line_rounds = rounds.len();
+                rounds.extend(rounds_of_graph(graph, pattern, threads));
+                (rounds, line_rounds)
+            }
+            (None, Some(parents)) if !has_false_planes() => (parents, 0),
+            (None, by_planes) => {
                 let graph = Graph::of_cells(&cells);
                 let sites = if partition == Partition::Geometry { None } else { grid_sites::sites_in(&graph) };
-                match rounds_on_grid(sites).or(by_planes) {
-                    Some(parents) => parents,
-                    // Pairs make ever more ragged groups of tetrahedra.
-                    None if centres.is_none() && !graph.is_tetrahedral() => graph.rounds_of_pairs(),
-                    None => bisection::rounds_of(&median_keys(centres.as_deref(), &graph, threads)),
-                }
+                let parents = rounds_on_grid(sites).or(by_planes).unwrap_or_else(|| match &centres {
+                    Some(centres) => bisection::rounds_of(&median_keys(Some(centres), &graph, threads)),
+                    None => rounds_of_graph(graph, pattern, threads),
+                });
+                (parents, 0)
             }
         };
 
@@ -56,7 +84,7 @@ impl Tree {
         rounds.reverse();
         let mut cells_of = cells.of_face;
         cells_of.renumber(&numbers);
-        let mut tree = Self { cells_of, cell_numbers: numbers, rounds, dim: 2 };
+        let mut tree = Self { cells_of, cell_numbers: numbers, has_host_cells, rounds, line_rounds, dim: 2 };
         tree.dim = tree.estimate_dim(0);
         tree
     }
@@ -97,14 +125,16 @@ impl Tree {
     /// Groups of k cells leave a share of about k^(-1/dim) of the faces between them. The faces that are
     /// `cut` off from another rank's cells count half.
     pub(crate) fn estimate_dim(&self, cut: usize) -> usize {
-        let round = self.round_after(0, 16.0);
-        let group = self.group_of_cells(round);
+        let round = self.round_after(self.line_rounds, 16.0);
+        let (line, group) = (self.group_of_cells(self.line_rounds), self.group_of_cells(round));
         let (mut shared, mut between) = (cut / 2, cut / 2);
-        for cells in self.cells_of.iter().filter(|cells| cells.len() == 2) {
+        for cells in
+            self.cells_of.iter().filter(|cells| cells.len() == 2 && line[cells[0] as usize] != line[cells[1] as usize])
+        {
             shared += 1;
             between += usize::from(group[cells[0] as usize] != group[cells[1] as usize]);
         }
-        let size = self.groups(0) as f64 / self.groups(round) as f64;
+        let size = self.groups(self.line_rounds) as f64 / self.groups(round) as f64;
         // Tetrahedra have 2 faces each and hexahedra 3, less those on the boundary; polygons are told by the share.
         if between as f64 > 1.05 * shared as f64 * size.powf(-0.42) { 3 } else { 2 }
     }
@@ -114,6 +144,15 @@ impl Tree {
             + bytes_of(&self.cell_numbers)
             + self.rounds.iter().map(|round| bytes_of(round)).sum::<usize>()
     }
+}
+
+/// Cuts from the top give far shorter separators than pairs do, but cost more. So they start from groups that stand for
+/// enough of the matrix to be worth it.
+fn rounds_of_graph(mut graph: Graph, pattern: &Pattern, threads: &Threads) -> Vec<Vec<u32>> {
+    const ENTRIES_IN_A_GROUP: usize = 200;
+    let mut rounds = graph.rounds_of_pairs(pattern.entries() / ENTRIES_IN_A_GROUP);
+    rounds.extend(bisection::rounds_of(&median_keys(None, &graph, threads)));
+    rounds
 }
 
 fn rounds_on_grid(sites: Option<Vec<Site>>) -> Option<Vec<Vec<u32>>> {

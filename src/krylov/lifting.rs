@@ -9,21 +9,21 @@ use crate::error::Result;
 use crate::matrix::{MatrixData, Prescribed};
 use crate::runtime::{Threads, zeroed};
 
-/// A penalty of 1e4 leaves couplings of this size, in the scale of the equilibration.
-const WEAK: f64 = 1e-2;
+/// A penalty of 100 times the diagonal leaves couplings below this, in the scale of the equilibration.
+const WEAK: f64 = 0.1;
 /// The split is made only if it shrinks the right-hand side this many times.
 const LEAST_GAIN: f64 = 16.0;
 
-pub(super) struct Lifting {
+pub(crate) struct Lifting {
     /// x₀, which is zero outside the rows that prescribe.
     values: Vec<f64>,
     /// The right-hand side of the remainder.
-    pub(super) b: Vec<f64>,
+    pub(crate) b: Vec<f64>,
 }
 
 impl Lifting {
     /// None unless prescribed values dominate `b`. Otherwise turns the guess `x` into one for the remainder.
-    pub(super) fn new(matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
+    pub(crate) fn new(matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
         if !is_led_by_a_lone_row(matrix, b) {
             return Ok(None);
         }
@@ -49,7 +49,7 @@ impl Lifting {
     }
 
     /// Turns the remainder `x` into the solution for `b`, and returns its relative residual.
-    pub(super) fn finish(mut self, matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> f64 {
+    pub(crate) fn finish(mut self, matrix: &MatrixData, b: &[f64], x: &mut [f64]) -> f64 {
         add_scaled(x, 1.0, &self.values);
         matrix.blocks.multiply(&Threads::ONE, x, Some(b), &mut self.b);
         norm(&self.b) / norm(b)

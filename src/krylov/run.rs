@@ -1,19 +1,28 @@
 //! The outer loop of every solver: cycles that each propose a correction, judged by the true residual.
 
-use super::{Outcome, Settings};
+use super::settings::{Outcome, Settings};
 use crate::dense::{add_scaled, dot};
 use crate::error::{Result, fail};
-use crate::precond::{Action, Precond};
 use crate::runtime::Doubles;
 use std::ops::ControlFlow;
 
-pub(super) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
+/// A matrix A with a preconditioner M.
+pub(crate) trait LinearSystem {
+    /// y = A x, or y = b - A x.
+    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]);
+    /// z = M r.
+    fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()>;
+    /// Whether both are symmetric and definite, with the same sign.
+    fn is_definite(&self) -> bool;
+}
+
+pub(crate) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
 
 /// From the residual, which it may destroy, a cycle adds a correction to a vector that starts as zero.
 type Cycle = fn(&mut Run, &mut [f64], &mut [f64]) -> Result<()>;
 
 pub(super) struct Run<'a, 'm> {
-    precond: &'a Precond,
+    system: &'a dyn LinearSystem,
     pub(super) settings: &'a Settings,
     b: &'a [f64],
     /// The best iterate, with the norm of its true residual.
@@ -30,7 +39,7 @@ pub(super) struct Run<'a, 'm> {
     stopped: bool,
 }
 
-pub(super) fn norm(x: &[f64]) -> f64 {
+pub(crate) fn norm(x: &[f64]) -> f64 {
     let square = dot(x, x);
     if square > 1e-280 && square < 1e280 {
         return square.sqrt();
@@ -41,7 +50,7 @@ pub(super) fn norm(x: &[f64]) -> f64 {
 
 impl<'a, 'm> Run<'a, 'm> {
     pub(super) fn new(
-        precond: &'a Precond,
+        system: &'a dyn LinearSystem,
         settings: &'a Settings,
         b: &'a [f64],
         x: &'a mut Doubles,
@@ -51,7 +60,7 @@ impl<'a, 'm> Run<'a, 'm> {
         if x.iter().all(|&value| value == 0.0) {
             residual.copy_from_slice(b);
         } else {
-            precond.matrix.0.blocks.multiply(&precond.threads, x, Some(b), &mut residual);
+            system.multiply(x, Some(b), &mut residual);
         }
         let (best, size) = (norm(&residual), norm(b));
         if !best.is_finite() {
@@ -61,7 +70,7 @@ impl<'a, 'm> Run<'a, 'm> {
         let target = (settings.rtol * reference).max(settings.atol);
         let stopped = monitor(0, best / reference).is_break();
         Ok(Self {
-            precond,
+            system,
             settings,
             b,
             x,
@@ -82,12 +91,12 @@ impl<'a, 'm> Run<'a, 'm> {
 
     /// z = M r.
     pub(super) fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
-        self.precond.act_unchecked(Action::Apply, 1, None, Some(r), z)
+        self.system.precondition(r, z)
     }
 
     /// y = A x.
     pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) {
-        self.precond.matrix.0.blocks.multiply(&self.precond.threads, x, None, y);
+        self.system.multiply(x, None, y);
     }
 
     /// Counts an iteration that left a residual of about this norm. Returns whether the cycle should end.
@@ -115,8 +124,7 @@ impl<'a, 'm> Run<'a, 'm> {
             let mut residual = std::mem::take(&mut self.residual);
             cycle(self, &mut residual, &mut trial)?;
             add_scaled(&mut trial, 1.0, self.x);
-            let blocks = &self.precond.matrix.0.blocks;
-            blocks.multiply(&self.precond.threads, &trial, Some(self.b), &mut residual);
+            self.system.multiply(&trial, Some(self.b), &mut residual);
             let reached = norm(&residual);
             slow_cycles = if reached < 0.99 * self.best { 0 } else { slow_cycles + 1 };
             if reached < self.best {
@@ -125,7 +133,7 @@ impl<'a, 'm> Run<'a, 'm> {
             } else {
                 // The same cycle would only repeat itself.
                 slow_cycles = 2;
-                blocks.multiply(&self.precond.threads, self.x, Some(self.b), &mut residual);
+                self.system.multiply(self.x, Some(self.b), &mut residual);
             }
             // Near the limit of rounding the true residual lags behind a cycle's own figure.
             self.aim = self.target.min(self.best / 4.0);

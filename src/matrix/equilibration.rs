@@ -3,7 +3,7 @@
 use super::blocks::Blocks;
 use crate::dense::dot;
 use crate::error::Result;
-use crate::runtime::{Doubles, noise};
+use crate::runtime::{Doubles, ensure_room, noise};
 
 /// The signs on the diagonal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,12 +16,30 @@ pub(crate) enum Signs {
     Indefinite,
 }
 
+/// What a factorization may rely on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Symmetry {
+    /// Symmetric, and with no sign so far that it is indefinite.
+    Definite,
+    Symmetric,
+    General,
+}
+
+impl Symmetry {
+    /// The triangles that are stored: that of A, and that of Aᵀ unless it is the same.
+    pub(crate) fn sides(self) -> usize {
+        if self == Self::General { 2 } else { 1 }
+    }
+}
+
 pub(crate) struct Equilibration {
     /// Signed powers of two: diag(rows) A diag(columns) has a diagonal near +1. Scaling by them is exact.
     pub(crate) rows: Doubles,
     /// The same without the signs.
     pub(crate) columns: Doubles,
     pub(crate) signs: Signs,
+    /// The rows with no diagonal to speak of, ascending.
+    pub(crate) constraints: Vec<u32>,
     /// Up to rounding.
     pub(crate) symmetric: bool,
     /// False if a value may be a NaN or an infinity.
@@ -37,9 +55,27 @@ fn inverse_root(value: f64) -> f64 {
 }
 
 impl Equilibration {
-    /// Whether this norm of the skew part of a scaled matrix with `n` rows is no more than rounding error.
+    pub(crate) fn has_constraints(&self) -> bool {
+        !self.constraints.is_empty()
+    }
+
+    pub(crate) fn is_constraint(&self, row: usize) -> bool {
+        self.constraints.binary_search(&(row as u32)).is_ok()
+    }
+
+    /// `symmetric` overrides the test.
+    pub(crate) fn symmetry(&self, symmetric: Option<bool>) -> Symmetry {
+        match (symmetric.unwrap_or(self.symmetric), self.signs) {
+            (false, _) => Symmetry::General,
+            (true, Signs::Indefinite) => Symmetry::Symmetric,
+            (true, _) => Symmetry::Definite,
+        }
+    }
+
+    /// Whether this norm of the skew part of a scaled matrix with `n` rows is no more than the error of its
+    /// assembly. Static condensation leaves up to 1e-11 in each entry.
     pub(crate) fn is_rounding(asymmetry: f64, n: usize) -> bool {
-        asymmetry <= 1e-12 * (n as f64).sqrt()
+        asymmetry <= 3e-10 * (n as f64).sqrt()
     }
 
     /// The scale of a row with no diagonal, from its largest entry in scaled columns.
@@ -47,12 +83,21 @@ impl Equilibration {
         inverse_root(largest).powi(2)
     }
 
-    /// That of a finite matrix which is scaled already. If it is not known to be definite, nothing is assumed.
-    pub(crate) fn of_scaled(n: usize, is_definite: bool) -> Result<Self> {
+    /// That of a finite matrix which is scaled already.
+    pub(crate) fn of_scaled(n: usize, symmetry: Symmetry) -> Result<Self> {
         let mut rows = Doubles::zeroed(n)?;
         rows.fill(1.0);
+        let is_definite = symmetry == Symmetry::Definite;
         let (columns, signs) = (Doubles::copied(&rows)?, if is_definite { Signs::Uniform } else { Signs::Indefinite });
-        Ok(Self { rows, columns, signs, symmetric: is_definite, finite: true, empty_row: None })
+        Ok(Self {
+            rows,
+            columns,
+            signs,
+            constraints: Vec::new(),
+            symmetric: symmetry != Symmetry::General,
+            finite: true,
+            empty_row: None,
+        })
     }
 
     pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
@@ -70,6 +115,9 @@ impl Equilibration {
             .filter(|(_, value)| **value != 0.0)
             .for_each(|(scale, &value)| *scale = inverse_root(value));
         let empty_row = scale_constraints(blocks, &mut diagonal, &mut columns);
+
+        ensure_room(8 * n)?;
+        let constraints = Vec::from_iter((0..n as u32).filter(|&row| diagonal[row as usize] == 0.0));
 
         let count = |sign: f64| diagonal.iter().filter(|&&value| value * sign > 0.0).count();
         let (positive, negative) = (count(1.0), count(-1.0));
@@ -89,7 +137,7 @@ impl Equilibration {
         }
         let asymmetry = asymmetry(blocks, &rows, &columns)?;
         let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows);
-        Ok(Self { rows, columns, signs, symmetric, finite: asymmetry.is_finite(), empty_row })
+        Ok(Self { rows, columns, signs, constraints, symmetric, finite: asymmetry.is_finite(), empty_row })
     }
 }
 

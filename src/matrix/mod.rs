@@ -15,7 +15,7 @@ pub(crate) use blocks::{Blocks, Pattern};
 pub(crate) use distribution::Distribution;
 pub use distribution::{Messages, RankRows};
 pub use entries::Entries;
-pub(crate) use equilibration::{Equilibration, Signs};
+pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
 pub(crate) use prescribed::Prescribed;
 
 use crate::error::{Result, require};
@@ -138,6 +138,16 @@ impl Matrix {
 }
 
 impl MatrixData {
+    /// The mean number of unknowns on a face, lone constraints aside.
+    pub(crate) fn mean_face_size(&self) -> f64 {
+        let lone = self.equilibration.constraints.iter().filter(|&&row| {
+            let host = self.layout.unknowns.items()[row as usize];
+            self.blocks.pattern.size(self.layout.face_of[host as usize] as usize) == 1
+        });
+        let lone = lone.count();
+        (self.layout.len() - lone) as f64 / (self.layout.faces() - lone).max(1) as f64
+    }
+
     /// Calls `visit(row, column, value)` for every stored entry in the free rows, in the host's numbering from 0.
     pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
         let (unknowns, pattern) = (&self.layout.unknowns, &*self.blocks.pattern);

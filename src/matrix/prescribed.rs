@@ -24,15 +24,9 @@ impl MatrixData {
         columns.map(move |(place, column)| (column, values.get(place, row - pattern.range(face).start)))
     }
 
-    /// Whether the equilibration found no diagonal in a row of a face.
-    pub(crate) fn is_constraint(&self, face: usize, row: usize) -> bool {
-        let k = row - self.blocks.pattern.range(face).start;
-        self.blocks.diagonal_transposed(face).get(k, k).abs() * self.equilibration.columns[row].powi(2) < 1e-4
-    }
-
-    /// Whether a face is a single such row, as a cell's pressure is.
+    /// Whether a face is a single constraint, as a cell's pressure is.
     pub(crate) fn is_lone_constraint(&self, face: usize) -> bool {
-        self.blocks.pattern.size(face) == 1 && self.is_constraint(face, self.blocks.pattern.range(face).start)
+        self.blocks.pattern.size(face) == 1 && self.equilibration.is_constraint(self.blocks.pattern.range(face).start)
     }
 
     /// Whether, in the scale of the equilibration, no entry of a row exceeds `weak` outside the columns that are `allowed`.

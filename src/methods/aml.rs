@@ -1,152 +1,260 @@
-//! `aml` and `gmg`: what their coarse spaces keep.
+//! `aml`: builds a light cycle, measures it, and tries harder for as long as it is slow and that is less work than
+//! making every level exact.
 
+use super::check::{Rows, contraction, slow_errors};
+use super::nd;
 use super::settings::Settings;
-use crate::distributed::Ranks;
-use crate::error::{Result, fail};
-use crate::hierarchy::Levels;
-use crate::matrix::MatrixData;
-use crate::multilevel::cycle::{Cycle, Recipe, Step};
-use crate::multilevel::near_null::{Clues, SmoothVectors};
-use crate::multilevel::policy::{COARSEST, Linears, Plan};
-use crate::multilevel::select::Threshold;
-use crate::multilevel::symbolic::SizedLevel;
+use super::smooth_vectors::ConstantTests;
+use crate::error::{Error, Result};
+use crate::hierarchy::{Hierarchy, Levels};
+use crate::matrix::{MatrixData, Symmetry};
+use crate::multilevel::{
+    Adaptive, Cycle, Forecast, PARAMS, Plan, Setup, SmoothVectors, Spacing, System, USUAL_ITERATIONS,
+};
 use crate::operator::Context;
-use crate::operator::{Workspace, apply_reordered};
-use crate::runtime::{Doubles, noise};
-use crate::sweep::{Precision, Sweep};
+use crate::runtime::{Charged, Doubles, Threads};
+use crate::sweep::Precision;
 
-/// Returns the cycle, and where its smooth vectors came from.
-pub(crate) fn build(
-    matrix: &MatrixData,
-    levels: &Levels,
+/// The most cycles that compress, before every level is exact.
+const MOST_TRIES: usize = 4;
+/// A further try aims this much below what would just pass.
+const MARGIN: f64 = 0.7;
+/// A cycle that does not converge at all shows nothing of how far it is from one that does.
+const LEAST_FACTOR: f64 = 0.15;
+
+/// A matrix with its tree, or one rank's part of them. All ranks make these calls together.
+pub(crate) trait Problem: Rows {
+    fn spacing(&self) -> Spacing;
+    fn symmetry(&self) -> Symmetry;
+    /// This rank's.
+    fn forecast(&self, plan: Plan) -> Result<Forecast>;
+    /// `vectors` are those of the own rows.
+    fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle>;
+    /// Runs `work` with one outcome on all ranks, which can go on after a failure.
+    fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()>;
+}
+
+/// A cycle, with what the set-up found out about it.
+pub(crate) struct Checked {
+    pub(crate) cycle: Cycle,
+    /// None if it was not measured.
+    pub(crate) contraction: Option<f64>,
+    /// Lines for the report.
+    pub(crate) notes: Vec<String>,
+}
+
+/// The first plan, or the only one if `eps` fixes the threshold.
+pub(crate) fn first_plan(problem: &dyn Problem, vectors: usize, settings: &Settings) -> Result<Plan> {
+    let plan = Plan::Adaptive(Adaptive::new(problem.spacing(), problem.symmetry(), vectors, settings.eps));
+    Ok(if settings.eps.is_none() && prefers_exact(problem, plan, 0.0, settings)? { Plan::Exact } else { plan })
+}
+
+/// Whether exact levels fit `max_memory`, and are less work than `plan` with `more` iterations before it.
+fn prefers_exact(problem: &dyn Problem, plan: Plan, more: f64, settings: &Settings) -> Result<bool> {
+    let (symmetry, entries, solves) =
+        (problem.symmetry(), problem.matrix().blocks.pattern.entries(), settings.solves as f64);
+    let (exact, compressed) = (problem.forecast(Plan::Exact)?, problem.forecast(plan)?);
+    let mut totals = [
+        exact.work(symmetry, 2.0 * solves, entries),
+        compressed.work(symmetry, more + USUAL_ITERATIONS * solves, entries),
+        f64::from(exact.bytes(symmetry, settings.precision.unwrap_or(Precision::Double)) > settings.max_memory),
+    ];
+    problem.all_reduce_sum(&mut totals)?;
+    Ok(totals[0] <= totals[1] && totals[2] == 0.0)
+}
+
+/// One way to build the cycle.
+#[derive(Clone, Copy)]
+struct Try {
     plan: Plan,
+    /// Whether it uses the learnt errors.
+    has_errors: bool,
+}
+
+struct Tries<'a> {
+    problem: &'a dyn Problem,
+    known: &'a SmoothVectors<'a>,
+    settings: &'a Settings,
+    context: &'a Context<'a>,
+    errors: Option<Charged<Doubles>>,
+    notes: Vec<String>,
+}
+
+pub(crate) fn build(
+    problem: &dyn Problem,
+    known: &SmoothVectors,
     settings: &Settings,
     context: &Context,
-    ranks: Option<&Ranks>,
-) -> Result<(Cycle, String)> {
-    let precision = settings.precision.unwrap_or(Precision::Single);
-    let with = |vectors: &SmoothVectors| {
-        let linears = match (vectors.count, &matrix.layout.mesh.smooth_vectors, &matrix.layout.mesh.components) {
-            (count, _, _) if count <= plan.dim => Linears::Unknown,
-            (_, None, None) if matrix.layout.mesh.basis.is_some() => Linears::Optional,
-            _ => Linears::Required,
-        };
-        let plan = Plan { linears, ..plan };
-        let step = |sized: &SizedLevel, compressions: usize| plan.step(sized, compressions);
-        let recipe = Recipe { levels, step: &step, vectors, precision };
-        match ranks {
-            Some(ranks) => ranks.cycle(plan, recipe, context),
-            None => Cycle::new(&matrix.blocks, &matrix.equilibration, &recipe, context),
-        }
+) -> Result<Checked> {
+    let mut tries = Tries { problem, known, settings, context, errors: None, notes: vec![known.describe()] };
+    let light = Adaptive::new(problem.spacing(), problem.symmetry(), known.count, settings.eps);
+    let exact = match first_plan(problem, known.count, settings)? {
+        Plan::Exact => tries.within_memory(|tries| tries.exact("a count of operations favours them"))?,
+        _ => None,
     };
-    let known =
-        ranks.map_or_else(|| Ok(known(matrix, || Clues::new(matrix, &|_| Vec::new()))), Ranks::known_vectors)?;
-    let vectors = match known {
-        Some(vectors) => vectors,
-        None => {
-            let first = with(&SmoothVectors::none())?;
-            match slowest_error(matrix, &first, context, ranks)? {
-                None => return Ok((first, "none".into())),
-                Some(values) => {
-                    drop(first);
-                    SmoothVectors::stored(&matrix.blocks.pattern, 1, "found by iteration", values)
+    let (cycle, contraction) = match exact {
+        Some(cycle) => (cycle, None),
+        None if settings.eps.is_some() => (tries.cycle(Try { plan: Plan::Adaptive(light), has_errors: false })?, None),
+        None => tries.improve(light)?,
+    };
+    Ok(Checked { cycle, contraction, notes: tries.notes })
+}
+
+impl Tries<'_> {
+    /// Starts from the `light` plan. Where memory ends the tries, it goes back to the last cycle that fitted.
+    fn improve(&mut self, light: Adaptive) -> Result<(Cycle, Option<f64>)> {
+        let mut last = Try { plan: Plan::Adaptive(light), has_errors: false };
+        let (mut cycle, mut measured) = self.measured(last)?;
+        for count in 1.. {
+            let Plan::Adaptive(plan) = last.plan else { break };
+            if measured <= PARAMS.slowest_contraction {
+                break;
+            }
+            let next = self.next_try(plan, measured, count)?;
+            let better = self.within_memory(|tries| {
+                if next.has_errors && tries.errors.is_none() {
+                    tries.errors = Some(slow_errors(tries.problem, &cycle, tries.context)?);
+                    tries.notes.push(format!("learnt {} slow errors", PARAMS.errors));
                 }
-            }
+                drop(cycle);
+                match next.plan {
+                    Plan::Exact => Ok((tries.exact("the cycle was slow")?, 0.0)),
+                    _ => tries.measured(next),
+                }
+            })?;
+            let Some(better) = better else {
+                self.errors.take_if(|_| !last.has_errors);
+                self.notes.push("warning: the cycle is slow, and no better one fits in memory (see max_memory)".into());
+                return Ok((self.cycle(last)?, Some(measured)));
+            };
+            ((cycle, measured), last) = (better, next);
         }
-    };
-    Ok((with(&vectors)?, format!("{} ({})", vectors.count, vectors.origin)))
-}
-
-/// The host's smooth vectors, or those that the clues reveal.
-pub(crate) fn known(matrix: &MatrixData, clues: impl FnOnce() -> Clues) -> Option<SmoothVectors<'_>> {
-    if let Some(given) = SmoothVectors::given(matrix) {
-        return Some(given);
+        Ok((cycle, Some(measured).filter(|_| last.plan != Plan::Exact)))
     }
-    let (mesh, clues) = (&matrix.layout.mesh, clues());
-    match (SmoothVectors::recognized(matrix, &clues), &mesh.basis) {
-        (found, None) => found,
-        // The basis alone cannot tell components that the host has not named.
-        (Some(found), _) if found.count > 1 && mesh.components.is_none() => Some(found),
-        (_, Some(basis)) => Some(SmoothVectors::polynomials(matrix, basis, clues.origin)),
-    }
-}
 
-/// What a cycle without smooth vectors leaves of a smooth error: on each face, nearly a multiple of the constant.
-/// None if it leaves so little that no vector is needed.
-fn slowest_error(
-    matrix: &MatrixData,
-    cycle: &Cycle,
-    context: &Context,
-    ranks: Option<&Ranks>,
-) -> Result<Option<Doubles>> {
-    let (n, equilibration) = (matrix.layout.len(), &matrix.equilibration);
-    let mut space = Workspace::new(cycle, 1, context.threads, context.pool.budget)?;
-    let mut sweep = Sweep { threads: context.threads, count: 1, transposed: false, scratch: &mut space.scratch };
-    let (mut error, mut load) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
-    error.iter_mut().enumerate().for_each(|(i, value)| *value = noise(i) * equilibration.columns[i]);
-    let norm = |error: &[f64]| {
-        let own =
-            error.iter().zip(&*equilibration.columns).map(|(value, scale)| (value / scale).powi(2)).sum::<f64>().sqrt();
-        ranks.map_or(Ok(own), |ranks| ranks.all_reduce_max(if own.is_nan() { f64::INFINITY } else { own }))
-    };
-    let mut remaining = 1.0;
-    // Two steps of inverse iteration make the error smooth everywhere; plain cycles then clean it.
-    for step in 0..5 {
-        let before = norm(&error)?;
-        if step < 2 {
-            load.iter_mut()
-                .enumerate()
-                .for_each(|(i, value)| *value = error[i] / equilibration.columns[i] / equilibration.rows[i]);
-        } else {
-            match ranks {
-                Some(ranks) => ranks.multiply(&error, &mut load)?,
-                None => matrix.blocks.multiply(context.threads, &error, None, &mut load),
-            }
-            load.iter_mut().for_each(|value| *value = -*value);
-        }
-        apply_reordered((cycle, &matrix.blocks), &mut sweep, &mut space.vectors, &load, (step >= 2, &mut error));
-        remaining = norm(&error)? / before;
-        if step >= 2 && remaining < 0.02 {
-            break;
+    /// What follows `count` tries, of which the last had this `plan` and this contraction.
+    fn next_try(&self, mut plan: Adaptive, contraction: f64, count: usize) -> Result<Try> {
+        // The iterations have to shrink by this factor, and do so about as the threshold does.
+        let shortfall = (contraction.ln() / PARAMS.slowest_contraction.ln()).max(LEAST_FACTOR);
+        let learns = std::mem::take(&mut plan.lacks_slopes);
+        plan.tightening *= if learns { shortfall.sqrt() } else { MARGIN * shortfall };
+        let learning = if learns { 1.5 * PARAMS.errors as f64 } else { 0.0 };
+        let is_last =
+            count == MOST_TRIES || prefers_exact(self.problem, Plan::Adaptive(plan), learning, self.settings)?;
+        Ok(match is_last {
+            true => Try { plan: Plan::Exact, has_errors: false },
+            false => Try { plan: Plan::Adaptive(plan), has_errors: learns || self.errors.is_some() },
+        })
+    }
+
+    /// None if `work` ran out of memory.
+    fn within_memory<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+        let (problem, mut work, mut result) = (self.problem, Some(work), None);
+        let outcome = problem.attempt(&mut || {
+            result = work.take().map(|work| work(self)).transpose()?;
+            Ok(())
+        });
+        match outcome {
+            Err(Error::OutOfMemory(_)) => Ok(None),
+            outcome => outcome.map(|()| result),
         }
     }
-    Ok((remaining >= 0.02 && remaining.is_finite()).then_some(error))
-}
 
-/// `gmg`: linear polynomials on every interface, from the fine faces on.
-pub(crate) fn build_geometric(
-    matrix: &MatrixData,
-    levels: &Levels,
-    settings: &Settings,
-    context: &Context,
-) -> Result<(Cycle, String)> {
-    let vectors = match (&matrix.layout.mesh.basis, SmoothVectors::given(matrix)) {
-        (Some(basis), _) => SmoothVectors::polynomials(matrix, basis, Clues::origin(matrix)),
-        (None, Some(given)) => given,
-        (None, None) => fail!(
-            MissingData,
-            "method=gmg needs points, a modal basis, or 1, x, y, z as smooth vectors, set on the mesh before the matrix \
-             is created; method=aml needs none of them"
-        ),
-    };
-    let vectors = vectors.spanning_constraints(matrix);
-    let precision = settings.precision.unwrap_or(Precision::Single);
-    let step = |sized: &SizedLevel, _| geometric_step(settings, sized);
-    let recipe = Recipe { levels, step: &step, vectors: &vectors, precision };
-    Ok((
-        Cycle::new(&matrix.blocks, &matrix.equilibration, &recipe, context)?,
-        format!("{} ({})", vectors.count, vectors.origin),
-    ))
-}
-
-/// With the upwind flux, linear functions miss a mode along each row of cells, and the counts would grow with the mesh.
-/// So a direction that is coupled this strongly stays as well.
-const GEOMETRIC_COUPLING: f64 = 0.55;
-
-pub(crate) fn geometric_step(settings: &Settings, sized: &SizedLevel) -> Step {
-    if sized.interface_unknowns() <= COARSEST / 4 {
-        return Step::Exact;
+    fn cycle(&self, Try { plan, has_errors }: Try) -> Result<Cycle> {
+        let pattern = &self.problem.matrix().blocks.pattern;
+        let errors = self.errors.as_ref().filter(|_| has_errors);
+        let learnt = errors.map(|errors| self.known.with_errors(pattern, PARAMS.errors, errors));
+        let usual = if plan == Plan::Exact { Precision::Double } else { Precision::Single };
+        self.problem.build(
+            plan,
+            learnt.as_ref().unwrap_or(self.known),
+            self.settings.precision.unwrap_or(usual),
+            self.context,
+        )
     }
-    let coupling = settings.eps.unwrap_or(GEOMETRIC_COUPLING);
-    Step::Compress(Some(Threshold { coupling, sharp: false, optional: None, floating: None, response: None }))
+
+    fn measured(&mut self, way: Try) -> Result<(Cycle, f64)> {
+        let cycle = self.cycle(way)?;
+        let measured = contraction(self.problem, &cycle, self.context)?;
+        let tightening = if let Plan::Adaptive(plan) = way.plan { plan.tightening } else { 0.0 };
+        self.notes.push(format!("contraction {measured:.2}, with the thresholds times {tightening:.2}"));
+        Ok((cycle, measured))
+    }
+
+    fn exact(&mut self, reason: &str) -> Result<Cycle> {
+        let cycle = self.cycle(Try { plan: Plan::Exact, has_errors: false })?;
+        self.notes.push(format!("exact levels: {reason}"));
+        Ok(cycle)
+    }
+}
+
+/// A matrix that is not distributed.
+pub(crate) struct Whole<'a> {
+    pub(crate) matrix: &'a MatrixData,
+    pub(crate) hierarchy: &'a Hierarchy,
+    /// Those of [`spacing`].
+    pub(crate) levels: &'a Levels,
+    pub(crate) symmetric: Option<bool>,
+}
+
+pub(crate) fn spacing(matrix: &MatrixData, hierarchy: &Hierarchy) -> Spacing {
+    let tree = hierarchy.tree();
+    if tree.line_rounds > 0 { Spacing::of_lines(tree.dim) } else { Spacing::new(tree.dim, matrix.mean_face_size()) }
+}
+
+impl<'a> Whole<'a> {
+    pub(crate) fn known_vectors(&self) -> SmoothVectors<'a> {
+        SmoothVectors::known(self.matrix, || ConstantTests::new(self.matrix, &|_| Vec::new()))
+    }
+}
+
+impl Rows for Whole<'_> {
+    fn matrix(&self) -> &MatrixData {
+        self.matrix
+    }
+
+    fn scales(&self) -> [&[f64]; 2] {
+        [&self.matrix.equilibration.rows, &self.matrix.equilibration.columns]
+    }
+
+    fn multiply(&self, threads: &Threads, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.matrix.blocks.multiply(threads, x, None, y);
+        Ok(())
+    }
+
+    fn all_reduce_sum(&self, _: &mut [f64]) -> Result<()> {
+        Ok(())
+    }
+
+    fn first_row(&self) -> usize {
+        0
+    }
+}
+
+impl Problem for Whole<'_> {
+    fn spacing(&self) -> Spacing {
+        spacing(self.matrix, self.hierarchy)
+    }
+
+    fn symmetry(&self) -> Symmetry {
+        self.matrix.equilibration.symmetry(self.symmetric)
+    }
+
+    fn forecast(&self, plan: Plan) -> Result<Forecast> {
+        Ok(plan.forecast(&self.levels.levels, self.levels.starts(&self.matrix.blocks.pattern)))
+    }
+
+    fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle> {
+        let system = System::new(&self.matrix.blocks, &self.matrix.equilibration, self.symmetric);
+        if plan == Plan::Exact {
+            let levels = self.hierarchy.levels(nd::cuts(self.hierarchy.tree(), system.unknowns))?;
+            let _charge = context.pool.budget.charge(levels.bytes())?;
+            return nd::factorize(system, &levels, precision, context);
+        }
+        Setup { system, levels: self.levels, plan, vectors, precision }.run(context)
+    }
+
+    fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+        work()
+    }
 }

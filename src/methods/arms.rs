@@ -6,7 +6,7 @@ use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, MatrixData, Pattern};
 use crate::mesh::Basis;
 use crate::operator::Context;
-use crate::runtime::{Buffer, Charge, Lists, offsets_of, runs_of};
+use crate::runtime::{Buffer, Charge, Lists, ensure_room, offsets_of, runs_of};
 use crate::sweep::{Panels, Precision};
 use std::sync::Arc;
 
@@ -129,6 +129,7 @@ impl<'p> Arms<'p> {
 
     /// P, from the arms to the matrix's unknowns.
     pub(crate) fn prolongation(&self, fine: &Pattern, coarse: &Pattern, context: &Context) -> Result<Panels> {
+        ensure_room(64 * (self.faces.len() + fine.faces()))?;
         let mut structure = Panels::structure(self.faces.len());
         for (arm, faces) in self.faces.iter().enumerate() {
             structure.push(coarse.range(arm), faces.iter().map(|&face| fine.range(face as usize)));

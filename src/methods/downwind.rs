@@ -158,7 +158,8 @@ impl Downwind {
         }
         let panels = Panels::in_order(structure, arena);
         let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
-        let report = LevelReport { role: "downwind sweep", faces, unknowns, bytes: panels.bytes(), seconds };
+        let report =
+            LevelReport { role: "downwind sweep", faces, unknowns, bytes: panels.bytes(), seconds, compression: None };
         Ok(Some(Self { panels, report, reordering }))
     }
 }

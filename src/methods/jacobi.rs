@@ -1,6 +1,5 @@
 //! The inverses of the diagonal blocks, and the checks that name a singular face.
 
-use super::two_level::Smoothing;
 use crate::dense::{Block, View, Write, choose_directions, invert};
 use crate::error::{Error, Result, fail};
 use crate::matrix::{Matrix, MatrixData};
@@ -10,6 +9,15 @@ use crate::sweep::{Panels, Precision};
 
 /// A pivot below this, in a block scaled to a unit diagonal, is zero.
 pub(crate) const SINGULAR_PIVOT: f64 = 1e-14;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Smoothing {
+    pub(crate) before: usize,
+    pub(crate) after: usize,
+    pub(crate) damping: f64,
+    /// Stands for the inverse of the zero on the diagonal of a constraint: 0 where a coarse solve sees to those.
+    pub(crate) constraints: f64,
+}
 
 /// Panels whose restriction is `damping` times D⁻¹, and whose prolongation is its transpose.
 pub(crate) fn inverses(
@@ -30,7 +38,7 @@ pub(crate) fn inverses(
             let block = Block::new(block, size, size);
             block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
             block.scale(scale, scale);
-            if matrix.layout.sources[face].is_empty() && block.max_abs() < 1e-4 {
+            if matrix.layout.sources[face].is_empty() && matrix.is_lone_constraint(face) {
                 block.set(0, 0, constraints);
             } else if !invert(block, SINGULAR_PIVOT, scratch) {
                 fail!(Singular, "the diagonal block of {} is singular", matrix.layout.describe(face, matrix.base));

@@ -1,12 +1,11 @@
 //! The tree, and the levels that each method cuts from it.
 
-use super::nd;
 use super::settings::{Method, Settings};
+use super::{aml, nd};
 use crate::error::{Result, fail};
 use crate::hierarchy::{Hierarchy, Levels};
 use crate::matrix::Matrix;
 use crate::mesh::Basis;
-use crate::multilevel::policy::Plan;
 use crate::runtime::{Choice, Threads};
 use std::sync::Arc;
 
@@ -24,11 +23,16 @@ impl Symbolic {
         settings: &Settings,
         threads: &Threads,
     ) -> Result<(Hierarchy, Arc<Levels>)> {
-        let hierarchy =
-            self.hierarchy.clone().map_or_else(|| Hierarchy::with(matrix, settings.partition, threads), Ok)?;
+        let hierarchy = self.hierarchy.clone().map_or_else(
+            || {
+                let values = (settings.method == Method::Aml).then_some(&*matrix.0);
+                Hierarchy::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), values, settings.partition, threads)
+            },
+            Ok,
+        )?;
         let tree = hierarchy.tree();
         let levels = hierarchy.levels(match settings.method {
-            Method::Aml => Plan::for_cuts(tree.dim, &hierarchy, &matrix.0).cuts(&hierarchy),
+            Method::Aml => aml::spacing(&matrix.0, &hierarchy).cuts(&hierarchy),
             Method::Gmg => hierarchy.even_cuts(Some(0), tree.dim),
             Method::Ml | Method::Eml => hierarchy.even_cuts(None, basis_for(matrix, settings)?.dim),
             Method::Nd | Method::Bj => nd::cuts(tree, matrix.0.layout.len()),

@@ -1,7 +1,7 @@
 //! The options of a preconditioner.
 
 use super::arms::Degrees;
-use super::two_level::Smoothing;
+use super::jacobi::Smoothing;
 use crate::error::{Result, fail};
 use crate::hierarchy::Partition;
 use crate::runtime::{Choice, Options, Threads};
@@ -28,12 +28,24 @@ impl Choice for Method {
     ];
 }
 
+#[derive(Clone, Copy, PartialEq)]
+struct Symmetric(Option<bool>);
+
+impl Choice for Symmetric {
+    const NAMES: &'static [(&'static str, Self)] =
+        &[("auto", Self(None)), ("yes", Self(Some(true))), ("no", Self(Some(false)))];
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) method: Method,
     pub(crate) threads: usize,
     pub(crate) max_memory: usize,
     pub(crate) partition: Partition,
+    /// Overrides the test for symmetry.
+    pub(crate) symmetric: Option<bool>,
+    /// The solves that are expected for each set-up.
+    pub(crate) solves: usize,
     pub(crate) eps: Option<f64>,
     pub(crate) precision: Option<Precision>,
     pub(crate) smoothing: Smoothing,
@@ -52,6 +64,8 @@ impl Settings {
                 threads: options.count("threads", 1..=Threads::MOST)?.unwrap_or_else(Threads::default_count),
                 max_memory: options.bytes("max_memory")?.unwrap_or(usize::MAX),
                 partition: options.choice("partition")?.unwrap_or(Partition::Auto),
+                symmetric: options.choice::<Symmetric>("symmetric")?.and_then(|Symmetric(known)| known),
+                solves: options.count("solves", 1..=1_000_000)?.unwrap_or(1),
                 eps: options.number("eps", 0.0..=10.0)?,
                 precision: options.choice("precision")?,
                 smoothing: Smoothing {

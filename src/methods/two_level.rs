@@ -1,27 +1,19 @@
 //! `bj`, `ml` and `eml`: block-Jacobi steps on the fine faces, around an exact solve on the arms.
 
 use super::arms::{Arms, Degrees};
-use super::{jacobi, nd};
+use super::jacobi::{self, Smoothing};
+use super::nd;
 use crate::dense::Write;
 use crate::error::Result;
 use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, Equilibration, MatrixData};
 use crate::mesh::Basis;
-use crate::multilevel::cycle::Cycle;
+use crate::multilevel::{Cycle, System};
 use crate::operator::Context;
 use crate::operator::{LevelReport, Operator, Statistics, apply_reordered, fill_with, residual};
 use crate::runtime::{Doubles, bytes_of, ensure_room};
-use crate::sweep::{Panels, Sweep};
+use crate::sweep::{Panels, Precision, Sweep};
 use std::time::Instant;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Smoothing {
-    pub(crate) before: usize,
-    pub(crate) after: usize,
-    pub(crate) damping: f64,
-    /// Stands for the inverse of the zero on the diagonal of a constraint: 0 where a coarse solve sees to those.
-    pub(crate) constraints: f64,
-}
 
 pub(crate) struct TwoLevel {
     smoothing: Smoothing,
@@ -46,7 +38,8 @@ impl TwoLevel {
         ensure_room(128 * pattern.faces())?;
         let jacobi = jacobi::inverses(matrix, smoothing, context)?;
         let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
-        let fine = LevelReport { role: "block Jacobi", faces, unknowns, bytes: jacobi.bytes(), seconds };
+        let fine =
+            LevelReport { role: "block Jacobi", faces, unknowns, bytes: jacobi.bytes(), seconds, compression: None };
         Ok(Self { smoothing, jacobi, coarse: None, fine, matrix_bytes: matrix.blocks.bytes() })
     }
 
@@ -75,7 +68,8 @@ impl TwoLevel {
         self.fine.bytes += prolongation.bytes() + bytes_of(&signs);
         self.fine.seconds += started.elapsed().as_secs_f64();
         self.fine.role = "block Jacobi, project";
-        let cycle = nd::factorize(&galerkin, &equilibration, &arm_levels, context)?;
+        let cycle =
+            nd::factorize(System::new(&galerkin, &equilibration, None), &arm_levels, Precision::Double, context)?;
         self.coarse = Some(CoarseSolve { prolongation, cycle, unknowns: galerkin.pattern.unknowns(), signs });
         Ok(self)
     }

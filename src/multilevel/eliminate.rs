@@ -1,24 +1,23 @@
-//! Exact elimination through consecutive levels, depth first: the multifrontal method.
+//! The first step of a stage: exact elimination through consecutive levels, depth first. That is the multifrontal method.
+//!
+//! A pivot that is unstable in its front is delayed to the parent. Only on the last level before a compression, where
+//! there is none, does it become a penalty.
 
-use super::frontal::FrontalMatrix;
+use super::fine::FineMatrix;
+use super::frontal::{FrontLayout, FrontalMatrix};
 use super::galerkin::{CoarseMatrix, Columns};
-use super::symbolic::{FineMatrix, Part, Run, SizedLevel};
-use crate::dense::{PivotOrder, Triangles};
+use super::params::{PARAMS, pivot_rule};
+use super::symbolic::SizedLevel;
+use crate::dense::{Block, PivotRule, Pivots, STEP, Write, factorize, pad_with_identity};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
-use crate::operator::{Attempt, Context, Failure};
-use crate::sweep::{BlockStructure, Fronts, Packed, PackedSlots, Precision};
+use crate::matrix::Symmetry;
+use crate::operator::{Context, Statistics};
+use crate::sweep::{BlockStructure, Fronts, GrownFront, Packed, PackedSlots, Pivoting, Precision, factor_entries};
 use std::sync::{Mutex, PoisonError};
 
-/// LU goes without pivoting for as long as its multipliers stay below this.
-const LARGEST_MULTIPLIER: f64 = 64.0;
-/// What replaces a zero pivot that is coupled to the boundary, as the mean pressure of a group is. It turns the
-/// constraint into a penalty, and costs about as many digits through rounding as through the change itself.
-pub(crate) const EXACT_PENALTY: f64 = -1e-7;
-/// The same in a cycle that compresses. Its errors, and those of single precision, are divided by the penalty.
-pub(crate) const SOFT_PENALTY: f64 = -1e-4;
-/// Couplings of a zero pivot below this are rounding errors.
-const UNCOUPLED: f64 = 1e-9;
+/// The children of a front with more unknowns below it than this are tasks.
+const TASK_UNKNOWNS: usize = 2000;
 
 /// Where the first level of an elimination gets its numbers.
 pub(crate) enum Source<'a, 'p> {
@@ -27,73 +26,97 @@ pub(crate) enum Source<'a, 'p> {
     Coarse(&'a Level, &'a [CoarseMatrix<'p>]),
 }
 
+/// What an elimination has to know about the numbers.
+#[derive(Clone, Copy)]
+pub(crate) struct Arithmetic {
+    pub(crate) symmetry: Symmetry,
+    pub(crate) precision: Precision,
+    /// The unknowns of the whole problem, whose rounding errors add up.
+    pub(crate) unknowns: usize,
+    /// Whether the matrix has been compressed before.
+    pub(crate) is_coarse: bool,
+}
+
 /// The factors of one level while they are being filled.
-pub(crate) struct Unfinished {
+pub(crate) struct Factors {
     structure: BlockStructure,
     sides: Vec<Packed>,
+    /// The fronts that needed more than a plain factorization, in any order.
+    irregular: Mutex<Vec<Irregular>>,
 }
 
-impl Unfinished {
-    /// Only the first `interfaces` interfaces have their rows stored.
-    pub(crate) fn structure(sized: &SizedLevel, interfaces: usize) -> BlockStructure {
-        let (level, mut structure) = (sized.level, Fronts::structure(sized.level.groups()));
-        for group in 0..level.groups() {
-            let stored = level.boundary[group]
-                .iter()
-                .map(|&interface| interface as usize)
-                .take_while(|&interface| interface < interfaces);
-            let boundary = stored.map(|interface| sized.unknowns_of(level.members(interface)));
-            structure.push(sized.unknowns_of(level.interior(group)), boundary);
-        }
-        structure
-    }
+struct Irregular {
+    pivots: Pivots,
+    /// The place of its first unknown, and how many it has besides the delayed ones.
+    first: u32,
+    interior: u32,
+    grown: GrownFront,
+}
 
-    pub(crate) fn new(
-        structure: BlockStructure,
-        sides: usize,
-        precision: Precision,
+impl Irregular {
+    fn place(&self, unknown: u32) -> u32 {
+        unknown.checked_sub(self.interior).map_or(self.first + unknown, |later| self.grown.delayed[later as usize])
+    }
+}
+
+impl Factors {
+    /// For each level of a stage. With constraints, nearly every front delays one.
+    pub(crate) fn of_stage(
+        stage: &[SizedLevel],
+        arithmetic: Arithmetic,
+        has_constraints: bool,
         context: &Context,
-    ) -> Result<Self> {
-        Ok(Self { sides: context.arenas(sides, structure.entries(), precision)?, structure })
+    ) -> Result<Vec<Self>> {
+        let of_level = |(depth, sized): (usize, &SizedLevel)| {
+            let spare = usize::from(has_constraints && depth > 0);
+            let structure = sized.fronts(stage[0].unknowns() - sized.unknowns(), spare);
+            let sides = context.arenas(arithmetic.symmetry.sides(), structure.entries(), arithmetic.precision)?;
+            Ok(Self { structure, sides, irregular: Mutex::default() })
+        };
+        stage.iter().enumerate().map(of_level).collect()
     }
 
-    pub(crate) fn finish(self, mut pivoted: Vec<(usize, PivotOrder)>) -> Fronts {
-        pivoted.sort_unstable_by_key(|(group, _)| *group);
-        Fronts::new(self.structure, self.sides, pivoted)
+    /// Adds what its pivots show to the statistics.
+    pub(crate) fn finish(self, statistics: &mut Statistics) -> Fronts {
+        let mut irregular = self.irregular.into_inner().unwrap_or_else(PoisonError::into_inner);
+        irregular.sort_unstable_by_key(|front| front.grown.front);
+        let mut pivoting = Pivoting::default();
+        for front in irregular {
+            statistics.dropped += front.pivots.null;
+            statistics.delayed += front.pivots.delayed;
+            statistics.penalized += front.pivots.penalized;
+            statistics.definite &= front.pivots.negative.is_empty();
+            pivoting.add_reflections(&front.pivots, |unknown| front.place(unknown));
+            pivoting.negative.extend(front.pivots.negative.iter().map(|&unknown| front.place(unknown)));
+            if !front.grown.delayed.is_empty() {
+                pivoting.grown.push(front.grown);
+            }
+        }
+        Fronts::new(self.structure, self.sides, pivoting)
     }
 }
 
-/// What the fronts needed beyond a plain factorization.
-#[derive(Default)]
-pub(crate) struct Repairs {
-    /// For each level, the fronts that were pivoted.
-    pub(crate) pivoted: Vec<Vec<(usize, PivotOrder)>>,
-    /// Zero pivots that were dropped, and those that became a penalty.
-    pub(crate) dropped: usize,
-    pub(crate) penalized: usize,
+/// The part of [`Factors`] that tasks share.
+struct Shelves<'a> {
+    structure: &'a BlockStructure,
+    sides: Vec<PackedSlots<'a>>,
+    irregular: &'a Mutex<Vec<Irregular>>,
 }
 
 pub(crate) struct Elimination<'a, 'p> {
     context: &'a Context<'p>,
     levels: &'a [SizedLevel<'a>],
     source: Source<'a, 'p>,
-    /// For each level, the slots of each side.
-    slots: Vec<Vec<PackedSlots<'a>>>,
-    /// For each level, the rows that its fronts store.
-    structure: Vec<&'a BlockStructure>,
-    /// The unknowns of the whole problem.
-    unknowns: usize,
-    penalty: f64,
-    repairs: Mutex<Repairs>,
+    shelves: Vec<Shelves<'a>>,
+    arithmetic: Arithmetic,
 }
 
-/// Lists that one task reuses from front to front.
+/// What one task reuses from front to front.
 #[derive(Default)]
 pub(crate) struct Scratch {
-    parts: Vec<Part>,
-    runs: Vec<Run>,
+    layout: FrontLayout,
     columns: Vec<Columns>,
-    scales: Vec<f64>,
+    numbers: Vec<f64>,
 }
 
 impl<'a, 'p> Elimination<'a, 'p> {
@@ -101,66 +124,61 @@ impl<'a, 'p> Elimination<'a, 'p> {
         context: &'a Context<'p>,
         levels: &'a [SizedLevel<'a>],
         source: Source<'a, 'p>,
-        factors: &'a mut [Unfinished],
-        unknowns: usize,
-        penalty: f64,
+        factors: &'a mut [Factors],
+        arithmetic: Arithmetic,
     ) -> Self {
-        let slots_of = |Unfinished { structure, sides }: &'a mut Unfinished| {
-            (sides.iter_mut().map(|side| side.slots(structure)).collect::<Vec<_>>(), &*structure)
-        };
-        let (slots, structure) = factors.iter_mut().map(slots_of).unzip();
-        let repairs = Repairs { pivoted: levels.iter().map(|_| Vec::new()).collect(), ..Repairs::default() };
-        Self { context, levels, source, slots, structure, unknowns, penalty, repairs: repairs.into() }
-    }
-
-    pub(crate) fn into_repairs(self) -> Repairs {
-        self.repairs.into_inner().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Rounding errors add up over all the unknowns below a front, and a pivot within them counts as zero.
-    pub(crate) fn tolerance(&self, depth: usize) -> f64 {
-        // Nonsymmetric and singular, a coarse level is inconsistent, and a zero pivot that passed would blow that up.
-        let is_coarse = matches!(self.source, Source::Coarse(..) | Source::Fine(FineMatrix { is_coarse: true, .. }));
-        let is_inconsistent = is_coarse && self.slots[depth].len() == 2;
-        (if is_inconsistent { 1e-13 } else { 1e-15 })
-            * (self.unknowns / self.levels[depth].level.groups()).max(100) as f64
+        let shelves = factors.iter_mut().map(|Factors { structure, sides, irregular }| Shelves {
+            sides: sides.iter_mut().map(|side| side.slots(structure)).collect(),
+            structure,
+            irregular,
+        });
+        Self { context, levels, source, shelves: shelves.collect(), arithmetic }
     }
 
     /// Eliminates everything inside a group of the last level, and returns its Schur complement.
-    pub(crate) fn schur_complement(&self, group: usize, scratch: &mut Scratch) -> Attempt<FrontalMatrix<'p>> {
+    pub(crate) fn schur_complement(&self, group: usize, scratch: &mut Scratch) -> Result<FrontalMatrix<'p>> {
         self.front(self.levels.len() - 1, group, scratch)
     }
 
-    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch) -> Attempt<FrontalMatrix<'p>> {
-        let sized = &self.levels[depth];
+    fn rule(&self, depth: usize) -> PivotRule {
+        let Arithmetic { symmetry, unknowns, is_coarse, .. } = self.arithmetic;
+        let rule = pivot_rule(unknowns / self.levels[depth].level.groups(), symmetry == Symmetry::Definite, is_coarse);
+        let is_last = depth + 1 == self.levels.len() && self.levels[depth].level.interfaces() > 0;
+        PivotRule { penalty: is_last.then_some(PARAMS.penalty), ..rule }
+    }
+
+    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch) -> Result<FrontalMatrix<'p>> {
+        let (sized, Context { threads, pool }) = (&self.levels[depth], self.context);
         let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
-        let children = if self.context.threads.count() > 1 && self.unknowns / sized.level.groups() > 2000 {
-            self.context
-                .threads
-                .try_map(below.collect(), |child| self.front(depth - 1, child, &mut Scratch::default()))?
+        let children = if threads.count() > 1 && self.arithmetic.unknowns / sized.level.groups() > TASK_UNKNOWNS {
+            threads.try_map(below.collect(), |child| self.front(depth - 1, child, &mut Scratch::default()))?
         } else {
-            below.map(|child| self.front(depth - 1, child, scratch)).collect::<Attempt<Vec<_>>>()?
+            below.map(|child| self.front(depth - 1, child, scratch)).collect::<Result<Vec<_>>>()?
         };
-        let interior = sized.unknowns_of(sized.level.interior(group)).len();
-        let size = sized.parts(group, &mut scratch.parts);
-        let mut front = FrontalMatrix::new(self.context.pool, size, self.slots[depth].len())?;
-        self.assemble(depth, group, &children, &mut front, scratch);
-        if self.slots[depth].len() == 1 {
-            drop(children);
-            let dropped = front.triangles().eliminate(interior, self.tolerance(depth), self.context.threads);
-            match dropped.map_err(|_| Failure::Indefinite)? {
-                0 => {}
-                count => self.repair(|repairs| repairs.dropped += count),
-            }
-        } else if !self.eliminate_unpivoted(depth, interior, front.triangles()) {
-            let mut assemble = |front: &mut FrontalMatrix| self.assemble(depth, group, &children, front, scratch);
-            self.eliminate_pivoted(depth, group, interior, &mut front, &mut assemble)?;
+        let delayed = Vec::from_iter(children.iter().flat_map(|child| &child.delayed).copied());
+        let interior = sized.unknowns_of(sized.level.interior(group));
+        let (count, sides) = (interior.len() + delayed.len(), self.arithmetic.symmetry.sides());
+        let size = scratch.layout.set(sized, group, delayed.len());
+        let mut front = FrontalMatrix::new(pool, size, sides)?;
+        self.assemble(depth, group, children, &mut front, scratch);
+
+        scratch.numbers.resize(scratch.numbers.len().max(size * STEP * sides), 0.0);
+        let pivots = factorize(front.triangles(), count, &self.rule(depth), &mut scratch.numbers, threads);
+        let pivots = pivots.ok_or_else(|| {
+            Error::NotFinite(format!(
+                "the factorization overflowed in a front of {count} unknowns: check the matrix's scaling"
+            ))
+        })?;
+        let overflow = self.store(depth, group, &mut front, &pivots)?;
+        front.drop_first(count - pivots.delayed);
+        if !(pivots.are_plain() && delayed.is_empty()) {
+            let first = (self.levels[0].unknowns() - sized.unknowns() + interior.start) as u32;
+            let passed_on = (count - pivots.delayed) as u32..count as u32;
+            let grown = GrownFront { front: group, delayed, overflow };
+            let irregular = Irregular { pivots, first, interior: interior.len() as u32, grown };
+            front.delayed = passed_on.map(|unknown| irregular.place(unknown)).collect();
+            self.shelves[depth].irregular.lock().unwrap_or_else(PoisonError::into_inner).push(irregular);
         }
-        let stored = interior + self.structure[depth].shape(group).1;
-        for (side, slots) in self.slots[depth].iter().enumerate() {
-            slots.claim(group).push_factor(front.side(side).part(0..stored, 0..interior));
-        }
-        front.drop_first(interior);
         Ok(front)
     }
 
@@ -168,29 +186,26 @@ impl<'a, 'p> Elimination<'a, 'p> {
         &self,
         depth: usize,
         group: usize,
-        children: &[FrontalMatrix],
+        children: Vec<FrontalMatrix>,
         front: &mut FrontalMatrix,
-        scratch: &mut Scratch,
+        Scratch { layout, columns, numbers }: &mut Scratch,
     ) {
-        let (sized, Scratch { parts, runs, columns, scales }) = (&self.levels[depth], scratch);
+        let sized = &self.levels[depth];
         front.clear();
         match &self.source {
             _ if depth > 0 => {
+                let mut first_delayed = sized.unknowns_of(sized.level.interior(group)).len();
                 for (child, matrix) in sized.level.children(group).zip(children) {
-                    sized.add_child(
-                        front.triangles(),
-                        parts,
-                        matrix,
-                        &self.levels[depth - 1].level.boundary[child],
-                        runs,
-                    );
+                    let faces = &self.levels[depth - 1].level.boundary[child];
+                    layout.add_child(sized, front.triangles(), &matrix, faces, first_delayed);
+                    first_delayed += matrix.delayed.len();
                 }
             }
             Source::Coarse(below, matrices) => {
                 for child in sized.level.children(group) {
                     let faces = &below.boundary[child];
                     columns.clear();
-                    columns.extend(sized.places(parts, faces).zip(faces).map(|(unknowns, &face)| Columns {
+                    columns.extend(layout.places(sized, faces).zip(faces).map(|(unknowns, &face)| Columns {
                         unknowns,
                         has_diagonal: below.groups_of[face as usize][0] as usize == child,
                     }));
@@ -198,63 +213,38 @@ impl<'a, 'p> Elimination<'a, 'p> {
                 }
             }
             Source::Fine(matrix) => {
-                matrix.gather(sized, group, parts, front.triangles(), scales);
+                matrix.gather(sized, group, &layout.parts, front.triangles(), numbers);
                 matrix.prefetch_after(sized.level, group);
             }
         }
     }
 
-    /// Returns whether the factorization was stable.
-    fn eliminate_unpivoted(&self, depth: usize, interior: usize, front: Triangles) -> bool {
-        front.eliminate(interior, self.tolerance(depth), self.context.threads).is_ok()
-            && (0..interior).step_by(8).all(|start| {
-                front.sides[0].part(start..interior, start..interior.min(start + 8)).max_abs() <= LARGEST_MULTIPLIER
-            })
-    }
-
-    fn eliminate_pivoted(
-        &self,
-        depth: usize,
-        group: usize,
-        interior: usize,
-        front: &mut FrontalMatrix,
-        assemble: &mut dyn FnMut(&mut FrontalMatrix),
-    ) -> Result<()> {
-        assemble(front);
-        let mut copy = self.context.pool.take(interior * interior)?;
-        let order = PivotOrder::of(front.triangles(), interior, &mut copy, self.tolerance(depth));
-        let factorize = |front: Triangles, null: &[usize]| {
-            order.apply(front);
-            for k in order.rank..interior {
-                front.set(k, k, front.get(k, k) + if null.binary_search(&k).is_ok() { 1.0 } else { self.penalty });
+    /// Packs the factor of a front. Returns its sides if they are too large for their slots.
+    fn store(&self, depth: usize, group: usize, front: &mut FrontalMatrix, pivots: &Pivots) -> Result<Vec<Packed>> {
+        let Shelves { structure, sides, .. } = &self.shelves[depth];
+        let (size, count) = (front.size(), pivots.eliminated + pivots.null + pivots.delayed);
+        let entries = factor_entries(count, size - count);
+        let outgrown = if entries > structure.room(group) { sides.len() } else { 0 };
+        let mut overflow = self.context.arenas(outgrown, entries, self.arithmetic.precision)?;
+        for (index, (side, _)) in front.triangles().pairs().enumerate() {
+            let packer = match overflow.get_mut(index) {
+                Some(arena) => arena.as_slot_of(structure, group),
+                None => sides[index].claim(group),
+            };
+            let factor = side.columns(0..count);
+            if pivots.eliminated == count {
+                packer.push_factor(*factor);
+                continue;
             }
-            front.eliminate(interior, 0.0, self.context.threads).map_err(|_| {
-                Error::NotFinite(format!(
-                    "the factorization overflowed in a front of {interior} unknowns: check the matrix's scaling"
-                ))
-            })
-        };
-        let (zeros, boundary) = (order.rank..interior, interior..front.size());
-        let mut null: Vec<usize> = zeros.clone().filter(|_| boundary.is_empty()).collect();
-        factorize(front.triangles(), &null)?;
-        if !boundary.is_empty() {
-            // A zero pivot that does not reach the boundary is the null direction of a piece inside this group.
-            let reach = |side: usize, k: usize| front.side(side).part(boundary.clone(), k..k + 1).max_abs();
-            null.extend(zeros.clone().filter(|&k| (reach(0, k) * self.penalty.abs()).min(reach(1, k)) < UNCOUPLED));
-            if !null.is_empty() {
-                assemble(front);
-                factorize(front.triangles(), &null)?;
-            }
+            // The parent still needs the columns of the delayed pivots.
+            let mut saved = self.context.pool.take(size * pivots.delayed)?;
+            let (saved, delayed) =
+                (Block::new(&mut saved, size, pivots.delayed), factor.columns(count - pivots.delayed..count));
+            saved.write(Write::Assign, *delayed);
+            pad_with_identity(factor, pivots.eliminated);
+            packer.push_factor(*factor);
+            delayed.write(Write::Assign, *saved);
         }
-        self.repair(|repairs| {
-            repairs.dropped += null.len();
-            repairs.penalized += zeros.len() - null.len();
-            repairs.pivoted[depth].push((group, order));
-        });
-        Ok(())
-    }
-
-    fn repair(&self, note: impl FnOnce(&mut Repairs)) {
-        note(&mut self.repairs.lock().unwrap_or_else(PoisonError::into_inner));
+        Ok(overflow)
     }
 }

@@ -1,8 +1,13 @@
-//! The rows of each face: the matrix's, except where a rank's term of a distributed matrix has others.
+//! How the first level reads the matrix, or one rank's term of a distributed one.
 
-use crate::dense::View;
+use super::frontal::Part;
+use super::symbolic::SizedLevel;
+use crate::dense::{Triangles, View, Write};
+use crate::hierarchy::{Level, Levels};
 use crate::matrix::{Blocks, Pattern};
-use crate::simd::prefetch;
+use crate::operator::PowersOfTwo;
+use crate::simd::{prefetch, prefetch_all};
+use std::ops::Range;
 
 /// Other rows for a few faces.
 pub(crate) struct Replaced {
@@ -51,6 +56,107 @@ impl<'a> FineRows<'a> {
     pub(crate) fn prefetch_place(self, face: usize) {
         for pattern in [self.pattern, &self.blocks.pattern] {
             prefetch(pattern.neighbours.offsets().as_ptr().wrapping_add(face));
+        }
+    }
+}
+
+/// The matrix as the first level sees it.
+pub(crate) struct FineMatrix<'a> {
+    pub(crate) rows: FineRows<'a>,
+    pub(crate) levels: &'a Levels,
+    /// The signed scale of each unknown's row, in the order of the first level.
+    pub(crate) scale: &'a PowersOfTwo,
+}
+
+impl FineMatrix<'_> {
+    /// Starts to fetch the rows of the groups after this one, which lie anywhere in the matrix: first where they
+    /// are, and a group later the rows themselves.
+    pub(crate) fn prefetch_after(&self, level: &Level, group: usize) {
+        let neighbours = &self.rows.pattern.neighbours;
+        self.for_new_faces(level, group + 2, |face| self.rows.prefetch_place(face));
+        self.for_new_faces(level, group + 1, |face| {
+            prefetch_all(&neighbours[face]);
+            prefetch_all(self.rows.values(face));
+        });
+    }
+
+    /// Visits the matrix's faces in the front of a group, but for those that an earlier group has.
+    #[inline]
+    fn for_new_faces(&self, level: &Level, group: usize, visit: impl Fn(usize)) {
+        if group < level.groups() {
+            let visit_all =
+                |faces: Range<usize>| self.levels.order[faces].iter().for_each(|&face| visit(face as usize));
+            visit_all(level.interior(group));
+            let interfaces = level.boundary[group].iter().map(|&interface| interface as usize);
+            interfaces
+                .filter(|&interface| level.groups_of[interface][0] as usize == group)
+                .for_each(|interface| visit_all(level.members(interface)));
+        }
+    }
+
+    /// Writes the scaled blocks of a group into its zeroed front. A block that several groups could hold goes to the
+    /// first of them. `scales` is scratch.
+    pub(crate) fn gather(
+        &self,
+        sized: &SizedLevel,
+        group: usize,
+        parts: &[Part],
+        front: Triangles,
+        scales: &mut Vec<f64>,
+    ) {
+        let (pattern, Levels { order, place, .. }) = (self.rows.pattern, self.levels);
+        let (symmetric, groups_of) = (front.is_symmetric(), &sized.level.groups_of);
+        let front_faces: usize = parts.iter().map(|part| part.faces.len()).sum();
+        for part in parts {
+            let ours_with_all = part.interface.is_none_or(|interface| groups_of[interface][0] as usize == group);
+            let is_ours = |other: &Part| match (part.interface, other.interface) {
+                (Some(a), Some(b)) if !ours_with_all => a != b && groups_of.first_common(a, b) == Some(group as u32),
+                _ => true,
+            };
+            for face in part.faces.clone() {
+                let (source, cols) = (order[face] as usize, part.place(sized, face));
+                let values = self.rows.transposed(source);
+                // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
+                let put = |other_part: &Part, other: usize, column: usize| {
+                    if (other >= face || !symmetric) && is_ours(other_part) {
+                        let rows = other_part.place(sized, other);
+                        let block = values.part(column..column + rows.len(), 0..cols.len());
+                        if other >= face {
+                            front.sides[1].part(rows.clone(), cols.clone()).write(Write::Assign, block);
+                        }
+                        if other <= face && !symmetric {
+                            front.sides[0].part(cols.clone(), rows).assign_transposed(block);
+                        }
+                    }
+                };
+                if pattern.neighbours[source].len() <= 4 * front_faces {
+                    for (neighbour, column) in pattern.row(source) {
+                        let other = place[neighbour] as usize;
+                        if other >= face || !symmetric {
+                            let found = parts.get(parts.partition_point(|part| part.faces.end <= other));
+                            found.filter(|found| found.faces.start <= other).inspect(|found| put(found, other, column));
+                        }
+                    }
+                } else {
+                    // Every group would scan the whole of a dense row.
+                    for (found, other) in parts.iter().flat_map(|part| part.faces.clone().map(move |face| (part, face)))
+                    {
+                        pattern.column(source, order[other] as usize).inspect(|&column| put(found, other, column));
+                    }
+                }
+            }
+        }
+        let size = front.size();
+        scales.clear();
+        parts.iter().for_each(|part| scales.extend(self.scale.values(sized.unknowns_of(part.faces.clone()))));
+        scales.extend_from_within(..);
+        scales[size..].iter_mut().for_each(|scale| *scale = scale.abs());
+        let (rows, cols) = scales.split_at(size);
+        for ((side, _), (rows, cols)) in front.pairs().zip([(rows, cols), (cols, rows)]) {
+            for start in (0..size).step_by(16) {
+                let chunk = start..size.min(start + 16);
+                side.part(start..size, chunk.clone()).scale(&rows[start..], &cols[chunk]);
+            }
         }
     }
 }

@@ -1,8 +1,10 @@
-//! The dense matrix of one group.
+//! The dense matrix of one group: its interior unknowns, the pivots that its children delayed, and its boundary.
 
+use super::symbolic::SizedLevel;
 use crate::dense::{Block, Triangles, View, Write};
 use crate::error::Result;
 use crate::runtime::{Buffer, Pool};
+use std::ops::Range;
 
 /// A square matrix as one side if it is symmetric, else as itself and its transpose: see [`Triangles`].
 pub(crate) struct FrontalMatrix<'a> {
@@ -12,6 +14,8 @@ pub(crate) struct FrontalMatrix<'a> {
     size: usize,
     /// The rows and columns before this one are eliminated, and no longer part of the matrix.
     first: usize,
+    /// In a Schur complement, the places in the stage's vector of the delayed pivots, which come first.
+    pub(crate) delayed: Vec<u32>,
 }
 
 impl<'a> FrontalMatrix<'a> {
@@ -20,7 +24,7 @@ impl<'a> FrontalMatrix<'a> {
         let aligned = if size < 16 { size } else { size.next_multiple_of(8) };
         // Columns a large power of two apart would compete for the same cache sets.
         let stride = if aligned % 64 == 0 { aligned + 8 } else { aligned };
-        Ok(Self { buffer: pool.take(sides * stride * size)?, sides, stride, size, first: 0 })
+        Ok(Self { buffer: pool.take(sides * stride * size)?, sides, stride, size, first: 0, delayed: Vec::new() })
     }
 
     #[inline]
@@ -67,6 +71,111 @@ impl<'a> FrontalMatrix<'a> {
         let size = self.size();
         for (side, _) in self.triangles().pairs() {
             (0..size).step_by(16).for_each(|start| side.part(start..size, start..size.min(start + 16)).set_zero());
+        }
+    }
+}
+
+/// Where the faces of a group stand in its front.
+#[derive(Default)]
+pub(crate) struct FrontLayout {
+    pub(crate) parts: Vec<Part>,
+    runs: Vec<Run>,
+}
+
+/// Consecutive faces of a front: its interior, or one interface.
+pub(crate) struct Part {
+    pub(crate) faces: Range<usize>,
+    pub(crate) interface: Option<usize>,
+    /// Added to an unknown of the level, gives its place in the front.
+    shift: isize,
+}
+
+/// Consecutive rows of a child that are consecutive in its parent too.
+struct Run {
+    from: usize,
+    to: Range<usize>,
+}
+
+impl Part {
+    #[inline]
+    pub(crate) fn place(&self, sized: &SizedLevel, face: usize) -> Range<usize> {
+        let unknowns = sized.unknowns_of(face..face + 1);
+        unknowns.start.wrapping_add_signed(self.shift)..unknowns.end.wrapping_add_signed(self.shift)
+    }
+}
+
+impl FrontLayout {
+    /// Lays out the front of a group that takes over `delayed` pivots, and returns its size.
+    pub(crate) fn set(&mut self, sized: &SizedLevel, group: usize, delayed: usize) -> usize {
+        let (level, mut size) = (sized.level, 0);
+        let interfaces = level.boundary[group].iter().map(|&face| (level.members(face as usize), Some(face as usize)));
+        self.parts.clear();
+        for (faces, interface) in [(level.interior(group), None)].into_iter().chain(interfaces) {
+            let unknowns = sized.unknowns_of(faces.clone());
+            self.parts.push(Part { faces, interface, shift: size as isize - unknowns.start as isize });
+            size += unknowns.len() + if interface.is_none() { delayed } else { 0 };
+        }
+        size
+    }
+
+    /// Where each of some ascending faces stands.
+    pub(crate) fn places(&self, sized: &SizedLevel, faces: &[u32]) -> impl Iterator<Item = Range<usize>> {
+        let mut parts = &self.parts[..];
+        faces.iter().map(move |&face| {
+            while face as usize >= parts[0].faces.end {
+                parts = &parts[1..];
+            }
+            parts[0].place(sized, face as usize)
+        })
+    }
+
+    /// Adds the Schur complement of a child, whose boundary is `faces` and whose delayed pivots go to `first_delayed`.
+    pub(crate) fn add_child(
+        &mut self,
+        sized: &SizedLevel,
+        front: Triangles,
+        child: &FrontalMatrix,
+        faces: &[u32],
+        first_delayed: usize,
+    ) {
+        let (mut runs, mut from) = (std::mem::take(&mut self.runs), child.delayed.len());
+        runs.clear();
+        for to in self.places(sized, faces) {
+            match runs.last_mut() {
+                Some(last) if last.to.end == to.start => last.to.end = to.end,
+                _ => runs.push(Run { from, to: to.clone() }),
+            }
+            from += to.len();
+        }
+        for (index, (side, _)) in front.pairs().enumerate() {
+            add_runs(side, child.side(index), &runs);
+        }
+        // No other child reaches the rows and columns of these pivots.
+        let delayed = first_delayed..first_delayed + child.delayed.len();
+        for (col, place) in delayed.clone().enumerate() {
+            let places = delayed.clone().chain(runs.iter().flat_map(|run| run.to.clone()));
+            for (row, other) in places.enumerate().skip(col) {
+                front.set(other, place, child.side(0).get(row, col));
+                front.set(place, other, child.side(1).get(row, col));
+            }
+        }
+        self.runs = runs;
+    }
+}
+
+/// Adds the lower triangle of `update` to that of `side`.
+fn add_runs(side: Block, update: View, runs: &[Run]) {
+    for (first, run) in runs.iter().enumerate() {
+        // A few columns at a time, to leave out most of the upper triangle.
+        for skip in (0..run.to.len()).step_by(16) {
+            let width = (run.to.len() - skip).min(16);
+            let to = side.columns(run.to.start + skip..run.to.start + skip + width);
+            let from = update.columns(run.from + skip..run.from + skip + width);
+            for (other, rows) in runs[first..].iter().enumerate() {
+                let skip = if other == 0 { skip } else { 0 };
+                let values = from.part(rows.from + skip..rows.from + rows.to.len(), 0..width);
+                to.part(rows.to.start + skip..rows.to.end, 0..width).write(Write::Add, values);
+            }
         }
     }
 }

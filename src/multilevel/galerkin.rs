@@ -1,9 +1,23 @@
-//! A group's part of the next level's matrix, held compactly from its compression until its parent takes it in.
+//! The last step of a stage: the coarse matrix Qᵀ T Q, held compactly by groups until their parents take them in.
 
-use crate::dense::{Block, Triangles, View, Write};
+use super::frontal::FrontalMatrix;
+use super::scale::{Interfaces, ready};
+use super::select::CoarseBasis;
+use crate::dense::{Block, Triangles, View, Write, multiply};
 use crate::error::Result;
-use crate::runtime::{Buffer, Pool};
+use crate::runtime::{Buffer, Doubles, Pool};
 use std::ops::Range;
+
+/// What a stage leaves to the next.
+#[derive(Default)]
+pub(crate) struct Coarse<'p> {
+    /// Where the unknowns of each face start.
+    pub(crate) starts: Vec<u32>,
+    /// That of each cell, which was a group.
+    pub(crate) matrices: Vec<CoarseMatrix<'p>>,
+    /// The near null vectors, one unknown after another.
+    pub(crate) vectors: Doubles,
+}
 
 /// For each side, and for each face around the group, the face's columns from the diagonal down. The diagonal block
 /// is there only in the first group of its face.
@@ -26,37 +40,18 @@ impl Columns {
 
 impl<'p> CoarseMatrix<'p> {
     /// Of arbitrary content.
-    pub(crate) fn new(
-        pool: &'p Pool<'p>,
-        faces: impl Iterator<Item = Columns>,
-        size: usize,
-        sides: usize,
-    ) -> Result<Self> {
+    fn new(pool: &'p Pool<'p>, faces: impl Iterator<Item = Columns>, size: usize, sides: usize) -> Result<Self> {
         let entries: usize = faces.map(|face| face.height(size - face.unknowns.end) * face.unknowns.len()).sum();
         Ok(Self(pool.take(sides * entries)?))
     }
 
     /// Hands out the panels one after another, each for its face and the `size` of the whole matrix.
-    pub(crate) fn panels<'a>(&'a mut self) -> impl FnMut(&Columns, usize) -> Block<'a> {
+    fn panels<'a>(&'a mut self) -> impl FnMut(&Columns, usize) -> Block<'a> {
         let mut rest = &mut self.0[..];
         move |face, size| {
             let (height, width) = (face.height(size - face.unknowns.end), face.unknowns.len());
             Block::new(rest.split_off_mut(..height * width).expect("room for every panel"), height, width)
         }
-    }
-
-    /// The panel of one of its faces.
-    pub(crate) fn panel(&self, faces: impl Iterator<Item = Columns> + Clone, index: usize, side: usize) -> View<'_> {
-        let size: usize = faces.clone().map(|face| face.unknowns.len()).sum();
-        let mut shapes = faces.scan(size, |after, face| {
-            *after -= face.unknowns.len();
-            Some((face.height(*after), face.unknowns.len()))
-        });
-        let entries = |(height, width): (usize, usize)| height * width;
-        let earlier_sides = side * shapes.clone().map(entries).sum::<usize>();
-        let start = earlier_sides + shapes.by_ref().take(index).map(entries).sum::<usize>();
-        let (height, width) = shapes.next().expect("the group has that face");
-        View::new(&self.0[start..], height, width)
     }
 
     pub(crate) fn add_to(&self, front: Triangles, faces: &[Columns]) {
@@ -74,5 +69,53 @@ impl<'p> CoarseMatrix<'p> {
                 rest = &rest[panel.rows() * panel.cols()..];
             }
         }
+    }
+}
+
+impl<'p> Interfaces<'_, 'p> {
+    /// The group's part of Qᵀ T Q. A diagonal block goes to the first group of its interface.
+    pub(crate) fn coarsen(
+        &self,
+        group: usize,
+        matrix: &FrontalMatrix,
+        bases: &[Option<CoarseBasis>],
+    ) -> Result<CoarseMatrix<'p>> {
+        let faces = self.sized.boundary_of(group).scan(0, |end, (face, own)| {
+            let (basis, has_diagonal) = (ready(bases, face), self.sized.level.groups_of[face][0] as usize == group);
+            let start = std::mem::replace(end, *end + basis.rank);
+            Some((own, Columns { unknowns: start..*end, has_diagonal }, basis))
+        });
+        let (size, coarse_size) = (matrix.size(), faces.clone().last().map_or(0, |(_, last, _)| last.unknowns.end));
+        let mut coarse =
+            CoarseMatrix::new(self.pool, faces.clone().map(|(_, columns, _)| columns), coarse_size, self.sides)?;
+        let mut scratch = self.pool.take(2 * size * coarse_size)?;
+        let (half, flipped) = scratch.split_at_mut(size * coarse_size);
+        let (half, flipped) = (Block::new(half, size, coarse_size), Block::new(flipped, coarse_size, size));
+        let mut next_panel = coarse.panels();
+        // The upper triangle of one side gives the lower one of the other.
+        for side in (0..self.sides).rev() {
+            for (own, Columns { unknowns, .. }, basis) in faces.clone().skip(1) {
+                let above = half.part(0..own.start, unknowns.clone());
+                multiply(above, Write::Assign, matrix.side(side).part(0..own.start, own.clone()), basis.q());
+                flipped.part(unknowns, 0..own.start).assign_transposed(*above);
+            }
+            for (own, columns, basis) in faces.clone() {
+                let (panel, below) = (next_panel(&columns, coarse_size), columns.unknowns.end..coarse_size);
+                let top = panel.rows() - below.len();
+                multiply(
+                    panel.part(top..panel.rows(), 0..basis.rank),
+                    Write::Assign,
+                    *flipped.part(below, own),
+                    basis.q(),
+                );
+                match (columns.has_diagonal, basis.has_diagonal) {
+                    (true, true) => basis.write_diagonal(panel.part(0..top, 0..top)),
+                    (true, false) => panel.part(0..top, 0..top).set_zero(),
+                    (false, _) => {}
+                }
+            }
+        }
+        drop(next_panel);
+        Ok(coarse)
     }
 }

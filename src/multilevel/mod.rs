@@ -1,17 +1,33 @@
-//! The engine of `nd`, `gmg` and `aml`.
+//! The engine of `nd`, `gmg` and `aml`. `setup` is the place to start reading.
 
-pub(crate) mod cycle;
-pub(crate) mod eliminate;
-pub(crate) mod fine;
-pub(crate) mod frontal;
-pub(crate) mod galerkin;
-pub(crate) mod grams;
-pub(crate) mod lean;
-pub(crate) mod near_null;
-pub(crate) mod pipeline;
-pub(crate) mod policy;
-pub(crate) mod select;
-pub(crate) mod smoother;
-pub(crate) mod stage;
-pub(crate) mod symbolic;
-pub(crate) mod timetable;
+mod batches;
+mod cycle;
+mod eliminate;
+mod fine;
+mod forecast;
+mod frontal;
+mod galerkin;
+mod near_null;
+mod params;
+mod pipeline;
+mod policy;
+mod ranks;
+mod scale;
+mod select;
+mod setup;
+mod smoother;
+mod symbolic;
+
+pub(crate) use cycle::Cycle;
+pub(crate) use fine::{FineRows, Replaced};
+pub(crate) use forecast::Forecast;
+pub(crate) use frontal::FrontalMatrix;
+pub(crate) use galerkin::{Coarse, Columns};
+pub(crate) use near_null::SmoothVectors;
+pub(crate) use params::PARAMS;
+pub(crate) use policy::{Adaptive, Plan, Spacing, USUAL_ITERATIONS};
+pub(crate) use ranks::{Below, CoarseProblem, Ranks, SharedSmoother, SharedStep};
+pub(crate) use scale::{Group, Interfaces};
+pub(crate) use select::CoarseBasis;
+pub(crate) use setup::{Setup, System};
+pub(crate) use symbolic::SizedLevel;

@@ -1,4 +1,4 @@
-//! The order in which a level is eliminated and compressed: as a pipeline over its groups.
+//! Runs the four steps of a stage, eliminate, scale, select and coarsen, as a pipeline over its groups.
 //!
 //! Each phase of a group or a face needs the phase before of its neighbours. Groups are taken in small batches in the
 //! order of the tree, and after each batch everything that has become possible is done. So a Schur complement lives
@@ -7,14 +7,16 @@
 //! Each thread has a lane of consecutive batches to itself. Two lanes run toward each other, so a slow thread does less.
 //! What needs two lanes, or two ranks, waits for a last batch.
 
+use super::batches::Batches;
 use super::eliminate::{Elimination, Scratch};
-use super::frontal::FrontalMatrix;
 use super::galerkin::CoarseMatrix;
-use super::select::{CoarseBasis, Compression, Scaling};
+use super::ranks::{Ranks, SharedSmoother, SharedStep};
+use super::scale::{Group, Scaling};
+use super::select::{CoarseBasis, Selection};
 use super::symbolic::SizedLevel;
-use super::timetable::Timetable;
-use crate::distributed::{Border, SharedFaces};
-use crate::operator::{Attempt, Context, Failure};
+use crate::dense::{Block, Pivots, Write};
+use crate::error::{Error, Result};
+use crate::operator::Context;
 use crate::runtime::{Threads, ensure_room};
 use crate::sweep::{PackedSlots, Precision};
 use std::ops::Range;
@@ -25,23 +27,28 @@ const MOST_LANES: usize = 8;
 
 pub(crate) struct Pipeline<'a, 'p> {
     pub(crate) elimination: &'a Elimination<'a, 'p>,
-    pub(crate) compression: &'a Compression<'a, 'p>,
-    pub(crate) shared: Option<&'a SharedFaces<'a>>,
-    /// Where each face packs its factor, each side of its couplings, and its inverse.
-    pub(crate) factors: PackedSlots<'a>,
+    pub(crate) selection: Selection<'a, 'p>,
+    pub(crate) ranks: Option<&'a dyn Ranks>,
+    /// Where each interface packs the sides of its factor, and those of its couplings.
+    pub(crate) factors: Vec<PackedSlots<'a>>,
     pub(crate) couplings: Vec<PackedSlots<'a>>,
-    pub(crate) inverses: Option<PackedSlots<'a>>,
+    /// Whether the smoother is projected even if all diagonal blocks prove definite.
+    pub(crate) is_projected: bool,
     pub(crate) precision: Precision,
     pub(crate) context: &'a Context<'p>,
 }
 
-/// What the phases hand to each other, by group or by face.
+/// What the phases hand to each other, by group or by interface.
 pub(crate) struct Progress<'p> {
-    groups: Vec<Option<FrontalMatrix<'p>>>,
+    groups: Vec<Option<Group<'p>>>,
     scalings: Vec<Option<Scaling<'p>>>,
     pub(crate) bases: Vec<Option<CoarseBasis<'p>>>,
     pub(crate) coarse: Vec<Option<CoarseMatrix<'p>>>,
-    pub(crate) border: Option<Border>,
+    /// The interfaces whose pivots were not plain, in any order.
+    pub(crate) pivots: Vec<(usize, Pivots)>,
+    /// Whether the smoother relaxes only the dropped directions. Relaxing all converges only on a definite matrix.
+    pub(crate) is_projected: bool,
+    pub(crate) shared: Option<Box<dyn SharedSmoother>>,
 }
 
 /// Batches that one lane takes from the front, and perhaps another from the back.
@@ -51,93 +58,163 @@ struct Stretch {
 }
 
 impl<'p> Pipeline<'_, 'p> {
-    pub(crate) fn timetable(sized: &SizedLevel, threads: &Threads) -> Timetable {
+    pub(crate) fn batches(sized: &SizedLevel, threads: &Threads) -> Batches {
         // The threads of one lane meet after every phase, so their batches are larger.
-        Timetable::new(sized, if threads.count() > MOST_LANES { 16 * threads.count() / MOST_LANES } else { 1 })
+        Batches::new(sized, if threads.count() > MOST_LANES { 16 * threads.count() / MOST_LANES } else { 1 })
     }
 
-    pub(crate) fn run(&self, timetable: &Timetable) -> Attempt<Progress<'p>> {
-        let (sized, threads) = (self.compression.sized, self.context.threads);
-        let (lanes, alone) = (threads.count().min(MOST_LANES).min(timetable.batches).max(1), Threads::ONE);
+    pub(crate) fn run(&self, schedule: &Batches) -> Result<Progress<'p>> {
+        let (sized, threads) = (self.selection.interfaces.sized, self.context.threads);
+        let (lanes, alone) = (threads.count().min(MOST_LANES).min(schedule.count).max(1), Threads::ONE);
         ensure_room(128 * lanes * (sized.level.groups() + sized.level.interfaces()))?;
         let within = if lanes == threads.count() { &alone } else { threads };
-        let start_of = |lane: usize| lane.min(lanes) * timetable.batches / lanes;
+        let start_of = |lane: usize| lane.min(lanes) * schedule.count / lanes;
         let stretch = |lane: usize| Stretch { batches: start_of(lane)..start_of(lane + 2), taken: AtomicUsize::new(0) };
         let stretches = Vec::from_iter((0..lanes).step_by(2).map(stretch));
         let each_lane = threads.try_map((0..lanes).collect(), |lane| {
             let (Stretch { batches, taken }, descending) = (&stretches[lane / 2], lane % 2 == 1);
             let (phases, mut progress, mut steps) =
-                (timetable.lane(batches.clone(), descending), Progress::new(sized), 0);
+                (schedule.lane(batches.clone(), descending), Progress::new(sized, self.is_projected), 0);
             while taken.fetch_add(1, Relaxed) < batches.len() {
                 self.advance(&mut progress, phases.each_ref().map(|phase| &phase[steps]), None, within)?;
                 steps += 1;
             }
-            Ok::<_, Failure>((progress, if descending { batches.end } else { batches.start + steps }))
+            Ok::<_, Error>((progress, if descending { batches.end } else { batches.start + steps }))
         })?;
         let (each_lane, ends): (Vec<_>, Vec<_>) = each_lane.into_iter().unzip();
         let merged = || each_lane.into_iter().reduce(Progress::merged).expect("there is a lane");
-        let (mut progress, rest) = threads.join(merged, || timetable.rest(&ends));
-        self.advance(&mut progress, rest.each_ref().map(Vec::as_slice), self.shared, threads)?;
+        let (mut progress, rest) = threads.join(merged, || schedule.rest(&ends));
+        self.advance(&mut progress, rest.each_ref().map(Vec::as_slice), self.ranks, threads)?;
         Ok(progress)
     }
 
+    /// Does one batch of each phase. Only the last batch has `ranks`.
     fn advance(
         &self,
-        Progress { groups, scalings, bases, coarse, border }: &mut Progress<'p>,
-        [eliminate, scale_faces, scale_groups, compress, coarsen]: [&[u32]; 5],
-        shared: Option<&SharedFaces>,
+        progress: &mut Progress<'p>,
+        [to_eliminate, faces_to_scale, groups_to_scale, to_select, to_coarsen]: [&[u32]; 5],
+        ranks: Option<&dyn Ranks>,
         threads: &Threads,
-    ) -> Attempt<()> {
-        let Self { elimination, compression, context, .. } = *self;
-        let tasks = eliminate.chunks(eliminate.len().div_ceil(16 * threads.count() - 15).max(1)).collect();
+    ) -> Result<()> {
+        let interfaces = self.selection.interfaces;
+        self.eliminate(progress, to_eliminate, threads)?;
+        if let Some(ranks) = ranks {
+            ranks.sum_diagonals(interfaces.sized, interfaces.sides, &mut progress.groups)?;
+        }
+        self.scale(progress, faces_to_scale, groups_to_scale, threads)?;
+        if let Some(ranks) = ranks {
+            self.select_shared(progress, ranks)?;
+        }
+        let private = to_select.partition_point(|&face| (face as usize) < interfaces.sized.level.private_interfaces());
+        self.select(progress, &to_select[..private], threads)?;
+
+        let Progress { groups, bases, coarse, .. } = progress;
+        let coarsen = |(number, group): (usize, Group)| interfaces.coarsen(number, &group.matrix, bases);
+        store(coarse, to_coarsen, threads.try_map(take(groups, to_coarsen), coarsen)?);
+        Ok(())
+    }
+
+    fn eliminate(&self, progress: &mut Progress<'p>, groups: &[u32], threads: &Threads) -> Result<()> {
+        let tasks = groups.chunks(groups.len().div_ceil(16 * threads.count() - 15).max(1)).collect();
         let done = threads.try_map(tasks, |task: &[u32]| {
             let mut scratch = Scratch::default();
-            task.iter()
-                .map(|&group| {
-                    Ok(elimination.schur_complement(group as usize, &mut scratch)?.compacted(context.pool)?)
-                })
-                .collect::<Attempt<Vec<_>>>()
+            let complements = task.iter().map(|&group| self.elimination.schur_complement(group as usize, &mut scratch));
+            complements.map(|matrix| matrix?.compacted(self.context.pool).map(Group::new)).collect::<Result<Vec<_>>>()
         })?;
-        store(groups, eliminate, done.into_iter().flatten());
-        shared.map_or(Ok(()), |shared| shared.sum_diagonals(compression.sides, groups))?;
+        store(&mut progress.groups, groups, done.into_iter().flatten());
+        Ok(())
+    }
 
-        let done = threads.try_map(scale_faces.iter().map(|&face| face as usize).collect(), |face| {
-            let inverse = self.inverses.as_ref().map(|slots| slots.claim(face));
-            let factor = self.shared.is_none_or(|shared| shared.keeps(face)).then(|| self.factors.claim(face));
-            compression.scale_face(face, groups, factor, inverse)
+    fn scale(&self, progress: &mut Progress<'p>, faces: &[u32], to_scale: &[u32], threads: &Threads) -> Result<()> {
+        let (Progress { groups, scalings, pivots, is_projected, .. }, interfaces) =
+            (progress, self.selection.interfaces);
+        let done = threads.try_map(faces.iter().map(|&face| face as usize).collect(), |face| {
+            interfaces.scale_face(face, groups, self.factors.iter().map(|slots| slots.claim(face)))
         })?;
-        store(scalings, scale_faces, done);
-
-        let done = threads.try_map(take(groups, scale_groups), |(group, mut matrix)| {
-            compression.scale_group(group, &mut matrix, scalings);
-            Ok::<_, Failure>(matrix)
-        })?;
-        store(groups, scale_groups, done);
-        if let Some(shared) = shared {
-            *border = shared.compress(compression, groups, (scalings, bases), self.precision, context)?;
+        for (&face, scaling) in faces.iter().zip(&done) {
+            if let Some(irregular) = scaling.pivots.as_deref() {
+                *is_projected |= !irregular.negative.is_empty();
+                pivots.push((face as usize, irregular.clone()));
+            }
         }
+        store(scalings, faces, done);
 
-        let private = compression.sized.level.private_interfaces();
-        let compress = &compress[..compress.partition_point(|&face| (face as usize) < private)];
-        let done = threads.try_map(take(scalings, compress), |(face, scaling)| {
-            compression.compress_face(face, groups, &scaling, self.couplings.iter().map(|slots| slots.claim(face)))
+        let done = threads.try_map(take(groups, to_scale), |(number, mut group)| {
+            interfaces.scale_group(number, &mut group, scalings);
+            if self.selection.needs_neighbours() {
+                interfaces.attach_vectors(number, &mut group, scalings)?;
+            }
+            Ok::<_, Error>(group)
         })?;
-        store(bases, compress, done);
+        store(groups, to_scale, done);
+        Ok(())
+    }
 
-        let done = threads
-            .try_map(take(groups, coarsen), |(group, matrix)| compression.coarsen_group(group, &matrix, bases))?;
-        store(coarse, coarsen, done);
+    fn select(&self, progress: &mut Progress<'p>, faces: &[u32], threads: &Threads) -> Result<()> {
+        let Progress { groups, scalings, bases, .. } = progress;
+        let done = threads.try_map(take(scalings, faces), |(face, scaling)| {
+            self.pack_couplings(face, groups)?;
+            let mut evidence = self.context.pool.take(self.selection.evidence_len(face))?;
+            self.selection.weigh(face, groups, &mut evidence)?;
+            self.selection.choose(face, &scaling, &mut evidence)
+        })?;
+        store(bases, faces, done);
+        Ok(())
+    }
+
+    fn select_shared(&self, progress: &mut Progress<'p>, ranks: &dyn Ranks) -> Result<()> {
+        let first = self.selection.interfaces.sized.level.private_interfaces();
+        let mut is_projected = [f64::from(progress.is_projected)];
+        ranks.all_reduce_max(&mut is_projected)?;
+        progress.is_projected = is_projected != [0.0];
+        let step = SharedStep {
+            selection: self.selection,
+            groups: &progress.groups,
+            scalings: &Vec::from_iter(progress.scalings[first..].iter_mut().filter_map(Option::take)),
+            is_projected: progress.is_projected,
+            precision: self.precision,
+        };
+        let (bases, smoother) = ranks.select_shared(step, self.context)?;
+        progress.bases[first..].iter_mut().zip(bases).for_each(|(place, basis)| *place = Some(basis));
+        progress.shared = Some(smoother);
+        Ok(())
+    }
+
+    /// Packs the couplings of an interface to the earlier ones, for the smoother.
+    fn pack_couplings(&self, face: usize, groups: &[Option<Group<'p>>]) -> Result<()> {
+        let interfaces = self.selection.interfaces;
+        let size = interfaces.sized.interface_size(face);
+        let earlier: usize = interfaces.around(face, groups).map(|(_, _, own)| own.start).sum();
+        let mut scratch = self.context.pool.take(earlier * size)?;
+        let panel = Block::new(&mut scratch, earlier, size);
+        for (side, slots) in self.couplings.iter().enumerate() {
+            let mut row = 0;
+            for (_, group, own) in interfaces.around(face, groups) {
+                let couplings = group.matrix.side(side).part(0..own.start, own);
+                panel.part(row..row + couplings.rows(), 0..size).write(Write::Assign, couplings);
+                row += couplings.rows();
+            }
+            slots.claim(face).push(*panel);
+        }
         Ok(())
     }
 }
 
 impl Progress<'_> {
-    fn new(sized: &SizedLevel) -> Self {
+    fn new(sized: &SizedLevel, is_projected: bool) -> Self {
         fn empty<T>(len: usize) -> Vec<Option<T>> {
             std::iter::repeat_with(|| None).take(len).collect()
         }
         let (groups, faces) = (sized.level.groups(), sized.level.interfaces());
-        Self { groups: empty(groups), scalings: empty(faces), bases: empty(faces), coarse: empty(groups), border: None }
+        Self {
+            groups: empty(groups),
+            scalings: empty(faces),
+            bases: empty(faces),
+            coarse: empty(groups),
+            pivots: Vec::new(),
+            is_projected,
+            shared: None,
+        }
     }
 
     fn merged(mut self, other: Self) -> Self {
@@ -148,6 +225,8 @@ impl Progress<'_> {
         merge(&mut self.scalings, other.scalings);
         merge(&mut self.bases, other.bases);
         merge(&mut self.coarse, other.coarse);
+        self.pivots.extend(other.pivots);
+        self.is_projected |= other.is_projected;
         self
     }
 }

@@ -1,221 +1,256 @@
-//! Where `aml` eliminates, where it smooths, and how hard it compresses.
+//! Which levels compress, and how hard: measured sizes in, a plan for each level out.
 
-use super::cycle::Step;
-use super::select::{Floating, Threshold};
+use super::forecast::Forecast;
+use super::params::PARAMS;
+use super::select::Threshold;
 use super::symbolic::SizedLevel;
-use crate::hierarchy::Hierarchy;
-use crate::matrix::{Blocks, MatrixData};
-use crate::runtime::sample;
+use crate::hierarchy::{Hierarchy, Level};
+use crate::matrix::Symmetry;
 
-/// Below this many interface unknowns the remaining levels are exact.
-pub(crate) const COARSEST: usize = 400;
-/// The first compression waits until the interfaces have this many unknowns, on average.
-const SMALLEST_INTERFACE: f64 = 7.0;
-/// On the mesh's own faces every direction is coupled by 0.4 or more, and those that the smoother cannot damp by a
-/// little over a half.
-const FINE_COUPLING: f64 = 0.54;
-/// There, linear functions are worth their rank from this coupling on, as they are under a large penalty.
-const LINEAR_COUPLING: f64 = 0.5;
-/// Convection needs them most, so where they are not known its threshold is low enough to find most of them.
-const UNKNOWN_LINEAR_COUPLING: f64 = 0.51;
-/// The upwind flux has floating modes on hexahedra where diffusion is large. Between equal groups, one is coupled
-/// by 1/√2.
-const FLOATING: Floating = Floating { sign: 0.68, coupling: 0.17 };
-/// A rank's part ends in groups that are half as thick, beside which that coupling is as low as 0.6.
-const FLOATING_IN_PARTS: Floating = Floating { sign: 0.6, ..FLOATING };
-/// Without a smoother, the errors of a floating mode are not damped at all.
-const ADDITIVE_FLOATING_COUPLING: f64 = 0.13;
-/// Where the linear functions are not known, the responses to the neighbours' constants stand in for them.
-const HEXAHEDRON_RESPONSE: f64 = 0.07;
-const SIMPLEX_RESPONSE: f64 = 0.1;
+/// What the forecasts assume of a cycle that compresses, its check included.
+pub(crate) const USUAL_ITERATIONS: f64 = 16.0;
 
-/// What the smooth vectors hold besides the constant.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Linears {
-    Unknown,
-    /// The host's vectors, or those of several components: all must be kept.
-    Required,
-    /// The coordinates of a scalar problem.
-    Optional,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Plan {
+/// How the levels of `aml` are spaced. A step joins 2^dim groups in one or more levels, and may end in a compression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Spacing {
+    /// What the tree measured.
     pub(crate) dim: usize,
-    /// Whether the first level smooths on the mesh's own faces. In 3D, eliminating first would fill in too much.
-    pub(crate) starts_fine: bool,
-    /// Whether the cells have fewer faces than quadrilaterals or hexahedra do.
-    pub(crate) has_simplices: bool,
-    /// Whether the faces have no more unknowns than an edge of order 1.
-    pub(crate) has_low_order: bool,
-    /// Whether the faces have more unknowns than a quadrilateral of order 2.
-    pub(crate) has_high_order: bool,
-    pub(crate) is_symmetric: bool,
-    /// Whether the matrix is symmetric, and its coefficients jump.
-    pub(crate) has_jumps: bool,
-    /// Whether the cells are those of one rank among several.
-    pub(crate) is_part: bool,
-    pub(crate) linears: Linears,
-    /// The option `eps`.
-    pub(crate) eps: Option<f64>,
+    /// Whether the first step leaves single cells, or single lines of them.
+    starts_fine: bool,
+    /// The levels in the first step, in the second, and in each later one.
+    levels: [usize; 3],
 }
 
-impl Plan {
-    /// `has_jumps` is what [`has_jumps`] found.
-    pub(crate) fn new(
-        dim: usize,
-        hierarchy: &Hierarchy,
-        matrix: &MatrixData,
-        has_jumps: bool,
-        eps: Option<f64>,
-    ) -> Self {
-        Self { has_jumps, eps, ..Self::for_cuts(dim, hierarchy, matrix) }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Plan {
+    Exact,
+    /// Every level that has enough unknowns compresses, with one threshold.
+    Geometric {
+        coupling: f64,
+    },
+    Adaptive(Adaptive),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Adaptive {
+    pub(crate) spacing: Spacing,
+    pub(crate) symmetry: Symmetry,
+    /// Multiplies every threshold.
+    pub(crate) tightening: f64,
+    /// Whether the host has chosen the threshold, and so wants a cycle that compresses.
+    is_fixed: bool,
+    /// The smooth vectors that are known.
+    pub(crate) vectors: usize,
+    /// Whether they are too few to hold the linear functions, and no errors were learnt in their place.
+    pub(crate) lacks_slopes: bool,
+    /// The compressions between groups of cells so far, and the share of its unknowns that the last one kept.
+    compressions: i32,
+    kept_share: Option<f64>,
+}
+
+impl Adaptive {
+    /// `eps` replaces the first threshold between groups of cells.
+    pub(crate) fn new(spacing: Spacing, symmetry: Symmetry, vectors: usize, eps: Option<f64>) -> Self {
+        let tightening = eps.map_or(1.0, |eps| eps / PARAMS.threshold[spacing.dim - 2]);
+        let lacks_slopes = vectors <= spacing.dim;
+        Self {
+            spacing,
+            symmetry,
+            tightening,
+            is_fixed: eps.is_some(),
+            vectors,
+            lacks_slopes,
+            compressions: 0,
+            kept_share: None,
+        }
+    }
+}
+
+impl Spacing {
+    /// `face_size` is the mean. In 3D, eliminating before large faces are compressed would fill in too much.
+    pub(crate) fn new(dim: usize, face_size: f64) -> Self {
+        // Eight groups that are joined half by half fill in a third less than if they were joined at once, but the first
+        // are too small to be worth three fronts.
+        match dim {
+            3 if face_size >= PARAMS.smallest_interface => Self { dim, starts_fine: true, levels: [1, 2, 3] },
+            3 => Self { dim, starts_fine: false, levels: [2, 3, 3] },
+            _ => Self { dim, starts_fine: false, levels: [1; 3] },
+        }
     }
 
-    /// Enough for `cuts`, and for where `step` compresses, without a look at the coefficients.
-    pub(crate) fn for_cuts(dim: usize, hierarchy: &Hierarchy, matrix: &MatrixData) -> Self {
-        let layout = &matrix.layout;
-        let starts_fine = dim == 3 && layout.len() as f64 >= SMALLEST_INTERFACE * layout.faces() as f64;
-        let has_simplices =
-            (layout.faces() as f64) < if dim == 2 { 1.7 } else { 2.3 } * hierarchy.tree().groups(0) as f64;
-        Self {
-            dim,
-            starts_fine,
-            has_simplices,
-            has_low_order: layout.len() <= 2 * layout.faces(),
-            has_high_order: layout.len() > 9 * layout.faces(),
-            is_symmetric: matrix.equilibration.symmetric,
-            has_jumps: false,
-            is_part: false,
-            linears: Linears::Unknown,
-            eps: None,
-        }
+    /// For a tree whose first rounds make lines of flat cells. The first step ends with those.
+    pub(crate) fn of_lines(dim: usize) -> Self {
+        Self { dim, starts_fine: true, levels: if dim == 3 { [3, 3, 3] } else { [3, 1, 1] } }
+    }
+
+    fn levels_in_steps(self) -> impl Iterator<Item = usize> {
+        self.levels.into_iter().chain(std::iter::repeat(self.levels[2]))
+    }
+
+    fn step_of(self, depth: usize) -> usize {
+        let ends = self.levels_in_steps().scan(0, |end, levels| Some(std::mem::replace(end, *end + levels) + levels));
+        ends.take_while(|&end| end <= depth).count()
+    }
+
+    fn is_fine(self, depth: usize) -> bool {
+        self.starts_fine && self.step_of(depth) == 0
+    }
+
+    fn ends_step(self, depth: usize) -> bool {
+        self.step_of(depth + 1) > self.step_of(depth)
     }
 
     /// The rounds of the tree that make a level.
-    pub(crate) fn cuts(&self, hierarchy: &Hierarchy) -> Vec<usize> {
-        let tree = hierarchy.tree();
-        let cells = if self.dim == 2 || self.has_simplices { 4.0 } else { 8.0 };
-        let even = hierarchy.even_cuts(Some(if self.starts_fine { 0 } else { tree.round_after(0, cells) }), self.dim);
-        let mut cuts = Vec::new();
-        for ((&cut, joins), &below) in even.iter().zip(self.joins()).zip([0].iter().chain(&even)) {
+    pub(crate) fn cuts(self, hierarchy: &Hierarchy) -> Vec<usize> {
+        let (last_round, mut cuts) = (hierarchy.tree().last_round(), Vec::new());
+        let ends = hierarchy.even_cuts(self.starts_fine.then_some(hierarchy.tree().line_rounds), self.dim);
+        for ((&end, levels), &below) in ends.iter().zip(self.levels_in_steps()).zip([0].iter().chain(&ends)) {
             // Ranks agree on the depths at which they compress, so only the top may leave out a level with no work.
-            let joins = if cut == tree.last_round() { joins.min(cut - below).max(1) } else { joins };
-            cuts.extend((0..joins).rev().map(|later| cut.saturating_sub(later).max(below)));
+            let levels = if end == last_round { levels.min(end - below).max(1) } else { levels };
+            cuts.extend((0..levels).rev().map(|later| end.saturating_sub(later).max(below)));
         }
         cuts
     }
+}
 
-    /// The number of levels up to each compression. Eight groups that are joined half by half fill in a third less
-    /// than if they were joined at once, but the first faces are too small to be worth three fronts.
-    fn joins(&self) -> impl Iterator<Item = usize> {
-        let (first, later): (&[usize], _) = match (self.dim, self.has_simplices) {
-            (3, true) => (&[1], 2),
-            (3, false) if self.starts_fine => (&[1, 2], 3),
-            (3, false) => (&[2], 3),
-            _ => (&[], 1),
-        };
-        first.iter().copied().chain(std::iter::repeat(later))
-    }
-
-    /// The step of one of the levels of `cuts`, with this many compressions below it.
-    pub(crate) fn step(&self, sized: &SizedLevel, compressions: usize) -> Step {
-        let mut levels = self.joins().scan(0, |levels, joins| Some(std::mem::replace(levels, *levels + joins)));
-        let is_due = levels.find(|&levels| levels > sized.level.depth) == Some(sized.level.depth + 1);
-        if is_due { self.step_when_due(sized, compressions) } else { Step::Exact }
-    }
-
-    pub(crate) fn step_when_due(&self, sized: &SizedLevel, compressions: usize) -> Step {
-        let (unknowns, interfaces) = (sized.interface_unknowns(), sized.level.interfaces());
-        // Faces of order 1 have little to lose but their linear part.
-        let smallest_lump = if self.has_low_order { 1.5 * SMALLEST_INTERFACE } else { SMALLEST_INTERFACE };
-        let too_early = compressions == 0 && !self.starts_fine && (unknowns as f64) < smallest_lump * interfaces as f64;
-        if unknowns <= COARSEST || too_early { Step::Exact } else { Step::Compress(Some(self.threshold(compressions))) }
-    }
-
-    /// The threshold shrinks from level to level: coarse levels are cheap, and their errors add up.
-    pub(crate) fn threshold(&self, compressions: usize) -> Threshold {
-        let floating = (self.dim == 3 && !self.has_simplices).then_some(FLOATING);
-        if self.starts_fine && compressions == 0 {
-            let misses_linears = self.linears == Linears::Unknown && !self.is_symmetric;
-            let coupling = if misses_linears { UNKNOWN_LINEAR_COUPLING } else { FINE_COUPLING };
-            return Threshold {
-                coupling: self.eps.map_or(coupling, |eps| coupling.min(1.5 * eps)),
-                sharp: true,
-                optional: (self.linears == Linears::Optional).then_some(LINEAR_COUPLING),
-                // Up to order 2, the few directions that are strong by themselves span the floating modes.
-                floating: floating.filter(|_| self.has_high_order),
-                response: None,
-            };
+impl Plan {
+    /// The plan for the levels after `sized`, whose interfaces have `kept` so many unknowns.
+    pub(super) fn after(self, sized: &SizedLevel, kept: usize) -> Self {
+        match self {
+            Self::Adaptive(plan) if !plan.spacing.is_fine(sized.level.depth) => Self::Adaptive(Adaptive {
+                compressions: plan.compressions + 1,
+                kept_share: Some(kept as f64 / sized.interface_unknowns().max(1) as f64),
+                ..plan
+            }),
+            _ => self,
         }
-        // In 3D, a threshold low enough to find the linear functions would keep most other directions too. Beside a
-        // jump the slopes are not those of the linear functions, and simplices have no floating modes to bring them in.
-        let lacks_slopes = self.linears == Linears::Unknown || (self.has_simplices && self.has_jumps);
-        let response = if self.has_simplices { SIMPLEX_RESPONSE } else { HEXAHEDRON_RESPONSE };
-        let response = (self.dim == 3 && lacks_slopes).then_some(response);
-        let (first, shrink, least): (f64, f64, f64) = match self.dim {
-            // Each inclusion carries a mode of almost no energy, which the coarse levels must hold accurately.
-            2 if self.has_jumps => (0.2, 0.3, 0.01),
-            2 if self.has_simplices => (0.14, 0.55, 0.03),
-            // The first compression comes late, on faces that are long already.
-            2 if self.is_symmetric && self.has_low_order => (0.3, 1.0, 0.3),
-            2 if self.is_symmetric => (0.3, 0.8, 0.1),
-            2 if self.linears == Linears::Unknown => (0.2, 0.4, 0.03),
-            2 => (0.3, 0.55, 0.03),
-            _ if self.has_simplices && self.has_jumps => (0.38, 0.85, 0.25),
-            // Around a few simplices most interfaces are single faces, and are coupled as strongly as those.
-            _ if self.has_simplices && !self.starts_fine && self.linears != Linears::Unknown => (0.5, 0.9, 0.25),
-            _ if response.is_some() || !self.has_simplices => (0.45, 0.9, 0.25),
-            _ => (0.38, 0.85, 0.25),
-        };
-        let (first, level) = (self.eps.unwrap_or(first), compressions - usize::from(self.starts_fine));
-        let coupling = (first * shrink.powi(level as i32)).max(least.min(first));
-        let floating = floating.map(|whole| if self.is_part { FLOATING_IN_PARTS } else { whole });
-        Threshold { coupling, sharp: false, optional: None, floating, response }
     }
 
-    /// The same for a level in 3D that has no smoother to make up for what it drops.
-    pub(crate) fn additive_threshold(&self, compressions: usize) -> Threshold {
-        let usual = self.threshold(compressions);
-        let factor = match (self.has_simplices, self.has_jumps, compressions - usize::from(self.starts_fine)) {
-            // Only hexahedra have the low threshold of floating modes for their inclusions.
-            (true, true, _) => 0.25,
-            // The first levels of hexahedra are too large to keep more.
-            (false, _, 0) | (false, false, 1) => 1.0,
-            // Faces keep their skew directions too, and with both the last problem would outweigh a rank's own levels.
-            (_, _, 0 | 1) if !self.is_symmetric => 1.0,
-            _ if !self.is_symmetric => 0.8,
-            _ => 0.55,
+    /// The plan for cells that are whole ranks, and that are joined in pairs.
+    pub(crate) fn above_ranks(self) -> Self {
+        let Self::Adaptive(plan) = self else { return self };
+        let spacing = Spacing { dim: plan.spacing.dim, starts_fine: false, levels: [plan.spacing.dim; 3] };
+        Self::Adaptive(Adaptive { spacing, ..plan })
+    }
+
+    /// Sizes the first of the `remaining` levels, up to the next one that compresses.
+    pub(super) fn stage<'a>(&self, remaining: &'a [Level], mut starts: Vec<u32>) -> Vec<SizedLevel<'a>> {
+        let mut stage = Vec::new();
+        for (index, level) in remaining.iter().enumerate() {
+            let sized = SizedLevel::new(level, starts);
+            let compresses = self.may_compress(&sized) && self.pays(&sized, &remaining[index + 1..]);
+            starts = sized.interface_starts.clone();
+            stage.push(sized);
+            if compresses {
+                break;
+            }
+        }
+        stage
+    }
+
+    fn may_compress(&self, sized: &SizedLevel) -> bool {
+        let (level, unknowns) = (sized.level, sized.interface_unknowns());
+        match *self {
+            Self::Exact => false,
+            Self::Geometric { .. } => unknowns > 100,
+            Self::Adaptive(Adaptive { spacing, vectors, compressions, .. }) => {
+                let is_large =
+                    compressions > 0 || unknowns as f64 >= PARAMS.smallest_interface * level.interfaces() as f64;
+                // On a single face the vectors leave little to drop, if they are many.
+                let has_room = unknowns as f64 >= 2.0 * (vectors * level.interfaces()) as f64;
+                let is_due = if spacing.is_fine(level.depth) { has_room } else { is_large };
+                level.interfaces() > 0 && spacing.ends_step(level.depth) && is_due
+            }
+        }
+    }
+
+    /// Whether compressing now is less work than making all later levels exact.
+    fn pays(&self, sized: &SizedLevel, above: &[Level]) -> bool {
+        let Self::Adaptive(Adaptive { symmetry, is_fixed, compressions, .. }) = *self else { return true };
+        let work = |plan: &Self| {
+            Forecast::after(sized, above, &|sized, size| plan.expected_rank(sized, size)).work(
+                symmetry,
+                USUAL_ITERATIONS,
+                0,
+            )
         };
-        let response = if self.has_simplices { usual.response } else { Some(HEXAHEDRON_RESPONSE) };
-        let floating = usual.floating.map(|mode| Floating { coupling: ADDITIVE_FLOATING_COUPLING, ..mode });
-        Threshold { coupling: factor * usual.coupling, floating, response, ..usual }
+        // A rank's last level compresses in any case, and no forecast of its own levels shows what that saves.
+        above.is_empty() || (is_fixed && compressions == 0) || work(self) < work(&Self::Exact)
+    }
+
+    /// For `levels`, whose first faces have these `starts`.
+    pub(crate) fn forecast(&self, levels: &[Level], starts: Vec<u32>) -> Forecast {
+        Forecast::of(levels, starts, &|sized, size| self.expected_rank(sized, size))
+    }
+
+    /// About the directions that an interface of this size keeps, on a level that compresses.
+    fn expected_rank(&self, sized: &SizedLevel, size: usize) -> Option<usize> {
+        let (vectors, share) = match *self {
+            // What diffusion carries dies away on coarser levels, however much of it the last one kept.
+            Self::Adaptive(Adaptive {
+                kept_share: Some(share),
+                symmetry: Symmetry::Symmetric | Symmetry::General,
+                ..
+            }) => (0, share),
+            Self::Adaptive(Adaptive { spacing, symmetry, tightening, vectors, .. }) => {
+                let share = match symmetry {
+                    Symmetry::Definite => PARAMS.expected_definite_share,
+                    _ => PARAMS.expected_share[spacing.dim - 2],
+                };
+                (vectors / 2 + 1, share / tightening.sqrt())
+            }
+            _ => (4, 0.0),
+        };
+        self.may_compress(sized).then(|| size.min(vectors.saturating_add((share * size as f64) as usize)))
+    }
+
+    /// The threshold of the level at this depth.
+    pub(super) fn threshold(&self, depth: usize) -> Threshold {
+        let plain = |coupling: f64| Threshold { coupling, enrichment: 0, response: None, is_fine: false };
+        let Adaptive { spacing, tightening, lacks_slopes, compressions, .. } = match *self {
+            // Only a rank's last level. It then errs no more than its penalties do.
+            Self::Exact => return plain(PARAMS.penalty),
+            Self::Geometric { coupling } => return plain(coupling),
+            Self::Adaptive(adaptive) => adaptive,
+        };
+        if spacing.is_fine(depth) {
+            return Threshold { is_fine: true, ..plain(PARAMS.fine_threshold * tightening.min(1.0)) };
+        }
+        let coupling = tightening * PARAMS.threshold[spacing.dim - 2] * PARAMS.decay.powi(compressions);
+        // In 2D the threshold is low enough to find the linear functions by itself. In 3D one that low would keep most
+        // other directions too.
+        let response = (lacks_slopes && spacing.dim == 3).then_some(tightening * PARAMS.response);
+        Threshold { response, enrichment: PARAMS.enrichment * compressions as usize, ..plain(coupling) }
     }
 }
 
-/// Whether the matrix is symmetric, and its diffusion jumps.
-pub(crate) fn has_jumps(matrix: &MatrixData) -> bool {
-    matrix.equilibration.symmetric && diffusion_jumps(matrix)
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// Whether, in a sample of the faces, several have a diagonal about 100 times that of a neighbour, and not because a
-/// fast flow crosses them.
-pub(crate) fn diffusion_jumps(matrix: &MatrixData) -> bool {
-    let pattern = &*matrix.blocks.pattern;
-    let scale = |face: usize| matrix.equilibration.columns[pattern.range(face).start];
-    let is_at_jump = |&face: &usize| pattern.row(face).take(32).any(|(other, _)| scale(other) > 8.0 * scale(face));
-    let is_diffusive = |&face: &usize| matrix.equilibration.symmetric || !is_coupled_one_way(&matrix.blocks, face);
-    sample(pattern.faces(), 4096).filter(is_at_jump).filter(is_diffusive).nth(3).is_some()
-}
+    fn plan(dim: usize, face_size: f64, eps: Option<f64>) -> Plan {
+        Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), Symmetry::Definite, 1, eps))
+    }
 
-/// Whether the couplings of a face are on the whole three times as strong in one direction as in the other.
-fn is_coupled_one_way(blocks: &Blocks, face: usize) -> bool {
-    let pattern = &*blocks.pattern;
-    let strength = |from: usize, to: usize| {
-        let column = pattern.column(from, to).expect("the pattern is symmetric");
-        blocks.block_transposed(from, (to, column)).max_abs()
-    };
-    let others = pattern.row(face).take(32).map(|(other, _)| other).filter(|&other| other != face);
-    let both_ways = others.map(|other| (strength(face, other), strength(other, face)));
-    both_ways.map(|(there, back)| there.max(back) - 3.0 * there.min(back)).sum::<f64>() >= 0.0
+    #[test]
+    fn a_step_ends_after_its_levels() {
+        let ends = |spacing: Spacing| Vec::from_iter((0..9).filter(|&depth| spacing.ends_step(depth)));
+        assert_eq!(ends(Spacing::new(3, 9.0)), [0, 2, 5, 8]);
+        assert_eq!(ends(Spacing::new(3, 4.0)), [1, 4, 7]);
+        assert_eq!(ends(Spacing::of_lines(2)), [2, 3, 4, 5, 6, 7, 8]);
+    }
+
+    #[test]
+    fn the_threshold_between_groups_does_not_depend_on_the_order() {
+        let [high, low] = [9.0, 3.0].map(|face_size| plan(3, face_size, None));
+        assert_eq!(high.threshold(2), low.threshold(1));
+        assert!(high.threshold(0).is_fine && !high.above_ranks().threshold(0).is_fine);
+    }
+
+    #[test]
+    fn eps_is_the_threshold_of_the_first_groups() {
+        for (dim, depth) in [(2, 0), (3, 2)] {
+            assert!((plan(dim, 9.0, Some(0.03)).threshold(depth).coupling - 0.03).abs() < 1e-15);
+        }
+    }
 }

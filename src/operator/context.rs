@@ -1,6 +1,6 @@
 //! What every step of a set-up works with.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::runtime::{Pool, Threads};
 use crate::sweep::{Packed, Precision};
 
@@ -18,18 +18,3 @@ impl Context<'_> {
         (0..count).map(|_| self.arena(entries, precision)).collect()
     }
 }
-
-/// Why a factorization stopped.
-pub(crate) enum Failure {
-    /// Cholesky met a negative pivot, and LU has to start over.
-    Indefinite,
-    Error(Error),
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Error(error)
-    }
-}
-
-pub(crate) type Attempt<T> = std::result::Result<T, Failure>;

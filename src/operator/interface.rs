@@ -49,6 +49,8 @@ pub(crate) struct Statistics {
     pub(crate) penalized: usize,
     /// The size of the coarse problem of a distributed matrix.
     pub(crate) coarse_unknowns: usize,
+    /// Pivots that were passed on to a later front.
+    pub(crate) delayed: usize,
     /// Whether a smoother met a singular block.
     pub(crate) has_singular_blocks: bool,
 }
@@ -60,6 +62,8 @@ pub(crate) struct LevelReport {
     pub(crate) unknowns: usize,
     pub(crate) bytes: usize,
     pub(crate) seconds: f64,
+    /// If it compresses: its threshold, and the mean number of directions that an interface keeps.
+    pub(crate) compression: Option<(f64, f64)>,
 }
 
 impl LevelReport {

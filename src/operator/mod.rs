@@ -5,7 +5,7 @@ mod interface;
 mod reordering;
 mod workspace;
 
-pub(crate) use context::{Attempt, Context, Failure};
+pub(crate) use context::Context;
 pub(crate) use interface::{LevelReport, Operator, Statistics};
 pub(crate) use reordering::{PowersOfTwo, Reordering};
 pub(crate) use workspace::{Workspace, apply_reordered, fill_with, nth, nth_mut, residual};

@@ -1,8 +1,8 @@
 //! Applying a preconditioner to the host's vectors.
 
-use super::Precond;
+use super::handle::Precond;
 use crate::dense::dot;
-use crate::error::{Result, require};
+use crate::error::{Result, fail, require};
 use crate::mesh::{NONE, check_finite};
 use crate::operator::{Workspace, fill_with, nth, nth_mut};
 use crate::runtime::Budget;
@@ -80,11 +80,36 @@ impl Precond {
                 &mut output[some],
             )?;
         }
+        if !is_collective && !dot(output, output).is_finite() && output.iter().any(|entry| !entry.is_finite()) {
+            fail!(NotFinite, "the result overflowed: the input is too large for the scale of the matrix");
+        }
         self.built.operator.check_exchanges()
     }
 
     /// `host` is the host's index of each of our unknowns; without it the vectors are in our numbering.
     pub(crate) fn act_unchecked(
+        &self,
+        action: Action,
+        count: usize,
+        host: Option<&[u32]>,
+        input: Option<&[f64]>,
+        output: &mut [f64],
+    ) -> Result<()> {
+        let Some(null_space) = &self.built.null_space else {
+            return self.act_plainly(action, count, host, input, output);
+        };
+        let transposed = action == Action::Transpose;
+        if let Some(input) = input {
+            output.copy_from_slice(input);
+        }
+        let len = output.len() / count;
+        output.chunks_exact_mut(len).for_each(|load| _ = null_space.project_load(load, host, transposed));
+        self.act_plainly(action, count, host, None, output)?;
+        output.chunks_exact_mut(len).for_each(|solution| null_space.project_solution(solution, host, transposed));
+        Ok(())
+    }
+
+    fn act_plainly(
         &self,
         action: Action,
         count: usize,

@@ -3,25 +3,37 @@
 use crate::distributed::{self, Communicator};
 use crate::error::{Error, Result, fail};
 use crate::matrix::Matrix;
+use crate::methods::aml::{self, Checked, Whole};
 use crate::methods::downwind::Downwind;
 use crate::methods::kept_columns::Split;
+use crate::methods::null_space::NullSpace;
 use crate::methods::ordering::{Symbolic, basis_for};
 use crate::methods::settings::{Method, Settings};
 use crate::methods::two_level::TwoLevel;
-use crate::methods::{aml, jacobi, nd};
-use crate::multilevel::policy::{Plan, has_jumps};
-use crate::operator::Context;
-use crate::operator::{Operator, Workspace};
+use crate::methods::{gmg, jacobi, nd};
+use crate::multilevel::System;
+use crate::operator::{Context, Operator, Workspace};
 use crate::runtime::{Budget, Choice, Pool, Threads};
+use crate::sweep::Precision;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
+
+/// What a method says about its set-up.
+#[derive(Default)]
+pub(super) struct Findings {
+    /// What `aml` measured.
+    pub(super) contraction: Option<f64>,
+    /// Lines for the report.
+    pub(super) notes: Vec<String>,
+}
 
 /// The numbers of a preconditioner.
 pub(super) struct Built {
     pub(super) operator: Box<dyn Operator>,
     /// Idle workspaces: one from the start, more if several threads apply at once.
     pub(super) workspaces: Mutex<Vec<Workspace>>,
-    pub(super) smooth_vectors: Option<String>,
+    pub(super) findings: Findings,
+    pub(super) null_space: Option<NullSpace>,
     pub(super) seconds: f64,
     pub(super) peak_bytes: usize,
 }
@@ -40,11 +52,12 @@ impl Built {
             None => jacobi::check_rows(&matrix.0).and_then(|()| Split::if_needed(matrix, &budget))?,
             Some(_) => None,
         };
+        let whole = matrix;
         let matrix = &split.as_ref().map_or(matrix, |split| &split.matrix).clone();
-        let (operator, smooth_vectors, workspace) = threads.run(|| {
+        let (operator, findings, null_space, workspace) = threads.run(|| {
             let pool = Pool::new(&budget, threads.count());
             let context = Context { threads, pool: &pool };
-            let (operator, smooth_vectors) = operator(matrix, symbolic, settings, &context, comm)?;
+            let (operator, findings) = operator(matrix, symbolic, settings, &context, comm)?;
             let operator = match split {
                 Some(split) => split.around(operator),
                 None => operator,
@@ -53,14 +66,15 @@ impl Built {
             if statistics.dropped + statistics.penalized > 0 || statistics.has_singular_blocks {
                 jacobi::check_faces(matrix)?;
             }
+            let null_space = NullSpace::find(&whole.0, &*operator, statistics.dropped, &context)?;
             drop(pool);
             let _tree = budget.charge(symbolic.bytes())?;
             let workspace = Workspace::new(&*operator, 1, threads, &budget)?;
-            Ok::<_, Error>((operator, smooth_vectors, workspace))
+            Ok::<_, Error>((operator, findings, null_space, workspace))
         })?;
         let workspaces = Mutex::new(vec![workspace]);
         let (seconds, peak_bytes) = (started.elapsed().as_secs_f64(), budget.peak());
-        Ok(Self { operator, workspaces, smooth_vectors, seconds, peak_bytes })
+        Ok(Self { operator, workspaces, findings, null_space, seconds, peak_bytes })
     }
 }
 
@@ -70,53 +84,45 @@ fn operator(
     settings: &Settings,
     context: &Context,
     comm: Option<&Arc<Communicator>>,
-) -> Result<(Box<dyn Operator>, Option<String>)> {
+) -> Result<(Box<dyn Operator>, Findings)> {
     let (values, steps) = (&*matrix.0, settings.smoothing.before + settings.smoothing.after);
+    let plain = |operator: Box<dyn Operator>| (operator, Findings::default());
+    let checked = |Checked { cycle, contraction, notes }| (Box::new(cycle) as _, Findings { contraction, notes });
     match (comm, settings.method) {
-        (Some(comm), Method::Aml) => {
-            let (cycle, origin) = distributed::build(comm, values, symbolic, settings, context)?;
-            return Ok((Box::new(cycle), Some(origin)));
-        }
+        (Some(comm), Method::Aml) => return distributed::build(comm, values, symbolic, settings, context).map(checked),
         (Some(_), method) if (method, steps) != (Method::Bj, 1) => fail!(
             InvalidOption,
             "method={}{} cannot run across ranks, but method=aml can",
             method.name(),
             if method == Method::Bj { " with more than one step" } else { "" }
         ),
+        (_, Method::Bj) => return Ok(plain(Box::new(TwoLevel::block_jacobi(values, settings.smoothing, context)?))),
+        (_, Method::Aml) => {
+            if let Some(sweep) = Downwind::try_new(values, context)? {
+                return Ok(plain(Box::new(sweep)));
+            }
+        }
         _ => {}
     }
-    if settings.method == Method::Bj {
-        return Ok((Box::new(TwoLevel::block_jacobi(values, settings.smoothing, context)?), None));
-    }
-    if settings.method == Method::Aml
-        && let Some(sweep) = Downwind::try_new(values, context)?
-    {
-        return Ok((Box::new(sweep), None));
-    }
-    // Most of the symbolic work is serial, so another thread looks at the numbers and fetches memory meanwhile.
-    let (prepared, has_jumps) = context.threads.join(
-        || symbolic.prepare(matrix, settings, context.threads),
-        || {
-            context.pool.stock_up(values.blocks.values.len() / 3);
-            settings.method == Method::Aml && has_jumps(values)
-        },
-    );
-    let (hierarchy, levels) = prepared?;
+    let (hierarchy, levels) = symbolic.prepare(matrix, settings, context.threads)?;
     let _tree = context.pool.budget.charge(symbolic.bytes())?;
-    let (cycle, origin) = match settings.method {
+    Ok(match settings.method {
         Method::Aml => {
-            let plan = Plan::new(hierarchy.tree().dim, &hierarchy, values, has_jumps, settings.eps);
-            aml::build(values, &levels, plan, settings, context, None)?
+            let whole = Whole { matrix: values, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
+            checked(aml::build(&whole, &whole.known_vectors(), settings, context)?)
         }
-        Method::Gmg => aml::build_geometric(values, &levels, settings, context)?,
+        Method::Gmg => {
+            let (cycle, note) = gmg::build(values, &levels, settings, context)?;
+            checked(Checked { cycle, contraction: None, notes: vec![note] })
+        }
         Method::Ml | Method::Eml => {
             let polynomials = (basis_for(matrix, settings)?, settings.degrees);
             let fine = TwoLevel::block_jacobi(values, settings.smoothing, context)?;
-            return Ok((Box::new(fine.with_arms(values, polynomials, (hierarchy.tree(), &levels), context)?), None));
+            plain(Box::new(fine.with_arms(values, polynomials, (hierarchy.tree(), &levels), context)?))
         }
         Method::Nd | Method::Bj => {
-            return Ok((nd::build(&values.blocks, &values.equilibration, &levels, context)?, None));
+            let system = System::new(&values.blocks, &values.equilibration, settings.symmetric);
+            plain(Box::new(nd::factorize(system, &levels, Precision::Double, context)?))
         }
-    };
-    Ok((Box::new(cycle), Some(origin)))
+    })
 }

@@ -1,111 +1,11 @@
-//! The public handle: options, update, apply and report.
+//! The public handle: options, update, apply, solve and report.
 
 mod apply;
 mod build;
 mod estimate;
+mod handle;
 mod report;
+mod solve;
 
 pub(crate) use apply::Action;
-
-use crate::distributed::Communicator;
-use crate::error::{Result, require};
-use crate::hierarchy::{Hierarchy, check_same_faces};
-use crate::matrix::{Matrix, Signs};
-use crate::methods::ordering::Symbolic;
-use crate::methods::{jacobi, settings::Settings};
-use crate::runtime::Threads;
-use build::Built;
-use std::io::Write;
-use std::sync::Arc;
-
-/// A fixed linear operator that approximates the inverse of a trace matrix.
-pub struct Precond {
-    pub(crate) matrix: Matrix,
-    pub(crate) threads: Threads,
-    settings: Settings,
-    symbolic: Symbolic,
-    /// The host's hierarchy, which no update may replace.
-    given: Option<Hierarchy>,
-    built: Built,
-}
-
-impl std::fmt::Debug for Precond {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.debug_struct("Precond")
-            .field("method", &self.settings.method)
-            .field("matrix", &self.matrix)
-            .finish_non_exhaustive()
-    }
-}
-
-impl Precond {
-    /// Sets up the method that `options` names, `aml` by default. Without a hierarchy it builds its own.
-    /// For a distributed matrix, all ranks call it together, and all succeed or all fail.
-    pub fn new(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<Self> {
-        let precond = together(matrix, |comm| {
-            let settings = Settings::parse(options)?;
-            require!(
-                comm.is_none() || hierarchy.is_none(),
-                "a distributed matrix takes no hierarchy: it builds its own"
-            );
-            hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-            let threads = Threads::new(settings.threads)?.staying(comm.is_some());
-            let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
-            let built = Built::new(matrix, &mut symbolic, &settings, &threads, comm)?;
-            Ok(Self { matrix: matrix.clone(), threads, settings, symbolic, given: hierarchy.cloned(), built })
-        })?;
-        precond.report_if_asked();
-        Ok(precond)
-    }
-
-    /// Takes new values on the same faces, and reuses the tree if it holds every coupling. The old factors are
-    /// freed only once the new ones are complete, so after a failure the preconditioner still stands for the old matrix.
-    pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
-        together(&self.matrix, |comm| {
-            check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
-            require!(
-                comm.is_some() == matrix.distribution().is_some(),
-                "of the new matrix and the preconditioner's, only one is distributed"
-            );
-            if comm.is_some() {
-                return Ok(());
-            }
-            self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-            jacobi::check_rows(&matrix.0)
-        })?;
-        let mut symbolic = self.symbolic.clone();
-        let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
-        if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
-            symbolic = Symbolic { hierarchy: None, levels: None };
-        }
-        self.built = together(matrix, |comm| Built::new(matrix, &mut symbolic, &self.settings, &self.threads, comm))?;
-        (self.matrix, self.symbolic) = (matrix.clone(), symbolic);
-        self.report_if_asked();
-        Ok(())
-    }
-
-    /// The matrix that the preconditioner stands for.
-    pub fn matrix(&self) -> &Matrix {
-        &self.matrix
-    }
-
-    /// Whether the matrix and the preconditioner are both symmetric and definite, as CG needs.
-    pub(crate) fn is_definite(&self) -> bool {
-        self.built.operator.statistics().definite && self.matrix.0.equilibration.signs == Signs::Uniform
-    }
-
-    fn report_if_asked(&self) {
-        if self.settings.verbose {
-            // A closed stream is no reason to fail.
-            _ = std::io::stderr().write_all(self.report().as_bytes());
-        }
-    }
-}
-
-/// Runs `work`, for a distributed matrix with one outcome on all ranks.
-fn together<T>(matrix: &Matrix, work: impl FnOnce(Option<&Arc<Communicator>>) -> Result<T>) -> Result<T> {
-    match matrix.distribution().map(Communicator::new) {
-        Some(comm) => comm.together(|| work(Some(&comm))),
-        None => work(None),
-    }
-}
+pub use handle::Precond;

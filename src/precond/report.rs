@@ -1,7 +1,8 @@
 //! What a preconditioner says about itself.
 
-use super::Precond;
+use super::handle::Precond;
 use crate::error::{Result, fail};
+use crate::methods::null_space::NullSpace;
 use crate::operator::Workspace;
 use crate::runtime::Choice;
 use crate::simd::instruction_set;
@@ -18,7 +19,13 @@ impl Precond {
         let vectors: usize =
             built.workspaces.lock().unwrap_or_else(PoisonError::into_inner).iter().map(Workspace::bytes).sum();
         let figures = [
-            ("bytes", (statistics.bytes + vectors + self.symbolic.bytes()) as f64),
+            (
+                "bytes",
+                (statistics.bytes
+                    + vectors
+                    + self.symbolic.bytes()
+                    + built.null_space.as_ref().map_or(0, NullSpace::bytes)) as f64,
+            ),
             ("peak_bytes", built.peak_bytes as f64),
             ("apply_bytes", statistics.bytes_read as f64),
             ("levels", built.operator.levels().len() as f64),
@@ -28,6 +35,7 @@ impl Precond {
             ("threads", self.threads.count() as f64),
             ("definite", f64::from(u8::from(self.is_definite()))),
             ("null_directions", statistics.dropped as f64),
+            ("contraction", built.findings.contraction.unwrap_or(0.0)),
             ("last_unknowns", statistics.coarse_unknowns as f64),
         ];
         match figures.iter().find(|(known, _)| *known == name) {
@@ -44,7 +52,7 @@ impl Precond {
     pub fn report(&self) -> String {
         let built = &self.built;
         let (layout, statistics) = (&self.matrix.0.layout, built.operator.statistics());
-        let kind = match (self.matrix.is_symmetric(), statistics.definite) {
+        let kind = match (self.is_symmetric(), statistics.definite) {
             (_, true) => "symmetric definite",
             (true, false) => "symmetric",
             (false, false) => "nonsymmetric",
@@ -57,7 +65,7 @@ impl Precond {
             self.threads.count(),
             instruction_set()
         )];
-        lines.extend(built.smooth_vectors.iter().map(|origin| format!("smooth vectors: {origin}")));
+        lines.extend(built.findings.notes.iter().cloned());
         lines.extend(built.operator.notes());
         if statistics.dropped + statistics.penalized > 0 {
             lines.push(format!(
@@ -65,10 +73,25 @@ impl Precond {
                 statistics.dropped, statistics.penalized
             ));
         }
+        if let Some(null_space) = &built.null_space {
+            lines.push(format!("null space: {} vector(s), projected out of loads and solutions", null_space.len()));
+        }
+        if layout.mesh.cells.is_some()
+            && self.symbolic.hierarchy.as_ref().is_some_and(|known| !known.tree().has_host_cells)
+        {
+            lines.push("warning: the cells were ignored, since they do not hold the matrix's couplings (is their list off by one?)".into());
+        }
+        if statistics.delayed > 0 {
+            lines.push(format!("delayed pivots: {}", statistics.delayed));
+        }
         lines.push(format!("{:>5} {:>10} {:>11} {:>13} {:>9}  work", "level", "faces", "unknowns", "bytes", "seconds"));
         for (index, level) in built.operator.levels().iter().enumerate() {
             let (faces, unknowns, bytes, seconds) = (level.faces, level.unknowns, level.bytes, level.seconds);
-            lines.push(format!("{index:>5} {faces:>10} {unknowns:>11} {bytes:>13} {seconds:>9.4}  {}", level.role));
+            let mut line = format!("{index:>5} {faces:>10} {unknowns:>11} {bytes:>13} {seconds:>9.4}  {}", level.role);
+            if let Some((threshold, rank)) = level.compression {
+                line += &format!(" (threshold {threshold:.3}, mean rank {rank:.1})");
+            }
+            lines.push(line);
         }
         let bytes = self.get("bytes").unwrap_or_default();
         lines.push(format!("{:>5} {bytes:>36} {:>9.4}  with the tree and the work vectors\n", "total", built.seconds));

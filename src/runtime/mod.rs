@@ -4,6 +4,7 @@
 mod allocation;
 mod budget;
 mod cores;
+mod heap;
 mod lists;
 mod mapped;
 mod options;

@@ -1,11 +1,13 @@
 //! Scratch buffers for fronts and small blocks. Reusing them keeps a set-up in cache and away from page faults.
+#![cfg_attr(sanitized, allow(dead_code))]
 
-use super::{Budget, Charge, Charged, Doubles, Threads};
+use super::heap::Heap;
+use super::{Budget, Charge, Doubles};
 use crate::error::Result;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Larger buffers are no part of a slab, so that they can go back to the system.
-const LARGEST_CUT: usize = 1 << 21;
+/// Larger buffers come from the heap, since each size class keeps what it has once been given.
+const LARGEST_CUT: usize = 1 << 14;
 /// A smaller buffer is not worth the lock of another thread's shelf.
 const SMALLEST_BORROWED: usize = 1 << 10;
 /// The entries of a slab: few for a small problem, then enough for huge pages.
@@ -15,7 +17,7 @@ pub(crate) struct Pool<'a> {
     pub(crate) budget: &'a Budget,
     /// One for each thread.
     shelves: Vec<Shelf>,
-    idle_large: Mutex<Vec<Charged<Doubles>>>,
+    heap: Mutex<Heap>,
 }
 
 #[repr(align(128))]
@@ -50,11 +52,12 @@ impl Stock {
 /// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
 pub(crate) struct Buffer<'a> {
     pool: &'a Pool<'a>,
-    /// Part of a slab, or of `own`.
+    /// Part of a slab or of the heap.
     data: *mut f64,
     len: usize,
-    /// Boxed, since buffers are moved often and few have memory of their own.
-    own: Option<Box<Charged<Doubles>>>,
+    /// An allocation of its own shows a sanitizer where the buffer ends, and when.
+    #[cfg(sanitized)]
+    _own: super::Charged<Doubles>,
 }
 
 // SAFETY: a buffer is the only way to its part of a slab, as a `&mut [f64]` would be.
@@ -79,55 +82,39 @@ impl<'a> Pool<'a> {
     pub(crate) fn new(budget: &'a Budget, threads: usize) -> Self {
         let idle = || (0..=class(LARGEST_CUT).0).map(|_| Vec::new()).collect();
         let shelves = (0..threads).map(|_| Shelf(Mutex::new(Stock { idle: idle(), ..Stock::default() }))).collect();
-        Self { budget, shelves, idle_large: Mutex::default() }
-    }
-
-    /// Gives each of several threads its first slab ahead of time, as long as all stay below `most` entries.
-    pub(crate) fn stock_up(&self, most: usize) {
-        let stocked = if self.shelves.len() > 1 { self.shelves.len().min(most / SLAB_LENS.end()) } else { 0 };
-        for shelf in 0..stocked {
-            // Whoever needs the slab will ask again, and report the refusal.
-            _ = self.stock(shelf).add_slab(*SLAB_LENS.end());
-        }
+        Self { budget, shelves, heap: Mutex::default() }
     }
 
     fn own_shelf(&self) -> usize {
         if self.shelves.len() == 1 { 0 } else { rayon::current_thread_index().unwrap_or(0) % self.shelves.len() }
     }
 
+    fn heap(&self) -> MutexGuard<'_, Heap> {
+        self.heap.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn stock(&self, shelf: usize) -> MutexGuard<'_, Stock> {
         self.shelves[shelf].0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    #[cfg(sanitized)]
+    pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
+        let mut own = self.budget.doubles(&super::Threads::ONE, len)?;
+        Ok(Buffer { pool: self, data: own.as_mut_ptr(), _own: own, len })
+    }
+
+    #[cfg(not(sanitized))]
     pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
         let ((class, size), own) = (class(len), self.own_shelf());
-        if cfg!(sanitized) {
-            // An allocation of its own shows a sanitizer where the buffer ends, and when.
-            let mut own = Box::new(self.budget.doubles(&Threads::ONE, len)?);
-            return Ok(Buffer { pool: self, data: own.as_mut_ptr(), own: Some(own), len });
-        }
         if size > LARGEST_CUT {
-            let mut own = self.take_large(len + 7)?;
-            return Ok(Buffer { pool: self, data: aligned(&mut own).cast(), own: Some(Box::new(own)), len });
+            let data = self.heap().take(len.saturating_mul(size_of::<f64>()), self.budget)?;
+            return Ok(Buffer { pool: self, data: data.cast(), len });
         }
         let idle = self.stock(own).idle[class].pop();
         // A shelf is locked for long while a slab is cleared for it.
         let mut others = self.shelves.iter().filter(|_| size >= SMALLEST_BORROWED);
         let idle = idle.or_else(|| others.find_map(|shelf| shelf.0.try_lock().ok()?.idle[class].pop()));
-        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(), own: None, len })
-    }
-
-    /// An idle buffer of about this length. If there is none, those of a similar length are freed before a new one is made.
-    fn take_large(&self, len: usize) -> Result<Charged<Doubles>> {
-        let mut idle = self.idle_large.lock().unwrap_or_else(PoisonError::into_inner);
-        let fitting = (0..idle.len()).filter(|&index| (len..2 * len).contains(&idle[index].len()));
-        if let Some(index) = fitting.min_by_key(|&index| idle[index].len()) {
-            return Ok(idle.swap_remove(index));
-        }
-        // Small ones cost little to keep, and the next subtree starts with them.
-        idle.retain(|buffer| buffer.len() <= len / 8);
-        drop(idle);
-        self.budget.doubles(&Threads::ONE, len + len / 8)
+        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(), len })
     }
 
     fn cut(&self, shelf: usize, size: usize) -> Result<&'static mut [f64]> {
@@ -145,15 +132,13 @@ impl<'a> Pool<'a> {
     }
 }
 
+#[cfg(not(sanitized))]
 impl Drop for Buffer<'_> {
     fn drop(&mut self) {
-        if let Some(own) = self.own.take() {
-            if !cfg!(sanitized) {
-                self.pool.idle_large.lock().unwrap_or_else(PoisonError::into_inner).push(*own);
-            }
-            return;
-        }
         let (class, size) = class(self.len);
+        if size > LARGEST_CUT {
+            return self.pool.heap().give_back(self.data.cast(), self.len * size_of::<f64>());
+        }
         // SAFETY: the part has the length of its class, and is handed back once, by its only owner.
         let data = unsafe { std::slice::from_raw_parts_mut(self.data, size) };
         self.pool.stock(self.pool.own_shelf()).idle[class].push(data);

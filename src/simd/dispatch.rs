@@ -1,30 +1,34 @@
 //! Chooses the instruction set at run time, and compiles each kernel once for each.
+//!
+//! build.rs says which sets are built.
 
 use std::sync::OnceLock;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Isa {
+    #[cfg(kernels = "portable")]
     Portable,
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(kernels = "avx2")]
     Avx2,
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(kernels = "avx512")]
     Avx512,
 }
 
 impl Isa {
     /// The sets that can run here, narrowest first.
     fn available() -> Vec<Isa> {
-        #[allow(unused_mut)]
-        let mut sets = vec![Isa::Portable];
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-            sets.push(Isa::Avx2);
-            if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl") {
-                sets.push(Isa::Avx512);
-            }
-        }
-        sets
+        #[cfg(any(kernels = "avx2", kernels = "avx512"))]
+        let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+        let sets = [
+            #[cfg(kernels = "portable")]
+            (Isa::Portable, true),
+            #[cfg(kernels = "avx2")]
+            (Isa::Avx2, has_avx2),
+            #[cfg(kernels = "avx512")]
+            (Isa::Avx512, has_avx2 && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl")),
+        ];
+        sets.into_iter().filter_map(|(isa, is_there)| is_there.then_some(isa)).collect()
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
@@ -34,7 +38,7 @@ impl Isa {
             return forced;
         }
         static WIDEST: OnceLock<Isa> = OnceLock::new();
-        *WIDEST.get_or_init(|| Isa::available().pop().unwrap_or(Isa::Portable))
+        *WIDEST.get_or_init(|| Isa::available().pop().expect("the build suits the processor"))
     }
 }
 
@@ -62,25 +66,27 @@ macro_rules! vectorized {
     ($name:ident = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
         #[inline]
         unsafe fn $name($($arg: $type),*) $(-> $output)? {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(kernels = "avx512")]
             #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
             unsafe fn avx512($($arg: $type),*) $(-> $output)? {
                 $body::<$crate::simd::x86::Avx512>($($arg),*)
             }
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(kernels = "avx2")]
             #[target_feature(enable = "avx2,fma")]
             unsafe fn avx2($($arg: $type),*) $(-> $output)? {
                 $body::<$crate::simd::x86::Avx2>($($arg),*)
             }
+            #[cfg(kernels = "portable")]
             #[inline(never)]
             unsafe fn portable($($arg: $type),*) $(-> $output)? {
                 $body::<$crate::simd::Portable>($($arg),*)
             }
             match $crate::simd::Isa::current() {
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(kernels = "avx512")]
                 $crate::simd::Isa::Avx512 => avx512($($arg),*),
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(kernels = "avx2")]
                 $crate::simd::Isa::Avx2 => avx2($($arg),*),
+                #[cfg(kernels = "portable")]
                 $crate::simd::Isa::Portable => portable($($arg),*),
             }
         }

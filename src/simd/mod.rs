@@ -3,6 +3,7 @@
 //! The kernels need loads that widen f32 to f64, masked tails and 8 x 8 transposes behind one width, which
 //! the portable SIMD crates do not offer together.
 #![allow(unsafe_code, unsafe_op_in_unsafe_fn, clippy::needless_range_loop)]
+#![cfg_attr(some_kernels, allow(dead_code, unused_imports))]
 
 mod dispatch;
 mod lanes;

@@ -1,14 +1,17 @@
 //! Block Gauss-Seidel that reads each coupling once per sweep and gets the residual on the way.
 //!
 //! The matrix is D + L + U, and each face holds its couplings to earlier faces only. Relaxing face f sets
-//! e_f = D_f⁻¹ (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
+//! e_f = W_f (g_f - L_f· e) and subtracts U_·f e_f from a target. Going forward from e = 0, a zeroed target ends up
 //! as the residual. Going backward, the target is g itself, and so the earlier faces see the new values.
+//!
+//! Either D and W are the identity, or W_f inverts D_f only in the directions that the face drops. The residual is then
+//! right only in the other directions, and those keep the values that the coarse level gave them.
 
 use super::packed::with_stored;
 use super::packed::{Packed, Stored};
 use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
 use super::schedule::Schedule;
-use super::segment::{Segment, Segments, copy_entries};
+use super::segment::{Segment, Segments, add_entries, copy_entries};
 use super::structure::BlockStructure;
 use super::vectors::{Shared, Sweep};
 use crate::dense::Write;
@@ -24,7 +27,7 @@ pub(crate) struct GaussSeidel {
     schedule: Schedule,
     /// The panels U_·f, then the panels L_f·ᵀ unless they are the same.
     sides: Vec<Packed>,
-    /// The blocks D_f⁻ᵀ and where each starts; none when D is the identity.
+    /// The blocks W_f, which are symmetric, and where each starts; none when they are the identity.
     inverses: Option<(Packed, Vec<usize>)>,
 }
 
@@ -35,6 +38,8 @@ struct Pass<'a> {
     g: Shared<'a>,
     e: Shared<'a>,
     target: Shared<'a>,
+    /// Going backward with blocks W, the part of e from the coarse level.
+    kept: Shared<'a>,
 }
 
 impl GaussSeidel {
@@ -63,26 +68,32 @@ impl GaussSeidel {
         Self { structure, schedule, sides, inverses }
     }
 
-    /// e = (D + L)⁻¹ g and residual -= U e, where g is the part of `x` from `start` on.
+    /// The sweep from e = 0, which adds to the residual; g is the part of `x` from `start` on.
     pub(crate) fn forward(&self, sweep: &mut Sweep, x: &[f64], start: usize, e: &mut [f64], residual: &mut [f64]) {
         let reach = self.structure.reach[0].max(self.structure.reach[1]);
         let (g, target) =
             (Shared::read_only(x, sweep.count, start, reach), Shared::new(residual, sweep.count, 0, reach));
-        self.run(sweep, false, g, Shared::new(e, sweep.count, 0, reach), target);
+        let e = Shared::new(e, sweep.count, 0, reach);
+        self.run(sweep, &Pass { smoother: self, backward: false, transposed: sweep.transposed, g, e, target, kept: e });
     }
 
-    /// e = (D + U)⁻¹ (g - L e), which also replaces g.
-    pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize, e: &[f64]) {
+    /// The sweep back from e, whose result replaces g. `kept` is read only if there are blocks W.
+    pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize, e: &[f64], kept: &[f64]) {
         let reach = self.structure.reach[0].max(self.structure.reach[1]);
         let g = Shared::new(x, sweep.count, start, reach);
-        self.run(sweep, true, g, Shared::read_only(e, sweep.count, 0, reach), g);
+        let [e, kept] = [e, kept].map(|vector| Shared::read_only(vector, sweep.count, 0, reach));
+        self.run(sweep, &Pass { smoother: self, backward: true, transposed: sweep.transposed, g, e, target: g, kept });
     }
 
-    fn run(&self, sweep: &mut Sweep, backward: bool, g: Shared, e: Shared, target: Shared) {
-        let pass = Pass { smoother: self, backward, transposed: sweep.transposed, g, e, target };
+    fn run(&self, sweep: &mut Sweep, pass: &Pass) {
         // SAFETY: the callers checked the reach, `run` checks the scratch, and `new` the arenas and the schedule.
         // Going forward the kernel does not write g, and going backward it does not write e.
-        sweep.run(&self.structure, &self.schedule, backward, |items, t| unsafe { relax(&pass, items, t) });
+        sweep.run(&self.structure, &self.schedule, pass.backward, |items, t| unsafe { relax(pass, items, t) });
+    }
+
+    /// Whether it relaxes only the directions that the faces drop.
+    pub(crate) fn is_projected(&self) -> bool {
+        self.inverses.is_some()
     }
 
     pub(crate) fn scratch_len(&self) -> usize {
@@ -142,12 +153,14 @@ unsafe fn relax_face<V: Lanes, T: Stored, const SIZE: usize>(
         let (whole, ahead) =
             (Segments { now: whole, later: whole }, &mut Ahead::of(inverse, size * size, pass.backward, false));
         copy_entries::<V>(result, t, size);
-        if pass.transposed {
-            result.write_bytes(0, size);
-            add_product::<V, T, SIZE>((inverse, size), (1.0, t), (whole, result), ahead);
+        let own = item.own.start as usize;
+        if pass.backward {
+            copy_entries::<V>(pass.kept.vector(vector).add(own), result, size);
         } else {
-            panel_dots::<V, T, SIZE>((inverse, size), (whole, t), (Write::Assign, result), ahead);
+            add_entries::<V>(t, pass.target.vector(vector).add(own), size);
         }
+        let how = if pass.backward { Write::Add } else { Write::Assign };
+        panel_dots::<V, T, SIZE>((inverse, size), (whole, t), (how, result), ahead);
     }
     if lower != upper {
         ahead = Ahead::of(upper, entries, pass.backward, false);

@@ -18,10 +18,10 @@ mod tests;
 mod vectors;
 
 pub(crate) use block_rows::BlockRows;
-pub(crate) use fronts::Fronts;
+pub(crate) use fronts::{Fronts, GrownFront, Pivoting};
 pub(crate) use gather::{ENTRIES_AHEAD, Gather, power_of_two};
 pub(crate) use gauss_seidel::GaussSeidel;
-pub(crate) use packed::{Packed, PackedSlots, Packer, Precision};
+pub(crate) use packed::{Packed, PackedSlots, Packer, Precision, factor_entries};
 pub(crate) use panels::Panels;
 pub(crate) use structure::BlockStructure;
 pub(crate) use vectors::Sweep;

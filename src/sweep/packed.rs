@@ -64,6 +64,12 @@ impl Packed {
         PackedSlots { segments: Some(&structure.coupled), ..self.slots_at(structure.offsets()) }
     }
 
+    /// The whole arena, for the panel of one item that has outgrown its slot.
+    pub(crate) fn as_slot_of<'a>(&'a mut self, structure: &'a BlockStructure, item: usize) -> Packer<'a> {
+        let words = &mut bytemuck::cast_slice_mut(&mut self.memory[..])[..self.entries * self.precision.words()];
+        Packer { words, segments: Some(&structure.coupled[item]), precision: self.precision }
+    }
+
     /// Cuts it at `offsets`, counted in entries, for panels whose rows are one segment.
     pub(crate) fn slots_at(&mut self, offsets: impl Iterator<Item = usize>) -> PackedSlots<'_> {
         let offsets = offsets.map(|offset| offset * self.precision.words()).collect();
@@ -129,7 +135,7 @@ impl Packer<'_> {
         let whole = [Segment::of(0..panel.rows())];
         let (segments, entries) = (self.segments.unwrap_or(&whole), factor_entries(triangle.cols(), 0));
         assert_eq!(segments.iter().map(|segment| segment.len as usize).sum::<usize>(), panel.rows());
-        assert_eq!(self.words.len(), (entries + panel.rows() * panel.cols()) * self.precision.words());
+        assert!(self.words.len() >= (entries + panel.rows() * panel.cols()) * self.precision.words());
         // SAFETY: the slot has room for both, and the segments cover the panel.
         unsafe { pack(self.words.as_mut_ptr(), self.precision, &[triangle, panel], segments) }
     }

@@ -70,10 +70,6 @@ impl Panels {
         });
     }
 
-    pub(crate) fn columns(&self) -> usize {
-        self.structure.reach[0]
-    }
-
     pub(crate) fn scratch_len(&self) -> usize {
         self.structure.scratch_len()
     }

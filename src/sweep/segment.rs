@@ -1,5 +1,6 @@
 //! The parts of a vector that an item of a sweep touches.
 
+use crate::dense::Write;
 use crate::simd::{Lanes, prefetch};
 use std::ops::Range;
 
@@ -52,6 +53,20 @@ pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len:
     while i < len {
         let mask = V::mask((len - i).min(8));
         V::load_alone(from.add(i), mask).store_part(to.add(i), mask);
+        i += 8;
+    }
+}
+
+/// As `copy_entries`, adding them.
+///
+/// # Safety
+/// Both have `len` entries.
+#[cfg_attr(not(unoptimized), inline(always))]
+pub(super) unsafe fn add_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
+    let mut i = 0;
+    while i < len {
+        let mask = V::mask((len - i).min(8));
+        Write::Add.store(V::load_alone(from.add(i), mask), to.add(i), mask);
         i += 8;
     }
 }

@@ -15,6 +15,8 @@ pub(super) struct Item {
     pub(super) own: Segment,
     /// The total length of the coupled segments.
     pub(super) width: u32,
+    /// For a front that took over delayed pivots, 1 + its place among those. Otherwise 0.
+    pub(super) grown: u32,
     /// Where its panel starts in the arena.
     pub(super) offset: usize,
 }
@@ -28,7 +30,7 @@ pub(crate) struct BlockStructure {
     size: fn(usize, usize) -> usize,
     merged: Vec<Segment>,
     entries: usize,
-    widest: usize,
+    pub(super) widest: usize,
     /// The lengths that vectors need for the own and for the coupled segments.
     pub(super) reach: [usize; 2],
     /// Whether each own segment, and each coupled one, starts past all those before it.
@@ -54,6 +56,16 @@ impl BlockStructure {
     }
 
     pub(crate) fn push(&mut self, own: Range<usize>, coupled: impl Iterator<Item = Range<usize>>) {
+        self.push_with_room(own, 0, coupled);
+    }
+
+    /// As `push`, with room in the arena for `spare` more own entries.
+    pub(crate) fn push_with_room(
+        &mut self,
+        own: Range<usize>,
+        spare: usize,
+        coupled: impl Iterator<Item = Range<usize>>,
+    ) {
         let mut width = 0;
         for range in coupled.filter(|range| !range.is_empty()) {
             width += range.len();
@@ -66,8 +78,8 @@ impl BlockStructure {
             }
         }
         self.coupled.push(self.merged.drain(..));
-        self.items.push(Item { own: Segment::of(own.clone()), width: width as u32, offset: self.entries });
-        self.entries += (self.size)(own.len(), width);
+        self.items.push(Item { own: Segment::of(own.clone()), width: width as u32, grown: 0, offset: self.entries });
+        self.entries += (self.size)(own.len() + spare, width);
         self.widest = self.widest.max(own.len());
         self.ascends[0] &= own.is_empty() || own.start >= self.reach[0];
         self.reach[0] = self.reach[0].max(own.end);
@@ -90,6 +102,11 @@ impl BlockStructure {
     /// The lengths of an item's own and coupled parts.
     pub(crate) fn shape(&self, item: usize) -> (usize, usize) {
         (self.items[item].own.len as usize, self.items[item].width as usize)
+    }
+
+    /// The entries that the panel of an item has room for.
+    pub(crate) fn room(&self, item: usize) -> usize {
+        self.items.get(item + 1).map_or(self.entries, |next| next.offset) - self.items[item].offset
     }
 
     /// Where each panel starts, and where the last ends.

@@ -1,9 +1,12 @@
 //! The kernels that apply factors, in both precisions, for one vector and for several.
 
 use crate::dense::plain::{Plain, WRITES, for_each_shape};
-use crate::dense::{Block, Triangles, invert};
+use crate::dense::{Block, PivotRule, STEP, Triangles, factorize, pad_with_identity};
 use crate::runtime::{Budget, Lists, Threads, offsets_of};
-use crate::sweep::{BlockRows, BlockStructure, Fronts, Gather, GaussSeidel, Packed, Packer, Panels, Precision, Sweep};
+use crate::sweep::{
+    BlockRows, BlockStructure, Fronts, Gather, GaussSeidel, GrownFront, Packed, Packer, Panels, Pivoting, Precision,
+    Sweep,
+};
 use std::ops::Range;
 
 /// Calls `check(first size, second size, precision, tolerance, sweep)`.
@@ -167,45 +170,73 @@ fn panels_substitute_one_face_after_another() {
 }
 
 #[test]
-fn two_levels_of_fronts_solve_their_system() {
+fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
     for_each_sweep(|own, coupled, precision, tolerance, sweep| {
-        let (n, symmetric) = (own + coupled, fastrand::bool());
-        let a = Plain::dominant(n, symmetric);
-        let (mut lower, mut upper) = (a.clone(), a.transposed());
-        let whole = match symmetric {
-            true => Triangles::symmetric(lower.block()),
-            false => Triangles { sides: [lower.block(), upper.block()] },
+        // The diagonal is moved along, or in a symmetric matrix reversed, and has both signs.
+        let (n, symmetric, shift) = (own + coupled, fastrand::bool(), fastrand::usize(0..3));
+        let partner = |i: usize| {
+            if !symmetric {
+                (i + shift) % n
+            } else if shift == 0 {
+                i
+            } else {
+                n - 1 - i
+            }
         };
-        let levels = [0..own, own..n].map(|eliminated| {
-            let (rest, count) = (eliminated.start..n, eliminated.len());
-            let front = Triangles { sides: whole.sides.map(|side| side.part(rest.clone(), rest.clone())) };
-            front.eliminate(count, 1e-14, &Threads::ONE).unwrap();
+        let noise = Plain::dominant(n, symmetric).plus(-1.0, &Plain::identity(n));
+        let sign = |i: usize| if (i.min(partner(i))) % 3 == 1 { -1.0 } else { 1.0 };
+        let a = noise.map(&|i, j, value| value + if j == partner(i) { sign(i) } else { 0.0 });
+        let (mut lower, mut upper) = (a.clone(), a.transposed());
+        let lower = lower.block();
+        let whole = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }] };
+        let mut first = 0;
+        let levels = [0..own, own..n].map(|interior| {
+            let front = Triangles { sides: whole.sides.map(|side| side.part(first..n, first..n)) };
+            let (count, rule) = (interior.end - first, PivotRule { zero: [0.0; 2], growth: 4.0, penalty: None });
+            if first < interior.start {
+                // In a grown front the delayed pivots follow the own unknowns.
+                let place = |k: usize| if k < count { (k + interior.start - first) % count } else { k };
+                let old = Plain::from_fn(n - first, n - first, &|i, j| front.get(place(i), place(j)));
+                (0..n - first).for_each(|i| (0..n - first).for_each(|j| front.set(i, j, old.at(i, j))));
+            }
+            let pivots = factorize(front, count, &rule, &mut vec![0.0; 2 * STEP * n], &Threads::ONE).unwrap();
+            let delayed = Vec::from_iter(first as u32..interior.start as u32);
+            let places = Vec::from_iter((interior.start as u32..interior.end as u32).chain(delayed.iter().copied()));
             let mut structure = Fronts::structure(1);
-            structure.push(eliminated.clone(), std::iter::once(eliminated.end..n));
+            structure.push_with_room(interior.clone(), delayed.len(), std::iter::once(interior.end..n));
             let pack = |(side, _): (Block, _)| {
-                arena(&structure, precision, &|_, packer| packer.push_factor(*side.columns(0..count)))
+                let mut factor = Plain::from_fn(n - first, count, &|i, j| side.get(i, j));
+                pad_with_identity(factor.block(), pivots.eliminated);
+                arena(&structure, precision, &|_, packer| packer.push_factor(factor.view()))
             };
             let sides = front.pairs().map(pack).collect();
-            Fronts::new(structure, sides, Vec::new())
+            let mut pivoting = Pivoting::default();
+            pivoting.add_reflections(&pivots, |k| places[k as usize]);
+            pivoting.negative.extend(pivots.negative.iter().map(|&k| places[k as usize]));
+            pivoting.grown.extend((!delayed.is_empty()).then(|| GrownFront {
+                front: 0,
+                delayed,
+                overflow: Vec::new(),
+            }));
+            first += pivots.eliminated;
+            Fronts::new(structure, sides, pivoting)
         });
         let x = Plain::random(n, sweep.count);
         let solved = changed(&oriented(&a, sweep).times(&x), |b| {
             levels.iter().for_each(|fronts| fronts.forward(sweep, b, 0));
             levels.iter().rev().for_each(|fronts| fronts.backward(sweep, b, 0));
         });
-        solved.assert_close(&x, tolerance);
+        solved.assert_close(&x, 10.0 * tolerance);
     });
 }
 
 #[test]
-fn gauss_seidel_solves_with_each_triangle() {
+fn gauss_seidel_relaxes_each_face_in_turn() {
     for_each_sweep(|first, second, precision, tolerance, sweep| {
         let (faces, n) = (faces(first, second), 2 * first + second);
-        let (symmetric, unit_diagonal) = (fastrand::bool(), fastrand::bool());
-        let mut a = Plain::dominant(n, symmetric);
-        if unit_diagonal {
-            a = blocks_of(&a, &faces, usize::ne).plus(1.0, &Plain::identity(n));
-        }
+        let (symmetric, is_projected) = (fastrand::bool(), fastrand::bool());
+        let a = blocks_of(&Plain::dominant(n, symmetric), &faces, usize::ne);
+        let w = if is_projected { blocks_of(&Plain::dominant(n, true), &faces, usize::eq) } else { Plain::identity(n) };
         let structure = push_earlier(Panels::structure(3), &faces);
         let sides = [a.clone(), a.transposed()].into_iter().take(if symmetric { 1 } else { 2 }).map(|side| {
             arena(&structure, precision, &|face, packer| {
@@ -213,23 +244,24 @@ fn gauss_seidel_solves_with_each_triangle() {
             })
         });
         let offsets = GaussSeidel::inverse_offsets(&structure);
-        let mut inverses = unfilled(offsets[3], precision);
-        let slots = inverses.slots_at(offsets.into_iter());
+        let mut blocks = unfilled(offsets[3], precision);
+        let slots = blocks.slots_at(offsets.into_iter());
         for (face, unknowns) in faces.iter().enumerate() {
-            let mut block = part(&a, unknowns.clone(), unknowns.clone()).transposed();
-            assert!(invert(block.block(), 1e-14, &mut vec![0.0; 3 * n]));
-            slots.claim(face).push(block.view());
+            slots.claim(face).push(part(&w, unknowns.clone(), unknowns.clone()).view());
         }
         let sides = sides.collect();
-        let smoother = GaussSeidel::new(structure, None, sides, (!unit_diagonal).then_some(inverses));
+        let smoother = GaussSeidel::new(structure, None, sides, is_projected.then_some(blocks));
 
-        let (a, g) = (oriented(&a, sweep), Plain::random(n, sweep.count));
+        let (a, g, kept) = (oriented(&a, sweep), Plain::random(n, sweep.count), Plain::random(n, sweep.count));
+        let [lower, upper] = [usize::gt, usize::lt].map(|keep| blocks_of(&a, &faces, keep));
         let mut residual = vec![0.0; n * sweep.count];
         let e = changed(&g, |e| smoother.forward(sweep, &g.to_vectors(), 0, e, &mut residual));
-        blocks_of(&a, &faces, usize::ge).times(&e).assert_close(&g, tolerance);
-        Plain::from_vectors(&residual, sweep.count).assert_close(&g.plus(-1.0, &a.times(&e)), tolerance);
-        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_vectors()));
-        let load = g.plus(-1.0, &blocks_of(&a, &faces, usize::gt).times(&e));
-        blocks_of(&a, &faces, usize::le).times(&next).assert_close(&load, tolerance);
+        let load = g.plus(-1.0, &lower.times(&e));
+        w.times(&load).assert_close(&e, tolerance);
+        let expected = g.plus(-1.0, &a.times(&e)).plus(if is_projected { 0.0 } else { -1.0 }, &e);
+        Plain::from_vectors(&residual, sweep.count).assert_close(&expected, tolerance);
+        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_vectors(), &kept.to_vectors()));
+        let expected = w.times(&load.plus(-1.0, &upper.times(&next))).plus(f64::from(is_projected), &kept);
+        next.assert_close(&expected, tolerance);
     });
 }

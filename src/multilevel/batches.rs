@@ -15,17 +15,17 @@ type Needs = [u32; 2];
 /// What waits for other ranks belongs to no lane.
 const ALL: Needs = [0, u32::MAX];
 
-pub(crate) struct Timetable {
-    /// The groups to eliminate, the faces to scale, the groups to scale, the faces to compress, the groups to coarsen.
+pub(crate) struct Batches {
+    /// The groups to eliminate, the faces to scale, the groups to scale, the faces to select for, the groups to coarsen.
     phases: [Vec<Needs>; 5],
-    pub(crate) batches: usize,
+    pub(crate) count: usize,
 }
 
-impl Timetable {
+impl Batches {
     /// A batch has `pieces` times the usual size.
     pub(crate) fn new(sized: &SizedLevel, pieces: usize) -> Self {
         let level = sized.level;
-        let entries = |group: usize| sized.sides_of(group).last().map_or(0, |(_, rows)| rows.end * rows.end) + 256;
+        let entries = |group: usize| sized.boundary_of(group).last().map_or(0, |(_, rows)| rows.end * rows.end) + 256;
         let runs = runs_of(level.groups(), BATCH_ENTRIES, entries);
         let mut eliminated = Vec::with_capacity(level.groups());
         for (run, groups) in runs.iter().enumerate() {
@@ -46,7 +46,7 @@ impl Timetable {
         let compressed = of_faces(&groups_scaled);
         let coarsened = of_groups(&compressed);
         let phases = [eliminated, faces_scaled, groups_scaled, compressed, coarsened];
-        Self { phases, batches: runs.len().div_ceil(pieces) }
+        Self { phases, count: runs.len().div_ceil(pieces) }
     }
 
     /// For each phase, its items at each step of a lane that goes through these batches.
@@ -61,7 +61,7 @@ impl Timetable {
 
     /// For each phase, the items that no lane has done. `ends` are where their batches ended, ascending.
     pub(crate) fn rest(&self, ends: &[usize]) -> [Vec<u32>; 5] {
-        let mut end_of_lane = Vec::with_capacity(self.batches);
+        let mut end_of_lane = Vec::with_capacity(self.count);
         ends.iter().for_each(|&end| end_of_lane.resize(end, end as u32));
         let is_left = |[first, last]: Needs| last >= end_of_lane[first as usize];
         let left =

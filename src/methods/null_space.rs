@@ -1,0 +1,147 @@
+//! The null space of a singular matrix, as with Neumann conditions or an enclosed flow.
+//!
+//! A cycle may multiply a null direction by 1e16, and then a load that is inconsistent by rounding drowns the solution.
+//! So an application takes the left null vectors out of its input, and the right ones out of its result.
+
+use crate::dense::{add_scaled, dot};
+use crate::error::Result;
+use crate::krylov::{self, LinearSystem, Settings, Solver, norm};
+use crate::matrix::MatrixData;
+use crate::operator::{Context, Operator, Workspace, apply_reordered, residual};
+use crate::runtime::{Doubles, bytes_of, noise};
+use crate::sweep::Sweep;
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+
+/// Each null vector costs a solve to find, and a pass in every application. A larger null space is left to the
+/// factorization, which fixes an unknown for each direction.
+const MOST_VECTORS: usize = 8;
+/// In the scale of the equilibration, the matrix shrinks a null vector by more than this.
+const NULL: f64 = 1e-12;
+
+pub(crate) struct NullSpace {
+    /// Orthonormal. The left ones are empty if they are the same.
+    right: Vec<Doubles>,
+    left: Vec<Doubles>,
+}
+
+/// The matrix and its preconditioner, or their transposes.
+struct Search<'a> {
+    matrix: &'a MatrixData,
+    operator: &'a dyn Operator,
+    transposed: bool,
+    context: &'a Context<'a>,
+    space: RefCell<Workspace>,
+}
+
+impl NullSpace {
+    /// Looks for `count` null vectors. None unless the matrix has that many.
+    pub(crate) fn find(
+        matrix: &MatrixData,
+        operator: &dyn Operator,
+        count: usize,
+        context: &Context,
+    ) -> Result<Option<Self>> {
+        if !(1..=MOST_VECTORS).contains(&count) || operator.reordering().is_none() || operator.is_collective() {
+            return Ok(None);
+        }
+        let space = Workspace::new(operator, 1, context.threads, context.pool.budget)?.into();
+        let mut search = Search { matrix, operator, transposed: false, context, space };
+        let right = search.basis(count)?;
+        search.transposed = !matrix.equilibration.symmetric;
+        let left = if search.transposed && !right.is_empty() { search.basis(right.len())? } else { Vec::new() };
+        Ok((!right.is_empty() && (!search.transposed || left.len() == right.len())).then_some(Self { right, left }))
+    }
+
+    /// Takes out of `load` what A, or Aᵀ, cannot reach. Returns the norm of that. `host` is the place of each unknown in
+    /// the vector, unless that is its number.
+    pub(crate) fn project_load(&self, load: &mut [f64], host: Option<&[u32]>, transposed: bool) -> f64 {
+        project(if transposed || self.left.is_empty() { &self.right } else { &self.left }, load, host)
+    }
+
+    pub(crate) fn project_solution(&self, solution: &mut [f64], host: Option<&[u32]>, transposed: bool) {
+        self.project_load(solution, host, !transposed);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.right.len()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.right.iter().chain(&self.left).map(|vector| bytes_of(vector)).sum()
+    }
+}
+
+/// Returns the norm of what it took out.
+fn project(basis: &[Doubles], vector: &mut [f64], host: Option<&[u32]>) -> f64 {
+    basis.iter().fold(0.0, |size: f64, known| {
+        let Some(host) = host else {
+            let part = dot(known, vector);
+            add_scaled(vector, -part, known);
+            return size.hypot(part);
+        };
+        let entries = || host.iter().map(|&place| place as usize).zip(&known[..]);
+        let part: f64 = entries().map(|(place, entry)| entry * vector[place]).sum();
+        entries().for_each(|(place, entry)| vector[place] -= part * entry);
+        size.hypot(part)
+    })
+}
+
+impl Search<'_> {
+    /// What a solve of A x = 0 leaves of a random guess is a null vector.
+    fn basis(&self, count: usize) -> Result<Vec<Doubles>> {
+        let (len, equilibration) = (self.matrix.layout.len(), &self.matrix.equilibration);
+        let (mut basis, zeros, mut image) = (Vec::new(), Doubles::zeroed(len)?, Doubles::zeroed(len)?);
+        let scaled_norm = |vector: &[f64], power: i32| {
+            let entries = vector.iter().zip(&*equilibration.columns).map(|(entry, scale)| entry * scale.powi(power));
+            entries.map(|entry| entry * entry).sum::<f64>().sqrt()
+        };
+        for index in 0..count {
+            let mut vector = Doubles::copied(&equilibration.columns)?;
+            // Null vectors tend to have one sign, and so get more of a guess that has.
+            vector.iter_mut().zip(index * len..).for_each(|(entry, seed)| *entry *= 1.0 + noise(seed));
+            for rtol in [1e-13, 1e-3] {
+                let settings = Settings { solver: Solver::Gmres, rtol, atol: 0.0, max_iterations: 60, restart: 20 };
+                krylov::solve(self, &settings, &zeros, &mut vector, &mut |_, _| ControlFlow::Continue(()))?;
+                project(&basis, &mut vector, None);
+                self.multiply(&vector, None, &mut image);
+                if scaled_norm(&image, 1) < NULL * scaled_norm(&vector, -1) {
+                    let size = norm(&vector);
+                    vector.iter_mut().for_each(|entry| *entry /= size);
+                    basis.push(vector);
+                    break;
+                }
+            }
+            if basis.len() == index {
+                break;
+            }
+        }
+        Ok(basis)
+    }
+}
+
+impl LinearSystem for Search<'_> {
+    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        let sweep = Sweep { threads: self.context.threads, count: 1, transposed: self.transposed, scratch: &mut [] };
+        match b {
+            Some(b) => residual(&self.matrix.blocks, &sweep, b, x, y),
+            None if self.transposed => {
+                y.fill(0.0);
+                self.matrix.blocks.as_rows().subtract_transposed(x, y);
+                y.iter_mut().for_each(|entry| *entry = -*entry);
+            }
+            None => self.matrix.blocks.multiply(self.context.threads, x, None, y),
+        }
+    }
+
+    fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        let Workspace { vectors, scratch, .. } = &mut *self.space.borrow_mut();
+        let mut sweep = Sweep { threads: self.context.threads, count: 1, transposed: self.transposed, scratch };
+        apply_reordered((self.operator, &self.matrix.blocks), &mut sweep, vectors, r, (false, z));
+        Ok(())
+    }
+
+    fn is_definite(&self) -> bool {
+        false
+    }
+}

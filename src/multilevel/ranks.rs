@@ -1,0 +1,82 @@
+//! All that the engine asks of other ranks, when its matrix is one term of a sum. A whole matrix needs none of it.
+//!
+//! The interfaces that other ranks share are the last ones of every level, and are never eliminated. All ranks make
+//! these calls together.
+
+use super::galerkin::Coarse;
+use super::policy::Plan;
+use super::scale::{Group, Scaling};
+use super::select::{CoarseBasis, Selection};
+use super::symbolic::SizedLevel;
+use crate::error::Result;
+use crate::matrix::{Blocks, Symmetry};
+use crate::operator::{Context, Reordering, Statistics};
+use crate::sweep::{Precision, Sweep};
+
+pub(crate) trait Ranks: Sync {
+    /// Replaces each value by its largest over the ranks.
+    fn all_reduce_max(&self, values: &mut [f64]) -> Result<()>;
+
+    /// Gives the whole diagonal block of each shared interface to its first group, on every rank.
+    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group>]) -> Result<()>;
+
+    /// Gives the shared interfaces the same bases on all ranks, and returns their smoother.
+    fn select_shared<'p>(
+        &self,
+        shared: SharedStep<'_, 'p>,
+        context: &Context,
+    ) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)>;
+
+    /// Sets up the problem that is left when each rank has become one cell.
+    fn coarse_problem(&self, below: Below, context: &Context) -> Result<Box<dyn CoarseProblem>>;
+}
+
+/// A level whose groups and interfaces are all scaled.
+pub(crate) struct SharedStep<'a, 'p> {
+    pub(crate) selection: Selection<'a, 'p>,
+    pub(crate) groups: &'a [Option<Group<'p>>],
+    /// Those of the shared interfaces.
+    pub(crate) scalings: &'a [Scaling<'p>],
+    /// Whether the smoother relaxes only the dropped directions.
+    pub(crate) is_projected: bool,
+    pub(crate) precision: Precision,
+}
+
+/// What a rank's own levels have left.
+pub(crate) struct Below<'a> {
+    pub(crate) coarse: &'a Coarse<'a>,
+    pub(crate) reordering: &'a mut Reordering,
+    pub(crate) symmetry: Symmetry,
+    /// As those levels have left it.
+    pub(crate) plan: Plan,
+    pub(crate) bytes: usize,
+    /// For each level that smooths, the messages and the bytes that this rank sends in one application.
+    pub(crate) traffic: Vec<(usize, [usize; 2])>,
+}
+
+/// Carries the sweeps of [`GaussSeidel`](crate::sweep::GaussSeidel) over to the shared interfaces.
+pub(crate) trait SharedSmoother: Send + Sync {
+    /// Follows a forward sweep over the private interfaces.
+    fn forward(&self, sweep: &mut Sweep, g: &[f64], e: &mut [f64], residual: &mut [f64]);
+    /// Precedes a backward sweep: the shared entries of g become the solution, and the private ones see it.
+    fn backward(&self, sweep: &mut Sweep, g: &mut [f64], e: &[f64]);
+    /// The messages that this rank sends in one application, and their bytes.
+    fn traffic(&self) -> [usize; 2];
+    fn scratch_len(&self) -> usize;
+    fn bytes(&self) -> usize;
+}
+
+pub(crate) trait CoarseProblem: Send + Sync {
+    /// This rank's unknowns in it.
+    fn len(&self) -> usize;
+    /// Replaces this rank's term of the right-hand side by the solution.
+    fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]);
+    /// Multiplies the first vector of the cycle by the weights of the rows.
+    fn weigh(&self, x: &mut [f64]);
+    /// What it adds to those of this rank's levels. Its `definite` holds for all ranks.
+    fn statistics(&self) -> Statistics;
+    /// How often the problem is gathered until one rank has what is left.
+    fn gatherings(&self) -> usize;
+    fn notes(&self) -> Vec<String>;
+    fn check_exchanges(&self) -> Result<()>;
+}
