@@ -41,6 +41,7 @@ for build in build build/petsc64; do
   in_blocks=("${load[@]}" -pc_type bjacobi -sub_pc_type hdgml)
 
   check $build/petsc-tests -fp_trap
+  check $mpirun 3 $build/petsc-tests -fp_trap
   check $build/petsc-pcshell -fp_trap
   if readelf -d $build/petsc-solve | grep hdgml; then exit 1; fi
   for type in aij baij sbaij; do

@@ -1,23 +1,49 @@
-/* The faces of a matrix that has no block size: runs of consecutive rows with the same columns. */
+/* The faces that a pattern shows: runs of consecutive nodes with the same columns. A node is a block of rows, one for
+ * each component. */
 #include "plugin.h"
 
 /* Rows that look alike beyond this count are a dense part of the matrix, and no face. */
 enum { LARGEST_FOUND_FACE = 512 };
 
-/* Run i has the rows from starts[i] up to starts[i + 1]. */
+/* Run i has the nodes from starts[i] up to starts[i + 1]. */
 typedef struct {
   const Rows *rows;
   PetscInt count, *starts;
-  /* The length of the runs that hold most of the rows, or 0. */
+  /* The length of the runs that hold most of the nodes, or 0. */
   PetscInt usual;
 } Runs;
 
-/* Whether `row` has the columns of the row before it. In an upper triangle, that one has its diagonal as well. */
-static int continues_face(const Rows *rows, PetscInt row) {
-  PetscInt before = rows->offsets[row - 1] + (rows->format == SBAIJ), start = rows->offsets[row];
+/* The rows of a node in the arrays: a block format has one. */
+static PetscInt rows_per_node(const Rows *rows) { return rows->node_size / rows->block_size; }
+
+static PetscInt count_nodes(const Rows *rows) { return rows->count / rows_per_node(rows); }
+
+/* Whether `row` has the columns of the same row of the node before. In an upper triangle, that one has its diagonal
+ * as well. */
+static int repeats_row(const Rows *rows, PetscInt row) {
+  PetscInt earlier = row - rows_per_node(rows);
+  PetscInt before = rows->offsets[earlier] + (rows->format == SBAIJ), start = rows->offsets[row];
   PetscInt length = rows->offsets[row + 1] - start;
-  return length > 0 && start - before == length &&
+  return length > 0 && rows->offsets[earlier + 1] - before == length &&
          memcmp(rows->columns + before, rows->columns + start, (size_t)length * sizeof *rows->columns) == 0;
+}
+
+/* Component by component, since those that are not coupled need not store zeros. */
+static int continues_face(const Rows *rows, PetscInt node) {
+  if (node == 0 || node == count_nodes(rows)) return 0;
+  for (PetscInt row = node * rows_per_node(rows); row < (node + 1) * rows_per_node(rows); row++)
+    if (!repeats_row(rows, row)) return 0;
+  return 1;
+}
+
+PetscInt surplus_of_alike_nodes(const Rows *rows) {
+  PetscInt surplus = 0, step = rows_per_node(rows);
+  for (PetscInt node = 0; node < count_nodes(rows); node++) {
+    /* A prescribed node may store only its diagonal block, and then says nothing. */
+    if (rows->offsets[(node + 1) * step] - rows->offsets[node * step] <= step * step) continue;
+    surplus += continues_face(rows, node) || continues_face(rows, node + 1) ? 1 : -1;
+  }
+  return surplus;
 }
 
 static PetscInt length_of(const Runs *runs, PetscInt run) { return runs->starts[run + 1] - runs->starts[run]; }
@@ -27,7 +53,7 @@ static int is_constraint(const Runs *runs, PetscInt run) {
   const Rows *rows = runs->rows;
   PetscInt row = runs->starts[run];
   PetscReal diagonal = 0, largest = 0;
-  if (length_of(runs, run) > 1) return 0;
+  if (rows->node_size > 1 || length_of(runs, run) > 1) return 0;
   for (PetscInt k = rows->offsets[row]; k < rows->offsets[row + 1]; k++) {
     /* The import reports it, and a comparison could trap. */
     if (PetscIsInfOrNanScalar(rows->values[k])) return 0;
@@ -38,14 +64,14 @@ static int is_constraint(const Runs *runs, PetscInt run) {
 }
 
 static PetscInt usual_length(const Runs *runs) {
-  PetscInt rows_by_length[LARGEST_FOUND_FACE + 1] = {0}, on_faces = 0;
+  PetscInt nodes_by_length[LARGEST_FOUND_FACE + 1] = {0}, on_faces = 0;
   for (PetscInt run = 0; run < runs->count; run++) {
     if (is_constraint(runs, run)) continue;
-    rows_by_length[length_of(runs, run)] += length_of(runs, run);
+    nodes_by_length[length_of(runs, run)] += length_of(runs, run);
     on_faces += length_of(runs, run);
   }
   for (PetscInt length = 2; length <= LARGEST_FOUND_FACE; length++)
-    if (rows_by_length[length] > on_faces / 2) return length;
+    if (nodes_by_length[length] > on_faces / 2) return length;
   return 0;
 }
 
@@ -73,17 +99,17 @@ static int has_one_order(const Runs *runs) {
 
 /* Lists the faces as hdgml_mesh_create takes them, and returns their number. Constraints are on no face. */
 static PetscInt list_faces(const Runs *runs, PetscInt *offsets, PetscInt *unknowns) {
-  PetscInt faces = 0, listed = 0;
+  PetscInt faces = 0, listed = 0, size = runs->rows->node_size;
   int mends = has_one_order(runs);
   for (PetscInt run = 0, end; run < runs->count; run = end) {
     end = PetscMax(end_of_odd_stretch(runs, run), run + 1);
     if (is_constraint(runs, run)) continue;
     int is_mended = mends && fits_usual_faces(runs, run, end);
-    for (PetscInt row = runs->starts[run], part = run; row < runs->starts[end]; row++) {
-      if (is_mended ? (row - runs->starts[run]) % runs->usual == 0 : row == runs->starts[part])
+    for (PetscInt node = runs->starts[run], part = run; node < runs->starts[end]; node++) {
+      if (is_mended ? (node - runs->starts[run]) % runs->usual == 0 : node == runs->starts[part])
         offsets[faces++] = listed;
-      part += row == runs->starts[part];
-      unknowns[listed++] = row;
+      part += node == runs->starts[part];
+      for (PetscInt component = 0; component < size; component++) unknowns[listed++] = node * size + component;
     }
   }
   offsets[faces] = listed;
@@ -92,13 +118,13 @@ static PetscInt list_faces(const Runs *runs, PetscInt *offsets, PetscInt *unknow
 
 PetscErrorCode find_faces(const Rows *rows, hdgml_mesh **mesh, hdgml_status *status) {
   Runs runs = {.rows = rows};
-  PetscInt n = rows->count, *offsets, *unknowns;
+  PetscInt nodes = count_nodes(rows), n = nodes * rows->node_size, *offsets, *unknowns;
+  PetscInt longest = PetscMax(LARGEST_FOUND_FACE / rows->node_size, 1);
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(n + 1, &runs.starts, n + 1, &offsets, n, &unknowns));
-  for (PetscInt row = 0; row < n; row++)
-    if (row == 0 || row - runs.starts[runs.count - 1] == LARGEST_FOUND_FACE || !continues_face(rows, row))
-      runs.starts[runs.count++] = row;
-  runs.starts[runs.count] = n;
+  PetscCall(PetscMalloc3(nodes + 1, &runs.starts, nodes + 1, &offsets, n, &unknowns));
+  for (PetscInt node = 0; node < nodes; node++)
+    if (!continues_face(rows, node) || node - runs.starts[runs.count - 1] == longest) runs.starts[runs.count++] = node;
+  runs.starts[runs.count] = nodes;
   runs.usual = usual_length(&runs);
   *status = WITH_PETSC_INT(hdgml_mesh_create)(n, list_faces(&runs, offsets, unknowns), offsets, unknowns, 0, mesh);
   PetscCall(PetscFree3(runs.starts, offsets, unknowns));

@@ -1,6 +1,9 @@
 /* From this rank's part of a Mat, and what the program said about it, to hdgml's mesh and matrix. */
 #include "plugin.h"
 
+/* The library's limit. */
+enum { MOST_COMPONENTS = 255 };
+
 static PetscErrorCode find_format(Mat pmat, Format *format) {
   const char *const types[][2] = {
       [AIJ] = {MATSEQAIJ, MATMPIAIJ}, [BAIJ] = {MATSEQBAIJ, MATMPIBAIJ}, [SBAIJ] = {MATSEQSBAIJ, MATMPISBAIJ}};
@@ -31,6 +34,7 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
                         &done));
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP, "A matrix of type %s does not show its rows",
              ((PetscObject)rows->block)->type_name);
+  PetscCall(MatGetBlockSize(pmat, &rows->node_size));
   rows->block_size = 1;
   if (rows->format == AIJ) {
     PetscCall(MatSeqAIJGetArrayRead(rows->block, &rows->values));
@@ -39,6 +43,7 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
     PetscScalar *values;
     PetscCall((rows->format == BAIJ ? MatSeqBAIJGetArray : MatSeqSBAIJGetArray)(rows->block, &values));
     PetscCall(MatGetBlockSize(rows->block, &rows->block_size));
+    rows->node_size = rows->block_size;
     rows->values = values;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,38 +125,71 @@ static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode describe_rows(PC pc, LocalMesh *local, hdgml_status *status) {
+PetscErrorCode local_vote_for_nodes(Mat pmat, double *vote) {
+  Rows rows;
+  PetscFunctionBegin;
+  PetscCall(get_rows(pmat, &rows));
+  *vote = rows.node_size > 1 && rows.node_size <= MOST_COMPONENTS ? (double)surplus_of_alike_nodes(&rows) : 0;
+  PetscCall(restore_rows(&rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the point of each node to all its components. */
+static PetscErrorCode add_points_of_nodes(const Coordinates *points, PetscInt components, hdgml_mesh *mesh,
+                                          hdgml_status *status) {
+  size_t dim = (size_t)points->dim, n = (size_t)(points->count * components);
+  PetscReal *values;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n * dim, &values));
+  for (size_t k = 0; k < n * dim; k++) values[k] = points->values[k / dim / (size_t)components * dim + k % dim];
+  *status = hdgml_mesh_set_points(mesh, (int32_t)dim, values);
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode describe_rows(PC pc, PetscBool blocks_are_nodes, LocalMesh *local, hdgml_status *status) {
   const Coordinates *points = &plugin_of(pc)->coordinates;
   PetscInt n, block_size;
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(pc->pmat, &n, NULL));
   PetscCall(MatGetBlockSize(pc->pmat, &block_size));
-  /* Programs written for GAMG give a point for each block. That says nothing about the basis, and is left unused. */
   PetscCheck(points->count == 0 || points->count == n || points->count * block_size == n, PETSC_COMM_SELF,
              PETSC_ERR_ARG_SIZ, "PCSetCoordinates got %" PetscInt_FMT " points for %" PetscInt_FMT " rows",
              points->count, n);
-  local->origin = block_size > 1 ? "the block size" : "the pattern of the matrix";
-  if (block_size > 1) {
+  if (block_size > 1 && !blocks_are_nodes) {
+    local->origin = "the block size";
     *status = hdgml_mesh_create_blocked(n / block_size, block_size, &local->mesh);
   } else {
     Rows rows;
+    local->origin =
+        blocks_are_nodes ? "the pattern of the matrix, components from the block size" : "the pattern of the matrix";
     PetscCall(get_rows(pc->pmat, &rows));
     PetscCall(find_faces(&rows, &local->mesh, status));
     PetscCall(restore_rows(&rows));
   }
-  if (*status == HDGML_OK && points->dim > 0 && points->count == n)
-    *status = hdgml_mesh_set_points(local->mesh, (int32_t)points->dim, points->values);
+  if (*status == HDGML_OK && blocks_are_nodes)
+    *status = hdgml_mesh_set_components(local->mesh, (int32_t)block_size, HDGML_INTERLEAVED);
+  if (*status == HDGML_OK && points->dim > 0) {
+    /* Programs written for GAMG give a point for each block. That of a whole face says nothing about the basis. */
+    if (points->count == n)
+      *status = hdgml_mesh_set_points(local->mesh, (int32_t)points->dim, points->values);
+    else if (points->count > 0 && blocks_are_nodes)
+      PetscCall(add_points_of_nodes(points, block_size, local->mesh, status));
+  }
   if (*status == HDGML_OK) PetscCall(add_near_null_space(pc->pmat, n, local->mesh, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode local_mesh_create(PC pc, LocalMesh *local, hdgml_status *status) {
+PetscErrorCode local_mesh_create(PC pc, PetscBool blocks_are_nodes, LocalMesh *local, hdgml_status *status) {
   PetscContainer container;
   PetscFunctionBegin;
   *status = HDGML_OK;
   PetscCall(PetscObjectQuery((PetscObject)pc, PCHDGML_MESH_KEY, (PetscObject *)&container));
   *local = (LocalMesh){.attached = container ? PETSC_TRUE : PETSC_FALSE, .origin = "the attached mesh"};
-  PetscCall(container ? PetscContainerGetPointer(container, (void **)&local->mesh) : describe_rows(pc, local, status));
+  if (container)
+    PetscCall(PetscContainerGetPointer(container, (void **)&local->mesh));
+  else
+    PetscCall(describe_rows(pc, blocks_are_nodes, local, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

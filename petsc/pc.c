@@ -1,6 +1,8 @@
 /* The PC type: its registration, its options and the entry points that PETSc calls. */
 #include "plugin.h"
 
+#include <strings.h>
+
 /* The keys of hdgml_precond_create. The library checks the values and knows the defaults. */
 static const struct {
   const char *key, *help;
@@ -117,6 +119,12 @@ static PetscErrorCode PCMatApply_HDGML(PC pc, Mat r, Mat z) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc has more ways to write a boolean than the library: on, off, and no value at all. */
+static const char *in_library_terms(const char *value) {
+  if (!value[0] || strcasecmp(value, "on") == 0) return "true";
+  return strcasecmp(value, "off") == 0 ? "false" : value;
+}
+
 #if PETSC_VERSION_GE(3, 23, 0)
 static PetscErrorCode PCSetFromOptions_HDGML(PC pc, PetscOptionItems PetscOptionsObject) {
 #else
@@ -133,7 +141,7 @@ static PetscErrorCode PCSetFromOptions_HDGML(PC pc, PetscOptionItems *PetscOptio
     PetscCall(PetscSNPrintf(name, sizeof name, "-pc_hdgml_%s", OPTIONS[i].key));
     PetscCall(
         PetscOptionsString(name, OPTIONS[i].help, "PCHDGML", kept[0] ? kept : "default", value, sizeof value, &given));
-    if (given) PetscCall(PetscStrncpy(kept, value[0] ? value : "true", OPTION_VALUE_BYTES));
+    if (given) PetscCall(PetscStrncpy(kept, in_library_terms(value), OPTION_VALUE_BYTES));
     size_t used = strlen(options);
     if (kept[0])
       PetscCall(PetscSNPrintf(options + used, sizeof options - used, "%s%s=%s", used ? " " : "", OPTIONS[i].key, kept));
@@ -146,16 +154,23 @@ static PetscErrorCode PCSetFromOptions_HDGML(PC pc, PetscOptionItems *PetscOptio
 
 static PetscErrorCode PCSetCoordinates_HDGML(PC pc, PetscInt dim, PetscInt count, PetscReal values[]) {
   Coordinates *kept = &plugin_of(pc)->coordinates;
-  size_t length = values ? (size_t)dim * (size_t)count : 0;
+  MPI_Comm comm = PetscObjectComm((PetscObject)pc);
   PetscFunctionBegin;
-  PetscCheck(dim >= 1 && dim <= 3 && count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(dim >= 0 && dim <= 3 && count >= 0, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "PCSetCoordinates got %" PetscInt_FMT " points of dimension %" PetscInt_FMT ", which must be 1, 2 or 3",
              count, dim);
-  if (!values) count = 0;
+  if (!values || dim == 0) count = 0;
+  size_t length = (size_t)dim * (size_t)count;
+  /* A rank without points may not know their dimension. */
+  PetscInt common_dim = dim;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &common_dim, 1, MPIU_INT, MPI_MAX, comm));
+  if (count == 0) dim = common_dim;
+  /* That is what field split passes on to a field that was defined after the coordinates were given. */
+  if (dim == 0) PetscFunctionReturn(PETSC_SUCCESS);
   /* Field split passes the same coordinates on at every set-up. */
   int differ = dim != kept->dim || count != kept->count ||
                (length && memcmp(values, kept->values, length * sizeof *values) != 0);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differ, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differ, 1, MPI_INT, MPI_MAX, comm));
   if (!differ) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(require_new_set_up(pc));
   PetscCall(PetscFree(kept->values));

@@ -57,8 +57,11 @@ typedef struct {
   const char *origin;
 } LocalMesh;
 
+/* This rank's share of a vote: positive if a block of Pmat is a node with its components, not a whole face. */
+PETSC_INTERN PetscErrorCode local_vote_for_nodes(Mat pmat, double *vote);
 /* The mesh of this rank's rows of Pmat. Call local_mesh_destroy whatever the status. */
-PETSC_INTERN PetscErrorCode local_mesh_create(PC pc, LocalMesh *local, hdgml_status *status);
+PETSC_INTERN PetscErrorCode local_mesh_create(PC pc, PetscBool blocks_are_nodes, LocalMesh *local,
+                                              hdgml_status *status);
 PETSC_INTERN void local_mesh_destroy(LocalMesh *local);
 /* Copies the diagonal block of `pmat`. */
 PETSC_INTERN PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh, hdgml_matrix **matrix,
@@ -75,10 +78,14 @@ typedef struct {
   PetscObjectState state;
   Format format;
   PetscInt count, block_size;
+  /* The block size that the program has set, in any format. */
+  PetscInt node_size;
   const PetscInt *offsets, *columns;
   const PetscScalar *values;
 } Rows;
 
+/* How many more nodes share their columns with a neighbour than do not. */
+PETSC_INTERN PetscInt surplus_of_alike_nodes(const Rows *rows);
 PETSC_INTERN PetscErrorCode find_faces(const Rows *rows, hdgml_mesh **mesh, hdgml_status *status);
 
 /* status.c */

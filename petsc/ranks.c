@@ -91,19 +91,44 @@ static PetscErrorCode add_block_rows(Mat pmat, Entries *entries) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether MAT_GETROW_UPPERTRIANGULAR is set. MatGetOption does not know it, so the only way is to ask for a row. */
+static PetscErrorCode shows_upper_rows(Mat pmat, PetscBool *shows) {
+  PetscInt n, length;
+  Mat block;
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(pmat, &n, NULL));
+  /* The parallel matrix would not recover from a refusal. */
+  PetscCall(MatGetDiagonalBlock(pmat, &block));
+  *shows = PETSC_TRUE;
+  if (n == 0) PetscFunctionReturn(PETSC_SUCCESS);
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  int depth = petscstack.currentsize;
+#endif
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  if (MatGetRow(block, 0, &length, NULL, NULL)) *shows = PETSC_FALSE;
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  /* A call that fails leaves its frames there. */
+  petscstack.currentsize = depth;
+#endif
+  PetscCall(PetscPopErrorHandler());
+  if (*shows) PetscCall(MatRestoreRow(block, 0, &length, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode distribute_matrix(Mat pmat, Channel *channel, hdgml_matrix *matrix, hdgml_status *status) {
   Entries entries = {0};
   const PetscInt *ranges;
   int64_t *first_rows;
   void *lists[3];
-  PetscBool is_aij, upper;
+  PetscBool is_aij, upper, shows_rows = PETSC_TRUE;
   PetscFunctionBegin;
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPIAIJ, &is_aij));
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPISBAIJ, &upper));
   for (int k = 0; k < 3; k++) PetscCall(PetscSegBufferCreate(sizeof(int64_t), 1 << 12, &entries.lists[k]));
-  if (upper) PetscCall(MatGetRowUpperTriangular(pmat));
+  if (upper) PetscCall(shows_upper_rows(pmat, &shows_rows));
+  if (!shows_rows) PetscCall(MatGetRowUpperTriangular(pmat));
   PetscCall((is_aij ? add_aij_rows : add_block_rows)(pmat, &entries));
-  if (upper) PetscCall(MatRestoreRowUpperTriangular(pmat));
+  if (!shows_rows) PetscCall(MatRestoreRowUpperTriangular(pmat));
   for (int k = 0; k < 3; k++) PetscCall(PetscSegBufferExtractInPlace(entries.lists[k], &lists[k]));
 
   PetscCall(MatGetOwnershipRanges(pmat, &ranges));

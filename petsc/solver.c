@@ -3,6 +3,7 @@
 
 struct Solver {
   Channel channel;
+  PetscBool blocks_are_nodes;
   LocalMesh local;
   hdgml_matrix *matrix;
   hdgml_precond *precond;
@@ -19,13 +20,24 @@ static void clear(Solver *data) {
   *data = (Solver){.channel = data->channel};
 }
 
+/* The ranks decide together: they must have the same components, and a few faces can mislead one of them. */
+static PetscErrorCode interpret_blocks(PC pc, Solver *data) {
+  hdgml_status status = HDGML_OK;
+  double vote = 0;
+  PetscFunctionBegin;
+  PetscCall(agree_on_status(&data->channel, local_vote_for_nodes(pc->pmat, &vote), &status));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &vote, 1, MPI_DOUBLE, MPI_SUM, data->channel.comm));
+  data->blocks_are_nodes = vote > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Creates the matrix, or updates it if there is one. Not collective. */
 static PetscErrorCode import_rows(PC pc, Solver *data, hdgml_status *status) {
   PetscFunctionBegin;
   if (data->matrix) {
     PetscCall(local_matrix_update(pc->pmat, data->matrix, status));
   } else {
-    PetscCall(local_mesh_create(pc, &data->local, status));
+    PetscCall(local_mesh_create(pc, data->blocks_are_nodes, &data->local, status));
     if (*status == HDGML_OK) PetscCall(local_matrix_create(pc->pmat, data->local.mesh, &data->matrix, status));
   }
   if (*status == HDGML_OK && data->channel.ranks > 1)
@@ -50,6 +62,7 @@ PetscErrorCode solver_set_up(PC pc) {
   /* hdgml leaves some stored zeros out of its pattern, and refuses an update in which they are zero no longer. */
   if (!data->precond || status == HDGML_ERROR_ARGUMENT) {
     clear(data);
+    PetscCall(interpret_blocks(pc, data));
     PetscCall(agree_on_status(&data->channel, import_rows(pc, data, &status), &status));
     if (status == HDGML_OK) status = hdgml_precond_create(data->matrix, NULL, plugin->options, &data->precond);
   }
@@ -78,12 +91,17 @@ PetscErrorCode solver_apply_many(PC pc, Mat r, Mat z) {
   PetscScalar *to;
   PetscInt n, columns, from_stride, to_stride;
   PetscFunctionBegin;
-  PetscCall(MatGetSize(r, &n, &columns));
+  PetscCall(MatGetLocalSize(r, &n, NULL));
+  PetscCall(MatGetSize(r, NULL, &columns));
   PetscCall(MatDenseGetLDA(r, &from_stride));
   PetscCall(MatDenseGetLDA(z, &to_stride));
   PetscCall(MatDenseGetArrayRead(r, &from));
   PetscCall(MatDenseGetArrayWrite(z, &to));
-  PetscInt64 together = from_stride == n && to_stride == n ? columns : 1;
+  /* The ranks exchange messages in each call, so all must take the same columns at a time. */
+  int has_gaps = n > 0 && (from_stride != n || to_stride != n);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &has_gaps, 1, MPI_INT, MPI_MAX, data_of(pc)->channel.comm));
+  PetscInt64 together = has_gaps ? 1 : columns;
+  if (n == 0) from_stride = to_stride = 0;
   for (PetscInt64 first = 0; first < columns; first += together) {
     PetscScalar *target = to + first * to_stride;
     hdgml_status status =

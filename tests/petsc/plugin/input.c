@@ -165,6 +165,18 @@ static void options_follow_the_prefix_and_can_change(void) {
   DO(KSPDestroy(&ksp));
 }
 
+static void booleans_are_spelled_as_in_petsc(void) {
+  const char *spellings[][2] = {{"off", "false"}, {"OFF", "false"}, {"On", "true"}, {"", "true"}, {"no", "no"}};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(spellings); i++) {
+    char text[64];
+    snprintf(text, sizeof text, "-pc_hdgml_verbose %s", spellings[i][0]);
+    KSP ksp = solver(poisson.matrix, text);
+    snprintf(text, sizeof text, "verbose=%s", spellings[i][1]);
+    EXPECT(iterations_to_solve(ksp) <= 20 && view_has(ksp, text));
+    DO(KSPDestroy(&ksp));
+  }
+}
+
 /* The library lists its keys when it meets an unknown one. */
 static void every_option_of_the_library_reaches_it(void) {
   const char *introduction = "the valid ones are ";
@@ -210,6 +222,7 @@ const Test input_tests[] = {TEST(every_matrix_type_with_and_without_a_block_size
                             TEST(a_near_null_space_gives_the_smooth_vectors),
                             TEST(an_attached_mesh_names_the_faces),
                             TEST(options_follow_the_prefix_and_can_change),
+                            TEST(booleans_are_spelled_as_in_petsc),
                             TEST(every_option_of_the_library_reaches_it),
                             TEST(other_matrices_are_refused),
                             {0}};

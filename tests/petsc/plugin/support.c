@@ -43,7 +43,7 @@ KSP solver(Mat matrix, const char *options) {
   DO(PetscOptionsClear(NULL));
   set_options("t_", "-pc_type hdgml -ksp_rtol 1e-11 -ksp_max_it 200 -ksp_pc_side right");
   set_options("t_", options);
-  DO(KSPCreate(PETSC_COMM_SELF, &ksp));
+  DO(KSPCreate(PetscObjectComm((PetscObject)matrix), &ksp));
   DO(KSPSetOptionsPrefix(ksp, "t_"));
   DO(KSPSetOperators(ksp, matrix, matrix));
   DO(KSPSetFromOptions(ksp));
@@ -60,13 +60,15 @@ int view_has(KSP ksp, const char *words) {
   static char text[1 << 16];
   PetscViewer viewer;
   FILE *file = tmpfile();
-  DO(PetscViewerASCIIOpenWithFILE(PETSC_COMM_SELF, file, &viewer));
+  DO(PetscViewerASCIIOpenWithFILE(PetscObjectComm((PetscObject)ksp), file, &viewer));
   DO(KSPView(ksp, viewer));
   DO(PetscViewerDestroy(&viewer));
   rewind(file);
   text[fread(text, 1, sizeof text - 1, file)] = '\0';
   fclose(file);
-  return strstr(text, words) != NULL;
+  int has = strstr(text, words) != NULL;
+  MPI_Bcast(&has, 1, MPI_INT, 0, PetscObjectComm((PetscObject)ksp));
+  return has;
 }
 
 Vec random_vector(Mat matrix) {
@@ -144,19 +146,20 @@ void set_entry(Mat matrix, PetscInt row, PetscInt column, PetscScalar value) {
 }
 
 int main(int argc, char **argv) {
-  const Test *lists[] = {input_tests, use_tests, failure_tests};
-  int passed = 0, failed = 0;
+  const Test *lists[] = {any_ranks_tests, input_tests, use_tests, failure_tests};
+  int passed = 0, failed = 0, ranks;
   PetscOptions options;
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   DO(PCHDGMLRegister());
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   /* The tests clear their options, and must not clear those of the command line. */
   DO(PetscOptionsCreate(&options));
   DO(PetscOptionsPush(options));
   DO(PetscRandomCreate(PETSC_COMM_SELF, &generator));
-  for (size_t list = 0; list < PETSC_STATIC_ARRAY_LENGTH(lists); list++)
+  for (size_t list = 0; list < (ranks > 1 ? 1 : PETSC_STATIC_ARRAY_LENGTH(lists)); list++)
     for (const Test *test = lists[list]; test->name; test++) {
       failures = 0;
-      DO(poisson_assemble(PETSC_COMM_SELF, 24, &poisson));
+      DO(poisson_assemble(PETSC_COMM_WORLD, 24, &poisson));
       DO(VecGetSize(poisson.rhs, &n));
       test->run();
       DO(poisson_destroy(&poisson));

@@ -1,4 +1,4 @@
-/* What the tests of the plugin share. They all run on one rank. */
+/* What the tests of the plugin share. Only `any_ranks_tests` run on more than one rank. */
 #ifndef SUPPORT_H
 #define SUPPORT_H
 
@@ -28,7 +28,7 @@ typedef struct {
 } Test;
 #define TEST(function) {#function, function}
 /* Each list ends with an entry without a name. */
-extern const Test input_tests[], use_tests[], failure_tests[];
+extern const Test input_tests[], use_tests[], failure_tests[], any_ranks_tests[];
 
 /* A fresh system and its size, for each test. */
 extern Poisson poisson;

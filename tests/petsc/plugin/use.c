@@ -33,36 +33,6 @@ static void cg_takes_the_default_method(void) {
   DO(KSPDestroy(&ksp));
 }
 
-static Mat dense_with_stride(PetscInt columns, PetscInt stride) {
-  Mat dense;
-  DO(MatCreate(PETSC_COMM_SELF, &dense));
-  DO(MatSetSizes(dense, n, columns, n, columns));
-  DO(MatSetType(dense, MATSEQDENSE));
-  DO(MatDenseSetLDA(dense, stride));
-  DO(MatSetUp(dense));
-  DO(MatSetRandom(dense, NULL));
-  return dense;
-}
-
-static void a_block_of_vectors_matches_its_columns(void) {
-  const PetscInt columns = 5, strides[][2] = {{n, n}, {n + 3, n}, {n, n + 1}};
-  KSP ksp = solver(poisson.matrix, "");
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(strides); i++) {
-    Mat r = dense_with_stride(columns, strides[i][0]), z = dense_with_stride(columns, strides[i][1]);
-    DO(PCMatApply(pc_of(ksp), r, z));
-    for (PetscInt j = 0; j < columns; j++) {
-      Vec column = random_vector(poisson.matrix), alone = random_vector(poisson.matrix);
-      DO(MatGetColumnVector(r, column, j));
-      DO(PCApply(pc_of(ksp), column, alone));
-      DO(MatGetColumnVector(z, column, j));
-      EXPECT(take_difference(column, alone) < 1e-12);
-    }
-    DO(MatDestroy(&r));
-    DO(MatDestroy(&z));
-  }
-  DO(KSPDestroy(&ksp));
-}
-
 static void a_new_pattern_or_size_gets_a_new_hierarchy(void) {
   Poisson smaller;
   KSP ksp = solver(poisson.matrix, "-pc_hdgml_method nd");
@@ -145,6 +115,13 @@ static Mat two_fields(void) {
   return whole;
 }
 
+static void define_field(KSP ksp, const char *name, PetscInt first_row) {
+  IS rows;
+  DO(ISCreateStride(PETSC_COMM_SELF, n, first_row, 1, &rows));
+  DO(PCFieldSplitSetIS(pc_of(ksp), name, rows));
+  DO(ISDestroy(&rows));
+}
+
 static void field_split_gives_each_field_its_options_and_coordinates(void) {
   Mat matrix = two_fields();
   PetscReal *points;
@@ -152,16 +129,29 @@ static void field_split_gives_each_field_its_options_and_coordinates(void) {
                            "-fieldsplit_v_pc_type hdgml");
   DO(PetscMalloc1(4 * n, &points));
   for (int field = 0; field < 2; field++) {
-    IS rows;
-    DO(ISCreateStride(PETSC_COMM_SELF, n, field * n, 1, &rows));
-    DO(PCFieldSplitSetIS(pc_of(ksp), field ? "v" : "u", rows));
-    DO(ISDestroy(&rows));
+    define_field(ksp, field ? "v" : "u", field * n);
     DO(PetscArraycpy(points + 2 * field * n, poisson.points, 2 * n));
   }
   DO(PCSetCoordinates(pc_of(ksp), 2, 2 * n, points));
   EXPECT(iterations_to_solve(ksp) <= 25 && view_has(ksp, "method=eml:") && view_has(ksp, "method=aml:"));
   DO(MatShift(matrix, 0.01));
   EXPECT(iterations_to_solve(ksp) <= 25 && view_has(ksp, "reused 1 time") && !view_has(ksp, "reused 0 time"));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&matrix));
+  DO(PetscFree(points));
+}
+
+/* Fields that are defined after the coordinates get none, of dimension 0. */
+static void field_split_may_have_no_coordinates_to_pass_on(void) {
+  Mat matrix = two_fields();
+  PetscReal *points;
+  KSP ksp = solver(matrix, "-pc_type fieldsplit -fieldsplit_u_pc_type hdgml -fieldsplit_v_pc_type hdgml");
+  DO(PetscCalloc1(4 * n, &points));
+  define_field(ksp, "u", 0);
+  DO(PetscArraycpy(points, poisson.points, 2 * n));
+  DO(PCSetCoordinates(pc_of(ksp), 2, 2 * n, points));
+  define_field(ksp, "v", n);
+  EXPECT(iterations_to_solve(ksp) <= 25 && view_has(ksp, "method=aml:"));
   DO(KSPDestroy(&ksp));
   DO(MatDestroy(&matrix));
   DO(PetscFree(points));
@@ -177,10 +167,10 @@ static void block_jacobi_takes_it_for_its_blocks(void) {
 
 const Test use_tests[] = {TEST(every_method_solves_and_has_a_transpose),
                           TEST(cg_takes_the_default_method),
-                          TEST(a_block_of_vectors_matches_its_columns),
                           TEST(a_new_pattern_or_size_gets_a_new_hierarchy),
                           TEST(stored_zeros_may_become_couplings),
                           TEST(newton_steps_share_one_hierarchy),
                           TEST(field_split_gives_each_field_its_options_and_coordinates),
+                          TEST(field_split_may_have_no_coordinates_to_pass_on),
                           TEST(block_jacobi_takes_it_for_its_blocks),
                           {0}};
