@@ -89,13 +89,13 @@ def variants(text: str, api: Api) -> list[str]:
 
 
 def name_of(text: str) -> str:
-    return str(re.findall(r"^(?:pure )?(?:function|subroutine) (\w+)", text, flags=re.MULTILINE)[0])
+    return str(re.findall(r"^(?:pure |recursive )?(?:function|subroutine) (\w+)", text, flags=re.MULTILINE)[0])
 
 
 def procedures(api: Api) -> list[str]:
     """The text of each, with the comment above it. One that is written out takes the place of a derived one."""
     source = "".join(path.read_text() for path in sorted(SOURCES.glob("*.f90")))
-    pattern = r"^(?:![^\n]*\n)*(?:pure )?(?:function|subroutine) .*?^end (?:function|subroutine)$"
+    pattern = r"^(?:![^\n]*\n)*(?:pure |recursive )?(?:function|subroutine) .*?^end (?:function|subroutine)$"
     written = {name_of(text): text for text in re.findall(pattern, source, flags=re.DOTALL | re.MULTILINE)}
     derived = {name_of(one): one for text in written.values() for one in variants(text, api)}
     return [written.get(name, text) for name, text in derived.items()]

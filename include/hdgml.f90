@@ -66,6 +66,7 @@ module hdgml
     end function
 
     ! Sets the value of a scalar, a vector or a tensor at the point x. `values` is zero on entry.
+    ! Declare it recursive if the model has several threads.
     subroutine hdgml_field(x, values)
       import :: c_double
       real(c_double), intent(in) :: x(:)
@@ -1700,14 +1701,15 @@ contains
     status = c_hdgml_mesh_set_free_unknowns(mesh%handle, mask)
   end subroutine
 
-  subroutine evaluate_field(caller, x, values)
+  ! A callback may be entered by several threads at once, which Fortran allows only if it is recursive.
+  recursive subroutine evaluate_field(caller, x, values)
     type(field_context), intent(in) :: caller
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
     call caller%field(x(:caller%dim), values(:caller%components))
   end subroutine
 
-  subroutine forward_to_exact(x, values, context) bind(c,name="")
+  recursive subroutine forward_to_exact(x, values, context) bind(c,name="")
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
     type(c_ptr), value :: context
@@ -1716,7 +1718,7 @@ contains
     call evaluate_field(caller, x, values)
   end subroutine
 
-  subroutine forward_to_source(x, values, context) bind(c,name="")
+  recursive subroutine forward_to_source(x, values, context) bind(c,name="")
     type(c_ptr), value :: context
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
@@ -1725,7 +1727,7 @@ contains
     call evaluate_field(fields%source, x, values)
   end subroutine
 
-  subroutine forward_to_diffusion(x, values, context) bind(c,name="")
+  recursive subroutine forward_to_diffusion(x, values, context) bind(c,name="")
     type(c_ptr), value :: context
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
@@ -1734,7 +1736,7 @@ contains
     call evaluate_field(fields%diffusion, x, values)
   end subroutine
 
-  subroutine forward_to_velocity(x, values, context) bind(c,name="")
+  recursive subroutine forward_to_velocity(x, values, context) bind(c,name="")
     type(c_ptr), value :: context
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
@@ -1743,7 +1745,7 @@ contains
     call evaluate_field(fields%velocity, x, values)
   end subroutine
 
-  subroutine forward_to_boundary_values(x, values, context) bind(c,name="")
+  recursive subroutine forward_to_boundary_values(x, values, context) bind(c,name="")
     type(c_ptr), value :: context
     real(c_double), intent(in) :: x(*)
     real(c_double), intent(inout) :: values(*)
@@ -2074,7 +2076,7 @@ contains
     if (status == HDGML_OK) call copy_characters(buffer(:length), report)
   end subroutine
 
-  function forward_to_monitor(iteration, residual, context) result(halt) bind(c,name="")
+  recursive function forward_to_monitor(iteration, residual, context) result(halt) bind(c,name="")
     integer(c_int32_t), value :: iteration
     real(c_double), value :: residual
     type(c_ptr), value :: context

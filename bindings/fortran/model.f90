@@ -1,11 +1,12 @@
-subroutine evaluate_field(caller, x, values)
+! A callback may be entered by several threads at once, which Fortran allows only if it is recursive.
+recursive subroutine evaluate_field(caller, x, values)
   type(field_context), intent(in) :: caller
   real(c_double), intent(in) :: x(*)
   real(c_double), intent(inout) :: values(*)
   call caller%field(x(:caller%dim), values(:caller%components))
 end subroutine
 
-subroutine forward_to_exact(x, values, context) bind(c,name="")
+recursive subroutine forward_to_exact(x, values, context) bind(c,name="")
   real(c_double), intent(in) :: x(*)
   real(c_double), intent(inout) :: values(*)
   type(c_ptr), value :: context
@@ -14,7 +15,7 @@ subroutine forward_to_exact(x, values, context) bind(c,name="")
   call evaluate_field(caller, x, values)
 end subroutine
 
-subroutine forward_to_source(x, values, context) bind(c,name="")
+recursive subroutine forward_to_source(x, values, context) bind(c,name="")
   type(c_ptr), value :: context
   real(c_double), intent(in) :: x(*)
   real(c_double), intent(inout) :: values(*)

@@ -1,4 +1,4 @@
-function forward_to_monitor(iteration, residual, context) result(halt) bind(c,name="")
+recursive function forward_to_monitor(iteration, residual, context) result(halt) bind(c,name="")
   integer(c_int32_t), value :: iteration
   real(c_double), value :: residual
   type(c_ptr), value :: context

@@ -3,6 +3,11 @@
 //! Linux often wakes a worker on the core of the one that woke it, above all in a virtual machine, and can leave both
 //! there for tens of milliseconds while another core idles. That is as long as several applications take.
 
+#[cfg(target_os = "linux")]
+mod places;
+
+#[cfg(target_os = "linux")]
+pub(super) use places::Places;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// A bit for each core on which a worker has started.
@@ -57,6 +62,19 @@ mod system {
             }
         }
     }
+}
+
+/// Elsewhere a new thread does not inherit a binding.
+#[cfg(not(target_os = "linux"))]
+pub(super) struct Places;
+
+#[cfg(not(target_os = "linux"))]
+impl Places {
+    pub(super) fn of_host() -> Self {
+        Self
+    }
+
+    pub(super) fn allow(&self) {}
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -1,7 +1,7 @@
 //! A private thread pool, and schedules whose results do not depend on its size.
 
 use super::Lists;
-use super::cores::Cores;
+use super::cores::{Cores, Places};
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -54,7 +54,7 @@ impl Threads {
         // Their stacks, and what they allocate as they start.
         super::ensure_room(count * (3 << 20))?;
         count_forks();
-        let mut workers = Vec::new();
+        let (mut workers, places) = (Vec::new(), Places::of_host());
         let spawn = |worker: rayon::ThreadBuilder| {
             workers.push(std::thread::Builder::new().name(format!("hdgml-{}", worker.index())).spawn(|| worker.run())?);
             Ok(())
@@ -62,7 +62,7 @@ impl Threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(count).spawn_handler(spawn).build();
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
         // A worker allocates as it starts and first looks for work, which must not fall into an application.
-        pool.broadcast(|_| ());
+        pool.broadcast(|_| places.allow());
         Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false, workers })
     }
 

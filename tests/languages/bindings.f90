@@ -92,7 +92,7 @@ contains
   end function
 
   ! u = x^2 + xy solves -div(K grad u) + div(beta u) = f with K = diag(2, 3) and beta = (1, 0), and order 2 holds it.
-  subroutine exact(x, values)
+  recursive subroutine exact(x, values)
     real(dp), intent(in) :: x(:)
     real(dp), intent(inout) :: values(:)
     if (size(values) == 1) values = x(1)*sum(x)
@@ -100,7 +100,7 @@ contains
   end subroutine
 
   ! The source, the velocity or the tensor, told apart by their sizes.
-  subroutine coefficient(x, values)
+  recursive subroutine coefficient(x, values)
     real(dp), intent(in) :: x(:)
     real(dp), intent(inout) :: values(:)
     if (size(values) == 1) values = 2*x(1) + x(2) - 4
