@@ -2,7 +2,10 @@
 
 mod dump;
 mod manual;
+mod memory;
 mod model;
+mod output;
+mod petsc;
 mod refusals;
 mod solve;
 mod spellings;

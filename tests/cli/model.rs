@@ -60,6 +60,16 @@ fn the_plot_has_a_curve_for_each_method_with_a_point_for_each_iteration() {
     }
 }
 
+/// No thread can start with so large a stack.
+#[test]
+fn one_thread_means_one_thread() {
+    let scratch = Scratch::new();
+    let model = "RUST_MIN_STACK=1000000000000000 hdgml model I --size 24 --order 1";
+    scratch.shell(&format!("OMP_NUM_THREADS=1 {model}")).exits(0);
+    scratch.shell(&format!("OMP_NUM_THREADS=2 {model} --threads 1")).exits(0);
+    assert!(scratch.shell(&format!("OMP_NUM_THREADS=2 {model}")).exits(3).err.contains("cannot start 2 threads"));
+}
+
 #[test]
 fn a_dumped_model_repeats_its_run() {
     let scratch = Scratch::new();

@@ -54,41 +54,6 @@ fn a_matrix_cut_off_anywhere_is_refused() {
     }
 }
 
-/// A PETSc file of the identity of 2 x 2, with `integers` in place of its sizes and indices.
-fn petsc(width: usize, integers: [i64; 7], values: &[u8]) -> Vec<u8> {
-    let integers = [1211216].into_iter().chain(integers).flat_map(|value| value.to_be_bytes()[8 - width..].to_vec());
-    integers.chain(values.iter().copied()).collect()
-}
-
-#[test]
-fn a_bad_petsc_file_is_refused_at_its_byte() {
-    let (scratch, good) = (Scratch::new(), [2, 2, 2, 1, 1, 0, 1]);
-    let real = [1.0; 2].map(f64::to_be_bytes).concat();
-    let complex = [1.0, 0.0, 1.0, 0.0].map(f64::to_be_bytes).concat();
-    let single = [1.0; 2].map(f32::to_be_bytes).concat();
-    let most = i64::from(i32::MAX);
-    for width in [4, 8] {
-        let whole = petsc(width, good, &real);
-        scratch.write("A.mtx", &whole).hdgml(SOLVE).exits(0);
-        for len in width..whole.len() {
-            scratch.write("A.mtx", &whole[..len]).refuses(SOLVE, "the file ends in the");
-        }
-        for (integers, values, byte, cause) in [
-            (good, &complex, 8 * width + 16, "with complex"),
-            (good, &single, 8 * width + 8, "single precision"),
-            ([-2, 2, 2, 1, 1, 0, 1], &real, width, "declares -2 rows"),
-            ([most, most, most, 1, 1, 0, 1], &Vec::new(), 8 * width, "ends in the row lengths"),
-            ([most, most, -1, 1, 1, 0, 1], &real, 3 * width, "entries, but the limit is"),
-            ([2, 2, 3, 1, 1, 0, 1], &real, 5 * width, "2 entries in all, but the header declares 3"),
-            ([2, 2, 2, 1, 1, 0, 2], &real, 7 * width, "column 2 is not one of 0 to 1"),
-        ] {
-            scratch.write("A.mtx", petsc(width, integers, values));
-            scratch.refuses(SOLVE, cause);
-            scratch.refuses(SOLVE, &format!("A.mtx: byte {byte}: "));
-        }
-    }
-}
-
 #[test]
 fn a_side_file_that_does_not_fit_is_refused() {
     let (scratch, array) = (Scratch::new(), "%%MatrixMarket matrix array real general\n");
@@ -97,6 +62,10 @@ fn a_side_file_that_does_not_fit_is_refused() {
         ("--rhs", "1,5\n2,5\n3,5\n4,5\n", "the file holds 4 x 2 numbers"),
         ("--rhs", "1\n2 2\n3\n4\n", "line 2: there are 2 number(s), but 1 on each line before"),
         ("--rhs", "1\n(2,0)\n3\n4\n", "line 2: \"(2,0)\" is not a number: are the values complex?"),
+        ("--rhs", "1\n#N/A\n2\n3\n4\n", "line 2: \"#N/A\" is not a number: a spreadsheet"),
+        ("--points", "0;0\n#DIV/0!;1\n0;1\n1;0\n1;1\n", "line 2: \"#DIV/0!\" is not a number: a spreadsheet"),
+        ("--cell-faces", "0 1 #WERT!\n", "line 1: \"#WERT!\" is not a number: a spreadsheet"),
+        ("--rhs", "%%MatrixMarket vector coordinate real\n4 1\n1 2 0\n", "line 3: expected a row and a value"),
         ("--guess", "1\n2\ninf\n4\n", "entry 3 of the vector is inf"),
         ("--rhs", &format!("{array}2000000000 2000000000\n1\n"), "line 2: the file declares 4e18 entries"),
         ("--smooth", &format!("{BANNER}4 2000000000 0\n"), "the file holds 4 x 2000000000 numbers"),
@@ -115,6 +84,23 @@ fn a_side_file_that_does_not_fit_is_refused() {
         scratch.write("side", content).refuses(&format!("{SOLVE} {flags} side"), &format!("side: {cause}"));
     }
     scratch.write("side", "0 1\n2 3 2\n").refuses("solve A.mtx --faces side", "side: face 2 lists unknown 3 twice");
+}
+
+#[test]
+fn half_a_list_of_faces_or_cells_is_refused() {
+    let scratch = Scratch::new();
+    scratch.hdgml("model I --size 5 --order 1 --dump case").exits(0);
+    // The first 20 of 40 faces, and the first 12 of 25 cells.
+    scratch.shell("head -n 21 case/faces.txt > faces; head -n 13 case/cell-faces.txt > cells").exits(0);
+    scratch.refuses("solve case --faces faces", "faces: 40 of the 80 unknowns, from unknown 41 on, are on no face");
+    scratch.refuses("solve case --cell-faces cells", "cells: the matrix couples faces");
+    scratch.run("solve case --faces case/faces.txt --cell-faces case/cell-faces.txt");
+
+    // Half the lines would make faces of twice the size.
+    scratch.shell("head -n 194 data/triangles-poisson/cells.txt > cells").exits(0);
+    scratch.refuses("solve data/triangles-poisson --cells cells", "is the list cut short");
+    // Pressures are on no face by right.
+    scratch.run("solve data/triangles-stokes");
 }
 
 #[test]

@@ -66,6 +66,21 @@ fn either_triangle_of_symmetric_storage_is_mirrored() {
 }
 
 #[test]
+fn a_triangular_matrix_is_whole_if_the_flag_says_so() {
+    let scratch = Scratch::new();
+    for (triangle, rhs) in
+        [("2 1 -1\n3 1 -1\n3 2 -1\n4 3 -1\n", "2 3 3 5"), ("1 2 -1\n1 3 -1\n2 3 -1\n3 4 -1\n", "-3 1 2 8")]
+    {
+        scratch.write("A.mtx", [BANNER, "4 4 8\n1 1 2\n2 2 2\n3 3 2\n4 4 2\n", triangle].concat()).write("b.txt", rhs);
+        for size in [1, 2, 4] {
+            let files = format!("A.mtx --rhs b.txt --block-size {size}");
+            scratch.solves_to_counting(&format!("{files} --storage general"));
+        }
+        scratch.refuses(&format!("solve {SOLVE}"), "give --storage general");
+    }
+}
+
+#[test]
 fn a_vector_may_be_a_column_a_row_or_sparse() {
     let scratch = Scratch::new();
     for content in [
@@ -73,6 +88,10 @@ fn a_vector_may_be_a_column_a_row_or_sparse() {
         "2;9.5;20;19;;\n",
         "\"2\",\"9.5\",\"20\",\"19\"\n",
         "%%MatrixMarket matrix array real general\n4 1\n2 9.5 20\n19\n",
+        "%%MatrixMarket vector array real general\n4\n2\n9.5\n20\n19\n",
+        "%%MatrixMarket vector array real\n4 1\n2\n9.5\n20\n19\n",
+        "%%MatrixMarket vector coordinate real general\n4 4\n4 19\n1 2\n2 9.5\n3 20\n",
+        "#b\n#Really!\n####\n2 9.5 20 19 #N\n",
         "%%MatrixMarket matrix array real general\n1 4\n2\n9.5\n20\n19\n",
         "%%MatrixMarket matrix coordinate real general\n4 1 5\n4 1 19\n1 1 2\n2 1 9\n3 1 20\n2 1 0.5\n",
     ] {

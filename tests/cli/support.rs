@@ -82,7 +82,7 @@ impl Scratch {
 #[derive(Debug)]
 pub(crate) struct Finished {
     line: String,
-    code: Option<i32>,
+    pub(crate) code: Option<i32>,
     pub(crate) out: String,
     pub(crate) err: String,
 }

@@ -33,6 +33,9 @@ pub(crate) struct Files {
     /// What the entries stand for, where the file does not say
     #[arg(long, value_name = "KIND")]
     pub(crate) storage: Option<Storage>,
+    /// The precision of the real numbers in PETSc files [default: told from each file]
+    #[arg(long, value_name = "KIND")]
+    pub(crate) petsc_precision: Option<PetscPrecision>,
     /// The right-hand side [default: A times a random vector]
     #[arg(long, value_name = "FILE")]
     pub(crate) rhs: Option<PathBuf>,
@@ -80,6 +83,12 @@ pub(crate) enum Storage {
     General,
     // One triangle of a symmetric matrix.
     Symmetric,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum PetscPrecision {
+    Single,
+    Double,
 }
 
 #[derive(Args)]

@@ -7,6 +7,8 @@ use std::process::ExitCode;
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
+pub(crate) const MACHINE_FAILED: u8 = 3;
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
     /// The input was fine, but the numbers failed.
@@ -26,7 +28,7 @@ impl Failure {
         ExitCode::from(match self {
             Self::Unsolved(_) => 1,
             Self::Input(_) => 2,
-            Self::Machine(_) => 3,
+            Self::Machine(_) => MACHINE_FAILED,
         })
     }
 

@@ -1,8 +1,8 @@
 //! Which files make up the system: those that flags name, and for the rest those of a folder.
 
-use crate::arguments::{Files, Storage};
+use crate::arguments::{Files, PetscPrecision, Storage};
 use crate::failure::{Failure, Result};
-use crate::formats::{Manifest, block_size_in_info};
+use crate::formats::{Manifest, Precision, block_size_in_info};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -13,6 +13,8 @@ pub(crate) struct ListFile {
     pub(crate) path: PathBuf,
     /// The first index.
     pub(crate) base: usize,
+    /// A dump holds what its host gave, right or wrong.
+    pub(crate) is_dumped: bool,
 }
 
 pub(crate) enum Faces {
@@ -28,10 +30,18 @@ pub(crate) enum Cells {
     WithFaces(ListFile),
 }
 
+impl Cells {
+    pub(crate) fn file(&self) -> &ListFile {
+        let (Self::BesideFaces(file) | Self::WithFaces(file)) = self;
+        file
+    }
+}
+
 pub(crate) struct Inputs {
     pub(crate) title: String,
     pub(crate) matrix: PathBuf,
     pub(crate) storage: Option<Storage>,
+    pub(crate) precision: Option<Precision>,
     pub(crate) rhs: Option<PathBuf>,
     pub(crate) guess: Option<PathBuf>,
     pub(crate) faces: Faces,
@@ -44,6 +54,8 @@ pub(crate) struct Inputs {
     pub(crate) components: Option<(usize, bool)>,
     /// Those of the host that wrote a dump.
     pub(crate) options: String,
+    /// The files that only say how to read the others.
+    notes: Vec<PathBuf>,
 }
 
 impl Inputs {
@@ -58,9 +70,10 @@ impl Inputs {
         };
         let either = |flag: &Option<PathBuf>, name: &str| flag.clone().or_else(|| folder.file(name));
         let base = usize::from(flags.one_based);
-        let named = |flag: &Option<PathBuf>| flag.clone().map(|path| ListFile { path, base });
+        let named = |flag: &Option<PathBuf>| flag.clone().map(|path| ListFile { path, base, is_dumped: false });
+        let is_dumped = folder.manifest.is_some();
         let found = |name: &str| {
-            folder.file(name).map(|path| ListFile { path, base: if folder.manifest.is_some() { 0 } else { base } })
+            folder.file(name).map(|path| ListFile { path, base: if is_dumped { 0 } else { base }, is_dumped })
         };
         let cells = (named(&flags.cells).map(Cells::BesideFaces))
             .or_else(|| named(&flags.cell_faces).map(Cells::WithFaces))
@@ -75,8 +88,13 @@ impl Inputs {
         let stored = folder.manifest.as_ref();
         Ok(Self {
             title: flags.matrix.display().to_string(),
+            notes: [info_path(&matrix), flags.matrix.join(MANIFEST)].into_iter().filter(|path| path.exists()).collect(),
             matrix,
             storage: flags.storage,
+            precision: flags.petsc_precision.map(|precision| match precision {
+                PetscPrecision::Single => Precision::Single,
+                PetscPrecision::Double => Precision::Double,
+            }),
             rhs: either(&flags.rhs, "rhs.mtx"),
             guess: either(&flags.guess, "guess.mtx"),
             faces,
@@ -88,6 +106,18 @@ impl Inputs {
             components: flags.components.map(|count| (count, flags.interleaved)).or_else(|| stored?.components),
             options: stored.map(|manifest| manifest.options.clone()).unwrap_or_default(),
         })
+    }
+
+    /// All that are read, or all but the guess.
+    pub(crate) fn files(&self, with_guess: bool) -> Vec<PathBuf> {
+        let mut files = vec![&self.matrix];
+        files.extend([&self.rhs, &self.points, &self.interpolation, &self.smooth, &self.free].into_iter().flatten());
+        files.extend(self.guess.as_ref().filter(|_| with_guess));
+        if let Faces::Listed(file) = &self.faces {
+            files.push(&file.path);
+        }
+        files.extend(self.cells.as_ref().map(|cells| &cells.file().path));
+        files.into_iter().chain(&self.notes).cloned().collect()
     }
 }
 

@@ -2,9 +2,11 @@
 
 use crate::arguments::Storage;
 use crate::basis;
+use crate::coverage::Coverage;
 use crate::failure::{Failure, Result};
 use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Sparse, Table};
 use crate::inputs::{Cells, Faces, Inputs, ListFile};
+use crate::memory;
 use crate::progress::Progress;
 use crate::run::System;
 use hdgml::{Entries, Error, Flags, Matrix, Mesh};
@@ -16,17 +18,15 @@ use std::path::{Path, PathBuf};
 const MOST_SMOOTH_VECTORS: usize = 256;
 
 pub(crate) fn system(inputs: &Inputs, progress: &Progress) -> Result<System> {
-    let (entries, attached_rhs) = read(&inputs.matrix, progress, |source| whole_matrix(source, inputs.storage))?;
+    let (entries, attached_rhs) = read(&inputs.matrix, progress, |source| whole_matrix(source, inputs))?;
     let loader = Loader { inputs, progress, n: entries.shape[0] };
     let free = loader.vector(&inputs.free)?;
     check_shape(&entries, free.as_deref()).map_err(|cause| Failure::in_file(&inputs.matrix, cause))?;
     let (rhs, guess) = (loader.vector(&inputs.rhs)?.or(attached_rhs), loader.vector(&inputs.guess)?);
-    let mesh = loader.mesh(free.as_deref())?;
+    let mesh = loader.mesh(&entries, free.as_deref())?;
 
     progress.stage("importing the matrix");
-    let Sparse { rows, columns, values, .. } = &entries;
-    let matrix = Matrix::new(&mesh, Entries::Coo { rows, columns, values }, Flags::ONE_BASED)
-        .map_err(|error| Failure::refused(&inputs.matrix, in_terms_of_files(error)))?;
+    let matrix = import(&mesh, entries, inputs.storage).map_err(|error| Failure::refused(&inputs.matrix, error))?;
     let is_free = |unknown: usize| free.as_ref().is_none_or(|free| free[unknown] != 0.0);
     for (vector, path) in [(&rhs, &inputs.rhs), (&guess, &inputs.guess)] {
         let checked = vector.as_ref().map_or(Ok(()), |vector| check_vector(vector, loader.n, is_free));
@@ -44,13 +44,16 @@ pub(crate) fn system(inputs: &Inputs, progress: &Progress) -> Result<System> {
 fn read<T>(path: &Path, progress: &Progress, parse: impl FnOnce(&mut dyn Read) -> formats::Result<T>) -> Result<T> {
     let file = File::open(path).map_err(|cause| Failure::in_file(path, cause))?;
     let len = file.metadata().map_or(0, |metadata| metadata.len());
-    parse(&mut progress.reading(path.display().to_string(), file, len)).map_err(|cause| Failure::in_file(path, cause))
+    parse(&mut progress.reading(path.display().to_string(), file, len)).map_err(|cause| {
+        let message = format!("{}: {cause}", path.display());
+        if memory::has_run_out() { Failure::Machine(message) } else { Failure::Input(message) }
+    })
 }
 
 /// The entries, and the right-hand side if the file has one.
-fn whole_matrix(source: impl Read, storage: Option<Storage>) -> formats::Result<(Sparse, Option<Vec<f64>>)> {
-    let MatrixFile { entries, vector, may_be_half } = formats::read_matrix(source)?;
-    match storage {
+fn whole_matrix(source: impl Read, inputs: &Inputs) -> formats::Result<(Sparse, Option<Vec<f64>>)> {
+    let MatrixFile { entries, vector, may_be_half } = formats::read_matrix(source, inputs.precision)?;
+    match inputs.storage {
         None if may_be_half => Err("only the upper triangle is stored: give --storage symmetric if this was an SBAIJ \
                                     matrix, or --storage general if the lower triangle is zero"
             .into()),
@@ -80,12 +83,21 @@ fn check_vector(vector: &[f64], n: usize, is_free: impl Fn(usize) -> bool) -> fo
     bad.map_or(Ok(()), |unknown| Err(format!("entry {} of the vector is {}", unknown + 1, vector[unknown])))
 }
 
-/// The library asks for a flag of the C API where the command has one of its own.
-fn in_terms_of_files(error: Error) -> Error {
-    match error.to_string().split_once(": is HDGML_") {
-        Some((cause, _)) => Error::InvalidArgument(format!("{cause}: is --storage symmetric missing?")),
-        None => error,
-    }
+/// The library takes a lone triangle for half of a symmetric matrix, and asks for a flag of the C API.
+fn import(mesh: &Mesh, mut entries: Sparse, storage: Option<Storage>) -> hdgml::Result<Matrix> {
+    let matrix_of = |Sparse { rows, columns, values, .. }: &Sparse| {
+        Matrix::new(mesh, Entries::Coo { rows, columns, values }, Flags::ONE_BASED)
+    };
+    matrix_of(&entries).or_else(|error| match error.to_string().split_once(": is HDGML_") {
+        Some(_) if storage == Some(Storage::General) => {
+            entries.store_both_triangles();
+            matrix_of(&entries)
+        }
+        Some((cause, _)) => Err(Error::InvalidArgument(format!(
+            "{cause}: is --storage symmetric missing? If the matrix is triangular, give --storage general"
+        ))),
+        None => Err(error),
+    })
 }
 
 /// In the range of A, so that a singular system is consistent. The same on every run.
@@ -105,7 +117,7 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn mesh(&self, free: Option<&[f64]>) -> Result<Mesh> {
+    fn mesh(&self, matrix: &Sparse, free: Option<&[f64]>) -> Result<Mesh> {
         let cells_of_faces = match &self.inputs.cells {
             Some(Cells::BesideFaces(file)) => Some((file.path.as_path(), self.lists(file, "cell", None)?)),
             _ => None,
@@ -115,6 +127,10 @@ impl Loader<'_> {
         let from_one = |indices: &[usize]| indices.iter().map(|index| index + 1).collect::<Vec<_>>();
         let mut mesh = Mesh::new(self.n, &from_one(&faces.offsets), &from_one(&faces.items), Flags::ONE_BASED)
             .map_err(|error| Failure::refused(path, error))?;
+        let coverage = Coverage::new(matrix, free, &faces);
+        if let Faces::Listed(ListFile { is_dumped: false, .. }) = self.inputs.faces {
+            coverage.check_faces().map_err(|cause| Failure::in_file(path, cause))?;
+        }
 
         let cells = match (&self.inputs.cells, cells_of_faces) {
             (_, Some((path, lists))) => {
@@ -123,7 +139,12 @@ impl Loader<'_> {
             (Some(Cells::WithFaces(file)), _) => Some(self.lists(file, "face", Some(mesh.faces()))?),
             _ => None,
         };
-        cells.map_or(Ok(()), |cells| mesh.set_cells(&cells.offsets, &cells.items, Flags::NONE))?;
+        if let Some((cells, file)) = cells.zip(self.inputs.cells.as_ref().map(Cells::file)) {
+            if !file.is_dumped {
+                coverage.check_cells(&cells, mesh.faces()).map_err(|cause| Failure::in_file(&file.path, cause))?;
+            }
+            mesh.set_cells(&cells.offsets, &cells.items, Flags::NONE)?;
+        }
         self.set_basis(&mut mesh, &faces)?;
         if let Some(path) = &self.inputs.smooth {
             let vectors = self.columns(path, self.n, MOST_SMOOTH_VECTORS)?;
@@ -175,7 +196,9 @@ impl Loader<'_> {
                 mesh.set_points(points.shape[0], &points.values).map_err(|error| Failure::refused(path, error))
             }
             (Some(points), Some(path)) => {
-                let interpolation = read(path, self.progress, |source| formats::read_matrix(source))?.entries;
+                let precision = self.inputs.precision;
+                let interpolation =
+                    read(path, self.progress, |source| formats::read_matrix(source, precision))?.entries;
                 let ([rows, count], n) = (interpolation.shape, self.n);
                 if rows != n || count == 0 {
                     let cause =
@@ -189,7 +212,8 @@ impl Loader<'_> {
     }
 
     fn points(&self, path: &Path, count: usize) -> Result<Dense> {
-        let points = self.columns(path, count, 3)?;
+        let parse = |source: &mut dyn Read| formats::read_points(source, self.inputs.precision, count);
+        let points = read(path, self.progress, |source| upright(parse(source)?, count, 3))?;
         if let Some(at) = points.values.iter().position(|value| !value.is_finite()) {
             let (row, column) = (at % count + 1, at / count + 1);
             return Err(Failure::in_file(path, format!("row {row}, column {column} is {}", points.values[at])));
@@ -206,18 +230,21 @@ impl Loader<'_> {
         path.as_ref().map(|path| Ok(self.columns(path, self.n, 1)?.values)).transpose()
     }
 
-    /// From 1 to `most` vectors of `len` entries. A table that fits only when it is turned is turned.
     fn columns(&self, path: &Path, len: usize, most: usize) -> Result<Dense> {
-        let fits = |[rows, columns]: [usize; 2]| rows == len && (1..=most).contains(&columns);
-        let upright = |table: Table| match table.shape() {
-            shape if fits(shape) => table.into_dense(),
-            [rows, columns] if fits([columns, rows]) => table.into_dense().map(Dense::transposed),
-            [rows, columns] => {
-                let expected = if most == 1 { "1 column".into() } else { format!("1 to {most} columns") };
-                Err(format!("the file holds {rows} x {columns} numbers, but {len} rows and {expected} are needed"))
-            }
-        };
-        read(path, self.progress, |source| upright(formats::read_table(source)?))
+        read(path, self.progress, |source| upright(formats::read_table(source, self.inputs.precision)?, len, most))
+    }
+}
+
+/// From 1 to `most` vectors of `len` entries. A table that fits only when it is turned is turned.
+fn upright(table: Table, len: usize, most: usize) -> formats::Result<Dense> {
+    let fits = |[rows, columns]: [usize; 2]| rows == len && (1..=most).contains(&columns);
+    match table.shape() {
+        shape if fits(shape) => table.into_dense(),
+        [rows, columns] if fits([columns, rows]) => table.into_dense().map(Dense::transposed),
+        [rows, columns] => {
+            let expected = if most == 1 { "1 column".into() } else { format!("1 to {most} columns") };
+            Err(format!("the file holds {rows} x {columns} numbers, but {len} rows and {expected} are needed"))
+        }
     }
 }
 

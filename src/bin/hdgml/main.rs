@@ -2,10 +2,12 @@
 
 mod arguments;
 mod basis;
+mod coverage;
 mod failure;
 mod formats;
 mod inputs;
 mod load;
+mod memory;
 mod model;
 mod options;
 mod output;
@@ -26,6 +28,8 @@ use std::io::Write;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
+    memory::exit_when_out_of_memory();
+    output::survive_size_limit();
     let outcome = match Command::parse() {
         Command::Solve(arguments) => solve(&arguments),
         Command::Model(arguments) => model(&arguments),
@@ -43,7 +47,10 @@ fn main() -> ExitCode {
 fn solve(arguments: &Solve) -> Result<()> {
     let inputs = inputs::Inputs::find(&arguments.files)?;
     let options = Options::new(&inputs.options, &arguments.methods)?;
-    output::check_folders([&arguments.methods.output, &arguments.methods.plot])?;
+    let Methods { output, plot, .. } = &arguments.methods;
+    // Whoever names one file as the guess and as the output wants to go on from it.
+    let goes_on = output.is_some() && *output == arguments.files.guess;
+    output::check_places([output, plot], &inputs.files(!goes_on))?;
     let progress = Progress::new();
     let system = load::system(&inputs, &progress)?;
     let runs = run::all(&system, &options, &progress)?;
@@ -53,7 +60,7 @@ fn solve(arguments: &Solve) -> Result<()> {
 
 fn model(arguments: &Model) -> Result<()> {
     let options = Options::new("", &arguments.methods)?;
-    output::check_folders([&arguments.methods.output, &arguments.methods.plot, &arguments.vtk])?;
+    output::check_places([&arguments.methods.output, &arguments.methods.plot, &arguments.vtk], &[])?;
     let progress = Progress::new();
     let example = model::Example::assemble(arguments, &options, &progress)?;
     let system = &example.system;

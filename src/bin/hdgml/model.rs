@@ -32,9 +32,7 @@ impl Example {
         })?;
         let lattice = vtk::Lattice { dim, length: problem.length(), cells_per_side: size, steps_per_cell: order };
         let discretization = Discretization::new(problem, size, order)?;
-        // The assembly is not timed, and its bits do not depend on the threads.
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = options.value("threads").and_then(|count| count.parse().ok()).unwrap_or_else(cores);
+        let threads = options.threads()?;
 
         progress.stage(format!("assembling {} unknowns", discretization.n_unknowns()));
         let traces = discretization.assemble(threads)?;

@@ -38,6 +38,12 @@ impl Options {
         pairs.find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value)
     }
 
+    /// As many as the preconditioner takes. Only the library knows its default.
+    pub(crate) fn threads(&self) -> Result<usize> {
+        let given = self.value("threads").map(|count| format!("threads={count}")).unwrap_or_default();
+        Ok(Precond::new(&one()?, None, &format!("method=bj {given}"))?.get("threads")? as usize)
+    }
+
     pub(crate) fn for_precond(&self, method: &str) -> String {
         format!("{} method={method}", self.joined(false))
     }
@@ -54,7 +60,7 @@ impl Options {
 
     /// Tries the options on the system 1 x = 1, so that a typing error does not wait for a long read or set-up.
     fn rehearse(&self) -> Result<()> {
-        let one = Matrix::from_csr(&Mesh::blocked(1, 1)?, &[0, 1], &[0], &[1.0], Flags::NONE)?;
+        let one = one()?;
         Precond::new(&one, None, "method=bj threads=1")?.solve(&self.for_solve(), &[1.0], &mut [0.0])?;
         for method in &self.methods {
             if let Err(Error::InvalidOption(mut message)) =
@@ -68,6 +74,10 @@ impl Options {
         }
         Ok(())
     }
+}
+
+fn one() -> hdgml::Result<Matrix> {
+    Matrix::from_csr(&Mesh::blocked(1, 1)?, &[0, 1], &[0], &[1.0], Flags::NONE)
 }
 
 /// The words that repeat the first run.

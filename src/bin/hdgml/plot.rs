@@ -37,7 +37,9 @@ impl Curve {
 
 pub(crate) fn write(out: &mut impl Write, title: &str, runs: &[Run]) -> io::Result<()> {
     let (curves, mut svg): (Vec<_>, _) = (runs.iter().filter_map(Curve::of).collect(), String::new());
-    draw(SVGBackend::with_string(&mut svg, SIZE), title, &curves).map_err(io::Error::other)?;
+    // A file's name may hold characters that XML has no way to write.
+    let title = title.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}");
+    draw(SVGBackend::with_string(&mut svg, SIZE), &title, &curves).map_err(io::Error::other)?;
     out.write_all(svg.as_bytes())
 }
 

@@ -5,12 +5,15 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::time::Duration;
 
+const ROOM_FOR_TICKER: usize = 4 << 20;
+
 pub(crate) struct Progress(ProgressBar);
 
 impl Progress {
     pub(crate) fn new() -> Self {
         let bar = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-        if !bar.is_hidden() {
+        // The ticker panics if it finds no room for its thread. Without it, the line changes only with its text.
+        if !bar.is_hidden() && memmap2::MmapMut::map_anon(ROOM_FOR_TICKER).is_ok() {
             bar.enable_steady_tick(Duration::from_millis(100));
         }
         Self(bar)

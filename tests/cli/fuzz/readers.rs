@@ -18,12 +18,12 @@ fn check(matrix: &Sparse) {
 fn check_round_trip(values: &[f64]) {
     let mut text = Vec::new();
     formats::write_vector(&mut text, values).unwrap();
-    let again = formats::read_table(&text[..]).and_then(Table::into_dense).unwrap();
+    let again = formats::read_table(&text[..], None).and_then(Table::into_dense).unwrap();
     assert_eq!(format!("{:?}", again.values), format!("{values:?}"));
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    if let Ok(file) = formats::read_matrix(bytes) {
+    if let Ok(file) = formats::read_matrix(bytes, None) {
         check(&file.entries);
         if file.entries.shape[0] == file.entries.shape[1] {
             check(&file.entries.mirrored());
@@ -32,8 +32,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     // A pipe hands out its bytes in pieces, which must not matter.
     let (first, second) = bytes.split_at(bytes.len() * 2 / 3);
-    let table = formats::read_table(bytes);
-    assert_eq!(format!("{:?}", formats::read_table(first.chain(second))), format!("{table:?}"));
+    let table = formats::read_table(bytes, None);
+    assert_eq!(format!("{:?}", formats::read_table(first.chain(second), None)), format!("{table:?}"));
     if let Some(table) = table.ok().filter(|table| table.shape()[0] * table.shape()[1] < 256) {
         let dense = table.into_dense().unwrap().transposed();
         assert_eq!(dense.values.len(), dense.shape[0] * dense.shape[1]);
@@ -45,6 +45,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             assert!(lists.iter().flatten().all(|&index| index < count.unwrap_or(i32::MAX as usize)));
         }
     }
+    _ = formats::read_points(bytes, Some(formats::Precision::Single), 2);
     _ = formats::Manifest::read(bytes);
     _ = formats::block_size_in_info(&String::from_utf8_lossy(bytes));
 });

@@ -17,8 +17,16 @@ impl Symmetry {
     }
 }
 
+struct Banner {
+    is_vector: bool,
+    sparse: bool,
+    symmetry: Symmetry,
+}
+
 struct Header {
     symmetry: Symmetry,
+    /// False for a vector that leaves out the number of its columns, and the column of each entry.
+    names_columns: bool,
     shape: [usize; 2],
     /// How many entries or values the file declares, and on which line.
     count: usize,
@@ -36,21 +44,26 @@ fn banner_words(line: &str) -> Vec<String> {
 
 /// Reads the file whose banner is the current line. Symmetric storage is expanded.
 pub(super) fn read(mut lines: Lines<impl Read>) -> Result<Table> {
-    let (sparse, symmetry) = parse_banner(&lines.text()).map_err(|cause| lines.error(cause))?;
-    let sizes = parse_sizes(lines.next_numbers()?.unwrap_or_default(), sparse, symmetry);
-    let (shape, count) = sizes.map_err(|cause| lines.error(cause))?;
-    let header = Header { symmetry, shape, count, line: lines.number() };
+    let Banner { is_vector, sparse, symmetry } = parse_banner(&lines.text()).map_err(|cause| lines.error(cause))?;
+    let mut sizes = lines.next_numbers()?.unwrap_or_default().to_vec();
+    let names_columns = !is_vector || sizes.len() != 1 + usize::from(sparse);
+    if !names_columns {
+        sizes.insert(1, 1.0);
+    }
+    let (shape, count) = parse_sizes(&sizes, sparse, symmetry).map_err(|cause| lines.error(cause))?;
+    let header = Header { symmetry, names_columns, shape, count, line: lines.number() };
     Ok(if sparse { Table::Sparse(read_entries(lines, &header)?) } else { Table::Dense(read_array(lines, &header)?) })
 }
 
-/// Whether the file is sparse, and its symmetry.
-fn parse_banner(line: &str) -> Result<(bool, Symmetry)> {
+fn parse_banner(line: &str) -> Result<Banner> {
     let words = banner_words(line);
     let word = |place: usize| words.get(place).map_or("", String::as_str);
     let unknown = |place: usize, valid: &str| format!("word {} of the banner must be {valid}", place + 1);
-    if word(1) != "matrix" {
-        return Err(unknown(1, "\"matrix\""));
-    }
+    let is_vector = match word(1) {
+        "matrix" => false,
+        "vector" => true,
+        _ => return Err(unknown(1, "\"matrix\" or \"vector\"")),
+    };
     let sparse = match word(2) {
         "coordinate" => true,
         "array" => false,
@@ -62,12 +75,14 @@ fn parse_banner(line: &str) -> Result<(bool, Symmetry)> {
         "pattern" => return Err("the file is a pattern, and has no values".into()),
         _ => return Err(unknown(3, "\"real\" or \"integer\"")),
     }
-    match word(4) {
-        "general" => Ok((sparse, Symmetry::General)),
-        "symmetric" | "hermitian" => Ok((sparse, Symmetry::Symmetric)),
-        "skew-symmetric" => Ok((sparse, Symmetry::Skew)),
-        _ => Err(unknown(4, "\"general\", \"symmetric\" or \"skew-symmetric\"")),
-    }
+    let symmetry = match word(4) {
+        "general" => Symmetry::General,
+        "" if is_vector => Symmetry::General,
+        "symmetric" | "hermitian" => Symmetry::Symmetric,
+        "skew-symmetric" => Symmetry::Skew,
+        _ => return Err(unknown(4, "\"general\", \"symmetric\" or \"skew-symmetric\"")),
+    };
+    Ok(Banner { is_vector, sparse, symmetry })
 }
 
 /// The shape, and how many entries or values follow.
@@ -108,9 +123,14 @@ impl Header {
     }
 
     fn entry(&self, numbers: &[f64]) -> Result<(usize, usize, f64)> {
-        let &[row, column, value] = numbers else {
-            let hint = if numbers.len() == 4 { ": are the values complex?" } else { "" };
-            return Err(format!("expected a row, a column and a value, but found {} number(s){hint}", numbers.len()));
+        let (row, column, value) = match (numbers, self.names_columns) {
+            (&[row, column, value], true) => (row, column, value),
+            (&[row, value], false) => (row, 1.0, value),
+            _ => {
+                let (expected, count) = if self.names_columns { ("a row, a column", 3) } else { ("a row", 2) };
+                let hint = if numbers.len() == count + 1 { ": are the values complex?" } else { "" };
+                return Err(format!("expected {expected} and a value, but found {} number(s){hint}", numbers.len()));
+            }
         };
         let index = |number: f64, noun: &str, count: usize| {
             whole(number, 1..=count).ok_or_else(|| {

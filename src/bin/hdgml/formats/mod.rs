@@ -4,6 +4,7 @@ mod manifest;
 mod market;
 mod petsc;
 mod plain;
+mod scalars;
 mod table;
 mod text;
 
@@ -11,9 +12,10 @@ pub(crate) use manifest::Manifest;
 pub(crate) use market::write_vector;
 pub(crate) use petsc::block_size_in_info;
 pub(crate) use plain::{Indices, Lists};
+pub(crate) use scalars::Precision;
 pub(crate) use table::{Dense, Sparse, Table};
 
-use std::io::{BufReader, Cursor, Read};
+use std::io::{Cursor, Read};
 use text::Lines;
 
 /// An error is a sentence that names the cause and the place, but not the file.
@@ -36,25 +38,35 @@ const FOREIGN: [(&[u8], &str); 7] = [
 ];
 
 enum Format<R> {
-    Petsc(petsc::Reader<R>),
+    Petsc(petsc::Objects),
     /// Positioned on the banner.
     Market(Lines<R>),
     Plain(Lines<R>),
 }
 
-/// Reads no more than the start, and never seeks, so that a pipe serves as well as a file.
-fn detect(mut source: impl Read) -> Result<Format<impl Read>> {
+impl<R: Read> Format<R> {
+    fn into_table(self) -> Result<Table> {
+        match self {
+            Self::Market(lines) => market::read(lines),
+            Self::Petsc(objects) => objects.into_table(),
+            Self::Plain(lines) => plain::read_table(lines).map(Table::Dense),
+        }
+    }
+}
+
+/// Never seeks, so that a pipe serves as well as a file.
+fn detect(mut source: impl Read, precision: Option<Precision>) -> Result<Format<impl Read>> {
     let mut start = Vec::new();
     source.by_ref().take(16).read_to_end(&mut start).map_err(|cause| cause.to_string())?;
     if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
         return Err((*advice).into());
     }
-    let index_bytes = petsc::index_bytes(&start);
-    let source = Cursor::new(start).chain(source);
-    if let Some(index_bytes) = index_bytes {
-        return Ok(Format::Petsc(petsc::Reader::new(BufReader::new(source), index_bytes)));
+    if let Some(index_bytes) = petsc::index_bytes(&start) {
+        let mut file = start;
+        source.read_to_end(&mut file).map_err(|cause| cause.to_string())?;
+        return petsc::Objects::read(&file, index_bytes, precision).map(Format::Petsc);
     }
-    let mut lines = Lines::new(source);
+    let mut lines = Lines::new(Cursor::new(start).chain(source));
     Ok(if lines.find_comment(market::is_banner)? { Format::Market(lines) } else { Format::Plain(lines) })
 }
 
@@ -66,14 +78,13 @@ pub(crate) struct MatrixFile {
     pub(crate) may_be_half: bool,
 }
 
-pub(crate) fn read_matrix(source: impl Read) -> Result<MatrixFile> {
-    match detect(source)? {
+pub(crate) fn read_matrix(source: impl Read, precision: Option<Precision>) -> Result<MatrixFile> {
+    match detect(source, precision)? {
         Format::Market(lines) => {
             Ok(MatrixFile { entries: market::read(lines)?.into_sparse(), vector: None, may_be_half: false })
         }
-        Format::Petsc(reader) => {
-            let petsc::Objects { matrix, vectors } = reader.read()?;
-            let entries = matrix.ok_or("the file holds PETSc vectors, but no matrix")?.into_sparse();
+        Format::Petsc(petsc::Objects { matrix, vectors }) => {
+            let entries = matrix.ok_or("the file holds PETSc objects, but no matrix")?.into_sparse();
             Ok(MatrixFile { may_be_half: entries.is_upper_by_blocks(), entries, vector: vectors.into_iter().next() })
         }
         Format::Plain(lines) => Err(lines.error(
@@ -84,17 +95,25 @@ pub(crate) fn read_matrix(source: impl Read) -> Result<MatrixFile> {
 }
 
 /// Vectors as the columns of a table. In a PETSc file, the vectors count before a matrix.
-pub(crate) fn read_table(source: impl Read) -> Result<Table> {
-    match detect(source)? {
-        Format::Market(lines) => market::read(lines),
-        Format::Petsc(reader) => reader.read()?.into_table(),
-        Format::Plain(lines) => plain::read_table(lines).map(Table::Dense),
+pub(crate) fn read_table(source: impl Read, precision: Option<Precision>) -> Result<Table> {
+    detect(source, precision)?.into_table()
+}
+
+/// As [`read_table`], but PETSc keeps the coordinates of `count` points in one vector, a point after another.
+pub(crate) fn read_points(source: impl Read, precision: Option<Precision>, count: usize) -> Result<Table> {
+    match detect(source, precision)? {
+        Format::Petsc(petsc::Objects { mut vectors, .. })
+            if vectors.len() == 1 && [2 * count, 3 * count].contains(&vectors[0].len()) =>
+        {
+            Ok(Table::Dense(Dense::from_rows([count, vectors[0].len() / count], vectors.remove(0))))
+        }
+        format => format.into_table(),
     }
 }
 
 /// A list of indices on each line.
 pub(crate) fn read_lists(source: impl Read, indices: &Indices) -> Result<Lists> {
-    match detect(source)? {
+    match detect(source, None)? {
         Format::Plain(lines) => plain::read_lists(lines, indices),
         _ => Err(format!("expected plain text with a list of {}s on each line, and no header", indices.noun)),
     }

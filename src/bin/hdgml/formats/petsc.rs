@@ -1,17 +1,20 @@
 //! PETSc's binary files: objects one after another, each a class id, sizes and values, all big-endian.
 //!
-//! The class id is as wide as an index, which tells 32 from 64 bits. Nothing marks complex or single-precision values,
-//! so they show only in where an object ends.
+//! The class id is as wide as an index, which tells 32 from 64 bits. Nothing marks the kind of the values. Their width
+//! shows in where the objects end, and the rest only in their bits.
 
+use super::scalars::{Precision, are_pairs_of_singles};
 use super::{Dense, MOST_ENTRIES, MOST_ITEMS, Result, Sparse, Table};
-use std::io::{BufRead, BufReader, ErrorKind, Read};
 
 const VEC: i64 = 1211214;
 const MAT: i64 = 1211216;
+const INDEX_SET: i64 = 1211218;
 /// The ids of all the classes that PETSc writes.
 const CLASSES: std::ops::RangeInclusive<i64> = 1211211..=1211230;
 /// Stands for the number of entries of a matrix that is stored by dense rows.
 const DENSE: i64 = -1;
+/// The bytes of a complex double or a real quadruple, and of a complex quadruple.
+const WIDER_VALUES: [usize; 2] = [16, 32];
 
 /// The bytes of an index, if `start` begins a PETSc file.
 pub(super) fn index_bytes(start: &[u8]) -> Option<usize> {
@@ -27,13 +30,38 @@ pub(crate) fn block_size_in_info(text: &str) -> Option<usize> {
     text.split_whitespace().skip_while(|word| !word.ends_with("matload_block_size")).nth(1)?.parse().ok()
 }
 
-/// What a file holds before its second matrix.
+/// The first matrix of a file, and the vectors up to the next matrix that follows one.
 pub(super) struct Objects {
     pub(super) matrix: Option<Table>,
     pub(super) vectors: Vec<Vec<f64>>,
 }
 
 impl Objects {
+    pub(super) fn read(file: &[u8], index_bytes: usize, precision: Option<Precision>) -> Result<Self> {
+        let (stored, precision) = match precision {
+            Some(precision) => (Reader::new(file, index_bytes, precision.bytes()).objects()?, precision),
+            None => objects_of_any_precision(file, index_bytes)?,
+        };
+        let mut objects = Self { matrix: None, vectors: Vec::new() };
+        for Stored { form, values } in stored {
+            let values = || precision.decode(values);
+            match form {
+                Form::Vector => objects.vectors.push(values()),
+                _ if objects.matrix.is_some() && objects.vectors.is_empty() => {}
+                _ if objects.matrix.is_some() => break,
+                Form::Dense(shape) => objects.matrix = Some(Table::Dense(Dense::from_rows(shape, values()))),
+                Form::Sparse { shape, lengths, columns } => {
+                    let [lengths, columns] = [lengths, columns].map(|bytes| bytes.chunks(index_bytes).map(signed));
+                    let rows = (1..).zip(lengths).flat_map(|(row, len)| std::iter::repeat_n(row, len as usize));
+                    let (rows, columns) = (rows.collect(), columns.map(|column| column as u32 + 1).collect());
+                    let matrix = Sparse { rows, columns, values: values(), ..Sparse::new(shape) };
+                    objects.matrix = Some(Table::Sparse(matrix));
+                }
+            }
+        }
+        Ok(objects)
+    }
+
     pub(super) fn into_table(self) -> Result<Table> {
         let Some(first) = self.vectors.first() else {
             return self.matrix.ok_or_else(|| "the file holds no vector".into());
@@ -45,83 +73,115 @@ impl Objects {
     }
 }
 
-pub(super) struct Reader<R> {
-    source: BufReader<R>,
+fn objects_of_any_precision(file: &[u8], index_bytes: usize) -> Result<(Vec<Stored<'_>>, Precision)> {
+    let with_values_of = |bytes| Reader::new(file, index_bytes, bytes).objects();
+    let hold_singles = |objects: &[Stored]| are_pairs_of_singles(objects.iter().map(|object| object.values));
+    let damage = match with_values_of(Precision::Double.bytes()) {
+        Ok(objects) if hold_singles(&objects) => {
+            return Err("the values look like complex numbers in single precision, but hdgml solves only real \
+                        systems; if they are real, give --petsc-precision double"
+                .into());
+        }
+        Ok(objects) => return Ok((objects, Precision::Double)),
+        Err(damage) => damage,
+    };
+    match with_values_of(Precision::Single.bytes()) {
+        // A lone object has the same length as one of doubles that was cut off in the middle of its values.
+        Ok(objects) if objects.len() > 1 || hold_singles(&objects) => Ok((objects, Precision::Single)),
+        Ok(_) => Err(format!("{damage}: if it is in single precision, give --petsc-precision single")),
+        Err(_) if WIDER_VALUES.into_iter().any(|bytes| with_values_of(bytes).is_ok()) => {
+            Err("the file was written by a PETSc with complex or quadruple-precision numbers, but hdgml reads only \
+                 real ones in single or double precision"
+                .into())
+        }
+        Err(_) => Err(damage),
+    }
+}
+
+/// A matrix or a vector as it lies in the file, with its sizes and indices checked.
+struct Stored<'a> {
+    form: Form<'a>,
+    values: &'a [u8],
+}
+
+enum Form<'a> {
+    Vector,
+    Dense([usize; 2]),
+    Sparse { shape: [usize; 2], lengths: &'a [u8], columns: &'a [u8] },
+}
+
+struct Reader<'a> {
+    file: &'a [u8],
     index_bytes: usize,
+    value_bytes: usize,
     /// The bytes read so far.
     offset: usize,
 }
 
-impl<R: Read> Reader<R> {
-    pub(super) fn new(source: BufReader<R>, index_bytes: usize) -> Self {
-        Self { source, index_bytes, offset: 0 }
+impl<'a> Reader<'a> {
+    fn new(file: &'a [u8], index_bytes: usize, value_bytes: usize) -> Self {
+        Self { file, index_bytes, value_bytes, offset: 0 }
     }
 
-    pub(super) fn read(mut self) -> Result<Objects> {
-        let mut objects = Objects { matrix: None, vectors: Vec::new() };
-        while !self.source.fill_buf().map_err(|cause| cause.to_string())?.is_empty() {
+    fn objects(mut self) -> Result<Vec<Stored<'a>>> {
+        let mut objects = Vec::new();
+        while self.offset < self.file.len() {
             let start = self.offset;
-            match self.integer("a class id").unwrap_or(0) {
-                MAT if objects.matrix.is_some() => break,
-                MAT => objects.matrix = Some(self.matrix()?),
+            match self.integer("a class id")? {
+                MAT => objects.push(self.matrix()?),
                 VEC => {
                     let len = self.size("entries", MOST_ITEMS)?;
-                    objects.vectors.push(self.values(len)?);
+                    objects.push(Stored { form: Form::Vector, values: self.values(len)? });
                 }
-                _ if start == 0 => return Err("byte 0: this PETSc object is neither a matrix nor a vector".into()),
-                id if CLASSES.contains(&id) => break,
+                INDEX_SET => {
+                    let len = self.size("indices", MOST_ITEMS)?;
+                    self.items(len, self.index_bytes, "the index set")?;
+                }
+                id if CLASSES.contains(&id) => self.skip_to_matrix_or_vector(),
                 _ => {
-                    return Err(format!(
-                        "byte {start}: the values go on beyond the declared number: the file is damaged, or was \
-                         written by a PETSc with complex or quadruple-precision numbers"
-                    ));
+                    return Err(format!("byte {start}: no PETSc object starts where the last one ends: it is damaged"));
                 }
             }
         }
         Ok(objects)
     }
 
-    fn matrix(&mut self) -> Result<Table> {
+    /// Objects of other classes, such as grids and bags, do not tell their length.
+    fn skip_to_matrix_or_vector(&mut self) {
+        let rest = &self.file[self.offset..];
+        self.offset +=
+            rest.windows(self.index_bytes).position(|id| [MAT, VEC].contains(&signed(id))).unwrap_or(rest.len());
+    }
+
+    fn matrix(&mut self) -> Result<Stored<'a>> {
         let shape = [self.size("rows", MOST_ITEMS)?, self.size("columns", MOST_ITEMS)?];
         let declared = self.integer("the header")?;
         if declared == DENSE {
             let count = self.check_size((shape[0] as i64) * (shape[1] as i64), "entries", MOST_ENTRIES)?;
-            return Ok(Table::Dense(Dense::from_rows(shape, self.values(count)?)));
+            return Ok(Stored { form: Form::Dense(shape), values: self.values(count)? });
         }
         let count = self.check_size(declared, "entries", MOST_ENTRIES)?;
-        let lengths: Vec<_> = (0..shape[0]).map(|_| self.row_length(shape[1])).collect::<Result<_>>()?;
-        let total: usize = lengths.iter().sum();
+        let (lengths_start, mut total) = (self.offset, 0);
+        for _ in 0..shape[0] {
+            let len = self.integer("the row lengths")?;
+            total += self.check_size(len, "entries in a row", shape[1])?;
+        }
         if total != count {
             return Err(self.error(format!("the rows have {total} entries in all, but the header declares {count}")));
         }
-        let mut matrix = Sparse::new(shape);
-        for (row, len) in lengths.into_iter().enumerate() {
-            for _ in 0..len {
-                let column = self.integer("the column indices")?;
-                if !(0..shape[1] as i64).contains(&column) {
-                    return Err(self.error(format!("column {column} is not one of 0 to {}", shape[1] - 1)));
-                }
-                matrix.rows.push(row as u32 + 1);
-                matrix.columns.push(column as u32 + 1);
+        let columns_start = self.offset;
+        for _ in 0..count {
+            let column = self.integer("the column indices")?;
+            if !(0..shape[1] as i64).contains(&column) {
+                return Err(self.error(format!("column {column} is not one of 0 to {}", shape[1] - 1)));
             }
         }
-        matrix.values = self.values(count)?;
-        Ok(Table::Sparse(matrix))
+        let (lengths, columns) = (&self.file[lengths_start..columns_start], &self.file[columns_start..self.offset]);
+        Ok(Stored { form: Form::Sparse { shape, lengths, columns }, values: self.values(count)? })
     }
 
-    fn row_length(&mut self, columns: usize) -> Result<usize> {
-        let len = self.integer("the row lengths")?;
-        self.check_size(len, "entries in a row", columns)
-    }
-
-    fn values(&mut self, count: usize) -> Result<Vec<f64>> {
-        let value = |found: usize| {
-            self.bytes(8, "the values").map(f64::from_be_bytes).map_err(|cause| {
-                let hint = if found == count / 2 { ": is it in single precision?" } else { "" };
-                format!("{cause}, after {found} of {count}{hint}")
-            })
-        };
-        (0..count).map(value).collect()
+    fn values(&mut self, count: usize) -> Result<&'a [u8]> {
+        self.items(count, self.value_bytes, "the values")
     }
 
     fn size(&mut self, noun: &str, most: usize) -> Result<usize> {
@@ -135,18 +195,19 @@ impl<R: Read> Reader<R> {
     }
 
     fn integer(&mut self, part: &str) -> Result<i64> {
-        Ok(signed(&self.bytes(self.index_bytes, part)?[..self.index_bytes]))
+        self.items(1, self.index_bytes, part).map(signed)
     }
 
-    /// The next `len` bytes, which belong to `part` of an object.
-    fn bytes(&mut self, len: usize, part: &str) -> Result<[u8; 8]> {
-        let mut bytes = [0; 8];
-        self.source.read_exact(&mut bytes[..len]).map_err(|cause| match cause.kind() {
-            ErrorKind::UnexpectedEof => format!("byte {}: the file ends in {part}", self.offset),
-            _ => cause.to_string(),
-        })?;
-        self.offset += len;
-        Ok(bytes)
+    /// The next `count` items of `bytes` each, which belong to `part` of an object.
+    fn items(&mut self, count: usize, bytes: usize, part: &str) -> Result<&'a [u8]> {
+        let rest = &self.file[self.offset..];
+        let Some(items) = rest.get(..count * bytes) else {
+            let found = rest.len() / bytes;
+            let progress = if count > 1 { format!(", after {found} of {count}") } else { String::new() };
+            return Err(format!("byte {}: the file ends in {part}{progress}", self.offset + found * bytes));
+        };
+        self.offset += items.len();
+        Ok(items)
     }
 
     /// About the integer that was read last.

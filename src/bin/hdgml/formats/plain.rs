@@ -64,6 +64,25 @@ impl Lists {
         self.offsets.push(self.items.len());
     }
 
+    pub(crate) fn get(&self, list: usize) -> &[usize] {
+        &self.items[self.offsets[list]..self.offsets[list + 1]]
+    }
+
+    /// For each of `count` items, the lists that hold it, ascending.
+    pub(crate) fn transposed(&self, count: usize) -> Self {
+        let mut offsets = vec![0; count + 1];
+        self.items.iter().for_each(|&item| offsets[item] += 1);
+        (0..count).for_each(|item| offsets[item + 1] += offsets[item]);
+        let mut items = vec![0; self.items.len()];
+        for list in (0..self.offsets.len() - 1).rev() {
+            for &item in self.get(list) {
+                offsets[item] -= 1;
+                items[offsets[item]] = list;
+            }
+        }
+        Self { offsets, items }
+    }
+
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[usize]> {
         self.offsets.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
     }

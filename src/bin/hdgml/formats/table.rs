@@ -63,6 +63,15 @@ impl Sparse {
         }
         whole
     }
+
+    /// Stores a zero opposite each entry off the diagonal, which says that a square matrix is whole.
+    pub(crate) fn store_both_triangles(&mut self) {
+        for k in 0..self.values.len() {
+            if self.rows[k] != self.columns[k] {
+                self.push(self.columns[k] as usize, self.rows[k] as usize, 0.0);
+            }
+        }
+    }
 }
 
 impl Dense {

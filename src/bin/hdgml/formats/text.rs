@@ -101,10 +101,20 @@ impl<R: Read> Lines<R> {
 /// A mark that touches a word starts no comment: 1.#INF is not 1.
 /// Also drops the empty cells that a spreadsheet leaves at the end, and the end-of-file mark of DOS.
 fn without_comment(line: &[u8]) -> &[u8] {
-    let is_mark = |at: usize| matches!(line[at], b'%' | b'#' | b'!') && (at == 0 || line[at - 1].is_ascii_whitespace());
+    let starts_word = |at: usize| at == 0 || line[at - 1].is_ascii_whitespace();
+    let is_mark = |at: usize| matches!(line[at], b'%' | b'#' | b'!') && starts_word(at) && !is_failed_cell(&line[at..]);
     let data = &line[..(0..line.len()).find(|&at| is_mark(at)).unwrap_or(line.len())];
     let last = data.iter().rposition(|byte| !byte.is_ascii_whitespace() && !b",;\x1a".contains(byte));
     data[..last.map_or(0, |last| last + 1)].trim_ascii_start()
+}
+
+/// Whether `text` starts with what a spreadsheet writes for a failed formula, in any language: #N/A, #DIV/0!, #NAME?
+fn is_failed_cell(text: &[u8]) -> bool {
+    const NOT_AVAILABLE: [&str; 9] = ["N/A", "NV", "N/D", "N/B", "I/T", "BRAK", "YOK", "Н/Д", "GETTING_DATA"];
+    let Some(text) = text.strip_prefix(b"#") else { return false };
+    let name = text.split(|byte| byte.is_ascii_whitespace() || b",;\"".contains(byte)).next().unwrap_or_default();
+    let is_exclaimed = matches!(name, [_, _, .., b'!' | b'?']) && !name.iter().any(u8::is_ascii_lowercase);
+    is_exclaimed || NOT_AVAILABLE.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
 }
 
 /// A line has one kind of separator, so that decimal commas are refused, not split. Fails with the bad
@@ -155,6 +165,9 @@ fn not_a_number(word: &[u8]) -> String {
     let text: String = String::from_utf8_lossy(word).chars().take(60).collect();
     let hint = match text.trim() {
         "" => "a cell is empty",
+        text if text.match_indices('#').any(|(at, _)| is_failed_cell(&text.as_bytes()[at..])) => {
+            "a spreadsheet writes this where a formula has failed"
+        }
         text if text.contains("**") => "Fortran writes asterisks where a number is too wide for its format",
         text if text.contains('(') || text.ends_with(['j', 'i']) => "are the values complex?",
         text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => {
