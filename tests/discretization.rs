@@ -1,18 +1,19 @@
 //! The HDG discretization against exact solutions. Dense LU and plain CG solve the trace systems, so that no
 //! preconditioner is involved.
 
+mod common;
+
 use std::f64::consts::PI;
 
-use faer::Mat;
-use faer::linalg::solvers::Solve;
+use common::dense::{is_positive_definite, solve as solve_dense};
 use hdgml::Error;
 use hdgml::hdg::{Discretization, Problem, Solution, TraceBasis, TraceSystem};
 
-fn dense(system: &TraceSystem) -> Mat<f64> {
-    let mut matrix = Mat::zeros(system.n_unknowns(), system.n_unknowns());
+fn dense(system: &TraceSystem) -> Vec<Vec<f64>> {
+    let mut matrix = vec![vec![0.0; system.n_unknowns()]; system.n_unknowns()];
     for (row, range) in system.row_offsets().windows(2).enumerate() {
         for entry in range[0] as usize..range[1] as usize {
-            matrix[(row, system.columns()[entry] as usize)] = system.values()[entry];
+            matrix[row][system.columns()[entry] as usize] = system.values()[entry];
         }
     }
     matrix
@@ -39,8 +40,7 @@ fn traces(system: &TraceSystem) -> Vec<f64> {
     if system.is_symmetric() {
         return conjugate_gradients(system);
     }
-    let rhs = Mat::from_fn(system.n_unknowns(), 1, |i, _| system.rhs()[i]);
-    dense(system).partial_piv_lu().solve(rhs).col_as_slice(0).to_vec()
+    solve_dense(&dense(system), system.rhs())
 }
 
 fn solve(problem: &Problem, cells_per_side: usize, order: usize) -> Solution {
@@ -160,8 +160,8 @@ fn diffusion_is_exactly_symmetric_and_the_pattern_is_that_of_the_cells() {
     for (dim, n) in [(2, 7), (3, 3)] {
         let system = Discretization::new(example("II", dim), n, 2).unwrap().assemble(1).unwrap();
         let matrix = dense(&system);
-        assert!(system.is_symmetric() && matrix == matrix.transpose());
-        assert!(matrix.llt(faer::Side::Lower).is_ok());
+        assert!(system.is_symmetric() && (0..matrix.len()).all(|i| (0..i).all(|j| matrix[i][j] == matrix[j][i])));
+        assert!(is_positive_definite(matrix));
 
         let faces = |range: &[i32]| &system.cell_faces()[range[0] as usize..range[1] as usize];
         let cells: Vec<_> = system.cell_offsets().windows(2).map(faces).collect();

@@ -4,17 +4,17 @@ use std::fmt;
 
 use super::element::{Element, TraceBasis};
 use super::grid::Grid;
+use super::memory::grid_array;
 use super::problem::{Diffusion, Problem};
 use super::rough_medium::rough_medium;
 use super::samples::sampler;
 use super::solution::Solution;
 use super::sweep::sweep;
 use super::system::TraceSystem;
-use super::zeros;
 use crate::Result;
 use crate::error::{fail, require};
 
-const MAX_ORDER: usize = 10;
+pub(super) const MAX_ORDER: usize = 10;
 
 /// The upwind HDG method with tensor-product polynomials on a uniform grid of quadrilaterals or hexahedra.
 pub struct Discretization {
@@ -54,7 +54,7 @@ impl Discretization {
         }
         let grid = Grid { dim, cells_per_side, width: length / cells_per_side as f64 };
         let rough_medium = if matches!(problem.diffusion, Diffusion::Rough) { rough_medium(grid)? } else { Vec::new() };
-        Ok(Self { problem, grid, order, basis, element: Element::new(grid, order, basis), rough_medium })
+        Ok(Self { problem, grid, order, basis, element: Element::new(grid, order, basis)?, rough_medium })
     }
 
     /// The problem that is discretized.
@@ -75,9 +75,9 @@ impl Discretization {
             threads,
             |cell, solver| {
                 let data = sampler(self, cell);
-                Ok((solver.condensed_load(&data.load()?, &data.boundary_traces()?), solver))
+                Ok((solver.condensed_load(&data.load()?, &data.boundary_traces()?)?, solver))
             },
-            |cell, (rhs, solver)| system.add_cell(cell, &solver.schur_complement, rhs.col_as_slice(0)),
+            |cell, (rhs, solver)| system.add_cell(cell, &solver.schur_complement, &rhs),
         )?;
         Ok(system)
     }
@@ -90,7 +90,7 @@ impl Discretization {
             fail!(NotFinite, "trace {index} is {}", traces[index]);
         }
         let modes_per_cell = (1 + self.grid.dim) * self.element.n_modes;
-        let mut modes = zeros(self.grid.n_cells() * modes_per_cell, "the solution")?;
+        let mut modes = grid_array(self.grid.n_cells() * modes_per_cell, "the solution")?;
         sweep(
             self,
             threads,
@@ -100,7 +100,7 @@ impl Discretization {
                 for (side, face) in self.grid.faces(cell) {
                     local[side * q..][..q].copy_from_slice(&traces[face * q..][..q]);
                 }
-                Ok(solver.recover(&self.element, &data.load()?, &local))
+                solver.recover(&self.element, &data.load()?, &local)
             },
             |cell, local| modes[cell * modes_per_cell..][..modes_per_cell].copy_from_slice(&local),
         )?;

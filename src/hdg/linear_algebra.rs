@@ -1,79 +1,120 @@
-//! Sequential dense operations of the local solves. Parallelism is across cells.
+//! The small dense matrices of the local solves. They are sequential: parallelism is across cells.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratch};
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use std::ops::{Index, IndexMut};
 
-/// target += factor · left · right
-pub(super) fn add_product(target: MatMut<f64>, factor: f64, left: MatRef<f64>, right: MatRef<f64>) {
-    matmul(target, Accum::Add, left, right, factor, Par::Seq);
+use super::memory::{copied, zeros};
+use super::product::{Product, Right, View};
+use crate::Result;
+
+/// A matrix that owns its entries, one column after another.
+pub(super) struct Mat {
+    rows: usize,
+    cols: usize,
+    entries: Vec<f64>,
 }
 
-pub(super) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
-    let mut result = Mat::zeros(left.nrows(), right.ncols());
-    add_product(result.as_mut(), 1.0, left, right);
-    result
+impl Mat {
+    pub(super) fn zeros(rows: usize, cols: usize) -> Result<Self> {
+        Ok(Self { rows, cols, entries: zeros(rows * cols)? })
+    }
+
+    pub(super) fn from_fn(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Self> {
+        let mut matrix = Self::zeros(rows, cols)?;
+        for j in 0..cols {
+            matrix.column_mut(j).iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
+        }
+        Ok(matrix)
+    }
+
+    pub(super) fn copied(from: View) -> Result<Self> {
+        let mut matrix = Self::zeros(from.rows(), from.cols())?;
+        (0..matrix.cols).for_each(|j| matrix.column_mut(j).copy_from_slice(from.column(j)));
+        Ok(matrix)
+    }
+
+    pub(super) fn transposed(&self) -> Result<Self> {
+        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+    }
+
+    pub(super) fn scaled(mut self, factor: f64) -> Self {
+        self.entries.iter_mut().for_each(|entry| *entry *= factor);
+        self
+    }
+
+    pub(super) fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub(super) fn cols(&self) -> usize {
+        self.cols
+    }
+
+    pub(super) fn is_finite(&self) -> bool {
+        self.entries.iter().all(|entry| entry.is_finite())
+    }
+
+    pub(super) fn column(&self, j: usize) -> &[f64] {
+        &self.entries[j * self.rows..][..self.rows]
+    }
+
+    pub(super) fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        &mut self.entries[j * self.rows..][..self.rows]
+    }
+
+    pub(super) fn view(&self) -> View<'_> {
+        View::new(&self.entries, self.rows)
+    }
+
+    pub(super) fn entries_mut(&mut self) -> &mut [f64] {
+        &mut self.entries
+    }
 }
 
-pub(super) fn as_column(entries: &[f64]) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(entries, entries.len(), 1)
+impl Index<(usize, usize)> for Mat {
+    type Output = f64;
+
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.entries[j * self.rows + i]
+    }
 }
 
-/// matrix · vector
-pub(super) fn times_vector(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
-    let mut result = vec![0.0; matrix.nrows()];
-    let target = MatMut::from_column_major_slice_mut(&mut result, matrix.nrows(), 1);
-    add_product(target, 1.0, matrix, as_column(vector));
-    result
+impl IndexMut<(usize, usize)> for Mat {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.entries[j * self.rows + i]
+    }
+}
+
+pub(super) fn product(left: &Mat, right: &Mat) -> Result<Mat> {
+    let mut result = Mat::zeros(left.rows, right.cols)?;
+    add_product(&mut result.entries, 1.0, left, right.view());
+    Ok(result)
+}
+
+pub(super) fn as_column(entries: &[f64]) -> View<'_> {
+    View::new(entries, entries.len())
+}
+
+/// target += factor · left · right, for a target that is stored as a `Mat` is.
+pub(super) fn add_product(target: &mut [f64], factor: f64, left: &Mat, right: View) {
+    assert!(left.cols == right.rows() && target.len() == left.rows * right.cols());
+    Product { first_row: 0, factor, left: left.view(), right: Right::Matrix(right) }.add_to(target, left.rows);
 }
 
 /// factor(0) ⊗ … ⊗ factor(axes - 1). As in every tensor of this module, the last axis runs fastest.
-pub(super) fn kronecker<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat<f64>) -> Mat<f64> {
-    (0..axes).map(factor).fold(Mat::ones(1, 1), |slow: Mat<f64>, fast| {
-        let (rows, columns) = fast.shape();
-        Mat::from_fn(slow.nrows() * rows, slow.ncols() * columns, |i, j| {
-            slow[(i / rows, j / columns)] * fast[(i % rows, j % columns)]
-        })
+pub(super) fn kronecker<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat) -> Result<Mat> {
+    (0..axes).map(factor).try_fold(Mat::from_fn(1, 1, |_, _| 1.0)?, |slow, fast| {
+        let Mat { rows, cols, .. } = *fast;
+        Mat::from_fn(slow.rows * rows, slow.cols * cols, |i, j| slow[(i / rows, j / cols)] * fast[(i % rows, j % cols)])
     })
 }
 
 /// (factor(0) ⊗ … ⊗ factor(axes - 1)) · tensor by sum factorization, without forming the Kronecker product.
-pub(super) fn contract<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat<f64>, tensor: &[f64]) -> Vec<f64> {
+pub(super) fn contract<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat, tensor: &[f64]) -> Result<Vec<f64>> {
     // Each step consumes the fastest axis and makes its image the slowest, so the axes end in their first order.
-    (0..axes).rev().map(factor).fold(tensor.to_vec(), |tensor, factor| {
-        let others = tensor.len() / factor.ncols();
-        let mut image = vec![0.0; others * factor.nrows()];
-        let target = MatMut::from_column_major_slice_mut(&mut image, others, factor.nrows());
-        add_product(target, 1.0, MatRef::from_row_major_slice(&tensor, others, factor.ncols()), factor.transpose());
-        image
+    (0..axes).rev().map(factor).try_fold(copied(tensor)?, |tensor, factor| {
+        let tensor = View::new(&tensor, factor.cols);
+        let mut image = Mat::zeros(factor.rows, tensor.cols())?;
+        add_product(&mut image.entries, 1.0, factor, tensor);
+        Ok(image.transposed()?.entries)
     })
-}
-
-/// An LU factorization with row pivoting.
-pub(super) struct Lu {
-    factors: Mat<f64>,
-    row_order: Vec<usize>,
-}
-
-impl Lu {
-    /// `None` when the matrix is singular to working precision.
-    pub(super) fn new(mut factors: Mat<f64>) -> Option<Self> {
-        let size = factors.nrows();
-        let (mut row_order, mut inverse_order) = (vec![0usize; size], vec![0; size]);
-        let mut scratch = MemBuffer::new(lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, Default::default()));
-        let stack = MemStack::new(&mut scratch);
-        lu_in_place(factors.as_mut(), &mut row_order, &mut inverse_order, Par::Seq, stack, Default::default());
-        let pivots = || (0..size).map(|i| factors[(i, i)].abs());
-        let negligible = f64::EPSILON * pivots().fold(0.0, f64::max);
-        pivots().all(|pivot| pivot > negligible).then_some(Self { factors, row_order })
-    }
-
-    pub(super) fn solve(&self, rhs: MatRef<f64>) -> Mat<f64> {
-        let mut solution = Mat::from_fn(rhs.nrows(), rhs.ncols(), |i, j| rhs[(self.row_order[i], j)]);
-        solve_unit_lower_triangular_in_place(self.factors.as_ref(), solution.as_mut(), Par::Seq);
-        solve_upper_triangular_in_place(self.factors.as_ref(), solution.as_mut(), Par::Seq);
-        solution
-    }
 }

@@ -3,21 +3,24 @@
 //! With the flux eliminated, a cell adds `[A_uu A_uλ; A_λu A_λλ] [u; λ] - [load; 0]` to the residual. The first rows
 //! are its own equations and the last its share of the conservation across faces.
 
-use faer::Mat;
+use std::ops::Range;
 
 use super::element::Element;
-use super::linear_algebra::{Lu, add_product, as_column, product, times_vector};
+use super::linear_algebra::{Mat, add_product, as_column, product};
+use super::lu::Lu;
+use super::memory::{collected, zeros};
 use super::samples::{CellDiffusion, Coefficients, Tensor};
+use crate::Result;
 
 pub(super) struct LocalSolver {
     pub(super) coefficients: Coefficients,
     /// S = A_λλ - A_λu A_uu⁻¹ A_uλ
-    pub(super) schur_complement: Mat<f64>,
+    pub(super) schur_complement: Mat,
     interior: Lu,
     /// A_uu⁻¹ A_uλ
-    extension: Mat<f64>,
+    extension: Mat,
     /// A_λu
-    outflow: Mat<f64>,
+    outflow: Mat,
     flux: FluxLaw,
 }
 
@@ -25,97 +28,122 @@ pub(super) struct LocalSolver {
 enum FluxLaw {
     /// A multiple of the element's G.
     Scaled(f64),
-    Matrix(Mat<f64>),
+    Matrix(Mat),
 }
 
 impl LocalSolver {
     /// `None` when the cell's equations do not determine u.
-    pub(super) fn new(element: &Element, coefficients: Coefficients) -> Option<Self> {
+    pub(super) fn new(element: &Element, coefficients: Coefficients) -> Result<Option<Self>> {
         let (mut matrix, flux) = match &coefficients.diffusion {
-            CellDiffusion::Uniform(kappa) => (&element.laplacian * *kappa, FluxLaw::Scaled(kappa / element.volume)),
+            CellDiffusion::Uniform(kappa) => {
+                (Mat::copied(element.laplacian.view())?.scaled(*kappa), FluxLaw::Scaled(kappa / element.volume))
+            }
             CellDiffusion::Varying(resistance) => {
-                let flux = Lu::new(flux_mass(element, resistance))?.solve(element.gradient.as_ref());
-                (product(element.gradient.transpose(), flux.as_ref()), FluxLaw::Matrix(flux))
+                let Some(mass) = Lu::new(flux_mass(element, resistance)?)? else { return Ok(None) };
+                let flux = mass.solve(element.gradient.view())?;
+                (product(&element.gradient.transposed()?, &flux)?, FluxLaw::Matrix(flux))
             }
         };
-        add_convection(&mut matrix, element, &coefficients.velocity);
-        add_numerical_flux(&mut matrix, element, &coefficients);
+        add_convection(&mut matrix, element, &coefficients.velocity)?;
+        add_numerical_flux(&mut matrix, element, &coefficients)?;
 
-        let (a_uu, a_ul, a_lu, a_ll) = matrix.as_ref().split_at(element.n_modes, element.n_modes);
-        let interior = Lu::new(a_uu.to_owned())?;
-        let extension = interior.solve(a_ul);
-        let mut schur_complement = a_ll.to_owned();
-        add_product(schur_complement.as_mut(), -1.0, a_lu, extension.as_ref());
+        let (u, lambda) = (0..element.n_modes, element.n_modes..matrix.rows());
+        let part = |rows: &Range<usize>, cols: &Range<usize>| matrix.view().part(rows.clone(), cols.clone());
+        let Some(interior) = Lu::new(Mat::copied(part(&u, &u))?)? else { return Ok(None) };
+        let extension = interior.solve(part(&u, &lambda))?;
+        let outflow = Mat::copied(part(&lambda, &u))?;
+        let mut schur_complement = Mat::copied(part(&lambda, &lambda))?;
+        add_product(schur_complement.entries_mut(), -1.0, &outflow, extension.view());
         if coefficients.velocity.is_empty() {
             // Symmetric but for rounding, and hosts test for exact symmetry.
             let s = schur_complement;
-            schur_complement = Mat::from_fn(s.nrows(), s.ncols(), |i, j| 0.5 * (s[(i, j)] + s[(j, i)]));
+            schur_complement = Mat::from_fn(s.rows(), s.cols(), |i, j| 0.5 * (s[(i, j)] + s[(j, i)]))?;
         }
-        let finite = schur_complement.is_all_finite();
-        finite.then(|| Self { coefficients, schur_complement, interior, extension, outflow: a_lu.to_owned(), flux })
+        let finite = schur_complement.is_finite();
+        Ok(finite.then_some(Self { coefficients, schur_complement, interior, extension, outflow, flux }))
+    }
+
+    /// A bound on the bytes of a solver and of a cell's result. Making a solver takes up to three times this.
+    pub(super) fn most_bytes(element: &Element) -> usize {
+        // A thread that was refused a heap of its own gets a whole page for each of a dozen arrays.
+        const ROUNDING: usize = 12 * 4096;
+        let (n_fluxes, n_local) = (element.gradient.rows(), element.gradient.cols());
+        let samples = 16 * element.points.len();
+        ((n_local + n_fluxes) * (n_local + 1) + samples) * size_of::<f64>() + ROUNDING
     }
 
     /// The cell's share of the right-hand side: -A_λu A_uu⁻¹ load - S λ_boundary.
-    pub(super) fn condensed_load(&self, load: &[f64], boundary_traces: &[f64]) -> Mat<f64> {
+    pub(super) fn condensed_load(&self, load: &[f64], boundary_traces: &[f64]) -> Result<Vec<f64>> {
         let is_nonzero = |vector: &[f64]| vector.iter().any(|&entry| entry != 0.0);
-        let mut rhs = Mat::zeros(boundary_traces.len(), 1);
+        let mut rhs = zeros(boundary_traces.len())?;
         if is_nonzero(load) {
-            add_product(rhs.as_mut(), -1.0, self.outflow.as_ref(), self.interior.solve(as_column(load)).as_ref());
+            add_product(&mut rhs, -1.0, &self.outflow, self.interior.solve(as_column(load))?.view());
         }
         if is_nonzero(boundary_traces) {
-            add_product(rhs.as_mut(), -1.0, self.schur_complement.as_ref(), as_column(boundary_traces));
+            add_product(&mut rhs, -1.0, &self.schur_complement, as_column(boundary_traces));
         }
-        rhs
+        Ok(rhs)
     }
 
     /// The modes of u = A_uu⁻¹ (load - A_uλ λ), then those of each component of σ.
-    pub(super) fn recover(&self, element: &Element, load: &[f64], traces: &[f64]) -> Vec<f64> {
-        let mut u = self.interior.solve(as_column(load));
-        add_product(u.as_mut(), -1.0, self.extension.as_ref(), as_column(traces));
-        let unknowns = [u.col_as_slice(0), traces].concat();
+    pub(super) fn recover(&self, element: &Element, load: &[f64], traces: &[f64]) -> Result<Vec<f64>> {
+        let m = element.n_modes;
+        let mut unknowns = zeros(m + traces.len())?;
+        unknowns[..m].copy_from_slice(self.interior.solve(as_column(load))?.column(0));
+        add_product(&mut unknowns[..m], -1.0, &self.extension, as_column(traces));
+        unknowns[m..].copy_from_slice(traces);
+
         let (matrix, scale) = match &self.flux {
             FluxLaw::Scaled(scale) => (&element.gradient, *scale),
             FluxLaw::Matrix(matrix) => (matrix, 1.0),
         };
-        let flux = times_vector(matrix.as_ref(), &unknowns).into_iter().map(|mode| scale * mode);
-        u.col_as_slice(0).iter().copied().chain(flux).collect()
+        let mut modes = zeros(m + matrix.rows())?;
+        let (u, flux) = modes.split_at_mut(m);
+        u.copy_from_slice(&unknowns[..m]);
+        add_product(flux, scale, matrix, as_column(&unknowns));
+        Ok(modes)
     }
 }
 
 /// (K⁻¹σ, v)
-fn flux_mass(element: &Element, resistance: &[Tensor]) -> Mat<f64> {
+fn flux_mass(element: &Element, resistance: &[Tensor]) -> Result<Mat> {
     let (m, dim) = (element.n_modes, element.sides.len() / 2);
-    let mut mass = Mat::zeros(dim * m, dim * m);
+    let mut mass = Mat::zeros(dim * m, dim * m)?;
     for row in 0..dim {
         for column in 0..dim {
-            let entries: Vec<_> = resistance.iter().map(|tensor| tensor[row][column]).collect();
-            let block = Mat::from_fn(m, m, element.weighted_mass(&entries, None));
-            mass.submatrix_mut(row * m, column * m, m, m).copy_from(block);
+            let entries = collected(resistance.iter().map(|tensor| Ok(tensor[row][column])))?;
+            let integral = element.weighted_mass(&entries, None)?;
+            for j in 0..m {
+                for (i, entry) in mass.column_mut(column * m + j)[row * m..][..m].iter_mut().enumerate() {
+                    *entry = integral(i, j);
+                }
+            }
         }
     }
-    mass
+    Ok(mass)
 }
 
 /// Adds -(β u, grad w).
-fn add_convection(matrix: &mut Mat<f64>, element: &Element, velocity: &[f64]) {
+fn add_convection(matrix: &mut Mat, element: &Element, velocity: &[f64]) -> Result<()> {
     for (axis, component) in velocity.chunks(element.points.len()).enumerate() {
-        let integral = element.weighted_mass(component, Some(axis));
+        let integral = element.weighted_mass(component, Some(axis))?;
         for j in 0..element.n_modes {
-            for (i, entry) in matrix.col_as_slice_mut(j)[..element.n_modes].iter_mut().enumerate() {
+            for (i, entry) in matrix.column_mut(j)[..element.n_modes].iter_mut().enumerate() {
                 *entry -= integral(i, j);
             }
         }
     }
+    Ok(())
 }
 
 /// Adds ⟨(β·n + τ) u - τ λ, w - μ⟩ on every side.
-fn add_numerical_flux(matrix: &mut Mat<f64>, element: &Element, coefficients: &Coefficients) {
+fn add_numerical_flux(matrix: &mut Mat, element: &Element, coefficients: &Coefficients) -> Result<()> {
     let (m, q, n_points) = (element.n_modes, element.unknowns_per_face, element.face_weights.len());
     // Row i is a test function at the points: the face's modes, then the trace basis with a minus.
     let tests = Mat::from_fn(2 * q, n_points, |i, k| {
         element.face_weights[k] * if i < q { element.face_modes[(k, i)] } else { -element.face_basis[(k, i - q)] }
-    });
-    let mut fluxes = Mat::zeros(n_points, 2 * q);
+    })?;
+    let mut fluxes = Mat::zeros(n_points, 2 * q)?;
     for (index, side) in element.sides.iter().enumerate() {
         for k in 0..n_points {
             let tau = coefficients.stabilization[index * n_points + k];
@@ -125,15 +153,16 @@ fn add_numerical_flux(matrix: &mut Mat<f64>, element: &Element, coefficients: &C
                 fluxes[(k, q + j)] = -tau * element.face_basis[(k, j)];
             }
         }
-        let on_face = product(tests.as_ref(), fluxes.as_ref());
+        let on_face = product(&tests, &fluxes)?;
         let first_trace = m + index * q;
         let of_modes = side.restrictions.iter().copied().enumerate();
         for (j, (source, scale)) in of_modes.chain((0..q).map(|j| (first_trace + j, (q + j, 1.0)))) {
-            let (column, source) = (matrix.col_as_slice_mut(j), on_face.col_as_slice(source));
+            let (column, source) = (matrix.column_mut(j), on_face.column(source));
             for (entry, &(face_mode, factor)) in column.iter_mut().zip(&side.restrictions) {
                 *entry += scale * factor * source[face_mode];
             }
             column[first_trace..].iter_mut().zip(&source[q..]).for_each(|(entry, value)| *entry += scale * value);
         }
     }
+    Ok(())
 }

@@ -23,8 +23,11 @@ mod examples;
 mod grid;
 mod linear_algebra;
 mod local;
+mod lu;
+mod memory;
 mod polynomials;
 mod problem;
+mod product;
 mod rough_medium;
 mod samples;
 mod solution;
@@ -36,10 +39,3 @@ pub use element::TraceBasis;
 pub use problem::Problem;
 pub use solution::Solution;
 pub use system::TraceSystem;
-
-/// `len` zeros, or an error in place of an abort when they do not fit in memory.
-fn zeros<T: bytemuck::Zeroable>(len: usize, what: &str) -> crate::Result<Vec<T>> {
-    bytemuck::allocation::try_zeroed_vec(len).map_err(|()| {
-        crate::Error::OutOfMemory(format!("cannot allocate {} bytes for {what}", len.saturating_mul(size_of::<T>())))
-    })
-}

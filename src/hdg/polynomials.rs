@@ -33,17 +33,19 @@ fn newton(guess: f64, step: impl Fn(f64) -> f64) -> f64 {
     (0..10).fold(guess, |t, _| t - step(t))
 }
 
-/// The points, ascending, and the weights of the Gauss rule.
+/// A point of the Gauss rule of `count` points, ascending with `index`, and its weight.
+pub(super) fn gauss_node(count: usize, index: usize) -> (f64, f64) {
+    let root = newton(-(PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos(), |t| {
+        let (value, slope) = classical_legendre(count, t);
+        value / slope
+    });
+    let slope = classical_legendre(count, root).1;
+    ((root + 1.0) / 2.0, 1.0 / ((1.0 - root * root) * slope * slope))
+}
+
+/// The points and the weights of the Gauss rule.
 pub(super) fn gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
-    let point_and_weight = |i: usize| {
-        let root = newton(-(PI * (i as f64 + 0.75) / (count as f64 + 0.5)).cos(), |t| {
-            let (value, slope) = classical_legendre(count, t);
-            value / slope
-        });
-        let slope = classical_legendre(count, root).1;
-        ((root + 1.0) / 2.0, 1.0 / ((1.0 - root * root) * slope * slope))
-    };
-    (0..count).map(point_and_weight).unzip()
+    (0..count).map(|index| gauss_node(count, index)).unzip()
 }
 
 /// The `order + 1` Gauss-Lobatto points, ascending: the ends and the roots of P'.

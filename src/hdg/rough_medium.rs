@@ -1,7 +1,7 @@
 //! The diffusivity of example II: noise on the cells, smoothed, then cut at its median into two values.
 
 use super::grid::Grid;
-use super::zeros;
+use super::memory::grid_array;
 use crate::Result;
 
 const LOW: f64 = 1e-2;
@@ -11,8 +11,8 @@ const WIDTH: isize = 4;
 
 /// One diffusivity for each cell.
 pub(super) fn rough_medium(grid: Grid) -> Result<Vec<f64>> {
-    let mut field: Vec<f64> = zeros(grid.n_cells(), "the rough medium")?;
-    let mut scratch: Vec<f64> = zeros(grid.n_cells(), "the rough medium")?;
+    let mut field: Vec<f64> = grid_array(grid.n_cells(), "the rough medium")?;
+    let mut scratch: Vec<f64> = grid_array(grid.n_cells(), "the rough medium")?;
     field.iter_mut().zip(uniform_noise()).for_each(|(value, noise)| *value = noise);
     for axis in 0..grid.dim {
         blur(grid, axis, &field, &mut scratch);

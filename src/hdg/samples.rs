@@ -2,7 +2,8 @@
 
 use super::discretization::Discretization;
 use super::grid::Point;
-use super::linear_algebra::times_vector;
+use super::linear_algebra::{add_product, as_column};
+use super::memory::{collected, filled, zeros};
 use super::problem::{ArrayField, Diffusion, ScalarField};
 use crate::Result;
 use crate::error::{fail, require};
@@ -47,10 +48,10 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
         let Discretization { problem, element, grid, .. } = self.discretization;
         let (n_points, n_side_points) = (element.points.len(), element.face_weights.len());
         let mut velocity = Vec::new();
-        let mut normal_velocity = vec![0.0; element.sides.len() * n_side_points];
-        let mut stabilization = vec![1.0; normal_velocity.len()];
+        let mut normal_velocity = zeros(element.sides.len() * n_side_points)?;
+        let mut stabilization = filled(normal_velocity.len(), 1.0)?;
         if let Some(field) = &problem.velocity {
-            velocity.resize(self.dim * n_points, 0.0);
+            velocity = zeros(self.dim * n_points)?;
             for (k, point) in element.points.iter().enumerate() {
                 let beta = self.array::<3>(field, self.dim, point, "the velocity")?;
                 (0..self.dim).for_each(|axis| velocity[axis * n_points + k] = beta[axis]);
@@ -75,21 +76,21 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
     /// (f, φ_i) for each mode of the cell.
     pub(super) fn load(&self) -> Result<Vec<f64>> {
         let Discretization { problem, element, .. } = self.discretization;
-        Ok(match &problem.source {
+        match &problem.source {
             Some(f) => element.moments(&self.scalars(f, &element.points, "the source")?),
-            None => vec![0.0; element.n_modes],
-        })
+            None => zeros(element.n_modes),
+        }
     }
 
     /// The local λ that is the projection of g on the boundary and zero on interior faces.
     pub(super) fn boundary_traces(&self) -> Result<Vec<f64>> {
         let Discretization { problem, element, grid, .. } = self.discretization;
-        let mut traces = vec![0.0; element.n_traces()];
+        let mut traces = zeros(element.n_traces())?;
         if let Some(g) = &problem.boundary_values {
             for (side, traces) in traces.chunks_mut(element.unknowns_per_face).enumerate() {
                 if grid.face(self.cell, side).is_none() {
                     let values = self.scalars(g, &element.sides[side].points, "the boundary value")?;
-                    traces.copy_from_slice(&times_vector(element.face_projection.as_ref(), &values));
+                    add_product(traces, 1.0, &element.face_projection, as_column(&values));
                 }
             }
         }
@@ -109,11 +110,12 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
                 if kappas.iter().all(|&kappa| kappa == kappas[0]) {
                     CellDiffusion::Uniform(kappas[0])
                 } else {
-                    CellDiffusion::Varying(kappas.iter().map(|kappa| self.padded(|i, j| delta(i, j) / kappa)).collect())
+                    let resistance = |kappa: &f64| Ok(self.padded(|i, j| delta(i, j) / kappa));
+                    CellDiffusion::Varying(collected(kappas.iter().map(resistance))?)
                 }
             }
             Diffusion::Tensor(field) => {
-                CellDiffusion::Varying(points.iter().map(|point| self.resistance(field, point)).collect::<Result<_>>()?)
+                CellDiffusion::Varying(collected(points.iter().map(|point| self.resistance(field, point)))?)
             }
         })
     }
@@ -142,7 +144,7 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
     }
 
     fn scalars(&self, field: &ScalarField, points: &[Point], name: &str) -> Result<Vec<f64>> {
-        let values: Vec<_> = points.iter().map(|point| field(&(self.place)(point)[..self.dim])).collect();
+        let values = collected(points.iter().map(|point| Ok(field(&(self.place)(point)[..self.dim]))))?;
         if let Some(k) = values.iter().position(|value| !value.is_finite()) {
             fail!(NotFinite, "{name} is {} {}", values[k], self.describe(&points[k]));
         }

@@ -1,14 +1,24 @@
-//! The discrete u and flux in the cells.
+//! The discrete u and flux in the cells. They are evaluated on the stack, since a norm has no way to fail.
 
 use std::fmt;
 
-use faer::Mat;
-
-use super::grid::{Grid, tensor_points};
-use super::linear_algebra::{contract, kronecker};
-use super::polynomials::{gauss, legendre};
+use super::discretization::MAX_ORDER;
+use super::grid::{Grid, Point};
+use super::polynomials::{gauss_node, legendre};
 use crate::Result;
 use crate::error::require;
+
+const MOST_MODES: usize = MAX_ORDER + 1;
+/// Norms take this many more Gauss points along each axis than there are modes.
+const EXTRA_POINTS: usize = 2;
+
+/// A coordinate in the unit cell, with its weight and the Legendre polynomials there.
+#[derive(Clone, Copy, Default)]
+struct Node {
+    x: f64,
+    weight: f64,
+    legendre: [f64; MOST_MODES],
+}
 
 /// u and the diffusive flux σ = -K grad u, a polynomial on each cell.
 #[derive(Clone)]
@@ -68,23 +78,60 @@ impl Solution {
         require!(point.iter().all(inside), "the point {point:?} is outside the domain");
         let position = |x: f64| ((x / width) as usize).min(n - 1);
         let cell = point.iter().fold(0, |cell, &x| cell * n + position(x));
-        let modes_at = |&x: &f64| Mat::from_fn(1, self.order + 1, |_, i| legendre(i, x / width - position(x) as f64));
-        let factors: Vec<_> = point.iter().map(modes_at).collect();
-        Ok(move |field| contract(dim, |axis| &factors[axis], self.field(cell, field))[0])
+        let mut nodes = [[Node::default()]; 3];
+        for (node, &x) in nodes.iter_mut().zip(point) {
+            *node = [self.node(x / width - position(x) as f64, 1.0)];
+        }
+        Ok(move |field| {
+            let rules = nodes.each_ref().map(|node| &node[..]);
+            self.weighted_sum(self.field(cell, field), &rules[..dim], [0.0; 3], &|_, value| value)
+        })
     }
 
     fn squared_error(&self, field: usize, exact: impl Fn(&[f64]) -> f64) -> f64 {
-        let dim = self.grid.dim;
-        let (x, w) = gauss(self.order + 3);
-        let modes = Mat::from_fn(x.len(), self.order + 1, |k, i| legendre(i, x[k]));
-        let line_weights = Mat::from_fn(w.len(), 1, |k, _| w[k] * self.grid.width);
-        let (points, weights) = (tensor_points(dim, |_| &x), kronecker(dim, |_| &line_weights));
+        let (dim, count) = (self.grid.dim, self.order + 1 + EXTRA_POINTS);
+        let mut nodes = [Node::default(); MOST_MODES + EXTRA_POINTS];
+        for (index, node) in nodes[..count].iter_mut().enumerate() {
+            let (x, weight) = gauss_node(count, index);
+            *node = self.node(x, weight * self.grid.width);
+        }
+        let rules = [&nodes[..count]; 3];
         let on_cell = |cell| {
-            let (place, values) = (self.grid.placement(cell), contract(dim, |_| &modes, self.field(cell, field)));
-            let errors = points.iter().zip(values).map(|(point, value)| value - exact(&place(point)[..dim]));
-            errors.zip(weights.col_as_slice(0)).map(|(error, weight)| weight * error * error).sum::<f64>()
+            let place = self.grid.placement(cell);
+            let squared = |point: &Point, value: f64| (value - exact(&place(point)[..dim])).powi(2);
+            self.weighted_sum(self.field(cell, field), &rules[..dim], [0.0; 3], &squared)
         };
         (0..self.grid.n_cells()).map(on_cell).sum()
+    }
+
+    fn node(&self, x: f64, weight: f64) -> Node {
+        let mut node = Node { x, weight, ..Node::default() };
+        (0..=self.order).for_each(|degree| node.legendre[degree] = legendre(degree, x));
+        node
+    }
+
+    /// Σ weight · term(point, value) over a tensor product of rules for the last axes, by sum factorization. `modes`
+    /// are those of a polynomial in these axes, and `point` has the coordinates along the others.
+    fn weighted_sum(
+        &self,
+        modes: &[f64],
+        rules: &[&[Node]],
+        mut point: Point,
+        term: &impl Fn(&Point, f64) -> f64,
+    ) -> f64 {
+        let (axis, later) = (self.grid.dim - rules.len(), &rules[1..]);
+        let mut scratch = [0.0; MOST_MODES * MOST_MODES];
+        let slice = &mut scratch[..modes.len() / (self.order + 1)];
+        let stride = slice.len();
+        let at_node = |node: &Node| {
+            point[axis] = node.x;
+            for (k, mode) in slice.iter_mut().enumerate() {
+                *mode = (0..=self.order).map(|degree| node.legendre[degree] * modes[degree * stride + k]).sum();
+            }
+            node.weight
+                * if later.is_empty() { term(&point, slice[0]) } else { self.weighted_sum(slice, later, point, term) }
+        };
+        rules[0].iter().map(at_node).sum()
     }
 }
 

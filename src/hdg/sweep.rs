@@ -2,22 +2,22 @@
 //!
 //! A cell's result does not depend on the thread that computed it, so neither does anything built from them.
 
-use std::ops::Range;
 use std::sync::Arc;
-
-use rayon::prelude::*;
 
 use super::discretization::Discretization;
 use super::local::LocalSolver;
+use super::memory::{collected, ensure_room};
 use super::samples::sampler;
+use crate::Result;
 use crate::error::{fail, require};
-use crate::{Error, Result};
+use crate::support::Threads;
 
-const MAX_THREADS: usize = 1024;
 /// Enough for a medium of a few materials.
 const REMEMBERED_SOLVERS: usize = 4;
 /// The local matrices of a thread's batch have about this many entries, so they are still in cache when consumed.
 const BATCH_ENTRIES: usize = 1 << 17;
+/// More cells than this in a batch would only cost memory.
+const LONGEST_BATCH: usize = 128;
 
 /// One thread's most recent local solvers, the latest last.
 #[derive(Clone, Default)]
@@ -28,7 +28,7 @@ impl RecentSolvers {
         let coefficients = sampler(discretization, cell).coefficients()?;
         let solver = match self.0.iter().rposition(|known| known.coefficients == coefficients) {
             Some(index) => self.0.remove(index),
-            None => match LocalSolver::new(&discretization.element, coefficients) {
+            None => match LocalSolver::new(&discretization.element, coefficients)? {
                 Some(solver) => Arc::new(solver),
                 None => fail!(Singular, "the local problem of cell {cell} is singular"),
             },
@@ -48,27 +48,23 @@ pub(super) fn sweep<T: Send>(
     produce: impl Fn(usize, Arc<LocalSolver>) -> Result<T> + Sync,
     mut consume: impl FnMut(usize, T),
 ) -> Result<()> {
-    require!((1..=MAX_THREADS).contains(&threads), "the number of threads is {threads}; it must be 1 to {MAX_THREADS}");
-    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("hdgml-cells-{i}"));
-    let pool = (threads > 1).then(|| builder.build()).transpose();
-    let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {threads} threads: {cause}")))?;
-    let n_cells = discretization.grid.n_cells();
-    let batch = BATCH_ENTRIES.div_ceil(discretization.element.laplacian.nrows().pow(2));
-    let run = |recent: &mut RecentSolvers, cells: Range<usize>| -> Result<Vec<T>> {
-        cells.map(|cell| produce(cell, recent.solver(discretization, cell)?)).collect()
-    };
-    let mut workers = vec![RecentSolvers::default(); threads];
-    for first in (0..n_cells).step_by(threads * batch) {
+    let most = Threads::MOST;
+    require!((1..=most).contains(&threads), "the number of threads is {threads}; it must be 1 to {most}");
+    let Discretization { element, grid, .. } = discretization;
+    let n_cells = grid.n_cells();
+    let batch = BATCH_ENTRIES.div_ceil(element.laplacian.rows().pow(2)).min(LONGEST_BATCH).min(n_cells);
+    let mut workers = vec![RecentSolvers::default(); threads.min(n_cells.div_ceil(batch))];
+    let pool = Threads::new(workers.len())?;
+    // Each worker has its batch, its memory, and the solver that it is making.
+    let solvers = workers.len() * (batch + REMEMBERED_SOLVERS + 3);
+    ensure_room(solvers * LocalSolver::most_bytes(element), "the local solves")?;
+
+    for first in (0..n_cells).step_by(workers.len() * batch) {
         let share = |worker: usize| first + worker * batch..n_cells.min(first + (worker + 1) * batch);
-        let batches = match &pool {
-            Some(pool) => {
-                pool.install(|| workers.par_iter_mut().enumerate().map(|(i, recent)| run(recent, share(i))).collect())
-            }
-            None => vec![run(&mut workers[0], share(0))],
-        };
-        for (worker, results) in batches.into_iter().enumerate() {
-            share(worker).zip(results?).for_each(|(cell, result)| consume(cell, result));
-        }
+        let batches = pool.try_map(workers.iter_mut().enumerate().collect(), |(worker, recent)| {
+            collected(share(worker).map(|cell| produce(cell, recent.solver(discretization, cell)?)))
+        })?;
+        (first..).zip(batches.into_iter().flatten()).for_each(|(cell, result)| consume(cell, result));
     }
     Ok(())
 }

@@ -2,13 +2,12 @@
 
 use std::fmt;
 
-use faer::Mat;
-
 use super::discretization::Discretization;
 use super::element::TraceBasis;
 use super::grid::{Grid, side_points};
+use super::linear_algebra::Mat;
+use super::memory::grid_array;
 use super::polynomials::lobatto;
-use super::zeros;
 use crate::{Flags, Matrix, Mesh, ModalBasis, Result};
 
 /// `A λ = b` on the interior faces, with the Dirichlet data moved into `b`.
@@ -36,9 +35,9 @@ impl TraceSystem {
     pub(super) fn zeroed(discretization: &Discretization) -> Result<Self> {
         let (grid, q) = (discretization.grid, discretization.element.unknowns_per_face);
         let (row_offsets, columns) = pattern(grid, q)?;
-        let mut cell_offsets = zeros(grid.n_cells() + 1, "the cells")?;
-        let mut cell_faces = zeros(2 * grid.n_faces(), "the cells")?;
-        let mut points = zeros(grid.n_faces() * q * grid.dim, "the points")?;
+        let mut cell_offsets = grid_array(grid.n_cells() + 1, "the cells")?;
+        let mut cell_faces = grid_array(2 * grid.n_faces(), "the cells")?;
+        let mut points = grid_array(grid.n_faces() * q * grid.dim, "the points")?;
         let nodes = lobatto(discretization.order);
         let unit_points: Vec<_> = (0..grid.n_sides()).map(|side| side_points(grid.dim, side, &nodes)).collect();
         let mut listed = 0;
@@ -53,35 +52,42 @@ impl TraceSystem {
             }
             cell_offsets[cell + 1] = listed as i32;
         }
-        let interpolation = &discretization.element.face_interpolation;
+        let mut interpolation = grid_array(q * q, "the basis")?;
+        for (entry, weight) in interpolation.iter_mut().enumerate() {
+            *weight = discretization.element.face_interpolation[(entry / q, entry % q)];
+        }
         Ok(Self {
             grid,
             unknowns_per_face: q,
             basis: discretization.basis,
             symmetric: discretization.problem.velocity.is_none(),
-            values: zeros(columns.len(), "the matrix values")?,
-            rhs: zeros(grid.n_faces() * q, "the right-hand side")?,
+            values: grid_array(columns.len(), "the matrix values")?,
+            rhs: grid_array(grid.n_faces() * q, "the right-hand side")?,
             row_offsets,
             columns,
             cell_offsets,
             cell_faces,
             points,
-            interpolation: (0..q * q).map(|entry| interpolation[(entry / q, entry % q)]).collect(),
+            interpolation,
         })
     }
 
     /// Adds the rows and columns of a cell's interior faces.
-    pub(super) fn add_cell(&mut self, cell: usize, matrix: &Mat<f64>, rhs: &[f64]) {
+    pub(super) fn add_cell(&mut self, cell: usize, matrix: &Mat, rhs: &[f64]) {
         let q = self.unknowns_per_face;
-        let faces: Vec<_> = self.grid.faces(cell).collect();
-        for &(row_side, row_face) in &faces {
+        // Looked up once, since each takes several divisions.
+        let on_sides: [_; 6] =
+            std::array::from_fn(|side| (side < self.grid.n_sides()).then(|| self.grid.face(cell, side))?);
+        let faces = || on_sides.iter().enumerate().filter_map(|(side, face)| Some((side, (*face)?)));
+        for (row_side, row_face) in faces() {
             let [start, end] = [0, 1].map(|row| self.row_offsets[row_face * q + row] as usize);
-            for &(column_side, column_face) in &faces {
+            for (column_side, column_face) in faces() {
                 let offset = self.columns[start..end].partition_point(|&column| (column as usize) < column_face * q);
-                let block = matrix.submatrix(row_side * q, column_side * q, q, q);
                 for i in 0..q {
                     let row = &mut self.values[start + i * (end - start) + offset..][..q];
-                    row.iter_mut().zip(block.row(i).iter()).for_each(|(sum, value)| *sum += value);
+                    for (j, sum) in row.iter_mut().enumerate() {
+                        *sum += matrix[(row_side * q + i, column_side * q + j)];
+                    }
                 }
             }
             let sums = &mut self.rhs[row_face * q..][..q];
@@ -96,13 +102,13 @@ impl TraceSystem {
         if self.basis == TraceBasis::GaussLobatto {
             mesh.set_points(self.dim(), &self.points)?;
         } else {
-            let mut point_offsets = zeros(self.n_faces() + 1, "the points")?;
+            let mut point_offsets = grid_array(self.n_faces() + 1, "the points")?;
             point_offsets.iter_mut().enumerate().for_each(|(face, offset)| *offset = face * self.unknowns_per_face);
             let basis = ModalBasis {
                 dim: self.dim(),
                 point_offsets: &point_offsets,
                 points: &self.points,
-                matrix_starts: &zeros(self.n_faces(), "the points")?,
+                matrix_starts: &grid_array(self.n_faces(), "the points")?,
                 matrices: &self.interpolation,
             };
             mesh.set_modal_basis(basis, Flags::NONE)?;
@@ -194,8 +200,8 @@ impl TraceSystem {
 fn pattern(grid: Grid, q: usize) -> Result<(Vec<i32>, Vec<i32>)> {
     // Each cell couples all its faces, and two cells share only the diagonal block of their common face.
     let cell_blocks: usize = (0..grid.n_cells()).map(|cell| grid.faces(cell).count().pow(2)).sum();
-    let mut columns = zeros((cell_blocks - grid.n_faces()) * q * q, "the matrix columns")?;
-    let mut row_offsets = zeros(grid.n_faces() * q + 1, "the matrix rows")?;
+    let mut columns = grid_array((cell_blocks - grid.n_faces()) * q * q, "the matrix columns")?;
+    let mut row_offsets = grid_array(grid.n_faces() * q + 1, "the matrix rows")?;
     let (mut row, mut filled) = (Vec::new(), 0);
     for (face, row_ends) in row_offsets[1..].chunks_mut(q).enumerate() {
         row.clear();
