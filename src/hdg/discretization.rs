@@ -1,16 +1,11 @@
-//! A problem on a grid: from coefficients to the trace system, and from traces back to the solution.
+//! A problem on a grid, with the element that all its cells share.
 
 use std::fmt;
 
 use super::element::{Element, TraceBasis};
 use super::grid::Grid;
-use super::memory::grid_array;
 use super::problem::{Diffusion, Problem};
 use super::rough_medium::rough_medium;
-use super::samples::sampler;
-use super::solution::Solution;
-use super::sweep::sweep;
-use super::system::TraceSystem;
 use crate::Result;
 use crate::error::{fail, require};
 
@@ -65,46 +60,6 @@ impl Discretization {
     /// The size of the trace system.
     pub fn n_unknowns(&self) -> usize {
         self.grid.n_faces() * self.element.unknowns_per_face
-    }
-
-    /// Condenses every cell onto the interior faces. The result has the same bits for any number of threads.
-    pub fn assemble(&self, threads: usize) -> Result<TraceSystem> {
-        let mut system = TraceSystem::zeroed(self)?;
-        sweep(
-            self,
-            threads,
-            |cell, solver| {
-                let data = sampler(self, cell);
-                Ok((solver.condensed_load(&data.load()?, &data.boundary_traces()?)?, solver))
-            },
-            |cell, (rhs, solver)| system.add_cell(cell, &solver.schur_complement, &rhs),
-        )?;
-        Ok(system)
-    }
-
-    /// Solves each cell for u and the flux, given the solution of the trace system.
-    pub fn recover(&self, traces: &[f64], threads: usize) -> Result<Solution> {
-        let (n, q) = (self.n_unknowns(), self.element.unknowns_per_face);
-        require!(traces.len() == n, "{} traces were given for a system of {n} unknowns", traces.len());
-        if let Some(index) = traces.iter().position(|trace| !trace.is_finite()) {
-            fail!(NotFinite, "trace {index} is {}", traces[index]);
-        }
-        let modes_per_cell = (1 + self.grid.dim) * self.element.n_modes;
-        let mut modes = grid_array(self.grid.n_cells() * modes_per_cell, "the solution")?;
-        sweep(
-            self,
-            threads,
-            |cell, solver| {
-                let data = sampler(self, cell);
-                let mut local = data.boundary_traces()?;
-                for (side, face) in self.grid.faces(cell) {
-                    local[side * q..][..q].copy_from_slice(&traces[face * q..][..q]);
-                }
-                solver.recover(&self.element, &data.load()?, &local)
-            },
-            |cell, local| modes[cell * modes_per_cell..][..modes_per_cell].copy_from_slice(&local),
-        )?;
-        Ok(Solution::new(self.grid, self.order, modes))
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) fn ensure_room(bytes: usize, what: &str) -> Result<()> {
 
 /// Zeros for an array over the whole grid.
 pub(super) fn grid_array<T: Pod>(len: usize, what: &str) -> Result<Vec<T>> {
-    crate::support::zeroed(len).map_err(|_| refusal(len.saturating_mul(size_of::<T>()), what))
+    crate::runtime::zeroed(len).map_err(|_| refusal(len.saturating_mul(size_of::<T>()), what))
 }
 
 fn reserved<T>(len: usize) -> Result<Vec<T>> {

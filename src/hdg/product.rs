@@ -57,6 +57,7 @@ pub(super) struct Product<'a> {
 
 impl Product<'_> {
     /// `target` holds whole columns of `height` entries.
+    #[allow(unsafe_code, reason = "the choice of instructions")]
     pub(super) fn add_to(self, target: &mut [f64], height: usize) {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {

@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-use super::discretization::MAX_ORDER;
+use super::discretization::{Discretization, MAX_ORDER};
 use super::grid::{Grid, Point};
+use super::memory::grid_array;
 use super::polynomials::{gauss_node, legendre};
+use super::samples::sampler;
+use super::sweep::sweep;
 use crate::Result;
-use crate::error::require;
+use crate::error::{fail, require};
 
 const MOST_MODES: usize = MAX_ORDER + 1;
 /// Norms take this many more Gauss points along each axis than there are modes.
@@ -29,11 +32,34 @@ pub struct Solution {
     modes: Vec<f64>,
 }
 
-impl Solution {
-    pub(super) fn new(grid: Grid, order: usize, modes: Vec<f64>) -> Self {
-        Self { grid, order, modes }
+impl Discretization {
+    /// Solves each cell for u and the flux, given the solution of the trace system.
+    pub fn recover(&self, traces: &[f64], threads: usize) -> Result<Solution> {
+        let (n, q) = (self.n_unknowns(), self.element.unknowns_per_face);
+        require!(traces.len() == n, "{} traces were given for a system of {n} unknowns", traces.len());
+        if let Some(index) = traces.iter().position(|trace| !trace.is_finite()) {
+            fail!(NotFinite, "trace {index} is {}", traces[index]);
+        }
+        let modes_per_cell = (1 + self.grid.dim) * self.element.n_modes;
+        let mut modes = grid_array(self.grid.n_cells() * modes_per_cell, "the solution")?;
+        sweep(
+            self,
+            threads,
+            |cell, solver| {
+                let data = sampler(self, cell);
+                let mut local = data.boundary_traces()?;
+                for (side, face) in self.grid.faces(cell) {
+                    local[side * q..][..q].copy_from_slice(&traces[face * q..][..q]);
+                }
+                solver.recover(&self.element, &data.load()?, &local)
+            },
+            |cell, local| modes[cell * modes_per_cell..][..modes_per_cell].copy_from_slice(&local),
+        )?;
+        Ok(Solution { grid: self.grid, order: self.order, modes })
     }
+}
 
+impl Solution {
     /// The number of space dimensions.
     pub fn dim(&self) -> usize {
         self.grid.dim

@@ -10,7 +10,7 @@ use super::memory::{collected, ensure_room};
 use super::samples::sampler;
 use crate::Result;
 use crate::error::{fail, require};
-use crate::support::Threads;
+use crate::runtime::Threads;
 
 /// Enough for a medium of a few materials.
 const REMEMBERED_SOLVERS: usize = 4;

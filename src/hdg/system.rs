@@ -8,6 +8,8 @@ use super::grid::{Grid, side_points};
 use super::linear_algebra::Mat;
 use super::memory::grid_array;
 use super::polynomials::lobatto;
+use super::samples::sampler;
+use super::sweep::sweep;
 use crate::{Flags, Matrix, Mesh, ModalBasis, Result};
 
 /// `A λ = b` on the interior faces, with the Dirichlet data moved into `b`.
@@ -30,9 +32,26 @@ pub struct TraceSystem {
     interpolation: Vec<f64>,
 }
 
+impl Discretization {
+    /// Condenses every cell onto the interior faces. The result has the same bits for any number of threads.
+    pub fn assemble(&self, threads: usize) -> Result<TraceSystem> {
+        let mut system = TraceSystem::zeroed(self)?;
+        sweep(
+            self,
+            threads,
+            |cell, solver| {
+                let data = sampler(self, cell);
+                Ok((solver.condensed_load(&data.load()?, &data.boundary_traces()?)?, solver))
+            },
+            |cell, (rhs, solver)| system.add_cell(cell, &solver.schur_complement, &rhs),
+        )?;
+        Ok(system)
+    }
+}
+
 impl TraceSystem {
     /// The pattern and the geometry, with A and b zero. `Discretization` has checked that the indices fit.
-    pub(super) fn zeroed(discretization: &Discretization) -> Result<Self> {
+    fn zeroed(discretization: &Discretization) -> Result<Self> {
         let (grid, q) = (discretization.grid, discretization.element.unknowns_per_face);
         let (row_offsets, columns) = pattern(grid, q)?;
         let mut cell_offsets = grid_array(grid.n_cells() + 1, "the cells")?;
@@ -73,7 +92,7 @@ impl TraceSystem {
     }
 
     /// Adds the rows and columns of a cell's interior faces.
-    pub(super) fn add_cell(&mut self, cell: usize, matrix: &Mat, rhs: &[f64]) {
+    fn add_cell(&mut self, cell: usize, matrix: &Mat, rhs: &[f64]) {
         let q = self.unknowns_per_face;
         // Looked up once, since each takes several divisions.
         let on_sides: [_; 6] =

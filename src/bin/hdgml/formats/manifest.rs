@@ -1,6 +1,6 @@
 //! `dump.txt`, which says what `hdgml_matrix_dump` has written into a folder.
 
-use super::Result;
+use super::refusal::Result;
 use super::text::Lines;
 use std::io::Read;
 

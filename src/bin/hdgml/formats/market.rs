@@ -1,7 +1,8 @@
 //! Matrix Market files of real numbers.
 
+use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
+use super::table::{Dense, Sparse, Table};
 use super::text::{Lines, shown, whole};
-use super::{Dense, MOST_ENTRIES, MOST_ITEMS, Result, Sparse, Table};
 use std::io::{self, Read, Write};
 
 #[derive(Clone, Copy, PartialEq)]

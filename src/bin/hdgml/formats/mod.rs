@@ -4,6 +4,7 @@ mod manifest;
 mod market;
 mod petsc;
 mod plain;
+mod refusal;
 mod scalars;
 mod table;
 mod text;
@@ -12,19 +13,12 @@ pub(crate) use manifest::Manifest;
 pub(crate) use market::write_vector;
 pub(crate) use petsc::block_size_in_info;
 pub(crate) use plain::{Indices, Lists};
+pub(crate) use refusal::Result;
 pub(crate) use scalars::Precision;
 pub(crate) use table::{Dense, Sparse, Table};
 
 use std::io::{Cursor, Read};
 use text::Lines;
-
-/// An error is a sentence that names the cause and the place, but not the file.
-pub(crate) type Result<T> = std::result::Result<T, String>;
-
-/// The most rows, columns, faces or cells: the library's limit.
-const MOST_ITEMS: usize = i32::MAX as usize;
-/// More entries than any memory holds.
-const MOST_ENTRIES: usize = 1 << 40;
 
 /// The first bytes of formats that are often mistaken for ours, and what to say about them.
 const FOREIGN: [(&[u8], &str); 7] = [

@@ -3,8 +3,9 @@
 //! The class id is as wide as an index, which tells 32 from 64 bits. Nothing marks the kind of the values. Their width
 //! shows in where the objects end, and the rest only in their bits.
 
+use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
 use super::scalars::{Precision, are_pairs_of_singles};
-use super::{Dense, MOST_ENTRIES, MOST_ITEMS, Result, Sparse, Table};
+use super::table::{Dense, Sparse, Table};
 
 const VEC: i64 = 1211214;
 const MAT: i64 = 1211216;

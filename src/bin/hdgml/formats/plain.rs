@@ -1,7 +1,8 @@
 //! Text without a header: tables of numbers, and lists of indices.
 
+use super::refusal::{MOST_ITEMS, Result};
+use super::table::Dense;
 use super::text::{Lines, shown, whole};
-use super::{Dense, MOST_ITEMS, Result};
 use std::io::Read;
 
 /// A row on each line.

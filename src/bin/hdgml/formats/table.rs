@@ -1,6 +1,6 @@
 //! What a file of numbers holds, in sparse or dense form.
 
-use super::Result;
+use super::refusal::Result;
 
 #[derive(Debug, Default)]
 pub(crate) struct Sparse {

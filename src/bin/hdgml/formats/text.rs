@@ -1,6 +1,6 @@
 //! Lines of numbers, however they were encoded, ended, separated and spelled.
 
-use super::Result;
+use super::refusal::Result;
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 use std::fmt::Display;
 use std::io::{BufRead, BufReader, Read};
@@ -169,7 +169,9 @@ fn not_a_number(word: &[u8]) -> String {
             "a spreadsheet writes this where a formula has failed"
         }
         text if text.contains("**") => "Fortran writes asterisks where a number is too wide for its format",
-        text if text.contains('(') || text.ends_with(['j', 'i']) => "are the values complex?",
+        text if text.contains('(') || text.ends_with(['j', 'i']) && text.contains(char::is_numeric) => {
+            "are the values complex?"
+        }
         text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => {
             "if it is a heading, start it with #"
         }
