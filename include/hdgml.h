@@ -4,7 +4,8 @@
  * - Arrays and strings belong to the caller. They are copied or used during the call, and never kept.
  * - An array of length 0 may be NULL. Options are "key=value" words; NULL and "" mean the defaults.
  * - A call that fails changes no output and no handle, and hdgml_last_error() names the cause and the place.
- *   "Errors" lists the HDGML_ERROR_* codes of each function; any may also return HDGML_ERROR_INTERNAL.
+ *   "Errors" lists the HDGML_ERROR_* codes of each function; any may also return HDGML_ERROR_INTERNAL, or
+ *   HDGML_ERROR_MEMORY if the process has no memory left at all.
  * - Handles share what they need, and can be destroyed in any order.
  * - Nothing is printed unless asked for, and floating-point traps are held for the length of a call.
  *

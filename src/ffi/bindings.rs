@@ -47,7 +47,5 @@ pub unsafe extern "C" fn hdgml_model_get(
 /// "". Never fails; thread safe.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_set_last_error(place: *const c_char, cause: *const c_char) {
-    // Either may point into the message that is about to be overwritten.
-    let (place, cause) = (text(place).into_owned(), text(cause).into_owned());
-    set_message(&place, &cause);
+    set_message(text(place), text(cause));
 }

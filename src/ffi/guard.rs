@@ -1,9 +1,13 @@
 //! The one guard around every call: it holds floating-point traps, catches panics and keeps the message.
 
-use super::status::{HDGML_ERROR_INTERNAL, HDGML_OK, hdgml_status, status_of};
+mod reserve;
+
+use super::status::{HDGML_ERROR_INTERNAL, HDGML_ERROR_MEMORY, HDGML_OK, hdgml_status, status_of};
 use crate::Result;
 use std::cell::{Cell, RefCell};
 use std::ffi::{c_char, c_int};
+use std::fmt::Display;
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 const MESSAGE_BYTES: usize = 1024;
@@ -21,13 +25,15 @@ pub extern "C" fn hdgml_last_error() -> *const c_char {
     MESSAGE.with(|message| message.as_ptr().cast_const().cast())
 }
 
-pub(super) fn set_message(function: &str, text: &str) {
-    let text = format!("{function}: {text}");
-    let len = (0..MESSAGE_BYTES.min(text.len() + 1)).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
-    MESSAGE.with_borrow_mut(|message| {
-        message[..len].copy_from_slice(&text.as_bytes()[..len]);
-        message[len] = 0;
-    });
+/// Allocates nothing. The text may point into the message that it replaces.
+pub(super) fn set_message(function: impl Display, text: impl Display) {
+    let mut message = [0; MESSAGE_BYTES];
+    // What does not fit is cut off, and so is a character that fits only in part.
+    _ = write!(&mut message[..MESSAGE_BYTES - 1], "{function}: {text}");
+    if let Err(cut) = str::from_utf8(&message) {
+        message[cut.valid_up_to()] = 0;
+    }
+    MESSAGE.set(message);
 }
 
 /// Room for the `fenv_t` of any platform.
@@ -59,7 +65,21 @@ pub(super) fn guard(function: &str, body: impl FnOnce() -> Result<()>) -> hdgml_
 
 /// As [`guard`], for a body that has statuses of its own besides errors.
 pub(super) fn guard_status(function: &str, body: impl FnOnce() -> Result<hdgml_status>) -> hdgml_status {
+    if !reserve::make_room() {
+        set_message(function, "the process has no memory left at all");
+        return HDGML_ERROR_MEMORY;
+    }
     silence_own_panics();
+    contain(function, body)
+}
+
+/// As [`guard`], for a body that frees memory, which is never refused for the lack of it.
+pub(super) fn guard_release(function: &str, body: impl FnOnce() -> Result<()>) {
+    reserve::make_room();
+    contain(function, || body().map(|()| HDGML_OK));
+}
+
+fn contain(function: &str, body: impl FnOnce() -> Result<hdgml_status>) -> hdgml_status {
     // Unused vector lanes and checks for NaN may raise exceptions. Threads that start here inherit the masks.
     let mut environment = FloatEnvironment([0; 128]);
     // SAFETY: the buffer is larger than a `fenv_t`.
@@ -68,17 +88,18 @@ pub(super) fn guard_status(function: &str, body: impl FnOnce() -> Result<hdgml_s
     let status = match catch_unwind(AssertUnwindSafe(body)) {
         Ok(Ok(status)) => status,
         Ok(Err(error)) => {
-            set_message(function, &error.to_string());
+            set_message(function, &error);
             status_of(&error)
         }
         Err(panic) => {
             let text =
                 panic.downcast_ref::<&str>().copied().or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-            set_message(function, &format!("internal error, please report it: {}", text.unwrap_or("a panic")));
+            set_message(function, format_args!("internal error, please report it: {}", text.unwrap_or("a panic")));
             HDGML_ERROR_INTERNAL
         }
     };
     INSIDE.set(was_inside);
+    reserve::refill();
     // SAFETY: `feholdexcept` filled the buffer.
     unsafe { fesetenv(&environment) };
     status

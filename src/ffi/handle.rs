@@ -1,6 +1,6 @@
 //! Opaque handles, tagged so that one of the wrong kind is refused.
 
-use super::guard::guard;
+use super::guard::guard_release;
 use crate::error::{Result, fail, require};
 
 /// The high bytes of every tag; the low byte is the kind.
@@ -60,7 +60,7 @@ pub(super) trait Handle: Sized {
     /// A handle of another kind is left alone, with a message.
     unsafe fn destroy(handle: *mut Self, function: &str) {
         if !handle.is_null() {
-            guard(function, || {
+            guard_release(function, || {
                 Self::check(handle, "the handle")?;
                 handle.cast::<u64>().write_volatile(0);
                 drop(Box::from_raw(handle.cast::<Tagged<Self::Value>>()));

@@ -78,7 +78,7 @@ unsafe fn solve(
         let (solver, count, reached) = (result.solver, result.iterations, result.residual);
         set_message(
             function,
-            &format!("{solver} {cause}: the relative residual is {reached:.2e} after {count} iterations"),
+            format_args!("{solver} {cause}: the relative residual is {reached:.2e} after {count} iterations"),
         );
         Ok(status)
     })
