@@ -5,7 +5,7 @@
 use crate::error::{Error, Result, require};
 use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{Basis, Flags, Mesh, NONE};
-use crate::runtime::{Lists, filled};
+use crate::runtime::{Lists, filled, grow};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -112,6 +112,7 @@ fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
     let weights_of = |unknown: usize| basis.samples(unknown).map(|(_, weight)| weight);
     let mut points = Vec::new();
     if (0..n).all(|unknown| weights_of(unknown).eq([1.0])) {
+        grow(&mut points, n)?;
         points.extend((0..n).flat_map(points_of));
     } else {
         // An unknown on several faces has the points of the last one.
@@ -122,6 +123,7 @@ fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
             let first = &mut first_point[last_face[unknown] as usize];
             if *first == usize::MAX {
                 *first = points.len();
+                grow(&mut points, points_of(unknown).count())?;
                 points.extend(points_of(unknown));
             }
         }

@@ -12,6 +12,7 @@ static grid g;
 /* Room for any output of `VECTORS` numbers for each unknown. */
 static double *x, *z;
 static double figure;
+static const char *dump_folder;
 
 /* The process ends with the test, so arrays are not freed. */
 static int64_t *widened(const int32_t *narrow, int64_t count) {
@@ -27,7 +28,7 @@ static int32_t *multiples(int count, int step) {
 }
 
 static void mesh_calls(void) {
-    const double identity[] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
+    const double to_modes[] = {1, 1, 1, -1, 0, 1, 1, -2, 1};
     int32_t *offsets = multiples(g.n_faces + 1, PER_FACE), *unknowns = multiples(g.n, 1);
     int32_t *starts = multiples(g.n_faces, 0);
     int64_t *offsets64 = widened(offsets, g.n_faces + 1), *unknowns64 = widened(unknowns, g.n);
@@ -41,14 +42,16 @@ static void mesh_calls(void) {
     TRY(hdgml_mesh_set_cells(mesh, g.n_cells, g.cell_offsets, g.cell_faces, 0));
     TRY(hdgml_mesh_set_cells_i64(mesh, g.n_cells, cells64, faces64, 0));
     TRY(hdgml_mesh_set_points(mesh, 2, g.points));
-    TRY(hdgml_mesh_set_modal_basis(mesh, 2, offsets, g.points, starts, 9, identity, 0));
-    TRY(hdgml_mesh_set_modal_basis_i64(mesh, 2, offsets64, g.points, starts64, 9, identity, 0));
-    TRY(hdgml_mesh_set_smooth_vectors(mesh, 1, g.exact));
-    TRY(hdgml_mesh_set_components(mesh, PER_FACE, 0));
+    STEP(hdgml_mesh_set_modal_basis(mesh, 2, offsets, g.points, starts, 9, to_modes, 0));
+    TRY(hdgml_mesh_set_modal_basis_i64(mesh, 2, offsets64, g.points, starts64, 9, to_modes, 0));
+    STEP(hdgml_mesh_set_smooth_vectors(mesh, 1, g.exact));
+    STEP(hdgml_mesh_set_components(mesh, PER_FACE, 0));
     TRY(hdgml_mesh_get(mesh, "faces", &figure));
     /* Only unknown 0 is masked. */
     STEP(hdgml_mesh_set_free_unknowns(mesh, unknowns));
-    TRY(hdgml_matrix_create_csr(mesh, g.n, g.row_offsets, g.columns, g.values, 0, &matrix));
+    STEP(hdgml_matrix_create_csr(mesh, g.n, g.row_offsets, g.columns, g.values, 0, &matrix));
+    TRY(hdgml_matrix_dump(matrix, dump_folder, NULL, g.n, NULL, NULL));
+    STEP_VOID(hdgml_matrix_destroy(matrix));
     STEP_VOID(hdgml_mesh_destroy(mesh));
 }
 
@@ -101,12 +104,12 @@ static int32_t no_exchange(int32_t count, const int32_t *ranks, const int64_t *s
     return count;
 }
 
-static void matrix_calls(hdgml_matrix *matrix, const char *folder) {
+static void matrix_calls(hdgml_matrix *matrix) {
     int64_t first_rows[] = {0, g.n, 2 * g.n}, *rows = widened(multiples(g.n, 1), g.n), *columns = widened(g.rows, g.n);
     for (int i = 0; i < g.n; i++) columns[i] += g.n;
     TRY(hdgml_matrix_multiply(matrix, g.n, g.exact, z));
     TRY(hdgml_matrix_get(matrix, "bytes", &figure));
-    TRY(hdgml_matrix_dump(matrix, folder, "method=nd", g.n, g.b, x));
+    TRY(hdgml_matrix_dump(matrix, dump_folder, "method=nd", g.n, g.b, x));
     TRY(hdgml_matrix_distribute(matrix, 0, 2, first_rows, g.n, rows, columns, g.values, 0, no_exchange, NULL));
 }
 
@@ -188,26 +191,28 @@ static void model_calls(int side) {
     STEP_VOID(hdgml_model_destroy(model));
 }
 
-/* The arguments are a folder for a dump, and optionally the cells on a side and the growth of the limit in percent. */
+/* The arguments are a folder for a dump, and optionally the cells on a side, the growth of the limit in percent, and
+ * the flow, which is 0 for a symmetric matrix. */
 int main(int count, char **arguments) {
     hdgml_mesh *mesh;
     hdgml_matrix *matrix;
     if (count < 2) return EXIT_FAILURE;
+    dump_folder = arguments[1];
     int side = count > 2 ? atoi(arguments[2]) : 48;
     sweep_set_up(count > 3 ? atoi(arguments[3]) : 20);
-    g = grid_create(side, 0.02);
+    g = grid_create(side, count > 4 ? atof(arguments[4]) : 0.02);
     x = allocate(VECTORS * g.n, sizeof *x);
     z = allocate(VECTORS * g.n, sizeof *z);
     STEP_VOID(hdgml_version());
     STEP_VOID(hdgml_status_name(HDGML_ERROR_MEMORY));
     STEP_VOID(hdgml_set_last_error("place", "cause"));
-    /* The first call of a process sets up more than the others. */
+    /* The first call of a process has no reserve to fall back on. */
     TRY(hdgml_mesh_create_blocked(1, 1, &mesh));
     mesh_calls();
     SUCCEEDS(grid_hand_over(&g, &mesh, &matrix));
     import_calls(mesh, matrix);
     assembly_calls(mesh, matrix);
-    matrix_calls(matrix, arguments[1]);
+    matrix_calls(matrix);
     solver_calls(matrix);
     STEP_VOID(hdgml_matrix_destroy(matrix));
     model_calls(side);
