@@ -78,9 +78,7 @@ unsafe fn solve(
         let colon = if cause.is_empty() { "" } else { "; " };
         set_message(
             function,
-            &format!(
-                "{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"
-            ),
+            format_args!("{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"),
         );
         Ok(status)
     })

@@ -1,7 +1,8 @@
 //! Text without a header: tables of numbers, and lists of indices.
 
+use super::refusal::{MOST_ITEMS, Result};
+use super::table::Dense;
 use super::text::{Lines, shown, whole};
-use super::{Dense, MOST_ITEMS, Result};
 use std::io::Read;
 
 /// A row on each line.
@@ -62,6 +63,25 @@ impl Lists {
     pub(crate) fn push(&mut self, list: impl IntoIterator<Item = usize>) {
         self.items.extend(list);
         self.offsets.push(self.items.len());
+    }
+
+    pub(crate) fn get(&self, list: usize) -> &[usize] {
+        &self.items[self.offsets[list]..self.offsets[list + 1]]
+    }
+
+    /// For each of `count` items, the lists that hold it, ascending.
+    pub(crate) fn transposed(&self, count: usize) -> Self {
+        let mut offsets = vec![0; count + 1];
+        self.items.iter().for_each(|&item| offsets[item] += 1);
+        (0..count).for_each(|item| offsets[item + 1] += offsets[item]);
+        let mut items = vec![0; self.items.len()];
+        for list in (0..self.offsets.len() - 1).rev() {
+            for &item in self.get(list) {
+                offsets[item] -= 1;
+                items[offsets[item]] = list;
+            }
+        }
+        Self { offsets, items }
     }
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[usize]> {

@@ -1,6 +1,6 @@
 //! What a file of numbers holds, in sparse or dense form.
 
-use super::Result;
+use super::refusal::Result;
 
 #[derive(Debug, Default)]
 pub(crate) struct Sparse {
@@ -62,6 +62,15 @@ impl Sparse {
             }
         }
         whole
+    }
+
+    /// Stores a zero opposite each entry off the diagonal, which says that a square matrix is whole.
+    pub(crate) fn store_both_triangles(&mut self) {
+        for k in 0..self.values.len() {
+            if self.rows[k] != self.columns[k] {
+                self.push(self.columns[k] as usize, self.rows[k] as usize, 0.0);
+            }
+        }
     }
 }
 
