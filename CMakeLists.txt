@@ -1,8 +1,8 @@
 # Builds the library with cargo, for FetchContent, add_subdirectory and `cmake --install`.
 cmake_minimum_required(VERSION 3.16)
 
-execute_process(COMMAND "${CMAKE_CURRENT_LIST_DIR}/packaging/version.sh"
-  OUTPUT_VARIABLE version OUTPUT_STRIP_TRAILING_WHITESPACE)
+set(scripts "${CMAKE_CURRENT_LIST_DIR}/packaging")
+execute_process(COMMAND "${scripts}/version.sh" OUTPUT_VARIABLE version OUTPUT_STRIP_TRAILING_WHITESPACE)
 project(hdgml VERSION ${version} LANGUAGES C)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS Cargo.toml)
 include(GNUInstallDirs)
@@ -11,34 +11,44 @@ find_program(HDGML_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/b
 if(NOT HDGML_CARGO)
   message(FATAL_ERROR "hdgml is built with cargo, which was not found. Install Rust, or set HDGML_CARGO.")
 endif()
-set(HDGML_CARGO_TARGET_DIR "${CMAKE_CURRENT_BINARY_DIR}/cargo" CACHE PATH "Where cargo builds hdgml")
-
-set(libdir "${CMAKE_INSTALL_LIBDIR}")
-if(IS_ABSOLUTE "${libdir}")
-  set(libdir lib)
+set(target_dir "$ENV{CARGO_TARGET_DIR}")
+if(NOT target_dir)
+  set(target_dir "${CMAKE_CURRENT_BINARY_DIR}/cargo")
 endif()
-set(archive "${HDGML_CARGO_TARGET_DIR}/release/libhdgml.a")
-set(stage "${CMAKE_CURRENT_BINARY_DIR}/stage")
-set(libraries "${stage}/${libdir}/libhdgml.a" "${stage}/${libdir}/libhdgml.so.${version}")
-file(GLOB installed_sources include/* packaging/* petsc/*)
+set(HDGML_CARGO_TARGET_DIR "${target_dir}" CACHE PATH "Where cargo builds hdgml")
+
+set(from_cargo "${CMAKE_CURRENT_BINARY_DIR}/from-cargo")
+set(linked "${CMAKE_CURRENT_BINARY_DIR}/lib")
+
+include(packaging/hdgml-targets.cmake)
+_hdgml_add_targets("${linked}" "${CMAKE_CURRENT_SOURCE_DIR}/include" ${version} GLOBAL)
+get_target_property(shared hdgml::hdgml IMPORTED_LOCATION)
+get_target_property(static hdgml::static IMPORTED_LOCATION)
 
 # Always optimized: the kernels are unusable otherwise. Cargo knows when there is nothing to do.
 add_custom_target(hdgml_cargo
-  COMMAND "${HDGML_CARGO}" build --release --lib --locked --target-dir "${HDGML_CARGO_TARGET_DIR}"
-  BYPRODUCTS "${archive}"
-  WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"
+  COMMAND "${CMAKE_COMMAND}" -E env "CARGO=${HDGML_CARGO}"
+    "${scripts}/build.sh" "${from_cargo}" --locked --target-dir "${HDGML_CARGO_TARGET_DIR}"
+  BYPRODUCTS "${from_cargo}/libhdgml.a"
   USES_TERMINAL VERBATIM)
-add_custom_command(OUTPUT ${libraries}
-  COMMAND "${CMAKE_COMMAND}" -E env "CC=${CMAKE_C_COMPILER}"
-    "${CMAKE_CURRENT_SOURCE_DIR}/packaging/install.sh" "${archive}" "${stage}" "${libdir}"
-  DEPENDS hdgml_cargo "${archive}" ${installed_sources}
+add_custom_command(OUTPUT "${shared}" "${static}"
+  COMMAND "${CMAKE_COMMAND}" -E env "CC=${CMAKE_C_COMPILER}" "AR=${CMAKE_AR}"
+    "${scripts}/link.sh" "${from_cargo}/libhdgml.a" "${linked}"
+  DEPENDS hdgml_cargo "${from_cargo}/libhdgml.a" "${scripts}/link.sh"
   COMMENT "Linking hdgml"
   VERBATIM)
-add_custom_target(hdgml_libraries ALL DEPENDS ${libraries})
-
-include(packaging/hdgml-targets.cmake)
-_hdgml_add_targets("${stage}/${libdir}" "${CMAKE_CURRENT_SOURCE_DIR}/include" ${version} GLOBAL)
+add_custom_target(hdgml_libraries ALL DEPENDS "${shared}" "${static}")
 add_dependencies(hdgml::hdgml hdgml_libraries)
 add_dependencies(hdgml::static hdgml_libraries)
 
-install(DIRECTORY "${stage}/" DESTINATION . USE_SOURCE_PERMISSIONS)
+# The prefix is known only when the installation runs, and the files for pkg-config and find_package depend on it.
+install(CODE "
+  execute_process(
+    COMMAND [[${scripts}/install.sh]] [[${linked}]] \"\${CMAKE_INSTALL_PREFIX}\"
+      [[${CMAKE_INSTALL_LIBDIR}]] [[${CMAKE_INSTALL_INCLUDEDIR}]]
+    OUTPUT_VARIABLE hdgml_files OUTPUT_STRIP_TRAILING_WHITESPACE RESULT_VARIABLE hdgml_failed)
+  if(hdgml_failed)
+    message(FATAL_ERROR \"hdgml could not be installed\")
+  endif()
+  string(REPLACE \"\\n\" \";\" hdgml_files \"\${hdgml_files}\")
+  list(APPEND CMAKE_INSTALL_MANIFEST_FILES \${hdgml_files})")

@@ -2,12 +2,15 @@
 
 CFLAGS ?= -O2
 WARNINGS := -Wall -Wextra -Werror
-LINK_HDGML := -Ltarget/release -lhdgml -lm -Wl,-rpath,$(CURDIR)/target/release
+IS_LINUX := $(filter Linux,$(shell uname -s))
+# Links to cargo's libraries, wherever it puts them.
+LIBRARY := build/library
+LINK_HDGML := -L$(LIBRARY) -lhdgml -lm -Wl,-rpath,$(CURDIR)/$(LIBRARY)
 
 .PHONY: library demo test test-rust test-c header clean
 
 library:
-	cargo build --release
+	packaging/build.sh $(LIBRARY)
 
 demo: build/demo
 	build/demo tests/data/tetrahedra-poisson

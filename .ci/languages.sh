@@ -27,7 +27,7 @@ for standard in 17 20; do
 done
 
 make library
-"$PYTHON" bindings/abi.py --library target/release/libhdgml.so
+"$PYTHON" bindings/abi.py --library build/library/libhdgml.so
 "$PYTHON" bindings/completeness.py
 
 # The two checks must notice what they are there for.

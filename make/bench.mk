@@ -23,7 +23,7 @@ COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
 SPEED_SYSTEMS ?= I_2d_256_p3 VI_2d_256_p3_1e4 I_2d_128_p6 I_3d_24_p2 II_3d_24_p2
 SCALING_SYSTEMS ?= $(foreach side,64 128 256 800,I_2d_$(side)_p3) $(foreach side,12 16 24 50,I_3d_$(side)_p2)
 
-.PHONY: bench bench-library bench-scaling bench-speed counts
+.PHONY: bench bench-scaling bench-speed counts
 
 bench-scaling: build/run_hdgml build/run_petsc $(call system_files,$(SCALING_SYSTEMS)) | $(BENCH_VENV)
 	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot docs/images/scaling.svg
@@ -38,13 +38,9 @@ bench: build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
 	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS)
 	$(MAKE) bench-ranks
 
-bench-library:
-	cargo build --release
-
-build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) include/hdgml.h | bench-library
+build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) include/hdgml.h | library
 	@mkdir -p $(@D)
-	$(CC) $(PEERS_CFLAGS) -Iinclude $(filter %.c,$^) -Ltarget/release -lhdgml -lm \
-		-Wl,-rpath,'$$ORIGIN/../target/release' -o $@
+	$(CC) $(PEERS_CFLAGS) -Iinclude $(filter %.c,$^) $(LINK_HDGML) -o $@
 
 build/run_petsc: benches/peers/petsc_solver.c $(PEERS_COMMON)
 	@mkdir -p $(@D)

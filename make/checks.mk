@@ -2,7 +2,6 @@
 
 C_TESTS := $(addprefix build/tests/,storage misuse guest)
 C_TEST_SUPPORT := tests/c/check.c tests/c/grid.c
-IS_LINUX := $(filter Linux,$(shell uname -s))
 
 .PHONY: test-api test-valgrind fuzz fuzz-build
 
@@ -20,8 +19,8 @@ test-api: library $(C_TESTS) $(if $(IS_LINUX),build/tests/exhaustion build/tests
 	for test in $(C_TESTS); do $$test || exit; done
 ifneq ($(IS_LINUX),)
 	build/tests/exhaustion
-	build/tests/loader target/release/libhdgml.so
-	nm -D --defined-only target/release/libhdgml.so | awk '$$3 !~ /^hdgml_/ { print "exported:", $$3; stray = 1 } END { exit stray || !NR }'
+	build/tests/loader $(LIBRARY)/libhdgml.so
+	nm -D --defined-only $(LIBRARY)/libhdgml.so | awk '$$3 !~ /^hdgml_/ { print "exported:", $$3; stray = 1 } END { exit stray || !NR }'
 endif
 
 # What Valgrind calls possibly lost is a table of rayon's, which it keeps behind a tagged pointer.

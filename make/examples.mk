@@ -11,7 +11,7 @@ build/test_systems build/test_model_api: build/test_%: tests/c/%.c $(C_SUPPORT) 
 	$(BUILD_C_PROGRAM)
 
 build/first: README.md include/hdgml.h | library
-	mkdir -p $(@D) && sed -n '/^```c$$/,/^```$$/{/^```/d;p}' README.md > $@.c
+	mkdir -p $(@D) && sed -n '/^```c$$/,/^```$$/{/^```/d;p;}' README.md > $@.c
 	$(CC) $(WARNINGS) -Iinclude $@.c $(LINK_HDGML) -o $@
 
 .PHONY: test-c-methods

@@ -8,7 +8,7 @@ PETSC_COMPILE = $(or $(PETSC_CC),$(error pkg-config does not find $(PETSC_PKG): 
 PETSC_LIBS = $(shell pkg-config --libs $(PETSC_PKG)) -Wl,-rpath,$(shell pkg-config --variable=libdir $(PETSC_PKG)) -lm
 PETSC_PLUGIN := $(PETSC_BUILD)/libhdgml_petsc.so
 PETSC_LINK_PLUGIN = $(PETSC_COMPILE) -shared -fPIC -fvisibility=hidden -Iinclude $(wildcard petsc/*.c) $(PETSC_LIBS)
-PETSC_INSTALLED = $(DESTDIR)$(PREFIX)/$(patsubst $(PREFIX)/%,%,$(LIBDIR))
+PETSC_INSTALLED = $(call installed,$(LIBDIR))
 PETSC_POISSON := examples-c/petsc/poisson.c examples-c/petsc/poisson.h
 
 RANKS_SYSTEMS ?= I_2d_128_p3 II_2d_128_p3 VI_2d_128_p3_1e4 III-shock_2d_128_p3 I_3d_16_p2 II_3d_16_p2 VI_3d_16_p2_1e3 \
@@ -38,7 +38,7 @@ $(PETSC_PLUGIN): $(wildcard petsc/*.[ch]) include/hdgml.h $(PETSC_BUILD)/petsc-f
 # Linked anew, so that the plugin and the program share the installed library.
 install-petsc: install
 	$(PETSC_LINK_PLUGIN) -L"$(PETSC_INSTALLED)" -lhdgml -Wl,-rpath,'$$ORIGIN' -o "$(PETSC_INSTALLED)/libhdgml_petsc.so"
-	install -m 644 petsc/hdgml_petsc.h "$(DESTDIR)$(PREFIX)/include"
+	install -m 644 petsc/hdgml_petsc.h "$(call installed,$(INCLUDEDIR))"
 
 $(PETSC_BUILD)/petsc-solve: examples-c/petsc/solve.c $(PETSC_POISSON) $(PETSC_BUILD)/petsc-flags
 	$(PETSC_COMPILE) $(filter %.c,$^) $(PETSC_LIBS) -o $@

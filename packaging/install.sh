@@ -1,6 +1,7 @@
 #!/bin/sh
-# Lays out an installation from cargo's static library. Nothing in it names its own place, so it can be moved.
-# Usage: install.sh ARCHIVE PREFIX [LIBDIR], where LIBDIR is relative to PREFIX. CC and LDFLAGS are honoured.
+# Lays out an installation and prints its files. If LIBDIR and INCLUDEDIR lie below PREFIX, it can be moved.
+# Usage: install.sh LIBRARIES PREFIX [LIBDIR [INCLUDEDIR]]. LIBRARIES is a folder that link.sh filled, or the archive
+# to give to link.sh. LIBDIR and INCLUDEDIR are absolute, or relative to PREFIX. DESTDIR is honoured.
 set -eu
 
 fail() {
@@ -8,46 +9,94 @@ fail() {
     exit 1
 }
 
-[ $# -ge 2 ] || fail "usage: install.sh ARCHIVE PREFIX [LIBDIR]"
-archive=$1
-prefix=$2
-libdir=$(echo "${3:-lib}" | sed 's|//*|/|g; s|/$||')
-[ -f "$archive" ] || fail "$archive does not exist: run cargo build --release first"
-[ "$(uname -s)" = Linux ] || fail "only Linux is supported; elsewhere link with the libraries beside $archive"
-case /$libdir/ in
-//* | */../* | */./*) fail "LIBDIR is ${3-}, but must be a plain path below PREFIX, such as lib64" ;;
+tidy() {
+    printf '%s\n' "$1" | sed 's|//*|/|g; s|/$||'
+}
+
+# The absolute form of the folder $2, which the variable $1 named.
+placed() {
+    case /$2/ in
+    */../* | */./*) fail "$1 is $2, but must be a path without . and .., such as lib64" ;;
+    //*) tidy "$2" ;;
+    *) tidy "$prefix/$2" ;;
+    esac
+}
+
+# The folder $1, as a path from $2 if it lies below the prefix.
+from_prefix() {
+    case $1 in
+    "$prefix"/*) printf '%s\n' "$2${1#"$prefix"}" ;;
+    *) printf '%s\n' "$1" ;;
+    esac
+}
+
+# The prefix, as a path from $1 if the libraries lie below it. $1 stands for their folder.
+prefix_from() {
+    case $lib in
+    "$prefix"/*) printf '%s\n' "$1$(printf '%s\n' "${lib#"$prefix"}" | sed 's|[^/][^/]*|..|g')" ;;
+    *) printf '%s\n' "$prefix" ;;
+    esac
+}
+
+# The command of sed that puts $2 in the place of @$1@.
+filling() {
+    printf 's|@%s@|%s|g\n' "$1" "$(printf '%s\n' "$2" | sed 's/[\\&|]/\\&/g')"
+}
+
+# Usage: put MODE FOLDER FILE...
+put() {
+    mode=$1 folder=$2
+    shift 2
+    install -d "${DESTDIR-}$folder"
+    install -C -m "$mode" "$@" "${DESTDIR-}$folder"
+    for file; do printf '%s\n' "$folder/${file##*/}"; done
+}
+
+put_link() {
+    ln -sf "$1" "${DESTDIR-}$2"
+    printf '%s\n' "$2"
+}
+
+[ $# -ge 2 ] || fail "usage: install.sh LIBRARIES PREFIX [LIBDIR [INCLUDEDIR]]"
+libraries=$1
+case $2 in
+/* | "") prefix=$(tidy "$2") ;;
+*) prefix=$(tidy "$PWD/$2") ;;
 esac
+lib=$(placed LIBDIR "${3:-lib}")
+include=$(placed INCLUDEDIR "${4:-include}")
 
-source=$(dirname "$0")/..
-version=$("$source/packaging/version.sh")
-major=${version%%.*}
-lib=$prefix/$libdir
-up_to_prefix=$(echo "$libdir" | sed 's|[^/][^/]*|..|g')
-system_libraries="-lpthread -ldl -lm"
-
+here=$(dirname "$0")
+source=$here/..
+. "$here/names.sh"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# Cargo's own shared library has no SONAME, so that it works from target/release alone. This one is linked from the
-# same objects. It is never unloaded, since worker threads may still be winding down when the host calls dlclose.
-# shellcheck disable=SC2086
-${CC:-cc} -shared -o "$work/libhdgml.so.$version" -Wl,--whole-archive "$archive" -Wl,--no-whole-archive \
-    -Wl,-soname,"libhdgml.so.$major" -Wl,--version-script,"$source/packaging/exports.map" \
-    -Wl,--gc-sections,--strip-debug,--as-needed,-z,defs,-z,nodelete,-z,relro,-z,now,-z,noexecstack \
-    $system_libraries ${LDFLAGS-}
+if [ ! -d "$libraries" ]; then
+    "$here/link.sh" "$libraries" "$work"
+    libraries=$work
+fi
 
-for template in "$source"/packaging/*.in; do
-    sed "s|@VERSION@|$version|g; s|@MAJOR@|$major|g; s|@LIBDIR@|$libdir|g; s|@UP_TO_PREFIX@|$up_to_prefix|g
-         s|@SYSTEM_LIBRARIES@|$system_libraries|g" "$template" >"$work/$(basename "$template" .in)"
+# shellcheck disable=SC2016
+{
+    filling VERSION "$version"
+    filling MAJOR "$major"
+    filling PC_PREFIX "$(prefix_from '${pcfiledir}/..')"
+    filling PC_LIBDIR "$(from_prefix "$lib" '${prefix}')"
+    filling PC_INCLUDEDIR "$(from_prefix "$include" '${prefix}')"
+    filling CMAKE_INCLUDEDIR "$(from_prefix "$include" "$(prefix_from '${_hdgml_libdir}')")"
+} >"$work/fillings.sed"
+for template in "$here"/*.in; do
+    sed -f "$work/fillings.sed" "$template" >"$work/$(basename "$template" .in)"
 done
 
-install -d "$prefix/include" "$lib/pkgconfig" "$lib/cmake/hdgml" "$prefix/share/hdgml/petsc"
-install -C -m 644 "$source"/include/hdgml* "$prefix/include"
+put 644 "$include" "$source"/include/*.*
+put 644 "$include/hdgml" "$source"/include/hdgml/*
 # The plugin has to be compiled against the host's own PETSc.
-install -m 644 "$source"/petsc/*.[ch] "$prefix/share/hdgml/petsc"
-install -m 644 "$archive" "$lib/libhdgml.a"
-install -m 755 "$work/libhdgml.so.$version" "$lib"
-ln -sf "libhdgml.so.$version" "$lib/libhdgml.so.$major"
-ln -sf "libhdgml.so.$major" "$lib/libhdgml.so"
-install -m 644 "$work/hdgml.pc" "$lib/pkgconfig"
-install -m 644 "$work"/*.cmake "$source/packaging/hdgml-targets.cmake" "$lib/cmake/hdgml"
+put 644 "$prefix/share/hdgml/petsc" "$source"/petsc/*.[ch]
+put 644 "$lib" "$libraries/libhdgml.a"
+put 755 "$lib" "$libraries/$shared"
+put_link "$shared" "$lib/$soname"
+put_link "$soname" "$lib/$link_name"
+put 644 "$lib/pkgconfig" "$work/hdgml.pc"
+put 644 "$lib/cmake/hdgml" "$work"/*.cmake "$here/hdgml-targets.cmake"
