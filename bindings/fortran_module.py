@@ -1,8 +1,7 @@
 """Prints include/hdgml.f90: the constants, handles and interfaces of hdgml.h around the procedures of fortran/.
 
-A procedure named hdgml_* is public. One that uses the kind `index_kind` is written once for 32-bit and once for
-64-bit integers, under a generic name; the second calls the _i64 twin of each C function that has one. Procedures
-that differ only in their names are written once in fortran/, and `variants` derives the others.
+A procedure named hdgml_* is public. Procedures that differ only in their names are written once in fortran/, and
+`variants` derives the others. fortran_generics.py derives those that differ in the kinds or ranks of their arguments.
 """
 
 import re
@@ -11,8 +10,10 @@ from pathlib import Path
 from string import Template
 
 from c_api import Api, Function, read_api
+from fortran_generics import specifics
 
 SOURCES = Path(__file__).parent / "fortran"
+FRAME = (SOURCES / "module.in").read_text()
 SCALARS = {
     "hdgml_status": "integer(c_int32_t)",
     "int32_t": "integer(c_int32_t)",
@@ -24,6 +25,7 @@ SCALARS = {
 NULLABLE = {"hdgml_assembly_add": {"signs"}, "hdgml_matrix_dump": {"b", "x"}}
 # Pointers to one number.
 RESULTS = {"value", "bytes", "length", "iterations", "residual", "error", "n", "n_faces", "n_cells", "n_entries"}
+GUESS_NAMES = {", r, z": ", b, x", '"z"': '"x"', " r(": " b(", " z(": " x(", "(r,": "(b,", "(z,": "(x,"}
 # The renamings that turn a procedure into others.
 SIBLINGS = {
     "forward_to_source": [{"source": field} for field in ("diffusion", "velocity", "boundary_values")],
@@ -31,7 +33,7 @@ SIBLINGS = {
     "hdgml_matrix_create_csr": [{"_csr": "_csc", "row_offsets": "column_offsets", "columns": "rows"}],
     "hdgml_precond_apply": [
         {"_apply": "_apply_transpose"},
-        {"_apply": "_initial_guess", ", r, z": ", b, x", '"z"': '"x"', " r(": " b(", " z(": " x(", "(r,": "(b,"},
+        {"_apply": "_initial_guess", **GUESS_NAMES},
     ],
 }
 # An update takes the matrix where its creation takes the mesh.
@@ -76,9 +78,16 @@ def renamed(text: str, names: dict[str, str]) -> str:
     return text
 
 
+def plain_handles(api: Api) -> list[str]:
+    """Those whose type holds nothing but the C pointer."""
+    return [name for name in api.handles if f"type, public :: {name}\n" not in FRAME]
+
+
 def variants(text: str, api: Api) -> list[str]:
     """The procedure and those that follow from it."""
     name = name_of(text)
+    if name.startswith("HANDLE"):
+        return [text.replace("HANDLE", handle.removeprefix("hdgml_")) for handle in plain_handles(api)]
     if "HANDLE" in name:
         candidates = [text.replace("HANDLE", handle.removeprefix("hdgml_")) for handle in api.handles]
         return [one for one in candidates if any(function.name == name_of(one) for function in api.functions)]
@@ -101,33 +110,30 @@ def procedures(api: Api) -> list[str]:
     return [written.get(name, text) for name, text in derived.items()]
 
 
-def specialize(name: str, text: str, bits: int, api: Api) -> str:
-    text = text.replace(f" {name}(", f" {name}_{bits}(", 1).replace("index_kind", f"c_int{bits}_t")
-    if bits == 64:
-        for twin in (function.name for function in api.functions if function.name.endswith("_i64")):
-            text = text.replace(f"c_{twin.removesuffix('_i64')}(", f"c_{twin}(")
-    return text
+def generic(name: str, specific_names: list[str]) -> str:
+    return "\n".join([f"interface {name}", *(f"  module procedure {each}" for each in specific_names), "end interface"])
 
 
 def module(api: Api) -> str:
     names, bodies = [], []
     for text in procedures(api):
         name = name_of(text)
+        texts = specifics(name, text, api)
+        bodies += texts
         if name.startswith("hdgml_"):
             names.append(f"public :: {name}")
-        if "index_kind" in text:
-            names.append(f"interface {name}\n  module procedure {name}_32, {name}_64\nend interface")
-            bodies += [specialize(name, text, bits, api) for bits in (32, 64)]
-        else:
-            bodies.append(text)
+        if len(texts) > 1:
+            names.append(generic(name, [name_of(each) for each in texts]))
+    plain = plain_handles(api)
+    kinds = [name.removeprefix("hdgml_") for name in plain]
+    names += ["public :: hdgml_to_integer", generic("hdgml_to_integer", [f"{kind}_to_integer" for kind in kinds])]
+    names += [generic(f"hdgml_{kind}", [f"{kind}_from_integer"]) for kind in kinds]
 
     def block(parts: list[str], gap: str = "\n", depth: int = 1) -> str:
         return textwrap.indent(gap.join(parts), "  " * depth)
 
-    frame = (SOURCES / "module.in").read_text()
-    plain = [name for name in api.handles if f"type, public :: {name}\n" not in frame]
     handles = [f"type, public :: {name}\n  type(c_ptr) :: handle = c_null_ptr\nend type" for name in plain]
-    return Template(frame).substitute(
+    return Template(FRAME).substitute(
         constants=block([f"integer, parameter, public :: {name} = {value}" for name, value in api.constants.items()]),
         handles=block(handles, "\n\n"),
         names=block(names),

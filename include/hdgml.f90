@@ -2,6 +2,7 @@
 !
 ! Each procedure does what the function of the same name in hdgml.h does, with these differences:
 ! - Indices and offsets count from 1, in 32-bit or 64-bit integers. Dense blocks are ordinary Fortran arrays.
+! - The vectors of an application, a product or a solve have rank 1, 2 or 3, and are read in the order of storage.
 ! - Sizes come from the arrays, and an array that is too short is refused.
 ! - The required arguments come first, in the order of C. Then comes `status`, and then the optional ones.
 ! - Strings need no terminator, and may be padded with blanks.
@@ -106,7 +107,8 @@ module hdgml
   integer, parameter :: wide = c_int64_t
 
   interface span
-    module procedure span_32, span_64
+    module procedure span_32
+    module procedure span_64
   end interface
   public :: hdgml_last_error
   public :: hdgml_set_last_error
@@ -124,66 +126,103 @@ module hdgml
   public :: hdgml_precond_destroy
   public :: hdgml_matrix_create_csr
   interface hdgml_matrix_create_csr
-    module procedure hdgml_matrix_create_csr_32, hdgml_matrix_create_csr_64
+    module procedure hdgml_matrix_create_csr_32
+    module procedure hdgml_matrix_create_csr_64
+    module procedure hdgml_matrix_create_csr_64_32
+    module procedure hdgml_matrix_create_csr_32_64
   end interface
   public :: hdgml_matrix_create_csc
   interface hdgml_matrix_create_csc
-    module procedure hdgml_matrix_create_csc_32, hdgml_matrix_create_csc_64
+    module procedure hdgml_matrix_create_csc_32
+    module procedure hdgml_matrix_create_csc_64
+    module procedure hdgml_matrix_create_csc_64_32
+    module procedure hdgml_matrix_create_csc_32_64
   end interface
   public :: hdgml_matrix_update_csr
   interface hdgml_matrix_update_csr
-    module procedure hdgml_matrix_update_csr_32, hdgml_matrix_update_csr_64
+    module procedure hdgml_matrix_update_csr_32
+    module procedure hdgml_matrix_update_csr_64
+    module procedure hdgml_matrix_update_csr_64_32
+    module procedure hdgml_matrix_update_csr_32_64
   end interface
   public :: hdgml_matrix_update_csc
   interface hdgml_matrix_update_csc
-    module procedure hdgml_matrix_update_csc_32, hdgml_matrix_update_csc_64
+    module procedure hdgml_matrix_update_csc_32
+    module procedure hdgml_matrix_update_csc_64
+    module procedure hdgml_matrix_update_csc_64_32
+    module procedure hdgml_matrix_update_csc_32_64
   end interface
   public :: hdgml_matrix_create_bsr
   interface hdgml_matrix_create_bsr
-    module procedure hdgml_matrix_create_bsr_32, hdgml_matrix_create_bsr_64
+    module procedure hdgml_matrix_create_bsr_32
+    module procedure hdgml_matrix_create_bsr_64
+    module procedure hdgml_matrix_create_bsr_64_32
+    module procedure hdgml_matrix_create_bsr_32_64
   end interface
   public :: hdgml_matrix_update_bsr
   interface hdgml_matrix_update_bsr
-    module procedure hdgml_matrix_update_bsr_32, hdgml_matrix_update_bsr_64
+    module procedure hdgml_matrix_update_bsr_32
+    module procedure hdgml_matrix_update_bsr_64
+    module procedure hdgml_matrix_update_bsr_64_32
+    module procedure hdgml_matrix_update_bsr_32_64
   end interface
   public :: hdgml_matrix_create_coo
   interface hdgml_matrix_create_coo
-    module procedure hdgml_matrix_create_coo_32, hdgml_matrix_create_coo_64
+    module procedure hdgml_matrix_create_coo_32
+    module procedure hdgml_matrix_create_coo_64
   end interface
   public :: hdgml_matrix_update_coo
   interface hdgml_matrix_update_coo
-    module procedure hdgml_matrix_update_coo_32, hdgml_matrix_update_coo_64
+    module procedure hdgml_matrix_update_coo_32
+    module procedure hdgml_matrix_update_coo_64
   end interface
   public :: hdgml_matrix_create_elements
   public :: hdgml_matrix_update_elements
   public :: hdgml_matrix_multiply
+  interface hdgml_matrix_multiply
+    module procedure hdgml_matrix_multiply
+    module procedure hdgml_matrix_multiply_rank2
+    module procedure hdgml_matrix_multiply_rank3
+  end interface
   public :: hdgml_matrix_distribute
   interface hdgml_matrix_distribute
-    module procedure hdgml_matrix_distribute_32, hdgml_matrix_distribute_64
+    module procedure hdgml_matrix_distribute_32
+    module procedure hdgml_matrix_distribute_64
   end interface
   public :: hdgml_matrix_dump
   public :: hdgml_assembly_create
   public :: hdgml_assembly_add
   interface hdgml_assembly_add
-    module procedure hdgml_assembly_add_32, hdgml_assembly_add_64
+    module procedure hdgml_assembly_add_32
+    module procedure hdgml_assembly_add_64
   end interface
   public :: hdgml_assembly_clear
   public :: hdgml_mesh_create
   interface hdgml_mesh_create
-    module procedure hdgml_mesh_create_32, hdgml_mesh_create_64
+    module procedure hdgml_mesh_create_32
+    module procedure hdgml_mesh_create_64
+    module procedure hdgml_mesh_create_64_32
+    module procedure hdgml_mesh_create_32_64
   end interface
   public :: hdgml_mesh_create_blocked
   interface hdgml_mesh_create_blocked
-    module procedure hdgml_mesh_create_blocked_32, hdgml_mesh_create_blocked_64
+    module procedure hdgml_mesh_create_blocked_32
+    module procedure hdgml_mesh_create_blocked_64
   end interface
   public :: hdgml_mesh_set_cells
   interface hdgml_mesh_set_cells
-    module procedure hdgml_mesh_set_cells_32, hdgml_mesh_set_cells_64
+    module procedure hdgml_mesh_set_cells_32
+    module procedure hdgml_mesh_set_cells_64
+    module procedure hdgml_mesh_set_cells_64_32
+    module procedure hdgml_mesh_set_cells_32_64
   end interface
   public :: hdgml_mesh_set_points
   public :: hdgml_mesh_set_modal_basis
   interface hdgml_mesh_set_modal_basis
-    module procedure hdgml_mesh_set_modal_basis_32, hdgml_mesh_set_modal_basis_64
+    module procedure hdgml_mesh_set_modal_basis_32
+    module procedure hdgml_mesh_set_modal_basis_64
+    module procedure hdgml_mesh_set_modal_basis_64_32
+    module procedure hdgml_mesh_set_modal_basis_32_64
   end interface
   public :: hdgml_mesh_set_smooth_vectors
   public :: hdgml_mesh_set_components
@@ -201,22 +240,67 @@ module hdgml
   public :: hdgml_model_get_points
   public :: hdgml_model_get_csr
   interface hdgml_model_get_csr
-    module procedure hdgml_model_get_csr_32, hdgml_model_get_csr_64
+    module procedure hdgml_model_get_csr_32
+    module procedure hdgml_model_get_csr_64
   end interface
   public :: hdgml_model_get_cells
   interface hdgml_model_get_cells
-    module procedure hdgml_model_get_cells_32, hdgml_model_get_cells_64
+    module procedure hdgml_model_get_cells_32
+    module procedure hdgml_model_get_cells_64
   end interface
   public :: hdgml_hierarchy_create
   public :: hdgml_precond_create
   public :: hdgml_precond_estimate_bytes
   public :: hdgml_precond_update
   public :: hdgml_precond_apply
+  interface hdgml_precond_apply
+    module procedure hdgml_precond_apply
+    module procedure hdgml_precond_apply_rank2
+    module procedure hdgml_precond_apply_rank3
+  end interface
   public :: hdgml_precond_apply_transpose
+  interface hdgml_precond_apply_transpose
+    module procedure hdgml_precond_apply_transpose
+    module procedure hdgml_precond_apply_transpose_rank2
+    module procedure hdgml_precond_apply_transpose_rank3
+  end interface
   public :: hdgml_precond_initial_guess
+  interface hdgml_precond_initial_guess
+    module procedure hdgml_precond_initial_guess
+    module procedure hdgml_precond_initial_guess_rank2
+    module procedure hdgml_precond_initial_guess_rank3
+  end interface
   public :: hdgml_precond_apply_many
   public :: hdgml_precond_report
   public :: hdgml_solve
+  interface hdgml_solve
+    module procedure hdgml_solve
+    module procedure hdgml_solve_rank2
+    module procedure hdgml_solve_rank3
+  end interface
+  public :: hdgml_to_integer
+  interface hdgml_to_integer
+    module procedure assembly_to_integer
+    module procedure hierarchy_to_integer
+    module procedure matrix_to_integer
+    module procedure mesh_to_integer
+    module procedure precond_to_integer
+  end interface
+  interface hdgml_assembly
+    module procedure assembly_from_integer
+  end interface
+  interface hdgml_hierarchy
+    module procedure hierarchy_from_integer
+  end interface
+  interface hdgml_matrix
+    module procedure matrix_from_integer
+  end interface
+  interface hdgml_mesh
+    module procedure mesh_from_integer
+  end interface
+  interface hdgml_precond
+    module procedure precond_from_integer
+  end interface
 
   interface
     function c_strlen(text) bind(c,name="strlen")
@@ -1062,12 +1146,33 @@ contains
     call check_size(place, array, actual, int(count, wide) + extra, status)
   end subroutine
 
-  subroutine check_pair(place, output_name, input, output, status)
+  subroutine check_pair(place, output_name, input_shape, output_shape, status)
     character(*), intent(in) :: place, output_name
-    real(c_double), intent(in) :: input(:), output(:)
+    integer(wide), intent(in) :: input_shape(:), output_shape(:)
     integer, intent(out) :: status
+    character(40) :: array
+    integer :: i
     status = HDGML_OK
-    call check_size(place, output_name, size(output, kind=wide), size(input, kind=wide), status)
+    do i = 1, size(input_shape)
+      if (output_shape(i) == input_shape(i)) cycle
+      array = output_name
+      if (size(input_shape) > 1) write (array, '("dimension ", i0, " of ", a)') i, output_name
+      call check_size(place, trim(array), output_shape(i), input_shape(i), status)
+    end do
+  end subroutine
+
+  subroutine widen(place, narrow, widened, status)
+    character(*), intent(in) :: place
+    integer(c_int32_t), intent(in) :: narrow(:)
+    integer(wide), allocatable, intent(out) :: widened(:)
+    integer, intent(out) :: status
+    allocate (widened(size(narrow, kind=wide)), stat=status)
+    if (status == 0) then
+      widened(:) = narrow
+    else
+      call hdgml_set_last_error(place, "there is no memory for a 64-bit copy of the 32-bit index array")
+      status = HDGML_ERROR_MEMORY
+    end if
   end subroutine
 
   ! Checks the size of an optional array and gives the address of a contiguous copy, or NULL if it is absent.
@@ -1085,6 +1190,71 @@ contains
     allocate (copy(needed), source=array)
     address = c_loc(copy)
   end subroutine
+
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_assembly(number) turns it back.
+  function assembly_to_integer(assembly) result(number)
+    type(hdgml_assembly), intent(in) :: assembly
+    integer(c_int64_t) :: number
+    number = transfer(assembly%handle, 0_c_intptr_t)
+  end function
+
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_hierarchy(number) turns it back.
+  function hierarchy_to_integer(hierarchy) result(number)
+    type(hdgml_hierarchy), intent(in) :: hierarchy
+    integer(c_int64_t) :: number
+    number = transfer(hierarchy%handle, 0_c_intptr_t)
+  end function
+
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_matrix(number) turns it back.
+  function matrix_to_integer(matrix) result(number)
+    type(hdgml_matrix), intent(in) :: matrix
+    integer(c_int64_t) :: number
+    number = transfer(matrix%handle, 0_c_intptr_t)
+  end function
+
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_mesh(number) turns it back.
+  function mesh_to_integer(mesh) result(number)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t) :: number
+    number = transfer(mesh%handle, 0_c_intptr_t)
+  end function
+
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_precond(number) turns it back.
+  function precond_to_integer(precond) result(number)
+    type(hdgml_precond), intent(in) :: precond
+    integer(c_int64_t) :: number
+    number = transfer(precond%handle, 0_c_intptr_t)
+  end function
+
+  function assembly_from_integer(number) result(assembly)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_assembly) :: assembly
+    assembly%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
+
+  function hierarchy_from_integer(number) result(hierarchy)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_hierarchy) :: hierarchy
+    hierarchy%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
+
+  function matrix_from_integer(number) result(matrix)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_matrix) :: matrix
+    matrix%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
+
+  function mesh_from_integer(number) result(mesh)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_mesh) :: mesh
+    mesh%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
+
+  function precond_from_integer(number) result(precond)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_precond) :: precond
+    precond%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
 
   function hdgml_last_error() result(message)
     character(:), allocatable :: message
@@ -1214,6 +1384,33 @@ contains
         c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
+  subroutine hdgml_matrix_create_csr_64_32(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csr_64(mesh, row_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csr_32_64(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csr_64(mesh, widened, columns, values, matrix, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_create_csc_32(mesh, column_offsets, rows, values, matrix, status, flags)
     type(hdgml_mesh), intent(in) :: mesh
     integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
@@ -1242,6 +1439,33 @@ contains
         c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
+  subroutine hdgml_matrix_create_csc_64_32(mesh, column_offsets, rows, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: column_offsets(:)
+    integer(c_int32_t), intent(in) :: rows(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csc", rows, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csc_64(mesh, column_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csc_32_64(mesh, column_offsets, rows, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: column_offsets(:)
+    integer(c_int64_t), intent(in) :: rows(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csc", column_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csc_64(mesh, widened, rows, values, matrix, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_update_csr_32(matrix, row_offsets, columns, values, status, flags)
     integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
     real(c_double), intent(in) :: values(:)
@@ -1268,6 +1492,30 @@ contains
         c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
+  subroutine hdgml_matrix_update_csr_64_32(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csr_64(matrix, row_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_csr_32_64(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csr_64(matrix, widened, columns, values, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_update_csc_32(matrix, column_offsets, rows, values, status, flags)
     integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
     real(c_double), intent(in) :: values(:)
@@ -1292,6 +1540,30 @@ contains
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_csc_i64(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
         c_flags(HDGML_ONE_BASED, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_csc_64_32(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int64_t), intent(in) :: column_offsets(:)
+    integer(c_int32_t), intent(in) :: rows(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csc", rows, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csc_64(matrix, column_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_csc_32_64(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int32_t), intent(in) :: column_offsets(:)
+    integer(c_int64_t), intent(in) :: rows(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csc", column_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csc_64(matrix, widened, rows, values, status, flags)
   end subroutine
 
   ! values(:, :, k) is block k.
@@ -1326,6 +1598,33 @@ contains
         row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
   end subroutine
 
+  subroutine hdgml_matrix_create_bsr_64_32(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_bsr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_bsr_64(mesh, row_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_bsr_32_64(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    real(c_double), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_bsr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_bsr_64(mesh, widened, columns, values, matrix, status, flags)
+  end subroutine
+
   ! values(:, :, k) is block k.
   subroutine hdgml_matrix_update_bsr_32(matrix, row_offsets, columns, values, status, flags)
     integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
@@ -1354,6 +1653,30 @@ contains
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_bsr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
         row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_bsr_64_32(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_bsr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_bsr_64(matrix, row_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_bsr_32_64(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_bsr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_bsr_64(matrix, widened, columns, values, status, flags)
   end subroutine
 
   subroutine hdgml_matrix_create_coo_32(mesh, rows, columns, values, matrix, status, flags)
@@ -1438,7 +1761,25 @@ contains
     real(c_double), intent(in) :: x(:)
     real(c_double), intent(inout) :: y(:)
     integer, intent(out) :: status
-    call check_pair("hdgml_matrix_multiply", "y", x, y, status)
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+  end subroutine
+
+  subroutine hdgml_matrix_multiply_rank2(matrix, x, y, status)
+    type(hdgml_matrix), intent(in) :: matrix
+    real(c_double), intent(in) :: x(:, :)
+    real(c_double), intent(inout) :: y(:, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+  end subroutine
+
+  subroutine hdgml_matrix_multiply_rank3(matrix, x, y, status)
+    type(hdgml_matrix), intent(in) :: matrix
+    real(c_double), intent(in) :: x(:, :, :)
+    real(c_double), intent(inout) :: y(:, :, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
     if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
@@ -1582,6 +1923,26 @@ contains
         face_unknowns, c_flags(HDGML_ONE_BASED), mesh%handle)
   end subroutine
 
+  subroutine hdgml_mesh_create_64_32(n_unknowns, face_offsets, face_unknowns, mesh, status)
+    integer(c_int64_t), intent(in) :: face_offsets(:)
+    integer(c_int32_t), intent(in) :: n_unknowns, face_unknowns(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create", face_unknowns, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_64(int(n_unknowns, wide), face_offsets, widened, mesh, status)
+  end subroutine
+
+  subroutine hdgml_mesh_create_32_64(n_unknowns, face_offsets, face_unknowns, mesh, status)
+    integer(c_int32_t), intent(in) :: face_offsets(:)
+    integer(c_int64_t), intent(in) :: n_unknowns, face_unknowns(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create", face_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_64(int(n_unknowns, wide), widened, face_unknowns, mesh, status)
+  end subroutine
+
   subroutine hdgml_mesh_create_blocked_32(n_faces, unknowns_per_face, mesh, status)
     integer(c_int32_t), intent(in) :: n_faces, unknowns_per_face
     type(hdgml_mesh), intent(inout) :: mesh
@@ -1618,6 +1979,26 @@ contains
     if (status /= HDGML_OK) return
     status = c_hdgml_mesh_set_cells_i64(mesh%handle, size(cell_offsets, kind=wide) - 1, cell_offsets, cell_faces, &
         c_flags(HDGML_ONE_BASED))
+  end subroutine
+
+  subroutine hdgml_mesh_set_cells_64_32(mesh, cell_offsets, cell_faces, status)
+    integer(c_int64_t), intent(in) :: cell_offsets(:)
+    integer(c_int32_t), intent(in) :: cell_faces(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_cells", cell_faces, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_cells_64(mesh, cell_offsets, widened, status)
+  end subroutine
+
+  subroutine hdgml_mesh_set_cells_32_64(mesh, cell_offsets, cell_faces, status)
+    integer(c_int32_t), intent(in) :: cell_offsets(:)
+    integer(c_int64_t), intent(in) :: cell_faces(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_cells", cell_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_cells_64(mesh, widened, cell_faces, status)
   end subroutine
 
   ! points(:, i) are the coordinates of unknown i.
@@ -1664,6 +2045,30 @@ contains
     status = c_hdgml_mesh_set_modal_basis_i64(mesh%handle, size(points, 1, c_int32_t), point_offsets, points, &
         matrix_starts, size(matrices, kind=wide), matrices, &
         c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR))
+  end subroutine
+
+  subroutine hdgml_mesh_set_modal_basis_64_32(mesh, point_offsets, points, matrix_starts, matrices, status)
+    integer(c_int64_t), intent(in) :: point_offsets(:)
+    integer(c_int32_t), intent(in) :: matrix_starts(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    real(c_double), intent(in) :: points(:, :), matrices(:)
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_modal_basis", matrix_starts, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_modal_basis_64(mesh, point_offsets, points, widened, matrices, &
+        status)
+  end subroutine
+
+  subroutine hdgml_mesh_set_modal_basis_32_64(mesh, point_offsets, points, matrix_starts, matrices, status)
+    integer(c_int32_t), intent(in) :: point_offsets(:)
+    integer(c_int64_t), intent(in) :: matrix_starts(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    real(c_double), intent(in) :: points(:, :), matrices(:)
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_modal_basis", point_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_modal_basis_64(mesh, widened, points, matrix_starts, matrices, &
+        status)
   end subroutine
 
   ! Each column is a vector.
@@ -2023,7 +2428,25 @@ contains
     real(c_double), intent(in) :: r(:)
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
-    call check_pair("hdgml_precond_apply", "z", r, z, status)
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_rank2(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :)
+    real(c_double), intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_rank3(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :, :)
+    real(c_double), intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
     if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2032,7 +2455,25 @@ contains
     real(c_double), intent(in) :: r(:)
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
-    call check_pair("hdgml_precond_apply_transpose", "z", r, z, status)
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_transpose_rank2(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :)
+    real(c_double), intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_transpose_rank3(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :, :)
+    real(c_double), intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
     if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2041,7 +2482,25 @@ contains
     real(c_double), intent(in) :: b(:)
     real(c_double), intent(inout) :: x(:)
     integer, intent(out) :: status
-    call check_pair("hdgml_precond_initial_guess", "x", b, x, status)
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+  end subroutine
+
+  subroutine hdgml_precond_initial_guess_rank2(precond, b, x, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+  end subroutine
+
+  subroutine hdgml_precond_initial_guess_rank3(precond, b, x, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
     if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
@@ -2098,7 +2557,67 @@ contains
     type(monitor_context), target :: caller
     integer(c_int32_t) :: count
     real(c_double) :: reached
-    call check_pair("hdgml_solve", "x", b, x, status)
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    if (present(monitor)) then
+      caller%monitor => monitor
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached, &
+          c_funloc(forward_to_monitor), c_loc(caller))
+    else
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached)
+    end if
+    ! A refused call leaves both as they were.
+    if (count < 0) return
+    if (present(iterations)) iterations = count
+    if (present(residual)) residual = reached
+  end subroutine
+
+  ! With a monitor this is hdgml_solve_monitored.
+  subroutine hdgml_solve_rank2(precond, b, x, status, options, iterations, residual, monitor)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    procedure(hdgml_monitor), optional :: monitor
+    type(monitor_context), target :: caller
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    if (present(monitor)) then
+      caller%monitor => monitor
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached, &
+          c_funloc(forward_to_monitor), c_loc(caller))
+    else
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached)
+    end if
+    ! A refused call leaves both as they were.
+    if (count < 0) return
+    if (present(iterations)) iterations = count
+    if (present(residual)) residual = reached
+  end subroutine
+
+  ! With a monitor this is hdgml_solve_monitored.
+  subroutine hdgml_solve_rank3(precond, b, x, status, options, iterations, residual, monitor)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    procedure(hdgml_monitor), optional :: monitor
+    type(monitor_context), target :: caller
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0

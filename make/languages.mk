@@ -11,7 +11,7 @@ endif
 LANGUAGES := build/languages
 CXX_HEADERS := $(wildcard include/*.h include/*.hpp)
 LANGUAGE_EXAMPLES := $(addprefix $(LANGUAGES)/,poisson own_krylov layers)
-LANGUAGE_TESTS := $(addprefix $(LANGUAGES)/test-,cpp fortran fortran-i8)
+LANGUAGE_TESTS := $(addprefix $(LANGUAGES)/test-,cpp fortran fortran-i8 fixed-form)
 
 # In both recipes $(1) are further flags.
 define link-cxx
@@ -58,3 +58,6 @@ $(LANGUAGES)/test-fortran: include/hdgml.f90 tests/languages/bindings.f90 | libr
 
 $(LANGUAGES)/test-fortran-i8: include/hdgml.f90 tests/languages/bindings.f90 | library
 	$(call link-fortran,-g -fsanitize=address -fdefault-integer-8)
+
+$(LANGUAGES)/test-fixed-form: include/hdgml.f90 tests/languages/old_habits.f | library
+	$(call link-fortran,-g -fcheck=all)

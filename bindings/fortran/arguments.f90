@@ -70,12 +70,33 @@ subroutine check_mesh_size(place, array, actual, mesh, name, extra, status)
   call check_size(place, array, actual, int(count, wide) + extra, status)
 end subroutine
 
-subroutine check_pair(place, output_name, input, output, status)
+subroutine check_pair(place, output_name, input_shape, output_shape, status)
   character(*), intent(in) :: place, output_name
-  real(c_double), intent(in) :: input(:), output(:)
+  integer(wide), intent(in) :: input_shape(:), output_shape(:)
   integer, intent(out) :: status
+  character(40) :: array
+  integer :: i
   status = HDGML_OK
-  call check_size(place, output_name, size(output, kind=wide), size(input, kind=wide), status)
+  do i = 1, size(input_shape)
+    if (output_shape(i) == input_shape(i)) cycle
+    array = output_name
+    if (size(input_shape) > 1) write (array, '("dimension ", i0, " of ", a)') i, output_name
+    call check_size(place, trim(array), output_shape(i), input_shape(i), status)
+  end do
+end subroutine
+
+subroutine widen(place, narrow, widened, status)
+  character(*), intent(in) :: place
+  integer(c_int32_t), intent(in) :: narrow(:)
+  integer(wide), allocatable, intent(out) :: widened(:)
+  integer, intent(out) :: status
+  allocate (widened(size(narrow, kind=wide)), stat=status)
+  if (status == 0) then
+    widened(:) = narrow
+  else
+    call hdgml_set_last_error(place, "there is no memory for a 64-bit copy of the 32-bit index array")
+    status = HDGML_ERROR_MEMORY
+  end if
 end subroutine
 
 ! Checks the size of an optional array and gives the address of a contiguous copy, or NULL if it is absent.

@@ -67,7 +67,7 @@ subroutine hdgml_matrix_multiply(matrix, x, y, status)
   real(c_double), intent(in) :: x(:)
   real(c_double), intent(inout) :: y(:)
   integer, intent(out) :: status
-  call check_pair("hdgml_matrix_multiply", "y", x, y, status)
+  call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
   if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
 end subroutine
 

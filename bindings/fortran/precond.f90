@@ -43,7 +43,7 @@ subroutine hdgml_precond_apply(precond, r, z, status)
   real(c_double), intent(in) :: r(:)
   real(c_double), intent(inout) :: z(:)
   integer, intent(out) :: status
-  call check_pair("hdgml_precond_apply", "z", r, z, status)
+  call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
   if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
 end subroutine
 

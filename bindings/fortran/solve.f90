@@ -22,7 +22,7 @@ subroutine hdgml_solve(precond, b, x, status, options, iterations, residual, mon
   type(monitor_context), target :: caller
   integer(c_int32_t) :: count
   real(c_double) :: reached
-  call check_pair("hdgml_solve", "x", b, x, status)
+  call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
   if (status /= HDGML_OK) return
   count = -1
   reached = 0
