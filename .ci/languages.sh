@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The C, C++ and Fortran interfaces: generated files, the ABI, examples and tests. Then hdgml inside NGSolve.
+# The C, C++ and Fortran interfaces: generated files, the ABI, examples and tests.
 set -euo pipefail
 export PYTHON=${PYTHON:-python3}
 
@@ -46,4 +46,3 @@ expect_failure "hdgml.f90 has no binding for hdgml_novel" "$PYTHON" bindings/com
 expect_failure "hdgml.hpp has no binding for hdgml_novel" "$PYTHON" bindings/completeness.py "$work/include"
 
 make test-languages
-make test-ngsolve

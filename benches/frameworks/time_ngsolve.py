@@ -7,8 +7,9 @@ from typing import Any
 
 import ngsolve as ng
 from convection_diffusion import Problem
-from hdgml_ngsolve import Preconditioner
 from ngsolve.krylovspace import CGSolver, GMRESSolver
+
+from hdgml.ngsolve import Preconditioner
 
 TOLERANCE = 1e-8
 REPEATS = 3

@@ -4,8 +4,9 @@ import sys
 
 import ngsolve as ng
 from convection_diffusion import Problem
-from hdgml_ngsolve import Preconditioner
 from ngsolve.krylovspace import CGSolver, GMRESSolver, LinearSolver
+
+from hdgml.ngsolve import Preconditioner
 
 
 def solve(name: str, problem: Problem, krylov: type[LinearSolver], allowed_error: float) -> bool:

@@ -1,0 +1,68 @@
+"""From a sparse matrix of SciPy to a matrix of the C API."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._arguments import refuse_complex
+from ._errors import InputError
+from ._library import LOWER, UPPER, Handle, call
+from ._mesh import Mesh
+
+TRIANGLES = {None: 0, "upper": UPPER, "lower": LOWER}
+
+
+def order_of(A: Any) -> int:
+    """The number of rows of a matrix that hdgml can take."""
+    if not sparse.issparse(A):
+        raise TypeError(f"A is a {type(A).__name__}, but must be a sparse matrix or array of SciPy")
+    refuse_complex("A", A.dtype)
+    if A.dtype != np.float64:
+        raise TypeError(f"A has the dtype {A.dtype}, but needs float64: convert it with A.astype(float)")
+    if A.shape != (A.shape[0],) * 2:
+        raise InputError(f"A has the shape {A.shape}, but must be square")
+    return int(A.shape[0])
+
+
+def square_block_size(A: Any) -> int | None:
+    return int(A.blocksize[0]) if A.format == "bsr" and A.blocksize[0] == A.blocksize[1] else None
+
+
+def stored_form(A: Any) -> tuple[str, list[Any]]:
+    """The end of the name of the C functions for this storage, and their sizes and arrays."""
+    block_size = square_block_size(A)
+    if A.format not in ("csr", "csc", "coo") and not block_size:
+        A = A.tocsr()
+    # SciPy checks the lengths of the arrays only when it makes a matrix.
+    if A.format == "coo":
+        sizes, indices = [A.shape[0], len(A.data)], [A.row, A.col]
+        needed, shortest = len(A.data), min(len(A.row), len(A.col))
+    else:
+        sizes, indices = [len(A.indptr) - 1, *([block_size] if block_size else [])], [A.indptr, A.indices]
+        needed, shortest = A.indptr[-1], min(len(A.indices), len(A.data))
+    if shortest < needed:
+        raise InputError(f"A has {needed} entries, but one of its arrays has only {shortest}")
+    if any(array.dtype.kind not in "iu" for array in indices):
+        raise TypeError(
+            f"the indices of A have the dtypes {indices[0].dtype} and {indices[1].dtype}, but need integers"
+        )
+
+    is_narrow = all(array.dtype == np.int32 for array in indices)
+    indices = [np.require(array, np.int32 if is_narrow else np.int64, ["C", "A"]) for array in indices]
+    return A.format + ("" if is_narrow else "_i64"), [*sizes, *indices, np.require(A.data, np.float64, ["C", "A"])]
+
+
+class Matrix(Handle):
+    def __init__(self, mesh: Mesh, A: Any, triangle: str | None) -> None:
+        if triangle not in TRIANGLES:
+            raise InputError(f"triangle is {triangle!r}, but must be 'upper', 'lower' or None")
+        self.n, self.flags = mesh.n, TRIANGLES[triangle]
+        form, arguments = stored_form(A)
+        super().__init__(f"matrix_create_{form}", mesh, *arguments, self.flags)
+
+    def update(self, A: Any) -> None:
+        if order_of(A) != self.n:
+            raise InputError(f"A has {A.shape[0]} rows, but the preconditioner was made for {self.n}")
+        form, arguments = stored_form(A)
+        call(f"matrix_update_{form}", self, *arguments, self.flags)

@@ -1,0 +1,16 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`residual` is the true ||b - Ax|| / ||b||, and `stopped` says that the monitor ended the solve."""
+
+    x: NDArray[Any]
+    iterations: int
+    residual: float
+    stopped: bool = False

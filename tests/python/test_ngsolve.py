@@ -1,0 +1,185 @@
+"""hdgml.ngsolve on each kind of space."""
+
+import unittest
+
+import ngsolve as ng
+import numpy as np
+from netgen import occ
+from ngsolve import Grad, InnerProduct, dx, meshes, x, y
+from ngsolve.krylovspace import CGSolver
+from systems import distance
+
+import hdgml
+from hdgml.ngsolve._interpolation import interpolants
+from hdgml.ngsolve._linear_functions import linear_functions
+from hdgml.ngsolve._topology import faces_of
+
+ng.SetNumThreads(1)
+SQUARE = ng.Mesh(occ.unit_square.GenerateMesh(maxh=0.06))
+CUBE = ng.Mesh(occ.unit_cube.GenerateMesh(maxh=0.25))
+
+
+def viscous(mesh, u, u_jump, v, v_jump, weight=1):
+    n, penalty = ng.specialcf.normal(mesh.dim), 40 / ng.specialcf.mesh_size
+    on_faces = penalty * u_jump * v_jump - (Grad(u) * n) * v_jump - (Grad(v) * n) * u_jump
+    return weight * InnerProduct(Grad(u), Grad(v)) * dx + weight * on_faces * dx(element_boundary=True)
+
+
+def diffusion(space, weight=1, **flags):
+    (u, u_face), (v, v_face) = space.TnT()
+    form = ng.BilinearForm(space, **{"condense": True, **flags})
+    form += viscous(space.mesh, u, u - u_face, v, v - v_face, weight)
+    return form.Assemble()
+
+
+def scalar_space(mesh=SQUARE, traces=ng.FacetFESpace, **flags):
+    return ng.L2(mesh, order=2, **flags) * traces(mesh, order=2, dirichlet="left|top", **flags)
+
+
+def stokes_space(mesh):
+    walls = "left|top|bottom"
+    velocity = ng.HDiv(mesh, order=2, dirichlet=walls) * ng.TangentialFacetFESpace(mesh, order=2, dirichlet=walls)
+    return velocity * ng.L2(mesh, order=1, lowest_order_wb=True)
+
+
+def free_of(space):
+    return np.fromiter(space.FreeDofs(coupling=True), bool)
+
+
+class Case(unittest.TestCase):
+    def assert_inverts(self, form, inverse):
+        rhs = form.mat.CreateColVector()
+        rhs.FV().NumPy()[:] = np.random.default_rng(0).random(len(rhs))
+        product, free = (form.mat * (inverse * rhs).Evaluate()).Evaluate(), free_of(form.space)
+        self.assertLess(distance(product.FV().NumPy()[free], rhs.FV().NumPy()[free]), 1e-6)
+
+
+class Flow(Case):
+    def test_stokes(self):
+        """Poiseuille's flow lies in the space. A force drives it, so that the open side is free of traction."""
+        mesh = ng.Mesh(occ.unit_square.GenerateMesh(maxh=0.08))
+        space, n = stokes_space(mesh), ng.specialcf.normal(2)
+        (u, u_face, p), (v, v_face, q) = space.TnT()
+        u_jump, v_jump = (w - (w * n) * n for w in (u - u_face, v - v_face))
+        form = ng.BilinearForm(space, condense=True)
+        form += viscous(mesh, u, u_jump, v, v_jump) - (ng.div(u) * q + ng.div(v) * p) * dx
+        form.Assemble()
+        load = ng.LinearForm(2 * v[0] * dx).Assemble().vec
+        exact, solution = ng.CF((y * (1 - y), 0)), ng.GridFunction(space)
+        solution.components[0].Set(exact, definedon=mesh.Boundaries("left"))
+
+        inverse = hdgml.ngsolve.Inverse(form, rtol=1e-10)
+
+        solution.vec.data += inverse * (load + form.harmonic_extension_trans * load - form.mat * solution.vec)
+        solution.vec.data += (form.harmonic_extension * solution.vec + form.inner_solve * load).Evaluate()
+        print(f"Stokes: {inverse.iterations} iterations")
+        self.assertLess(ng.Integrate(ng.Norm(solution.components[0] - exact) ** 2, mesh) ** 0.5, 1e-7)
+        self.assertLess(inverse.iterations, 60)
+
+    def test_normal_and_tangential_traces_are_one_field(self):
+        space = stokes_space(CUBE)
+        vectors = linear_functions(space, free_of(space))
+        self.assertEqual(vectors.shape[1], 4 * (3 + 1))
+        function, n = ng.GridFunction(space), ng.specialcf.normal(3)
+        # The column of x in the direction of y.
+        function.vec.FV().NumPy()[:] = vectors[:, 4]
+        expected = ng.CF((0, x - CUBE.vertices[0].point[0], 0))
+        gap = function.components[1] - expected
+        errors = ng.Norm(function.components[0] - expected) ** 2 + ng.Norm(gap - (gap * n) * n) ** 2
+        self.assertLess(ng.Integrate(errors * dx(element_boundary=True), CUBE), 1e-20)
+
+
+class Interpolation(unittest.TestCase):
+    def test_traces_of_a_linear_function(self):
+        """On some of these cells NGSolve has dual functionals, and on others the fallback runs."""
+        prisms = meshes.MakeStructured3DMesh(nx=2, hexes=False, prism=True)
+        for mesh in (SQUARE, CUBE, meshes.MakeStructured2DMesh(nx=3, ny=3), meshes.MakeStructured3DMesh(nx=2), prisms):
+            n, along_x = ng.specialcf.normal(mesh.dim), x - mesh.vertices[0].point[0]
+            field = ng.CF((along_x, 0, 0)[: mesh.dim])
+            traces = {ng.FacetFESpace: along_x, ng.HDiv: field, ng.TangentialFacetFESpace: field}
+            for kind, expected in traces.items():
+                with self.subTest(kind.__name__, cell=mesh[ng.ElementId(0)].type):
+                    function = ng.GridFunction(kind(mesh, order=1))
+                    function.vec.FV().NumPy()[:] = interpolants(function.space)[:, function.dim]
+                    gap = function - expected
+                    if kind is ng.TangentialFacetFESpace:
+                        gap -= (gap * n) * n
+                    self.assertLess(ng.Integrate(gap * gap * dx(element_boundary=True), mesh), 1e-18)
+
+    def test_varying_order(self):
+        space = ng.H1(SQUARE, order=2, order_policy=ng.ORDER_POLICY.VARIABLE)
+        space.SetOrder(ng.NodeId(ng.EDGE, SQUARE.nedge // 2), 4)
+        space.UpdateDofTables()
+        function = ng.GridFunction(space)
+        function.vec.FV().NumPy()[:] = interpolants(space)[:, 0]
+        self.assertLess(ng.Integrate((function - 1) ** 2 * dx(element_boundary=True), SQUARE), 1e-18)
+
+
+class Diffusion(Case):
+    def assert_preconditions(self, form, **options):
+        cg = CGSolver(form.mat, pre=hdgml.ngsolve.Preconditioner(form, **options), tol=1e-10, maxiter=35)
+        self.assert_inverts(form, cg)
+
+    def test_spaces(self):
+        """gmg has no coarse space but the linear functions, so it is slow if they are wrong."""
+        traces = ng.FacetFESpace(SQUARE, order=2, dirichlet="left")
+        cells = ng.L2(SQUARE, order=2)
+        spaces = {
+            "triangles": scalar_space(),
+            "tetrahedra": scalar_space(CUBE),
+            "compressed part": cells * ng.Compress(traces, traces.FreeDofs()),
+            "vectors": ng.VectorL2(SQUARE, order=2) * traces**2,
+        }
+        for name, space in spaces.items():
+            for method in ("aml", "gmg"):
+                with self.subTest(name, method=method):
+                    self.assert_preconditions(diffusion(space), method=method)
+
+    def test_compressed_product(self):
+        whole = scalar_space()
+        space, kept = ng.Compress(whole, whole.FreeDofs()), np.fromiter(whole.FreeDofs(), bool)
+        expected = linear_functions(whole, free_of(whole))[kept]
+        np.testing.assert_array_equal(linear_functions(space, free_of(space)), expected)
+        self.assert_preconditions(diffusion(space), method="gmg")
+
+    def test_continuous_traces(self):
+        for mesh in (SQUARE, CUBE):
+            space = ng.H1(mesh, order=3, dirichlet="left")
+            u, v = space.TnT()
+            free = free_of(space)
+            self.assertEqual({i for face in faces_of(space, free) for i in face}, set(np.flatnonzero(free)))
+            self.assert_preconditions(ng.BilinearForm(Grad(u) * Grad(v) * dx, condense=True).Assemble())
+
+    def test_refined_and_periodic_mesh(self):
+        shape = occ.Rectangle(1, 1).Face()
+        shape.edges.Min(occ.X).Identify(shape.edges.Max(occ.X), "sides")
+        shape.edges.Max(occ.Y).name = "top"
+        mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=0.12))
+        mesh.Refine()
+        self.assert_preconditions(diffusion(scalar_space(mesh)))
+        traces = ng.Periodic(ng.FacetFESpace(mesh, order=2, dirichlet="top"))
+        self.assert_preconditions(diffusion(ng.L2(mesh, order=2) * traces))
+
+    def test_lower_triangle(self):
+        self.assert_preconditions(diffusion(scalar_space(), symmetric=True, symmetric_storage=True))
+
+    def test_update(self):
+        weight = ng.Parameter(1)
+        form = diffusion(scalar_space(), weight)
+        inverse = hdgml.ngsolve.Inverse(form, rtol=1e-10)
+        weight.Set(5)
+        form.Assemble()
+        inverse.Update()
+        self.assert_inverts(form, inverse)
+
+    def test_refusals(self):
+        blocks = ng.H1(SQUARE, dim=2)
+        for kind, words, form in [
+            (TypeError, "no complex arithmetic", diffusion(scalar_space(complex=True))),
+            (TypeError, "must be a BilinearForm", diffusion(scalar_space()).mat),
+            (hdgml.InputError, "condense=True", diffusion(scalar_space(), condense=False)),
+            (hdgml.InputError, "call Assemble", ng.BilinearForm(scalar_space(), condense=True)),
+            (hdgml.InputError, "dim=2", ng.BilinearForm(blocks)),
+        ]:
+            with self.subTest(words), self.assertRaisesRegex(kind, words):
+                hdgml.ngsolve.Preconditioner(form)

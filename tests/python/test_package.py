@@ -1,0 +1,47 @@
+"""What is installed, and that its declarations are those of its header."""
+
+import ctypes
+import importlib.metadata
+import subprocess
+import sys
+import unittest
+from pathlib import Path
+
+from c_api import read_api
+
+import hdgml
+from hdgml import _library
+
+C_TYPES = {
+    "int32_t": [ctypes.c_int32],
+    "int64_t": [ctypes.c_int64],
+    "char *": [ctypes.c_char_p],
+    "int32_t *": [_library.NARROW, ctypes.POINTER(ctypes.c_int32)],
+    "int64_t *": [_library.WIDE, ctypes.POINTER(ctypes.c_int64)],
+    "double *": [_library.DOUBLES, ctypes.POINTER(ctypes.c_double)],
+    "hdgml_monitor": [_library.Monitor],
+}
+
+
+class Package(unittest.TestCase):
+    def test_it_holds_the_library_and_its_notices(self):
+        folder = Path(hdgml.__file__).parent
+        self.assertTrue(folder.is_relative_to(Path(sys.prefix).resolve()))
+        self.assertEqual(Path(_library.LIBRARY._name).parent, folder / "native")
+        self.assertIn("rayon", (folder / "native/notices/crates.txt").read_text())
+        self.assertTrue((folder / "py.typed").exists())
+        self.assertEqual(hdgml.__version__, importlib.metadata.version("hdgml"))
+
+    def test_frameworks_are_imported_only_when_used(self):
+        program = "import hdgml, sys; assert 'ngsolve' not in sys.modules; hdgml.ngsolve.Inverse"
+        self.assertEqual(subprocess.call([sys.executable, "-c", program]), 0)
+
+    def test_declarations_match_the_header(self):
+        api = read_api(_library.NATIVE / "include/hdgml.h")
+        functions = {function.name: function for function in api.functions}
+        for name, declared in _library.SIGNATURES.items():
+            for ours, c_type in zip(declared, functions[f"hdgml_{name}"].parameters.values(), strict=True):
+                handle = _library.OUT if c_type.endswith("**") else _library.HANDLE
+                self.assertIn(ours, C_TYPES.get(c_type.removeprefix("const "), [handle]), name)
+        for name in ("UPPER", "LOWER", "INTERLEAVED", "NOT_CONVERGED", "STOPPED"):
+            self.assertEqual(getattr(_library, name), int(api.constants[f"HDGML_{name}"]))

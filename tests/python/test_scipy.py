@@ -1,0 +1,138 @@
+"""hdgml.Preconditioner and hdgml.solve."""
+
+import inspect
+import sys
+import threading
+import unittest
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+from systems import distance, load, read
+
+import hdgml
+
+A, b, exact = load()
+n = len(b)
+# SciPy 1.12 renamed it.
+TIGHT = {"rtol" if "rtol" in inspect.signature(linalg.cg).parameters else "tol": 1e-10, "atol": 0}
+
+
+class Solving(unittest.TestCase):
+    def assert_close(self, x, expected=exact, tolerance=1e-6):
+        self.assertLess(distance(x, expected), tolerance)
+
+    def test_scipys_cg(self):
+        M = hdgml.Preconditioner(A, block_size=3)
+        self.assertIsInstance(M, linalg.LinearOperator)
+        x, failed = linalg.cg(A, b, M=M, maxiter=25, **TIGHT)
+        self.assertEqual(failed, 0)
+        self.assert_close(x)
+
+    def test_solve_and_its_guess(self):
+        solution = hdgml.solve(A, b, block_size=3, method="bj", rtol=1e-11)
+        self.assert_close(solution.x)
+        self.assertAlmostEqual(solution.residual / distance(A @ solution.x, b), 1, places=2)
+        self.assertGreater(solution.iterations, 10)
+        guess = exact + 1
+        self.assertEqual(hdgml.solve(A, b, 3, x0=solution.x).iterations, 0)
+        self.assert_close(hdgml.solve(A, b, 3, x0=guess).x)
+        np.testing.assert_array_equal(guess, exact + 1)
+
+    def test_every_storage(self):
+        C, rhs, solution = load("triangles-convection")
+        wide, mixed, strided = C.copy(), C.copy(), C.copy()
+        wide.indptr, wide.indices = C.indptr.astype(np.int64), C.indices.astype(np.int64)
+        mixed.indptr = wide.indptr
+        strided.data = np.repeat(C.data, 2)[::2]
+        forms = [C.tocsc(), C.tocoo(), C.tolil(), sparse.csr_array(C), C.tobsr((3, 3)), C.tobsr((3, 1))]
+        for form in [*forms, wide, mixed, strided]:
+            self.assert_close(hdgml.Preconditioner(form, 3, method="nd") @ rhs, solution)
+        self.assertEqual(hdgml.Preconditioner(C.tobsr((3, 3))).get("faces"), len(rhs) // 3)
+        self.assert_close(hdgml.solve(sparse.triu(A), b, 3, triangle="upper").x)
+        self.assert_close(hdgml.solve(sparse.tril(A), b, 3, triangle="lower").x)
+
+    def test_every_kind_of_vector(self):
+        C = load("triangles-convection")[0]
+        M = hdgml.Preconditioner(C, 3, method="nd")
+        X = np.random.default_rng(0).integers(-9, 9, (C.shape[0], 3))
+        for each in (
+            X,
+            X[:, 1],
+            X[:, :1],
+            X[::-1, 0],
+            X.astype(np.float32),
+            X.astype(">f8"),
+            np.asfortranarray(X, float),
+        ):
+            self.assert_close(C @ (M @ each), each)
+        self.assert_close(C.T @ (M.T @ X), X)
+
+    def test_scattered_faces(self):
+        order = np.random.default_rng(0).permutation(n)
+        faces = np.argsort(order).reshape(-1, 3)
+        for given in (faces, [[], *faces.tolist()]):
+            M = hdgml.Preconditioner(A[order][:, order], faces=given)
+            self.assertEqual(M.get("faces"), n // 3)
+            self.assert_close(M.solve(b[order]).x, exact[order])
+
+    def test_smooth_vectors_points_and_cells(self):
+        linear = read("tetrahedra-poisson", "smooth")
+        with self.assertRaisesRegex(hdgml.InputError, "points"):
+            hdgml.Preconditioner(A, 3, partition="geometry")
+        centres = np.repeat(linear[::3, 1:] / linear[::3, :1], 3, axis=0)
+        M = hdgml.Preconditioner(A, 3, points=centres, smooth_vectors=linear, partition="geometry", method="gmg")
+        self.assert_close(M.solve(b, max_iterations=60).x)
+        with self.assertRaisesRegex(hdgml.InputError, "hdgml_mesh_set_cells"):
+            hdgml.Preconditioner(A, 3, cells=[[0, n]])
+
+    def test_prescribed_values(self):
+        free = np.arange(n) >= 30
+        M = hdgml.Preconditioner(A, 3, free=free)
+        self.assertFalse((M @ b)[~free].any())
+        self.assert_close(M.solve(np.where(free, b, 0), np.where(free, 0, exact)).x)
+
+    def test_update(self):
+        M = hdgml.Preconditioner(A, 3)
+        M.update(4 * A.tocsc())
+        self.assert_close(M.solve(b).x, exact / 4)
+        with self.assertRaises(hdgml.NumericalError):
+            M.update(np.nan * A)
+        self.assert_close(M.solve(b).x, exact / 4)
+
+    def test_report(self):
+        M = hdgml.Preconditioner(A, 3, method="nd", threads=2, verbose=False, eps=None)
+        self.assertEqual((M.get("unknowns"), M.get("threads")), (n, 2))
+        self.assertIn("nd", M.report())
+        self.assertGreater(len(M.report().splitlines()), M.get("levels"))
+
+    def test_monitor(self):
+        M, seen = hdgml.Preconditioner(A, 3, method="bj"), []
+        solution = M.solve(b, monitor=lambda iteration, residual: seen.append(iteration) or iteration == 3)
+        self.assertEqual((seen, solution.stopped), ([0, 1, 2, 3], True))
+        with self.assertRaises(ZeroDivisionError):
+            M.solve(b, monitor=lambda iteration, residual: 1 / 0)
+        with self.assertRaisesRegex(hdgml.InputError, "while another call uses it"):
+            M.solve(b, monitor=lambda iteration, residual: M.update(A))
+
+    def test_not_converged(self):
+        with self.assertRaises(hdgml.NotConverged) as caught:
+            hdgml.solve(A, b, 3, method="bj", max_iterations=20)
+        solution = caught.exception.solution
+        self.assertEqual((caught.exception.status, solution.iterations), ("HDGML_NOT_CONVERGED", 20))
+        self.assertAlmostEqual(solution.residual, distance(A @ solution.x, b))
+
+    def test_other_threads_run_during_a_solve(self):
+        M, go, ran = hdgml.Preconditioner(A, 3, method="bj"), threading.Event(), []
+        other = threading.Thread(target=lambda: go.wait() and ran.append(True))
+        # The interpreter then never takes the GIL from a thread, so the other one runs only if a call releases it.
+        self.addCleanup(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(1000)
+        other.start()
+        go.set()
+        for _ in range(1000):
+            M.solve(b)
+            if ran:
+                break
+        self.assertTrue(ran)
+        other.join()
