@@ -1,31 +1,63 @@
-# hdgml inside deal.II (Debian: libdeal.ii-dev) and NGSolve (PYTHON must have it), and their times beside the
-# frameworks' own solvers.
+# hdgml inside deal.II (Debian: libdeal.ii-dev), MFEM (from conda-forge, unless MFEM_DIR names an installation) and
+# NGSolve (PYTHON must have it, and hdgml), and their times beside the frameworks' own solvers.
 
 FRAMEWORKS := build/frameworks
-WITH_HDGML := LD_LIBRARY_PATH="$(CURDIR)/target/release$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}"
+FRAMEWORKS_PREFIX := $(CURDIR)/$(FRAMEWORKS)/prefix
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 DEAL_II_NUM_THREADS=1
 
-.PHONY: test-ngsolve test-dealii bench-frameworks bench-ngsolve bench-dealii configure-dealii
+FETCHED_MFEM := $(CURDIR)/$(FRAMEWORKS)/conda
+MFEM_DIR ?= $(FETCHED_MFEM)
+MFEM_LIBS ?= -lmfem -lHYPRE -lmpi
+# The recipe for a program of MFEM, with the flags $(1).
+link-mfem = $(CXX) -std=c++17 $(WARNINGS) $(1) -I"$(FRAMEWORKS_PREFIX)/include" -Iexamples-c/mfem \
+	-isystem "$(MFEM_DIR)/include" $< -L"$(MFEM_DIR)/lib" $(MFEM_LIBS) -Wl,-rpath,"$(MFEM_DIR)/lib" \
+	-L"$(FRAMEWORKS_PREFIX)/lib" -lhdgml -Wl,-rpath,"$(FRAMEWORKS_PREFIX)/lib" -o $@
+MFEM_NEEDS = examples-c/mfem/hybridized.hpp include/hdgml/mfem.hpp $(wildcard include/*.h*) | frameworks-prefix $(MFEM_DIR)
 
-test-ngsolve: library
-	$(WITH_HDGML) $(PYTHON) examples-c/ngsolve/solve.py
-
-test-dealii: configure-dealii
-	cmake --build $(FRAMEWORKS)/dealii --target solve
-	$(FRAMEWORKS)/dealii/example/solve
+.PHONY: test-dealii test-mfem test-ngsolve bench-frameworks bench-dealii bench-mfem bench-ngsolve \
+	frameworks-prefix configure-dealii
 
 bench-frameworks:
 	$(MAKE) bench-dealii
+	$(MAKE) bench-mfem
 	$(MAKE) bench-ngsolve
 
-bench-ngsolve: library
-	$(WITH_HDGML) $(ONE_THREAD) PYTHONPATH=examples-c/ngsolve $(PYTHON) benches/frameworks/time_ngsolve.py
+frameworks-prefix: library
+	DESTDIR= $(INSTALL_INTO) "$(FRAMEWORKS_PREFIX)" >/dev/null
+
+test-dealii: configure-dealii
+	+cmake --build $(FRAMEWORKS)/dealii --target solve test_dealii
+	$(FRAMEWORKS)/dealii/example/solve
+	$(FRAMEWORKS)/dealii/test_dealii
 
 bench-dealii: configure-dealii
-	cmake --build $(FRAMEWORKS)/dealii --target time_dealii
+	+cmake --build $(FRAMEWORKS)/dealii --target time_dealii
 	$(ONE_THREAD) $(FRAMEWORKS)/dealii/time_dealii
 
-configure-dealii: library
-	$(INSTALL_INTO) $(FRAMEWORKS)/prefix
-	cmake -S benches/frameworks -B $(FRAMEWORKS)/dealii -DCMAKE_BUILD_TYPE=Release \
-		-DCMAKE_PREFIX_PATH="$(CURDIR)/$(FRAMEWORKS)/prefix"
+configure-dealii: frameworks-prefix
+	cmake -S tests/frameworks -B $(FRAMEWORKS)/dealii --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+		-DCMAKE_PREFIX_PATH="$(FRAMEWORKS_PREFIX)"
+
+test-mfem: $(FRAMEWORKS)/mfem-solve $(FRAMEWORKS)/mfem-test
+	set -e; for program in $^; do $$program; done
+
+bench-mfem: $(FRAMEWORKS)/mfem-time
+	$(ONE_THREAD) $<
+
+$(FRAMEWORKS)/mfem-solve: examples-c/mfem/solve.cpp $(MFEM_NEEDS)
+	$(call link-mfem,-O0)
+
+$(FRAMEWORKS)/mfem-test: tests/frameworks/mfem.cpp tests/frameworks/expect.hpp $(MFEM_NEEDS)
+	$(call link-mfem,-O0)
+
+$(FRAMEWORKS)/mfem-time: benches/frameworks/time_mfem.cpp $(MFEM_NEEDS)
+	$(call link-mfem,-O2)
+
+$(FETCHED_MFEM):
+	$(FROM_CONDA_FORGE) --prefix "$@" "mfem=4.8=mpi_mpich_*"
+
+test-ngsolve:
+	$(PYTHON) examples-c/ngsolve/solve.py
+
+bench-ngsolve:
+	$(ONE_THREAD) PYTHONPATH=examples-c/ngsolve $(PYTHON) benches/frameworks/time_ngsolve.py

@@ -1,13 +1,13 @@
 // Prints a table of the CPU time from deal.II's assembled matrix to a true relative residual of 1e-8.
 
 #include "poisson_hdg.hpp"
-#include "trace_precond.hpp"
 
 #include <deal.II/base/mpi.h>
 #include <deal.II/lac/precondition.h>
 #include <deal.II/lac/solver_cg.h>
 #include <deal.II/lac/sparse_direct.h>
 #include <deal.II/lac/trilinos_precondition.h>
+#include <hdgml/dealii.hpp>
 
 #include <algorithm>
 #include <array>
@@ -46,7 +46,9 @@ template <int dim> void print_row(unsigned cells_per_side, unsigned order) {
         return control.last_step();
     };
     std::printf("| %u%s, p = %u | %u |", cells_per_side, dim == 2 ? "²" : "³", order, problem.trace_dofs.n_dofs());
-    measure(problem, [&](Vector<double> &x) { return cg(x, trace_precond(problem.trace_dofs, problem.matrix)); });
+    measure(problem, [&](Vector<double> &x) {
+        return cg(x, hdgml::DealiiPrecond(problem.trace_dofs, problem.matrix));
+    });
     measure(problem, [&](Vector<double> &x) {
         PreconditionSSOR<SparseMatrix<double>> ssor;
         ssor.initialize(problem.matrix, 1.2);

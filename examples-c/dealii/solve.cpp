@@ -2,10 +2,10 @@
 // the recovered solution must converge to the exact one at the method's rate.
 
 #include "poisson_hdg.hpp"
-#include "trace_precond.hpp"
 
 #include <deal.II/lac/solver_cg.h>
 #include <deal.II/lac/sparse_direct.h>
+#include <hdgml/dealii.hpp>
 
 #include <cmath>
 #include <cstdio>
@@ -22,7 +22,7 @@ template <int dim> double solve(unsigned cells_per_side) {
 
     SolverControl control(100, 1e-11 * problem.rhs.l2_norm());
     SolverCG<Vector<double>> cg(control);
-    cg.solve(problem.matrix, traces, problem.rhs, trace_precond(problem.trace_dofs, problem.matrix));
+    cg.solve(problem.matrix, traces, problem.rhs, hdgml::DealiiPrecond(problem.trace_dofs, problem.matrix));
 
     SparseDirectUMFPACK().solve(problem.matrix, direct);
     direct -= traces;

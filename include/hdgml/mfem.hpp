@@ -16,10 +16,11 @@ namespace hdgml {
 
 namespace detail {
 
-/// The row of the system for each vector dof of a space, or -1 for one that hangs on a nonconforming face.
-inline std::vector<int> mfem_rows(const mfem::FiniteElementSpace &space) {
+/// The row of each vector dof in a system of n rows. If these are the true dofs, a hanging dof has -1.
+inline std::vector<int> mfem_rows(const mfem::FiniteElementSpace &space, int n) {
     std::vector<int> rows(static_cast<std::size_t>(space.GetVSize()), -1);
-    if (const mfem::SparseMatrix *restriction = space.GetConformingRestriction()) {
+    if (n != space.GetVSize()) {
+        const mfem::SparseMatrix *restriction = space.GetConformingRestriction();
         for (int row = 0; row < restriction->Height(); ++row) rows[*restriction->GetRowColumns(row)] = row;
     } else {
         std::iota(rows.begin(), rows.end(), 0);
@@ -27,11 +28,11 @@ inline std::vector<int> mfem_rows(const mfem::FiniteElementSpace &space) {
     return rows;
 }
 
-/// The faces of a space with n true dofs, and their points if the dofs are the values of functions.
+/// The faces of a system of n rows on a space, and their points if the dofs are the values of functions.
 inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
     mfem::Mesh &cells = *space.GetMesh();
     const int dim = cells.SpaceDimension();
-    const std::vector<int> rows = mfem_rows(space);
+    const std::vector<int> rows = mfem_rows(space, n);
     std::vector<int> offsets{0}, unknowns;
     std::vector<double> points(static_cast<std::size_t>(dim) * n);
     bool is_nodal = true;
@@ -65,7 +66,8 @@ inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
 
 } // namespace detail
 
-/// For a SparseMatrix on the true dofs of a space of traces, which must outlive this. A failure throws hdgml::Error.
+/// For a SparseMatrix on the dofs or the true dofs of a space of traces, which must outlive this. A failure throws
+/// hdgml::Error.
 class MfemPrecond : public mfem::Solver {
     static_assert(std::is_same_v<mfem::real_t, double>, "hdgml needs MFEM in double precision");
 
@@ -82,10 +84,10 @@ class MfemPrecond : public mfem::Solver {
         const auto *sparse = dynamic_cast<const mfem::SparseMatrix *>(&op);
         if (!sparse) CALL.refuse("the operator is no SparseMatrix");
         if (!sparse->Finalized()) CALL.refuse("the matrix is not finalized");
-        const int n = traces_.GetConformingVSize();
-        if (op.Height() != n || op.Width() != n)
-            CALL.refuse("the matrix is " + std::to_string(op.Height()) + " by " + std::to_string(op.Width()) +
-                        ", but the space has " + std::to_string(n) + " true dofs");
+        const int n = op.Height();
+        if (op.Width() != n || (n != traces_.GetVSize() && n != traces_.GetConformingVSize()))
+            CALL.refuse("the matrix is " + std::to_string(n) + " by " + std::to_string(op.Width()) +
+                        ", but the space has " + std::to_string(traces_.GetConformingVSize()) + " true dofs");
 
         const Indices offsets(sparse->HostReadI(), n + 1), columns(sparse->HostReadJ(), sparse->NumNonZeroElems());
         const Input values(sparse->HostReadData(), sparse->NumNonZeroElems());
