@@ -25,7 +25,7 @@ with_cmake() {
 }
 
 echo "== make install"
-make install DESTDIR="$work/staged" PREFIX=/opt/hdgml LIBDIR=lib/multiarch
+make install DESTDIR="$work/staged" PREFIX=/opt/hdgml LIBDIR=lib/multiarch INCLUDEDIR=/opt/hdgml/headers >/dev/null
 lib=$work/staged/opt/hdgml/lib/multiarch
 "${PYTHON:-python3}" bindings/abi.py --library "$lib/libhdgml.so"
 readelf -d "$lib/libhdgml.so" | grep NODELETE
@@ -53,28 +53,46 @@ tar -xf "build/hdgml-$version-$(uname -m)-linux.tar.gz" -C "$prefix" --strip-com
 echo "== the tarball, through find_package"
 with_cmake found -DCMAKE_PREFIX_PATH="$prefix"
 
-# The rest builds from source. It starts from the compiled dependencies and leaves hdgml itself unoptimized, or each
-# of the three would take minutes. Their target directory is a copy, since they would overwrite libhdgml.so in it.
-mkdir -p "$work/.cargo" "$work/target" "$work/repository"
-cp -a target/release "$work/target"
-export CARGO_TARGET_DIR=$work/target
-{
-    awk '/^\[/ { keep = /^\[profile\.release/ } keep' Cargo.toml
-    printf '[profile.release.package.hdgml]\nopt-level = 0\n'
-} >"$work/.cargo/config.toml"
+echo "== install(EXPORT) of a library that uses the Fortran module"
+for project in exporting importing; do
+    cmake -S "$work/$project" -B "$work/$project/build" --log-level=WARNING -DCMAKE_PREFIX_PATH="$prefix" \
+        -DCMAKE_INSTALL_PREFIX="$work/legacy"
+    cmake --build "$work/$project/build"
+    cmake --install "$work/$project/build"
+done
+"$work/importing/build/user"
 
-git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - |
-    tar -xC "$work/repository"
+. .ci/snapshot.bash
 cd "$work/repository"
-git init --quiet --initial-branch=main
-git add --all
-git -c user.name=ci -c user.email= commit --quiet --message=snapshot
 
-echo "== FetchContent, and cmake --install"
-with_cmake fetched -DHDGML_URL="file://$work/repository" -DHDGML_CARGO_TARGET_DIR="$CARGO_TARGET_DIR"
+echo "== FetchContent, and cmake --install into folders of the user's choice"
+with_cmake fetched -DHDGML_URL="file://$work/repository" -DCMAKE_INSTALL_LIBDIR="$work/elsewhere/lib" \
+    -DCMAKE_INSTALL_INCLUDEDIR=headers/hdgml
 cmake --install "$work/fetched" --prefix "$work/installed"
-cc "$work/poisson.c" $(PKG_CONFIG_PATH=$work/installed/lib/pkgconfig pkg-config --cflags --libs hdgml) -o "$work/shared"
-LD_LIBRARY_PATH=$work/installed/lib "$work/shared"
+grep -Fx "$work/installed/headers/hdgml/hdgml/mfem.hpp" "$work/fetched/install_manifest.txt"
+cc "$work/poisson.c" $(PKG_CONFIG_PATH=$work/elsewhere/lib/pkgconfig pkg-config --cflags --libs hdgml) -o "$work/shared"
+LD_LIBRARY_PATH=$work/elsewhere/lib "$work/shared"
+cmake -S "$work/exporting" -B "$work/apart" --log-level=WARNING -DCMAKE_PREFIX_PATH="$work/elsewhere"
+cmake --build "$work/apart"
+
+echo "== CARGO_TARGET_DIR and CARGO_BUILD_TARGET"
+# A named target compiles every dependency anew, so a crate of one function stands in for the library.
+(
+    cp -R "$work/repository" "$work/small"
+    cd "$work/small"
+    rm -r Cargo.lock build.rs src/*
+    printf '[package]\nname = "hdgml"\nversion = "%s"\nedition = "2024"\n[lib]\ncrate-type = ["cdylib", "staticlib"]\n' \
+        "$version" >Cargo.toml
+    echo '#[unsafe(no_mangle)] pub extern "C" fn hdgml_version() {}' >src/lib.rs
+    export CARGO_TARGET_DIR="$work/small target" CARGO_BUILD_TARGET=$(rustc --print host-tuple)
+    make install PREFIX="$work/small/by-make" >/dev/null
+    cmake -S . -B by-cmake --log-level=WARNING
+    cmake --build by-cmake
+    [ ! -e target ]
+    for built in by-make by-cmake; do
+        nm --defined-only $built/lib/libhdgml.a | grep "T hdgml_version"
+    done
+)
 
 with_cargo() {
     mkdir -p "$work/$1/src"
