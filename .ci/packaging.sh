@@ -70,7 +70,7 @@ with_cmake fetched -DHDGML_URL="file://$work/repository" -DCMAKE_INSTALL_LIBDIR=
     -DCMAKE_INSTALL_INCLUDEDIR=headers/hdgml
 cmake --install "$work/fetched" --prefix "$work/installed"
 grep -Fx "$work/installed/headers/hdgml/hdgml/mfem.hpp" "$work/fetched/install_manifest.txt"
-cc "$work/poisson.c" $(PKG_CONFIG_PATH=$work/elsewhere/lib/pkgconfig pkg-config --cflags --libs hdgml) -o "$work/shared"
+cc "$work/poisson.c" -o "$work/shared" $(PKG_CONFIG_PATH=$work/elsewhere/lib/pkgconfig pkg-config --cflags --libs hdgml)
 LD_LIBRARY_PATH=$work/elsewhere/lib "$work/shared"
 cmake -S "$work/exporting" -B "$work/apart" --log-level=WARNING -DCMAKE_PREFIX_PATH="$work/elsewhere"
 cmake --build "$work/apart"
@@ -81,8 +81,8 @@ echo "== CARGO_TARGET_DIR and CARGO_BUILD_TARGET"
     cp -R "$work/repository" "$work/small"
     cd "$work/small"
     rm -r Cargo.lock build.rs src/*
-    printf '[package]\nname = "hdgml"\nversion = "%s"\nedition = "2024"\n[lib]\ncrate-type = ["cdylib", "staticlib"]\n' \
-        "$version" >Cargo.toml
+    printf '%s\n' '[package]' 'name = "hdgml"' "version = \"$version\"" 'edition = "2024"' \
+        '[lib]' 'crate-type = ["cdylib", "staticlib"]' >Cargo.toml
     echo '#[unsafe(no_mangle)] pub extern "C" fn hdgml_version() {}' >src/lib.rs
     export CARGO_TARGET_DIR="$work/small target" CARGO_BUILD_TARGET=$(rustc --print host-tuple)
     make install PREFIX="$work/small/by-make" >/dev/null

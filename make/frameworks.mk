@@ -26,7 +26,7 @@ frameworks-prefix: library
 	DESTDIR= $(INSTALL_INTO) "$(FRAMEWORKS_PREFIX)" >/dev/null
 
 test-dealii: configure-dealii
-	+cmake --build $(FRAMEWORKS)/dealii --target solve test_dealii
+	+cmake --build $(FRAMEWORKS)/dealii
 	$(FRAMEWORKS)/dealii/example/solve
 	$(FRAMEWORKS)/dealii/test_dealii
 

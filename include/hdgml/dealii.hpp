@@ -91,15 +91,18 @@ template <int dim> class DealiiFaces {
         for_each_face([&](const auto &cell, unsigned face, const std::vector<Unknown> &unknowns) {
             values.reinit(cell, face);
             const auto size = static_cast<unsigned>(unknowns.size());
-            const auto component = [&](unsigned i) { return element_.system_to_component_index(unknowns[i].in_cell).first; };
+            const auto component = [&](unsigned i) {
+                return element_.system_to_component_index(unknowns[i].in_cell).first;
+            };
+            const auto shape = [&](unsigned i, unsigned q) { return values.shape_value(unknowns[i].in_cell, q); };
             dealii::FullMatrix<double> mass(size), moments(size, dim + 1), coefficients(size, dim + 1);
             for (unsigned q = 0; q < rule.size(); ++q) {
                 const dealii::Tensor<1, dim> x = values.quadrature_point(q) - origin;
                 for (unsigned i = 0; i < size; ++i) {
-                    const double weighted = rule.weight(q) * values.shape_value(unknowns[i].in_cell, q);
+                    const double weighted = rule.weight(q) * shape(i, q);
                     for (unsigned k = 0; k <= dim; ++k) moments(i, k) += weighted * (k == 0 ? 1 : x[k - 1]);
                     for (unsigned j = 0; j < size; ++j)
-                        if (component(i) == component(j)) mass(i, j) += weighted * values.shape_value(unknowns[j].in_cell, q);
+                        if (component(i) == component(j)) mass(i, j) += weighted * shape(j, q);
                 }
             }
             mass.gauss_jordan();

@@ -31,10 +31,10 @@ inline std::vector<int> mfem_rows(const mfem::FiniteElementSpace &space, int n) 
 /// The faces of a system of n rows on a space, and their points if the dofs are the values of functions.
 inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
     mfem::Mesh &cells = *space.GetMesh();
-    const int dim = cells.SpaceDimension();
+    const auto dim = static_cast<std::size_t>(cells.SpaceDimension());
     const std::vector<int> rows = mfem_rows(space, n);
     std::vector<int> offsets{0}, unknowns;
-    std::vector<double> points(static_cast<std::size_t>(dim) * n);
+    std::vector<double> points(dim * n);
     bool is_nodal = true;
     mfem::Array<int> dofs;
     mfem::DenseMatrix nodes;
@@ -52,14 +52,14 @@ inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
             const int row = rows[mfem::FiniteElementSpace::DecodeDof(dofs[k])];
             if (row < 0) continue;
             unknowns.push_back(row);
-            if (is_nodal) std::copy_n(nodes.GetColumn(k % nodes.Width()), dim, &points[static_cast<std::size_t>(dim) * row]);
+            if (is_nodal) std::copy_n(nodes.GetColumn(k % nodes.Width()), dim, &points[dim * row]);
         }
         offsets.push_back(static_cast<int>(unknowns.size()));
     }
     if (unknowns.empty()) Call{"hdgml::MfemPrecond"}.refuse("the space has no dofs on faces: pass that of the traces");
 
     Mesh mesh(n, offsets, unknowns);
-    if (is_nodal) mesh.set_points(dim, points);
+    if (is_nodal) mesh.set_points(cells.SpaceDimension(), points);
     mesh.set_components(space.GetVDim());
     return mesh;
 }

@@ -12,8 +12,12 @@ deal_ii_setup_target(test_dealii)
 target_link_libraries(test_dealii hdgml::hdgml)
 # The headers of an imported target would be taken for the system's, and get no warnings.
 set_target_properties(test_dealii PROPERTIES NO_SYSTEM_FROM_IMPORTED ON)
-target_compile_options(test_dealii PRIVATE -O0 -Wall -Wextra -Werror)
 
-add_executable(time_dealii ../../benches/frameworks/time_dealii.cpp)
+# With deal.II's own flags they compile slowly. Only the benchmark needs them.
+target_compile_options(poisson_hdg PRIVATE -O1 -g0 -Werror)
+target_compile_options(solve PRIVATE -O0 -g0 -Werror)
+target_compile_options(test_dealii PRIVATE -O0 -g0 -Werror)
+
+add_executable(time_dealii EXCLUDE_FROM_ALL ../../benches/frameworks/time_dealii.cpp)
 deal_ii_setup_target(time_dealii)
 target_link_libraries(time_dealii poisson_hdg)

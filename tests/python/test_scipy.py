@@ -1,6 +1,10 @@
 """hdgml.Preconditioner and hdgml.solve."""
 
+import contextlib
 import inspect
+import io
+import os
+import re
 import sys
 import threading
 import unittest
@@ -8,7 +12,7 @@ import unittest
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
-from systems import distance, load, read
+from systems import DATA, distance, load, read
 
 import hdgml
 
@@ -28,6 +32,15 @@ class Solving(unittest.TestCase):
         x, failed = linalg.cg(A, b, M=M, maxiter=25, **TIGHT)
         self.assertEqual(failed, 0)
         self.assert_close(x)
+
+    def test_the_manuals_program(self):
+        root, names = DATA.parent.parent, {}
+        program = re.findall(r"```python\n(.*?)```", (root / "docs/python.md").read_text(), flags=re.DOTALL)[0]
+        self.addCleanup(os.chdir, os.getcwd())
+        os.chdir(root)
+        with contextlib.redirect_stdout(io.StringIO()):
+            exec(program, names)  # noqa: S102
+        self.assert_close(names["solution"].x)
 
     def test_solve_and_its_guess(self):
         solution = hdgml.solve(A, b, block_size=3, method="bj", rtol=1e-11)
