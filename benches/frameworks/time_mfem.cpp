@@ -27,7 +27,7 @@ int solve_with(const Hybridized &problem, Solver &precond) {
     CGSolver cg;
     cg.iterative_mode = false;
     cg.SetMaxIter(10000);
-    cg.SetController(watch);
+    cg.SetMonitor(watch);
     cg.SetOperator(problem.matrix);
     cg.SetPreconditioner(precond);
     cg.Mult(problem.rhs, x);
