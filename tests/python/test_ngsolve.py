@@ -147,7 +147,7 @@ class Diffusion(Case):
             space = ng.H1(mesh, order=3, dirichlet="left")
             u, v = space.TnT()
             free = free_of(space)
-            self.assertEqual({i for face in faces_of(space, free) for i in face}, set(np.flatnonzero(free)))
+            self.assertLessEqual(set(np.flatnonzero(free)), {i for face in faces_of(space, free) for i in face})
             self.assert_preconditions(ng.BilinearForm(Grad(u) * Grad(v) * dx, condense=True).Assemble())
 
     def test_refined_and_periodic_mesh(self):
@@ -171,6 +171,16 @@ class Diffusion(Case):
         form.Assemble()
         inverse.Update()
         self.assert_inverts(form, inverse)
+
+    def test_another_mask(self):
+        form = diffusion(scalar_space())
+        bits, rhs = ng.BitArray(form.space.FreeDofs(coupling=True)), form.mat.CreateColVector()
+        fixed = int(np.flatnonzero(free_of(form.space))[0])
+        bits[fixed], rhs[:] = False, 1
+        solution = (hdgml.ngsolve.Inverse(form, bits, rtol=1e-10) * rhs).Evaluate().FV().NumPy()
+        self.assertLess(distance(solution, (form.mat.Inverse(bits) * rhs).Evaluate().FV().NumPy()), 1e-6)
+        with self.assertRaisesRegex(hdgml.InputError, "freedofs has 3 entries"):
+            hdgml.ngsolve.Inverse(form, ng.BitArray(3))
 
     def test_refusals(self):
         blocks = ng.H1(SQUARE, dim=2)

@@ -39,7 +39,7 @@ def shaped(values: Any, target: Any) -> Any:
 
 def has_equal_simplices(space: Any) -> bool:
     mesh = space.mesh
-    sizes = {len(space.GetDofNrs(ng.ElementId(ng.VOL, number))) for number in range(mesh.ne)}
+    sizes = {len(cell.dofs) for cell in space.Elements(ng.VOL)}
     return len(sizes) == 1 and len(mesh[ng.ElementId(ng.VOL, 0)].vertices) == mesh.dim + 1
 
 

@@ -12,7 +12,7 @@ from .._arguments import doubles
 from .._errors import InputError
 from .._preconditioner import SOLVE_KEYS
 from ._linear_functions import linear_functions
-from ._topology import cells_of, faces_of
+from ._topology import cells_of, faces_of, mask_of
 
 
 def matrix_of(form: Any) -> Any:
@@ -38,8 +38,10 @@ class Operator(ng.BaseMatrix):
     def __init__(self, form: Any, freedofs: Any = None, **options: Any) -> None:
         super().__init__()
         matrix, space = matrix_of(form), form.space
+        if freedofs is not None and not isinstance(freedofs, ng.BitArray):
+            raise TypeError(f"freedofs is a {type(freedofs).__name__}, but must be a BitArray")
         self._form = form
-        self._free = np.fromiter(space.FreeDofs(coupling=True) if freedofs is None else freedofs, bool)
+        self._free = mask_of(space.FreeDofs(coupling=True) if freedofs is None else freedofs)
         if len(self._free) != space.ndof:
             raise InputError(f"freedofs has {len(self._free)} entries, but the space has {space.ndof} unknowns")
         if "smooth_vectors" not in options:
