@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from ._errors import InputError
 
-Lists = NDArray[Any] | Sequence[Sequence[int]] | Sequence[NDArray[Any]]
+Lists = NDArray[Any] | Sequence[Sequence[int]] | Sequence[NDArray[Any]] | sparse.csr_matrix | sparse.csr_array
 
 
 def refuse_complex(name: str, dtype: np.dtype[Any]) -> None:
@@ -43,13 +44,19 @@ def positive_integer(name: str, number: int) -> int:
 
 
 def offsets_and_items(name: str, lists: Lists) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    if isinstance(lists, np.ndarray) and lists.ndim == 2:
+    if isinstance(lists, sparse.csr_matrix | sparse.csr_array):
+        offsets, items = lists.indptr, lists.indices
+        if offsets[-1] > len(items):
+            raise InputError(f"{name} has {offsets[-1]} entries, but only {len(items)} indices")
+    elif isinstance(lists, np.ndarray) and lists.ndim == 2:
         offsets, items = lists.shape[1] * np.arange(len(lists) + 1), lists.ravel()
     else:
         try:
             offsets, items = np.cumsum([0, *map(len, lists)]), np.array(list(itertools.chain.from_iterable(lists)))
         except (TypeError, ValueError):
-            raise TypeError(f"{name} must be a 2D array of integers, or a list of lists of them") from None
+            raise TypeError(
+                f"{name} must be a 2D array of integers, a list of lists of them, or a CSR matrix"
+            ) from None
     if items.size and (items.dtype.kind not in "iu" or items.ndim != 1):
         raise TypeError(
             f"{name} must list integers, but has entries of dtype {items.dtype} and shape {items.shape[1:]}"

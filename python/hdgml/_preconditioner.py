@@ -26,7 +26,8 @@ class Preconditioner(LinearOperator):
     Args:
         A: A square sparse matrix or array of float64, in any format.
         block_size: Each face holds this many consecutive unknowns. The default for a BSR matrix is its own.
-        faces: In place of `block_size`, the unknowns of each face: a 2D array, or a list of lists.
+        faces: In place of `block_size`, the unknowns of each face: a 2D array, a list of lists, or the pattern of
+            a CSR matrix with a row for each face.
         cells: The faces of each cell, in the same form. Without them they are found from A.
         points: For a nodal basis the point of each unknown, of shape (n, dim).
         smooth_vectors: What the coarse levels must hold, such as rigid-body modes, of shape (n, count).

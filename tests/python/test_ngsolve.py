@@ -147,7 +147,7 @@ class Diffusion(Case):
             space = ng.H1(mesh, order=3, dirichlet="left")
             u, v = space.TnT()
             free = free_of(space)
-            self.assertLessEqual(set(np.flatnonzero(free)), {i for face in faces_of(space, free) for i in face})
+            self.assertLessEqual(set(np.flatnonzero(free)), set(faces_of(space, free).indices))
             self.assert_preconditions(ng.BilinearForm(Grad(u) * Grad(v) * dx, condense=True).Assemble())
 
     def test_refined_and_periodic_mesh(self):

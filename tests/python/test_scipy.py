@@ -84,7 +84,8 @@ class Solving(unittest.TestCase):
     def test_scattered_faces(self):
         order = np.random.default_rng(0).permutation(n)
         faces = np.argsort(order).reshape(-1, 3)
-        for given in (faces, [[], *faces.tolist()]):
+        pattern = sparse.csr_array((np.ones(n), faces.ravel(), np.arange(0, n + 1, 3)))
+        for given in (faces, [[], *faces.tolist()], pattern):
             M = hdgml.Preconditioner(A[order][:, order], faces=given)
             self.assertEqual(M.get("faces"), n // 3)
             self.assert_close(M.solve(b[order]).x, exact[order])

@@ -26,7 +26,10 @@ def parts_of(space: Any, numbers: NDArray[np.int64]) -> list[Part]:
     if isinstance(space, ng.Compress):
         base = space.GetBaseSpace()
         in_base = np.full(base.ndof, -1)
-        old, new = (np.array([i for cell in space.mesh.Elements(ng.VOL) for i in each.GetDofNrs(cell)], int) for each in (base, space))
+        old, new = (
+            np.array([i for cell in space.mesh.Elements(ng.VOL) for i in each.GetDofNrs(cell)], int)
+            for each in (base, space)
+        )
         in_base[old[new >= 0]] = numbers[new[new >= 0]]
         return parts_of(base, in_base)
     if isinstance(space, ng.ProductSpace):

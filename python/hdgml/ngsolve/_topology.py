@@ -1,12 +1,12 @@
 """The free unknowns, faces and cells of a space."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 
 def mask_of(bits: Any) -> NDArray[np.bool_]:
@@ -17,26 +17,33 @@ def mask_of(bits: Any) -> NDArray[np.bool_]:
     return np.asarray(ones.FV().NumPy() > 0)
 
 
-def unknowns_on(space: Any, nodes: Any) -> list[Sequence[int]]:
-    """A compressed space gives negative numbers for the unknowns that it dropped."""
-    lists = map(space.GetDofNrs, nodes)
-    return [each if min(each, default=0) >= 0 else [i for i in each if i >= 0] for each in lists]
+def incidence(lists: Iterable[Iterable[int]], width: int) -> sparse.csr_matrix:
+    """A row for each list. It leaves out negative numbers, which a compressed space gives for dropped unknowns."""
+    offsets = [0]
+    flat: list[int] = []
+    # Keeping the lists would keep the garbage collector busy.
+    for each in lists:
+        flat += each
+        offsets.append(len(flat))
+    items = np.array(flat, np.int64)
+    kept_before = np.r_[0, np.cumsum(items >= 0)]
+    rows = np.ones(kept_before[-1]), items[items >= 0], kept_before[offsets]
+    return sparse.csr_matrix(rows, shape=(len(offsets) - 1, width))
 
 
-def faces_of(space: Any, free: NDArray[np.bool_]) -> list[Sequence[int]]:
+def faces_of(space: Any, free: NDArray[np.bool_]) -> sparse.csr_matrix:
     """The unknowns on each facet. Those of continuous traces on its vertices and edges count too."""
     mesh = space.mesh
-    faces = unknowns_on(space, mesh.facets)
-    if not np.delete(free, np.fromiter(itertools.chain.from_iterable(faces), int)).any():
+    faces = incidence(map(space.GetDofNrs, mesh.facets), space.ndof)
+    if not np.delete(free, faces.indices).any():
         return faces
     for kind in ("vertices", "edges")[: mesh.dim - 1]:
-        shared = unknowns_on(space, getattr(mesh, kind))
-        if any(shared):
-            borders = ([i for node in getattr(facet, kind) for i in shared[node.nr]] for facet in mesh.facets)
-            # On a coarse periodic mesh, two nodes of one facet can share their unknowns.
-            faces = [list(dict.fromkeys([*face, *border])) for face, border in zip(faces, borders, strict=True)]
+        shared = incidence(map(space.GetDofNrs, getattr(mesh, kind)), space.ndof)
+        if shared.nnz:
+            borders = ([node.nr for node in getattr(facet, kind)] for facet in mesh.facets)
+            faces += incidence(borders, shared.shape[0]) @ shared
     return faces
 
 
-def cells_of(mesh: Any) -> list[list[int]]:
-    return [[facet.nr for facet in cell.facets] for cell in mesh.Elements(ng.VOL)]
+def cells_of(mesh: Any) -> sparse.csr_matrix:
+    return incidence(([facet.nr for facet in cell.facets] for cell in mesh.Elements(ng.VOL)), mesh.nfacet)
