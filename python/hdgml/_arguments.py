@@ -3,7 +3,7 @@
 import itertools
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,9 @@ from scipy import sparse
 
 from ._errors import InputError
 
-Lists = NDArray[Any] | Sequence[Sequence[int]] | Sequence[NDArray[Any]] | sparse.csr_matrix | sparse.csr_array
+Lists: TypeAlias = (
+    NDArray[Any] | Sequence[Sequence[int]] | Sequence[NDArray[Any]] | sparse.csr_matrix | sparse.csr_array
+)
 
 
 def refuse_complex(name: str, dtype: np.dtype[Any]) -> None:
