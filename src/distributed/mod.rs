@@ -3,7 +3,6 @@
 
 mod agglomerate;
 mod border;
-mod cell;
 mod clusters;
 mod coarse_problem;
 mod communicator;

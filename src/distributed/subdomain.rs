@@ -1,7 +1,6 @@
 //! One rank as the engine sees it. Its coarse problem is a subdomain again, among the leaders of the clusters.
 
-use super::agglomerate::Agglomerate;
-use super::cell::Cell;
+use super::agglomerate::{Agglomerate, Cell};
 use super::clusters::{Cluster, Outline};
 use super::coarse_problem::{Gathered, Led, Summary};
 use super::communicator::Communicator;

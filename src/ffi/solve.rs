@@ -78,7 +78,9 @@ unsafe fn solve(
         let colon = if cause.is_empty() { "" } else { "; " };
         set_message(
             function,
-            format_args!("{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"),
+            format_args!(
+                "{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"
+            ),
         );
         Ok(status)
     })

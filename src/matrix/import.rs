@@ -32,7 +32,7 @@ impl<I: Index> Import<'_, I> {
     }
 
     pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
-        if !self.padded_blocks().contains(&true) {
+        if !self.padded_blocks().any(|is_padded| is_padded) {
             return self.fill_or_refuse(pattern);
         }
         // The host's pattern holds what we took for padding, so values may appear there.
@@ -41,9 +41,12 @@ impl<I: Index> Import<'_, I> {
 
     /// For block CSR, whether each block row holds unknowns of several faces. The zeros in such blocks are padding,
     /// and would couple faces that have no cell in common.
-    fn padded_blocks(&self) -> Vec<bool> {
-        let Entries::Bsr { block_size, .. } = self.entries else { return Vec::new() };
-        self.layout.face_of.chunks(block_size.max(1)).map(|faces| faces.iter().any(|&face| face != faces[0])).collect()
+    fn padded_blocks(&self) -> impl Iterator<Item = bool> {
+        let (rows, size) = match self.entries {
+            Entries::Bsr { block_size, .. } => (&self.layout.face_of[..], block_size.max(1)),
+            _ => (&[][..], 1),
+        };
+        rows.chunks(size).map(|faces| faces.iter().any(|&face| face != faces[0]))
     }
 
     fn fill_or_refuse(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
@@ -113,7 +116,8 @@ impl<I: Index> Import<'_, I> {
         let mut pairs: Vec<(u32, u32)> = (0..layout.faces() as u32).map(|face| (face, face)).collect();
         // A small table of the pairs seen last keeps most repeats out of the list.
         let mut recent = filled(1 << 14, u64::MAX)?;
-        let padded = self.padded_blocks();
+        ensure_room(self.layout.face_of.len())?;
+        let padded = Vec::from_iter(self.padded_blocks());
         let is_padded = |unknown: usize| !padded.is_empty() && padded[unknown / (layout.face_of.len() / padded.len())];
         self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
             if value == 0.0 && (is_padded(row) || is_padded(col)) {

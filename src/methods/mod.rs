@@ -2,6 +2,7 @@
 
 pub(crate) mod aml;
 pub(crate) mod arms;
+pub(crate) mod balance;
 pub(crate) mod check;
 pub(crate) mod downwind;
 pub(crate) mod gmg;

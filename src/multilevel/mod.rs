@@ -1,6 +1,5 @@
 //! The engine of `nd`, `gmg` and `aml`. `setup` is the place to start reading.
 
-mod batches;
 mod cycle;
 mod eliminate;
 mod fine;

@@ -7,13 +7,12 @@
 //! Each thread has a lane of consecutive batches to itself. Two lanes run toward each other, so a slow thread does less.
 //! What needs two lanes, or two ranks, waits for a last batch.
 
-use super::batches::Batches;
 use super::eliminate::{Elimination, Scratch};
 use super::galerkin::CoarseMatrix;
 use super::ranks::{Ranks, SharedSmoother, SharedStep};
 use super::scale::{Group, Scaling};
 use super::select::{CoarseBasis, Selection};
-use super::symbolic::SizedLevel;
+use super::symbolic::{Batches, SizedLevel};
 use crate::dense::{Block, Pivots, Write};
 use crate::error::{Error, Result};
 use crate::operator::Context;

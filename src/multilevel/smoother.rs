@@ -1,12 +1,11 @@
 //! The smoother of a level and its transfer to the next: how they are stored, and how they are applied.
 
-use super::batches::Batches;
 use super::eliminate::{Arithmetic, Elimination};
 use super::galerkin::Coarse;
 use super::pipeline::{Pipeline, Progress};
 use super::ranks::{Ranks, SharedSmoother};
 use super::select::{CoarseBasis, Selection};
-use super::symbolic::{SizedLevel, sweep_bounds};
+use super::symbolic::{Batches, SizedLevel, sweep_bounds};
 use crate::dense::{Block, Write, add_scaled};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;

@@ -4,6 +4,7 @@ use crate::distributed::{self, Communicator};
 use crate::error::{Error, Result, fail};
 use crate::matrix::Matrix;
 use crate::methods::aml::{self, Checked, Whole};
+use crate::methods::balance::Balanced;
 use crate::methods::downwind::Downwind;
 use crate::methods::kept_columns::Split;
 use crate::methods::null_space::NullSpace;
@@ -57,7 +58,15 @@ impl Built {
         let (operator, findings, null_space, workspace) = threads.run(|| {
             let pool = Pool::new(&budget, threads.count());
             let context = Context { threads, pool: &pool };
-            let (operator, findings) = operator(matrix, symbolic, settings, &context, comm)?;
+            let may_balance = comm.is_none() && settings.method == Method::Aml;
+            let (operator, findings) =
+                match may_balance.then(|| Balanced::if_needed(&matrix.0, &budget)).transpose()?.flatten() {
+                    Some(balanced) => {
+                        let (inner, findings) = operator(&balanced.matrix, symbolic, settings, &context, comm)?;
+                        (balanced.around(inner)?, findings)
+                    }
+                    None => operator(matrix, symbolic, settings, &context, comm)?,
+                };
             let operator = match split {
                 Some(split) => split.around(operator),
                 None => operator,

@@ -3,12 +3,17 @@
 #[path = "../common/mod.rs"]
 mod common;
 
-mod additive;
+mod aml_cycle;
+mod checks;
 mod clusters;
 mod counts;
 mod dealt;
 mod definite;
 mod dense_cycle;
+mod direct;
+mod invariance;
 mod krylov;
 mod laws;
 mod ranks;
+mod sparse;
+mod subdomains;

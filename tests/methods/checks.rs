@@ -1,0 +1,158 @@
+//! What the default does about a slow cycle, a null space, and input that is not what it seems.
+
+use crate::common::{dot, example, norm, plus, random_vector, relative_error, written};
+use crate::sparse::Sparse;
+use hdgml::hdg::{Discretization, Problem};
+use hdgml::{Error, Flags, Matrix, Mesh, Outcome, Precond};
+
+fn count(system: &Sparse, precond: &Precond) -> usize {
+    system.iterations(precond, &vec![1.0; system.rows.len()]).unwrap_or(usize::MAX)
+}
+
+/// The matrix less a share of its diagonal, which makes it indefinite, as a wave number does.
+fn waves(share: f64) -> Sparse {
+    Sparse::of(&example("I", None, 3, 12, 2)).changed(|i, j, value| if i == j { (1.0 - share) * value } else { value })
+}
+
+#[test]
+fn an_easy_system_passes_at_the_first_try_and_its_contraction_foretells_its_count() {
+    let system = Sparse::of(&example("I", None, 3, 12, 2));
+    let precond = system.precond("");
+    let foretold = 1e-8f64.ln() / precond.get("contraction").unwrap().ln();
+    assert_eq!(precond.report().matches("contraction").count(), 1, "{}", precond.report());
+    assert!((0.7..1.4).contains(&(count(&system, &precond) as f64 / foretold)), "{foretold}");
+    assert!(precond.report().contains("(threshold 0.540, mean rank "));
+}
+
+#[test]
+fn smooth_vectors_that_no_test_recognizes_are_learnt() {
+    let hidden =
+        Sparse::of(&example("I", None, 3, 18, 1)).in_random_bases(&mut fastrand::Rng::with_seed(1)).faces_only();
+    let hidden = hidden.changed(|i, j, value| value * f64::from(1 + i as u32 % 3) * f64::from(1 + j as u32 % 3));
+    let precond = hidden.precond("");
+    assert!(precond.report().contains("learnt 16 slow errors"), "{}", precond.report());
+    assert!(count(&hidden, &precond) <= 16, "{}\n{}", count(&hidden, &precond), precond.report());
+}
+
+#[test]
+fn a_slow_cycle_is_replaced_or_named() {
+    let system = waves(0.1);
+    let (light, precond) = (system.precond("eps=0.45"), system.precond(""));
+    assert!(count(&system, &light) > 60 && count(&system, &precond) <= 20, "{}", precond.report());
+
+    let b = random_vector(system.rows.len(), 1);
+    let cramped = system.precond(&format!("max_memory={}", 1.3 * light.get("peak_bytes").unwrap()));
+    assert!(cramped.report().contains("warning: the cycle is slow") && cramped.get("contraction").unwrap() > 0.5);
+    let convergence = cramped.solve("max_iterations=30", &b, &mut vec![0.0; b.len()]).unwrap();
+    assert!(convergence.cause.contains("preconditioner"), "{convergence:?}");
+    let convergence = precond.solve("rtol=1e-18", &b, &mut vec![0.0; b.len()]).unwrap();
+    assert!(convergence.cause.contains("rounding"), "{convergence:?}");
+}
+
+#[test]
+fn many_solves_are_worth_exact_levels() {
+    let system = Sparse::of(&example("I", None, 2, 128, 4));
+    let [once, often] = ["", "solves=100"].map(|options| system.precond(options));
+    assert!(count(&system, &once) > 2 && count(&system, &often) == 1, "{}", often.report());
+}
+
+/// A coefficient of 1e6 along one axis does what flat cells do.
+#[test]
+fn cells_are_joined_across_their_strong_faces_first() {
+    let problem = Problem::new(3)
+        .with_diffusion_tensor(|_, tensor| tensor.copy_from_slice(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1e6]));
+    let system = Sparse::of(&Discretization::new(problem, 12, 2).unwrap().assemble(1).unwrap());
+    let [by_strength, by_graph] = ["eps=0.25", "eps=0.25 partition=graph"].map(|options| system.precond(options));
+    let costs = [&by_strength, &by_graph].map(|precond| (count(&system, precond), precond.get("bytes").unwrap()));
+    assert!(costs[0].0 <= 10 && costs[0].1 < costs[1].1, "{costs:?}\n{}", by_strength.report());
+}
+
+#[test]
+fn an_error_of_assembly_leaves_a_matrix_symmetric_and_the_option_decides() {
+    let exact = Sparse::of(&example("I", None, 2, 24, 2));
+    let skewed = |size: f64| exact.clone().changed(|i, j, value| value * (1.0 + if i < j { size } else { 0.0 }));
+    let bytes = |system: &Sparse, options: &str| system.precond(options).get("bytes").unwrap();
+    assert_eq!(bytes(&skewed(3e-11), ""), bytes(&exact, ""));
+    assert!(
+        bytes(&skewed(1e-5), "") > 1.5 * bytes(&exact, "") && bytes(&exact, "symmetric=no") > 1.5 * bytes(&exact, "")
+    );
+    assert_eq!(bytes(&skewed(1e-5), "symmetric=yes"), bytes(&exact, ""));
+    assert!(count(&skewed(1e-5), &skewed(1e-5).precond("symmetric=yes")) <= 4);
+}
+
+/// The Laplacian of the graph, whose null vectors are 1 on the right, and 1 / `weights` on the left.
+fn singular(cells: usize, weights: impl Fn(usize) -> f64) -> Sparse {
+    let system = Sparse::of(&example("I", None, 2, cells, 4));
+    let sums = Vec::from_iter(system.rows.iter().map(|row| row.values().map(|value| value.abs()).sum::<f64>()));
+    system.changed(|i, j, value| weights(i) * (f64::from(i == j) * sums[i] - value.abs()))
+}
+
+#[test]
+fn a_null_space_is_projected_out_of_the_load_and_the_solution() {
+    for (options, skew) in [("", 0.0), ("eps=0.25", 0.0), ("method=nd", 0.5), ("eps=0.25", 0.5), ("method=gmg", 0.0)] {
+        let weight = |row: usize| 1.0 + skew * (row % 3) as f64;
+        let system = singular(24, weight);
+        let (n, precond) = (system.rows.len(), system.precond(options));
+        let (ones, left) = (vec![1.0; n], Vec::from_iter((0..n).map(|row| 1.0 / weight(row))));
+        let exact = random_vector(n, 1);
+        let exact = plus(&exact, -dot(&exact, &ones) / n as f64, &ones);
+        let consistent = system.product(&exact);
+        for (defect, outcome) in [(1e-9, Outcome::Converged), (1e-5, Outcome::Inconsistent)] {
+            let (b, mut x) = (plus(&consistent, defect * norm(&consistent) / norm(&left), &left), vec![0.0; n]);
+            let convergence = precond.solve("", &b, &mut x).unwrap();
+            assert_eq!(convergence.outcome, outcome, "{options}\n{}", precond.report());
+            assert!(
+                relative_error(&x, &exact) < 1e-6 && convergence.residual < 1e-8f64.max(1.01 * defect),
+                "{options}"
+            );
+            assert!(dot(&written(n, |z| precond.apply(&b, z)), &ones).abs() < 1e-9 * norm(&exact));
+        }
+    }
+}
+
+#[test]
+fn a_cell_list_that_is_off_by_one_is_ignored_and_named() {
+    let discretized = example("I", None, 2, 48, 3);
+    let (system, faces) = (Sparse::of(&discretized), discretized.n_faces() as i32);
+    let [right, wrong] = [0, 1].map(|shift| {
+        let mut mesh = system.mesh();
+        let listed =
+            Vec::from_iter(discretized.cell_faces().iter().map(|face| (face * (1 + 6 * shift) + shift) % faces));
+        mesh.set_cells(discretized.cell_offsets(), &listed, Flags::NONE).unwrap();
+        Precond::new(&system.matrix_on(&mesh), None, "").unwrap()
+    });
+    assert!(wrong.report().contains("the cells were ignored") && !right.report().contains("warning"));
+    assert!(wrong.get("peak_bytes").unwrap() < 1.1 * right.get("peak_bytes").unwrap());
+}
+
+#[test]
+fn an_application_that_overflows_says_so() {
+    let tiny = Matrix::from_csr(&Mesh::blocked(1, 1).unwrap(), &[0, 1], &[0], &[1e-200], Flags::NONE).unwrap();
+    let result = Precond::new(&tiny, None, "").unwrap().apply(&[1e200], &mut [0.0]);
+    assert!(matches!(result, Err(Error::NotFinite(text)) if text.contains("overflowed")));
+}
+
+#[test]
+fn a_mild_dirichlet_penalty_does_not_end_the_solve_early() {
+    let system = Sparse::of(&example("I", None, 2, 32, 4));
+    let size = system.rows[0][&0];
+    for penalty in [1e3 * size, 1e5 * size] {
+        let is_fixed = |row: usize| row / 5 % 31 == 0;
+        let system = system.clone().changed(|i, j, value| value + f64::from(i == j && is_fixed(i)) * penalty);
+        let exact = plus(&random_vector(system.rows.len(), 1), 1.0, &vec![2.0; system.rows.len()]);
+        let mut x = vec![0.0; exact.len()];
+        assert!(system.precond("eps=1").solve("", &system.product(&exact), &mut x).unwrap().converged());
+        assert!(relative_error(&x, &exact) < 2e-7, "{:e}", relative_error(&x, &exact));
+    }
+}
+
+#[test]
+fn hundreds_of_mean_value_multipliers_cost_few_iterations() {
+    let mut system = Sparse::of(&example("I", None, 2, 64, 3));
+    let run = system.rows.len() / 300;
+    (0..300).for_each(|index| system.add_constraint((index * run..(index + 1) * run).map(|unknown| (unknown, 1.0))));
+    for options in ["", "eps=0.25"] {
+        let iterations = count(&system, &system.precond(options));
+        assert!(iterations <= 12, "{options}: {iterations}");
+    }
+}
