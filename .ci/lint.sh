@@ -8,6 +8,7 @@ for manifest in $(git ls-files '*/Cargo.toml'); do
 done
 cargo clippy --locked --all-targets --features cli -- -D warnings
 
+"$PYTHON" .ci/import_cycles.py
 "$PYTHON" -m ruff check
 "$PYTHON" -m ruff format --check
 "$PYTHON" -m mypy $(git ls-files '*.py' ':!tests')

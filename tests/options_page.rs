@@ -73,7 +73,7 @@ fn defaults(heading: &str, method: &str) -> String {
 #[test]
 fn spelling_out_the_defaults_changes_no_bit() {
     let methods = table("Preconditioner").into_iter().find(|row| row[0] == "`method`").unwrap();
-    // On the first, aml compresses and bj runs into the restarts and the limit. On the second, eml reaches its cap.
+    // On the first, bj runs into the restarts and the limit. On the second, eml reaches its cap.
     for (matrix, b) in [system("II", None, 32, 3), system("VI", Some(1e3), 8, 9)] {
         let solution = |hierarchy: Option<&Hierarchy>, setup: &str, solve: &str| {
             let (precond, mut x) = (Precond::new(&matrix, hierarchy, setup).unwrap(), vec![0.0; b.len()]);

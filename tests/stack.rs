@@ -5,7 +5,7 @@ mod common;
 use common::{METHODS, example, random_vector, written};
 use hdgml::Precond;
 
-/// What musl gives a thread. Unoptimized, some of faer's frames alone are larger, and macOS's size has to do.
+/// What musl gives a thread. Unoptimized, the kernels' frames are far larger, and macOS's size has to do.
 const STACK_BYTES: usize = if cfg!(unoptimized) { 512 << 10 } else { 128 << 10 };
 
 #[test]

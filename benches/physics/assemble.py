@@ -116,6 +116,7 @@ def system_of(problem: Problem) -> SystemFile:
         dim=mesh.dim,
         symmetry=symmetric if is_symmetric else Symmetry.GENERAL,
         smooth_vectors=vectors,
+        components=len(vectors) // (mesh.dim + 1),
     )
 
 

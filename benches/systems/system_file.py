@@ -37,7 +37,8 @@ class SystemFile:
         with path.open("wb") as file:
             file.write(b"HDGMLSY2")
             np.array(header, dtype="<u8").tofile(file)
-            for reals in (matrix.data, self.rhs, [] if self.points is None else self.points, self.smooth_vectors):
+            points = np.empty(0) if self.points is None else self.points
+            for reals in (matrix.data, self.rhs, points, self.smooth_vectors):
                 np.asarray(reals, dtype="<f8").tofile(file)
             for indices in (matrix.indptr, matrix.indices, cell_offsets, cell_faces, np.r_[0, np.cumsum(sizes)]):
                 np.asarray(indices, dtype="<i4").tofile(file)

@@ -13,13 +13,16 @@ pub(crate) struct PivotRule {
     pub(crate) zero: [f64; 2],
     /// A stable pivot adds no entry above this, or has no multiplier above its root.
     pub(crate) growth: f64,
+    /// The same for a pivot that is searched for, where there is a choice.
+    pub(crate) searched_growth: f64,
     /// If set, no pivot is delayed. One that would add more than the inverse of this is changed until it does not.
     pub(crate) penalty: Option<f64>,
 }
 
 impl PivotRule {
     /// Takes any pivot that can be divided by.
-    pub(super) const ANY: Self = Self { zero: [0.0; 2], growth: f64::INFINITY, penalty: None };
+    pub(super) const ANY: Self =
+        Self { zero: [0.0; 2], growth: f64::INFINITY, searched_growth: f64::INFINITY, penalty: None };
 
     /// `column` and `row` are the largest entries beside the pivot.
     #[inline]
@@ -109,7 +112,7 @@ impl Candidates {
 /// Tries pivots on copies of their columns and rows, and changes the front only to reorder it or to add a penalty.
 pub(super) struct Search<'a, 'f> {
     front: Triangles<'f>,
-    rule: &'a PivotRule,
+    rule: PivotRule,
     pivots: &'a mut Pivots,
     /// For each pivot found, its column over the pivot, and its row.
     found: Vec<[Vec<f64>; 2]>,
@@ -134,8 +137,8 @@ impl Line {
 }
 
 impl<'a, 'f> Search<'a, 'f> {
-    pub(super) fn new(front: Triangles<'f>, rule: &'a PivotRule, pivots: &'a mut Pivots) -> Self {
-        Self { front, rule, pivots, found: Vec::new() }
+    pub(super) fn new(front: Triangles<'f>, rule: &PivotRule, pivots: &'a mut Pivots) -> Self {
+        Self { front, rule: PivotRule { growth: rule.searched_growth, ..*rule }, pivots, found: Vec::new() }
     }
 
     /// Brings up to `most` stable pivots onto the diagonal after those that are eliminated. Returns how many.

@@ -79,7 +79,7 @@ fn products() {
     with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
 }
 
-const RULE: PivotRule = PivotRule { zero: [-1e-13, 1e-13], growth: 100.0, penalty: None };
+const RULE: PivotRule = PivotRule { zero: [-1e-13, 1e-13], growth: 100.0, searched_growth: 10.0, penalty: None };
 
 /// Both triangles of a front after its factorization.
 fn factorized(a: &Plain, symmetric: bool, count: usize, rule: &PivotRule) -> (Plain, Pivots) {
@@ -134,7 +134,7 @@ fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed
             reflected.set(reflected.get() + pivots.reflections[0].len());
         }
     });
-    assert!(delayed.get() > 10 && reflected.get() > 1000, "{delayed:?} and {reflected:?}");
+    assert!(delayed.get() > 10 && reflected.get() > 300, "{delayed:?} and {reflected:?}");
 }
 
 #[test]

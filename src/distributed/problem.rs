@@ -122,6 +122,15 @@ impl Problem for Distributed<'_> {
         Ok(plan.forecast(&self.shared.levels.levels, self.shared.levels.starts(&self.part.pattern)))
     }
 
+    /// As for ranks that are equal boxes: nested dissection takes about 10 times the cube of the first separator.
+    fn joining_work(&self) -> Result<f64> {
+        let mut shared = [self.part.shared.iter().map(|&(face, _)| self.part.pattern.size(face)).sum::<usize>() as f64];
+        self.comm.all_reduce_sum(&mut shared)?;
+        let dim = self.spacing.dim as f64;
+        let separators = (dim * ((self.comm.ranks() as f64).powf(1.0 / dim) - 1.0)).max(1.0);
+        Ok(10.0 * (shared[0] / 2.0 / separators).powi(3))
+    }
+
     fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle> {
         let Self { comm, part, equilibration, shared, symmetry, .. } = self;
         let (vectors, rows, own) = (&part.vectors_with_ghosts(vectors)?, part.rows(), part.matrix.layout.len());

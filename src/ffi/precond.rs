@@ -54,7 +54,7 @@ pub unsafe extern "C" fn hdgml_precond_estimate_bytes(
     })
 }
 
-/// Takes new values on the same faces, and reuses the tree and the memory. After a failure the preconditioner still
+/// Takes new values on the same faces, and reuses the tree. After a failure the preconditioner still
 /// stands for the old matrix. Changes the preconditioner: no other thread may be using it.
 /// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
@@ -118,7 +118,7 @@ pub unsafe extern "C" fn hdgml_precond_initial_guess(
 
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
-/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions" or "last_unknowns" (the size
+/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions", "contraction" or "last_unknowns" (the size
 /// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 #[unsafe(no_mangle)]

@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 use super::memory::{copied, zeros};
 use super::product::{Product, Right, View};
 use crate::Result;
+use crate::dense::Write;
 
 /// A matrix that owns its entries, one column after another.
 pub(super) struct Mat {
@@ -86,7 +87,7 @@ impl IndexMut<(usize, usize)> for Mat {
 
 pub(super) fn product(left: &Mat, right: &Mat) -> Result<Mat> {
     let mut result = Mat::zeros(left.rows, right.cols)?;
-    add_product(&mut result.entries, 1.0, left, right.view());
+    add_product(&mut result.entries, Write::Add, left, right.view());
     Ok(result)
 }
 
@@ -94,10 +95,10 @@ pub(super) fn as_column(entries: &[f64]) -> View<'_> {
     View::new(entries, entries.len())
 }
 
-/// target += factor · left · right, for a target that is stored as a `Mat` is.
-pub(super) fn add_product(target: &mut [f64], factor: f64, left: &Mat, right: View) {
+/// target ±= left · right, for a target that is stored as a `Mat` is.
+pub(super) fn add_product(target: &mut [f64], how: Write, left: &Mat, right: View) {
     assert!(left.cols == right.rows() && target.len() == left.rows * right.cols());
-    Product { first_row: 0, factor, left: left.view(), right: Right::Matrix(right) }.add_to(target, left.rows);
+    Product { first_row: 0, how, left: left.view(), right: Right::Matrix(right) }.add_to(target, left.rows);
 }
 
 /// factor(0) ⊗ … ⊗ factor(axes - 1). As in every tensor of this module, the last axis runs fastest.
@@ -114,7 +115,7 @@ pub(super) fn contract<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat, tenso
     (0..axes).rev().map(factor).try_fold(copied(tensor)?, |tensor, factor| {
         let tensor = View::new(&tensor, factor.cols);
         let mut image = Mat::zeros(factor.rows, tensor.cols())?;
-        add_product(&mut image.entries, 1.0, factor, tensor);
+        add_product(&mut image.entries, Write::Add, factor, tensor);
         Ok(image.transposed()?.entries)
     })
 }

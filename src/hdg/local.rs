@@ -11,6 +11,7 @@ use super::lu::Lu;
 use super::memory::{collected, zeros};
 use super::samples::{CellDiffusion, Coefficients, Tensor};
 use crate::Result;
+use crate::dense::Write;
 
 pub(super) struct LocalSolver {
     pub(super) coefficients: Coefficients,
@@ -53,7 +54,7 @@ impl LocalSolver {
         let extension = interior.solve(part(&u, &lambda))?;
         let outflow = Mat::copied(part(&lambda, &u))?;
         let mut schur_complement = Mat::copied(part(&lambda, &lambda))?;
-        add_product(schur_complement.entries_mut(), -1.0, &outflow, extension.view());
+        add_product(schur_complement.entries_mut(), Write::Subtract, &outflow, extension.view());
         if coefficients.velocity.is_empty() {
             // Symmetric but for rounding, and hosts test for exact symmetry.
             let s = schur_complement;
@@ -77,10 +78,10 @@ impl LocalSolver {
         let is_nonzero = |vector: &[f64]| vector.iter().any(|&entry| entry != 0.0);
         let mut rhs = zeros(boundary_traces.len())?;
         if is_nonzero(load) {
-            add_product(&mut rhs, -1.0, &self.outflow, self.interior.solve(as_column(load))?.view());
+            add_product(&mut rhs, Write::Subtract, &self.outflow, self.interior.solve(as_column(load))?.view());
         }
         if is_nonzero(boundary_traces) {
-            add_product(&mut rhs, -1.0, &self.schur_complement, as_column(boundary_traces));
+            add_product(&mut rhs, Write::Subtract, &self.schur_complement, as_column(boundary_traces));
         }
         Ok(rhs)
     }
@@ -90,7 +91,7 @@ impl LocalSolver {
         let m = element.n_modes;
         let mut unknowns = zeros(m + traces.len())?;
         unknowns[..m].copy_from_slice(self.interior.solve(as_column(load))?.column(0));
-        add_product(&mut unknowns[..m], -1.0, &self.extension, as_column(traces));
+        add_product(&mut unknowns[..m], Write::Subtract, &self.extension, as_column(traces));
         unknowns[m..].copy_from_slice(traces);
 
         let (matrix, scale) = match &self.flux {
@@ -100,7 +101,8 @@ impl LocalSolver {
         let mut modes = zeros(m + matrix.rows())?;
         let (u, flux) = modes.split_at_mut(m);
         u.copy_from_slice(&unknowns[..m]);
-        add_product(flux, scale, matrix, as_column(&unknowns));
+        unknowns.iter_mut().for_each(|unknown| *unknown *= scale);
+        add_product(flux, Write::Add, matrix, as_column(&unknowns));
         Ok(modes)
     }
 }

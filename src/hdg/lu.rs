@@ -6,6 +6,7 @@ use super::linear_algebra::Mat;
 use super::memory::collected;
 use super::product::{Product, Right, View};
 use crate::Result;
+use crate::dense::Write;
 
 /// A triangle of up to this many rows is not worth a product.
 const SMALL: usize = 4;
@@ -73,7 +74,7 @@ fn halves(range: Range<usize>) -> (Range<usize>, Range<usize>) {
 /// X[rows] -= factors[rows, known] X[known]. Here and below, X has as many rows as `factors`.
 fn eliminate(factors: View, rows: Range<usize>, known: Range<usize>, x: &mut [f64]) {
     let (first_row, right) = (rows.start, Right::OwnRows(known.start));
-    Product { first_row, factor: -1.0, left: factors.part(rows, known), right }.add_to(x, factors.rows());
+    Product { first_row, how: Write::Subtract, left: factors.part(rows, known), right }.add_to(x, factors.rows());
 }
 
 /// X[rows] = L[rows, rows]⁻¹ X[rows]

@@ -27,7 +27,6 @@ mod lu;
 mod memory;
 mod polynomials;
 mod problem;
-#[allow(unsafe_code)]
 mod product;
 mod rough_medium;
 mod samples;

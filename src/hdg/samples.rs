@@ -6,6 +6,7 @@ use super::linear_algebra::{add_product, as_column};
 use super::memory::{collected, filled, zeros};
 use super::problem::{ArrayField, Diffusion, ScalarField};
 use crate::Result;
+use crate::dense::Write;
 use crate::error::{fail, require};
 
 /// All that a local matrix depends on: cells with equal coefficients share one.
@@ -90,7 +91,7 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
             for (side, traces) in traces.chunks_mut(element.unknowns_per_face).enumerate() {
                 if grid.face(self.cell, side).is_none() {
                     let values = self.scalars(g, &element.sides[side].points, "the boundary value")?;
-                    add_product(traces, 1.0, &element.face_projection, as_column(&values));
+                    add_product(traces, Write::Add, &element.face_projection, as_column(&values));
                 }
             }
         }

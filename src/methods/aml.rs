@@ -28,6 +28,8 @@ pub(crate) trait Problem: Rows {
     fn symmetry(&self) -> Symmetry;
     /// This rank's.
     fn forecast(&self, plan: Plan) -> Result<Forecast>;
+    /// The operations, for one side, that exact levels would take to join the ranks.
+    fn joining_work(&self) -> Result<f64>;
     /// `vectors` are those of the own rows.
     fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle>;
     /// Runs `work` with one outcome on all ranks, which can go on after a failure.
@@ -60,7 +62,7 @@ fn prefers_exact(problem: &dyn Problem, plan: Plan, more: f64, settings: &Settin
         f64::from(exact.bytes(symmetry, settings.precision.unwrap_or(Precision::Double)) > settings.max_memory),
     ];
     problem.all_reduce_sum(&mut totals)?;
-    Ok(totals[0] <= totals[1] && totals[2] == 0.0)
+    Ok(totals[0] + symmetry.sides() as f64 * problem.joining_work()? <= totals[1] && totals[2] == 0.0)
 }
 
 /// One way to build the cycle.
@@ -242,6 +244,10 @@ impl Problem for Whole<'_> {
 
     fn forecast(&self, plan: Plan) -> Result<Forecast> {
         Ok(plan.forecast(&self.levels.levels, self.levels.starts(&self.matrix.blocks.pattern)))
+    }
+
+    fn joining_work(&self) -> Result<f64> {
+        Ok(0.0)
     }
 
     fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle> {

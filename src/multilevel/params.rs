@@ -47,8 +47,9 @@ pub(crate) const PARAMS: Params = Params {
     expected_definite_share: 0.3,
 };
 
-/// A front may lose three digits to growth, as with the usual pivot threshold of 0.03.
-const FRONT_GROWTH: f64 = 1e3;
+/// The growth that a front bears before it searches for pivots, and that which the search allows. They are the usual
+/// pivot thresholds of 0.03 and 0.1.
+const FRONT_GROWTH: [f64; 2] = [1e3, 1e2];
 /// The factors of a diagonal block scale its couplings, and so have to be well balanced.
 const SCALING_GROWTH: f64 = 16.0;
 
@@ -58,10 +59,10 @@ pub(crate) fn pivot_rule(unknowns: usize, is_definite: bool, is_coarse: bool) ->
     let zero = if is_coarse && !is_definite { 1e-13 } else { 1e-15 } * unknowns.max(100) as f64;
     // A semidefinite matrix has no negative pivot but for rounding.
     let below = if is_definite { zero.max(1e-9) } else { zero };
-    PivotRule { zero: [-below, zero], growth: FRONT_GROWTH, penalty: None }
+    PivotRule { zero: [-below, zero], growth: FRONT_GROWTH[0], searched_growth: FRONT_GROWTH[1], penalty: None }
 }
 
 /// The rule for the diagonal block of an interface, from that of the fronts beside it.
 pub(crate) fn scaling_rule(fronts: PivotRule) -> PivotRule {
-    PivotRule { growth: SCALING_GROWTH, penalty: None, ..fronts }
+    PivotRule { growth: SCALING_GROWTH, searched_growth: SCALING_GROWTH, penalty: None, ..fronts }
 }

@@ -197,11 +197,20 @@ impl Plan {
                     Symmetry::Definite => PARAMS.expected_definite_share,
                     _ => PARAMS.expected_share[spacing.dim - 2],
                 };
-                (vectors / 2 + 1, share / tightening.sqrt())
+                // An interface tells apart only some of the vectors, and a single face keeps few but the constants.
+                (
+                    if spacing.is_fine(sized.level.depth) { vectors.div_ceil(4) } else { vectors / 2 + 1 },
+                    share / tightening.sqrt(),
+                )
             }
             _ => (4, 0.0),
         };
         self.may_compress(sized).then(|| size.min(vectors.saturating_add((share * size as f64) as usize)))
+    }
+
+    /// Whether a nonsymmetric level relaxes only the directions that it drops. Those of `gmg` are not weakly coupled.
+    pub(super) fn projects(&self) -> bool {
+        !matches!(self, Self::Geometric { .. })
     }
 
     /// The threshold of the level at this depth.

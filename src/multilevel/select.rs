@@ -218,6 +218,11 @@ impl<'a> Basis<'a> {
         let (size, most) = (vectors.cols(), vectors.cols() + 2 * vectors.rows());
         let (rows, columns) = scratch.split_at_mut(most * size);
         let mut basis = Self { rows: Block::new(rows, most, size), given: 0, columns, rank: 0, signs };
+        // A lone unknown is a constraint, such as a mean, without which the coarse matrix could be singular.
+        if size == 1 {
+            basis.push(|_| 1.0);
+            return basis;
+        }
         let Some(signs) = signs else {
             basis.given = vectors.rows();
             basis.rows.part(0..basis.given, 0..size).write(Write::Assign, vectors);

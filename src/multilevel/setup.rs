@@ -152,7 +152,8 @@ impl<'a> Setup<'a> {
                 let vectors = fine_vectors.as_deref().unwrap_or_else(|| &below.vectors[eliminated..]);
                 let selection = Selection { interfaces: self.interfaces(plan, vectors, context)?, threshold };
                 let smoothers = || cycle.stages.iter().filter_map(|stage| stage.smoother.as_ref());
-                let is_projected = system.symmetry == Symmetry::General || smoothers().any(Smoother::is_projected);
+                let is_projected = (system.symmetry == Symmetry::General && self.plan.projects())
+                    || smoothers().any(Smoother::is_projected);
                 let above = &self.levels.levels[first + levels.len()..];
                 let (smoother, coarse) =
                     storage.fill(&elimination, selection, is_projected, above, system.ranks, context)?;

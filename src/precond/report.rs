@@ -11,7 +11,8 @@ use std::sync::PoisonError;
 impl Precond {
     /// One figure by name: `bytes` (all that it holds beyond the matrix), `peak_bytes` (during the set-up),
     /// `apply_bytes` (the factors and indices that one application reads), `levels`, `setup_seconds`, `unknowns`
-    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `null_directions` or `last_unknowns`
+    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `null_directions`, `contraction`
+    /// (what the set-up of `aml` measured, else 0) or `last_unknowns`
     /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
         let (built, layout) = (&self.built, &self.matrix.0.layout);

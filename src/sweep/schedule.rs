@@ -105,7 +105,7 @@ mod tests {
     #[test]
     fn no_two_runs_of_a_round_share_an_entry_however_long_the_vector() {
         for is_triangular in [false, true] {
-            let structure = random_structure(2000, is_triangular);
+            let structure = random_structure(40_000, is_triangular);
             let schedule = match is_triangular {
                 true => Schedule::by_dependence(&structure, structure.runs()),
                 false => Schedule::coloured(&structure),

@@ -192,7 +192,8 @@ fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
         let mut first = 0;
         let levels = [0..own, own..n].map(|interior| {
             let front = Triangles { sides: whole.sides.map(|side| side.part(first..n, first..n)) };
-            let (count, rule) = (interior.end - first, PivotRule { zero: [0.0; 2], growth: 4.0, penalty: None });
+            let (count, rule) =
+                (interior.end - first, PivotRule { zero: [0.0; 2], growth: 4.0, searched_growth: 4.0, penalty: None });
             if first < interior.start {
                 // In a grown front the delayed pivots follow the own unknowns.
                 let place = |k: usize| if k < count { (k + interior.start - first) % count } else { k };

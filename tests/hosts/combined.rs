@@ -127,7 +127,7 @@ fn check(system: &System) -> Result<(), String> {
     }
     let has_geometry = habits.told.basis && (habits.told.components || habits.components == 1);
     let geometric = has_geometry.then_some(["ml", "eml", "gmg"][habits.seed as usize % 3]);
-    for method in ["nd", "aml"].into_iter().chain(geometric) {
+    for method in ["nd", "aml", crate::compare::COMPRESSED].into_iter().chain(geometric) {
         let (x, _) = system
             .solve(&set_up(method)?, "rtol=1e-11 max_iterations=100")
             .map_err(|text| format!("{method}: {text}"))?;

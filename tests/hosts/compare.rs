@@ -3,7 +3,9 @@
 use crate::model::{Habits, System};
 use hdgml::{Matrix, Precond};
 
-pub(crate) const MULTILEVEL_METHODS: [&str; 5] = ["aml", "nd", "ml", "eml", "gmg"];
+/// These systems are small, and without `eps` the default would make every level exact.
+pub(crate) const COMPRESSED: &str = "aml eps=0.25";
+pub(crate) const MULTILEVEL_METHODS: [&str; 6] = ["aml", COMPRESSED, "nd", "ml", "eml", "gmg"];
 
 /// The iterations that reach the known solution.
 pub(crate) fn iterations(system: &System, matrix: &Matrix, method: &str) -> Result<usize, String> {

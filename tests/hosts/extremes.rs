@@ -28,7 +28,7 @@ fn a_mesh_with_no_faces_at_all() {
     let matrix =
         Matrix::new(&mesh, Entries::Coo { rows: &rows, columns: &columns, values: &values }, Flags::NONE).unwrap();
     assert_eq!(iterations(&system, &matrix, "nd"), Ok(1));
-    assert!(iterations(&system, &matrix, "aml").unwrap() < 20);
+    assert!(iterations(&system, &matrix, crate::compare::COMPRESSED).unwrap() < 20);
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn apply_ignores_masked_entries_and_returns_zero_there() {
 fn a_solve_with_a_penalty_reports_the_true_residual_and_can_go_on() {
     for penalty in [1e6, 1e12, 1e30] {
         let system = System::new(Habits { boundary: Boundary::Penalty(penalty), ..Habits::clean() });
-        let precond = Precond::new(&system.matrix(), None, "").unwrap();
+        let precond = Precond::new(&system.matrix(), None, "eps=0.25").unwrap();
         let (b, mut x) = (system.multiply(&system.exact()), vec![0.0; system.len()]);
         let first = precond.solve("rtol=1e-4", &b, &mut x).unwrap();
         let residual = norm(&plus(&b, -1.0, &system.multiply(&x))) / norm(&b);

@@ -1,6 +1,6 @@
 //! Each habit of a host, against the clean system.
 
-use crate::compare::{MULTILEVEL_METHODS, converge_alike};
+use crate::compare::{COMPRESSED, MULTILEVEL_METHODS, converge_alike};
 use crate::model::{Boundary, Constraint, Family, Habits, Shape, Told};
 
 pub(crate) const DIRICHLET: [Boundary; 9] = {
@@ -36,7 +36,7 @@ fn check(clean: Habits, forms: &[Habits]) {
 fn check_allowing(slower: &[&str], clean: Habits, forms: &[Habits]) {
     converge_alike(&MULTILEVEL_METHODS, slower, clean, forms.iter().copied());
     let bare = Habits { told: Told::NOTHING, ..clean };
-    converge_alike(&["aml", "nd"], &[], bare, forms.iter().copied().flat_map(with_less_told));
+    converge_alike(&["aml", COMPRESSED, "nd"], &[], bare, forms.iter().copied().flat_map(with_less_told));
 }
 
 #[test]
@@ -111,9 +111,9 @@ fn periodic_partners_numbered_apart() {
     let shape = Shape { periodic: [true, false], ..clean().shape };
     let apart = Habits { shape, partners_apart: true, boundary: Boundary::Emptied, ..clean() };
     // The near side's diagonal block lacks one of its cells, and undamped Jacobi steps overshoot there.
-    let methods = ["aml", "nd", "gmg", "ml damping=0.7", "eml damping=0.7"];
+    let methods = ["aml", COMPRESSED, "nd", "gmg", "ml damping=0.7", "eml damping=0.7"];
     converge_alike(&methods, &[], clean(), [apart]);
-    converge_alike(&methods[..2], &[], clean(), with_less_told(apart));
+    converge_alike(&methods[..3], &[], clean(), with_less_told(apart));
 }
 
 #[test]

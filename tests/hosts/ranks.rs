@@ -14,16 +14,18 @@ fn dealings(system: &System) -> [Dealt<'_>; 3] {
 
 /// Each form, with what its host says and with nothing, may take 1.5 times the iterations of one rank, plus 2.
 fn check(forms: impl IntoIterator<Item = Habits>) {
-    let count = |dealt: &Dealt| {
-        dealt.iterations(&dealt.team("").map_err(|error| error.to_string())?).ok_or("no convergence".to_owned())
+    let count = |dealt: &Dealt, options: &str| {
+        dealt.iterations(&dealt.team(options).map_err(|error| error.to_string())?).ok_or("no convergence".to_owned())
     };
     let mut failures = String::new();
     for (index, form) in forms.into_iter().enumerate() {
-        for (told, name) in [(form.told, "told"), (Told::NOTHING, "bare")] {
+        // Without `eps`, these small systems get exact levels.
+        let ways =
+            [(form.told, "told", "eps=0.25"), (Told::NOTHING, "bare", "eps=0.25"), (Told::NOTHING, "default", "")];
+        for (told, name, options) in ways {
             let system = System::new(Habits { told, ..form });
-            // One rank solves a small problem nearly directly.
-            let one = count(&Dealt::new(&system, 1, |_| 0)).expect("one rank converges");
-            let many = dealings(&system).map(|dealt| count(&dealt));
+            let one = count(&Dealt::new(&system, 1, |_| 0), options).expect("one rank converges");
+            let many = dealings(&system).map(|dealt| count(&dealt, options));
             println!("form {index}, {name}: {many:?} against {one}");
             if !many.iter().all(|count| count.as_ref().is_ok_and(|count| 2 * count <= 3 * one.max(8) + 4)) {
                 failures += &format!("\nform {index}, {name}: {many:?} against {one}");

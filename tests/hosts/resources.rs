@@ -38,7 +38,13 @@ fn max_memory_is_a_sharp_limit() {
         let within = |limit: f64| Precond::new(&matrix, None, &format!("method={method} threads=1 max_memory={limit}"));
         assert!(within(needed).is_ok(), "{method}");
         for limit in [needed - 1.0, needed / 2.0, 1.0] {
-            assert!(matches!(within(limit), Err(Error::OutOfMemory(text)) if text.contains("max_memory")), "{method}");
+            match within(limit) {
+                // It has a lighter cycle to fall back on.
+                Ok(precond) => assert!(method == "aml" && precond.get("peak_bytes").unwrap() <= limit),
+                Err(error) => {
+                    assert!(matches!(error, Error::OutOfMemory(text) if text.contains("max_memory")), "{method}")
+                }
+            }
         }
     }
 }
@@ -55,7 +61,7 @@ fn a_dense_row_does_not_fill_the_factors() {
         };
         let [plain, dense] =
             [plain, Habits { constraint: Constraint::Mean, ..plain }].map(|habits| System::new(habits).matrix());
-        for options in ["method=aml", "method=nd"] {
+        for options in ["eps=0.25", "method=nd"] {
             let ratio = figure(&dense, options, "bytes") / figure(&plain, options, "bytes");
             assert!(ratio < 1.5, "{options}, {told:?}: {ratio}");
         }

@@ -2,7 +2,6 @@
 
 use crate::common::{dot, example, norm, plus, random_vector, relative_error, written};
 use crate::sparse::Sparse;
-use hdgml::hdg::{Discretization, Problem};
 use hdgml::{Error, Flags, Matrix, Mesh, Outcome, Precond};
 
 fn count(system: &Sparse, precond: &Precond) -> usize {
@@ -27,7 +26,7 @@ fn an_easy_system_passes_at_the_first_try_and_its_contraction_foretells_its_coun
 #[test]
 fn smooth_vectors_that_no_test_recognizes_are_learnt() {
     let hidden =
-        Sparse::of(&example("I", None, 3, 18, 1)).in_random_bases(&mut fastrand::Rng::with_seed(1)).faces_only();
+        Sparse::of(&example("I", None, 3, 16, 2)).in_random_bases(&mut fastrand::Rng::with_seed(1)).faces_only();
     let hidden = hidden.changed(|i, j, value| value * f64::from(1 + i as u32 % 3) * f64::from(1 + j as u32 % 3));
     let precond = hidden.precond("");
     assert!(precond.report().contains("learnt 16 slow errors"), "{}", precond.report());
@@ -42,7 +41,11 @@ fn a_slow_cycle_is_replaced_or_named() {
 
     let b = random_vector(system.rows.len(), 1);
     let cramped = system.precond(&format!("max_memory={}", 1.3 * light.get("peak_bytes").unwrap()));
-    assert!(cramped.report().contains("warning: the cycle is slow") && cramped.get("contraction").unwrap() > 0.5);
+    assert!(
+        cramped.report().contains("warning: the cycle is slow") && cramped.get("contraction").unwrap() > 0.5,
+        "{}",
+        cramped.report()
+    );
     let convergence = cramped.solve("max_iterations=30", &b, &mut vec![0.0; b.len()]).unwrap();
     assert!(convergence.cause.contains("preconditioner"), "{convergence:?}");
     let convergence = precond.solve("rtol=1e-18", &b, &mut vec![0.0; b.len()]).unwrap();
@@ -56,15 +59,24 @@ fn many_solves_are_worth_exact_levels() {
     assert!(count(&system, &once) > 2 && count(&system, &often) == 1, "{}", often.report());
 }
 
-/// A coefficient of 1e6 along one axis does what flat cells do.
+/// Stiff springs between the top and the bottom of each cell do what flat cells do.
 #[test]
 fn cells_are_joined_across_their_strong_faces_first() {
-    let problem = Problem::new(3)
-        .with_diffusion_tensor(|_, tensor| tensor.copy_from_slice(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1e6]));
-    let system = Sparse::of(&Discretization::new(problem, 12, 2).unwrap().assemble(1).unwrap());
-    let [by_strength, by_graph] = ["eps=0.25", "eps=0.25 partition=graph"].map(|options| system.precond(options));
+    let mut system = Sparse::of(&example("I", None, 3, 12, 2));
+    let [_, x, y, z] = &system.smooth_vectors.clone()[..] else { unreachable!() };
+    let level = Vec::from_iter(system.faces.iter().filter(|face| z[face[0]] == z[face[8]]).flatten().copied());
+    for &i in &level {
+        let is_opposite = |&j: &usize| {
+            j / 9 != i / 9 && j % 9 == i % 9 && (x[j], y[j]) == (x[i], y[i]) && z[j / 9 * 9] == z[j / 9 * 9 + 8]
+        };
+        for j in Vec::from_iter(system.rows[i].keys().copied().filter(is_opposite)) {
+            *system.rows[i].get_mut(&j).unwrap() -= 1e3;
+            *system.rows[i].get_mut(&i).unwrap() += 1e3;
+        }
+    }
+    let [by_strength, by_graph] = ["eps=0.45", "eps=0.45 partition=graph"].map(|options| system.precond(options));
     let costs = [&by_strength, &by_graph].map(|precond| (count(&system, precond), precond.get("bytes").unwrap()));
-    assert!(costs[0].0 <= 10 && costs[0].1 < costs[1].1, "{costs:?}\n{}", by_strength.report());
+    assert!(costs[0].0 <= 1 && 2 * costs[0].0 < costs[1].0, "{costs:?}\n{}", by_strength.report());
 }
 
 #[test]

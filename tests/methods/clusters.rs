@@ -22,11 +22,11 @@ fn in_steps(team: Team) -> Team {
 #[test]
 fn with_nothing_dropped_they_give_the_inverse() {
     let (plane, mut random) = (example("VI", Some(100.0), 2, 10, 1), fastrand::Rng::with_seed(1));
-    // Cholesky finds out late that it is indefinite.
+    // Only the last levels show that it is indefinite.
     let mut indefinite = grid(&example("I", None, 2, 10, 1), 5);
     indefinite.change(|row, column, value| if row == column { 0.8 * value } else { value });
     assert!(!dense::is_positive_definite(indefinite.dense()));
-    // At random, a face has many holders; and every other rank has no rows.
+    // At random, a face has many sharers; and every other rank has no rows.
     let scattered = Dealt::new(&example("I", None, 2, 6, 1), 24, |_| 2 * random.usize(0..12));
     for dealt in [grid(&plane, 5), grid(&example("II", None, 3, 6, 1), 3), indefinite, scattered] {
         in_steps(assert_exact(&dealt));
@@ -39,12 +39,12 @@ fn the_cycle_has_its_transpose_and_threads_change_nothing() {
         [(example("II", None, 3, 9, 2), 3, true), (example("VI", Some(1e3), 2, 18, 2), 6, false)]
     {
         let ([x, y], dealt) = ([2, 3].map(|seed| random_vector(system.n_unknowns(), seed)), grid(&system, side));
-        let team = in_steps(dealt.team(""));
+        let team = in_steps(dealt.team("eps=0.3"));
         let (of_x, of_y) = (team.apply(&x), team.act(Precond::apply_transpose, std::slice::from_ref(&y)).remove(0));
         assert!((dot(&y, &of_x) / dot(&x, &of_y) - 1.0).abs() < 1e-9);
         assert!(team.0.iter().all(|rank| rank.get("definite") == Ok(is_definite.into())));
         assert!(!is_definite || relative_error(&team.apply(&y), &of_y) < 1e-10);
-        assert_eq!(dealt.team("threads=2").apply(&x), of_x);
+        assert_eq!(dealt.team("threads=2 eps=0.3").apply(&x), of_x);
     }
 }
 
@@ -70,7 +70,7 @@ fn a_null_space_is_borne_and_the_first_rank_reports_it() {
 #[test]
 fn a_failure_on_a_leader_reaches_all_ranks() {
     let dealt = Dealt { kept: 160, ..grid(&example("I", None, 2, 16, 2), 4) };
-    let team = in_steps(dealt.team(""));
+    let team = in_steps(dealt.team("eps=0.25"));
     let heaviest = (0..team.0.len()).max_by_key(|&rank| team.0[rank].get("bytes").unwrap() as usize).unwrap();
-    assert_any_lack_of_memory_reaches_all(&dealt, &team, heaviest);
+    assert_any_lack_of_memory_reaches_all(&dealt, &team, "eps=0.25", heaviest);
 }

@@ -91,6 +91,7 @@ fn single_precision_costs_no_iterations_at_a_contrast_of_1e8() {
     // From a solution, since a smooth load would put the limit of rounding above the tolerance.
     let (matrix, n) = (system.matrix().unwrap(), system.n_unknowns());
     let b = written(n, |b| matrix.multiply(&random_vector(n, 1), b));
-    let [single, double] = ["precision=single", "precision=double"].map(|options| gmres_count(&matrix, &b, options));
+    let [single, double] =
+        ["eps=0.1 precision=single", "eps=0.1 precision=double"].map(|options| gmres_count(&matrix, &b, options));
     assert!(double > 1 && single <= double + 1, "{single} against {double}");
 }

@@ -12,9 +12,9 @@ fn default_solve(precond: &Precond) -> Convergence {
     result
 }
 
-/// Returns whether the cycle is inexact: `aml` solves a small system directly, which would prove little.
+/// Returns whether the cycle is inexact. Without `eps` it would solve these small systems directly, and prove little.
 fn check_definite(name: &str, matrix: &Matrix) -> bool {
-    let (precond, n) = (Precond::new(matrix, None, "").unwrap(), matrix.mesh().unknowns());
+    let (precond, n) = (Precond::new(matrix, None, "eps=0.3").unwrap(), matrix.mesh().unknowns());
     let unit = |k: usize| (0..n).map(|i| f64::from(i == k)).collect::<Vec<_>>();
     let m: Vec<_> = (0..n).map(|k| written(n, |column| precond.apply(&unit(k), column))).collect();
     for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {

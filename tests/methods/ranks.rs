@@ -23,7 +23,8 @@ fn dealings(system: &TraceSystem) -> [Dealt; 4] {
 
 fn iterations(dealt: &Dealt, team: &Team) -> usize {
     let b = dealt.product(&random_vector(dealt.rows.len(), 3));
-    team::iterations(b, |residual| dealt.product(&team.apply(residual))).expect("convergence")
+    team::iterations(b, |residual| dealt.product(&team.apply(residual)))
+        .unwrap_or_else(|| panic!("{}", team.0[0].report()))
 }
 
 pub(crate) fn assert_near_one_rank(dealt: &Dealt, options: &str) -> Team {
@@ -67,7 +68,7 @@ fn masks_triangles_missing_blocks_and_signs_are_honoured() {
         one_way.rows[..second].iter_mut().for_each(|row| row.retain(|entry| entry.0 < second));
         assert_exact(&one_way);
 
-        // Cholesky finds out on one rank that the matrix is indefinite.
+        // Only one rank finds out that the matrix is indefinite.
         let mut indefinite = dealt.clone();
         indefinite.change(|row, column, value| if row == column && row + 4 * size > n { 0.05 * value } else { value });
         assert!(!dense::is_positive_definite(indefinite.dense()));
@@ -146,13 +147,16 @@ fn staircases_between_ranks_cost_few_bytes_with_or_without_points() {
 #[test]
 fn a_hidden_constant_is_found_and_a_null_space_is_borne() {
     let dealt = Dealt { points: None, ..boxes(&example("I", None, 2, 48, 2)) };
-    let (mut scaled, scale) = (dealt.clone(), random_vector(dealt.rows.len(), 4));
+    let mut scaled = Dealt { points: None, ..strips(&example("I", None, 3, 16, 2), 3) };
+    let scale = random_vector(scaled.rows.len(), 4);
     scaled.change(|row, column, value| value * scale[row].exp() * scale[column].exp());
-    assert!(assert_near_one_rank(&scaled, "").0[1].report().contains("found by iteration"));
+    let report = assert_near_one_rank(&scaled, "").0[1].report();
+    assert!(report.contains("learnt 16 slow errors"), "{report}");
 
     for mut singular in [dealt, Dealt { points: None, ..strips(&example("I", None, 2, 24, 2), 2) }] {
         singular.make_graph_laplacian();
         assert_near_one_rank(&singular, "");
+        assert_near_one_rank(&singular, "eps=0.25");
     }
 }
 
@@ -181,10 +185,19 @@ fn set_ups(dealt: &Dealt, options: impl Fn(usize) -> String + Sync) -> Vec<Resul
 }
 
 /// Stops one rank at many points of the set-up that gave `team`.
-pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, failing: usize) {
+/// `team` has these `options`.
+pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, options: &str, failing: usize) {
     let peak = team.0[failing].get("peak_bytes").unwrap() as usize;
     for limit in (1..=16).map(|step| step * peak / 16 - 1) {
-        let all = set_ups(dealt, |rank| if rank == failing { format!("max_memory={limit}") } else { String::new() });
+        let all =
+            set_ups(
+                dealt,
+                |rank| if rank == failing { format!("{options} max_memory={limit}") } else { options.into() },
+            );
+        // The default may fall back on a lighter cycle.
+        if options.is_empty() && all.iter().all(Result::is_ok) && 2 * limit > peak {
+            continue;
+        }
         assert!(matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: "))));
         assert!(all.iter().all(|outcome| *outcome == all[1]));
         assert_eq!(all[1].as_ref().unwrap_err().to_string().matches("on rank").count(), 1);
@@ -194,8 +207,8 @@ pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, 
 #[test]
 fn a_failure_at_any_point_reaches_all_ranks() {
     let dealt = strips(&example("I", None, 2, 32, 2), 3);
-    for failing in [0, 2] {
-        assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(""), failing);
+    for (options, failing) in [("", 0), ("eps=0.25", 0), ("eps=0.25", 2)] {
+        assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(options), options, failing);
     }
     for options in ["method=nd", "method=ml", "method=eml", "method=gmg", "method=bj pre_smooth=2"] {
         let all = set_ups(&dealt, |_| options.into());

@@ -96,5 +96,5 @@ fn so_are_dirichlet_rows_that_keep_their_columns() {
 #[test]
 fn a_failure_at_any_point_reaches_all_ranks() {
     let dealt = strips(&example("II", None, 3, 6, 2), 3);
-    assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(""), 1);
+    assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(COMPRESS), COMPRESS, 1);
 }
