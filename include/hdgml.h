@@ -609,7 +609,7 @@ hdgml_status hdgml_precond_estimate_bytes(const hdgml_matrix *matrix,
                                           const char *options,
                                           int64_t *bytes);
 
-/// Takes new values on the same faces, and reuses the tree and the memory. After a failure the preconditioner still
+/// Takes new values on the same faces, and reuses the tree. After a failure the preconditioner still
 /// stands for the old matrix. Changes the preconditioner: no other thread may be using it.
 /// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_update(hdgml_precond *precond, const hdgml_matrix *matrix);
@@ -636,10 +636,12 @@ hdgml_status hdgml_precond_initial_guess(const hdgml_precond *precond, int64_t n
 
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
-/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions" or "last_unknowns" (the size
+/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions", "contraction" or "last_unknowns" (the size
 /// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
-hdgml_status hdgml_precond_get(const hdgml_precond *precond, const char *name, double *value);
+hdgml_status hdgml_precond_get(const hdgml_precond *precond,
+                               const char *name,
+                               double *value);
 
 /// Writes a table of the levels into the caller's `buffer` of `capacity` bytes, cut to fit and always terminated.
 /// `*length`, unless NULL, gets the length of the whole text; a capacity of 0 asks for that alone. Thread safe.

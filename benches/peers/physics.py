@@ -69,7 +69,9 @@ def main() -> None:
     for title, dims in [("2D", [2]), ("3D", [3]), ("all", [2, 3])]:
         chosen = [results for system, results in measured.items() if system.dim in dims]
         summary += [summary_row(title, solver.name, chosen) for solver in OURS]
-    print_table(["", "Solver", "Solved", "Mean speed-up", "Least speed-up", "Peak / MUMPS's", "Most iterations"], summary)
+    print_table(
+        ["", "Solver", "Solved", "Mean speed-up", "Least speed-up", "Peak / MUMPS's", "Most iterations"], summary
+    )
 
 
 if __name__ == "__main__":

@@ -20,7 +20,9 @@ class System:
     def from_file(path: Path) -> "System":
         with path.open("rb") as file:
             _, unknowns, entries, faces, per_face, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
-        return System(path, unknowns, entries, per_face * (faces * per_face == unknowns), dim, symmetry == 1, symmetry > 0)
+        return System(
+            path, unknowns, entries, per_face * (faces * per_face == unknowns), dim, symmetry == 1, symmetry > 0
+        )
 
     @property
     def csr_bytes(self) -> int:

@@ -15,7 +15,8 @@ pub(crate) struct PivotRule {
     pub(crate) growth: f64,
     /// The same for a pivot that is searched for, where there is a choice.
     pub(crate) searched_growth: f64,
-    /// If set, no pivot is delayed. One that would add more than the inverse of this is changed until it does not.
+    /// If set, no pivot is delayed. One that is stable by neither test, with the inverse of this for the growth
+    /// and for the multipliers, is raised until it is.
     pub(crate) penalty: Option<f64>,
 }
 
@@ -225,7 +226,7 @@ impl<'a, 'f> Search<'a, 'f> {
         if reach <= self.rule.negligible() || reach.is_nan() {
             return None;
         }
-        let (pivot, least) = (column.entries[place], penalty * reach * reach);
+        let (pivot, least) = (column.entries[place], penalty * reach * reach.min(1.0));
         if pivot.abs() < least.max(self.rule.zero[1]) {
             // With this sign the penalty adds to the diagonal of the Schur complement, and keeps it definite.
             let raised = -least.copysign(dot(&column.entries[place + 1..], &row.entries[place + 1..]));

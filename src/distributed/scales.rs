@@ -40,8 +40,8 @@ pub(super) fn of_rows(
             let others = off_diagonal
                 .row(face)
                 .flat_map(|(other, block)| (0..block.rows()).map(move |j| block.get(j, k) * beyond[&(other, j)]));
-            let largest = own.chain(others).map(f64::abs).fold(0.0, f64::max);
-            scales[row] = if largest > 0.0 { Equilibration::of_constraint(largest) } else { 0.0 };
+            let sum = own.chain(others).map(f64::abs).sum::<f64>();
+            scales[row] = if sum > 0.0 { Equilibration::of_constraint(sum) } else { 0.0 };
         }
     }
     for (scale, local) in scales.iter_mut().zip(&*matrix.equilibration.rows) {

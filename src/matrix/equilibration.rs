@@ -78,9 +78,10 @@ impl Equilibration {
         asymmetry <= 3e-10 * (n as f64).sqrt()
     }
 
-    /// The scale of a row with no diagonal, from its largest entry in scaled columns.
-    pub(crate) fn of_constraint(largest: f64) -> f64 {
-        inverse_root(largest).powi(2)
+    /// The scale of a row with no diagonal, from the sum of its entries' sizes in scaled columns. The entries of a dense
+    /// row add up during an elimination, and so stay near 1 too.
+    pub(crate) fn of_constraint(sum: f64) -> f64 {
+        inverse_root(sum).powi(2)
     }
 
     /// That of a finite matrix which is scaled already.
@@ -149,17 +150,17 @@ fn entries(blocks: &Blocks, face: usize, row: usize) -> impl Iterator<Item = (us
 }
 
 /// In plain loops: Valgrind takes the optimized fold over [`entries`] for a use of undefined memory.
-fn largest_in_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
-    let (pattern, rows, mut largest) = (&*blocks.pattern, blocks.rows_transposed(face), 0.0f64);
+fn sum_of_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
+    let (pattern, rows, mut sum) = (&*blocks.pattern, blocks.rows_transposed(face), 0.0f64);
     for (other, first) in pattern.row(face) {
         for (column, place) in pattern.range(other).zip(first..) {
-            largest = largest.max((rows.get(place, row) * weight(column)).abs());
+            sum += (rows.get(place, row) * weight(column)).abs();
         }
     }
-    largest
+    sum
 }
 
-/// Scales the rows with no diagonal, such as a pressure's, to a largest entry near 1. Returns a row of zeros.
+/// Scales the rows with no diagonal, such as a pressure's, to a sum near 1. Returns a row of zeros.
 fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
     let pattern = &*blocks.pattern;
     let mut empty_row = None;
@@ -193,13 +194,13 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
                 if scale[row] != 0.0 {
                     continue;
                 }
-                let largest = largest_in_row(blocks, face, k, |column| scale[column]);
-                if largest > 0.0 {
-                    scale[row] = Equilibration::of_constraint(largest);
+                let sum = sum_of_row(blocks, face, k, |column| scale[column]);
+                if sum > 0.0 {
+                    scale[row] = Equilibration::of_constraint(sum);
                 } else if last {
-                    let largest = largest_in_row(blocks, face, k, |_| 1.0);
-                    scale[row] = if largest > 0.0 { inverse_root(largest) } else { 1.0 };
-                    empty_row = empty_row.or((largest == 0.0).then_some(row));
+                    let sum = sum_of_row(blocks, face, k, |_| 1.0);
+                    scale[row] = if sum > 0.0 { inverse_root(sum) } else { 1.0 };
+                    empty_row = empty_row.or((sum == 0.0).then_some(row));
                 }
             }
         }

@@ -22,7 +22,7 @@ pub(crate) struct Params {
     pub(crate) slowest_contraction: f64,
     /// The random errors from which a further try learns the smooth vectors.
     pub(crate) errors: usize,
-    /// Before a compression a small pivot cannot be delayed, and is raised to this share of its squared couplings.
+    /// Before a compression a small pivot cannot be delayed, and is raised to about this share of its couplings.
     pub(crate) penalty: f64,
     /// The operations that take as long as reading one stored entry in an iteration.
     pub(crate) entry_cost: f64,

@@ -225,6 +225,8 @@ impl Plan {
         if spacing.is_fine(depth) {
             return Threshold { is_fine: true, ..plain(PARAMS.fine_threshold * tightening.min(1.0)) };
         }
+        // Interfaces that have grown through exact steps are as coarse as those that were compressed on the way.
+        let compressions = compressions.max(spacing.step_of(depth) as i32 - i32::from(spacing.starts_fine) - 1);
         let coupling = tightening * PARAMS.threshold[spacing.dim - 2] * PARAMS.decay.powi(compressions);
         // In 2D the threshold is low enough to find the linear functions by itself. In 3D one that low would keep most
         // other directions too.

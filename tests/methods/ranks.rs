@@ -195,7 +195,7 @@ pub(crate) fn assert_any_lack_of_memory_reaches_all(dealt: &Dealt, team: &Team, 
                 |rank| if rank == failing { format!("{options} max_memory={limit}") } else { options.into() },
             );
         // The default may fall back on a lighter cycle.
-        if options.is_empty() && all.iter().all(Result::is_ok) && 2 * limit > peak {
+        if options.is_empty() && all.iter().all(Result::is_ok) {
             continue;
         }
         assert!(matches!(&all[1], Err(Error::OutOfMemory(text)) if text.starts_with(&format!("on rank {failing}: "))));

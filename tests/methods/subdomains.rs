@@ -43,10 +43,10 @@ fn flows_take_the_iterations_of_one_rank() {
 
 #[test]
 fn a_slow_cycle_is_replaced_on_all_ranks() {
-    let mut dealt = boxes(&example("I", None, 3, 16, 2));
+    let mut dealt = boxes(&example("I", None, 3, 12, 2));
     dealt.change(|row, column, value| if row == column { 0.93 * value } else { value });
     let team = assert_near_one_rank(&dealt, "");
-    assert!(team.0.iter().all(|rank| rank.report().contains("contraction 0.9")), "{}", team.0[1].report());
+    assert!(team.0.iter().all(|rank| rank.report().matches("contraction").count() == 2), "{}", team.0[1].report());
 }
 
 #[test]
