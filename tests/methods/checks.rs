@@ -153,7 +153,7 @@ fn a_mild_dirichlet_penalty_does_not_end_the_solve_early() {
     let system = Sparse::of(&example("I", None, 2, 32, 4));
     let size = system.rows[0][&0];
     for penalty in [1e3 * size, 1e5 * size] {
-        let is_fixed = |row: usize| row / 5 % 31 == 0;
+        let is_fixed = |row: usize| (row / 5).is_multiple_of(31);
         let system = system.clone().changed(|i, j, value| value + f64::from(i == j && is_fixed(i)) * penalty);
         let exact = plus(&random_vector(system.rows.len(), 1), 1.0, &vec![2.0; system.rows.len()]);
         let mut x = vec![0.0; exact.len()];
