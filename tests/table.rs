@@ -44,7 +44,8 @@ impl Row {
     }
 }
 
-/// At a size that is quick, the default solves a flow in 2D with exact levels. Its own first threshold makes it compress.
+/// At a size that is quick, the default solves a flow in 2D with exact levels. Its own first threshold makes it
+/// compress.
 const COMPRESS: &str = "threads=1 eps=0.25";
 
 /// The rank of a point of the unit square or cube, when the first axes are halved.

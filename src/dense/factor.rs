@@ -156,8 +156,8 @@ impl Update<'_> {
     }
 }
 
-/// Extends the first `eliminated` columns of a factor by those of the identity, so that a solve with it leaves the other
-/// unknowns with the right-hand side of their Schur complement.
+/// Extends the first `eliminated` columns of a factor by those of the identity, so that a solve with it leaves the
+/// other unknowns with the right-hand side of their Schur complement.
 pub(crate) fn pad_with_identity(factor: Block, eliminated: usize) {
     let start = eliminated / STEP * STEP;
     factor.part(start..factor.rows(), eliminated..factor.cols()).set_zero();

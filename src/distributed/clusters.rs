@@ -12,7 +12,8 @@ use crate::sweep::Precision;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-/// A cluster has about this many members at least. It has more only while its leader gains no more than this part of a rank's mean bytes,
+/// A cluster has about this many members at least. It has more only while its leader gains no more than this part of a
+/// rank's mean bytes,
 const FEWEST_MEMBERS: f64 = 4.0;
 const MOST_BURDEN: f64 = 0.1;
 /// and has to wait for no more messages than this.

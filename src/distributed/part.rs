@@ -192,7 +192,8 @@ impl<'a> Part<'a> {
         Ok(())
     }
 
-    /// The host's equilibration with these scales and those of the ghosts, and with their blocks in the verdict on symmetry.
+    /// The host's equilibration with these scales and those of the ghosts, and with their blocks in the verdict on
+    /// symmetry.
     fn equilibration(&self, scales: &[f64]) -> Result<Equilibration> {
         let (own, pattern) = (&self.matrix.equilibration, &*self.pattern);
         let (rows, mut columns) = (self.with_ghosts(scales)?, Doubles::zeroed(pattern.unknowns())?);

@@ -107,7 +107,8 @@ fn gather_cells(
 }
 
 impl Subdomain<'_> {
-    /// Sets up the cycle of a cluster, when `comm` joins the leaders. `own` is the place of the leader's cell, if it is there.
+    /// Sets up the cycle of a cluster, when `comm` joins the leaders. `own` is the place of the leader's cell, if it is
+    /// there.
     fn lead(
         self,
         cells: Vec<Vec<f64>>,
@@ -125,7 +126,8 @@ impl Subdomain<'_> {
         let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
         let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;
         let vectors = &self.vectors.with_values(&blocks.pattern, vectors);
-        // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null direction.
+        // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null
+        // direction.
         let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), symmetry)?;
         let (own_unknowns, weights) = (blocks.pattern.unknowns(), &Weights::new());
         let above = Subdomain { shared, vectors, own_unknowns, behind, weights, ..self };

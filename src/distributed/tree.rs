@@ -1,4 +1,4 @@
-//! Each rank's own tree, cut into as many levels as every other's, with its shared faces lumped alike on all ranks.
+//! Each rank's own tree, cut into as many levels as every other's, with its shared faces joined alike on all ranks.
 
 use super::communicator::{Communicator, write_list};
 use super::off_diagonal::FaceId;
@@ -66,7 +66,7 @@ impl SharedLevels {
         ensure_room(256 * tree.cells_of.len())?;
         cuts.resize(comm.all_reduce_max([cuts.len() as f64])?[0] as usize, tree.last_round());
 
-        // Shared faces that have the same groups beside them, on all ranks, are lumped.
+        // Shared faces that have the same groups beside them, on all ranks, are joined.
         let (mut interfaces_of, mut first_faces) = (Vec::new(), Vec::from_iter(0..shared.len()));
         let mut groups: Vec<Vec<u32>> = shared.iter().map(|&(face, _)| tree.cells_of[face].to_vec()).collect();
         for (&below, &cut) in [0].iter().chain(&cuts).zip(&cuts) {

@@ -24,7 +24,8 @@ impl Cells {
         cells
     }
 
-    /// Whether the host's cells leave so many `guests` that they cannot be the mesh's, as when their list is off by one.
+    /// Whether the host's cells leave so many `guests` that they cannot be the mesh's, as when their list is off by
+    /// one.
     pub(super) fn are_wrong(layout: &Layout, pattern: &Pattern, guests: &[(u32, u32)]) -> bool {
         let is_on_face = |&&(guest, _): &&(u32, u32)| !layout.sources[guest as usize].is_empty();
         let couplings = (pattern.neighbours.items().len() - pattern.faces()) / 2;

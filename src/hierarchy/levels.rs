@@ -12,7 +12,7 @@ use std::ops::Range;
 pub(crate) struct Level {
     /// The number of levels below this one.
     pub(crate) depth: usize,
-    /// For each group, its interior faces; then for each face of the next level, the faces lumped into it.
+    /// For each group, its interior faces; then for each face of the next level, the faces joined into it.
     parts: Vec<u32>,
     /// For each group, the groups of the level below that it joins.
     children: Vec<u32>,

@@ -1,7 +1,7 @@
 //! Which faces of flat or anisotropic cells are coupled far more strongly than the others.
 //!
-//! The strength of a face f is Σ_g |trace(D_f⁻¹ A_fg D_g⁻¹ A_gf)| over its size. For a definite matrix that is the sum of
-//! the squares of its scaled couplings. No basis of a face changes it, and no scaling of the rows.
+//! The strength of a face f is Σ_g |trace(D_f⁻¹ A_fg D_g⁻¹ A_gf)| over its size. For a definite matrix that is the sum
+//! of the squares of its scaled couplings. No basis of a face changes it, and no scaling of the rows.
 
 use super::cells::Cells;
 use crate::dense::{Block, View, Write, dot, invert, multiply};
@@ -11,7 +11,8 @@ use crate::runtime::{Threads, sample};
 /// The cells that are looked at first, and how many of them have to be anisotropic.
 const SAMPLE: usize = 32;
 const LEAST_ANISOTROPIC: usize = 8;
-/// A cell is anisotropic if its strongest face is as strong as those of a chain, and its weakest has less than this share of that.
+/// A cell is anisotropic if its strongest face is as strong as those of a chain, and its weakest has less than this
+/// share of that.
 const STRONG: f64 = 0.25;
 const WEAK_SHARE: f64 = 0.1;
 /// A face with more neighbours is a dense row.

@@ -78,8 +78,8 @@ impl Equilibration {
         asymmetry <= 3e-10 * (n as f64).sqrt()
     }
 
-    /// The scale of a row with no diagonal, from the sum of its entries' sizes in scaled columns. The entries of a dense
-    /// row add up during an elimination, and so stay near 1 too.
+    /// The scale of a row with no diagonal, from the sum of its entries' sizes in scaled columns. The entries of a
+    /// dense row add up during an elimination, and so stay near 1 too.
     pub(crate) fn of_constraint(sum: f64) -> f64 {
         inverse_root(sum).powi(2)
     }

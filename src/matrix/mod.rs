@@ -1,6 +1,7 @@
 //! The trace matrix, as dense face-by-face blocks.
 
 mod assembly;
+mod block_size;
 mod blocked_rows;
 mod blocks;
 mod distribution;
@@ -21,6 +22,7 @@ pub(crate) use prescribed::Prescribed;
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
 use crate::runtime::{Threads, bytes_of, zeroed};
+use block_size::true_block_size;
 use import::{Import, MaskedColumns};
 use std::sync::Arc;
 
@@ -51,6 +53,10 @@ impl Matrix {
         entries.compressed(mesh.unknowns(), flags)?;
         let layout = Arc::new(Layout::new(mesh)?);
         let imported = Import { layout: &layout, entries, flags }.create()?;
+        if let Some(size) = true_block_size(&layout, &imported.0).filter(|_| mesh.stated_block_size.is_none()) {
+            drop((layout, imported));
+            return Self::new(&mesh.with_block_size(size)?, entries, flags);
+        }
         Self::checked(layout, imported, entries, flags)
     }
 
@@ -95,7 +101,7 @@ impl Matrix {
         Ok(Self(Arc::new(values), None))
     }
 
-    /// The mesh, as it was when the matrix was created.
+    /// The mesh, as it was when the matrix was created. A block size that the matrix contradicts has been corrected.
     pub fn mesh(&self) -> &Mesh {
         &self.0.layout.mesh
     }

@@ -29,7 +29,8 @@ impl MatrixData {
         self.blocks.pattern.size(face) == 1 && self.equilibration.is_constraint(self.blocks.pattern.range(face).start)
     }
 
-    /// Whether, in the scale of the equilibration, no entry of a row exceeds `weak` outside the columns that are `allowed`.
+    /// Whether, in the scale of the equilibration, no entry of a row exceeds `weak` outside the columns that are
+    /// `allowed`.
     pub(crate) fn keeps_to(&self, face: usize, row: usize, weak: f64, allowed: impl Fn(usize) -> bool) -> bool {
         let scale = &self.equilibration.columns;
         self.row(face, row).all(|(column, value)| (value * scale[row] * scale[column]).abs() <= weak || allowed(column))

@@ -36,6 +36,8 @@ pub struct Mesh {
     /// How many components there are, and that of each unknown.
     pub(crate) components: Option<(usize, Arc<Vec<u8>>)>,
     pub(crate) free: Option<Arc<Vec<u8>>>,
+    /// What the host stated, if its matrix showed other faces.
+    pub(crate) stated_block_size: Option<usize>,
 }
 
 impl std::fmt::Debug for Mesh {
@@ -79,9 +81,25 @@ impl Mesh {
         Ok(Self::of(unknowns, 0, Lists::from_parts(offsets, items)))
     }
 
+    /// The same unknowns in blocks of another size.
+    pub(crate) fn with_block_size(&self, size: usize) -> Result<Self> {
+        let faces = Self::blocked(self.unknowns / size, size)?.faces;
+        Ok(Self { faces, stated_block_size: Some(self.unknowns / self.faces()), ..self.clone() })
+    }
+
     fn of(unknowns: usize, base: i64, faces: Lists) -> Self {
         let faces = Arc::new(faces);
-        Self { unknowns, base, faces, cells: None, basis: None, smooth_vectors: None, components: None, free: None }
+        Self {
+            unknowns,
+            base,
+            faces,
+            cells: None,
+            basis: None,
+            smooth_vectors: None,
+            components: None,
+            free: None,
+            stated_block_size: None,
+        }
     }
 
     /// The number of unknowns, masked ones included.

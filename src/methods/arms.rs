@@ -158,7 +158,8 @@ fn degree_of(size: usize, dim: usize, given: Option<usize>) -> (usize, bool) {
     }
 }
 
-/// Pᵀ of one arm, and its number of rows. P is orthonormal in the scale of the equilibration, which keeps PᵀAP well scaled.
+/// Pᵀ of one arm, and its number of rows. P is orthonormal in the scale of the equilibration, which keeps PᵀAP well
+/// scaled.
 fn restriction<'p>(
     matrix: &MatrixData,
     basis: &Basis,

@@ -10,8 +10,8 @@ use crate::sweep::Sweep;
 
 /// The most steps of GMRES that measure a cycle.
 const MOST_STEPS: usize = 8;
-/// A cycle has passed at the first of these reductions if it is faster by half than it has to be, and else at the second.
-/// That lies above what a null space leaves of a random residual.
+/// A cycle has passed at the first of these reductions if it is faster by half than it has to be, and else at the
+/// second. That lies above what a null space leaves of a random residual.
 const CONVINCING: [f64; 2] = [0.05, 0.007];
 /// The cycles that turn a random error into a smooth one.
 const LEARNING_CYCLES: usize = 3;

@@ -11,7 +11,8 @@ use crate::runtime::{Doubles, Lists, ensure_room, sample};
 use crate::sweep::{Panels, Precision, Sweep};
 use std::time::Instant;
 
-/// A coupling below this, in the scale of the equilibration, is the rounding error of a zero, which grows with the order.
+/// A coupling below this, in the scale of the equilibration, is the rounding error of a zero, which grows with the
+/// order.
 const NEGLIGIBLE: f64 = 1e-11;
 /// The most faces, and the most unknowns, that may depend on one another and be inverted together.
 const MOST_FACES: usize = 48;

@@ -53,8 +53,8 @@ impl NullSpace {
         Ok((!right.is_empty() && (!search.transposed || left.len() == right.len())).then_some(Self { right, left }))
     }
 
-    /// Takes out of `load` what A, or Aᵀ, cannot reach. Returns the norm of that. `host` is the place of each unknown in
-    /// the vector, unless that is its number.
+    /// Takes out of `load` what A, or Aᵀ, cannot reach. Returns the norm of that. `host` is the place of each unknown
+    /// in the vector, unless that is its number.
     pub(crate) fn project_load(&self, load: &mut [f64], host: Option<&[u32]>, transposed: bool) -> f64 {
         project(if transposed || self.left.is_empty() { &self.right } else { &self.left }, load, host)
     }

@@ -1,4 +1,5 @@
-//! The first step of a stage: exact elimination through consecutive levels, depth first. That is the multifrontal method.
+//! The first step of a stage: exact elimination through consecutive levels, depth first. That is the multifrontal
+//! method.
 //!
 //! A pivot that is unstable in its front is delayed to the parent. Only on the last level before a compression, where
 //! there is none, does it become a penalty.

@@ -41,7 +41,8 @@ impl<'a> SmoothVectors<'a> {
         Self::new(0, "none", |_, _| {})
     }
 
-    /// As many vectors of the same kinds, from `count` numbers for each unknown of a pattern, one unknown after another.
+    /// As many vectors of the same kinds, from `count` numbers for each unknown of a pattern, one unknown after
+    /// another.
     pub(crate) fn with_values<'b>(&self, pattern: &'b Pattern, values: Doubles) -> SmoothVectors<'b> {
         let Self { count, optional, learnt, origin, .. } = *self;
         let fill = move |face: usize, rows: &mut [f64]| {

@@ -4,8 +4,8 @@
 //! order of the tree, and after each batch everything that has become possible is done. So a Schur complement lives
 //! only until its neighbours are there, and is mostly finished while it is still in cache.
 //!
-//! Each thread has a lane of consecutive batches to itself. Two lanes run toward each other, so a slow thread does less.
-//! What needs two lanes, or two ranks, waits for a last batch.
+//! Each thread has a lane of consecutive batches to itself. Two lanes run toward each other, so a slow thread does
+//! less. What needs two lanes, or two ranks, waits for a last batch.
 
 use super::eliminate::{Elimination, Scratch};
 use super::galerkin::CoarseMatrix;

@@ -69,8 +69,8 @@ impl Adaptive {
 impl Spacing {
     /// `face_size` is the mean. In 3D, eliminating before large faces are compressed would fill in too much.
     pub(crate) fn new(dim: usize, face_size: f64) -> Self {
-        // Eight groups that are joined half by half fill in a third less than if they were joined at once, but the first
-        // are too small to be worth three fronts.
+        // Eight groups that are joined half by half fill in a third less than if they were joined at once, but the
+        // first are too small to be worth three fronts.
         match dim {
             3 if face_size >= PARAMS.smallest_interface => Self { dim, starts_fine: true, levels: [1, 2, 3] },
             3 => Self { dim, starts_fine: false, levels: [2, 3, 3] },

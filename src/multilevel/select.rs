@@ -18,8 +18,9 @@ pub(crate) struct Threshold {
     pub(crate) enrichment: usize,
     /// If set, also those that the smooth vectors of the neighbours, one by one, excite by more than this.
     pub(crate) response: Option<f64>,
-    /// Whether the interfaces are the mesh's own faces. Their couplings are all close to the threshold, so it takes true
-    /// eigenvectors to tell them apart, and of the linear functions only the strongly coupled ones are worth their rank.
+    /// Whether the interfaces are the mesh's own faces. Their couplings are all close to the threshold, so it takes
+    /// true eigenvectors to tell them apart, and of the linear functions only the strongly coupled ones are worth their
+    /// rank.
     pub(crate) is_fine: bool,
 }
 

@@ -1,5 +1,5 @@
-//! The set-up of a cycle: a loop over stages. Each eliminates through some levels, and then scales the interfaces of the
-//! last, selects what they keep, and forms the coarse matrix.
+//! The set-up of a cycle: a loop over stages. Each eliminates through some levels, and then scales the interfaces of
+//! the last, selects what they keep, and forms the coarse matrix.
 
 use super::cycle::{Cycle, Stage};
 use super::eliminate::{Arithmetic, Elimination, Factors, Scratch, Source};

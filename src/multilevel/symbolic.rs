@@ -118,7 +118,8 @@ const ALL: Needs = [0, u32::MAX];
 /// Groups are eliminated in batches, in the order of the tree. A later phase needs a span of those batches, and is done
 /// with the last of them that its lane comes to.
 pub(crate) struct Batches {
-    /// The groups to eliminate, the faces to scale, the groups to scale, the faces to select for, the groups to coarsen.
+    /// The groups to eliminate, the faces to scale, the groups to scale, the faces to select for, the groups to
+    /// coarsen.
     phases: [Vec<Needs>; 5],
     pub(crate) count: usize,
 }

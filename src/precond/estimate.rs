@@ -16,8 +16,8 @@ use crate::sweep::Precision;
 const INDEX_BYTES: usize = 64;
 
 impl Precond {
-    /// About how many bytes [`Precond::new`] will need at its peak, beyond the matrix. For `aml` it is that of the first
-    /// cycle that the set-up tries, with the ranks of the model problems.
+    /// About how many bytes [`Precond::new`] will need at its peak, beyond the matrix. For `aml` it is that of the
+    /// first cycle that the set-up tries, with the ranks of the model problems.
     pub fn estimate_bytes(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<usize> {
         let settings = Settings::parse(options)?;
         hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;

@@ -52,7 +52,8 @@ impl Precond {
     }
 
     /// Takes new values on the same faces, and reuses the tree if it holds every coupling. The old factors are
-    /// freed only once the new ones are complete, so after a failure the preconditioner still stands for the old matrix.
+    /// freed only once the new ones are complete, so after a failure the preconditioner still stands for the old
+    /// matrix.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
         together(&self.matrix, |comm| {
             check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;

@@ -80,7 +80,12 @@ impl Precond {
         if layout.mesh.cells.is_some()
             && self.symbolic.hierarchy.as_ref().is_some_and(|known| !known.tree().has_host_cells)
         {
-            lines.push("warning: the cells were ignored, since they do not hold the matrix's couplings (is their list off by one?)".into());
+            let cause = "they do not hold the matrix's couplings (is their list off by one?)";
+            lines.push(format!("warning: the cells were ignored, since {cause}"));
+        }
+        if let Some(stated) = layout.mesh.stated_block_size {
+            let size = layout.len() / layout.faces();
+            lines.push(format!("warning: the block size {stated} was ignored, since the matrix has faces of {size}"));
         }
         if statistics.delayed > 0 {
             lines.push(format!("delayed pivots: {}", statistics.delayed));

@@ -1,5 +1,5 @@
-//! Large scratch buffers, first fit in a few large mappings. Only the pages below a mapping's high-water mark are fetched
-//! and charged, so fronts of ever different sizes reuse the same pages.
+//! Large scratch buffers, first fit in a few large mappings. Only the pages below a mapping's high-water mark are
+//! fetched and charged, so fronts of ever different sizes reuse the same pages.
 
 use super::pages::{HUGE_PAGE, fetch_pages};
 use super::room::{has_room_for_small, refusal};

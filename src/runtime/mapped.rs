@@ -1,6 +1,7 @@
 //! Zeroed doubles for the largest allocations, mapped from the system so that they start on a huge page.
 //!
-//! From the allocator, both ends of each would be small pages, and memory that it reuses would be cleared by one thread.
+//! From the allocator, both ends of each would be small pages, and memory that it reuses would be cleared by one
+//! thread.
 
 use super::Threads;
 use super::allocation::zeroed;

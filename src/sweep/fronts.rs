@@ -75,7 +75,8 @@ impl Fronts {
         BlockStructure::new(count, factor_entries)
     }
 
-    /// The delayed pivots come first in the vector, then the own unknowns of the fronts in order, then the coupled ones.
+    /// The delayed pivots come first in the vector, then the own unknowns of the fronts in order, then the coupled
+    /// ones.
     pub(crate) fn new(mut structure: BlockStructure, sides: Vec<Packed>, pivoting: Pivoting) -> Self {
         assert!(sides.iter().all(|side| side.entries == structure.entries() && side.precision == sides[0].precision));
         assert!(structure.least_coupled >= structure.reach[0]);

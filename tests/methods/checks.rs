@@ -2,7 +2,7 @@
 
 use crate::common::{dot, example, norm, plus, random_vector, relative_error, written};
 use crate::sparse::Sparse;
-use hdgml::{Error, Flags, Matrix, Mesh, Outcome, Precond};
+use hdgml::{Entries, Error, Flags, Matrix, Mesh, Outcome, Precond};
 
 fn count(system: &Sparse, precond: &Precond) -> usize {
     system.iterations(precond, &vec![1.0; system.rows.len()]).unwrap_or(usize::MAX)
@@ -139,6 +139,60 @@ fn a_cell_list_that_is_off_by_one_is_ignored_and_named() {
     });
     assert!(wrong.report().contains("the cells were ignored") && !right.report().contains("warning"));
     assert!(wrong.get("peak_bytes").unwrap() < 1.1 * right.get("peak_bytes").unwrap());
+}
+
+#[test]
+fn a_wrong_block_size_is_corrected_and_named() {
+    let system = Sparse::of(&example("I", None, 2, 25, 3));
+    let faces = system.rows.len() / 4;
+    let precond = |size| Precond::new(&system.matrix_on(&Mesh::blocked(4 * faces / size, size).unwrap()), None, "");
+    let right = precond(4).unwrap();
+    assert!(!right.report().contains("warning") && !precond(2).unwrap().report().contains("warning"));
+    for size in [3, 5, 6, 8] {
+        let wrong = precond(size).unwrap();
+        assert!(wrong.report().contains(&format!("block size {size} was ignored, since the matrix has faces of 4")));
+        assert_eq!(wrong.get("bytes").unwrap(), right.get("bytes").unwrap());
+    }
+}
+
+#[test]
+fn two_fields_on_a_face_are_not_taken_for_two_faces() {
+    let scalar = Sparse::of(&example("I", None, 2, 12, 3));
+    let (mut rows, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    for (i, row) in scalar.rows.iter().enumerate() {
+        for ((&j, &value), field) in row.iter().flat_map(|entry| [(entry, 0), (entry, 4)]) {
+            rows.push((i / 4 * 8 + field + i % 4) as i32);
+            columns.push((j / 4 * 8 + field + j % 4) as i32);
+            values.push(value);
+        }
+    }
+    let (faces, entries) = (scalar.rows.len() / 4, Entries::Coo { rows: &rows, columns: &columns, values: &values });
+    assert_eq!(Matrix::new(&Mesh::blocked(faces, 8).unwrap(), entries, Flags::NONE).unwrap().mesh().faces(), faces);
+}
+
+/// In interior-penalty DG a block is a cell, and is coupled to its neighbours in pairs, not in cliques.
+#[test]
+fn the_estimate_holds_for_blocks_that_are_coupled_in_pairs() {
+    let (side, size) = (48, 6);
+    let (mut rows, mut columns, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    for (cell, step) in (0..side * side).flat_map(|cell| [(cell, 1), (cell, side)]) {
+        let next = Some(cell + step).filter(|&next| next < side * side && (step > 1 || next % side > 0));
+        let unknowns = [Some(cell), next].into_iter().flatten().flat_map(|cell| cell * size..(cell + 1) * size);
+        let jump = |i: i32| if i / size == cell { 1.0 } else { -1.0 } / f64::from(1 + i % size);
+        for (i, j) in unknowns.clone().flat_map(|i| unknowns.clone().map(move |j| (i, j))) {
+            rows.push(i);
+            columns.push(j);
+            values.push(jump(i) * jump(j) + if i == j && i % size > 0 { 0.5 } else { 0.0 });
+        }
+    }
+    let mesh = Mesh::blocked((side * side) as usize, size as usize).unwrap();
+    let matrix = Matrix::new(&mesh, Entries::Coo { rows: &rows, columns: &columns, values: &values }, Flags::NONE);
+    let matrix = matrix.unwrap();
+    for options in ["", "method=nd"] {
+        let peak = Precond::new(&matrix, None, options).unwrap().get("peak_bytes").unwrap();
+        let ratio = Precond::estimate_bytes(&matrix, None, options).unwrap() as f64 / peak;
+        assert!((0.8..2.0).contains(&ratio), "{options}: {ratio}");
+    }
 }
 
 #[test]
