@@ -88,7 +88,7 @@ fn factorized(a: &Plain, symmetric: bool, count: usize, rule: &PivotRule) -> (Pl
     let front = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }] };
     let pivots = factorize(front, count, rule, &mut vec![0.0; 2 * STEP * a.rows], &Threads::ONE).unwrap();
     // The inverted triangles on the diagonal have zeros above it.
-    let is_in_step = |i: usize, j: usize| i / STEP == j / STEP && j < count && symmetric;
+    let is_in_step = |i: usize, j: usize| i / STEP == j / STEP && j < pivots.eliminated && symmetric;
     (a.map(&|i, j, _| if i < j && is_in_step(i, j) { lower.get(i, j) } else { front.get(i, j) }), pivots)
 }
 
