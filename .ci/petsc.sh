@@ -37,7 +37,8 @@ cargo test --release --quiet --bench write_systems -- $symmetric $convected
 
 for build in build build/petsc64; do
   load=(-dll_append "$build/libhdgml_petsc.so")
-  alone=("${load[@]}" -pc_type hdgml)
+  # Systems this small would get exact levels, unless a threshold is given.
+  alone=("${load[@]}" -pc_type hdgml -pc_hdgml_eps 0.25)
   in_blocks=("${load[@]}" -pc_type bjacobi -sub_pc_type hdgml)
 
   check $build/petsc-tests -fp_trap

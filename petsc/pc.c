@@ -11,6 +11,8 @@ static const struct {
     {"threads", "Threads on each rank"},
     {"max_memory", "The most bytes that a set-up may take on a rank, such as 800M"},
     {"partition", "How cells are grouped: auto, geometry or graph"},
+    {"symmetric", "Whether the matrix is treated as symmetric: auto, yes or no"},
+    {"solves", "The solves that one set-up is expected to serve"},
     {"eps", "The threshold below which aml drops a direction"},
     {"precision", "The precision in which factors are stored"},
     {"pre_smooth", "Block-Jacobi steps before the coarse solve"},

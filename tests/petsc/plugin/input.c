@@ -157,7 +157,7 @@ static void options_follow_the_prefix_and_can_change(void) {
   set_options("other_", "-pc_hdgml_method bj");
   DO(PetscOptionsSetValue(NULL, "-pc_hdgml_method", "bj"));
   DO(KSPSetFromOptions(ksp));
-  EXPECT(iterations_to_solve(ksp) > 1 && view_has(ksp, "method=aml:") && view_has(ksp, "2 thread"));
+  EXPECT(iterations_to_solve(ksp) > 0 && view_has(ksp, "method=aml:") && view_has(ksp, "2 thread"));
   DO(PetscOptionsClear(NULL));
   set_options("t_", "-pc_hdgml_method nd");
   DO(KSPSetFromOptions(ksp));
