@@ -5,6 +5,9 @@ use crate::dense::dot;
 use crate::error::Result;
 use crate::runtime::{Doubles, ensure_room, noise};
 
+/// A scaled entry above this shows that the diagonal beside it is no measure of its row.
+const DWARFING: f64 = 1e4;
+
 /// The signs on the diagonal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Signs {
@@ -164,24 +167,25 @@ fn sum_of_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -
 fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
     let pattern = &*blocks.pattern;
     let mut empty_row = None;
-    // A diagonal that is only the rounding error of a zero shows in its neighbours' columns. Constraints have a face
-    // to themselves, so looking at those alone spares a pass over the matrix.
-    for face in (0..pattern.faces()).filter(|&face| pattern.size(face) == 1) {
-        let row = pattern.range(face).start;
-        // Both ways, or the kept column of a Dirichlet row would make a constraint of a face of order 0.
-        let dwarfs = |(other, first): (usize, usize)| {
-            let mirror = || {
-                blocks.block_transposed(other, (face, pattern.column(other, face).expect("the pattern is symmetric")))
+    // A diagonal that is only the rounding error of a zero shows in its neighbours' columns. It has a face to itself,
+    // or is far below the others of its face, so looking at those rows alone spares a pass over the matrix.
+    for face in 0..pattern.faces() {
+        let least = scale[pattern.range(face)].iter().copied().filter(|&scale| scale > 0.0).fold(f64::MAX, f64::min);
+        for (place, row) in pattern.range(face).enumerate() {
+            // Both ways, or the kept column of a Dirichlet row would make a constraint of a face of order 0.
+            let dwarfs = |(other, first): (usize, usize)| {
+                let back = pattern.column(other, face).expect("the pattern is symmetric");
+                let is_large = |value: f64, column: usize| (value * scale[column] * scale[row]).abs() > DWARFING;
+                pattern.size(other) > 1
+                    && pattern.range(other).enumerate().any(|(k, column)| {
+                        is_large(blocks.rows_transposed(face).get(first + k, place), column)
+                            && is_large(blocks.rows_transposed(other).get(back + place, k), column)
+                    })
             };
-            let is_large = |value: f64, column: usize| (value * scale[column] * scale[row]).abs() > 1e4;
-            pattern.size(other) > 1
-                && pattern.range(other).enumerate().any(|(k, column)| {
-                    is_large(blocks.rows_transposed(face).get(first + k, 0), column)
-                        && is_large(mirror().get(0, k), column)
-                })
-        };
-        if pattern.row(face).take(64).any(dwarfs) {
-            (diagonal[row], scale[row]) = (0.0, 0.0);
+            let is_suspect = pattern.size(face) == 1 || scale[row] > DWARFING * least;
+            if is_suspect && pattern.row(face).take(64).any(dwarfs) {
+                (diagonal[row], scale[row]) = (0.0, 0.0);
+            }
         }
     }
     // The second pass is for constraints on constraints, such as the mean of the pressure.

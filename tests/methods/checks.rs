@@ -195,6 +195,19 @@ fn the_estimate_holds_for_blocks_that_are_coupled_in_pairs() {
     }
 }
 
+/// Static condensation leaves such a diagonal to a pressure, and a host may put that on a face.
+#[test]
+fn a_diagonal_of_rounding_error_on_a_face_is_a_zero() {
+    let scalar = Sparse::of(&example("I", None, 2, 16, 3));
+    let [zero, noise] = [0.0, 1e-50].map(|tiny| {
+        let system = scalar.changed(|i, j, value| if i == j && i % 100 == 3 { tiny } else { value });
+        let (load, mut image) = (random_vector(system.rows.len(), 1), vec![0.0; system.rows.len()]);
+        system.precond("eps=0.25").apply(&load, &mut image).unwrap();
+        image
+    });
+    assert!(relative_error(&noise, &zero) < 1e-6);
+}
+
 #[test]
 fn an_application_that_overflows_says_so() {
     let tiny = Matrix::from_csr(&Mesh::blocked(1, 1).unwrap(), &[0, 1], &[0], &[1e-200], Flags::NONE).unwrap();
