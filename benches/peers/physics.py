@@ -24,10 +24,10 @@ def measure(system: System, settings: argparse.Namespace) -> Results:
     probe = Result(mumps)
     add_run(probe, system, settings.programs, settings.time_limit)
     tolerance = max(TOLERANCE, 10 * probe.least_residual) if probe.least_residual < 1e-4 else TOLERANCE
-    results = {solver.name: Result(solver) for solver in [*OURS, mumps]}
-    for _ in range(settings.repeats):
+    results = {solver.name: Result(solver) for solver in OURS} | {"MUMPS": probe if probe.runs else Result(mumps)}
+    for repeat in range(settings.repeats):
         for result in results.values():
-            if not result.failure:
+            if not result.failure and len(result.runs) <= repeat:
                 add_run(result, system, settings.programs, settings.time_limit, tolerance)
     return results
 
