@@ -200,7 +200,7 @@ fn the_estimate_holds_for_blocks_that_are_coupled_in_pairs() {
 fn a_diagonal_of_rounding_error_on_a_face_is_a_zero() {
     let scalar = Sparse::of(&example("I", None, 2, 16, 3));
     let [zero, noise] = [0.0, 1e-50].map(|tiny| {
-        let system = scalar.changed(|i, j, value| if i == j && i % 100 == 3 { tiny } else { value });
+        let system = scalar.clone().changed(|i, j, value| if i == j && i % 100 == 3 { tiny } else { value });
         let (load, mut image) = (random_vector(system.rows.len(), 1), vec![0.0; system.rows.len()]);
         system.precond("eps=0.25").apply(&load, &mut image).unwrap();
         image
