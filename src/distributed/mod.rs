@@ -1,14 +1,12 @@
 //! `aml` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
 //! it shares. Those faces are joined, smoothed and compressed alike on all their ranks, and make the coarse problem.
 
-mod agglomerate;
 mod border;
-mod clusters;
-mod coarse_problem;
 mod communicator;
 mod cover;
 mod halo;
 mod jacobi_step;
+mod leaders;
 mod off_diagonal;
 mod part;
 mod problem;

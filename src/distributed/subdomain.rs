@@ -1,10 +1,8 @@
 //! One rank as the engine sees it. Its coarse problem is a subdomain again, among the leaders of the clusters.
 
-use super::agglomerate::{Agglomerate, Cell};
-use super::clusters::{Cluster, Outline};
-use super::coarse_problem::{Gathered, Led, Summary};
 use super::communicator::Communicator;
 use super::halo::Halo;
+use super::leaders::{Agglomerate, Cell, Cluster, Gathered, Led, Outline, Summary};
 use super::shared_faces;
 use super::sharing::Sharing;
 use super::tree::SharedLevels;

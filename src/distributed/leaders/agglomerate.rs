@@ -1,9 +1,9 @@
 //! After its last level a rank is one cell, with a dense matrix on its compressed faces. The cells of a cluster meet on
 //! its leader, where they are a term of a distributed matrix again.
 
-use super::communicator::{Reader, write_list};
-use super::off_diagonal::FaceId;
 use crate::dense::{Block, Write};
+use crate::distributed::communicator::{Reader, write_list};
+use crate::distributed::off_diagonal::FaceId;
 use crate::error::Result;
 use crate::matrix::{Assembly, Entries, Matrix};
 use crate::mesh::{Flags, Mesh};
@@ -12,20 +12,20 @@ use crate::operator::Context;
 use crate::runtime::{Doubles, Lists, offsets_of, span, zeroed};
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(super) struct Agglomerate {
-    pub(super) matrix: Matrix,
-    pub(super) vectors: Doubles,
+pub(crate) struct Agglomerate {
+    pub(crate) matrix: Matrix,
+    pub(crate) vectors: Doubles,
     /// The unknowns of each cell.
-    pub(super) unknowns: Lists,
+    pub(crate) unknowns: Lists,
     /// The faces that other clusters hold too, each with its name, and those clusters.
-    pub(super) shared: Vec<(usize, FaceId)>,
-    pub(super) sharers: Lists<i32>,
-    pub(super) behind: usize,
+    pub(crate) shared: Vec<(usize, FaceId)>,
+    pub(crate) sharers: Lists<i32>,
+    pub(crate) behind: usize,
 }
 
 impl Agglomerate {
     /// `count` is the number of near null vectors.
-    pub(super) fn new(cells: &[Cell], count: usize) -> Result<Self> {
+    pub(crate) fn new(cells: &[Cell], count: usize) -> Result<Self> {
         let named = cells.iter().flat_map(|cell| &cell.faces).map(|&face| (face.name, face));
         let faces: Vec<Face> = BTreeMap::from_iter(named).into_values().collect();
         let starts = offsets_of(faces.iter().map(|face| face.size));
@@ -60,27 +60,27 @@ impl Agglomerate {
 }
 
 /// A cell, as it arrives at its leader.
-pub(super) struct Cell<'a> {
+pub(crate) struct Cell<'a> {
     /// All the unknowns that the rank has eliminated or dropped.
-    pub(super) behind: usize,
-    pub(super) vectors: &'a [f64],
+    pub(crate) behind: usize,
+    pub(crate) vectors: &'a [f64],
     /// A column after another.
-    pub(super) matrix: &'a [f64],
+    pub(crate) matrix: &'a [f64],
     /// Those that have unknowns.
-    pub(super) faces: Vec<Face<'a>>,
+    pub(crate) faces: Vec<Face<'a>>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Face<'a> {
-    pub(super) name: FaceId,
-    pub(super) size: u32,
+pub(crate) struct Face<'a> {
+    pub(crate) name: FaceId,
+    pub(crate) size: u32,
     /// The cluster of each sharer.
-    pub(super) clusters: &'a [f64],
+    pub(crate) clusters: &'a [f64],
 }
 
 impl<'a> Cell<'a> {
     /// The message of the one group of `coarse`. `faces` are its names, and the clusters of each face.
-    pub(super) fn message(
+    pub(crate) fn message(
         coarse: &Coarse,
         (names, clusters): (&[FaceId], &[Vec<f64>]),
         behind: usize,
@@ -108,7 +108,7 @@ impl<'a> Cell<'a> {
         Ok(message)
     }
 
-    pub(super) fn read(message: &'a [f64]) -> Self {
+    pub(crate) fn read(message: &'a [f64]) -> Self {
         let mut reader = Reader(&message[1..]);
         let ([vectors, matrix], mut faces) = ([(); 2].map(|()| reader.list()), Vec::new());
         while let (Some(name), Some(size)) = (reader.index(), reader.index()) {
@@ -117,7 +117,7 @@ impl<'a> Cell<'a> {
         Self { behind: message[0] as usize, vectors, matrix, faces }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.faces.iter().map(|face| face.size as usize).sum()
     }
 }

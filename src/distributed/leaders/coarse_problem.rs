@@ -1,8 +1,8 @@
 //! The coarse problem: what is left of the shared faces when each rank has become one cell. The leader of each cluster
 //! gathers its part, and applies one cycle of its own, which is a direct solve if there is one small cluster.
 
-use super::communicator::{Communicator, lock};
-use super::halo::Halo;
+use crate::distributed::communicator::{Communicator, lock};
+use crate::distributed::halo::Halo;
 use crate::error::Result;
 use crate::matrix::Blocks;
 use crate::multilevel::{CoarseProblem, Cycle};
@@ -11,21 +11,21 @@ use crate::runtime::{bytes_of, zeroed};
 use crate::sweep::Sweep;
 use std::sync::{Arc, Mutex};
 
-pub(super) struct Gathered {
-    pub(super) comm: Arc<Communicator>,
+pub(crate) struct Gathered {
+    pub(crate) comm: Arc<Communicator>,
     /// This rank's unknowns.
-    pub(super) len: usize,
+    pub(crate) len: usize,
     /// Forward, it sends to this rank's leader and receives from its followers, itself aside.
-    pub(super) halo: Halo,
+    pub(crate) halo: Halo,
     /// On a leader only.
-    pub(super) led: Option<Led>,
+    pub(crate) led: Option<Led>,
     /// The places in the first vector whose rows are weighted, each with its weight.
-    pub(super) weights: Vec<(usize, f64)>,
-    pub(super) summary: Summary,
+    pub(crate) weights: Vec<(usize, f64)>,
+    pub(crate) summary: Summary,
 }
 
 /// What all ranks know of the cycle as a whole.
-pub(super) struct Summary {
+pub(crate) struct Summary {
     /// The unknowns of the coarse problem, and the clusters that it is first gathered in.
     unknowns: usize,
     clusters: usize,
@@ -37,7 +37,7 @@ pub(super) struct Summary {
 }
 
 /// The problem of one cluster, on its leader.
-pub(super) struct Led {
+pub(crate) struct Led {
     cycle: Cycle,
     /// For each entry of the followers, its unknown. If the leader is one of them, it comes first.
     unknowns: Vec<u32>,
@@ -53,7 +53,7 @@ struct Vectors {
 }
 
 impl Led {
-    pub(super) fn new(cycle: Cycle, unknowns: Vec<u32>, context: &Context) -> Result<Self> {
+    pub(crate) fn new(cycle: Cycle, unknowns: Vec<u32>, context: &Context) -> Result<Self> {
         let space = Workspace::new(&cycle, 1, context.threads, context.pool.budget)?;
         let len = space.vectors[0].len();
         let vectors = Vectors { entries: zeroed(unknowns.len())?, load: zeroed(len)?, solution: zeroed(len)?, space };
@@ -69,7 +69,7 @@ impl Led {
 
 impl Summary {
     /// `is_definite` and `traffic` are those of this rank's own levels.
-    pub(super) fn new(
+    pub(crate) fn new(
         comm: &Communicator,
         led: Option<&Led>,
         [unknowns, clusters]: [usize; 2],

@@ -1,8 +1,8 @@
 //! Joins neighbouring ranks into clusters, once each rank has become one cell. A rank with few bytes leads a cluster:
 //! it takes over the cells of all members.
 
-use super::communicator::{Communicator, Reader, write_list};
-use super::sharing::Sharing;
+use crate::distributed::communicator::{Communicator, Reader, write_list};
+use crate::distributed::sharing::Sharing;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Partition};
 use crate::matrix::Pattern;
@@ -20,25 +20,25 @@ const MOST_BURDEN: f64 = 0.1;
 const MOST_MEMBERS: usize = 100;
 
 /// What a rank knows of its cluster.
-pub(super) struct Cluster {
-    pub(super) index: usize,
-    pub(super) leader: i32,
+pub(crate) struct Cluster {
+    pub(crate) index: usize,
+    pub(crate) leader: i32,
     /// The members of the cluster that this rank leads, ascending. That need not be its own.
-    pub(super) followers: Vec<i32>,
+    pub(crate) followers: Vec<i32>,
     /// The leader of each cluster.
-    pub(super) leaders: Vec<i32>,
+    pub(crate) leaders: Vec<i32>,
     /// The unknowns on the faces of all cells.
-    pub(super) unknowns: usize,
+    pub(crate) unknowns: usize,
 }
 
 /// A rank's cell, as far as the clusters depend on it.
-pub(super) struct Outline<'a> {
+pub(crate) struct Outline<'a> {
     /// What the rank holds already.
-    pub(super) bytes: usize,
-    pub(super) precision: Precision,
+    pub(crate) bytes: usize,
+    pub(crate) precision: Precision,
     /// Where the unknowns of each face start.
-    pub(super) starts: &'a [u32],
-    pub(super) sharing: &'a Sharing,
+    pub(crate) starts: &'a [u32],
+    pub(crate) sharing: &'a Sharing,
 }
 
 /// The outlines of all ranks.
@@ -52,7 +52,7 @@ struct Graph {
 
 impl Cluster {
     /// Rank 0 decides, from a few numbers for each rank.
-    pub(super) fn new(comm: &Communicator, outline: &Outline) -> Result<Self> {
+    pub(crate) fn new(comm: &Communicator, outline: &Outline) -> Result<Self> {
         let outlines = comm.gather(outline.message(comm))?;
         let answers = if comm.rank() == 0 { Graph::read(&outlines)?.answers()? } else { Vec::new() };
         let answer = comm.scatter(answers)?;
