@@ -26,7 +26,7 @@ SCALING_SYSTEMS ?= $(foreach side,64 128 256 800,I_2d_$(side)_p3) $(foreach side
 .PHONY: bench bench-scaling bench-speed counts
 
 bench-scaling: build/run_hdgml build/run_petsc $(call system_files,$(SCALING_SYSTEMS)) | $(BENCH_VENV)
-	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot docs/images/scaling.svg
+	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot build/scaling.svg
 
 counts: $(filter %.bin,$(COUNTS))
 	cargo bench --quiet --bench counts -- $(COUNTS)
