@@ -1,6 +1,6 @@
 /* hdgml through its C API, given what a host knows: cells, and points or smooth vectors. The set-up includes
  * the mesh, the import of the matrix and the hierarchy. The options are those of hdgml_precond_create, after
- * "faces-only" if the mesh is to have nothing else. */
+ * "copied" if the matrix is not to be borrowed, and "faces-only" if the mesh is to have nothing else. */
 #include <err.h>
 #include <hdgml.h>
 #include <stdio.h>
@@ -11,6 +11,7 @@
 
 static const char *precond_options;
 static int faces_only;
+static int32_t flags;
 static hdgml_precond *precond;
 
 static void check(hdgml_status status) {
@@ -46,13 +47,14 @@ static int starts_with(const char *word) {
 
 void solver_start(const char *options) {
   precond_options = options;
+  flags = starts_with("copied") ? 0 : HDGML_BORROW;
   faces_only = starts_with("faces-only");
 }
 
 void solver_set_up(const System *system) {
   hdgml_mesh *mesh = create_mesh(system);
   hdgml_matrix *matrix;
-  check(hdgml_matrix_create_csr(mesh, system->n, system->row_offsets, system->columns, system->values, 0, &matrix));
+  check(hdgml_matrix_create_csr(mesh, system->n, system->row_offsets, system->columns, system->values, flags, &matrix));
   check(hdgml_precond_create(matrix, NULL, precond_options, &precond));
   hdgml_matrix_destroy(matrix);
   hdgml_mesh_destroy(mesh);

@@ -134,7 +134,7 @@ unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64
             }
             product::<V>(gram, &gram[best.0 * len..][..size], q);
         }
-        if !orthonormalize::<V>(known, q) {
+        if !orthonormalize_body::<V>(known, q) {
             match next {
                 Some(_) => continue,
                 None => break,
@@ -179,8 +179,14 @@ unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
 }
 
 /// Makes q a unit vector orthogonal to the known columns. Returns false if it lies in their span.
+pub(crate) fn orthonormalize(known: &[f64], q: &mut [f64]) -> bool {
+    // SAFETY: the kernel cuts `known` into slices as long as q.
+    unsafe { orthonormalize_kernel(known, q) }
+}
+
+vectorized!(orthonormalize_kernel = orthonormalize_body(known: &[f64], q: &mut [f64]) -> bool);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn orthonormalize<V: Lanes>(known: &[f64], q: &mut [f64]) -> bool {
+unsafe fn orthonormalize_body<V: Lanes>(known: &[f64], q: &mut [f64]) -> bool {
     let start = dot_body::<V>(q, q);
     let mut square = start;
     // A second pass restores the orthogonality that cancellation took from the first.

@@ -20,7 +20,7 @@ mod triangles;
 mod vectors;
 mod view;
 
-pub(crate) use directions::{Strong, choose_directions};
+pub(crate) use directions::{Strong, choose_directions, orthonormalize};
 pub(crate) use factor::{STEP, factorize, pad_with_identity, solve_transposed_from_right};
 pub(crate) use inverse::invert;
 pub(crate) use pivoting::{PivotRule, Pivots};

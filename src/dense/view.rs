@@ -55,6 +55,14 @@ impl<'a> View<'a> {
         unsafe { *self.data.add(row + col * self.stride) }
     }
 
+    /// Requests the start of a matrix that is about to be read.
+    #[inline]
+    pub(crate) fn prefetch(self) {
+        for column in (0..self.cols.min(1024 / self.rows.max(1))).map(|col| self.data.wrapping_add(col * self.stride)) {
+            (0..self.rows).step_by(8).for_each(|row| prefetch(column.wrapping_add(row)));
+        }
+    }
+
     /// Requests the diagonal, which is about to be read.
     #[inline]
     pub(crate) fn prefetch_diagonal(self) {

@@ -217,7 +217,8 @@ impl<'a> Part<'a> {
                 && Equilibration::is_rounding(f64::sqrt(skew), rows.len()),
             rows,
             columns,
-            constraints: own.constraints.clone(),
+            kinds: own.kinds.clone(),
+            mirrored: false,
             ..*own
         })
     }

@@ -79,6 +79,7 @@ pub(super) fn select<'p>(
             values,
             signs: scalings[index].signs().map(Vec::into_boxed_slice),
             has_diagonal: sharing.leads(comm, index),
+            is_reused: false,
         });
     }
     let border = jacobi.pack(&bases, &sums, context)?;

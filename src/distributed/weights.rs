@@ -28,7 +28,7 @@ pub(super) fn find(
     if most < -negated_least * LARGEST_KEPT {
         return Ok(Weights::new());
     }
-    let prescribed = Prescribed::find(matrix, 0.0)?;
+    let prescribed = Prescribed::dirichlet(matrix)?;
     // For each prescribing row, the largest scaled entry in its column.
     let rows = prescribed.rows.items().iter().map(|&row| row as usize);
     let mut largest = BTreeMap::from_iter(rows.filter(|&row| !off_diagonal.fills(row)).map(|row| (row, 0.0f64)));

@@ -10,7 +10,7 @@ use crate::runtime::copied;
 use crate::{Entries, Flags, Index, Matrix, Mesh, Result};
 use std::ffi::c_char;
 
-/// A copy of the trace matrix. In every form the entries may be unsorted, and duplicates are summed.
+/// The trace matrix: a copy, unless it is borrowed. In every form the entries may be unsorted, and duplicates are summed.
 pub struct hdgml_matrix;
 
 impl Handle for hdgml_matrix {
@@ -20,7 +20,7 @@ impl Handle for hdgml_matrix {
 
 /// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
 /// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_csr(
     mesh: *const hdgml_mesh,
@@ -50,7 +50,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_csr_i64(
 
 /// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
 /// caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_csc(
     mesh: *const hdgml_mesh,
@@ -81,7 +81,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_csc_i64(
 /// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
 /// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_bsr(
     mesh: *const hdgml_mesh,
@@ -117,7 +117,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_bsr_i64(
 
 /// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_coo(
     mesh: *const hdgml_mesh,
@@ -148,8 +148,9 @@ pub unsafe extern "C" fn hdgml_matrix_create_coo_i64(
 }
 
 /// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
-/// `hdgml_precond_update`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those
-/// of `hdgml_matrix_create_csr`.
+/// `hdgml_precond_update`; if those were borrowed, they can still be applied, but solve only through
+/// `hdgml_solve_with`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those of
+/// `hdgml_matrix_create_csr`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_update_csr(
     matrix: *mut hdgml_matrix,
@@ -307,6 +308,14 @@ pub unsafe extern "C" fn hdgml_matrix_destroy(matrix: *mut hdgml_matrix) {
     hdgml_matrix::destroy(matrix, "hdgml_matrix_destroy");
 }
 
+/// The values, if the host lends them. It has then promised that they outlive every use.
+unsafe fn loan<I>(entries: Entries<I>, flags: Flags) -> Option<&'static [f64]> {
+    match entries {
+        Entries::Csr { values, .. } if flags.has(Flags::BORROW) => Some(&*std::ptr::from_ref(values)),
+        _ => None,
+    }
+}
+
 /// The arguments of each form, in the order of its functions.
 #[derive(Clone, Copy)]
 enum Arrays<I> {
@@ -319,12 +328,14 @@ enum Arrays<I> {
 impl<I: Index + From<i32>> Arrays<I> {
     unsafe fn create(self, mesh: *const hdgml_mesh, flags: i32, out: *mut *mut hdgml_matrix) -> Result<()> {
         let (mesh, flags) = (hdgml_mesh::get(mesh, "mesh")?, Flags::from_bits(flags));
-        hdgml_matrix::create(out, || self.read(mesh, flags, |entries| Matrix::new(mesh, entries, flags)))
+        hdgml_matrix::create(out, || {
+            self.read(mesh, flags, |entries| Matrix::import(mesh, entries, flags, loan(entries, flags)))
+        })
     }
 
     unsafe fn update(self, matrix: *mut hdgml_matrix, flags: i32) -> Result<()> {
         let (matrix, flags) = (hdgml_matrix::get_mut(matrix, "matrix")?, Flags::from_bits(flags));
-        self.read(&matrix.mesh().clone(), flags, |entries| matrix.update(entries, flags))
+        self.read(&matrix.mesh().clone(), flags, |entries| matrix.replace(entries, flags, loan(entries, flags)))
     }
 
     /// The sizes are checked against the mesh before any array is read.

@@ -67,6 +67,18 @@ pub unsafe extern "C" fn hdgml_precond_update(
     })
 }
 
+/// As `hdgml_precond_update`, for values that have changed little: aml keeps its thresholds and its coarse spaces, and
+/// does not check the cycle again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_precond_refresh(
+    precond: *mut hdgml_precond,
+    matrix: *const hdgml_matrix,
+) -> hdgml_status {
+    guard("hdgml_precond_refresh", || {
+        hdgml_precond::get_mut(precond, "precond")?.refresh(hdgml_matrix::get(matrix, "matrix")?)
+    })
+}
+
 /// z = M r. Both have n entries and may be the same array. Masked entries of r are ignored, and those of z become
 /// zero. Several threads may apply one handle at once.
 /// Errors: ARGUMENT, NOT_FINITE, MEMORY.

@@ -47,6 +47,9 @@ pub const HDGML_COLUMN_MAJOR: i32 = 8;
 pub const HDGML_SIGNED_MAP: i32 = 16;
 /// Flag: the components of a face alternate, instead of following one another.
 pub const HDGML_INTERLEAVED: i32 = 32;
+/// Flag: the host keeps these arrays alive and unchanged until the next update of the matrix, or until the matrix and
+/// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
+pub const HDGML_BORROW: i32 = 64;
 
 /// The version of this header.
 pub const HDGML_VERSION_MAJOR: i32 = 0;

@@ -54,10 +54,12 @@ fn strength(matrix: &MatrixData, face: usize) -> f64 {
         let mut numbers = vec![0.0; 3 * size * width];
         let (there, rest) = numbers.split_at_mut(size * width);
         let (back, flipped) = rest.split_at_mut(size * width);
-        let block = blocks.block_transposed(face, (other, column));
-        multiply(Block::new(there, width, size), Write::Assign, block, View::new(&own_inverse, size, size));
-        let block = blocks.block_transposed(other, (face, pattern.column(other, face)?));
-        multiply(Block::new(back, size, width), Write::Assign, block, View::new(&inverse, width, width));
+        let block = Block::new(flipped, width, size);
+        blocks.block(face, (other, column)).write_transposed(block);
+        multiply(Block::new(there, width, size), Write::Assign, *block, View::new(&own_inverse, size, size));
+        let block = Block::new(flipped, size, width);
+        blocks.block(other, pattern.mirror(face, other)).write_transposed(block);
+        multiply(Block::new(back, size, width), Write::Assign, *block, View::new(&inverse, width, width));
         Block::new(flipped, width, size).assign_transposed(View::new(back, size, width));
         Some(dot(there, flipped).abs())
     };
@@ -71,7 +73,7 @@ fn transposed_inverse(matrix: &MatrixData, face: usize) -> Option<Vec<f64>> {
     let mut numbers = vec![0.0; size * (size + 3)];
     let (block, scratch) = numbers.split_at_mut(size * size);
     let block = Block::new(block, size, size);
-    block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
+    matrix.blocks.diagonal(face).write_transposed(block);
     block.scale(scales, scales);
     (!matrix.is_lone_constraint(face) && invert(block, 1e-14, scratch)).then(|| block.scale(scales, scales))?;
     Some(numbers)

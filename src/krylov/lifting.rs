@@ -6,11 +6,9 @@
 use super::run::norm;
 use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::matrix::{MatrixData, Prescribed};
+use crate::matrix::{Kind, MatrixData, Prescribed};
 use crate::runtime::{Threads, zeroed};
 
-/// A penalty of 100 times the diagonal leaves couplings below this, in the scale of the equilibration.
-const WEAK: f64 = 0.1;
 /// The split is made only if it shrinks the right-hand side this many times.
 const LEAST_GAIN: f64 = 16.0;
 
@@ -27,7 +25,7 @@ impl Lifting {
         if !is_led_by_a_lone_row(matrix, b) {
             return Ok(None);
         }
-        let prescribed = Prescribed::find(matrix, WEAK)?;
+        let prescribed = Prescribed::with_penalties(matrix)?;
         let (mut values, mut rest) = (zeroed(b.len())?, zeroed(b.len())?);
         prescribed.add_solution(b, &mut values);
         matrix.blocks.multiply(&Threads::ONE, &values, Some(b), &mut rest);
@@ -60,7 +58,6 @@ impl Lifting {
 fn is_led_by_a_lone_row(matrix: &MatrixData, b: &[f64]) -> bool {
     let heavier =
         |best: (usize, f64), (row, value): (usize, &f64)| if value.abs() > best.1 { (row, value.abs()) } else { best };
-    let (pattern, (row, largest)) = (&*matrix.blocks.pattern, b.iter().enumerate().fold((0, 0.0), heavier));
-    let face = pattern.starts.partition_point(|&start| start as usize <= row) - 1;
-    largest > 0.0 && matrix.keeps_to(face, row, WEAK, |column| pattern.range(face).contains(&column))
+    let (row, largest) = b.iter().enumerate().fold((0, 0.0), heavier);
+    largest > 0.0 && matches!(matrix.equilibration.kinds.of(row), Kind::Dirichlet | Kind::Penalty)
 }

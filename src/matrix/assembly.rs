@@ -12,7 +12,7 @@ pub struct Assembly {
     /// The unknowns of each element, without the skipped ones.
     maps: Vec<u32>,
     /// Each matrix by rows, with its signs applied.
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
 }
 
 impl Assembly {

@@ -3,7 +3,7 @@
 //! A wrong size puts pieces of distant faces into one block. No ordering can part them again, so the fronts grow
 //! without bound.
 
-use super::blocks::Blocks;
+use super::rows::WholeRows;
 use crate::mesh::Layout;
 use crate::runtime::sample;
 
@@ -13,7 +13,7 @@ const LONGEST_FACE: usize = 256;
 
 /// The length of the runs of rows with the same columns, if most of them end inside a block whose two parts have
 /// different neighbours. Only for a mesh of equal, consecutive faces of which the host said nothing else.
-pub(super) fn true_block_size(layout: &Layout, blocks: &Blocks) -> Option<usize> {
+pub(super) fn true_block_size(layout: &Layout, blocks: WholeRows) -> Option<usize> {
     let (mesh, n) = (&layout.mesh, layout.len());
     let stated = n.checked_div(mesh.faces()).filter(|&size| size > 1)?;
     let is_bare = mesh.cells.is_none() && mesh.basis.is_none() && mesh.components.is_none() && mesh.free.is_none();
@@ -22,9 +22,7 @@ pub(super) fn true_block_size(layout: &Layout, blocks: &Blocks) -> Option<usize>
         return None;
     }
     let columns = |row: usize| {
-        let values = blocks.rows_transposed(row / stated);
-        let all = blocks.pattern.row(row / stated).flat_map(|(other, _)| layout.range(other)).enumerate();
-        all.filter(move |&(place, _)| values.get(place, row % stated) != 0.0).map(|(_, column)| column)
+        blocks.entries(row / stated, row % stated).filter(|&(_, value)| value != 0.0).map(|(column, _)| column)
     };
     let neighbours = |row: usize| {
         let mut faces = Vec::from_iter(columns(row).map(|column| column / stated));

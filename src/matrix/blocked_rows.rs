@@ -1,15 +1,17 @@
 //! The shortcut of the import for CSR that is already laid out as our blocks are.
 
-use super::blocks::Blocks;
+use super::blocks::GRAIN;
 use super::entries::Compressed;
 use super::import::Import;
+use super::pattern::Pattern;
 use crate::error::Result;
 use crate::mesh::Index;
-use crate::runtime::{Doubles, Lists, ensure_room, grow};
+use crate::runtime::{Lists, ensure_room, grow, runs_of};
+use std::sync::Arc;
 
 impl<I: Index> Import<'_, I> {
-    /// The blocks, if the rows are sorted, hold whole blocks and their mirror images, and have our numbering.
-    pub(super) fn copy_if_blocked(&self, rows: &Compressed<I>) -> Result<Option<Blocks>> {
+    /// The pattern, if the rows are sorted, hold whole blocks and their mirror images, and have our numbering.
+    pub(super) fn pattern_if_blocked(&self, rows: &Compressed<I>) -> Result<Option<Arc<Pattern>>> {
         let (layout, base, columns) = (self.layout, self.flags.base(), rows.indices.entries);
         if layout.renumbering().is_some() {
             return Ok(None);
@@ -19,22 +21,12 @@ impl<I: Index> Import<'_, I> {
         let (mut list, size) = (Vec::new(), layout.len().div_ceil(layout.faces().max(1)).max(1));
         lists.reserve((columns.len() / (size * size)).min(u32::MAX as usize))?;
         for face in 0..layout.faces() {
-            let first = rows.offsets.span(layout.range(face).start);
-            let (width, end) = (first.len(), rows.offsets.span(layout.range(face).end - 1).end);
-            if layout.range(face).any(|row| rows.offsets.span(row).len() != width)
-                || columns[first.start..end - width] != columns[first.end..end]
-            {
-                return Ok(None);
-            }
-            let (mut rest, mut least) = (&columns[first], 0);
+            let (mut rest, mut least) = (&columns[rows.offsets.span(layout.range(face).start)], 0);
             while let Some(column) = rest.first().map(|column| column.wide().wrapping_sub(base) as usize) {
                 let Some(&other) = layout.face_of.get(column).filter(|_| column >= least) else { return Ok(None) };
                 let theirs = layout.range(other as usize);
-                let Some(block) = rest.split_off(..theirs.len()) else { return Ok(None) };
+                let Some(_) = rest.split_off(..theirs.len()) else { return Ok(None) };
                 least = theirs.end;
-                if !block.iter().zip(theirs).all(|(column, unknown)| column.wide() == unknown as i64 + base) {
-                    return Ok(None);
-                }
                 grow(&mut list, 1)?;
                 list.push(other);
             }
@@ -44,10 +36,23 @@ impl<I: Index> Import<'_, I> {
             lists.reserve(list.len())?;
             lists.push(list.drain(..));
         }
-        let pattern = self.pattern_from(lists)?;
-        let has_all_mirrors = pattern.entries() == columns.len();
-        has_all_mirrors
-            .then(|| Ok(Blocks { values: Doubles::copied(&rows.values[..columns.len()])?, pattern }))
-            .transpose()
+        Ok(Some(self.pattern_from(lists)?).filter(|pattern| self.is_blocked(rows, pattern)))
+    }
+
+    /// Whether the rows have exactly the columns of the pattern, in its order.
+    pub(super) fn is_blocked(&self, rows: &Compressed<I>, pattern: &Pattern) -> bool {
+        let (layout, columns) = (self.layout, rows.indices.entries);
+        if layout.renumbering().is_some() || pattern.entries() != columns.len() {
+            return false;
+        }
+        let has_columns = |face: usize| {
+            let (all, width) = (pattern.values_of(face), pattern.width(face));
+            let mut starts = layout.range(face).zip((all.start..).step_by(width));
+            starts.all(|(row, start)| rows.offsets.span(row).start == start)
+                && self.is_whole_row(pattern, face, &columns[all.start..all.start + width])
+                && columns[all.start..all.end - width] == columns[all.start + width..all.end]
+        };
+        let runs = runs_of(pattern.faces(), GRAIN, |face| pattern.values_of(face).len());
+        self.threads.try_map(runs, |mut faces| faces.all(has_columns).then_some(()).ok_or(())).is_ok()
     }
 }

@@ -1,182 +1,278 @@
-//! A sparse matrix of dense face-by-face blocks.
+//! A sparse matrix of dense face-by-face blocks: our copy, one triangle of it, or the host's own array.
 
-use crate::dense::View;
+use super::pattern::Pattern;
+use super::rows::WholeRows;
+use crate::dense::{Block, View, Write};
 use crate::error::Result;
-use crate::runtime::{Doubles, Lists, Slots, Threads, bytes_of, offsets_of, span};
-use crate::sweep::BlockRows;
+use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, runs_of};
+use crate::sweep::{Corner, UpperRows};
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// Which blocks exist. The pattern is symmetric and holds the diagonal.
-#[derive(PartialEq, Eq)]
-pub(crate) struct Pattern {
-    /// Where the unknowns of each face start.
-    pub(crate) starts: Vec<u32>,
-    /// For each face, the faces in its block row, ascending.
-    pub(crate) neighbours: Lists,
-    /// For each block, its first column within the rows of its face. Empty if all faces have one size.
-    columns: Vec<u32>,
-    value_starts: Vec<usize>,
-    /// The size of every face, if they all have the same.
-    pub(crate) face_size: Option<usize>,
-}
+/// The entries that one task copies or multiplies.
+pub(super) const GRAIN: usize = 1 << 16;
 
-impl Pattern {
-    /// `rows` are sorted sets that hold the diagonal. Blocks whose mirror image is missing get one.
-    pub(crate) fn new(starts: Vec<u32>, rows: Lists) -> Self {
-        let mut neighbours = rows;
-        if !neighbours.is_own_inverse() {
-            let mirrored = neighbours.inverse(neighbours.len());
-            let (mut both, mut list) = (Lists::with_capacity(mirrored.len(), mirrored.items().len()), Vec::new());
-            for (row, column) in neighbours.iter().zip(mirrored.iter()) {
-                list.extend(row.iter().chain(column));
-                both.push_set(&mut list);
-            }
-            neighbours = both;
-        }
-        let mut sizes = starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize);
-        let face_size = sizes.next().filter(|&first| sizes.all(|size| size == first));
-        let mut columns = Vec::with_capacity(if face_size.is_some() { 0 } else { neighbours.items().len() });
-        let value_starts = offsets_of(neighbours.iter().enumerate().map(|(face, row)| {
-            if let Some(size) = face_size {
-                return row.len() * size * size;
-            }
-            let mut width = 0;
-            for &other in row {
-                columns.push(width as u32);
-                width += span(&starts, other as usize).len();
-            }
-            width * span(&starts, face).len()
-        }));
-        Self { starts, neighbours, columns, value_starts, face_size }
-    }
-
-    #[inline]
-    pub(crate) fn faces(&self) -> usize {
-        self.neighbours.len()
-    }
-
-    pub(crate) fn unknowns(&self) -> usize {
-        self.starts[self.faces()] as usize
-    }
-
-    pub(crate) fn entries(&self) -> usize {
-        self.value_starts[self.faces()]
-    }
-
-    #[inline]
-    pub(crate) fn range(&self, face: usize) -> Range<usize> {
-        span(&self.starts, face)
-    }
-
-    #[inline]
-    pub(crate) fn size(&self, face: usize) -> usize {
-        self.face_size.unwrap_or_else(|| self.range(face).len())
-    }
-
-    /// The length of the rows of a face.
-    #[inline]
-    pub(crate) fn width(&self, face: usize) -> usize {
-        let blocks = self.neighbours.span(face);
-        let last =
-            || self.columns[blocks.end - 1] as usize + self.size(self.neighbours.items()[blocks.end - 1] as usize);
-        self.face_size.map_or_else(last, |size| blocks.len() * size)
-    }
-
-    #[inline]
-    pub(crate) fn values_of(&self, face: usize) -> Range<usize> {
-        match self.face_size {
-            Some(size) => self.neighbours.span(face).start * size * size..self.neighbours.span(face).end * size * size,
-            None => self.value_starts[face]..self.value_starts[face + 1],
-        }
-    }
-
-    /// The first column of a face's `block`-th block, when its blocks start at `first`.
-    #[inline]
-    fn column_of(&self, first: usize, block: usize) -> usize {
-        self.face_size.map_or_else(|| self.columns[first + block] as usize, |size| block * size)
-    }
-
-    /// The neighbours of a face, each with its first column within the rows of the face.
-    #[inline]
-    pub(crate) fn row(&self, face: usize) -> impl ExactSizeIterator<Item = (usize, usize)> + Clone {
-        let first = self.neighbours.span(face).start;
-        self.neighbours[face]
-            .iter()
-            .enumerate()
-            .map(move |(block, &other)| (other as usize, self.column_of(first, block)))
-    }
-
-    /// The first column of `other` within the rows of `face`, if they are coupled.
-    #[inline]
-    pub(crate) fn column(&self, face: usize, other: usize) -> Option<usize> {
-        let found = self.neighbours[face].binary_search(&(other as u32)).ok()?;
-        Some(self.column_of(self.neighbours.span(face).start, found))
-    }
-
-    fn bytes(&self) -> usize {
-        bytes_of(&self.starts) + self.neighbours.bytes() + bytes_of(&self.columns) + bytes_of(&self.value_starts)
-    }
-}
-
-/// The values of a face are its rows, one after another: a sorted CSR matrix without its column indices.
 pub(crate) struct Blocks {
     pub(crate) pattern: Arc<Pattern>,
-    pub(crate) values: Doubles,
+    values: Values,
+    /// Where the diagonal block of each face is, if those below the diagonal mirror those above. Else empty.
+    corners: Vec<Corner>,
+}
+
+enum Values {
+    Whole(Doubles),
+    /// The rows of each face from its diagonal block on.
+    Upper(Doubles),
+    /// Whole rows, which must not be read once the host has them back.
+    Borrowed {
+        values: &'static [f64],
+        is_returned: AtomicBool,
+    },
+}
+
+/// A block as it is stored, or as its mirror image is.
+#[derive(Clone, Copy)]
+pub(crate) enum Oriented<'a> {
+    Straight(View<'a>),
+    Transposed(View<'a>),
+}
+
+impl Oriented<'_> {
+    #[inline]
+    pub(crate) fn get(self, row: usize, col: usize) -> f64 {
+        match self {
+            Self::Straight(block) => block.get(row, col),
+            Self::Transposed(block) => block.get(col, row),
+        }
+    }
+
+    pub(crate) fn cols(self) -> usize {
+        match self {
+            Self::Straight(block) => block.cols(),
+            Self::Transposed(block) => block.rows(),
+        }
+    }
+
+    pub(crate) fn write_transposed(self, to: Block) {
+        match self {
+            Self::Straight(block) => to.assign_transposed(block),
+            Self::Transposed(block) => to.write(Write::Assign, block),
+        }
+    }
 }
 
 impl Blocks {
-    pub(crate) fn zeros(pattern: Arc<Pattern>) -> Result<Self> {
-        Ok(Self { values: Doubles::zeroed(pattern.entries())?, pattern })
+    pub(crate) fn new(pattern: Arc<Pattern>, values: Doubles) -> Self {
+        Self { pattern, values: Values::Whole(values), corners: Vec::new() }
     }
 
-    /// The rows of a face as the columns of a view.
+    pub(super) fn borrowed(pattern: Arc<Pattern>, values: &'static [f64]) -> Self {
+        Self { pattern, values: Values::Borrowed { values, is_returned: AtomicBool::new(false) }, corners: Vec::new() }
+    }
+
+    /// The same whole rows, of which products and set-ups then read only the upper triangle.
+    pub(super) fn mirrored(self) -> Result<Self> {
+        Ok(Self { corners: corners(&self.pattern, false)?.0, ..self })
+    }
+
+    /// A copy of the upper triangle of symmetric `values`.
+    pub(super) fn upper_of(pattern: Arc<Pattern>, values: &[f64], threads: &Threads) -> Result<Self> {
+        let (corners, entries) = corners(&pattern, true)?;
+        let (mut upper, whole) = (Doubles::zeroed_by(threads, entries)?, WholeRows { pattern: &pattern, values });
+        let entries_of = |face: usize| corners[face].stride as usize * pattern.size(face);
+        for_faces(threads, &mut upper, pattern.faces(), entries_of, |face, to| {
+            for (k, to) in to.chunks_exact_mut(corners[face].stride as usize).enumerate() {
+                let row = whole.row(face, k);
+                to.copy_from_slice(&row[row.len() - to.len()..]);
+            }
+        })?;
+        Ok(Self { pattern, values: Values::Upper(upper), corners })
+    }
+
+    /// A copy of its own that has whole rows.
+    pub(crate) fn to_whole(&self, threads: &Threads) -> Result<Self> {
+        let pattern = &self.pattern;
+        let mut values = Doubles::zeroed_by(threads, pattern.entries())?;
+        let entries_of = |face: usize| pattern.values_of(face).len();
+        for_faces(threads, &mut values, pattern.faces(), entries_of, |face, to| {
+            self.write_rows_transposed(face, Block::new(to, pattern.width(face), pattern.size(face)));
+        })?;
+        let whole = Self::new(pattern.clone(), values);
+        if self.is_mirrored() { whole.mirrored() } else { Ok(whole) }
+    }
+
+    pub(crate) fn is_mirrored(&self) -> bool {
+        !self.corners.is_empty()
+    }
+
+    /// False only for a symmetric matrix that is not distributed.
+    pub(crate) fn has_whole_rows(&self) -> bool {
+        !matches!(self.values, Values::Upper(_))
+    }
+
+    pub(crate) fn is_borrowed(&self) -> bool {
+        matches!(self.values, Values::Borrowed { .. })
+    }
+
+    /// Whether the values were borrowed, and may have changed or gone since.
+    pub(super) fn is_returned(&self) -> bool {
+        matches!(&self.values, Values::Borrowed { is_returned, .. } if is_returned.load(Relaxed))
+    }
+
+    pub(super) fn give_back(&self) {
+        if let Values::Borrowed { is_returned, .. } = &self.values {
+            is_returned.store(true, Relaxed);
+        }
+    }
+
     #[inline]
-    pub(crate) fn rows_transposed(&self, face: usize) -> View<'_> {
-        View::new(&self.values[self.pattern.values_of(face)], self.pattern.width(face), self.pattern.size(face))
+    fn stored(&self) -> &[f64] {
+        match &self.values {
+            Values::Whole(values) | Values::Upper(values) => values,
+            Values::Borrowed { values, .. } => {
+                assert!(!self.is_returned(), "borrowed values are not read after an update");
+                values
+            }
+        }
     }
 
-    /// The transpose of the block in the rows of `face` and the columns of `other`, which start at `column`.
     #[inline]
-    pub(crate) fn block_transposed(&self, face: usize, (other, column): (usize, usize)) -> View<'_> {
-        let rows = self.rows_transposed(face);
-        rows.part(column..column + self.pattern.size(other), 0..rows.cols())
+    pub(crate) fn whole(&self) -> WholeRows<'_> {
+        assert!(self.has_whole_rows(), "only one triangle is stored");
+        WholeRows { pattern: &self.pattern, values: self.stored() }
     }
 
-    pub(crate) fn diagonal_transposed(&self, face: usize) -> View<'_> {
-        self.block_transposed(face, (face, self.pattern.column(face, face).expect("the pattern holds the diagonal")))
+    /// As [`WholeRows::block_transposed`].
+    pub(crate) fn block_transposed(&self, face: usize, at: (usize, usize)) -> View<'_> {
+        self.whole().block_transposed(face, at)
     }
 
-    pub(crate) fn as_rows(&self) -> BlockRows<'_> {
-        let Pattern { starts, neighbours, value_starts, face_size, .. } = &*self.pattern;
-        BlockRows { starts, neighbours, value_starts, values: &self.values, face_size: *face_size }
+    /// For a mirrored matrix: the rows of a face from its diagonal block on, as the columns of a view, and how many
+    /// blocks come before that.
+    #[inline]
+    pub(crate) fn upper_transposed(&self, face: usize) -> (View<'_>, usize) {
+        let (pattern, Corner { value, block, stride }) = (&self.pattern, self.corners[face]);
+        let width = pattern.width(face) - pattern.column_at(face, block as usize);
+        (View::strided(&self.stored()[value..], width, pattern.size(face), stride as usize), block as usize)
+    }
+
+    /// The block in the rows of `face` and the columns of `other`, which start at `column`.
+    pub(crate) fn block(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
+        let upper = |face: usize, (other, column): (usize, usize)| {
+            let rows = self.upper_transposed(face).0;
+            let start = column + rows.rows() - self.pattern.width(face);
+            rows.part(start..start + self.pattern.size(other), 0..rows.cols())
+        };
+        match self.has_whole_rows() {
+            true => Oriented::Transposed(self.block_transposed(face, (other, column))),
+            false if other >= face => Oriented::Transposed(upper(face, (other, column))),
+            false => Oriented::Straight(upper(other, self.pattern.mirror(face, other))),
+        }
+    }
+
+    pub(crate) fn diagonal(&self, face: usize) -> Oriented<'_> {
+        self.block(face, self.pattern.mirror(face, face))
+    }
+
+    /// Writes the rows of a face as the columns of `to`.
+    pub(crate) fn write_rows_transposed(&self, face: usize, to: Block) {
+        for (other, column) in self.pattern.row(face) {
+            let place = to.part(column..column + self.pattern.size(other), 0..to.cols());
+            self.block(face, (other, column)).write_transposed(place);
+        }
+    }
+
+    /// The entries of the k-th row of a face, each with its column.
+    pub(crate) fn entries(&self, face: usize, k: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.pattern.row(face).flat_map(move |at| {
+            let block = self.block(face, at);
+            self.pattern.range(at.0).enumerate().map(move |(j, column)| (column, block.get(k, j)))
+        })
     }
 
     /// y = A x, or y = b - A x.
     pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        self.multiply_faces(threads, 0..self.pattern.faces(), x, b, y);
+        // A part of a mirrored matrix looks at the blocks of all rows before it, so those parts are few.
+        let most = if self.is_mirrored() { threads.count().min(8) } else { 16 * threads.count() - 15 };
+        let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, most);
+        self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
     }
 
-    fn multiply_faces(&self, threads: &Threads, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        let Pattern { starts, value_starts, .. } = &*self.pattern;
-        if threads.count() == 1 || faces.len() < 2 || value_starts[faces.end] - value_starts[faces.start] < 1 << 16 {
-            return self.as_rows().multiply(faces, x, b, y);
+    fn multiply_faces(
+        &self,
+        threads: &Threads,
+        (faces, parts): (Range<usize>, usize),
+        x: &[f64],
+        b: Option<&[f64]>,
+        y: &mut [f64],
+    ) {
+        let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
+        if parts == 1 && self.is_mirrored() {
+            let (corners, values, face_size) = (&self.corners[..], self.stored(), *face_size);
+            return UpperRows { starts, neighbours, corners, values, face_size }.multiply(faces, x, b, y);
+        } else if parts == 1 {
+            return self.whole().for_products().multiply(faces, x, b, y);
         }
-        let middle = faces.start + faces.len() / 2;
+        let (half, middle) = (parts / 2, faces.start + faces.len() * (parts / 2) / parts);
         let split = (starts[middle] - starts[faces.start]) as usize;
         let (first, second) = y.split_at_mut(split);
         threads.join(
-            || self.multiply_faces(threads, faces.start..middle, x, b.map(|b| &b[..split]), first),
-            || self.multiply_faces(threads, middle..faces.end, x, b.map(|b| &b[split..]), second),
+            || self.multiply_faces(threads, (faces.start..middle, half), x, b.map(|b| &b[..split]), first),
+            || self.multiply_faces(threads, (middle..faces.end, parts - half), x, b.map(|b| &b[split..]), second),
         );
     }
 
-    /// The values of each face, for filling in parallel.
-    pub(crate) fn slots(&mut self) -> Slots<'_, f64> {
-        Slots::new(&mut self.values, self.pattern.value_starts.clone())
+    /// y = Aᵀ x, or y = b - Aᵀ x.
+    pub(crate) fn multiply_transposed(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        if self.is_mirrored() {
+            return self.multiply(threads, x, b, y);
+        }
+        match b {
+            Some(b) => y.copy_from_slice(b),
+            None => y.fill(0.0),
+        }
+        self.whole().for_products().subtract_transposed(x, y);
+        if b.is_none() {
+            y.iter_mut().for_each(|entry| *entry = -*entry);
+        }
     }
 
+    /// What it holds, which leaves out borrowed values.
     pub(crate) fn bytes(&self) -> usize {
-        self.pattern.bytes() + bytes_of(&self.values)
+        self.pattern.bytes() + bytes_of(&self.corners) + if self.is_borrowed() { 0 } else { bytes_of(self.stored()) }
     }
+}
+
+/// The corners in whole rows, or in an upper triangle that is stored alone; and the entries that are stored.
+fn corners(pattern: &Pattern, is_alone: bool) -> Result<(Vec<Corner>, usize)> {
+    ensure_room(size_of::<Corner>() * pattern.faces())?;
+    let mut end = 0;
+    let corners = (0..pattern.faces()).map(|face| {
+        let block = pattern.neighbours[face].partition_point(|&other| (other as usize) < face);
+        let (column, width) = (pattern.column_at(face, block), pattern.width(face));
+        let (value, stride) = if is_alone { (end, width - column) } else { (end + column, width) };
+        end += stride * pattern.size(face);
+        Corner { value, block: block as u32, stride: stride as u32 }
+    });
+    Ok((corners.collect(), end))
+}
+
+/// Calls `fill` with each face and its piece of `values`, in parallel.
+fn for_faces(
+    threads: &Threads,
+    mut values: &mut [f64],
+    faces: usize,
+    entries_of: impl Fn(usize) -> usize + Sync,
+    fill: impl Fn(usize, &mut [f64]) + Sync,
+) -> Result<()> {
+    let tasks = runs_of(faces, GRAIN, &entries_of).into_iter().map(|run| {
+        let piece = values.split_off_mut(..run.clone().map(&entries_of).sum()).expect("room for every run");
+        (run, piece)
+    });
+    let fill_run = |(run, mut piece): (Range<usize>, &mut [f64])| {
+        run.for_each(|face| fill(face, piece.split_off_mut(..entries_of(face)).expect("room for every face")));
+        Ok(())
+    };
+    threads.try_map(tasks.collect(), fill_run).map(drop)
 }

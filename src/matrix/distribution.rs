@@ -104,6 +104,7 @@ impl Matrix {
         let mut first_rows = copied(first_rows)?;
         first_rows.iter_mut().for_each(|first| *first -= base);
         let mirrored = flags.has(Flags::UPPER | Flags::LOWER);
+        self.0 = self.with_whole_rows()?.0;
         self.1 = Some(Arc::new(Distribution { rank, first_rows, entries, mirrored, exchange: Box::new(exchange) }));
         Ok(())
     }

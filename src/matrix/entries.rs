@@ -109,12 +109,22 @@ impl<'a, I: Index> Compressed<'a, I> {
 
 impl<'a, I: Index> Entries<'a, I> {
     pub(super) fn check_flags(&self, flags: Flags) -> Result<()> {
-        let usual = Flags::ONE_BASED | Flags::UPPER | Flags::LOWER;
+        let usual = Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::BORROW;
         flags.allow(match self {
             Self::Bsr { .. } => usual | Flags::COLUMN_MAJOR,
-            Self::Elements(_) => Flags::ONE_BASED,
+            Self::Elements(_) => Flags::ONE_BASED | Flags::BORROW,
             _ => usual,
         })
+    }
+
+    pub(super) fn values(&self) -> &'a [f64] {
+        match *self {
+            Self::Csr { values, .. }
+            | Self::Csc { values, .. }
+            | Self::Bsr { values, .. }
+            | Self::Coo { values, .. } => values,
+            Self::Elements(assembly) => &assembly.values,
+        }
     }
 
     /// The arrays of a compressed form, checked against `n` unknowns.

@@ -1,12 +1,16 @@
 //! What the values of a matrix say: their scale, their signs, and whether they are symmetric.
 
-use super::blocks::Blocks;
+use super::kinds::{Kind, Kinds, find_prescribing};
+use super::rows::WholeRows;
 use crate::dense::dot;
-use crate::error::Result;
-use crate::runtime::{Doubles, ensure_room, noise};
+use crate::error::{Error, Result};
+use crate::runtime::{Doubles, Threads, noise, runs_of};
+use std::ops::Range;
 
 /// A scaled entry above this shows that the diagonal beside it is no measure of its row.
 const DWARFING: f64 = 1e4;
+/// The entries that stay in cache from one look at them to the next.
+const CACHED_ENTRIES: usize = 1 << 14;
 
 /// The signs on the diagonal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,10 +45,11 @@ pub(crate) struct Equilibration {
     /// The same without the signs.
     pub(crate) columns: Doubles,
     pub(crate) signs: Signs,
-    /// The rows with no diagonal to speak of, ascending.
-    pub(crate) constraints: Vec<u32>,
-    /// Up to rounding.
+    pub(crate) kinds: Kinds,
+    /// Up to the error of its assembly.
     pub(crate) symmetric: bool,
+    /// Whether one triangle gives the other to the last digit, so that no residual can tell them apart.
+    pub(crate) mirrored: bool,
     /// False if a value may be a NaN or an infinity.
     pub(crate) finite: bool,
     /// A row that holds only zeros.
@@ -58,12 +63,8 @@ fn inverse_root(value: f64) -> f64 {
 }
 
 impl Equilibration {
-    pub(crate) fn has_constraints(&self) -> bool {
-        !self.constraints.is_empty()
-    }
-
     pub(crate) fn is_constraint(&self, row: usize) -> bool {
-        self.constraints.binary_search(&(row as u32)).is_ok()
+        self.kinds.of(row) == Kind::Constraint
     }
 
     /// `symmetric` overrides the test.
@@ -97,31 +98,19 @@ impl Equilibration {
             rows,
             columns,
             signs,
-            constraints: Vec::new(),
+            kinds: Kinds::default(),
+            mirrored: false,
             symmetric: symmetry != Symmetry::General,
             finite: true,
             empty_row: None,
         })
     }
 
-    pub(crate) fn of(blocks: &Blocks) -> Result<Self> {
-        let pattern = &*blocks.pattern;
-        let n = pattern.unknowns();
-        let (mut diagonal, mut columns) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
-        for face in 0..pattern.faces() {
-            let (block, soon) = (blocks.diagonal_transposed(face), (face + 8).min(pattern.faces() - 1));
-            blocks.diagonal_transposed(soon).prefetch_diagonal();
-            diagonal[pattern.range(face)].iter_mut().enumerate().for_each(|(k, value)| *value = block.get(k, k));
-        }
-        columns
-            .iter_mut()
-            .zip(&*diagonal)
-            .filter(|(_, value)| **value != 0.0)
-            .for_each(|(scale, &value)| *scale = inverse_root(value));
+    pub(crate) fn of(blocks: WholeRows, threads: &Threads) -> Result<Self> {
+        let (pattern, n) = (blocks.pattern, blocks.pattern.unknowns());
+        let (mut diagonal, mut columns) = (diagonal_of(blocks, threads)?, Doubles::zeroed_by(threads, n)?);
+        fill_with(threads, &mut columns, |row| if diagonal[row] == 0.0 { 0.0 } else { inverse_root(diagonal[row]) });
         let empty_row = scale_constraints(blocks, &mut diagonal, &mut columns);
-
-        ensure_room(8 * n)?;
-        let constraints = Vec::from_iter((0..n as u32).filter(|&row| diagonal[row as usize] == 0.0));
 
         let count = |sign: f64| diagonal.iter().filter(|&&value| value * sign > 0.0).count();
         let (positive, negative) = (count(1.0), count(-1.0));
@@ -135,26 +124,53 @@ impl Equilibration {
         } else {
             Signs::Indefinite
         };
-        let mut rows = diagonal;
-        for (row, scale) in rows.iter_mut().zip(&*columns) {
-            *row = scale.copysign(if signs == Signs::Decoupled { *row } else { usual });
-        }
-        let asymmetry = asymmetry(blocks, &rows, &columns)?;
+        let mut rows = Doubles::zeroed_by(threads, n)?;
+        let sign = |row: usize| if signs == Signs::Decoupled { diagonal[row] } else { usual };
+        fill_with(threads, &mut rows, |row| columns[row].copysign(sign(row)));
+
+        // One reading of the matrix serves both, and the runs are the same on any number of threads.
+        let probes = probes(&columns, threads)?;
+        let runs = runs_of(pattern.faces(), CACHED_ENTRIES, |face| pattern.values_of(face).len());
+        let findings = threads.try_map(runs, |faces| {
+            let (skew, mut prescribing) = (skew_term(blocks, faces.clone(), &probes, &rows), Vec::new());
+            faces.for_each(|face| find_prescribing(blocks, &columns, face, &mut prescribing));
+            Ok::<_, Error>((skew, prescribing))
+        })?;
+        let constraints = (0..n).filter(|&row| diagonal[row] == 0.0).map(|row| (row, Kind::Constraint));
+        let kinds = Kinds::new(n, findings.iter().flat_map(|(_, rows)| rows).copied().chain(constraints))?;
+        let asymmetry = sum_without_drift(findings.iter().map(|(skew, _)| *skew)).abs();
         let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows);
-        Ok(Self { rows, columns, signs, constraints, symmetric, finite: asymmetry.is_finite(), empty_row })
+        let mirrored = symmetric && asymmetry <= 8.0 * f64::EPSILON * (n as f64).sqrt();
+        Ok(Self { rows, columns, signs, kinds, symmetric, mirrored, finite: asymmetry.is_finite(), empty_row })
     }
 }
 
-/// The values in one row of a face, each with its column.
-fn entries(blocks: &Blocks, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
-    let (pattern, rows) = (&*blocks.pattern, blocks.rows_transposed(face));
-    let columns = pattern.row(face).flat_map(|(other, _)| pattern.range(other));
-    columns.enumerate().map(move |(place, column)| (column, rows.get(place, row)))
+fn fill_with(threads: &Threads, to: &mut [f64], entry: impl Fn(usize) -> f64 + Sync) {
+    threads.for_chunks(to, 1 << 14, &|start, chunk| chunk.iter_mut().zip(start..).for_each(|(to, i)| *to = entry(i)));
 }
 
-/// In plain loops: Valgrind takes the optimized fold over [`entries`] for a use of undefined memory.
-fn sum_of_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
-    let (pattern, rows, mut sum) = (&*blocks.pattern, blocks.rows_transposed(face), 0.0f64);
+fn diagonal_of(blocks: WholeRows, threads: &Threads) -> Result<Doubles> {
+    let (pattern, mut diagonal) = (blocks.pattern, Doubles::zeroed_by(threads, blocks.pattern.unknowns())?);
+    let mut rest = &mut diagonal[..];
+    let tasks = runs_of(pattern.faces(), 1 << 14, |face| pattern.size(face)).into_iter().map(|faces| {
+        let len = (pattern.starts[faces.end] - pattern.starts[faces.start]) as usize;
+        (faces, rest.split_off_mut(..len).expect("the runs cover the faces"))
+    });
+    threads.try_map(tasks.collect(), |(faces, piece)| {
+        let mut entries = piece.iter_mut();
+        for face in faces {
+            blocks.diagonal_transposed((face + 8).min(pattern.faces() - 1)).prefetch_diagonal();
+            let block = blocks.diagonal_transposed(face);
+            (0..block.rows()).zip(&mut entries).for_each(|(k, entry)| *entry = block.get(k, k));
+        }
+        Ok::<_, Error>(())
+    })?;
+    Ok(diagonal)
+}
+
+/// In plain loops: Valgrind takes the optimized fold over [`WholeRows::entries`] for a use of undefined memory.
+fn sum_of_row(blocks: WholeRows, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
+    let (pattern, rows, mut sum) = (blocks.pattern, blocks.transposed(face), 0.0f64);
     for (other, first) in pattern.row(face) {
         for (column, place) in pattern.range(other).zip(first..) {
             sum += (rows.get(place, row) * weight(column)).abs();
@@ -164,8 +180,8 @@ fn sum_of_row(blocks: &Blocks, face: usize, row: usize, weight: impl Fn(usize) -
 }
 
 /// Scales the rows with no diagonal, such as a pressure's, to a sum near 1. Returns a row of zeros.
-fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
-    let pattern = &*blocks.pattern;
+fn scale_constraints(blocks: WholeRows, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
+    let pattern = blocks.pattern;
     let mut empty_row = None;
     // A diagonal that is only the rounding error of a zero shows in its neighbours' columns. It has a face to itself,
     // or is far below the others of its face, so looking at those rows alone spares a pass over the matrix.
@@ -178,8 +194,8 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
                 let is_large = |value: f64, column: usize| (value * scale[column] * scale[row]).abs() > DWARFING;
                 pattern.size(other) > 1
                     && pattern.range(other).enumerate().any(|(k, column)| {
-                        is_large(blocks.rows_transposed(face).get(first + k, place), column)
-                            && is_large(blocks.rows_transposed(other).get(back + place, k), column)
+                        is_large(blocks.transposed(face).get(first + k, place), column)
+                            && is_large(blocks.transposed(other).get(back + place, k), column)
                     })
             };
             let is_suspect = pattern.size(face) == 1 || scale[row] > DWARFING * least;
@@ -213,19 +229,19 @@ fn scale_constraints(blocks: &Blocks, diagonal: &mut [f64], scale: &mut [f64]) -
 }
 
 /// Whether the rows whose diagonal has not the sign `usual` are free of the unknowns whose diagonal has it.
-fn are_decoupled(blocks: &Blocks, diagonal: &[f64], usual: f64) -> bool {
+fn are_decoupled(blocks: WholeRows, diagonal: &[f64], usual: f64) -> bool {
     (0..blocks.pattern.faces()).all(|face| {
         let mut odd = blocks.pattern.range(face).enumerate().filter(|&(_, row)| diagonal[row] * usual < 0.0);
-        odd.all(|(k, _)| entries(blocks, face, k).all(|(column, value)| value == 0.0 || diagonal[column] * usual < 0.0))
+        odd.all(|(k, _)| blocks.entries(face, k).all(|(column, value)| value == 0.0 || diagonal[column] * usual < 0.0))
     })
 }
 
 /// Whether two mirrored entries differ by much on the scale of the lighter of their rows. Beside a penalty of 1e30
 /// such entries vanish from the scaled matrix, and yet they carry the Dirichlet values.
-fn hides_asymmetry(blocks: &Blocks, rows: &[f64]) -> bool {
+fn hides_asymmetry(blocks: WholeRows, rows: &[f64]) -> bool {
     /// Scales closer than this hide nothing.
     const HIDING_RATIO: f64 = 1e6;
-    let pattern = &*blocks.pattern;
+    let pattern = blocks.pattern;
     let (least, most) = rows.iter().fold((f64::MAX, 0.0f64), |(a, b), scale| (a.min(scale.abs()), b.max(scale.abs())));
     let differ = |face: usize, at: (usize, usize)| {
         let mirror = pattern.column(at.0, face).expect("the pattern is symmetric");
@@ -241,24 +257,32 @@ fn hides_asymmetry(blocks: &Blocks, rows: &[f64]) -> bool {
         && (0..pattern.faces()).any(|face| pattern.row(face).any(|at| at.0 >= face && differ(face, at)))
 }
 
-/// |uᵀ A v - vᵀ A u| for two noise vectors and the scaled A: about the Frobenius norm of its skew part, from one pass.
-fn asymmetry(blocks: &Blocks, rows: &[f64], columns: &[f64]) -> Result<f64> {
-    const FACES_AT_ONCE: usize = 64;
-    let pattern = &*blocks.pattern;
-    let mut probes = [Doubles::zeroed(rows.len())?, Doubles::zeroed(rows.len())?];
+/// Two noise vectors u and v. |uᵀ A v - vᵀ A u| is about the Frobenius norm of the skew part of the scaled A.
+fn probes(columns: &[f64], threads: &Threads) -> Result<[Doubles; 2]> {
+    let mut probes = [Doubles::zeroed_by(threads, columns.len())?, Doubles::zeroed_by(threads, columns.len())?];
     for (which, probe) in probes.iter_mut().enumerate() {
-        probe.iter_mut().zip(columns).enumerate().for_each(|(i, (value, scale))| *value = noise(2 * i + which) * scale);
+        fill_with(threads, probe, |i| noise(2 * i + which) * columns[i]);
     }
-    let (mut difference, mut product) = (0.0, Vec::new());
-    for first in (0..pattern.faces()).step_by(FACES_AT_ONCE) {
-        let faces = first..pattern.faces().min(first + FACES_AT_ONCE);
-        let own = pattern.starts[faces.start] as usize..pattern.starts[faces.end] as usize;
-        product.resize(own.len(), 0.0);
-        for (which, sign) in [(0, 1.0), (1, -1.0)] {
-            blocks.as_rows().multiply(faces.clone(), &probes[which], None, &mut product);
-            product.iter_mut().zip(&rows[own.clone()]).for_each(|(value, row)| *value *= row.signum());
-            difference += sign * dot(&product, &probes[1 - which][own.clone()]);
-        }
-    }
-    Ok(f64::abs(difference))
+    Ok(probes)
+}
+
+/// What the rows of some faces add to that difference.
+fn skew_term(blocks: WholeRows, faces: Range<usize>, probes: &[Doubles; 2], rows: &[f64]) -> f64 {
+    let own = blocks.pattern.starts[faces.start] as usize..blocks.pattern.starts[faces.end] as usize;
+    let mut product = vec![0.0; own.len()];
+    let mut term = |which: usize| {
+        blocks.for_products().multiply(faces.clone(), &probes[which], None, &mut product);
+        product.iter_mut().zip(&rows[own.clone()]).for_each(|(value, row)| *value *= 1f64.copysign(*row));
+        dot(&product, &probes[1 - which][own.clone()])
+    };
+    term(0) - term(1)
+}
+
+/// Kahan's sum. The terms cancel, and the rounding of the partial sums would pass for asymmetry.
+fn sum_without_drift(terms: impl Iterator<Item = f64>) -> f64 {
+    let (sum, lost) = terms.fold((0.0, 0.0), |(sum, lost): (f64, f64), term| {
+        let next = sum + (term + lost);
+        (next, (term + lost) - (next - sum))
+    });
+    sum + lost
 }

@@ -36,7 +36,7 @@ impl MatrixData {
     fn halves_diagonal_blocks(&self) -> bool {
         let mut seen = [false; 2];
         for (face, unknowns) in self.layout.unknowns.iter().enumerate() {
-            let block = self.blocks.diagonal_transposed(face);
+            let block = self.blocks.whole().diagonal_transposed(face);
             for (i, j) in (0..block.rows()).flat_map(|i| (0..block.rows()).map(move |j| (i, j))) {
                 seen[usize::from(unknowns[i] < unknowns[j])] |= i != j && block.get(j, i) != 0.0;
             }

@@ -1,11 +1,14 @@
 //! From the host's entries to dense blocks: first the pattern, then the values.
 
-use super::blocks::{Blocks, Pattern};
+use super::blocks::GRAIN;
 use super::entries::{Compressed, Entries};
+use super::pattern::Pattern;
+use super::rows::WholeRows;
 use crate::error::{Error, Result, fail};
 use crate::mesh::{Flags, Index, Layout, NONE};
-use crate::runtime::{Lists, ensure_room, filled, grow};
+use crate::runtime::{Doubles, Lists, Threads, ensure_room, filled, grow, runs_of};
 use crate::simd::prefetch_all;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The entries in the free rows and the masked columns: our row, the host's column, the value.
@@ -15,23 +18,54 @@ pub(super) struct Import<'a, I> {
     pub(super) layout: &'a Layout,
     pub(super) entries: Entries<'a, I>,
     pub(super) flags: Flags,
+    pub(super) threads: &'a Threads,
 }
 
-/// The blocks and the masked columns; or the host's row and column of an entry outside the pattern.
-type Filled = std::result::Result<(Blocks, MaskedColumns), (usize, usize)>;
+/// Whole rows of blocks.
+pub(super) struct Imported<'a> {
+    pub(super) pattern: Arc<Pattern>,
+    pub(super) values: Source<'a>,
+    pub(super) masked_columns: MaskedColumns,
+}
 
-impl<I: Index> Import<'_, I> {
-    pub(super) fn create(&self) -> Result<(Blocks, MaskedColumns)> {
+pub(super) enum Source<'a> {
+    /// The host's own array, which needs no rearranging.
+    Host(&'a [f64]),
+    Sorted(Doubles),
+}
+
+impl<'a> Imported<'a> {
+    fn as_given<I>(pattern: Arc<Pattern>, rows: &Compressed<'a, I>) -> Self {
+        Self { values: Source::Host(&rows.values[..pattern.entries()]), pattern, masked_columns: Vec::new() }
+    }
+
+    pub(super) fn rows(&self) -> WholeRows<'_> {
+        let values = match &self.values {
+            Source::Host(values) => values,
+            Source::Sorted(values) => &values[..],
+        };
+        WholeRows { pattern: &self.pattern, values }
+    }
+}
+
+/// The host's row and column of an entry outside the pattern.
+type Stray = (usize, usize);
+
+impl<'a, I: Index> Import<'a, I> {
+    pub(super) fn create(&self) -> Result<Imported<'a>> {
         let Some(rows) = self.whole_rows()? else { return self.fill_or_refuse(self.pattern_of_entries()?) };
-        if let Some(blocks) = self.copy_if_blocked(&rows)? {
-            return Ok((blocks, Vec::new()));
+        if let Some(pattern) = self.pattern_if_blocked(&rows)? {
+            return Ok(Imported::as_given(pattern, &rows));
         }
         // The rows of a face nearly always have the same columns, so the first one tells the pattern.
         self.fill(self.pattern_of_rows(&rows, false)?)?
             .or_else(|_| self.fill_or_refuse(self.pattern_of_rows(&rows, true)?))
     }
 
-    pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
+    pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<Imported<'a>> {
+        if let Some(rows) = self.whole_rows()?.filter(|rows| self.is_blocked(rows, &pattern)) {
+            return Ok(Imported::as_given(pattern, &rows));
+        }
         if !self.padded_blocks().any(|is_padded| is_padded) {
             return self.fill_or_refuse(pattern);
         }
@@ -49,7 +83,7 @@ impl<I: Index> Import<'_, I> {
         rows.chunks(size).map(|faces| faces.iter().any(|&face| face != faces[0]))
     }
 
-    fn fill_or_refuse(&self, pattern: Arc<Pattern>) -> Result<(Blocks, MaskedColumns)> {
+    fn fill_or_refuse(&self, pattern: Arc<Pattern>) -> Result<Imported<'a>> {
         self.fill(pattern)?.map_err(|(row, col)| {
             let (row, col) = (row as i64 + self.flags.base(), col as i64 + self.flags.base());
             Error::InvalidArgument(format!(
@@ -60,7 +94,7 @@ impl<I: Index> Import<'_, I> {
     }
 
     /// The arrays, if they are CSR with both triangles.
-    fn whole_rows(&self) -> Result<Option<Compressed<'_, I>>> {
+    fn whole_rows(&self) -> Result<Option<Compressed<'a, I>>> {
         let whole = matches!(self.entries, Entries::Csr { .. }) && !self.flags.has(Flags::UPPER | Flags::LOWER);
         if whole { self.entries.compressed(self.layout.mesh.unknowns(), self.flags) } else { Ok(None) }
     }
@@ -145,27 +179,44 @@ impl<I: Index> Import<'_, I> {
         Ok(Arc::new(Pattern::new(self.layout.starts.clone(), rows)))
     }
 
-    fn fill(&self, pattern: Arc<Pattern>) -> Result<Filled> {
-        let (mut blocks, mut masked) = (Blocks::zeros(pattern)?, Vec::new());
-        let outside = match self.whole_rows()? {
-            Some(rows) => self.fill_rows(&rows, &mut blocks, &mut masked)?,
-            None => self.fill_entries(&mut blocks, &mut masked)?,
+    fn fill(&self, pattern: Arc<Pattern>) -> Result<std::result::Result<Imported<'a>, Stray>> {
+        let (mut values, mut masked_columns) = (Doubles::zeroed_by(self.threads, pattern.entries())?, Vec::new());
+        let stray = match self.whole_rows()? {
+            Some(rows) => {
+                let mut rest = &mut values[..];
+                let runs = runs_of(pattern.faces(), GRAIN, |face| pattern.values_of(face).len());
+                let tasks = runs.into_iter().map(|faces| {
+                    let len = pattern.values_of(faces.end - 1).end - pattern.values_of(faces.start).start;
+                    (faces, rest.split_off_mut(..len).expect("the runs cover the faces"))
+                });
+                let done = self.threads.try_map(tasks.collect(), |(faces, values)| {
+                    let mut masked = Vec::new();
+                    Ok::<_, Error>((self.fill_rows(&rows, (&pattern, faces), values, &mut masked)?, masked))
+                })?;
+                grow(&mut masked_columns, done.iter().map(|(_, masked)| masked.len()).sum())?;
+                masked_columns.extend(done.iter().flat_map(|(_, masked)| masked));
+                done.iter().find_map(|(stray, _)| *stray)
+            }
+            None => self.fill_entries(&pattern, &mut values, &mut masked_columns)?,
         };
-        Ok(outside.map_or(Ok((blocks, masked)), Err))
+        Ok(stray.map_or(Ok(Imported { pattern, values: Source::Sorted(values), masked_columns }), Err))
     }
 
+    /// `rest` are the values of `faces`.
     fn fill_rows(
         &self,
         rows: &Compressed<I>,
-        blocks: &mut Blocks,
+        (pattern, faces): (&Pattern, Range<usize>),
+        mut rest: &mut [f64],
         masked: &mut MaskedColumns,
-    ) -> Result<Option<(usize, usize)>> {
-        let (layout, pattern) = (self.layout, &*blocks.pattern);
+    ) -> Result<Option<Stray>> {
+        let layout = self.layout;
         // Where each entry of a row goes, kept for as long as the rows have the same columns.
         let mut places: Vec<u32> = Vec::new();
-        for (face, unknowns) in layout.unknowns.iter().enumerate() {
+        for (face, unknowns) in faces.map(|face| (face, &layout.unknowns[face])) {
             let (width, mut known, mut plain) = (pattern.width(face), None, false);
-            let targets = blocks.values[pattern.values_of(face)].chunks_exact_mut(width);
+            let targets =
+                rest.split_off_mut(..width * unknowns.len()).expect("room for every face").chunks_exact_mut(width);
             for ((&row, target), ours) in unknowns.iter().zip(targets).zip(layout.range(face)) {
                 let entries = rows.offsets.span(row as usize);
                 let (columns, values) = (&rows.indices.entries[entries.clone()], &rows.values[entries.clone()]);
@@ -204,7 +255,7 @@ impl<I: Index> Import<'_, I> {
     }
 
     /// Whether these are all the columns of a face's rows, in our order.
-    fn is_whole_row(&self, pattern: &Pattern, face: usize, columns: &[I]) -> bool {
+    pub(super) fn is_whole_row(&self, pattern: &Pattern, face: usize, columns: &[I]) -> bool {
         let base = self.flags.base();
         columns.len() == pattern.width(face)
             && pattern.row(face).all(|(other, first)| {
@@ -213,8 +264,8 @@ impl<I: Index> Import<'_, I> {
             })
     }
 
-    fn fill_entries(&self, blocks: &mut Blocks, masked: &mut MaskedColumns) -> Result<Option<(usize, usize)>> {
-        let (layout, pattern) = (self.layout, &*blocks.pattern);
+    fn fill_entries(&self, pattern: &Pattern, values: &mut [f64], masked: &mut MaskedColumns) -> Result<Option<Stray>> {
+        let layout = self.layout;
         // Mirrored entries alternate between the triangles, so each has a finder of its own.
         let (mut finders, mut outside) = ([Finder::new(layout, pattern), Finder::new(layout, pattern)], None);
         self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
@@ -226,7 +277,7 @@ impl<I: Index> Import<'_, I> {
                 Some(place) => {
                     let row_start =
                         pattern.values_of(face).start + (ours - layout.range(face).start) * pattern.width(face);
-                    blocks.values[row_start + place] += value;
+                    values[row_start + place] += value;
                 }
                 None if layout.face_of[col] == NONE => {
                     grow(masked, 1).map(|()| masked.push((ours as u32, col as u32, value)))?

@@ -9,22 +9,30 @@ mod entries;
 mod equilibration;
 mod halves;
 mod import;
+mod kinds;
+mod pattern;
 mod prescribed;
+mod rows;
 
 pub use assembly::Assembly;
-pub(crate) use blocks::{Blocks, Pattern};
+pub(crate) use blocks::{Blocks, Oriented};
 pub(crate) use distribution::Distribution;
 pub use distribution::{Messages, RankRows};
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
+pub(crate) use kinds::Kind;
+pub(crate) use pattern::Pattern;
 pub(crate) use prescribed::Prescribed;
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
-use crate::runtime::{Threads, bytes_of, zeroed};
+use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, zeroed};
 use block_size::true_block_size;
-use import::{Import, MaskedColumns};
+use import::{Import, Imported, MaskedColumns, Source};
 use std::sync::Arc;
+
+/// Starting threads pays for an import of more values than this.
+const THREADED_FROM: usize = 1 << 20;
 
 /// A trace matrix. It holds a copy of the host's values, and clones share that copy.
 #[derive(Clone)]
@@ -48,16 +56,27 @@ impl std::fmt::Debug for Matrix {
 impl Matrix {
     /// Copies a matrix in any of the forms of [`Entries`].
     pub fn new<I: Index>(mesh: &Mesh, entries: Entries<I>, flags: Flags) -> Result<Self> {
+        Self::import(mesh, entries, flags, None)
+    }
+
+    /// `loan` are the values of `entries`, if they may be used in place.
+    pub(crate) fn import<I: Index>(
+        mesh: &Mesh,
+        entries: Entries<I>,
+        flags: Flags,
+        loan: Option<&'static [f64]>,
+    ) -> Result<Self> {
         entries.check_flags(flags)?;
         // Sizes that disagree are refused before anything is allocated for them.
         entries.compressed(mesh.unknowns(), flags)?;
-        let layout = Arc::new(Layout::new(mesh)?);
-        let imported = Import { layout: &layout, entries, flags }.create()?;
-        if let Some(size) = true_block_size(&layout, &imported.0).filter(|_| mesh.stated_block_size.is_none()) {
-            drop((layout, imported));
-            return Self::new(&mesh.with_block_size(size)?, entries, flags);
+        let (layout, threads) = (Arc::new(Layout::new(mesh)?), &threads_for(entries));
+        let import = Import { layout: &layout, entries, flags, threads };
+        let imported = import.create()?;
+        if let Some(size) = true_block_size(&layout, imported.rows()).filter(|_| mesh.stated_block_size.is_none()) {
+            drop(imported);
+            return Self::import(&mesh.with_block_size(size)?, entries, flags, loan);
         }
-        Self::checked(layout, imported, entries, flags)
+        Ok(Self(MatrixData::checked(layout.clone(), &import, imported, loan, false)?, None))
     }
 
     /// Copies a matrix in compressed sparse rows.
@@ -74,31 +93,44 @@ impl Matrix {
     /// Replaces the values, which may couple only faces that were coupled before. Preconditioners keep the old values
     /// until they are updated.
     pub fn update<I: Index>(&mut self, entries: Entries<I>, flags: Flags) -> Result<()> {
+        self.replace(entries, flags, None)
+    }
+
+    /// As `update`, with the `loan` of [`Matrix::import`]. It ends the loan of the old values.
+    pub(crate) fn replace<I: Index>(
+        &mut self,
+        entries: Entries<I>,
+        flags: Flags,
+        loan: Option<&'static [f64]>,
+    ) -> Result<()> {
         entries.check_flags(flags)?;
-        let imported = Import { layout: &self.0.layout, entries, flags }.update(self.0.blocks.pattern.clone())?;
-        self.0 = Self::checked(self.0.layout.clone(), imported, entries, flags)?.0;
+        let import = Import { layout: &self.0.layout, entries, flags, threads: &threads_for(entries) };
+        let imported = import.update(self.0.blocks.pattern.clone())?;
+        let new = MatrixData::checked(self.0.layout.clone(), &import, imported, loan, self.1.is_some())?;
+        std::mem::replace(&mut self.0, new).blocks.give_back();
         Ok(())
     }
 
-    fn checked<I: Index>(
-        layout: Arc<Layout>,
-        (blocks, masked_columns): (Blocks, MaskedColumns),
-        entries: Entries<I>,
-        flags: Flags,
-    ) -> Result<Self> {
-        let (equilibration, base) = (Equilibration::of(&blocks)?, flags.base().max(layout.mesh.base));
-        let values = MatrixData { layout, blocks, equilibration, masked_columns, base };
-        if !values.equilibration.finite {
-            values.visit(|row, col, value| {
-                check_finite(&[value], |_| {
-                    format!("row {}, column {} of the matrix", row as i64 + base, col as i64 + base)
-                })
-            })?;
-        }
-        if !values.equilibration.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
-            values.refuse_half(entries, flags)?;
-        }
-        Ok(Self(Arc::new(values), None))
+    /// Refuses values that the host has lent, and has replaced since.
+    pub(crate) fn check_current(&self) -> Result<()> {
+        require!(
+            !self.0.blocks.is_returned(),
+            "the preconditioner's matrix borrowed its values (HDGML_BORROW), and has been updated since: update or \
+             refresh the preconditioner, or call hdgml_solve_with"
+        );
+        Ok(())
+    }
+
+    /// This matrix, or a copy if it holds one triangle only.
+    pub(crate) fn with_whole_rows(&self) -> Result<Self> {
+        if self.0.blocks.has_whole_rows() { Ok(self.clone()) } else { self.copied() }
+    }
+
+    /// A copy with whole rows.
+    pub(crate) fn copied(&self) -> Result<Self> {
+        ensure_room(bytes_of(&self.0.masked_columns))?;
+        let copy = self.0.with_blocks(self.0.blocks.to_whole(&Threads::ONE)?)?;
+        Ok(Self(Arc::new(MatrixData { masked_columns: self.0.masked_columns.clone(), ..copy }), self.1.clone()))
     }
 
     /// The mesh, as it was when the matrix was created. A block size that the matrix contradicts has been corrected.
@@ -123,6 +155,7 @@ impl Matrix {
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         let MatrixData { layout, blocks, .. } = &*self.0;
         self.check_whole("a product")?;
+        self.check_current()?;
         self.check_length("x", x.len())?;
         self.check_length("y", y.len())?;
         let Some(host) = layout.renumbering() else {
@@ -143,32 +176,76 @@ impl Matrix {
     }
 }
 
+/// The import has no options, so it follows `OMP_NUM_THREADS`.
+fn threads_for<I: Index>(entries: Entries<I>) -> Threads {
+    let count = if entries.values().len() > THREADED_FROM { Threads::default_count() } else { 1 };
+    Threads::new(count).unwrap_or(Threads::ONE)
+}
+
 impl MatrixData {
+    fn checked<I: Index>(
+        layout: Arc<Layout>,
+        &Import { entries, flags, threads, .. }: &Import<I>,
+        imported: Imported,
+        loan: Option<&'static [f64]>,
+        needs_whole_rows: bool,
+    ) -> Result<Arc<Self>> {
+        let equilibration = Equilibration::of(imported.rows(), threads)?;
+        let (Imported { pattern, values, masked_columns }, mirrored) = (imported, equilibration.mirrored);
+        let whole = |blocks: Blocks| if mirrored { blocks.mirrored() } else { Ok(blocks) };
+        let blocks = match (values, loan, mirrored && !needs_whole_rows) {
+            (Source::Host(_), Some(values), _) => whole(Blocks::borrowed(pattern, values)),
+            (Source::Host(values), _, true) => Blocks::upper_of(pattern, values, threads),
+            (Source::Sorted(values), _, true) => Blocks::upper_of(pattern, &values, threads),
+            (Source::Host(values), _, false) => whole(Blocks::new(pattern, Doubles::copied_by(threads, values)?)),
+            (Source::Sorted(values), _, false) => whole(Blocks::new(pattern, values)),
+        }?;
+        let base = flags.base().max(layout.mesh.base);
+        let data = Self { layout, blocks, equilibration, masked_columns, base };
+        if !data.equilibration.finite {
+            data.visit(|row, col, value| {
+                check_finite(&[value], |_| {
+                    format!("row {}, column {} of the matrix", row as i64 + base, col as i64 + base)
+                })
+            })?;
+        }
+        if !data.equilibration.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
+            data.refuse_half(entries, flags)?;
+        }
+        Ok(Arc::new(data))
+    }
+
+    /// Other whole rows on the same free unknowns.
+    pub(crate) fn with_blocks(&self, blocks: Blocks) -> Result<Self> {
+        let (equilibration, layout) = (Equilibration::of(blocks.whole(), &Threads::ONE)?, self.layout.clone());
+        Ok(Self { layout, blocks, equilibration, masked_columns: Vec::new(), base: self.base })
+    }
+
+    /// The entries of a row of a face, each with its column.
+    pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.blocks.entries(face, row - self.blocks.pattern.range(face).start)
+    }
+
+    /// Whether a face is a single constraint, as a cell's pressure is.
+    pub(crate) fn is_lone_constraint(&self, face: usize) -> bool {
+        self.blocks.pattern.size(face) == 1 && self.equilibration.is_constraint(self.blocks.pattern.range(face).start)
+    }
+
     /// The mean number of unknowns on a face, lone constraints aside.
     pub(crate) fn mean_face_size(&self) -> f64 {
-        let lone = self.equilibration.constraints.iter().filter(|&&row| {
-            let host = self.layout.unknowns.items()[row as usize];
-            self.blocks.pattern.size(self.layout.face_of[host as usize] as usize) == 1
-        });
-        let lone = lone.count();
+        let faces = if self.equilibration.kinds.has_constraints() { self.layout.faces() } else { 0 };
+        let lone = (0..faces).filter(|&face| self.is_lone_constraint(face)).count();
         (self.layout.len() - lone) as f64 / (self.layout.faces() - lone).max(1) as f64
     }
 
-    /// Calls `visit(row, column, value)` for every stored entry in the free rows, in the host's numbering from 0.
+    /// Calls `visit(row, column, value)` for every entry of the blocks in the free rows, in the host's numbering from 0.
     pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
-        let (unknowns, pattern) = (&self.layout.unknowns, &*self.blocks.pattern);
-        for face in 0..pattern.faces() {
-            let rows = self.blocks.rows_transposed(face);
-            for (k, &row) in unknowns[face].iter().enumerate() {
-                let columns = pattern.row(face).flat_map(|(other, _)| &unknowns[other]);
-                columns
-                    .enumerate()
-                    .try_for_each(|(place, &col)| visit(row as usize, col as usize, rows.get(place, k)))?;
+        let host = |unknown: usize| self.layout.unknowns.items()[unknown] as usize;
+        for face in 0..self.layout.faces() {
+            for row in self.layout.range(face) {
+                self.row(face, row).try_for_each(|(col, value)| visit(host(row), host(col), value))?;
             }
         }
-        let host = unknowns.items();
-        self.masked_columns
-            .iter()
-            .try_for_each(|&(row, col, value)| visit(host[row as usize] as usize, col as usize, value))
+        self.masked_columns.iter().try_for_each(|&(row, col, value)| visit(host(row as usize), col as usize, value))
     }
 }

@@ -1,6 +1,7 @@
-//! The rows that prescribe values, as those of Dirichlet faces do: they involve only one another, within one face.
+//! Solves with the rows that prescribe values, face by face.
 
 use super::MatrixData;
+use super::kinds::Kind;
 use crate::dense::{Block, View, invert};
 use crate::error::Result;
 use crate::runtime::{Lists, ensure_room, grow, zeroed};
@@ -16,47 +17,25 @@ pub(crate) struct Prescribed {
     inverses: Vec<f64>,
 }
 
-impl MatrixData {
-    /// The entries of a row of a face, each with its column.
-    pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let (pattern, values) = (&*self.blocks.pattern, self.blocks.rows_transposed(face));
-        let columns = pattern.row(face).flat_map(|(other, _)| pattern.range(other)).enumerate();
-        columns.map(move |(place, column)| (column, values.get(place, row - pattern.range(face).start)))
-    }
-
-    /// Whether a face is a single constraint, as a cell's pressure is.
-    pub(crate) fn is_lone_constraint(&self, face: usize) -> bool {
-        self.blocks.pattern.size(face) == 1 && self.equilibration.is_constraint(self.blocks.pattern.range(face).start)
-    }
-
-    /// Whether, in the scale of the equilibration, no entry of a row exceeds `weak` outside the columns that are
-    /// `allowed`.
-    pub(crate) fn keeps_to(&self, face: usize, row: usize, weak: f64, allowed: impl Fn(usize) -> bool) -> bool {
-        let scale = &self.equilibration.columns;
-        self.row(face, row).all(|(column, value)| (value * scale[row] * scale[column]).abs() <= weak || allowed(column))
-    }
-}
-
 impl Prescribed {
-    /// Entries up to `weak`, in the scale of the equilibration, are ignored.
-    pub(crate) fn find(matrix: &MatrixData, weak: f64) -> Result<Self> {
+    pub(crate) fn dirichlet(matrix: &MatrixData) -> Result<Self> {
+        Self::of(matrix, &[Kind::Dirichlet])
+    }
+
+    pub(crate) fn with_penalties(matrix: &MatrixData) -> Result<Self> {
+        Self::of(matrix, &[Kind::Dirichlet, Kind::Penalty])
+    }
+
+    fn of(matrix: &MatrixData, kinds: &[Kind]) -> Result<Self> {
         let pattern = &*matrix.blocks.pattern;
         ensure_room(4 * pattern.faces() + 8 * pattern.unknowns())?;
         let (rows, starts) = (Lists::with_capacity(pattern.faces(), 0), zeroed(pattern.faces())?);
         let (mut found, mut rows) = (Self { rows, starts, inverses: Vec::new() }, Vec::new());
         for face in 0..pattern.faces() {
-            let own = pattern.range(face);
-            let alone = own.clone().filter(|&row| matrix.keeps_to(face, row, weak, |column| own.contains(&column)));
-            rows.extend(alone.map(|row| row as u32));
-            let is_closed = |rows: &[u32], row: u32| {
-                matrix.keeps_to(face, row as usize, weak, |column| rows.binary_search(&(column as u32)).is_ok())
-            };
-            // One round of dropping serves a face with several components. Longer chains are no boundary condition.
-            if !rows.iter().all(|&row| is_closed(&rows, row)) {
-                rows = rows.iter().copied().filter(|&row| is_closed(&rows, row)).collect();
-            }
+            let own = pattern.range(face).filter(|&row| kinds.contains(&matrix.equilibration.kinds.of(row)));
+            rows.extend(own.map(|row| row as u32));
             found.starts[face] = found.inverses.len();
-            if !rows.iter().all(|&row| is_closed(&rows, row)) || !found.push_inverse(matrix, face, &rows)? {
+            if !found.push_inverse(matrix, face, &rows)? {
                 rows.clear();
             }
             found.rows.push(rows.drain(..));
@@ -73,9 +52,9 @@ impl Prescribed {
         grow(&mut self.inverses, size * (size + 3))?;
         self.inverses.resize(start + size * (size + 3), 0.0);
         let (block, scratch) = self.inverses[start..].split_at_mut(size * size);
-        let (block, diagonal) = (Block::new(block, size, size), matrix.blocks.diagonal_transposed(face));
+        let (block, diagonal) = (Block::new(block, size, size), matrix.blocks.diagonal(face));
         for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
-            block.set(i, j, diagonal.get(rows[j] as usize - first, rows[i] as usize - first));
+            block.set(i, j, diagonal.get(rows[i] as usize - first, rows[j] as usize - first));
         }
         let scale: Vec<f64> = rows.iter().map(|&row| matrix.equilibration.columns[row as usize]).collect();
         block.scale(&scale, &scale);

@@ -49,8 +49,10 @@ impl Flags {
     pub const SIGNED_MAP: Self = Self(16);
     /// The components of a face alternate, instead of following one another.
     pub const INTERLEAVED: Self = Self(32);
+    /// The host lends its values. Only the C API can promise that they live long enough.
+    pub(crate) const BORROW: Self = Self(64);
 
-    const NAMES: [&str; 6] = ["ONE_BASED", "UPPER", "LOWER", "COLUMN_MAJOR", "SIGNED_MAP", "INTERLEAVED"];
+    const NAMES: [&str; 7] = ["ONE_BASED", "UPPER", "LOWER", "COLUMN_MAJOR", "SIGNED_MAP", "INTERLEAVED", "BORROW"];
 
     pub(crate) fn from_bits(bits: i32) -> Self {
         Self(bits)

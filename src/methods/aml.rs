@@ -12,8 +12,9 @@ use crate::multilevel::{
     Adaptive, Cycle, Forecast, PARAMS, Plan, Setup, SmoothVectors, Spacing, System, USUAL_ITERATIONS,
 };
 use crate::operator::Context;
-use crate::runtime::{Charged, Doubles, Threads};
+use crate::runtime::{Charged, Doubles, Threads, bytes_of};
 use crate::sweep::Precision;
+use std::sync::Arc;
 
 /// The most cycles that compress, before every level is exact.
 const MOST_TRIES: usize = 4;
@@ -32,13 +33,25 @@ pub(crate) trait Problem: Rows {
     fn joining_work(&self) -> Result<f64>;
     /// `vectors` are those of the own rows.
     fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle>;
+    /// As `build`, with the coarse spaces of an `earlier` cycle where that can be done.
+    fn rebuild(
+        &self,
+        how: (Plan, Precision),
+        vectors: &SmoothVectors,
+        _earlier: &Cycle,
+        context: &Context,
+    ) -> Result<Cycle> {
+        self.build(how.0, vectors, how.1, context)
+    }
     /// Runs `work` with one outcome on all ranks, which can go on after a failure.
     fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()>;
 }
 
-/// A cycle, with what the set-up found out about it.
+/// A cycle, with how it was built and what the set-up found out about it.
 pub(crate) struct Checked {
-    pub(crate) cycle: Cycle,
+    pub(crate) cycle: Arc<Cycle>,
+    way: Try,
+    errors: Option<Arc<Charged<Doubles>>>,
     /// None if it was not measured.
     pub(crate) contraction: Option<f64>,
     /// Lines for the report.
@@ -73,12 +86,16 @@ struct Try {
     has_errors: bool,
 }
 
+impl Try {
+    const EXACT: Self = Self { plan: Plan::Exact, has_errors: false };
+}
+
 struct Tries<'a> {
     problem: &'a dyn Problem,
     known: &'a SmoothVectors<'a>,
     settings: &'a Settings,
     context: &'a Context<'a>,
-    errors: Option<Charged<Doubles>>,
+    errors: Option<Arc<Charged<Doubles>>>,
     notes: Vec<String>,
 }
 
@@ -94,18 +111,41 @@ pub(crate) fn build(
         Plan::Exact => tries.within_memory(|tries| tries.exact("a count of operations favours them"))?,
         _ => None,
     };
-    let (cycle, contraction) = match exact {
-        Some(cycle) => (cycle, None),
-        None if settings.eps.is_some() => (tries.cycle(Try { plan: Plan::Adaptive(light), has_errors: false })?, None),
+    let light = Try { plan: Plan::Adaptive(light), has_errors: false };
+    let (cycle, way, contraction) = match exact {
+        Some(cycle) => (cycle, Try::EXACT, None),
+        None if settings.eps.is_some() => (tries.cycle(light, None)?, light, None),
         None => tries.improve(light)?,
     };
-    Ok(Checked { cycle, contraction, notes: tries.notes })
+    let errors = tries.errors.filter(|_| way.has_errors);
+    Ok(Checked { cycle: Arc::new(cycle), way, errors, contraction, notes: tries.notes })
+}
+
+impl Checked {
+    /// The cycle for new values, built in the same way and not measured again.
+    pub(crate) fn refreshed(
+        &self,
+        problem: &dyn Problem,
+        known: &SmoothVectors,
+        settings: &Settings,
+        context: &Context,
+    ) -> Result<Self> {
+        let (errors, notes) = (self.errors.clone(), vec![known.describe(), "refreshed, without a check".into()]);
+        let tries = Tries { problem, known, settings, context, errors, notes };
+        let cycle = Arc::new(tries.cycle(self.way, Some(&self.cycle))?);
+        Ok(Self { cycle, way: self.way, errors: tries.errors, contraction: None, notes: tries.notes })
+    }
+
+    /// What it holds beyond the cycle.
+    pub(crate) fn bytes(&self) -> usize {
+        self.errors.as_ref().map_or(0, |errors| bytes_of(errors))
+    }
 }
 
 impl Tries<'_> {
-    /// Starts from the `light` plan. Where memory ends the tries, it goes back to the last cycle that fitted.
-    fn improve(&mut self, light: Adaptive) -> Result<(Cycle, Option<f64>)> {
-        let mut last = Try { plan: Plan::Adaptive(light), has_errors: false };
+    /// Starts from the `light` way. Where memory ends the tries, it goes back to the last cycle that fitted.
+    fn improve(&mut self, light: Try) -> Result<(Cycle, Try, Option<f64>)> {
+        let mut last = light;
         let (mut cycle, mut measured) = self.measured(last)?;
         for count in 1.. {
             let Plan::Adaptive(plan) = last.plan else { break };
@@ -115,7 +155,7 @@ impl Tries<'_> {
             let next = self.next_try(plan, measured, count)?;
             let better = self.within_memory(|tries| {
                 if next.has_errors && tries.errors.is_none() {
-                    tries.errors = Some(slow_errors(tries.problem, &cycle, tries.context)?);
+                    tries.errors = Some(Arc::new(slow_errors(tries.problem, &cycle, tries.context)?));
                     tries.notes.push(format!("learnt {} slow errors", PARAMS.errors));
                 }
                 drop(cycle);
@@ -127,11 +167,11 @@ impl Tries<'_> {
             let Some(better) = better else {
                 self.errors.take_if(|_| !last.has_errors);
                 self.notes.push("warning: the cycle is slow, and no better one fits in memory (see max_memory)".into());
-                return Ok((self.cycle(last)?, Some(measured)));
+                return Ok((self.cycle(last, None)?, last, Some(measured)));
             };
             ((cycle, measured), last) = (better, next);
         }
-        Ok((cycle, Some(measured).filter(|_| last.plan != Plan::Exact)))
+        Ok((cycle, last, Some(measured).filter(|_| last.plan != Plan::Exact)))
     }
 
     /// What follows `count` tries, of which the last had this `plan` and this contraction.
@@ -144,7 +184,7 @@ impl Tries<'_> {
         let is_last =
             count == MOST_TRIES || prefers_exact(self.problem, Plan::Adaptive(plan), learning, self.settings)?;
         Ok(match is_last {
-            true => Try { plan: Plan::Exact, has_errors: false },
+            true => Try::EXACT,
             false => Try { plan: Plan::Adaptive(plan), has_errors: learns || self.errors.is_some() },
         })
     }
@@ -162,21 +202,20 @@ impl Tries<'_> {
         }
     }
 
-    fn cycle(&self, Try { plan, has_errors }: Try) -> Result<Cycle> {
+    fn cycle(&self, Try { plan, has_errors }: Try, earlier: Option<&Cycle>) -> Result<Cycle> {
         let pattern = &self.problem.matrix().blocks.pattern;
         let errors = self.errors.as_ref().filter(|_| has_errors);
         let learnt = errors.map(|errors| self.known.with_errors(pattern, PARAMS.errors, errors));
         let usual = if plan == Plan::Exact { Precision::Double } else { Precision::Single };
-        self.problem.build(
-            plan,
-            learnt.as_ref().unwrap_or(self.known),
-            self.settings.precision.unwrap_or(usual),
-            self.context,
-        )
+        let (vectors, precision) = (learnt.as_ref().unwrap_or(self.known), self.settings.precision.unwrap_or(usual));
+        match earlier {
+            Some(earlier) => self.problem.rebuild((plan, precision), vectors, earlier, self.context),
+            None => self.problem.build(plan, vectors, precision, self.context),
+        }
     }
 
     fn measured(&mut self, way: Try) -> Result<(Cycle, f64)> {
-        let cycle = self.cycle(way)?;
+        let cycle = self.cycle(way, None)?;
         let measured = contraction(self.problem, &cycle, self.context)?;
         let tightening = if let Plan::Adaptive(plan) = way.plan { plan.tightening } else { 0.0 };
         self.notes.push(format!("contraction {measured:.2}, with the thresholds times {tightening:.2}"));
@@ -184,7 +223,7 @@ impl Tries<'_> {
     }
 
     fn exact(&mut self, reason: &str) -> Result<Cycle> {
-        let cycle = self.cycle(Try { plan: Plan::Exact, has_errors: false })?;
+        let cycle = self.cycle(Try::EXACT, None)?;
         self.notes.push(format!("exact levels: {reason}"));
         Ok(cycle)
     }
@@ -258,6 +297,20 @@ impl Problem for Whole<'_> {
             return nd::factorize(system, &levels, precision, context);
         }
         Setup { system, levels: self.levels, plan, vectors, precision }.run(context)
+    }
+
+    fn rebuild(
+        &self,
+        (plan, precision): (Plan, Precision),
+        vectors: &SmoothVectors,
+        earlier: &Cycle,
+        context: &Context,
+    ) -> Result<Cycle> {
+        if plan == Plan::Exact {
+            return self.build(plan, vectors, precision, context);
+        }
+        let system = System::new(&self.matrix.blocks, &self.matrix.equilibration, self.symmetric);
+        Setup { system, levels: self.levels, plan, vectors, precision }.run_after(Some(earlier), context)
     }
 
     fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {

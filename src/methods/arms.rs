@@ -6,7 +6,7 @@ use crate::hierarchy::{Levels, Tree};
 use crate::matrix::{Blocks, MatrixData, Pattern};
 use crate::mesh::Basis;
 use crate::operator::Context;
-use crate::runtime::{Buffer, Charge, Lists, ensure_room, offsets_of, runs_of};
+use crate::runtime::{Buffer, Charge, Doubles, Lists, Slots, ensure_room, offsets_of, runs_of};
 use crate::sweep::{Panels, Precision};
 use std::sync::Arc;
 
@@ -88,8 +88,8 @@ impl<'p> Arms<'p> {
         let pattern =
             Arc::new(Pattern::new(offsets_of(self.restrictions.iter().map(|(rank, _)| *rank as u32)), neighbours));
         let charge = context.pool.budget.charge(8 * pattern.entries())?;
-        let mut coarse = Blocks::zeros(pattern.clone())?;
-        let slots = coarse.slots();
+        let mut coarse = Doubles::zeroed(pattern.entries())?;
+        let slots = Slots::new(&mut coarse, offsets_of((0..pattern.faces()).map(|arm| pattern.values_of(arm).len())));
         let runs = runs_of(self.faces.len(), 256, |arm| self.faces[arm].len());
         context.threads.try_map(runs, |run| {
             for arm in run {
@@ -97,8 +97,11 @@ impl<'p> Arms<'p> {
                 let rows = Block::new(slots.claim(arm), pattern.width(arm), rank);
                 for face in self.faces[arm].iter().map(|&face| face as usize) {
                     let (size, width) = (fine.size(face), fine.width(face));
-                    let mut scratch = context.pool.take(rank * (size + width))?;
-                    let (signed, half) = scratch.split_at_mut(rank * size);
+                    let mut scratch = context.pool.take(rank * (size + width) + width * size)?;
+                    let (signed, rest) = scratch.split_at_mut(rank * size);
+                    let (half, transposed) = rest.split_at_mut(rank * width);
+                    let transposed = Block::new(transposed, width, size);
+                    matrix.blocks.write_rows_transposed(face, transposed);
                     let own = self.of_face(face, size);
                     for (k, unknown) in fine.range(face).enumerate() {
                         (0..rank).for_each(|i| {
@@ -106,12 +109,7 @@ impl<'p> Arms<'p> {
                         });
                     }
                     let half = Block::new(half, width, rank);
-                    multiply_transposed(
-                        half,
-                        Write::Assign,
-                        matrix.blocks.rows_transposed(face),
-                        View::new(signed, rank, size),
-                    );
+                    multiply_transposed(half, Write::Assign, *transposed, View::new(signed, rank, size));
                     for (other, column) in fine.row(face) {
                         let left = self.of_face(other, fine.size(other));
                         let start = pattern
@@ -124,7 +122,7 @@ impl<'p> Arms<'p> {
             }
             Ok::<_, Error>(())
         })?;
-        Ok((coarse, charge))
+        Ok((Blocks::new(pattern, coarse), charge))
     }
 
     /// P, from the arms to the matrix's unknowns.

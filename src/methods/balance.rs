@@ -4,10 +4,9 @@
 //! tiny the other. Osborne's iteration finds weights W that even them out. `aml` is set up for W A, and gets W r for r.
 
 use crate::error::Result;
-use crate::matrix::{Blocks, Equilibration, Matrix, MatrixData};
-use crate::operator::{LevelReport, Operator, Reordering, Statistics};
+use crate::matrix::{Blocks, Matrix, MatrixData};
+use crate::operator::{Operator, Preparation, Prepared};
 use crate::runtime::{Budget, Charge, Doubles, bytes_of, filled, sample, zeroed};
-use crate::sweep::Sweep;
 use std::sync::Arc;
 
 /// A row is lopsided if its squared norm and that of its column differ by this factor. A flow causes far less.
@@ -32,26 +31,24 @@ impl Balanced {
         {
             return Ok(None);
         }
-        let charge = budget.charge(bytes_of(&matrix.blocks.values) + 48 * pattern.unknowns())?;
-        let weights = weights(matrix)?;
-        let mut blocks = Blocks { pattern: pattern.clone(), values: Doubles::copied(&matrix.blocks.values)? };
+        let charge = budget.charge(bytes_of(matrix.blocks.whole().values) + 48 * pattern.unknowns())?;
+        let (weights, mut values) = (weights(matrix)?, Doubles::copied(matrix.blocks.whole().values)?);
         for face in 0..pattern.faces() {
-            let rows = blocks.values[pattern.values_of(face)].chunks_exact_mut(pattern.width(face));
+            let rows = values[pattern.values_of(face)].chunks_exact_mut(pattern.width(face));
             for (row, &weight) in rows.zip(&weights[pattern.range(face)]) {
                 row.iter_mut().for_each(|value| *value *= f64::from(weight));
             }
         }
-        let (equilibration, layout) = (Equilibration::of(&blocks)?, matrix.layout.clone());
-        let weighted = MatrixData { layout, blocks, equilibration, masked_columns: Vec::new(), base: matrix.base };
+        let weighted = matrix.with_blocks(Blocks::new(pattern.clone(), values))?;
         Ok(Some(Self { matrix: Matrix(Arc::new(weighted), None), weights, _charge: charge }))
     }
 
     /// The operator for A, from one for W A that has a reordering and never reads the matrix.
-    pub(crate) fn around(self, inner: Box<dyn Operator>) -> Result<Box<dyn Operator>> {
+    pub(crate) fn around(self, inner: Arc<dyn Operator>) -> Result<Arc<dyn Operator>> {
         let (order, mut weights) =
             (inner.reordering().expect("a cycle has its own order"), zeroed(self.weights.len())?);
-        self.weights.iter().enumerate().for_each(|(row, &weight)| weights[order.range(row..row + 1).start] = weight);
-        Ok(Box::new(Weighted { inner, weights }))
+        self.weights.iter().enumerate().for_each(|(row, &weight)| weights[order.place(row)] = weight);
+        Ok(Arc::new(Prepared { step: Weights(weights), inner }))
     }
 }
 
@@ -98,51 +95,22 @@ fn weights(matrix: &MatrixData) -> Result<Vec<f32>> {
     Ok(weights)
 }
 
-struct Weighted {
-    inner: Box<dyn Operator>,
-    /// In the order of `inner`.
-    weights: Vec<f32>,
-}
+struct Weights(Vec<f32>);
 
-impl Weighted {
-    fn weigh(&self, vectors: &mut [f64]) {
-        vectors.iter_mut().zip(self.weights.iter().cycle()).for_each(|(entry, &weight)| *entry *= f64::from(weight));
-    }
-}
-
-impl Operator for Weighted {
-    fn reordering(&self) -> Option<&Reordering> {
-        self.inner.reordering()
+impl Preparation for Weights {
+    fn apply(&self, _: bool, x: &mut [f64]) {
+        x.iter_mut().zip(&self.0).for_each(|(entry, &weight)| *entry *= f64::from(weight));
     }
 
-    fn vector_lens(&self) -> Vec<usize> {
-        self.inner.vector_lens()
+    fn matrix(&self) -> Option<&Blocks> {
+        None
     }
 
-    fn scratch_len(&self) -> usize {
-        self.inner.scratch_len()
+    fn bytes(&self) -> usize {
+        bytes_of(&self.0)
     }
 
-    fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
-        if !sweep.transposed {
-            self.weigh(&mut vectors[0]);
-        }
-        self.inner.apply(matrix, sweep, vectors);
-        if sweep.transposed {
-            self.weigh(&mut vectors[0]);
-        }
-    }
-
-    fn levels(&self) -> Vec<LevelReport> {
-        self.inner.levels()
-    }
-
-    fn statistics(&self) -> Statistics {
-        let (inner, weights) = (self.inner.statistics(), bytes_of(&self.weights));
-        Statistics { definite: false, bytes: inner.bytes + weights, bytes_read: inner.bytes_read + weights, ..inner }
-    }
-
-    fn notes(&self) -> Vec<String> {
-        vec!["the rows were rescaled, to balance them with their columns".into()]
+    fn note(&self) -> Option<String> {
+        Some("the rows were rescaled, to balance them with their columns".into())
     }
 }

@@ -28,7 +28,7 @@ pub(crate) struct Downwind {
 /// Whether a block of the matrix is more than rounding error.
 fn is_coupled(matrix: &MatrixData, face: usize, (other, column): (usize, usize)) -> bool {
     let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
-    let (rows, columns) = (&matrix.blocks.values[pattern.values_of(face)], &scale[pattern.range(other)]);
+    let (rows, columns) = (&matrix.blocks.whole().values[pattern.values_of(face)], &scale[pattern.range(other)]);
     rows.chunks_exact(pattern.width(face)).zip(&scale[pattern.range(face)]).any(|(row, own)| {
         row[column..]
             .iter()

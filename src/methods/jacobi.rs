@@ -1,6 +1,6 @@
 //! The inverses of the diagonal blocks, and the checks that name a singular face.
 
-use crate::dense::{Block, View, Write, choose_directions, invert};
+use crate::dense::{Block, View, choose_directions, invert};
 use crate::error::{Error, Result, fail};
 use crate::matrix::{Matrix, MatrixData};
 use crate::operator::Context;
@@ -36,7 +36,7 @@ pub(crate) fn inverses(
             let mut scratch = context.pool.take(size * (size + 3))?;
             let (block, scratch) = scratch.split_at_mut(size * size);
             let block = Block::new(block, size, size);
-            block.write(Write::Assign, matrix.blocks.diagonal_transposed(face));
+            matrix.blocks.diagonal(face).write_transposed(block);
             block.scale(scale, scale);
             if matrix.layout.sources[face].is_empty() && matrix.is_lone_constraint(face) {
                 block.set(0, 0, constraints);
@@ -81,7 +81,9 @@ pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
         rows.resize(size * width, 0.0);
         basis.resize((size + 2) * width, 0.0);
         let scaled = Block::new(&mut rows, size, width);
-        scaled.assign_transposed(matrix.blocks.rows_transposed(face));
+        let transposed = Block::new(&mut basis, width, size);
+        matrix.blocks.write_rows_transposed(face, transposed);
+        scaled.assign_transposed(*transposed);
         scaled.scale(&scale[pattern.range(face)], &columns);
         // The kept column of a Dirichlet row could drown the others.
         (0..).zip(&mut columns).for_each(|(j, factor)| *factor = scaled.columns(j..j + 1).max_abs().max(1.0).recip());

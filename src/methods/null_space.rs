@@ -6,8 +6,8 @@
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
 use crate::krylov::{self, LinearSystem, Settings, Solver, norm};
-use crate::matrix::MatrixData;
-use crate::operator::{Context, Operator, Workspace, apply_reordered, residual};
+use crate::matrix::{Blocks, MatrixData};
+use crate::operator::{Context, Operator, Workspace, apply_reordered};
 use crate::runtime::{Doubles, bytes_of, noise};
 use crate::sweep::Sweep;
 use std::cell::RefCell;
@@ -122,16 +122,8 @@ impl Search<'_> {
 
 impl LinearSystem for Search<'_> {
     fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        let sweep = Sweep { threads: self.context.threads, count: 1, transposed: self.transposed, scratch: &mut [] };
-        match b {
-            Some(b) => residual(&self.matrix.blocks, &sweep, b, x, y),
-            None if self.transposed => {
-                y.fill(0.0);
-                self.matrix.blocks.as_rows().subtract_transposed(x, y);
-                y.iter_mut().for_each(|entry| *entry = -*entry);
-            }
-            None => self.matrix.blocks.multiply(self.context.threads, x, None, y),
-        }
+        let product = if self.transposed { Blocks::multiply_transposed } else { Blocks::multiply };
+        product(&self.matrix.blocks, self.context.threads, x, b, y);
     }
 
     fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()> {

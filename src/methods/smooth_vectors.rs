@@ -1,7 +1,7 @@
 //! The smooth vectors that are known before the set-up: the host's, or those that its geometry or its matrix reveals.
 
 use crate::dense::View;
-use crate::matrix::MatrixData;
+use crate::matrix::{MatrixData, Oriented};
 use crate::mesh::Basis;
 use crate::multilevel::SmoothVectors;
 use crate::runtime::noise;
@@ -168,16 +168,16 @@ impl FaceLayout {
         let is_telling =
             |&face: &usize| (2..=256).contains(&pattern.neighbours[face].len()) && !matrix.is_lone_constraint(face);
         for face in sample.filter(is_telling) {
-            let own =
-                pattern.row(face).map(|at| (matrix.blocks.block_transposed(face, at), Self::size_of(matrix, at.0)));
-            let blocks = own.chain(more(face).into_iter().map(|block| (block, Some(block.rows()))));
+            let own = pattern.row(face).map(|at| (matrix.blocks.block(face, at), Self::size_of(matrix, at.0)));
+            let blocks =
+                own.chain(more(face).into_iter().map(|block| (Oriented::Transposed(block), Some(block.rows()))));
             let scales = &scale[pattern.range(face)][..pattern.size(face).min(32)];
             // For each component and row, the sum of the terms and the sum of their sizes.
             let mut sums = vec![(0.0, 0.0); self.components * scales.len()];
             for (block, size) in blocks {
-                for (k, component) in (0..block.rows()).filter_map(|k| Some((k, self.component(size, k)?))) {
+                for (k, component) in (0..block.cols()).filter_map(|k| Some((k, self.component(size, k)?))) {
                     for (row, (sum, size)) in sums[component * scales.len()..][..scales.len()].iter_mut().enumerate() {
-                        (*sum, *size) = (*sum + block.get(k, row), *size + block.get(k, row).abs());
+                        (*sum, *size) = (*sum + block.get(row, k), *size + block.get(row, k).abs());
                     }
                 }
             }

@@ -58,7 +58,7 @@ impl TwoLevel {
         let prolongation = arms.prolongation(&matrix.blocks.pattern, &galerkin.pattern, context)?;
         let arm_levels = Levels::new(tree, &arms.cells(tree), &nd::cuts(tree, matrix.layout.len()));
         drop(arms);
-        let equilibration = Equilibration::of(&galerkin)?;
+        let equilibration = Equilibration::of(galerkin.whole(), context.threads)?;
         let rows = &matrix.equilibration.rows;
         let signs = if rows.iter().all(|&row| row > 0.0) {
             Vec::new()

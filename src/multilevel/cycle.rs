@@ -70,8 +70,6 @@ impl Stage {
     }
 }
 
-impl Cycle {}
-
 impl Operator for Cycle {
     fn reordering(&self) -> Option<&Reordering> {
         Some(&self.reordering)

@@ -42,7 +42,19 @@ impl<'a> FineRows<'a> {
     #[inline]
     pub(crate) fn values(self, face: usize) -> &'a [f64] {
         let replaced = self.replaced.and_then(|replaced| replaced.get(face));
-        replaced.unwrap_or_else(|| &self.blocks.values[self.blocks.pattern.values_of(face)])
+        replaced.unwrap_or_else(|| &self.blocks.whole().values[self.blocks.pattern.values_of(face)])
+    }
+
+    /// Whether a set-up for a symmetric matrix reads only the upper triangle.
+    #[inline]
+    fn is_mirrored(self) -> bool {
+        self.blocks.is_mirrored() && self.replaced.is_none()
+    }
+
+    /// What is read of the rows of a face, as the columns of a view, and how many blocks come before that.
+    #[inline]
+    fn read(self, face: usize, is_symmetric: bool) -> (View<'a>, usize) {
+        if is_symmetric && self.is_mirrored() { self.blocks.upper_transposed(face) } else { (self.transposed(face), 0) }
     }
 
     /// The rows of a face as the columns of a view.
@@ -76,7 +88,7 @@ impl FineMatrix<'_> {
         self.for_new_faces(level, group + 2, |face| self.rows.prefetch_place(face));
         self.for_new_faces(level, group + 1, |face| {
             prefetch_all(&neighbours[face]);
-            prefetch_all(self.rows.values(face));
+            self.rows.read(face, true).0.prefetch();
         });
     }
 
@@ -106,6 +118,8 @@ impl FineMatrix<'_> {
     ) {
         let (pattern, Levels { order, place, .. }) = (self.rows.pattern, self.levels);
         let (symmetric, groups_of) = (front.is_symmetric(), &sized.level.groups_of);
+        // Otherwise the blocks to earlier faces are those faces' to put.
+        let puts_all = !symmetric || self.rows.is_mirrored();
         let front_faces: usize = parts.iter().map(|part| part.faces.len()).sum();
         for part in parts {
             let ours_with_all = part.interface.is_none_or(|interface| groups_of[interface][0] as usize == group);
@@ -115,24 +129,25 @@ impl FineMatrix<'_> {
             };
             for face in part.faces.clone() {
                 let (source, cols) = (order[face] as usize, part.place(sized, face));
-                let values = self.rows.transposed(source);
-                // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
+                let (values, skipped) = self.rows.read(source, symmetric);
+                let first_column = pattern.width(source) - values.rows();
                 let put = |other_part: &Part, other: usize, column: usize| {
-                    if (other >= face || !symmetric) && is_ours(other_part) {
-                        let rows = other_part.place(sized, other);
+                    if (other >= face || puts_all) && is_ours(other_part) {
+                        let (rows, column) = (other_part.place(sized, other), column - first_column);
                         let block = values.part(column..column + rows.len(), 0..cols.len());
+                        // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
                         if other >= face {
                             front.sides[1].part(rows.clone(), cols.clone()).write(Write::Assign, block);
                         }
-                        if other <= face && !symmetric {
+                        if other < face || (other == face && !symmetric) {
                             front.sides[0].part(cols.clone(), rows).assign_transposed(block);
                         }
                     }
                 };
                 if pattern.neighbours[source].len() <= 4 * front_faces {
-                    for (neighbour, column) in pattern.row(source) {
+                    for (neighbour, column) in pattern.row(source).skip(skipped) {
                         let other = place[neighbour] as usize;
-                        if other >= face || !symmetric {
+                        if other >= face || puts_all {
                             let found = parts.get(parts.partition_point(|part| part.faces.end <= other));
                             found.filter(|found| found.faces.start <= other).inspect(|found| put(found, other, column));
                         }
@@ -141,7 +156,8 @@ impl FineMatrix<'_> {
                     // Every group would scan the whole of a dense row.
                     for (found, other) in parts.iter().flat_map(|part| part.faces.clone().map(move |face| (part, face)))
                     {
-                        pattern.column(source, order[other] as usize).inspect(|&column| put(found, other, column));
+                        let column = pattern.column(source, order[other] as usize);
+                        column.filter(|&column| column >= first_column).inspect(|&column| put(found, other, column));
                     }
                 }
             }

@@ -17,6 +17,8 @@ pub(crate) struct Coarse<'p> {
     pub(crate) matrices: Vec<CoarseMatrix<'p>>,
     /// The near null vectors, one unknown after another.
     pub(crate) vectors: Doubles,
+    /// In a refresh, for each unknown, whether it is none of the earlier cycle's.
+    pub(crate) is_fresh: Option<Vec<bool>>,
 }
 
 /// For each side, and for each face around the group, the face's columns from the diagonal down. The diagonal block

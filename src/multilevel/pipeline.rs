@@ -10,6 +10,7 @@
 use super::eliminate::{Elimination, Scratch};
 use super::galerkin::CoarseMatrix;
 use super::ranks::{Ranks, SharedSmoother, SharedStep};
+use super::reuse::Earlier;
 use super::scale::{Group, Scaling};
 use super::select::{CoarseBasis, Selection};
 use super::symbolic::{Batches, SizedLevel};
@@ -27,6 +28,8 @@ const MOST_LANES: usize = 8;
 pub(crate) struct Pipeline<'a, 'p> {
     pub(crate) elimination: &'a Elimination<'a, 'p>,
     pub(crate) selection: Selection<'a, 'p>,
+    /// In a refresh.
+    pub(crate) earlier: Option<Earlier<'a>>,
     pub(crate) ranks: Option<&'a dyn Ranks>,
     /// Where each interface packs the sides of its factor, and those of its couplings.
     pub(crate) factors: Vec<PackedSlots<'a>>,
@@ -153,6 +156,12 @@ impl<'p> Pipeline<'_, 'p> {
         let Progress { groups, scalings, bases, .. } = progress;
         let done = threads.try_map(take(scalings, faces), |(face, scaling)| {
             self.pack_couplings(face, groups)?;
+            if let Some(earlier) = self.earlier
+                && let Some(q) = earlier.directions(self.selection.interfaces, face, &scaling)?
+                && let Some(basis) = self.selection.reuse(face, &scaling, &q)?
+            {
+                return Ok(basis);
+            }
             let mut evidence = self.context.pool.take(self.selection.evidence_len(face))?;
             self.selection.weigh(face, groups, &mut evidence)?;
             self.selection.choose(face, &scaling, &mut evidence)

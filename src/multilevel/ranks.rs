@@ -4,7 +4,7 @@
 //! these calls together.
 
 use super::galerkin::Coarse;
-use super::policy::Plan;
+use super::plan::policy::Plan;
 use super::scale::{Group, Scaling};
 use super::select::{CoarseBasis, Selection};
 use super::symbolic::SizedLevel;

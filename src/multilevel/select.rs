@@ -5,7 +5,7 @@
 //! orthonormal and Qᵀ J Q is diagonal.
 
 use super::scale::{Group, Interfaces, Scaling};
-use crate::dense::{Block, Strong, View, Write, choose_directions, multiply, multiply_transposed};
+use crate::dense::{Block, Strong, View, Write, choose_directions, dot, multiply, multiply_transposed, orthonormalize};
 use crate::error::Result;
 use crate::runtime::Buffer;
 
@@ -34,6 +34,8 @@ pub(crate) struct CoarseBasis<'p> {
     pub(crate) signs: Option<Box<[f64]>>,
     /// False if another rank has the diagonal block.
     pub(crate) has_diagonal: bool,
+    /// Whether Q is close to that of an earlier cycle.
+    pub(crate) is_reused: bool,
 }
 
 impl CoarseBasis<'_> {
@@ -158,7 +160,7 @@ impl<'p> Selection<'_, 'p> {
         let Interfaces { sized, sides, near_null, pool, .. } = self.interfaces;
         let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
         let Evidence { couplings, responses, products } = self.split(size, evidence);
-        let required = if self.threshold.is_fine { near_null.known() - near_null.optional } else { near_null.known() };
+        let required = self.required();
         let mut scratch = pool.take(size * (6 * size + 2 * required + 2))?;
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
         let mut basis = Basis::new(vectors.part(0..required, 0..size), signs.as_deref(), scratch);
@@ -179,12 +181,38 @@ impl<'p> Selection<'_, 'p> {
             basis.extend(Strong { gram: responses, threshold: weight(response), extra: 0, sharp: false });
         }
 
-        let (rank, chosen) = (basis.rank, basis.columns);
-        let mut values = pool.take(rank * (size + near_null.count))?;
+        self.finish(basis, vectors)
+    }
+
+    /// The earlier Q, turned so that it spans the new smooth vectors. None if those have moved far.
+    pub(crate) fn reuse(&self, face: usize, scaling: &Scaling, earlier: &[f64]) -> Result<Option<CoarseBasis<'p>>> {
+        /// The least cosine between a direction and what it was.
+        const CLOSE: f64 = 0.7;
+        let Interfaces { sized, near_null, pool, .. } = self.interfaces;
+        let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
+        let mut scratch = pool.take(size * (2 * size + 2 * self.required() + 2))?;
+        let mut basis = Basis::new(vectors.part(0..self.required(), 0..size), signs.as_deref(), &mut scratch);
+        basis.complete_from(earlier);
+        let mut pairs = basis.columns.chunks(size.max(1)).zip(earlier.chunks(size.max(1)));
+        if basis.rank * size != earlier.len() || !pairs.all(|(new, old)| dot(new, old) > CLOSE) {
+            return Ok(None);
+        }
+        Ok(Some(CoarseBasis { is_reused: true, ..self.finish(basis, vectors)? }))
+    }
+
+    /// The smooth vectors that Q has to span.
+    fn required(&self) -> usize {
+        let near_null = self.interfaces.near_null;
+        if self.threshold.is_fine { near_null.known() - near_null.optional } else { near_null.known() }
+    }
+
+    fn finish(&self, Basis { rank, columns, signs, .. }: Basis, vectors: View) -> Result<CoarseBasis<'p>> {
+        let (count, size) = (vectors.rows(), vectors.cols());
+        let mut values = self.interfaces.pool.take(rank * (size + count))?;
         let (q, coarse_vectors) = values.split_at_mut(size * rank);
-        q.copy_from_slice(&chosen[..size * rank]);
-        multiply(Block::new(coarse_vectors, near_null.count, rank), Write::Assign, vectors, View::new(q, size, rank));
-        Ok(CoarseBasis { size, rank, values, signs: signs.map(Vec::into_boxed_slice), has_diagonal: true })
+        q.copy_from_slice(&columns[..size * rank]);
+        multiply(Block::new(coarse_vectors, count, rank), Write::Assign, vectors, View::new(q, size, rank));
+        Ok(CoarseBasis { size, rank, values, signs: signs.map(Box::from), has_diagonal: true, is_reused: false })
     }
 }
 
@@ -248,6 +276,17 @@ impl<'a> Basis<'a> {
     fn push(&mut self, entry: impl Fn(usize) -> f64) {
         (0..self.rows.cols()).for_each(|place| self.rows.set(self.given, place, entry(place)));
         self.given += 1;
+    }
+
+    /// Follows the given vectors by the columns of `earlier` that come after as many.
+    fn complete_from(&mut self, earlier: &[f64]) {
+        let size = self.rows.cols();
+        self.rank = choose_directions(*self.rows.part(0..self.given, 0..size), None, self.columns);
+        for column in earlier.chunks_exact(size.max(1)).skip(self.rank) {
+            let (known, rest) = self.columns.split_at_mut(self.rank * size);
+            rest[..size].copy_from_slice(column);
+            self.rank += usize::from(orthonormalize(known, &mut rest[..size]));
+        }
     }
 
     fn extend(&mut self, strong: Strong) {

@@ -7,8 +7,9 @@ use super::fine::{FineMatrix, FineRows};
 use super::galerkin::Coarse;
 use super::near_null::SmoothVectors;
 use super::params::{pivot_rule, scaling_rule};
-use super::policy::Plan;
+use super::plan::policy::Plan;
 use super::ranks::{Below, Ranks};
+use super::reuse::Earlier;
 use super::scale::Interfaces;
 use super::select::{Selection, Threshold};
 use super::smoother::{Smoother, Storage};
@@ -63,6 +64,11 @@ struct StagePlan<'a> {
 
 impl<'a> Setup<'a> {
     pub(crate) fn run(&self, context: &Context) -> Result<Cycle> {
+        self.run_after(None, context)
+    }
+
+    /// Keeps the coarse spaces of an `earlier` cycle on the same levels, as far as they still apply.
+    pub(crate) fn run_after(&self, earlier: Option<&Cycle>, context: &Context) -> Result<Cycle> {
         let System { rows, equilibration, symmetry, ranks, .. } = self.system;
         // Its scratch is freed with it, before the cycle is used.
         let pool = Pool::new(context.pool.budget, context.threads.count());
@@ -79,7 +85,9 @@ impl<'a> Setup<'a> {
         while cycle.report.len() < self.levels.levels.len() {
             let (first, started) = (cycle.report.len(), Instant::now());
             let plan = self.plan_stage(policy, &cycle, std::mem::take(&mut coarse.starts))?;
-            coarse = self.add_stage(&mut cycle, &plan, &coarse, context)?;
+            let same = earlier.and_then(|earlier| earlier.stages.get(cycle.stages.len()));
+            let reused = same.and_then(|stage| reusable(stage, &plan, &coarse, first));
+            coarse = self.add_stage(&mut cycle, &plan, (&coarse, reused), context)?;
             policy =
                 policy.after(&plan.levels[plan.levels.len() - 1], coarse.starts.last().map_or(0, |&end| end as usize));
             LevelReport::share_time(&mut cycle.report[first..], started);
@@ -128,12 +136,12 @@ impl<'a> Setup<'a> {
         &self,
         cycle: &mut Cycle,
         plan: &StagePlan,
-        below: &Coarse<'p>,
+        (below, earlier): (&Coarse<'p>, Option<Earlier>),
         context: &Context<'p>,
     ) -> Result<Coarse<'p>> {
         let (StagePlan { levels, threshold, arithmetic }, system) = (plan, self.system);
         let (first, last) = (cycle.report.len(), &levels[levels.len() - 1]);
-        let has_constraints = system.equilibration.has_constraints() && first == 0;
+        let has_constraints = system.equilibration.kinds.has_constraints() && first == 0;
         let (factors, storage) = context.threads.join(
             || Factors::of_stage(levels, *arithmetic, has_constraints, context),
             || threshold.map(|_| Storage::new(last, *arithmetic, context)).transpose(),
@@ -156,7 +164,7 @@ impl<'a> Setup<'a> {
                     || smoothers().any(Smoother::is_projected);
                 let above = &self.levels.levels[first + levels.len()..];
                 let (smoother, coarse) =
-                    storage.fill(&elimination, selection, is_projected, above, system.ranks, context)?;
+                    storage.fill(&elimination, (selection, earlier), is_projected, above, system.ranks, context)?;
                 (Some(smoother), coarse)
             }
         };
@@ -192,6 +200,14 @@ impl<'a> Setup<'a> {
             rule,
         })
     }
+}
+
+/// What the stage of an earlier cycle chose, if it and all before it have the levels of the new ones.
+fn reusable<'a>(stage: &'a Stage, plan: &StagePlan, below: &'a Coarse, first: usize) -> Option<Earlier<'a>> {
+    let interfaces = plan.levels[plan.levels.len() - 1].interface_unknowns();
+    let is_fresh = if first == 0 { &[][..] } else { below.is_fresh.as_deref()? };
+    let smoother = stage.smoother.as_ref().filter(|_| stage.fronts.len() == plan.levels.len())?;
+    Some(smoother.earlier(&is_fresh[is_fresh.len().saturating_sub(interfaces)..]))
 }
 
 /// Adds a finished stage to the cycle, with its lines of the report.

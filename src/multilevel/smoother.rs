@@ -4,13 +4,14 @@ use super::eliminate::{Arithmetic, Elimination};
 use super::galerkin::Coarse;
 use super::pipeline::{Pipeline, Progress};
 use super::ranks::{Ranks, SharedSmoother};
+use super::reuse::{Earlier, signature};
 use super::select::{CoarseBasis, Selection};
 use super::symbolic::{Batches, SizedLevel, sweep_bounds};
 use crate::dense::{Block, Write, add_scaled};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::operator::Context;
-use crate::runtime::{Doubles, offsets_of, span};
+use crate::runtime::{Doubles, bytes_of, offsets_of, span};
 use crate::simd::prefetch_all;
 use crate::sweep::{BlockStructure, Fronts, GaussSeidel, Packed, Panels, Pivoting, Precision, Sweep};
 
@@ -25,6 +26,8 @@ pub(crate) struct Smoother {
     /// The unknowns of all interfaces.
     pub(crate) unknowns: usize,
     pub(crate) has_singular_blocks: bool,
+    /// See [`Earlier::irregular`].
+    irregular: Vec<(u32, u32)>,
 }
 
 /// The vectors that a smoother works on.
@@ -65,7 +68,7 @@ impl Storage {
     pub(crate) fn fill<'p>(
         mut self,
         elimination: &Elimination<'_, 'p>,
-        selection: Selection<'_, 'p>,
+        (selection, earlier): (Selection<'_, 'p>, Option<Earlier>),
         is_projected: bool,
         above: &[Level],
         ranks: Option<&dyn Ranks>,
@@ -74,13 +77,16 @@ impl Storage {
         let (sized, precision) = (selection.interfaces.sized, self.precision);
         let factors = self.factor_sides.iter_mut().map(|side| side.slots(&self.factors)).collect();
         let couplings = self.coupling_sides.iter_mut().map(|side| side.slots(&self.couplings)).collect();
-        let pipeline = Pipeline { elimination, selection, ranks, factors, couplings, is_projected, precision, context };
+        let pipeline =
+            Pipeline { elimination, selection, earlier, ranks, factors, couplings, is_projected, precision, context };
         let Progress { bases, coarse, mut pivots, is_projected, shared, .. } = pipeline.run(&self.batches)?;
 
         let bases = Vec::from_iter(bases.into_iter().flatten());
         let relaxations = is_projected.then(|| self.pack_relaxations(&bases, context)).transpose()?;
         let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
         let count = selection.interfaces.near_null.count;
+        let marks = bases.iter().flat_map(|basis| std::iter::repeat_n(!basis.is_reused, basis.rank));
+        let is_fresh = earlier.map(|_| marks.collect());
         let sweeps = || {
             let runs = (context.threads.count() > 1).then(|| self.couplings.runs_between(&sweep_bounds(above)));
             GaussSeidel::new(self.couplings, runs, self.coupling_sides, relaxations)
@@ -102,8 +108,9 @@ impl Storage {
             shared,
             unknowns: sized.interface_unknowns(),
             has_singular_blocks: pivots.iter().any(|(_, pivots)| pivots.null > 0),
+            irregular: pivots.iter().map(|(face, pivots)| (*face as u32, signature(pivots))).collect(),
         };
-        Ok((smoother, Coarse { starts, matrices: coarse.into_iter().flatten().collect(), vectors }))
+        Ok((smoother, Coarse { starts, matrices: coarse.into_iter().flatten().collect(), vectors, is_fresh }))
     }
 
     /// The blocks W of [`GaussSeidel`].
@@ -186,13 +193,18 @@ impl Smoother {
         self.scaling.backward(sweep, x, start);
     }
 
+    /// What a refresh reuses, where `is_fresh` marks the unknowns that are not this smoother's.
+    pub(super) fn earlier<'a>(&'a self, is_fresh: &'a [bool]) -> Earlier<'a> {
+        Earlier { transfer: &self.transfer, irregular: &self.irregular, is_fresh }
+    }
+
     pub(crate) fn is_projected(&self) -> bool {
         self.sweeps.is_projected()
     }
 
     pub(crate) fn bytes(&self) -> usize {
         let shared = self.shared.as_ref().map_or(0, |shared| shared.bytes());
-        self.scaling.bytes() + self.transfer.bytes() + self.sweeps.bytes() + shared
+        self.scaling.bytes() + self.transfer.bytes() + self.sweeps.bytes() + bytes_of(&self.irregular) + shared
     }
 
     /// What one application reads, vectors aside.

@@ -90,6 +90,10 @@ impl Reordering {
         self.place[face.start] as usize..self.place[face.start] as usize + face.len()
     }
 
+    pub(crate) fn place(&self, unknown: usize) -> usize {
+        self.place[unknown] as usize
+    }
+
     /// Brings a right-hand side from the matrix's order into this one.
     pub(crate) fn load(&self, threads: &Threads, transposed: bool, from: &[f64], to: &mut [f64]) {
         let gather = Gather { sources: &self.source, scales: &self.scale.0, keeps_signs: !transposed, run: self.run };

@@ -77,8 +77,7 @@ pub(crate) fn residual(matrix: &Blocks, sweep: &Sweep, b: &[f64], x: &[f64], res
         let (b, x, residual) =
             (nth(b, sweep.count, index), nth(x, sweep.count, index), nth_mut(residual, sweep.count, index));
         if sweep.transposed {
-            residual.copy_from_slice(b);
-            matrix.as_rows().subtract_transposed(x, residual);
+            matrix.multiply_transposed(sweep.threads, x, Some(b), residual);
         } else {
             matrix.multiply(sweep.threads, x, Some(b), residual);
         }

@@ -22,15 +22,15 @@ use std::time::Instant;
 /// What a method says about its set-up.
 #[derive(Default)]
 pub(super) struct Findings {
-    /// What `aml` measured.
-    pub(super) contraction: Option<f64>,
+    /// What `aml` settled on.
+    pub(super) checked: Option<Checked>,
     /// Lines for the report.
     pub(super) notes: Vec<String>,
 }
 
 /// The numbers of a preconditioner.
 pub(super) struct Built {
-    pub(super) operator: Box<dyn Operator>,
+    pub(super) operator: Arc<dyn Operator>,
     /// Idle workspaces: one from the start, more if several threads apply at once.
     pub(super) workspaces: Mutex<Vec<Workspace>>,
     pub(super) findings: Findings,
@@ -40,9 +40,10 @@ pub(super) struct Built {
 }
 
 impl Built {
+    /// With what an `earlier` set-up of `aml` settled on, it is a refresh.
     pub(super) fn new(
         matrix: &Matrix,
-        symbolic: &mut Symbolic,
+        (symbolic, earlier): (&mut Symbolic, Option<&Checked>),
         settings: &Settings,
         threads: &Threads,
         comm: Option<&Arc<Communicator>>,
@@ -62,10 +63,11 @@ impl Built {
             let (operator, findings) =
                 match may_balance.then(|| Balanced::if_needed(&matrix.0, &budget)).transpose()?.flatten() {
                     Some(balanced) => {
-                        let (inner, findings) = operator(&balanced.matrix, symbolic, settings, &context, comm)?;
+                        let (inner, findings) =
+                            operator(&balanced.matrix, (symbolic, earlier), settings, &context, comm)?;
                         (balanced.around(inner)?, findings)
                     }
-                    None => operator(matrix, symbolic, settings, &context, comm)?,
+                    None => operator(matrix, (symbolic, earlier), settings, &context, comm)?,
                 };
             let operator = match split {
                 Some(split) => split.around(operator),
@@ -89,14 +91,16 @@ impl Built {
 
 fn operator(
     matrix: &Matrix,
-    symbolic: &mut Symbolic,
+    (symbolic, earlier): (&mut Symbolic, Option<&Checked>),
     settings: &Settings,
     context: &Context,
     comm: Option<&Arc<Communicator>>,
-) -> Result<(Box<dyn Operator>, Findings)> {
+) -> Result<(Arc<dyn Operator>, Findings)> {
     let (values, steps) = (&*matrix.0, settings.smoothing.before + settings.smoothing.after);
-    let plain = |operator: Box<dyn Operator>| (operator, Findings::default());
-    let checked = |Checked { cycle, contraction, notes }| (Box::new(cycle) as _, Findings { contraction, notes });
+    let plain = |operator: Arc<dyn Operator>| (operator, Findings::default());
+    let checked = |checked: Checked| {
+        (checked.cycle.clone() as _, Findings { notes: checked.notes.clone(), checked: Some(checked) })
+    };
     match (comm, settings.method) {
         (Some(comm), Method::Aml) => return distributed::build(comm, values, symbolic, settings, context).map(checked),
         (Some(_), method) if (method, steps) != (Method::Bj, 1) => fail!(
@@ -105,33 +109,38 @@ fn operator(
             method.name(),
             if method == Method::Bj { " with more than one step" } else { "" }
         ),
-        (_, Method::Bj) => return Ok(plain(Box::new(TwoLevel::block_jacobi(values, settings.smoothing, context)?))),
+        (_, Method::Bj) => return Ok(plain(Arc::new(TwoLevel::block_jacobi(values, settings.smoothing, context)?))),
         (_, Method::Aml) => {
             if let Some(sweep) = Downwind::try_new(values, context)? {
-                return Ok(plain(Box::new(sweep)));
+                return Ok(plain(Arc::new(sweep)));
             }
         }
         _ => {}
     }
+    let earlier_levels = symbolic.levels.clone();
     let (hierarchy, levels) = symbolic.prepare(matrix, settings, context.threads)?;
+    let earlier = earlier.filter(|_| earlier_levels.is_some_and(|earlier| Arc::ptr_eq(&earlier, &levels)));
     let _tree = context.pool.budget.charge(symbolic.bytes())?;
     Ok(match settings.method {
         Method::Aml => {
             let whole = Whole { matrix: values, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
-            checked(aml::build(&whole, &whole.known_vectors(), settings, context)?)
+            checked(match earlier {
+                Some(earlier) => earlier.refreshed(&whole, &whole.known_vectors(), settings, context)?,
+                None => aml::build(&whole, &whole.known_vectors(), settings, context)?,
+            })
         }
         Method::Gmg => {
             let (cycle, note) = gmg::build(values, &levels, settings, context)?;
-            checked(Checked { cycle, contraction: None, notes: vec![note] })
+            (Arc::new(cycle), Findings { checked: None, notes: vec![note] })
         }
         Method::Ml | Method::Eml => {
             let polynomials = (basis_for(matrix, settings)?, settings.degrees);
             let fine = TwoLevel::block_jacobi(values, settings.smoothing, context)?;
-            plain(Box::new(fine.with_arms(values, polynomials, (hierarchy.tree(), &levels), context)?))
+            plain(Arc::new(fine.with_arms(values, polynomials, (hierarchy.tree(), &levels), context)?))
         }
         Method::Nd | Method::Bj => {
             let system = System::new(&values.blocks, &values.equilibration, settings.symmetric);
-            plain(Box::new(nd::factorize(system, &levels, Precision::Double, context)?))
+            plain(Arc::new(nd::factorize(system, &levels, Precision::Double, context)?))
         }
     })
 }

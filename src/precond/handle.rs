@@ -5,8 +5,9 @@ use crate::distributed::Communicator;
 use crate::error::{Result, require};
 use crate::hierarchy::{Hierarchy, check_same_faces};
 use crate::matrix::{Matrix, Signs};
+use crate::methods::jacobi;
 use crate::methods::ordering::Symbolic;
-use crate::methods::{jacobi, settings::Settings};
+use crate::methods::settings::{Method, Settings};
 use crate::runtime::Threads;
 use std::io::Write;
 use std::sync::Arc;
@@ -44,8 +45,9 @@ impl Precond {
             hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             let threads = Threads::new(settings.threads)?.staying(comm.is_some());
             let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
-            let built = Built::new(matrix, &mut symbolic, &settings, &threads, comm)?;
-            Ok(Self { matrix: matrix.clone(), threads, settings, symbolic, given: hierarchy.cloned(), built })
+            let matrix = readable(matrix, &settings)?;
+            let built = Built::new(&matrix, (&mut symbolic, None), &settings, &threads, comm)?;
+            Ok(Self { matrix, threads, settings, symbolic, given: hierarchy.cloned(), built })
         })?;
         precond.report_if_asked();
         Ok(precond)
@@ -55,6 +57,16 @@ impl Precond {
     /// freed only once the new ones are complete, so after a failure the preconditioner still stands for the old
     /// matrix.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
+        self.rebuild(matrix, false)
+    }
+
+    /// As [`Precond::update`], for values that have changed little. `aml` keeps its thresholds, its learnt errors and
+    /// its coarse spaces, and does not check the cycle again.
+    pub fn refresh(&mut self, matrix: &Matrix) -> Result<()> {
+        self.rebuild(matrix, true)
+    }
+
+    fn rebuild(&mut self, matrix: &Matrix, is_refresh: bool) -> Result<()> {
         together(&self.matrix, |comm| {
             check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
             require!(
@@ -67,13 +79,16 @@ impl Precond {
             self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             jacobi::check_rows(&matrix.0)
         })?;
-        let mut symbolic = self.symbolic.clone();
+        let (mut symbolic, mut earlier) = (self.symbolic.clone(), self.built.findings.checked.as_ref());
         let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
         if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
-            symbolic = Symbolic { hierarchy: None, levels: None };
+            (symbolic, earlier) = (Symbolic { hierarchy: None, levels: None }, None);
         }
-        self.built = together(matrix, |comm| Built::new(matrix, &mut symbolic, &self.settings, &self.threads, comm))?;
-        (self.matrix, self.symbolic) = (matrix.clone(), symbolic);
+        let (built, matrix) = together(matrix, |comm| {
+            let (matrix, kept) = (readable(matrix, &self.settings)?, (&mut symbolic, earlier.filter(|_| is_refresh)));
+            Ok((Built::new(&matrix, kept, &self.settings, &self.threads, comm)?, matrix))
+        })?;
+        (self.built, self.matrix, self.symbolic) = (built, matrix, symbolic);
         self.report_if_asked();
         Ok(())
     }
@@ -98,6 +113,16 @@ impl Precond {
             // A closed stream is no reason to fail.
             _ = std::io::stderr().write_all(self.report().as_bytes());
         }
+    }
+}
+
+/// The matrix, or a copy if the method reads values that it does not hold.
+fn readable(matrix: &Matrix, settings: &Settings) -> Result<Matrix> {
+    match settings.method {
+        // These read it in every application, which may come after the loan has ended.
+        Method::Ml | Method::Eml | Method::Bj if matrix.0.blocks.is_borrowed() => matrix.copied(),
+        _ if settings.symmetric == Some(false) => matrix.with_whole_rows(),
+        _ => Ok(matrix.clone()),
     }
 }
 

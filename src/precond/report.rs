@@ -2,6 +2,7 @@
 
 use super::handle::Precond;
 use crate::error::{Result, fail};
+use crate::methods::aml::Checked;
 use crate::methods::null_space::NullSpace;
 use crate::operator::Workspace;
 use crate::runtime::Choice;
@@ -16,7 +17,7 @@ impl Precond {
     /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
         let (built, layout) = (&self.built, &self.matrix.0.layout);
-        let statistics = built.operator.statistics();
+        let (statistics, checked) = (built.operator.statistics(), built.findings.checked.as_ref());
         let vectors: usize =
             built.workspaces.lock().unwrap_or_else(PoisonError::into_inner).iter().map(Workspace::bytes).sum();
         let figures = [
@@ -24,6 +25,7 @@ impl Precond {
                 "bytes",
                 (statistics.bytes
                     + vectors
+                    + checked.map_or(0, Checked::bytes)
                     + self.symbolic.bytes()
                     + built.null_space.as_ref().map_or(0, NullSpace::bytes)) as f64,
             ),
@@ -36,7 +38,7 @@ impl Precond {
             ("threads", self.threads.count() as f64),
             ("definite", f64::from(u8::from(self.is_definite()))),
             ("null_directions", statistics.dropped as f64),
-            ("contraction", built.findings.contraction.unwrap_or(0.0)),
+            ("contraction", checked.and_then(|checked| checked.contraction).unwrap_or(0.0)),
             ("last_unknowns", statistics.coarse_unknowns as f64),
         ];
         match figures.iter().find(|(known, _)| *known == name) {

@@ -27,13 +27,17 @@ impl Doubles {
     }
 
     pub(crate) fn copied(from: &[f64]) -> Result<Self> {
-        let mut copy = Self::zeroed(from.len())?;
-        copy.copy_from_slice(from);
+        Self::copied_by(&Threads::ONE, from)
+    }
+
+    pub(crate) fn copied_by(threads: &Threads, from: &[f64]) -> Result<Self> {
+        let mut copy = Self::zeroed_by(threads, from.len())?;
+        threads.for_chunks(&mut copy, HUGE_PAGE, &|start, to| to.copy_from_slice(&from[start..][..to.len()]));
         Ok(copy)
     }
 
     /// The threads share the first touches.
-    pub(super) fn zeroed_by(threads: &Threads, len: usize) -> Result<Self> {
+    pub(crate) fn zeroed_by(threads: &Threads, len: usize) -> Result<Self> {
         let bytes = len.saturating_mul(size_of::<f64>());
         // A sanitizer sees only the ends of what the allocator gave.
         if bytes < HUGE_PAGE - MOST_UNUSED || cfg!(sanitized) {

@@ -15,6 +15,7 @@ mod segment;
 mod structure;
 #[cfg(test)]
 mod tests;
+mod upper_rows;
 mod vectors;
 
 pub(crate) use block_rows::BlockRows;
@@ -24,4 +25,5 @@ pub(crate) use gauss_seidel::GaussSeidel;
 pub(crate) use packed::{Packed, PackedSlots, Packer, Precision, factor_entries};
 pub(crate) use panels::Panels;
 pub(crate) use structure::BlockStructure;
+pub(crate) use upper_rows::{Corner, UpperRows};
 pub(crate) use vectors::Sweep;

@@ -9,7 +9,7 @@
 use super::segment::Segment;
 use super::structure::BlockStructure;
 use crate::dense::STEP;
-use crate::dense::View;
+use crate::dense::{Block, View};
 use crate::error::Result;
 use crate::runtime::{Budget, Charged, Choice, Doubles, Lists, Slots, Threads, bytes_of};
 use crate::simd::{Lanes, vectorized, with_height};
@@ -57,6 +57,26 @@ impl Packed {
 
     pub(super) fn start<T: Stored>(&self) -> *const T {
         self.memory.as_ptr().cast()
+    }
+
+    /// Copies out the panel that starts at `offset`, and whose rows are these segments.
+    pub(super) fn unpack(&self, mut offset: usize, segments: &[Segment], to: Block) {
+        let singles: &[f32] = bytemuck::cast_slice(&self.memory[..]);
+        let entry = |at: usize| if self.precision == Precision::Single { singles[at].into() } else { self.memory[at] };
+        let mut first_col = 0;
+        while first_col < to.cols() {
+            let (cols, mut first_row) = (first_col..first_col + panel_step(to.cols() - first_col), 0);
+            for height in
+                segments.iter().flat_map(|segment| (0..segment.len).step_by(8).map(|row| (segment.len - row).min(8)))
+            {
+                for col in cols.clone() {
+                    (0..height as usize).for_each(|row| to.set(first_row + row, col, entry(offset + row)));
+                    offset += height as usize;
+                }
+                first_row += height as usize;
+            }
+            first_col = cols.end;
+        }
     }
 
     /// Cuts the arena into a slot for each item, for filling.

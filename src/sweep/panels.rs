@@ -7,7 +7,7 @@ use super::schedule::Schedule;
 use super::segment::copy_entries;
 use super::structure::BlockStructure;
 use super::vectors::{Shared, Sweep};
-use crate::dense::Write;
+use crate::dense::{Block, Write};
 use crate::simd::{Lanes, vectorized, with_width};
 use std::ops::Range;
 
@@ -68,6 +68,17 @@ impl Panels {
         sweep.run(&self.structure, &self.schedule, transposed, |items, t| unsafe {
             if transposed { prolong(&pass, true, items, t) } else { restrict(&pass, None, items, t) }
         });
+    }
+
+    /// The rows and the columns of an item's panel.
+    pub(crate) fn shape(&self, item: usize) -> (usize, usize) {
+        let (own, coupled) = self.structure.shape(item);
+        (coupled, own)
+    }
+
+    pub(crate) fn unpack(&self, item: usize, to: Block) {
+        assert_eq!((to.rows(), to.cols()), self.shape(item));
+        self.arena.unpack(self.structure.items[item].offset, &self.structure.coupled[item], to);
     }
 
     pub(crate) fn scratch_len(&self) -> usize {

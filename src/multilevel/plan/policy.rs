@@ -1,11 +1,11 @@
 //! Which levels compress, and how hard: measured sizes in, a plan for each level out.
 
 use super::forecast::Forecast;
-use super::params::PARAMS;
-use super::select::Threshold;
-use super::symbolic::SizedLevel;
 use crate::hierarchy::{Hierarchy, Level};
 use crate::matrix::Symmetry;
+use crate::multilevel::params::PARAMS;
+use crate::multilevel::select::Threshold;
+use crate::multilevel::symbolic::SizedLevel;
 
 /// What the forecasts assume of a cycle that compresses, its check included.
 pub(crate) const USUAL_ITERATIONS: f64 = 16.0;
@@ -115,7 +115,7 @@ impl Spacing {
 
 impl Plan {
     /// The plan for the levels after `sized`, whose interfaces have `kept` so many unknowns.
-    pub(super) fn after(self, sized: &SizedLevel, kept: usize) -> Self {
+    pub(crate) fn after(self, sized: &SizedLevel, kept: usize) -> Self {
         match self {
             Self::Adaptive(plan) if !plan.spacing.is_fine(sized.level.depth) => Self::Adaptive(Adaptive {
                 compressions: plan.compressions + 1,
@@ -134,7 +134,7 @@ impl Plan {
     }
 
     /// Sizes the first of the `remaining` levels, up to the next one that compresses.
-    pub(super) fn stage<'a>(&self, remaining: &'a [Level], mut starts: Vec<u32>) -> Vec<SizedLevel<'a>> {
+    pub(crate) fn stage<'a>(&self, remaining: &'a [Level], mut starts: Vec<u32>) -> Vec<SizedLevel<'a>> {
         let mut stage = Vec::new();
         for (index, level) in remaining.iter().enumerate() {
             let sized = SizedLevel::new(level, starts);
@@ -209,16 +209,16 @@ impl Plan {
     }
 
     /// Whether a nonsymmetric level relaxes only the directions that it drops. Those of `gmg` are not weakly coupled.
-    pub(super) fn projects(&self) -> bool {
+    pub(crate) fn projects(&self) -> bool {
         !matches!(self, Self::Geometric { .. })
     }
 
     /// The threshold of the level at this depth.
-    pub(super) fn threshold(&self, depth: usize) -> Threshold {
+    pub(crate) fn threshold(&self, depth: usize) -> Threshold {
         let plain = |coupling: f64| Threshold { coupling, enrichment: 0, response: None, is_fine: false };
         let Adaptive { spacing, tightening, lacks_slopes, compressions, .. } = match *self {
-            // Only a rank's last level. It then errs no more than its penalties do.
-            Self::Exact => return plain(PARAMS.penalty),
+            // Only a rank's last level. It then errs no more than the rounding that its penalties bring.
+            Self::Exact => return plain(PARAMS.penalty.powi(2)),
             Self::Geometric { coupling } => return plain(coupling),
             Self::Adaptive(adaptive) => adaptive,
         };

@@ -1,9 +1,9 @@
 //! What a cycle will cost, from the sizes of its levels alone.
 
-use super::params::PARAMS;
-use super::symbolic::SizedLevel;
 use crate::hierarchy::Level;
 use crate::matrix::Symmetry;
+use crate::multilevel::params::PARAMS;
+use crate::multilevel::symbolic::SizedLevel;
 use crate::runtime::{offsets_of, sample};
 use crate::sweep::{Precision, factor_entries};
 

@@ -1,0 +1,122 @@
+//! The product with a symmetric matrix, which reads each block of its upper triangle once and uses it twice.
+
+use super::panel_products::with_step;
+use crate::dense::Write;
+use crate::runtime::{Lists, span};
+use crate::simd::{Lanes, prefetch, stream, vectorized, with_height, with_width};
+use std::ops::Range;
+
+/// Where the diagonal block of a face is.
+#[derive(Clone, Copy)]
+pub(crate) struct Corner {
+    /// Its first entry among the values, and its place among the blocks of the row.
+    pub(crate) value: usize,
+    pub(crate) block: u32,
+    /// From one row of the face to the next.
+    pub(crate) stride: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct UpperRows<'a> {
+    /// Where the unknowns of each face start.
+    pub(crate) starts: &'a [u32],
+    pub(crate) neighbours: &'a Lists,
+    pub(crate) corners: &'a [Corner],
+    pub(crate) values: &'a [f64],
+    /// The size of every face, if they all have the same.
+    pub(crate) face_size: Option<usize>,
+}
+
+/// y += sign A x in the rows of `faces`, which are all that y holds.
+struct Pass<'a> {
+    a: UpperRows<'a>,
+    faces: Range<usize>,
+    sign: f64,
+    x: &'a [f64],
+    y: &'a mut [f64],
+}
+
+impl UpperRows<'_> {
+    /// The rows of `faces` of y = A x, or of y = b - A x. `y` and `b` hold those rows only. An entry adds its terms in
+    /// the same order whichever faces are asked for.
+    pub(crate) fn multiply(&self, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        match b {
+            Some(b) => y.copy_from_slice(b),
+            None => y.fill(0.0),
+        }
+        // SAFETY: the kernel slices every array with bounds checks before it reads through pointers.
+        unsafe { multiply(&mut Pass { a: *self, faces, sign: if b.is_some() { -1.0 } else { 1.0 }, x, y }) }
+    }
+}
+
+vectorized!(multiply = multiply_body(pass: &mut Pass));
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn multiply_body<V: Lanes>(pass: &mut Pass) {
+    let (a, first) = (pass.a, pass.faces.start as u32);
+    let reaching = (0..pass.faces.end).filter(|&face| a.neighbours[face].last() >= Some(&first));
+    match a.face_size {
+        Some(size @ 1..=12) if V::IS_SPECIALIZED => with_step!(size, ROWS => for face in reaching {
+            add_rows::<V, ROWS, true>(pass, face, 0);
+        }),
+        _ => {
+            for face in reaching {
+                let size = span(a.starts, face).len();
+                for row in (0..size).step_by(8) {
+                    with_width!((size - row).min(8), ROWS => add_rows::<V, ROWS, false>(pass, face, row));
+                }
+            }
+        }
+    }
+}
+
+/// The terms of `ROWS` rows of a face from `row` on, and those of their mirror images. If `UNIFORM`, all faces have
+/// that many.
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(pass: &mut Pass, face: usize, row: usize) {
+    let Pass { a, ref faces, sign, x, ref mut y } = *pass;
+    let unknowns = |face: usize| if UNIFORM { face * ROWS..(face + 1) * ROWS } else { span(a.starts, face) };
+    let (corner, own, first) = (a.corners[face], unknowns(face).start + row, a.starts[faces.start] as usize);
+    let (stride, values) = (corner.stride as usize, &a.values[corner.value + row * corner.stride as usize..]);
+    let later = a.corners[(face + 1 + 128 / (ROWS * ROWS)).min(a.corners.len() - 1)];
+    let wanted = a.values.as_ptr().wrapping_add(later.value + row * later.stride as usize);
+    let mut factors = [0.0; ROWS];
+    factors.iter_mut().zip(&x[own..own + ROWS]).for_each(|(factor, entry)| *factor = sign * entry);
+
+    let (mut sums, mut col) = ([[V::zero(); 8]; 2], 0);
+    let blocks = a.neighbours.span(face);
+    for block in blocks.start + corner.block as usize..blocks.end {
+        let other = a.neighbours.items()[block] as usize;
+        if let Some(&soon) = a.neighbours.items().get(block + 64).filter(|_| UNIFORM) {
+            prefetch(x.as_ptr().wrapping_add(soon as usize * ROWS));
+            prefetch(y.as_ptr().wrapping_add(soon as usize * ROWS).wrapping_sub(first));
+        }
+        let (theirs, is_mirrored) = (unknowns(other), other != face && faces.contains(&other));
+        let (from, len) = (x[theirs.clone()].as_ptr(), if UNIFORM { ROWS } else { theirs.len() });
+        let to = if is_mirrored { y[theirs.start - first..][..len].as_mut_ptr() } else { std::ptr::null_mut() };
+        let entries = values[col..col + (ROWS - 1) * stride + len].as_ptr();
+        for i in (0..len).step_by(8) {
+            let count = (len - i).min(8);
+            with_height!(V, count, MOST => {
+                let (mask, mut mirrored) = (V::mask(count), [V::zero(); 2]);
+                let part = V::load_alone(from.add(i), mask);
+                for j in 0..ROWS {
+                    stream(wanted.wrapping_add(j * later.stride as usize + col + i));
+                    let piece = entries.add(j * stride + i);
+                    let piece = if UNIFORM { V::load_alone(piece, mask) } else { V::load_part(piece, mask) };
+                    let sum = &mut sums[j / 8][j % 8];
+                    *sum = if MOST < 8 { piece.narrow_dot_add(part, *sum) } else { piece.dot_add(part, *sum) };
+                    mirrored[j % 2] = piece.mul_add(V::splat(factors[j]), mirrored[j % 2]);
+                }
+                if is_mirrored {
+                    Write::Add.store(mirrored[0].add(mirrored[1]), to.add(i), mask);
+                }
+            });
+        }
+        col += len;
+    }
+    if face >= faces.start {
+        for (part, to) in y[own - first..][..ROWS].chunks_mut(8).enumerate() {
+            Write::Add.store(V::sums(sums[part]).mul(V::splat(sign)), to.as_mut_ptr(), V::mask(to.len()));
+        }
+    }
+}
