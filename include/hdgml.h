@@ -35,6 +35,10 @@
 /// Flag: the components of a face alternate, instead of following one another.
 #define HDGML_INTERLEAVED 32
 
+/// Flag: the host keeps these arrays alive and unchanged until the next update of the matrix, or until the matrix and
+/// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
+#define HDGML_BORROW 64
+
 /// The version of this header.
 #define HDGML_VERSION_MAJOR 0
 
@@ -48,7 +52,7 @@ typedef struct hdgml_assembly hdgml_assembly;
 /// The nested-dissection tree: topology only. It serves every method, and every matrix with the same pattern.
 typedef struct hdgml_hierarchy hdgml_hierarchy;
 
-/// A copy of the trace matrix. In every form the entries may be unsorted, and duplicates are summed.
+/// The trace matrix: a copy, unless it is borrowed. In every form the entries may be unsorted, and duplicates are summed.
 typedef struct hdgml_matrix hdgml_matrix;
 
 /// Which unknowns sit on which face, and whatever else the host knows about them. A matrix takes the mesh as it is
@@ -224,7 +228,7 @@ void hdgml_hierarchy_destroy(hdgml_hierarchy *hierarchy);
 
 /// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
 /// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csr(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -244,7 +248,7 @@ hdgml_status hdgml_matrix_create_csr_i64(const hdgml_mesh *mesh,
 
 /// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
 /// caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csc(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *column_offsets,
@@ -265,7 +269,7 @@ hdgml_status hdgml_matrix_create_csc_i64(const hdgml_mesh *mesh,
 /// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
 /// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_bsr(const hdgml_mesh *mesh,
                                      int64_t n_block_rows,
                                      int64_t block_size,
@@ -287,7 +291,7 @@ hdgml_status hdgml_matrix_create_bsr_i64(const hdgml_mesh *mesh,
 
 /// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_coo(const hdgml_mesh *mesh,
                                      int64_t n,
                                      int64_t n_entries,
@@ -308,8 +312,9 @@ hdgml_status hdgml_matrix_create_coo_i64(const hdgml_mesh *mesh,
                                          hdgml_matrix **out);
 
 /// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
-/// `hdgml_precond_update`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those
-/// of `hdgml_matrix_create_csr`.
+/// `hdgml_precond_update`; if those were borrowed, they can still be applied, but solve only through
+/// `hdgml_solve_with`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those of
+/// `hdgml_matrix_create_csr`.
 hdgml_status hdgml_matrix_update_csr(hdgml_matrix *matrix,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -613,6 +618,10 @@ hdgml_status hdgml_precond_estimate_bytes(const hdgml_matrix *matrix,
 /// stands for the old matrix. Changes the preconditioner: no other thread may be using it.
 /// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_update(hdgml_precond *precond, const hdgml_matrix *matrix);
+
+/// As `hdgml_precond_update`, for values that have changed little: aml keeps its thresholds and its coarse spaces, and
+/// does not check the cycle again.
+hdgml_status hdgml_precond_refresh(hdgml_precond *precond, const hdgml_matrix *matrix);
 
 /// z = M r. Both have n entries and may be the same array. Masked entries of r are ignored, and those of z become
 /// zero. Several threads may apply one handle at once.

@@ -1,6 +1,6 @@
 # The C tests of the API, the same under Valgrind, and fuzzing.
 
-C_TESTS := $(addprefix build/tests/,storage misuse guest)
+C_TESTS := $(addprefix build/tests/,storage misuse guest borrow)
 C_TEST_SUPPORT := tests/c/check.c tests/c/grid.c
 
 .PHONY: test-api test-valgrind fuzz fuzz-build

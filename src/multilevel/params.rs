@@ -4,10 +4,9 @@
 use crate::dense::PivotRule;
 
 pub(crate) struct Params {
-    /// An interface keeps the directions whose scaled coupling exceeds a threshold. Between single cells it is this:
-    /// there every direction is coupled by 0.4 or more, and those that no smoother damps by a little over a half.
-    pub(crate) fine_threshold: f64,
-    /// The first threshold between groups of cells, in 2D and in 3D.
+    /// An interface keeps the directions whose scaled coupling exceeds a threshold, which starts at this in 2D and in
+    /// 3D. The second also holds between single cells: there every direction is coupled by 0.4 or more, and those that
+    /// no smoother damps by a little over a half.
     pub(crate) threshold: [f64; 2],
     /// What each further compression multiplies it by. The errors of the levels add up.
     pub(crate) decay: f64,
@@ -33,8 +32,7 @@ pub(crate) struct Params {
 }
 
 pub(crate) const PARAMS: Params = Params {
-    fine_threshold: 0.54,
-    threshold: [0.25, 0.45],
+    threshold: [0.3, 0.54],
     decay: 0.8,
     enrichment: 2,
     response: 0.08,

@@ -33,7 +33,7 @@ fn smooth_vectors_that_no_test_recognizes_are_learnt() {
     assert!(count(&hidden, &precond) <= 16, "{}\n{}", count(&hidden, &precond), precond.report());
 
     // With room for the first try and its check alone, that one stands, and the report says so.
-    let room = hidden.precond("eps=0.45").get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
+    let room = hidden.precond("eps=0.54").get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
     let cramped = hidden.precond(&format!("max_memory={room}"));
     assert!(cramped.report().contains("warning: the cycle is slow"), "{}", cramped.report());
     assert!(cramped.get("contraction").unwrap() > 0.47 && cramped.get("peak_bytes").unwrap() <= room);
@@ -42,7 +42,7 @@ fn smooth_vectors_that_no_test_recognizes_are_learnt() {
 #[test]
 fn a_slow_cycle_is_replaced_or_named() {
     let system = waves(0.1);
-    let (light, precond) = (system.precond("eps=0.45"), system.precond(""));
+    let (light, precond) = (system.precond("eps=0.54"), system.precond(""));
     assert!(count(&system, &light) > 60 && count(&system, &precond) <= 20, "{}", precond.report());
 
     let b = random_vector(system.rows.len(), 1);

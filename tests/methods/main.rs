@@ -15,5 +15,7 @@ mod invariance;
 mod krylov;
 mod laws;
 mod ranks;
+mod refresh;
 mod sparse;
 mod subdomains;
+mod triangle;

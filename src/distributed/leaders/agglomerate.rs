@@ -45,7 +45,7 @@ impl Agglomerate {
                 vectors[unknown as usize * count..][..count].copy_from_slice(values);
             }
         }
-        let matrix = Matrix::new(&mesh, Entries::<i32>::Elements(&assembly), Flags::NONE)?;
+        let matrix = Matrix::new(&mesh, Entries::<i32>::Elements(&assembly), Flags::NONE)?.with_whole_rows()?;
 
         let (mut shared, mut sharers) = (Vec::new(), Lists::new());
         for (index, face) in faces.iter().enumerate() {

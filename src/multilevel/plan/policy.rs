@@ -223,7 +223,7 @@ impl Plan {
             Self::Adaptive(adaptive) => adaptive,
         };
         if spacing.is_fine(depth) {
-            return Threshold { is_fine: true, ..plain(PARAMS.fine_threshold * tightening.min(1.0)) };
+            return Threshold { is_fine: true, ..plain(PARAMS.threshold[1] * tightening.min(1.0)) };
         }
         // Interfaces that have grown through exact steps are as coarse as those that were compressed on the way.
         let compressions = compressions.max(spacing.step_of(depth) as i32 - i32::from(spacing.starts_fine) - 1);
