@@ -1,72 +1,9 @@
 #include "deal.h"
 
-typedef struct {
-  /* Single precision, so that rounding errors do not scatter the faces of one grid line over two ranks. */
-  float centre[3], key;
-  PetscInt index;
-  PetscMPIInt rank;
-} Face;
-
 /* The new numbering of the unknowns, in which this rank has those from `first` up to `end`. */
 typedef struct {
   PetscInt *new_of_old, *old_of_new, first, end;
 } Numbering;
-
-/* In a modal basis, the multiple of the constant that is nearest to the coordinate. */
-static float centre(const System *system, PetscInt face, int axis) {
-  double sum = 0, weight = 0;
-  for (int64_t i = face * system->unknowns_per_face; i < (face + 1) * system->unknowns_per_face; i++) {
-    double one = system->nodal ? 1 : system->smooth_vectors[i];
-    sum += one * (system->nodal ? system->points[i * system->dim + axis]
-                                : system->smooth_vectors[(axis + 1) * system->components * system->n + i]);
-    weight += one * one;
-  }
-  return (float)(sum / weight);
-}
-
-/* Cuts across the new axes are staircases on a grid, as ragged as those of a graph partitioner. */
-static void slant(float point[3]) {
-  float x = point[0], y = point[1], z = point[2];
-  point[0] = x + 0.31f * y - 0.23f * z;
-  point[1] = y + 0.17f * z - 0.31f * x;
-  point[2] = z + 0.23f * x - 0.17f * y;
-}
-
-static int by_rank_key_and_index(const void *left, const void *right) {
-  const Face *a = left, *b = right;
-  if (a->rank != b->rank) return a->rank - b->rank;
-  return a->key != b->key ? (a->key < b->key ? -1 : 1) : (a->index > b->index) - (a->index < b->index);
-}
-
-/* The last of them, if several are about as long. */
-static int longest_axis(const Face *faces, PetscInt count, int dim) {
-  int best = 0;
-  float longest = 0;
-  for (int axis = 0; axis < dim && count > 0; axis++) {
-    float low = faces[0].centre[axis], high = low;
-    for (PetscInt f = 0; f < count; f++) {
-      low = PetscMin(low, faces[f].centre[axis]);
-      high = PetscMax(high, faces[f].centre[axis]);
-    }
-    if (high - low >= 0.95f * longest) best = axis;
-    longest = PetscMax(longest, high - low);
-  }
-  return best;
-}
-
-/* Recursive coordinate bisection over `ranks` ranks from `first` on. Strips are always cut across the last axis. */
-static void bisect(Face *faces, PetscInt count, int dim, Layout layout, PetscMPIInt first, PetscMPIInt ranks) {
-  int axis = layout == STRIPS ? dim - 1 : longest_axis(faces, count, dim);
-  for (PetscInt f = 0; f < count; f++) {
-    faces[f].rank = first;
-    faces[f].key = ranks > 1 ? faces[f].centre[axis] : 0;
-  }
-  qsort(faces, (size_t)count, sizeof *faces, by_rank_key_and_index);
-  if (ranks == 1) return;
-  PetscInt lower = (PetscInt)((int64_t)count * (ranks / 2) / ranks);
-  bisect(faces, lower, dim, layout, first, ranks / 2);
-  bisect(faces + lower, count - lower, dim, layout, first + ranks / 2, ranks - ranks / 2);
-}
 
 /* Each rank's unknowns keep their order. */
 static PetscErrorCode number_by_owner(PetscInt n, const PetscMPIInt *owners, PetscMPIInt rank, PetscMPIInt ranks,
@@ -87,34 +24,14 @@ static PetscErrorCode number_by_owner(PetscInt n, const PetscMPIInt *owners, Pet
 }
 
 static PetscErrorCode renumber(MPI_Comm comm, const System *system, Dealing dealing, Numbering *numbering) {
-  PetscInt count = (PetscInt)system->n_faces, size = (PetscInt)system->unknowns_per_face;
   PetscMPIInt rank, ranks;
-  Face *faces;
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  int one_is_empty = dealing.empty_rank >= 0;
-  PetscCheck(!one_is_empty || (ranks > 1 && dealing.empty_rank < ranks), comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "-empty_rank must name one of at least two ranks");
-  PetscCall(PetscCalloc1(count, &faces));
-  for (PetscInt f = 0; f < count; f++) {
-    faces[f].index = f;
-    for (int axis = 0; axis < system->dim; axis++) faces[f].centre[axis] = centre(system, f, axis);
-    if (dealing.layout == SLANTED) slant(faces[f].centre);
-  }
-  bisect(faces, count, (int)system->dim, dealing.layout, 0, ranks - one_is_empty);
-  PetscMPIInt *owners;
-  PetscCall(PetscCalloc1(system->n, &owners));
-  for (PetscInt row = 0; row < count * size; row++) {
-    const Face *face = &faces[row / size];
-    owners[face->index * size + row % size] = face->rank + (one_is_empty && face->rank >= dealing.empty_rank);
-  }
-  /* An unknown on no face goes with the first that it is coupled to. */
-  for (PetscInt row = count * size; row < system->n; row++)
-    owners[row] = owners[system->columns[system->row_offsets[row]]];
-  PetscCall(number_by_owner((PetscInt)system->n, owners, rank, ranks, numbering));
-  PetscCall(PetscFree(owners));
-  PetscCall(PetscFree(faces));
+  Owners owners = owners_of(system, dealing.layout, ranks, (int)dealing.empty_rank);
+  PetscCall(number_by_owner((PetscInt)system->n, owners.of_unknown, rank, ranks, numbering));
+  free(owners.of_unknown);
+  free(owners.of_cell);
   PetscFunctionReturn(0);
 }
 

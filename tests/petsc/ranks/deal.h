@@ -1,12 +1,10 @@
-/* Deals the faces of a system out to the ranks, as a host's partitioner would. */
+/* A system as PETSc's matrix and vector, with its faces dealt out to the ranks. */
 #ifndef DEAL_H
 #define DEAL_H
 
 #include <petscmat.h>
 
-#include "system.h"
-
-typedef enum { STRIPS, BOXES, SLANTED } Layout;
+#include "owners.h"
 
 typedef struct {
   Layout layout;

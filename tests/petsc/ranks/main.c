@@ -1,6 +1,7 @@
 #include <petscksp.h>
 
 #include "deal.h"
+#include "peak.h"
 
 static const char HELP[] =
     "Solves a system file on any number of ranks to a true relative residual of 1e-8, and prints a line of JSON.\n"
@@ -26,13 +27,13 @@ typedef struct {
 } Outcome;
 
 static PetscErrorCode read_settings(Settings *s) {
-  const char *const layouts[] = {[STRIPS] = "strips", [BOXES] = "boxes", [SLANTED] = "slanted"};
   PetscInt layout = BOXES;
   PetscFunctionBeginUser;
   *s = (Settings){.dealing = {.empty_rank = -1, .blocked = PETSC_TRUE}, .nan_rank = -1};
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Options of this program", NULL);
   PetscCall(PetscOptionsString("-system", "The system file", NULL, s->path, s->path, sizeof s->path, NULL));
-  PetscCall(PetscOptionsEList("-layout", "How faces are dealt out", NULL, layouts, 3, layouts[layout], &layout, NULL));
+  PetscCall(PetscOptionsEList("-layout", "How faces are dealt out", NULL, LAYOUT_NAMES, LAYOUTS, "boxes", &layout,
+                              NULL));
 #define READ(kind, name, help, field) PetscCall(PetscOptions##kind(name, help, NULL, s->field, &s->field, NULL))
   READ(Int, "-empty_rank", "The rank that gets no rows", dealing.empty_rank);
   READ(Bool, "-blocked", "Give the matrix its block size", dealing.blocked);
@@ -53,6 +54,7 @@ static PetscErrorCode load(const Settings *settings, Dealt *dealt) {
   PetscFunctionBeginUser;
   PetscCheck(s.nodal || !settings->coordinates, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "A modal basis has no points");
   PetscCall(deal_system(PETSC_COMM_WORLD, &s, settings->dealing, dealt));
+  peak_start(&s);
   PetscFunctionReturn(0);
 }
 
@@ -145,9 +147,10 @@ static PetscErrorCode print_outcome(const Outcome *outcome) {
   /* JSON has no NaN. */
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "{\"ranks\": %d, \"iterations\": %" PetscInt_FMT ", \"residual\": %.6e, \"reason\": \"%s\", "
-                        "\"setup\": %.6f, \"solve\": %.6f}\n",
+                        "\"setup\": %.6f, \"solve\": %.6f, \"megabytes\": %.0f}\n",
                         ranks, outcome->iterations, isfinite(outcome->residual) ? outcome->residual : 1e300,
-                        KSPConvergedReasons[outcome->reason], outcome->set_up_seconds, outcome->solve_seconds));
+                        KSPConvergedReasons[outcome->reason], outcome->set_up_seconds, outcome->solve_seconds,
+                        peak_megabytes()));
   PetscFunctionReturn(0);
 }
 
