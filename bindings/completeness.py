@@ -25,7 +25,9 @@ def main() -> None:
         "hdgml.f90": used_names(include.glob("*.f90"), "!", r"(?<!function )(?<!subroutine )\bc_(hdgml_\w+)\("),
         "hdgml.hpp": used_names(include.glob("*.hpp"), "//", r"\bhdgml_\w+"),
     }
-    names = [function.name for function in read_api(include / "hdgml.h").functions]
+    # Other languages reach the functions of ranks through hdgml_mpi.h.
+    functions = read_api(include / "hdgml.h").functions
+    names = [function.name for function in functions if not function.name.startswith("hdgml_ranks_")]
     faults = [f"{file} has no binding for {name}" for file, used in bound.items() for name in names if name not in used]
     if faults:
         sys.exit("\n".join(faults))

@@ -43,6 +43,10 @@ CREATE_TO_UPDATE = {
     ", matrix%handle)": ")",
     "  type(hdgml_mesh), intent(in) :: mesh\n": "",
     "mesh": "matrix",
+    "  if (status /= HDGML_OK) return\n": (
+        "  if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)\n"
+        "  if (status /= HDGML_OK) return\n"
+    ),
 }
 
 

@@ -14,12 +14,15 @@ module hdgml
   implicit none
   private
 
+  integer, parameter, public :: HDGML_LOADS_SUMMED = 1
+  integer, parameter, public :: HDGML_LOADS_IN_PARTS = 2
   integer, parameter, public :: HDGML_ONE_BASED = 1
   integer, parameter, public :: HDGML_UPPER = 2
   integer, parameter, public :: HDGML_LOWER = 4
   integer, parameter, public :: HDGML_COLUMN_MAJOR = 8
   integer, parameter, public :: HDGML_SIGNED_MAP = 16
   integer, parameter, public :: HDGML_INTERLEAVED = 32
+  integer, parameter, public :: HDGML_BORROW = 64
   integer, parameter, public :: HDGML_VERSION_MAJOR = 0
   integer, parameter, public :: HDGML_VERSION_MINOR = 1
   integer, parameter, public :: HDGML_VERSION_PATCH = 0
@@ -54,6 +57,10 @@ module hdgml
   end type
 
   type, public :: hdgml_precond
+    type(c_ptr) :: handle = c_null_ptr
+  end type
+
+  type, public :: hdgml_ranks
     type(c_ptr) :: handle = c_null_ptr
   end type
 
@@ -125,6 +132,7 @@ module hdgml
   public :: hdgml_mesh_destroy
   public :: hdgml_model_destroy
   public :: hdgml_precond_destroy
+  public :: hdgml_ranks_destroy
   public :: hdgml_matrix_create_csr
   interface hdgml_matrix_create_csr
     module procedure hdgml_matrix_create_csr_32
@@ -286,6 +294,7 @@ module hdgml
     module procedure matrix_to_integer
     module procedure mesh_to_integer
     module procedure precond_to_integer
+    module procedure ranks_to_integer
   end interface
   interface hdgml_assembly
     module procedure assembly_from_integer
@@ -301,6 +310,9 @@ module hdgml
   end interface
   interface hdgml_precond
     module procedure precond_from_integer
+  end interface
+  interface hdgml_ranks
+    module procedure ranks_from_integer
   end interface
 
   interface
@@ -388,6 +400,17 @@ module hdgml
       character(kind=c_char), intent(in) :: cause(*)
     end subroutine
 
+    subroutine c_hdgml_matrix_share_refusal(matrix, is_update) bind(c,name="hdgml_matrix_share_refusal")
+      import
+      type(c_ptr), value :: matrix
+      integer(c_int32_t), value :: is_update
+    end subroutine
+
+    subroutine c_hdgml_precond_share_refusal(precond) bind(c,name="hdgml_precond_share_refusal")
+      import
+      type(c_ptr), value :: precond
+    end subroutine
+
     function c_hdgml_matrix_distribute(matrix, rank, n_ranks, first_rows, n_entries, rows, columns, values, flags, &
         exchange, context) bind(c,name="hdgml_matrix_distribute")
       import
@@ -403,6 +426,62 @@ module hdgml
       type(c_funptr), value :: exchange
       type(c_ptr), value :: context
       integer(c_int32_t) :: c_hdgml_matrix_distribute
+    end function
+
+    function c_hdgml_ranks_create(rank, n_ranks, exchange, partitioner, release, context, out) &
+        bind(c,name="hdgml_ranks_create")
+      import
+      integer(c_int32_t), value :: rank
+      integer(c_int32_t), value :: n_ranks
+      type(c_funptr), value :: exchange
+      type(c_funptr), value :: partitioner
+      type(c_funptr), value :: release
+      type(c_ptr), value :: context
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_ranks_create
+    end function
+
+    subroutine c_hdgml_ranks_destroy(ranks) bind(c,name="hdgml_ranks_destroy")
+      import
+      type(c_ptr), value :: ranks
+    end subroutine
+
+    function c_hdgml_ranks_join_parts(ranks, part, face_numbers, loads, out) bind(c,name="hdgml_ranks_join_parts")
+      import
+      type(c_ptr), value :: ranks
+      type(c_ptr), value :: part
+      integer(c_int64_t), intent(in) :: face_numbers(*)
+      integer(c_int32_t), value :: loads
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_ranks_join_parts
+    end function
+
+    function c_hdgml_ranks_join_rows(ranks, mesh, n, row_offsets, columns, values, flags, out) &
+        bind(c,name="hdgml_ranks_join_rows")
+      import
+      type(c_ptr), value :: ranks
+      type(c_ptr), value :: mesh
+      integer(c_int64_t), value :: n
+      integer(c_int64_t), intent(in) :: row_offsets(*)
+      integer(c_int64_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_ranks_join_rows
+    end function
+
+    function c_hdgml_ranks_join_blocks(ranks, block, row_offsets, columns, values, flags, earlier, out) &
+        bind(c,name="hdgml_ranks_join_blocks")
+      import
+      type(c_ptr), value :: ranks
+      type(c_ptr), value :: block
+      integer(c_int64_t), intent(in) :: row_offsets(*)
+      integer(c_int64_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      type(c_ptr), value :: earlier
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_ranks_join_blocks
     end function
 
     function c_hdgml_matrix_dump(matrix, folder, options, n, b, x) bind(c,name="hdgml_matrix_dump")
@@ -967,6 +1046,13 @@ module hdgml
       integer(c_int32_t) :: c_hdgml_precond_update
     end function
 
+    function c_hdgml_precond_refresh(precond, matrix) bind(c,name="hdgml_precond_refresh")
+      import
+      type(c_ptr), value :: precond
+      type(c_ptr), value :: matrix
+      integer(c_int32_t) :: c_hdgml_precond_refresh
+    end function
+
     function c_hdgml_precond_apply(precond, n, r, z) bind(c,name="hdgml_precond_apply")
       import
       type(c_ptr), value :: precond
@@ -1036,6 +1122,20 @@ module hdgml
       integer(c_int32_t), intent(inout) :: iterations
       real(c_double), intent(inout) :: residual
       integer(c_int32_t) :: c_hdgml_solve
+    end function
+
+    function c_hdgml_solve_with(precond, matrix, options, n, b, x, iterations, residual) &
+        bind(c,name="hdgml_solve_with")
+      import
+      type(c_ptr), value :: precond
+      type(c_ptr), value :: matrix
+      character(kind=c_char), intent(in) :: options(*)
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: b(*)
+      real(c_double), intent(inout) :: x(*)
+      integer(c_int32_t), intent(inout) :: iterations
+      real(c_double), intent(inout) :: residual
+      integer(c_int32_t) :: c_hdgml_solve_with
     end function
 
     function c_hdgml_solve_monitored(precond, options, n, b, x, iterations, residual, monitor, context) &
@@ -1227,6 +1327,13 @@ contains
     number = transfer(precond%handle, 0_c_intptr_t)
   end function
 
+  ! The handle as an integer, which can stand in a COMMON block. hdgml_ranks(number) turns it back.
+  function ranks_to_integer(ranks) result(number)
+    type(hdgml_ranks), intent(in) :: ranks
+    integer(c_int64_t) :: number
+    number = transfer(ranks%handle, 0_c_intptr_t)
+  end function
+
   function assembly_from_integer(number) result(assembly)
     integer(c_int64_t), intent(in) :: number
     type(hdgml_assembly) :: assembly
@@ -1255,6 +1362,12 @@ contains
     integer(c_int64_t), intent(in) :: number
     type(hdgml_precond) :: precond
     precond%handle = transfer(int(number, c_intptr_t), c_null_ptr)
+  end function
+
+  function ranks_from_integer(number) result(ranks)
+    integer(c_int64_t), intent(in) :: number
+    type(hdgml_ranks) :: ranks
+    ranks%handle = transfer(int(number, c_intptr_t), c_null_ptr)
   end function
 
   function hdgml_last_error() result(message)
@@ -1345,6 +1458,12 @@ contains
     type(hdgml_precond), intent(inout) :: precond
     call c_hdgml_precond_destroy(precond%handle)
     precond%handle = c_null_ptr
+  end subroutine
+
+  subroutine hdgml_ranks_destroy(ranks)
+    type(hdgml_ranks), intent(inout) :: ranks
+    call c_hdgml_ranks_destroy(ranks%handle)
+    ranks%handle = c_null_ptr
   end subroutine
 
   ! Checks the indices and the values (or blocks) of a compressed matrix against the entries that its offsets span.
@@ -1475,6 +1594,7 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1488,6 +1608,7 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1525,6 +1646,7 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_csc(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1538,6 +1660,7 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_csc_i64(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1636,6 +1759,7 @@ contains
     character(*), parameter :: place = "hdgml_matrix_update_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_bsr(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
         row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
@@ -1651,6 +1775,7 @@ contains
     character(*), parameter :: place = "hdgml_matrix_update_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_bsr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
         row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
@@ -1722,6 +1847,7 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_coo(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1737,6 +1863,7 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_coo_i64(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
         c_flags(HDGML_ONE_BASED, flags))
@@ -1763,6 +1890,7 @@ contains
     real(c_double), intent(inout) :: y(:)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
     if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
@@ -1772,6 +1900,7 @@ contains
     real(c_double), intent(inout) :: y(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
     if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
@@ -1781,6 +1910,7 @@ contains
     real(c_double), intent(inout) :: y(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
     if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
@@ -1843,6 +1973,7 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call pack_optional("hdgml_matrix_dump", "b", b, int(n, wide), packed_b, b_address, status)
     call pack_optional("hdgml_matrix_dump", "x", x, int(n, wide), packed_x, x_address, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_dump(matrix%handle, c_text(folder), c_text(options), int(n, wide), b_address, x_address)
   end subroutine
@@ -2431,6 +2562,7 @@ contains
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2440,6 +2572,7 @@ contains
     real(c_double), intent(inout) :: z(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2449,6 +2582,7 @@ contains
     real(c_double), intent(inout) :: z(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2458,6 +2592,7 @@ contains
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2467,6 +2602,7 @@ contains
     real(c_double), intent(inout) :: z(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2476,6 +2612,7 @@ contains
     real(c_double), intent(inout) :: z(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
@@ -2485,6 +2622,7 @@ contains
     real(c_double), intent(inout) :: x(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
@@ -2494,6 +2632,7 @@ contains
     real(c_double), intent(inout) :: x(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
@@ -2503,6 +2642,7 @@ contains
     real(c_double), intent(inout) :: x(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
@@ -2515,6 +2655,7 @@ contains
     status = HDGML_OK
     call check_size("hdgml_precond_apply_many", "dimension 1 of z", size(z, 1, wide), size(r, 1, wide), status)
     call check_size("hdgml_precond_apply_many", "dimension 2 of z", size(z, 2, wide), size(r, 2, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), r, z)
   end subroutine
@@ -2560,6 +2701,7 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0
@@ -2590,6 +2732,7 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0
@@ -2620,6 +2763,7 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0

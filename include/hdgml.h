@@ -17,6 +17,12 @@
 
 #include <stdint.h>
 
+/// Loads: right-hand sides, residuals and products have the whole value of a shared face on each of its ranks.
+#define HDGML_LOADS_SUMMED 1
+
+/// Loads: the value of a shared face is the sum of what its ranks have.
+#define HDGML_LOADS_IN_PARTS 2
+
 /// Flag: indices and offsets count from 1.
 #define HDGML_ONE_BASED 1
 
@@ -66,6 +72,9 @@ typedef struct hdgml_model hdgml_model;
 /// The factors, transfers and smoothers of one method: a fixed linear operator M that approximates the inverse.
 typedef struct hdgml_precond hdgml_precond;
 
+/// The processes that hold a matrix together, as one of them sees them.
+typedef struct hdgml_ranks hdgml_ranks;
+
 /// What every fallible call returns. Codes from 1 to 9 mean that the call has to be fixed, from 10 to 19 that the
 /// numbers failed, and from 20 on that the machine or the library did.
 typedef int32_t hdgml_status;
@@ -81,6 +90,20 @@ typedef int32_t (*hdgml_exchange)(int32_t count,
                                   const int64_t *receive_offsets,
                                   double *receive,
                                   void *context);
+
+/// All ranks call it together, to give each of their vertices a new rank in `parts`. Rank r has the vertices from
+/// `first_vertices[r]` up to `first_vertices[r + 1]`. This rank's vertex i has the weight `weights[i]` and the global
+/// neighbours from `offsets[i]` up to `offsets[i + 1]`. All counts from 0, and every edge goes both ways. Unless it
+/// returns 0 on all ranks, rank 0 gathers the graph and cuts it. It must not throw or jump out.
+typedef int32_t (*hdgml_partitioner)(const int64_t *first_vertices,
+                                     const int64_t *offsets,
+                                     const int64_t *neighbours,
+                                     const int64_t *weights,
+                                     int32_t *parts,
+                                     void *context);
+
+/// Frees a context that the library no longer needs.
+typedef void (*hdgml_release)(void *context);
 
 /// Writes the value of a scalar, a vector or a tensor at the point `x`, which has dim coordinates. `values` is zero
 /// on entry, and a NaN in it fails the call. It must not throw or jump out.
@@ -181,15 +204,23 @@ hdgml_status hdgml_model_get(const hdgml_model *model, const char *name, double 
 /// "". Never fails; thread safe.
 void hdgml_set_last_error(const char *place, const char *cause);
 
+/// For a binding that has refused a product or a dump with `hdgml_set_last_error`, or an update unless `is_update` is 0.
+/// If the matrix is distributed, the other ranks get that refusal from their call, instead of waiting. Never fails.
+void hdgml_matrix_share_refusal(const hdgml_matrix *matrix,
+                                int32_t is_update);
+
+/// The same for an application or a solve.
+void hdgml_precond_share_refusal(const hdgml_precond *precond);
+
 /// Makes the matrix the diagonal block of `rank`, from 0, in a matrix of which rank r has the rows `first_rows[r]` up
 /// to `first_rows[r + 1]` (n_ranks + 1 entries). `rows`, `columns` and `values` list the n_entries entries of this
-/// rank in other ranks' columns, by global indices; with UPPER or LOWER each stands for its mirror image too. An
-/// update of the matrix leaves them as they are, and another call replaces them.
+/// rank in other ranks' columns, by global indices; with UPPER or LOWER each stands for its mirror image too. After
+/// an update, the matrix is refused until this is called again.
 ///
-/// This call does not communicate. Once it has succeeded on all ranks, they create, update and apply a preconditioner
-/// together, one call at a time. A set-up that fails on one rank then fails on all, and a NaN in a vector spreads to
-/// the results. The matrix and its preconditioners keep `exchange` and `context`. Changes the matrix: no other thread
-/// may be using it.
+/// This call does not communicate, and faces stay where they are however badly they are dealt out: hdgml_mpi.h has the
+/// better ways in. Once it has succeeded on all ranks, they make all products, dumps and calls of a preconditioner
+/// together, one at a time, and get the same status. The matrix and its preconditioners keep `exchange` and `context`.
+/// Changes the matrix: no other thread may be using it.
 /// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_distribute(hdgml_matrix *matrix,
                                      int32_t rank,
@@ -203,10 +234,56 @@ hdgml_status hdgml_matrix_distribute(hdgml_matrix *matrix,
                                      hdgml_exchange exchange,
                                      void *context);
 
+/// This process is `rank`, from 0, of n_ranks. The callbacks get `context`, and all but `exchange` may be NULL. If this
+/// call succeeds, `release` runs once the handle and all that was made from it are destroyed. It does not communicate.
+/// The caller owns `*out`. Thread safe.
+/// Errors: ARGUMENT.
+hdgml_status hdgml_ranks_create(int32_t rank,
+                                int32_t n_ranks,
+                                hdgml_exchange exchange,
+                                hdgml_partitioner partitioner,
+                                hdgml_release release,
+                                void *context,
+                                hdgml_ranks **out);
+
+/// Frees the handle. NULL is allowed. Other handles stay valid. No other thread may be using it.
+void hdgml_ranks_destroy(hdgml_ranks *ranks);
+
+/// `hdgml_mpi_matrix_create_sum` of hdgml_mpi.h, for any ranks.
+hdgml_status hdgml_ranks_join_parts(const hdgml_ranks *ranks,
+                                    const hdgml_matrix *part,
+                                    const int64_t *face_numbers,
+                                    int32_t loads,
+                                    hdgml_matrix **out);
+
+/// `hdgml_mpi_matrix_create_rows` of hdgml_mpi.h, for any ranks.
+hdgml_status hdgml_ranks_join_rows(const hdgml_ranks *ranks,
+                                   const hdgml_mesh *mesh,
+                                   int64_t n,
+                                   const int64_t *row_offsets,
+                                   const int64_t *columns,
+                                   const double *values,
+                                   int32_t flags,
+                                   hdgml_matrix **out);
+
+/// As `hdgml_ranks_join_rows`, for a host that keeps its diagonal `block` apart, as PETSc does. The arrays then hold only
+/// the entries in other ranks' columns. Unless faces move, the result shares the values of `block`, borrowed or not.
+/// With an `earlier` result that is not NULL, faces go where they went in that one, so that its preconditioners can be
+/// updated.
+hdgml_status hdgml_ranks_join_blocks(const hdgml_ranks *ranks,
+                                     const hdgml_matrix *block,
+                                     const int64_t *row_offsets,
+                                     const int64_t *columns,
+                                     const double *values,
+                                     int32_t flags,
+                                     const hdgml_matrix *earlier,
+                                     hdgml_matrix **out);
+
 /// Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
 /// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
 /// initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
 /// need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+/// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
 /// Errors: ARGUMENT, IO, MEMORY.
 hdgml_status hdgml_matrix_dump(const hdgml_matrix *matrix,
                                const char *folder,
@@ -387,7 +464,7 @@ hdgml_status hdgml_matrix_update_coo_i64(hdgml_matrix *matrix,
 /// Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_matrix_multiply(const hdgml_matrix *matrix, int64_t n, const double *x, double *y);
 
-/// One figure by name: "unknowns" (masked ones included), "bytes" or "symmetric" (1 or 0). Thread safe.
+/// One figure by name: "unknowns" (masked ones included), "faces", "bytes" or "symmetric" (1 or 0). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_matrix_get(const hdgml_matrix *matrix, const char *name, double *value);
 
@@ -672,6 +749,16 @@ hdgml_status hdgml_solve(const hdgml_precond *precond,
                          double *x,
                          int32_t *iterations,
                          double *residual);
+
+/// As `hdgml_solve`, for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
+hdgml_status hdgml_solve_with(const hdgml_precond *precond,
+                              const hdgml_matrix *matrix,
+                              const char *options,
+                              int64_t n,
+                              const double *b,
+                              double *x,
+                              int32_t *iterations,
+                              double *residual);
 
 /// As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
 /// status is STOPPED, x holds the best iterate and both outputs are set.

@@ -140,7 +140,7 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
     std::int64_t unknowns() const { return static_cast<std::int64_t>(get("unknowns")); }
 
     void multiply(Input x, Output y) const {
-        detail::Call{"hdgml_matrix_multiply"}.exactly("y", y.size(), x.size());
+        detail::Call{"hdgml_matrix_multiply", nullptr, handle()}.exactly("y", y.size(), x.size());
         check(hdgml_matrix_multiply(handle(), x.size(), x.data(), y.data()));
     }
     /// `exchange` and `context` are kept, so they must outlive the preconditioners.
@@ -155,7 +155,7 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
                                       flags, exchange, context));
     }
     void dump(const std::string &folder, const std::string &options = "", Input b = {}, Input x = {}) const {
-        const detail::Call call{"hdgml_matrix_dump"};
+        const detail::Call call{"hdgml_matrix_dump", nullptr, handle()};
         const std::int64_t n = unknowns();
         check(hdgml_matrix_dump(handle(), folder.c_str(), options.c_str(), n, call.optional("b", b, n),
                                 call.optional("x", x, n)));
@@ -207,6 +207,8 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
     }
     template <class Narrow, class Wide, class Form>
     void update(detail::Call call, Narrow narrow, Wide wide, const Form &form) {
+        call.matrix = handle();
+        call.is_update = true;
         std::apply(call, std::tuple_cat(std::tuple(narrow, wide, handle()), form.arguments(call)));
     }
 };
@@ -264,7 +266,7 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
     }
     /// Whole vectors of n entries, one after another.
     void apply_many(std::int64_t n, Input r, Output z) const {
-        const detail::Call call{"hdgml_precond_apply_many"};
+        const detail::Call call{"hdgml_precond_apply_many", handle()};
         call.exactly("z", z.size(), r.size());
         check(hdgml_precond_apply_many(handle(), n, call.pieces("r", r.size(), n), r.data(), z.data()));
     }
@@ -275,7 +277,7 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
 
     /// Throws NotConverged if the tolerance is not reached. An exception from the monitor ends the solve and passes on.
     Convergence solve(Input b, Output x, const std::string &options = "", const Monitor &monitor = {}) const {
-        detail::Call{"hdgml_solve"}.exactly("x", x.size(), b.size());
+        detail::Call{"hdgml_solve", handle()}.exactly("x", x.size(), b.size());
         Watch watch{monitor, nullptr};
         Convergence end;
         const hdgml_status status =
@@ -316,6 +318,7 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
     };
 
     void act(detail::Call call, decltype(&hdgml_precond_apply) action, Input in, const char *name, Output out) const {
+        call.precond = handle();
         call.exactly(name, out.size(), in.size());
         check(action(handle(), in.size(), in.data(), out.data()));
     }

@@ -91,9 +91,15 @@ namespace detail {
 /// Checks the arrays of the C function `place`, which cannot know their lengths, and calls it.
 struct Call {
     const char *place;
+    /// The handle of a call that ranks make together. They have to learn of a refusal.
+    const hdgml_precond *precond = nullptr;
+    const hdgml_matrix *matrix = nullptr;
+    bool is_update = false;
 
     [[noreturn]] void refuse(const std::string &cause) const {
         hdgml_set_last_error(place, cause.c_str());
+        if (precond) hdgml_precond_share_refusal(precond);
+        if (matrix) hdgml_matrix_share_refusal(matrix, is_update);
         throw Error(HDGML_ERROR_ARGUMENT);
     }
     void exactly(const std::string &array, std::int64_t size, std::int64_t needed) const {

@@ -5,6 +5,7 @@
 use crate::error::{Error, Result, require};
 use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{Basis, Flags, Mesh, NONE};
+use crate::ranks::Role;
 use crate::runtime::{Lists, filled, grow};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -20,13 +21,31 @@ impl Matrix {
     ///
     /// `options` are those of the preconditioner and of the solve, in one string. `b` is the right-hand side and `x`
     /// the initial guess. The folder is created if need be, and the files of an earlier dump are overwritten.
+    /// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
     pub fn dump(&self, folder: impl AsRef<Path>, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
-        self.check_whole("a dump")?;
-        for (name, vector) in [("b", b), ("x", x)] {
-            vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
-        }
+        self.together(|comm| {
+            for (name, vector) in [("b", b), ("x", x)] {
+                vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
+            }
+            self.check_current()?;
+            self.check_couplings()?;
+            let Some(comm) = comm else { return self.write(folder.as_ref(), options, b, x) };
+            // An empty vector may be NULL in C.
+            let given =
+                [b, x].map(|vector| if self.mesh().unknowns() > 0 { f64::from(vector.is_some()) } else { f64::NAN });
+            let refusal = |name: &str| Error::InvalidArgument(format!("only some ranks give {name}"));
+            comm.require_same(&[("b", given[0]), ("x", given[1])], refusal)?;
+            let [has_b, has_x] = comm.all_reduce_max(given)?.map(|given| given == 1.0);
+            let vectors =
+                [has_b.then_some((Role::Load, b.unwrap_or(&[]))), has_x.then_some((Role::Solution, x.unwrap_or(&[])))];
+            let (whole, [b, x]) = self.gathered(comm, vectors)?;
+            if comm.rank() == 0 { whole.write(folder.as_ref(), options, b.as_deref(), x.as_deref()) } else { Ok(()) }
+        })
+    }
+
+    fn write(&self, folder: &Path, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
         let mesh = self.mesh();
-        let mut folder = Folder::create(folder.as_ref())?;
+        let mut folder = Folder::create(folder)?;
         folder.add("matrix.mtx", |out| write_matrix(out, &self.0))?;
         folder.add("faces.txt", |out| write_lists(out, "the unknowns of each face", &mesh.faces))?;
         if let Some(cells) = &mesh.cells {
@@ -46,7 +65,7 @@ impl Matrix {
         for (name, vector) in [("rhs.mtx", b), ("guess.mtx", x)] {
             vector.map_or(Ok(()), |vector| folder.add(name, |out| write_array(out, [n, 1], |row, _| vector[row])))?;
         }
-        folder.finish(options, components(mesh)?)
+        folder.finish(options, components(mesh))
     }
 }
 
@@ -97,12 +116,20 @@ fn write_versions(out: &mut Out) -> io::Result<()> {
     writeln!(out, "format {FORMAT}\nlibrary {}", env!("CARGO_PKG_VERSION"))
 }
 
-/// The number of components, and whether they alternate. The mesh keeps only the outcome of `set_components`.
-fn components(mesh: &Mesh) -> Result<Option<String>> {
-    let Some((count, _)) = mesh.components else { return Ok(None) };
-    let mut in_sequence = mesh.clone();
-    in_sequence.set_components(count, Flags::NONE)?;
-    Ok(Some(if in_sequence.components == mesh.components { count.to_string() } else { format!("{count} interleaved") }))
+/// The number of components, and whether they alternate. The mesh keeps only the outcome of `set_components`. None if
+/// that fits neither form, as when faces have left their masked unknowns behind on other ranks.
+fn components(mesh: &Mesh) -> Option<String> {
+    let (count, given) = mesh.components.as_ref()?;
+    let fits = |flags: Flags| {
+        let mut trial = mesh.clone();
+        let is_given = |(_, found): (_, std::sync::Arc<Vec<u8>>)| {
+            mesh.faces.items().iter().all(|&unknown| found[unknown as usize] == given[unknown as usize])
+        };
+        trial.set_components(*count, flags).is_ok() && trial.components.is_some_and(is_given)
+    };
+    fits(Flags::NONE)
+        .then(|| count.to_string())
+        .or_else(|| fits(Flags::INTERLEAVED).then(|| format!("{count} interleaved")))
 }
 
 /// A nodal basis is a point for each unknown. Any other adds the matrix from values at the points to the unknowns.

@@ -2,7 +2,7 @@
 
 mod common;
 #[allow(dead_code, reason = "these tests use a part")]
-#[path = "methods/dealt.rs"]
+#[path = "ranks/dealt.rs"]
 mod dealt;
 #[allow(dead_code, reason = "these tests use a part")]
 #[path = "methods/sparse.rs"]

@@ -2,7 +2,7 @@
 
 mod common;
 #[allow(dead_code, reason = "the table uses a part")]
-#[path = "methods/dealt.rs"]
+#[path = "ranks/dealt.rs"]
 mod dealt;
 #[allow(dead_code, unused_imports, reason = "the table uses a part")]
 #[path = "hosts/model/mod.rs"]

@@ -68,6 +68,7 @@ subroutine hdgml_matrix_multiply(matrix, x, y, status)
   real(c_double), intent(inout) :: y(:)
   integer, intent(out) :: status
   call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+  if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
   if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
 end subroutine
 
@@ -107,6 +108,7 @@ subroutine hdgml_matrix_dump(matrix, folder, status, options, b, x)
   call hdgml_matrix_get(matrix, "unknowns", n, status)
   call pack_optional("hdgml_matrix_dump", "b", b, int(n, wide), packed_b, b_address, status)
   call pack_optional("hdgml_matrix_dump", "x", x, int(n, wide), packed_x, x_address, status)
+  if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
   if (status /= HDGML_OK) return
   status = c_hdgml_matrix_dump(matrix%handle, c_text(folder), c_text(options), int(n, wide), b_address, x_address)
 end subroutine

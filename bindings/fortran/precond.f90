@@ -44,6 +44,7 @@ subroutine hdgml_precond_apply(precond, r, z, status)
   real(c_double), intent(inout) :: z(:)
   integer, intent(out) :: status
   call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+  if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
   if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
 end subroutine
 
@@ -56,6 +57,7 @@ subroutine hdgml_precond_apply_many(precond, r, z, status)
   status = HDGML_OK
   call check_size("hdgml_precond_apply_many", "dimension 1 of z", size(z, 1, wide), size(r, 1, wide), status)
   call check_size("hdgml_precond_apply_many", "dimension 2 of z", size(z, 2, wide), size(r, 2, wide), status)
+  if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
   if (status /= HDGML_OK) return
   status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), r, z)
 end subroutine

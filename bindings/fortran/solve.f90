@@ -23,6 +23,7 @@ subroutine hdgml_solve(precond, b, x, status, options, iterations, residual, mon
   integer(c_int32_t) :: count
   real(c_double) :: reached
   call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+  if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
   if (status /= HDGML_OK) return
   count = -1
   reached = 0

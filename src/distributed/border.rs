@@ -3,10 +3,9 @@
 //! On a shared face, right-hand sides and residuals are the sum of what its sharers have, and corrections are the same
 //! on all of them. So a step needs one exchange.
 
-use super::communicator::{Communicator, lock};
-use super::halo::Halo;
 use crate::dense::{Write, add_scaled};
 use crate::multilevel::SharedSmoother;
+use crate::ranks::{Communicator, Halo, lock};
 use crate::runtime::bytes_of;
 use crate::sweep::{Panels, Sweep};
 use std::sync::{Arc, Mutex};

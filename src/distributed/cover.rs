@@ -4,29 +4,29 @@
 //! to, those are the faces of one surface between cells, and the couplings of each cell end up on one rank.
 //! A cell's own constraint, such as its pressure, has to be eliminated with the cell, so its faces are shared instead.
 
-use super::communicator::{Communicator, Reader, write_list};
 use super::off_diagonal::{FaceId, OffDiagonal};
 use crate::error::Result;
-use crate::matrix::MatrixData;
+use crate::matrix::{Distribution, MatrixData};
 use crate::mesh::NONE;
+use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::Lists;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) struct Cover<'a> {
-    comm: &'a Communicator,
+    rows: &'a Distribution,
     /// For each covering face that this rank owns or is coupled to, its neighbours outside the cover, ascending.
     private: BTreeMap<FaceId, Vec<FaceId>>,
 }
 
 impl<'a> Cover<'a> {
-    pub(super) fn new(comm: &'a Communicator, matrix: &MatrixData, off_diagonal: &OffDiagonal) -> Result<Self> {
+    pub(super) fn new(comm: &Communicator, matrix: &MatrixData, off_diagonal: &OffDiagonal<'a>) -> Result<Self> {
         let (pattern, first) = (&*matrix.blocks.pattern, off_diagonal.first());
         let mut edges = vec![Vec::new(); off_diagonal.neighbours.len()];
         for &(face, other) in off_diagonal.blocks.keys() {
             let own = first + face as FaceId;
             edges[off_diagonal.neighbour_of(other)].push([own.min(other), own.max(other)]);
         }
-        let is_own = |&face: &FaceId| comm.rows.owner(face) == comm.rank();
+        let is_own = |&face: &FaceId| off_diagonal.rows.owner(face) == comm.rank();
         let readers = |face: FaceId| -> BTreeSet<usize> {
             off_diagonal.row((face - first) as usize).map(|(other, _)| off_diagonal.neighbour_of(other)).collect()
         };
@@ -63,12 +63,12 @@ impl<'a> Cover<'a> {
                 private.insert(face, reader.list().iter().map(|&other| other as FaceId).collect());
             }
         }
-        Ok(Self { comm, private })
+        Ok(Self { rows: off_diagonal.rows, private })
     }
 
     /// The rank that holds the blocks between two coupled faces: that of a private face in their cell, if there is one.
     pub(super) fn sharer(&self, face: FaceId, other: FaceId) -> usize {
-        self.comm.rows.owner(match (self.private.get(&face), self.private.get(&other)) {
+        self.rows.owner(match (self.private.get(&face), self.private.get(&other)) {
             (None, _) => face,
             (_, None) => other,
             _ if face == other => face,

@@ -1,13 +1,12 @@
 //! Packs the [`Border`] of a level from its scaled couplings.
 
 use super::border::{Border, Couplings};
-use super::communicator::Communicator;
-use super::halo::Halo;
 use super::sharing::Sharing;
 use crate::dense::{Block, View, Write, invert, multiply, multiply_transposed};
 use crate::error::Result;
 use crate::multilevel::{CoarseBasis, Interfaces, SharedStep};
 use crate::operator::Context;
+use crate::ranks::{Communicator, Halo};
 use crate::sweep::{BlockStructure, Panels, Precision};
 use std::ops::Range;
 use std::sync::Arc;

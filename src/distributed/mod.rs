@@ -2,13 +2,13 @@
 //! it shares. Those faces are joined, smoothed and compressed alike on all their ranks, and make the coarse problem.
 
 mod border;
-mod communicator;
 mod cover;
-mod halo;
 mod jacobi_step;
+mod join;
 mod leaders;
 mod off_diagonal;
 mod part;
+mod partition;
 mod problem;
 mod scales;
 mod shared_faces;
@@ -17,5 +17,4 @@ mod subdomain;
 mod tree;
 mod weights;
 
-pub(crate) use communicator::Communicator;
 pub(crate) use problem::build;

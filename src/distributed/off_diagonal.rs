@@ -1,10 +1,10 @@
 //! From a rank's entries in other ranks' columns to blocks between faces, in a symmetric pattern.
 
-use super::communicator::Communicator;
 use crate::dense::View;
 use crate::error::Result;
-use crate::matrix::MatrixData;
+use crate::matrix::{Distribution, MatrixData};
 use crate::mesh::NONE;
+use crate::ranks::Communicator;
 use std::collections::BTreeMap;
 
 /// A face's name on all ranks: its number on the rank that owns its rows, plus that rank's first row.
@@ -13,6 +13,7 @@ pub(super) type FaceId = i64;
 pub(super) struct OffDiagonal<'a> {
     comm: &'a Communicator,
     matrix: &'a MatrixData,
+    pub(super) rows: &'a Distribution,
     /// The ranks that this one is coupled to, in either direction, ascending.
     pub(super) neighbours: Vec<i32>,
     /// For an own face and another rank's, the rows of their block, one after another.
@@ -20,26 +21,27 @@ pub(super) struct OffDiagonal<'a> {
 }
 
 impl<'a> OffDiagonal<'a> {
-    pub(super) fn new(comm: &'a Communicator, matrix: &'a MatrixData) -> Result<Self> {
-        let mut named: Vec<i32> = comm.rows.entries.iter().map(|entry| comm.rows.owner(entry.1) as i32).collect();
+    pub(super) fn new(comm: &'a Communicator, matrix: &'a MatrixData, rows: &'a Distribution) -> Result<Self> {
+        let mut named: Vec<i32> = rows.entries.iter().map(|entry| rows.owner(entry.1) as i32).collect();
         named.dedup();
         named.sort_unstable();
         named.dedup();
-        let mut off_diagonal = Self { comm, matrix, neighbours: comm.mutual(named)?, blocks: BTreeMap::new() };
-        let mirrored = off_diagonal.mirror_images()?;
-        off_diagonal.add_entries(comm.rows.entries.iter().chain(&mirrored))?;
+        let mut off_diagonal = Self { comm, matrix, rows, neighbours: comm.mutual(named)?, blocks: BTreeMap::new() };
+        let mirrored = rows.mirror_images(comm)?;
+        let is_free = |entry: &&(u32, i64, f64)| matrix.layout.face_of[entry.0 as usize] != NONE;
+        off_diagonal.add_entries(rows.entries.iter().chain(&mirrored).filter(is_free))?;
         off_diagonal.symmetrize()?;
         Ok(off_diagonal)
     }
 
     /// The first of this rank's rows, and the name of its first face.
     pub(super) fn first(&self) -> i64 {
-        self.comm.rows.first_rows[self.comm.rank()]
+        self.rows.own().start
     }
 
     /// The place among the neighbours of the rank that owns a row or a face.
     pub(super) fn neighbour_of(&self, index: i64) -> usize {
-        self.neighbours.binary_search(&(self.comm.rows.owner(index) as i32)).expect("coupled ranks are neighbours")
+        self.neighbours.binary_search(&(self.rows.owner(index) as i32)).expect("coupled ranks are neighbours")
     }
 
     /// The other ranks' faces in the rows of an own face, each with the transpose of its block.
@@ -65,17 +67,6 @@ impl<'a> OffDiagonal<'a> {
         let received = self.comm.neighbour_exchange(&self.neighbours, &messages)?;
         let records = received.iter().map(|message| message.as_chunks().0).enumerate();
         Ok(records.flat_map(|(from, records)| records.iter().map(move |&record| (from, record))).collect())
-    }
-
-    /// The entries of this rank's rows that others hold as their mirror images.
-    fn mirror_images(&self) -> Result<Vec<(u32, i64, f64)>> {
-        let (rows, first) = (&self.comm.rows, self.first());
-        let images = rows.entries.iter().filter(|_| rows.mirrored).map(|&(row, column, value)| {
-            (self.neighbour_of(column), [column as f64, (first + i64::from(row)) as f64, value])
-        });
-        let entry = |(_, [row, column, value]): (_, [f64; 3])| ((row as i64 - first) as u32, column as i64, value);
-        let is_free = |entry: &(u32, i64, f64)| self.matrix.layout.face_of[entry.0 as usize] != NONE;
-        Ok(self.exchange_records(images)?.into_iter().map(entry).filter(is_free).collect())
     }
 
     /// For one of this rank's unknowns: its face, its place on the face, and the size of the face, 0 if it is masked.

@@ -3,7 +3,6 @@
 //! Its faces are the rank's own, then ghosts: copies of other ranks' shared faces. Each block lies on one rank, and a
 //! diagonal block with the owner of its rows. Only the rows beside other ranks differ from the host's diagonal block.
 
-use super::communicator::{Communicator, Reader, write_list};
 use super::cover::Cover;
 use super::off_diagonal::{FaceId, OffDiagonal};
 use super::scales;
@@ -13,6 +12,7 @@ use crate::dense::{Block, View, Write, dot};
 use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Pattern};
 use crate::multilevel::{FineRows, Replaced, SmoothVectors};
+use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::{Doubles, Lists, ensure_room, offsets_of};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -93,7 +93,7 @@ impl<'a> Part<'a> {
         off_diagonal: &OffDiagonal,
     ) -> Result<(Self, Equilibration)> {
         let (own, first) = (&*matrix.blocks.pattern, off_diagonal.first());
-        ensure_room(64 * comm.rows.entries.len() + 24 * own.neighbours.items().len())?;
+        ensure_room(64 * off_diagonal.rows.entries.len() + 24 * own.neighbours.items().len())?;
         let (scales, weights) = scales::of_rows(comm, matrix, off_diagonal)?;
         let rows = deal_rows(comm, matrix, off_diagonal, &weights)?;
         let is_own = |name: FaceId| (first..first + own.faces() as FaceId).contains(&name);

@@ -1,12 +1,12 @@
 //! A distributed matrix as `aml` sees it.
 
-use super::communicator::Communicator;
 use super::off_diagonal::OffDiagonal;
 use super::part::Part;
+use super::sharing::COPIES;
 use super::subdomain::Subdomain;
 use super::tree::{self, SharedLevels};
 use crate::error::{Result, require};
-use crate::matrix::{Equilibration, MatrixData, Symmetry};
+use crate::matrix::{Distribution, Equilibration, MatrixData, Symmetry};
 use crate::methods::aml::{self, Checked, Problem};
 use crate::methods::check::Rows;
 use crate::methods::jacobi;
@@ -15,6 +15,7 @@ use crate::methods::settings::Settings;
 use crate::methods::smooth_vectors::ConstantTests;
 use crate::multilevel::{Cycle, Forecast, Plan, Setup, SmoothVectors, Spacing, System};
 use crate::operator::Context;
+use crate::ranks::Communicator;
 use crate::runtime::Threads;
 use crate::sweep::Precision;
 use std::sync::Arc;
@@ -28,22 +29,28 @@ struct Distributed<'a> {
     shared: SharedLevels,
     spacing: Spacing,
     symmetry: Symmetry,
+    first_row: usize,
 }
 
 pub(crate) fn build(
     comm: &Arc<Communicator>,
-    matrix: &MatrixData,
-    symbolic: &mut Symbolic,
+    (matrix, rows): (&MatrixData, &Distribution),
+    (symbolic, earlier): (&mut Symbolic, Option<&Checked>),
     settings: &Settings,
     context: &Context,
 ) -> Result<Checked> {
-    let off_diagonal = OffDiagonal::new(comm, matrix)?;
+    // The blocks beside other ranks are copied on their way into the part.
+    let _rows = context.pool.budget.charge(COPIES * size_of::<f64>() * rows.entries.len())?;
+    let off_diagonal = OffDiagonal::new(comm, matrix, rows)?;
     if matrix.equilibration.empty_row.is_some_and(|row| !off_diagonal.fills(row)) {
         jacobi::check_rows(matrix)?;
     }
     let (part, equilibration) = Part::new(comm, matrix, &off_diagonal)?;
     let known = known_vectors(comm, matrix, common_tests(comm, matrix, &off_diagonal)?)?;
     drop(off_diagonal);
+    // The coarse spaces of an earlier cycle fit only the same levels, and those depend on every rank's pattern.
+    let is_new = !symbolic.hierarchy.as_ref().is_some_and(|known| known.is_for(&part.pattern));
+    let [is_new] = comm.all_reduce_max([f64::from(is_new)])?;
     let hierarchy = tree::hierarchy(comm, &part, symbolic.hierarchy.as_ref(), settings.partition, context.threads)?;
     let spacing = common_spacing(comm, matrix, hierarchy.tree().estimate_dim(part.shared.len()))?;
     let shared = SharedLevels::new(comm, (&part.shared, &part.sharing), &hierarchy, spacing.cuts(&hierarchy))?;
@@ -54,8 +61,14 @@ pub(crate) fn build(
     let symmetry = KINDS[comm.all_reduce_max([equilibration.symmetry(settings.symmetric) as u8 as f64])?[0] as usize];
     let mut row_scales = crate::runtime::copied(&equilibration.rows[..matrix.layout.len()])?;
     part.weights.iter().for_each(|(&row, weight)| row_scales[row] *= weight);
-    let problem = Distributed { comm, part, equilibration, row_scales, shared, spacing, symmetry };
-    aml::build(&problem, &known, settings, context)
+    let first_row = rows.own().start as usize;
+    let problem = Distributed { comm, part, equilibration, row_scales, shared, spacing, symmetry, first_row };
+    let mut checked = match earlier.filter(|_| is_new == 0.0) {
+        Some(earlier) => earlier.refreshed(&problem, &known, settings, context)?,
+        None => aml::build(&problem, &known, settings, context)?,
+    };
+    checked.notes.extend(rows.note());
+    Ok(checked)
 }
 
 /// The best evidence that any rank has for each kind of constant, from whole rows, and one origin for all.
@@ -105,7 +118,7 @@ impl Rows for Distributed<'_> {
     }
 
     fn first_row(&self) -> usize {
-        self.comm.rows.first_rows[self.comm.rank()] as usize
+        self.first_row
     }
 }
 
@@ -132,10 +145,38 @@ impl Problem for Distributed<'_> {
     }
 
     fn build(&self, plan: Plan, vectors: &SmoothVectors, precision: Precision, context: &Context) -> Result<Cycle> {
+        self.cycle((plan, precision), vectors, None, context)
+    }
+
+    fn rebuild(
+        &self,
+        how: (Plan, Precision),
+        vectors: &SmoothVectors,
+        earlier: &Cycle,
+        context: &Context,
+    ) -> Result<Cycle> {
+        self.cycle(how, vectors, Some(earlier), context)
+    }
+
+    fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+        self.comm.attempt(work)
+    }
+}
+
+impl Distributed<'_> {
+    /// The private faces keep the coarse spaces of an `earlier` cycle. The shared ones choose anew.
+    fn cycle(
+        &self,
+        (plan, precision): (Plan, Precision),
+        vectors: &SmoothVectors,
+        earlier: Option<&Cycle>,
+        context: &Context,
+    ) -> Result<Cycle> {
         let Self { comm, part, equilibration, shared, symmetry, .. } = self;
         let (vectors, rows, own) = (&part.vectors_with_ghosts(vectors)?, part.rows(), part.matrix.layout.len());
         let subdomain = Subdomain {
             comm,
+            budget: context.pool.budget,
             shared,
             precision,
             vectors,
@@ -147,10 +188,6 @@ impl Problem for Distributed<'_> {
         let unknowns = rows.pattern.unknowns();
         let system =
             System { rows, equilibration, symmetry: *symmetry, unknowns, is_coarse: false, ranks: Some(&subdomain) };
-        Setup { system, levels: &shared.levels, plan, vectors, precision }.run(context)
-    }
-
-    fn attempt(&self, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
-        self.comm.attempt(work)
+        Setup { system, levels: &shared.levels, plan, vectors, precision }.run_after(earlier, context)
     }
 }

@@ -1,10 +1,10 @@
 //! The scale of a rank's rows. That of a constraint, which has no diagonal, comes from entries on other ranks too.
 
-use super::communicator::Communicator;
 use super::off_diagonal::{FaceId, OffDiagonal};
 use super::weights::{self, Weights};
 use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Signs};
+use crate::ranks::Communicator;
 use crate::runtime::Doubles;
 use std::collections::BTreeMap;
 

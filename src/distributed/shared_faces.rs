@@ -1,12 +1,13 @@
 //! What the pipeline does for the shared faces of a level, in its last batch.
 
-use super::communicator::Communicator;
 use super::jacobi_step::JacobiStep;
-use super::sharing::Sharing;
+use super::sharing::{COPIES, Sharing};
 use crate::dense::{Block, Write};
 use crate::error::Result;
 use crate::multilevel::{CoarseBasis, Group, SharedSmoother, SharedStep, SizedLevel};
 use crate::operator::Context;
+use crate::ranks::Communicator;
+use crate::runtime::Budget;
 use std::sync::Arc;
 
 pub(super) fn sum_diagonals(
@@ -15,6 +16,7 @@ pub(super) fn sum_diagonals(
     sized: &SizedLevel,
     sides: usize,
     groups: &mut [Option<Group>],
+    budget: &Budget,
 ) -> Result<()> {
     let mut visit = |face: usize, values: &mut [f64], groups_seen: usize, act: &dyn Fn(Block, Block)| {
         let size = sized.interface_size(face);
@@ -28,7 +30,9 @@ pub(super) fn sum_diagonals(
         }
     };
     let faces = sized.level.private_interfaces()..sized.level.interfaces();
-    let mut pieces = Vec::from_iter(faces.clone().map(|face| vec![0.0; sides * sized.interface_size(face).pow(2)]));
+    let lens = faces.clone().map(|face| sides * sized.interface_size(face).pow(2));
+    let _pieces = budget.charge(COPIES * size_of::<f64>() * lens.clone().sum::<usize>())?;
+    let mut pieces = Vec::from_iter(lens.map(|len| vec![0.0; len]));
     for (face, piece) in faces.clone().zip(&mut pieces) {
         visit(face, piece, usize::MAX, &|sum, block| {
             // Only the lower triangle holds numbers.
@@ -52,6 +56,8 @@ pub(super) fn select<'p>(
     let (SharedStep { selection, groups, scalings, .. }, jacobi) = (step, JacobiStep::new(comm, sharing, step)?);
     let (sized, pool) = (selection.interfaces.sized, selection.interfaces.pool);
     let faces = sized.level.private_interfaces()..sized.level.interfaces();
+    let lens = faces.clone().map(|face| selection.evidence_len(face) + sized.interface_size(face).pow(2));
+    let _sums = pool.budget.charge(COPIES * size_of::<f64>() * lens.sum::<usize>())?;
     let evidence_and_damping = |face: usize| {
         let mut sums = vec![0.0; selection.evidence_len(face)];
         selection.weigh(face, groups, &mut sums)?;

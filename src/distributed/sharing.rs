@@ -1,8 +1,12 @@
 //! Faces that several ranks hold. Any two ranks have their common faces in the same order.
 
-use super::communicator::{Communicator, Reader, write_list};
 use crate::error::Result;
+use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::Lists;
+
+/// The copies of a number that are alive at once while it goes to another rank: as it was made, packed, received and
+/// summed. They count against `max_memory`.
+pub(super) const COPIES: usize = 4;
 
 pub(super) struct Sharing {
     /// For each shared face, the ranks that hold it, ascending. This rank is among them.

@@ -1,10 +1,8 @@
 //! One rank as the engine sees it. Its coarse problem is a subdomain again, among the leaders of the clusters.
 
-use super::communicator::Communicator;
-use super::halo::Halo;
 use super::leaders::{Agglomerate, Cell, Cluster, Gathered, Led, Outline, Summary};
 use super::shared_faces;
-use super::sharing::Sharing;
+use super::sharing::{COPIES, Sharing};
 use super::tree::SharedLevels;
 use super::weights::Weights;
 use crate::error::Result;
@@ -13,6 +11,8 @@ use crate::matrix::{Equilibration, Symmetry};
 use crate::multilevel::{Below, CoarseBasis, CoarseProblem, Group, Plan, Ranks, Setup, SharedSmoother};
 use crate::multilevel::{SharedStep, SizedLevel, SmoothVectors, System};
 use crate::operator::Context;
+use crate::ranks::{Communicator, Halo};
+use crate::runtime::{Budget, Charge};
 use crate::sweep::Precision;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,6 +20,7 @@ use std::sync::Arc;
 #[derive(Clone, Copy)]
 pub(super) struct Subdomain<'a> {
     pub(super) comm: &'a Arc<Communicator>,
+    pub(super) budget: &'a Budget,
     pub(super) shared: &'a SharedLevels,
     pub(super) precision: Precision,
     pub(super) vectors: &'a SmoothVectors<'a>,
@@ -37,7 +38,14 @@ impl Ranks for Subdomain<'_> {
     }
 
     fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group>]) -> Result<()> {
-        shared_faces::sum_diagonals(self.comm, &self.shared.sharings[sized.level.depth], sized, sides, groups)
+        shared_faces::sum_diagonals(
+            self.comm,
+            &self.shared.sharings[sized.level.depth],
+            sized,
+            sides,
+            groups,
+            self.budget,
+        )
     }
 
     fn select_shared<'p>(
@@ -59,10 +67,12 @@ impl Ranks for Subdomain<'_> {
         let Cluster { index, leader, followers, leaders, unknowns } = Cluster::new(comm, &outline)?;
         let own = vec![vec![index as f64]; names.len()];
         let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
+        let size = below.coarse.starts[names.len()] as usize;
+        let _cell = self.budget.charge(2 * size_of::<f64>() * size * size)?;
         let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry.sides(), context)?;
 
         let (len, sizes) = (Cell::read(&cell).len(), [unknowns, leaders.len()]);
-        let (cells, halo) = gather_cells(comm, cell, leader, &followers)?;
+        let (cells, halo, _cells) = gather_cells(comm, cell, leader, &followers, self.budget)?;
         let own = followers.binary_search(&(comm.rank() as i32)).ok();
         let lead = |leaders: Arc<Communicator>| {
             leaders.together(|| {
@@ -84,24 +94,29 @@ impl Ranks for Subdomain<'_> {
     }
 }
 
-/// Sends this rank's cell to its leader. Returns those of its followers, and the way that their vectors will take.
+/// Sends this rank's cell to its leader. Returns those of its followers, the way that their vectors will take, and
+/// the charge for them and for their sum.
 fn gather_cells(
     comm: &Communicator,
     mut cell: Vec<f64>,
     leader: i32,
     followers: &[i32],
-) -> Result<(Vec<Vec<f64>>, Halo)> {
+    budget: &Budget,
+) -> Result<(Vec<Vec<f64>>, Halo, Charge)> {
     let (rank, len) = (comm.rank() as i32, Cell::read(&cell).len());
     let all = BTreeSet::from_iter(followers.iter().copied().chain([leader]));
     let partners = Vec::from_iter(all.into_iter().filter(|&other| other != rank));
     let sent = partners.iter().map(|&other| if other == leader { std::mem::take(&mut cell) } else { Vec::new() });
-    let mut cells = comm.neighbour_exchange(&partners, &Vec::from_iter(sent))?;
+    let sent = Vec::from_iter(sent);
+    let arriving: usize = comm.exchange_lengths(&partners, &Vec::from_iter(sent.iter().map(Vec::len)))?.iter().sum();
+    let charge = budget.charge((COPIES - 1) * size_of::<f64>() * (arriving + cell.len()))?;
+    let mut cells = comm.neighbour_exchange(&partners, &sent)?;
     let received = cells.iter().map(|message| if message.is_empty() { 0 } else { Cell::read(message).len() });
     let halo = Halo::new(&partners, partners.iter().map(|&other| if other == leader { len } else { 0 }), received);
     // In the order of their ranks, the cells make the same tree whichever rank leads.
     cells.insert(partners.partition_point(|&other| other < rank), cell);
     cells.retain(|message| !message.is_empty());
-    Ok((cells, halo))
+    Ok((cells, halo, charge))
 }
 
 impl Subdomain<'_> {

@@ -1,12 +1,12 @@
 //! Each rank's own tree, cut into as many levels as every other's, with its shared faces joined alike on all ranks.
 
-use super::communicator::{Communicator, write_list};
 use super::off_diagonal::FaceId;
 use super::part::Part;
 use super::sharing::Sharing;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels, Partition};
 use crate::mesh::{Layout, Mesh};
+use crate::ranks::{Communicator, write_list};
 use crate::runtime::{Lists, Threads, ensure_room};
 use std::collections::HashMap;
 

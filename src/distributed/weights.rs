@@ -3,12 +3,12 @@
 //! One rank takes such columns out. Across ranks they may lie on a neighbour, so the rows are raised to their scale
 //! instead: the cycle is set up for W A, and weighs its input by W.
 
-use super::communicator::Communicator;
 use super::off_diagonal::OffDiagonal;
 use crate::dense::View;
 use crate::error::Result;
 use crate::matrix::{MatrixData, Prescribed};
 use crate::methods::kept_columns::LARGEST_KEPT;
+use crate::ranks::Communicator;
 use std::collections::BTreeMap;
 
 /// The entries of W that are not 1, by the rank's rows. They are powers of four, so all scaling stays exact.

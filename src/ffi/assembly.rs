@@ -81,7 +81,8 @@ pub unsafe extern "C" fn hdgml_matrix_update_elements(
     assembly: *const hdgml_assembly,
 ) -> hdgml_status {
     guard("hdgml_matrix_update_elements", || {
-        hdgml_matrix::get_mut(matrix, "matrix")?.update(elements(assembly)?, Flags::NONE)
+        let matrix = hdgml_matrix::get_mut(matrix, "matrix")?;
+        matrix.update(matrix.share_refused_update(elements(assembly))?, Flags::NONE)
     })
 }
 

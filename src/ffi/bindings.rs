@@ -1,12 +1,14 @@
 //! What a binding for another language needs in order to check the lengths of its arrays.
 
 use super::arguments::{put, text};
-use super::guard::{guard, set_message};
+use super::guard::{guard, hdgml_last_error, set_message};
 use super::handle::Handle;
+use super::matrix::hdgml_matrix;
 use super::mesh::hdgml_mesh;
 use super::model::hdgml_model;
+use super::precond::hdgml_precond;
 use super::status::hdgml_status;
-use crate::error::{fail, require};
+use crate::error::{Error, Result, fail, require};
 use std::ffi::c_char;
 
 /// One figure by name: "unknowns" (masked ones included) or "faces". Thread safe.
@@ -48,4 +50,35 @@ pub unsafe extern "C" fn hdgml_model_get(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_set_last_error(place: *const c_char, cause: *const c_char) {
     set_message(text(place), text(cause));
+}
+
+/// For a binding that has refused a product or a dump with `hdgml_set_last_error`, or an update unless `is_update` is 0.
+/// If the matrix is distributed, the other ranks get that refusal from their call, instead of waiting. Never fails.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_matrix_share_refusal(matrix: *const hdgml_matrix, is_update: i32) {
+    guard("hdgml_matrix_share_refusal", || {
+        if let Ok(matrix) = hdgml_matrix::get(matrix, "matrix") {
+            _ = if is_update != 0 {
+                matrix.share_refused_update(last_refusal())
+            } else {
+                matrix.share_refusal(last_refusal())
+            };
+        }
+        Ok(())
+    });
+}
+
+/// The same for an application or a solve.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_precond_share_refusal(precond: *const hdgml_precond) {
+    guard("hdgml_precond_share_refusal", || {
+        if let Ok(precond) = hdgml_precond::get(precond, "precond") {
+            _ = precond.matrix().share_refusal(last_refusal());
+        }
+        Ok(())
+    });
+}
+
+unsafe fn last_refusal() -> Result<()> {
+    Err(Error::InvalidArgument(text(hdgml_last_error()).into()))
 }

@@ -13,6 +13,7 @@ use std::path::PathBuf;
 /// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
 /// initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
 /// need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+/// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
 /// Errors: ARGUMENT, IO, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_dump(
@@ -25,11 +26,15 @@ pub unsafe extern "C" fn hdgml_matrix_dump(
 ) -> hdgml_status {
     guard("hdgml_matrix_dump", || {
         let matrix = hdgml_matrix::get(matrix, "matrix")?;
-        require!(!folder.is_null(), "folder is NULL");
         let vector = |name: &str, data: *const f64| {
             (!data.is_null()).then(|| array(name, data, unknowns(n, matrix.mesh())?)).transpose()
         };
-        matrix.dump(path(CStr::from_ptr(folder)), &text(options), vector("b", b)?, vector("x", x)?)
+        let read = || {
+            require!(!folder.is_null(), "folder is NULL");
+            Ok((vector("b", b)?, vector("x", x)?))
+        };
+        let (b, x) = matrix.share_refusal(read())?;
+        matrix.dump(path(CStr::from_ptr(folder)), &text(options), b, x)
     })
 }
 

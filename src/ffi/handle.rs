@@ -5,8 +5,8 @@ use crate::error::{Result, fail, require};
 
 /// The high bytes of every tag; the low byte is the kind.
 const MAGIC: u64 = u64::from_be_bytes(*b"hdgml\x89\x1a\0");
-const KINDS: [&str; 6] =
-    ["hdgml_mesh", "hdgml_matrix", "hdgml_hierarchy", "hdgml_precond", "hdgml_assembly", "hdgml_model"];
+const KINDS: [&str; 7] =
+    ["hdgml_mesh", "hdgml_matrix", "hdgml_hierarchy", "hdgml_precond", "hdgml_assembly", "hdgml_model", "hdgml_ranks"];
 
 #[repr(C)]
 struct Tagged<T> {

@@ -274,14 +274,14 @@ pub unsafe extern "C" fn hdgml_matrix_multiply(
 ) -> hdgml_status {
     guard("hdgml_matrix_multiply", || {
         let matrix = hdgml_matrix::get(matrix, "matrix")?;
-        match in_and_out(["x", "y"], (x, y), unknowns(n, matrix.mesh())?)? {
+        match matrix.share_refusal(unknowns(n, matrix.mesh()).and_then(|n| in_and_out(["x", "y"], (x, y), n)))? {
             (Some(x), y) => matrix.multiply(x, y),
-            (None, y) => matrix.multiply(&copied(y)?, y),
+            (None, y) => matrix.multiply(&matrix.share_refusal(copied(y))?, y),
         }
     })
 }
 
-/// One figure by name: "unknowns" (masked ones included), "bytes" or "symmetric" (1 or 0). Thread safe.
+/// One figure by name: "unknowns" (masked ones included), "faces", "bytes" or "symmetric" (1 or 0). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_get(
@@ -294,9 +294,12 @@ pub unsafe extern "C" fn hdgml_matrix_get(
         require!(!name.is_null(), "name is NULL");
         let figure = match &*text(name) {
             "unknowns" => matrix.mesh().unknowns(),
+            "faces" => matrix.mesh().faces(),
             "bytes" => matrix.bytes(),
             "symmetric" => matrix.is_symmetric().into(),
-            name => fail!(InvalidOption, "unknown name \"{name}\"; the valid ones are unknowns, bytes, symmetric"),
+            name => {
+                fail!(InvalidOption, "unknown name \"{name}\"; the valid ones are unknowns, faces, bytes, symmetric")
+            }
         };
         put("value", value, figure as f64)
     })
@@ -335,7 +338,9 @@ impl<I: Index + From<i32>> Arrays<I> {
 
     unsafe fn update(self, matrix: *mut hdgml_matrix, flags: i32) -> Result<()> {
         let (matrix, flags) = (hdgml_matrix::get_mut(matrix, "matrix")?, Flags::from_bits(flags));
-        self.read(&matrix.mesh().clone(), flags, |entries| matrix.replace(entries, flags, loan(entries, flags)))
+        let updated = self
+            .read(&matrix.mesh().clone(), flags, |entries| Ok(matrix.replace(entries, flags, loan(entries, flags))));
+        matrix.share_refused_update(updated)?
     }
 
     /// The sizes are checked against the mesh before any array is read.

@@ -31,9 +31,13 @@ pub unsafe extern "C" fn hdgml_precond_create(
     out: *mut *mut hdgml_precond,
 ) -> hdgml_status {
     guard("hdgml_precond_create", || {
-        hdgml_precond::create(out, || {
-            Precond::new(hdgml_matrix::get(matrix, "matrix")?, optional(hierarchy)?, &text(options))
-        })
+        let matrix = hdgml_matrix::get(matrix, "matrix")?;
+        let read = || {
+            require!(!out.is_null(), "out is NULL");
+            optional(hierarchy)
+        };
+        let hierarchy = matrix.share_refusal(read())?;
+        hdgml_precond::create(out, || Precond::new(matrix, hierarchy, &text(options)))
     })
 }
 
@@ -63,7 +67,8 @@ pub unsafe extern "C" fn hdgml_precond_update(
     matrix: *const hdgml_matrix,
 ) -> hdgml_status {
     guard("hdgml_precond_update", || {
-        hdgml_precond::get_mut(precond, "precond")?.update(hdgml_matrix::get(matrix, "matrix")?)
+        let precond = hdgml_precond::get_mut(precond, "precond")?;
+        precond.update(precond.matrix().share_refusal(hdgml_matrix::get(matrix, "matrix"))?)
     })
 }
 
@@ -75,7 +80,8 @@ pub unsafe extern "C" fn hdgml_precond_refresh(
     matrix: *const hdgml_matrix,
 ) -> hdgml_status {
     guard("hdgml_precond_refresh", || {
-        hdgml_precond::get_mut(precond, "precond")?.refresh(hdgml_matrix::get(matrix, "matrix")?)
+        let precond = hdgml_precond::get_mut(precond, "precond")?;
+        precond.refresh(precond.matrix().share_refusal(hdgml_matrix::get(matrix, "matrix"))?)
     })
 }
 
@@ -185,7 +191,11 @@ unsafe fn act(
     names: [&str; 2],
     arrays: (*const f64, *mut f64),
 ) -> Result<()> {
-    let (precond, count) = (hdgml_precond::get(precond, "precond")?, size("count", count)?);
-    let (input, output) = in_and_out(names, arrays, unknowns(n, precond.matrix().mesh())?.saturating_mul(count))?;
+    let precond = hdgml_precond::get(precond, "precond")?;
+    let read = || {
+        let count = size("count", count)?;
+        Ok((count, in_and_out(names, arrays, unknowns(n, precond.matrix().mesh())?.saturating_mul(count))?))
+    };
+    let (count, (input, output)) = precond.matrix().share_refusal(read())?;
     precond.act(action, count, input, output)
 }

@@ -3,10 +3,12 @@
 use super::arguments::{in_and_out, put_optional, text, unknowns};
 use super::guard::{guard_status, set_message};
 use super::handle::Handle;
+use super::matrix::hdgml_matrix;
 use super::precond::hdgml_precond;
 use super::status::{HDGML_NOT_CONVERGED, HDGML_OK, HDGML_STOPPED, hdgml_status};
 use crate::runtime::copied;
 use crate::{Convergence, Outcome};
+use std::borrow::Cow;
 use std::ffi::{c_char, c_void};
 use std::ops::ControlFlow;
 
@@ -29,7 +31,28 @@ pub unsafe extern "C" fn hdgml_solve(
     iterations: *mut i32,
     residual: *mut f64,
 ) -> hdgml_status {
-    solve("hdgml_solve", (precond, options), (n, b, x), (iterations, residual), (None, std::ptr::null_mut()))
+    solve("hdgml_solve", (precond, None, options), (n, b, x), (iterations, residual), (None, std::ptr::null_mut()))
+}
+
+/// As `hdgml_solve`, for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_solve_with(
+    precond: *const hdgml_precond,
+    matrix: *const hdgml_matrix,
+    options: *const c_char,
+    n: i64,
+    b: *const f64,
+    x: *mut f64,
+    iterations: *mut i32,
+    residual: *mut f64,
+) -> hdgml_status {
+    solve(
+        "hdgml_solve_with",
+        (precond, Some(matrix), options),
+        (n, b, x),
+        (iterations, residual),
+        (None, std::ptr::null_mut()),
+    )
 }
 
 /// As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
@@ -46,25 +69,28 @@ pub unsafe extern "C" fn hdgml_solve_monitored(
     monitor: hdgml_monitor,
     context: *mut c_void,
 ) -> hdgml_status {
-    solve("hdgml_solve_monitored", (precond, options), (n, b, x), (iterations, residual), (monitor, context))
+    solve("hdgml_solve_monitored", (precond, None, options), (n, b, x), (iterations, residual), (monitor, context))
 }
 
 unsafe fn solve(
     function: &str,
-    (precond, options): (*const hdgml_precond, *const c_char),
+    (precond, matrix, options): (*const hdgml_precond, Option<*const hdgml_matrix>, *const c_char),
     (n, b, x): (i64, *const f64, *mut f64),
     (iterations, residual): (*mut i32, *mut f64),
     (monitor, context): (hdgml_monitor, *mut c_void),
 ) -> hdgml_status {
     guard_status(function, || {
         let precond = hdgml_precond::get(precond, "precond")?;
-        let (b, x) = in_and_out(["b", "x"], (b, x), unknowns(n, precond.matrix().mesh())?)?;
-        let shared = if b.is_none() { copied(x)? } else { Vec::new() };
-        let result =
-            precond.solve_monitored(&text(options), b.unwrap_or(&shared), x, |iteration, estimate| match monitor {
-                Some(monitor) if monitor(iteration as i32, estimate, context) != 0 => ControlFlow::Break(()),
-                _ => ControlFlow::Continue(()),
-            })?;
+        let read = || {
+            let matrix = matrix.map_or(Ok(precond.matrix()), |matrix| hdgml_matrix::get(matrix, "matrix"))?;
+            let (b, x) = in_and_out(["b", "x"], (b, x), unknowns(n, precond.matrix().mesh())?)?;
+            Ok((matrix, b.map_or_else(|| copied(x).map(Cow::from), |b| Ok(b.into()))?, x))
+        };
+        let (matrix, b, x) = precond.matrix().share_refusal(read())?;
+        let result = precond.solve_for(matrix, &text(options), (&b, x), &mut |iteration, estimate| match monitor {
+            Some(monitor) if monitor(iteration as i32, estimate, context) != 0 => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        })?;
         put_optional(iterations, result.iterations as i32);
         put_optional(residual, result.residual);
         let (status, verdict) = match result.outcome {

@@ -1,7 +1,7 @@
 //! Preconditioned conjugate gradients, for a matrix and a preconditioner that are definite with the same sign.
 
-use super::run::{Best, Run, norm};
-use crate::dense::{add_scaled, dot};
+use super::run::{Best, Run};
+use crate::dense::add_scaled;
 use crate::error::Result;
 use crate::runtime::Doubles;
 
@@ -10,18 +10,18 @@ pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
     let mut previous = f64::INFINITY;
     loop {
         run.precondition(r, &mut z)?;
-        let energy = dot(r, &z);
+        let energy = run.inner.dot(r, &z);
         add_scaled(&mut z, energy / previous, &direction);
         std::mem::swap(&mut direction, &mut z);
         let image = &mut z;
-        run.multiply(&direction, image);
-        let length = energy / dot(&direction, image);
+        run.multiply(&direction, image)?;
+        let length = energy / run.inner.dot(&direction, image);
         if !(length > 0.0 && length.is_finite()) {
-            run.step(norm(r));
+            run.step(run.inner.norm(r));
             break;
         }
         add_scaled(r, -length, image);
-        let estimate = norm(r);
+        let estimate = run.inner.norm(r);
         best.note(x, estimate)?;
         add_scaled(x, length, &direction);
         if run.step(estimate) || estimate > 1e12 * run.best {

@@ -3,9 +3,10 @@
 //! The preconditioned vectors are kept too. That spares the last application, and the rounding errors of an
 //! ill-conditioned preconditioner then do not separate the true residual from the computed one.
 
-use super::run::{Run, norm};
+use super::run::Run;
 use crate::dense::{add_scaled, dot};
 use crate::error::Result;
+use crate::ranks::InnerProduct;
 use crate::runtime::Doubles;
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
@@ -24,9 +25,9 @@ pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
         basis[k].iter_mut().for_each(|value| *value /= length);
         let (mut z, mut next) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
         run.precondition(&basis[k], &mut z)?;
-        run.multiply(&z, &mut next);
+        run.multiply(&z, &mut next)?;
         let mut column = vec![0.0; k + 1];
-        length = orthogonalize(&basis, &mut next, &mut column);
+        length = orthogonalize(run.inner, &basis, &mut next, &mut column);
         for (i, &(cosine, sine)) in rotations.iter().enumerate() {
             (column[i], column[i + 1]) =
                 (cosine * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]);
@@ -66,27 +67,28 @@ fn combine(vectors: &[Doubles], weights: &[f64], sign: f64, target: &mut [f64]) 
 }
 
 /// One pass of classical Gram-Schmidt, which adds to the coefficients. Returns the norm of what it removed.
-fn subtract_parts(basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+fn subtract_parts(inner: InnerProduct, basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
     let mut parts = vec![0.0; basis.len()];
     for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
         parts.iter_mut().zip(basis).for_each(|(part, known)| *part += dot(chunk, &known[start..start + chunk.len()]));
     }
+    inner.sum(&mut parts);
     combine(basis, &parts, -1.0, vector);
     add_scaled(coefficients, 1.0, &parts);
-    norm(&parts)
+    InnerProduct(None).norm(&parts)
 }
 
 /// Classical Gram-Schmidt, repeated if it cancelled most of the vector. Returns the norm of what is left.
-fn orthogonalize(basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
+fn orthogonalize(inner: InnerProduct, basis: &[Doubles], vector: &mut [f64], coefficients: &mut [f64]) -> f64 {
     // Most of the cancellation is against the latest vectors, and taking it out first mostly spares the repeat.
     let recent = basis.len().saturating_sub(RECENT);
     if recent > RECENT {
-        subtract_parts(&basis[recent..], vector, &mut coefficients[recent..]);
+        subtract_parts(inner, &basis[recent..], vector, &mut coefficients[recent..]);
     }
     let mut left = 0.0;
     for _ in 0..2 {
-        let removed = subtract_parts(basis, vector, coefficients);
-        left = norm(vector);
+        let removed = subtract_parts(inner, basis, vector, coefficients);
+        left = inner.norm(vector);
         // The loss of orthogonality compounds with the length of the basis, so a long one tolerates less of it.
         if left > (0.002 * basis.len().pow(2) as f64).min(0.5) * removed {
             break;

@@ -8,7 +8,7 @@ mod settings;
 mod solve;
 
 pub(crate) use lifting::Lifting;
-pub(crate) use run::{LinearSystem, Monitor, norm};
+pub(crate) use run::{LinearSystem, Monitor};
 pub use settings::{Convergence, Outcome};
 pub(crate) use settings::{Settings, Solver};
 pub(crate) use solve::solve;

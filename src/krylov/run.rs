@@ -1,17 +1,19 @@
 //! The outer loop of every solver: cycles that each propose a correction, judged by the true residual.
 
 use super::settings::{Outcome, Settings};
-use crate::dense::{add_scaled, dot};
+use crate::dense::add_scaled;
 use crate::error::{Result, fail};
+use crate::ranks::InnerProduct;
 use crate::runtime::Doubles;
 use std::ops::ControlFlow;
 
-/// A matrix A with a preconditioner M.
+/// A matrix A with a preconditioner M, or one rank's rows of them. All ranks make these calls together.
 pub(crate) trait LinearSystem {
     /// y = A x, or y = b - A x.
-    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]);
+    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()>;
     /// z = M r.
     fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()>;
+    fn inner_product(&self) -> InnerProduct<'_>;
     /// Whether both are symmetric and definite, with the same sign.
     fn is_definite(&self) -> bool;
 }
@@ -23,6 +25,7 @@ type Cycle = fn(&mut Run, &mut [f64], &mut [f64]) -> Result<()>;
 
 pub(super) struct Run<'a, 'm> {
     system: &'a dyn LinearSystem,
+    pub(super) inner: InnerProduct<'a>,
     pub(super) settings: &'a Settings,
     b: &'a [f64],
     /// The best iterate, with the norm of its true residual.
@@ -39,15 +42,6 @@ pub(super) struct Run<'a, 'm> {
     stopped: bool,
 }
 
-pub(crate) fn norm(x: &[f64]) -> f64 {
-    let square = dot(x, x);
-    if square > 1e-280 && square < 1e280 {
-        return square.sqrt();
-    }
-    let largest = x.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
-    largest * x.iter().map(|value| (value / largest).powi(2)).sum::<f64>().sqrt()
-}
-
 impl<'a, 'm> Run<'a, 'm> {
     pub(super) fn new(
         system: &'a dyn LinearSystem,
@@ -56,21 +50,20 @@ impl<'a, 'm> Run<'a, 'm> {
         x: &'a mut Doubles,
         monitor: Monitor<'m>,
     ) -> Result<Self> {
-        let mut residual = Doubles::zeroed(b.len())?;
-        if x.iter().all(|&value| value == 0.0) {
-            residual.copy_from_slice(b);
-        } else {
-            system.multiply(x, Some(b), &mut residual);
+        let (inner, mut residual) = (system.inner_product(), Doubles::copied(b)?);
+        if inner.any(x.iter().any(|&value| value != 0.0)) {
+            system.multiply(x, Some(b), &mut residual)?;
         }
-        let (best, size) = (norm(&residual), norm(b));
+        let (best, size) = (inner.norm(&residual), inner.norm(b));
         if !best.is_finite() {
             fail!(NotFinite, "the residual of the initial guess overflows");
         }
         let reference = if size > 0.0 { size } else { best.max(f64::MIN_POSITIVE) };
         let target = (settings.rtol * reference).max(settings.atol);
-        let stopped = monitor(0, best / reference).is_break();
+        let stopped = inner.any(monitor(0, best / reference).is_break());
         Ok(Self {
             system,
+            inner,
             settings,
             b,
             x,
@@ -95,14 +88,14 @@ impl<'a, 'm> Run<'a, 'm> {
     }
 
     /// y = A x.
-    pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) {
-        self.system.multiply(x, None, y);
+    pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.system.multiply(x, None, y)
     }
 
     /// Counts an iteration that left a residual of about this norm. Returns whether the cycle should end.
     pub(super) fn step(&mut self, estimate: f64) -> bool {
         self.iterations += 1;
-        self.stopped = (self.monitor)(self.iterations, estimate / self.reference).is_break();
+        self.stopped = self.inner.any((self.monitor)(self.iterations, estimate / self.reference).is_break());
         self.stopped || estimate <= self.aim || !estimate.is_finite() || self.iterations >= self.settings.max_iterations
     }
 
@@ -124,8 +117,8 @@ impl<'a, 'm> Run<'a, 'm> {
             let mut residual = std::mem::take(&mut self.residual);
             cycle(self, &mut residual, &mut trial)?;
             add_scaled(&mut trial, 1.0, self.x);
-            self.system.multiply(&trial, Some(self.b), &mut residual);
-            let reached = norm(&residual);
+            self.system.multiply(&trial, Some(self.b), &mut residual)?;
+            let reached = self.inner.norm(&residual);
             slow_cycles = if reached < 0.99 * self.best { 0 } else { slow_cycles + 1 };
             if reached < self.best {
                 std::mem::swap(self.x, &mut trial);
@@ -133,7 +126,7 @@ impl<'a, 'm> Run<'a, 'm> {
             } else {
                 // The same cycle would only repeat itself.
                 slow_cycles = 2;
-                self.system.multiply(self.x, Some(self.b), &mut residual);
+                self.system.multiply(self.x, Some(self.b), &mut residual)?;
             }
             // Near the limit of rounding the true residual lags behind a cycle's own figure.
             self.aim = self.target.min(self.best / 4.0);
@@ -173,9 +166,9 @@ pub(super) fn stationary_cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> R
     let (mut step, mut image, mut best) = (Doubles::zeroed(r.len())?, Doubles::zeroed(r.len())?, Best::new(run));
     loop {
         run.precondition(r, &mut step)?;
-        run.multiply(&step, &mut image);
+        run.multiply(&step, &mut image)?;
         add_scaled(r, -1.0, &image);
-        let estimate = norm(r);
+        let estimate = run.inner.norm(r);
         best.note(x, estimate)?;
         add_scaled(x, 1.0, &step);
         if run.step(estimate) || estimate > 1e12 * run.best {

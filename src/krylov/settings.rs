@@ -64,6 +64,17 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// Each option as a number, so that ranks can compare theirs.
+    pub(crate) fn figures(&self) -> [(&'static str, f64); 5] {
+        [
+            ("solver", self.solver as u8 as f64),
+            ("rtol", self.rtol),
+            ("atol", self.atol),
+            ("max_iterations", self.max_iterations as f64),
+            ("restart", self.restart as f64),
+        ]
+    }
+
     pub(crate) fn parse(text: &str) -> Result<Self> {
         const MOST: usize = i32::MAX as usize;
         Options::parse(text, "a solve", |options| {

@@ -16,8 +16,8 @@ mod rows;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::{Blocks, Oriented};
-pub(crate) use distribution::Distribution;
-pub use distribution::{Messages, RankRows};
+pub use distribution::RankRows;
+pub(crate) use distribution::{Distribution, Outside, Piece, Product, Split};
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
 pub(crate) use kinds::Kind;
@@ -26,7 +26,7 @@ pub(crate) use prescribed::Prescribed;
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
-use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, zeroed};
+use crate::runtime::{Doubles, Threads, bytes_of, ensure_room};
 use block_size::true_block_size;
 use import::{Import, Imported, MaskedColumns, Source};
 use std::sync::Arc;
@@ -103,6 +103,9 @@ impl Matrix {
         flags: Flags,
         loan: Option<&'static [f64]>,
     ) -> Result<()> {
+        if self.is_joined() {
+            return self.update_together(entries, flags);
+        }
         entries.check_flags(flags)?;
         let import = Import { layout: &self.0.layout, entries, flags, threads: &threads_for(entries) };
         let imported = import.update(self.0.blocks.pattern.clone())?;
@@ -130,12 +133,12 @@ impl Matrix {
     pub(crate) fn copied(&self) -> Result<Self> {
         ensure_room(bytes_of(&self.0.masked_columns))?;
         let copy = self.0.with_blocks(self.0.blocks.to_whole(&Threads::ONE)?)?;
-        Ok(Self(Arc::new(MatrixData { masked_columns: self.0.masked_columns.clone(), ..copy }), self.1.clone()))
+        Ok(self.with_copy(MatrixData { masked_columns: self.0.masked_columns.clone(), ..copy }))
     }
 
     /// The mesh, as it was when the matrix was created. A block size that the matrix contradicts has been corrected.
     pub fn mesh(&self) -> &Mesh {
-        &self.0.layout.mesh
+        &self.host_rows().0.mesh
     }
 
     /// Whether the matrix is symmetric, up to rounding.
@@ -149,24 +152,6 @@ impl Matrix {
         let numbering = layout.unknowns.bytes() + layout.sources.bytes() + bytes_of(&layout.face_of);
         let outside = self.1.as_deref().map_or(0, Distribution::bytes);
         blocks.bytes() + 2 * bytes_of(&equilibration.rows) + bytes_of(masked_columns) + numbering + outside
-    }
-
-    /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero.
-    pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let MatrixData { layout, blocks, .. } = &*self.0;
-        self.check_whole("a product")?;
-        self.check_current()?;
-        self.check_length("x", x.len())?;
-        self.check_length("y", y.len())?;
-        let Some(host) = layout.renumbering() else {
-            blocks.multiply(&Threads::ONE, x, None, y);
-            return Ok(());
-        };
-        let mut product = zeroed(layout.len())?;
-        blocks.multiply(&Threads::ONE, &layout.gather(x)?, None, &mut product);
-        y.fill(0.0);
-        host.iter().zip(product).for_each(|(&unknown, value)| y[unknown as usize] = value);
-        Ok(())
     }
 
     pub(crate) fn check_length(&self, name: &str, len: usize) -> Result<()> {

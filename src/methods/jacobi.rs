@@ -69,8 +69,10 @@ pub(crate) fn check_rows(matrix: &MatrixData) -> Result<()> {
 /// judged.
 pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
     let mut is_whole = filled(matrix.layout.faces(), 1u8)?;
-    for &(row, ..) in distribution.iter().flat_map(|distribution| &distribution.entries) {
-        is_whole[matrix.layout.face_of[row as usize] as usize] = 0;
+    for &(row, ..) in distribution.iter().flat_map(|distribution| &*distribution.entries) {
+        if let Some(is_whole) = is_whole.get_mut(matrix.layout.face_of[row as usize] as usize) {
+            *is_whole = 0;
+        }
     }
     let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
     let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());

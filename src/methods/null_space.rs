@@ -3,11 +3,12 @@
 //! A cycle may multiply a null direction by 1e16, and then a load that is inconsistent by rounding drowns the solution.
 //! So an application takes the left null vectors out of its input, and the right ones out of its result.
 
-use crate::dense::{add_scaled, dot};
+use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::krylov::{self, LinearSystem, Settings, Solver, norm};
-use crate::matrix::{Blocks, MatrixData};
+use crate::krylov::{self, LinearSystem, Settings, Solver};
+use crate::matrix::{Matrix, Product};
 use crate::operator::{Context, Operator, Workspace, apply_reordered};
+use crate::ranks::{Communicator, InnerProduct};
 use crate::runtime::{Doubles, bytes_of, noise};
 use crate::sweep::Sweep;
 use std::cell::RefCell;
@@ -27,7 +28,7 @@ pub(crate) struct NullSpace {
 
 /// The matrix and its preconditioner, or their transposes.
 struct Search<'a> {
-    matrix: &'a MatrixData,
+    product: Product<'a>,
     operator: &'a dyn Operator,
     transposed: bool,
     context: &'a Context<'a>,
@@ -35,32 +36,53 @@ struct Search<'a> {
 }
 
 impl NullSpace {
-    /// Looks for `count` null vectors. None unless the matrix has that many.
+    /// Looks for a null vector for each pivot that the operator has dropped. None unless the matrix has them.
     pub(crate) fn find(
-        matrix: &MatrixData,
+        matrix: &Matrix,
         operator: &dyn Operator,
-        count: usize,
+        comm: Option<&Communicator>,
         context: &Context,
     ) -> Result<Option<Self>> {
-        if !(1..=MOST_VECTORS).contains(&count) || operator.reordering().is_none() || operator.is_collective() {
+        let (inner, statistics) = (InnerProduct(comm), operator.statistics());
+        let count = inner.total(statistics.dropped as f64) as usize;
+        if !(1..=MOST_VECTORS).contains(&count) || operator.reordering().is_none() {
             return Ok(None);
         }
         let space = Workspace::new(operator, 1, context.threads, context.pool.budget)?.into();
-        let mut search = Search { matrix, operator, transposed: false, context, space };
+        let mut search = Search {
+            product: Product::new(matrix, context.threads, comm)?,
+            operator,
+            transposed: false,
+            context,
+            space,
+        };
         let right = search.basis(count)?;
-        search.transposed = !matrix.equilibration.symmetric;
+        // A rank's diagonal block does not show whether the whole matrix is symmetric.
+        search.transposed = if comm.is_some() { !statistics.definite } else { !matrix.is_symmetric() };
         let left = if search.transposed && !right.is_empty() { search.basis(right.len())? } else { Vec::new() };
         Ok((!right.is_empty() && (!search.transposed || left.len() == right.len())).then_some(Self { right, left }))
     }
 
     /// Takes out of `load` what A, or Aᵀ, cannot reach. Returns the norm of that. `host` is the place of each unknown
     /// in the vector, unless that is its number.
-    pub(crate) fn project_load(&self, load: &mut [f64], host: Option<&[u32]>, transposed: bool) -> f64 {
-        project(if transposed || self.left.is_empty() { &self.right } else { &self.left }, load, host)
+    pub(crate) fn project_load(
+        &self,
+        inner: InnerProduct,
+        load: &mut [f64],
+        host: Option<&[u32]>,
+        transposed: bool,
+    ) -> f64 {
+        project(inner, if transposed || self.left.is_empty() { &self.right } else { &self.left }, load, host)
     }
 
-    pub(crate) fn project_solution(&self, solution: &mut [f64], host: Option<&[u32]>, transposed: bool) {
-        self.project_load(solution, host, !transposed);
+    pub(crate) fn project_solution(
+        &self,
+        inner: InnerProduct,
+        solution: &mut [f64],
+        host: Option<&[u32]>,
+        transposed: bool,
+    ) {
+        self.project_load(inner, solution, host, !transposed);
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -73,15 +95,15 @@ impl NullSpace {
 }
 
 /// Returns the norm of what it took out.
-fn project(basis: &[Doubles], vector: &mut [f64], host: Option<&[u32]>) -> f64 {
+fn project(inner: InnerProduct, basis: &[Doubles], vector: &mut [f64], host: Option<&[u32]>) -> f64 {
     basis.iter().fold(0.0, |size: f64, known| {
         let Some(host) = host else {
-            let part = dot(known, vector);
+            let part = inner.dot(known, vector);
             add_scaled(vector, -part, known);
             return size.hypot(part);
         };
         let entries = || host.iter().map(|&place| place as usize).zip(&known[..]);
-        let part: f64 = entries().map(|(place, entry)| entry * vector[place]).sum();
+        let part = inner.total(entries().map(|(place, entry)| entry * vector[place]).sum());
         entries().for_each(|(place, entry)| vector[place] -= part * entry);
         size.hypot(part)
     })
@@ -90,11 +112,12 @@ fn project(basis: &[Doubles], vector: &mut [f64], host: Option<&[u32]>) -> f64 {
 impl Search<'_> {
     /// What a solve of A x = 0 leaves of a random guess is a null vector.
     fn basis(&self, count: usize) -> Result<Vec<Doubles>> {
-        let (len, equilibration) = (self.matrix.layout.len(), &self.matrix.equilibration);
+        let (matrix, inner) = (self.product.matrix, self.inner_product());
+        let (len, equilibration) = (matrix.layout.len(), &matrix.equilibration);
         let (mut basis, zeros, mut image) = (Vec::new(), Doubles::zeroed(len)?, Doubles::zeroed(len)?);
         let scaled_norm = |vector: &[f64], power: i32| {
             let entries = vector.iter().zip(&*equilibration.columns).map(|(entry, scale)| entry * scale.powi(power));
-            entries.map(|entry| entry * entry).sum::<f64>().sqrt()
+            inner.total(entries.map(|entry| entry * entry).sum()).sqrt()
         };
         for index in 0..count {
             let mut vector = Doubles::copied(&equilibration.columns)?;
@@ -103,10 +126,10 @@ impl Search<'_> {
             for rtol in [1e-13, 1e-3] {
                 let settings = Settings { solver: Solver::Gmres, rtol, atol: 0.0, max_iterations: 60, restart: 20 };
                 krylov::solve(self, &settings, &zeros, &mut vector, &mut |_, _| ControlFlow::Continue(()))?;
-                project(&basis, &mut vector, None);
-                self.multiply(&vector, None, &mut image);
+                project(inner, &basis, &mut vector, None);
+                self.multiply(&vector, None, &mut image)?;
                 if scaled_norm(&image, 1) < NULL * scaled_norm(&vector, -1) {
-                    let size = norm(&vector);
+                    let size = inner.norm(&vector);
                     vector.iter_mut().for_each(|entry| *entry /= size);
                     basis.push(vector);
                     break;
@@ -121,16 +144,20 @@ impl Search<'_> {
 }
 
 impl LinearSystem for Search<'_> {
-    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        let product = if self.transposed { Blocks::multiply_transposed } else { Blocks::multiply };
-        product(&self.matrix.blocks, self.context.threads, x, b, y);
+    fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
+        if self.transposed { self.product.multiply_transposed(x, b, y) } else { self.product.multiply(x, b, y) }
     }
 
     fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.inner_product().vote()?;
         let Workspace { vectors, scratch, .. } = &mut *self.space.borrow_mut();
         let mut sweep = Sweep { threads: self.context.threads, count: 1, transposed: self.transposed, scratch };
-        apply_reordered((self.operator, &self.matrix.blocks), &mut sweep, vectors, r, (false, z));
+        apply_reordered((self.operator, &self.product.matrix.blocks), &mut sweep, vectors, r, (false, z));
         Ok(())
+    }
+
+    fn inner_product(&self) -> InnerProduct<'_> {
+        self.product.inner_product()
     }
 
     fn is_definite(&self) -> bool {

@@ -54,6 +54,21 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// The options that all ranks must have alike, as numbers.
+    pub(crate) fn figures(&self) -> [(&'static str, f64); 9] {
+        [
+            ("method", self.method as u8 as f64),
+            ("partition", self.partition as u8 as f64),
+            ("symmetric", self.symmetric.map_or(-1.0, f64::from)),
+            ("solves", self.solves as f64),
+            ("eps", self.eps.unwrap_or(-1.0)),
+            ("precision", self.precision.map_or(-1.0, |precision| precision as u8 as f64)),
+            ("pre_smooth", self.smoothing.before as f64),
+            ("post_smooth", self.smoothing.after as f64),
+            ("damping", self.smoothing.damping),
+        ]
+    }
+
     pub(crate) fn parse(text: &str) -> Result<Self> {
         let settings = Options::parse(text, "a preconditioner", |options| {
             let method = options.choice("method")?.unwrap_or(Method::Aml);

@@ -121,7 +121,7 @@ impl<'a> Setup<'a> {
             levels.truncate(-negated[0] as usize);
         }
         let compresses = levels.len() < remaining.len() || system.ranks.is_some();
-        let threshold = compresses.then(|| policy.threshold(levels[levels.len() - 1].level.depth));
+        let threshold = compresses.then(|| policy.threshold(levels[levels.len() - 1].level.depth, system.symmetry));
         let arithmetic = Arithmetic {
             symmetry: self.symmetry_after(cycle),
             precision: self.precision,

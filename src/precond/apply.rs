@@ -2,12 +2,13 @@
 
 use super::handle::Precond;
 use crate::dense::dot;
-use crate::error::{Result, fail, require};
-use crate::mesh::{NONE, check_finite};
+use crate::error::{Error, Result, fail, require};
+use crate::mesh::NONE;
 use crate::operator::{Workspace, fill_with, nth, nth_mut};
+use crate::ranks::{InnerProduct, Role};
 use crate::runtime::Budget;
 use crate::sweep::Sweep;
-use std::sync::PoisonError;
+use std::sync::{Arc, PoisonError};
 
 /// More vectors than this are taken in turns: their entries would crowd the factors out of the cache.
 const MOST_AT_ONCE: usize = 4;
@@ -48,53 +49,62 @@ impl Precond {
 
     /// Acts on `count` of the host's vectors. Without an input, the output is the input too.
     pub(crate) fn act(&self, action: Action, count: usize, input: Option<&[f64]>, output: &mut [f64]) -> Result<()> {
-        let (layout, base) = (&*self.matrix.0.layout, self.matrix.0.base);
-        let (n, given) = (layout.mesh.unknowns(), input.unwrap_or(output));
-        for (name, len) in [("input", given.len()), ("output", output.len())] {
+        self.matrix.together(|comm| {
+            self.check_input(count, input.unwrap_or(output), output.len())?;
+            let refusal = |name: &str| Error::InvalidArgument(format!("the ranks differ in the {name}"));
+            let figures = [("function that they call", action as u8 as f64), ("count of vectors", count as f64)];
+            let (comm, n) = (comm.map(Arc::as_ref), self.matrix.mesh().unknowns());
+            comm.map_or(Ok(()), |comm| comm.require_same(&figures, refusal))?;
+            let (inner, host) = (InnerProduct(comm), self.matrix.0.layout.renumbering());
+            let at_once = if comm.is_some() { 1 } else { MOST_AT_ONCE };
+            for first in (0..count).step_by(at_once) {
+                let (some, count) = (first * n..count.min(first + at_once) * n, (count - first).min(at_once));
+                let (input, output) = (input.map(|all| &all[some.clone()]), &mut output[some]);
+                let mut moved = self.matrix.to_rows(comm, Role::Load, input.unwrap_or(output))?;
+                match &mut moved {
+                    Some(rows) => self.act_unchecked(inner, action, count, host, None, rows)?,
+                    None => self.act_unchecked(inner, action, count, host, input, output)?,
+                }
+                self.built.operator.check_exchanges()?;
+                if moved.is_some() {
+                    self.matrix.to_host(comm, Role::Solution, moved, output, |_| {})?;
+                }
+            }
+            if !dot(output, output).is_finite() && output.iter().any(|entry| !entry.is_finite()) {
+                fail!(NotFinite, "the result overflowed: the input is too large for the scale of the matrix");
+            }
+            Ok(())
+        })
+    }
+
+    fn check_input(&self, count: usize, given: &[f64], output_len: usize) -> Result<()> {
+        let n = self.matrix.mesh().unknowns();
+        for (name, len) in [("input", given.len()), ("output", output_len)] {
             require!(
                 Some(len) == n.checked_mul(count),
                 "the {name} has {len} entries for {count} vector(s), but the matrix has {n} rows"
             );
         }
-        // The other ranks are waiting, so a NaN has to go through.
-        let is_collective = self.built.operator.is_collective();
-        if !is_collective && !dot(given, given).is_finite() {
-            for (vector, unknown) in
-                (0..count).flat_map(|k| layout.unknowns.items().iter().map(move |&i| (k, i as usize)))
-            {
-                let which = || if count > 1 { format!(" {}", vector as i64 + base) } else { String::new() };
-                check_finite(&given[vector * n + unknown..][..1], |_| {
-                    format!("entry {} of the input vector{}", unknown as i64 + base, which())
-                })?;
-            }
+        if dot(given, given).is_finite() {
+            return Ok(());
         }
-        let at_once = if is_collective { 1 } else { MOST_AT_ONCE };
-        for first in (0..count).step_by(at_once) {
-            let some = first * n..count.min(first + at_once) * n;
-            let count = (count - first).min(at_once);
-            self.act_unchecked(
-                action,
-                count,
-                layout.renumbering(),
-                input.map(|all| &all[some.clone()]),
-                &mut output[some],
-            )?;
-        }
-        if !is_collective && !dot(output, output).is_finite() && output.iter().any(|entry| !entry.is_finite()) {
-            fail!(NotFinite, "the result overflowed: the input is too large for the scale of the matrix");
-        }
-        self.built.operator.check_exchanges()
+        (self.matrix.host_rows().1..).zip(given.chunks(n)).try_for_each(|(number, vector)| {
+            let which = if count > 1 { format!(" {number}") } else { String::new() };
+            self.matrix.check_vector(&format!("the input vector{which}"), vector)
+        })
     }
 
     /// `host` is the host's index of each of our unknowns; without it the vectors are in our numbering.
     pub(crate) fn act_unchecked(
         &self,
+        inner: InnerProduct,
         action: Action,
         count: usize,
         host: Option<&[u32]>,
         input: Option<&[f64]>,
         output: &mut [f64],
     ) -> Result<()> {
+        inner.vote()?;
         let Some(null_space) = &self.built.null_space else {
             return self.act_plainly(action, count, host, input, output);
         };
@@ -102,10 +112,11 @@ impl Precond {
         if let Some(input) = input {
             output.copy_from_slice(input);
         }
-        let len = output.len() / count;
-        output.chunks_exact_mut(len).for_each(|load| _ = null_space.project_load(load, host, transposed));
+        (0..count)
+            .for_each(|index| _ = null_space.project_load(inner, nth_mut(output, count, index), host, transposed));
         self.act_plainly(action, count, host, None, output)?;
-        output.chunks_exact_mut(len).for_each(|solution| null_space.project_solution(solution, host, transposed));
+        (0..count)
+            .for_each(|index| null_space.project_solution(inner, nth_mut(output, count, index), host, transposed));
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! From the settings to a finished operator.
 
-use crate::distributed::{self, Communicator};
+use crate::distributed;
 use crate::error::{Error, Result, fail};
 use crate::matrix::Matrix;
 use crate::methods::aml::{self, Checked, Whole};
@@ -14,6 +14,7 @@ use crate::methods::two_level::TwoLevel;
 use crate::methods::{gmg, jacobi, nd};
 use crate::multilevel::System;
 use crate::operator::{Context, Operator, Workspace};
+use crate::ranks::Communicator;
 use crate::runtime::{Budget, Choice, Pool, Threads};
 use crate::sweep::Precision;
 use std::sync::{Arc, Mutex};
@@ -49,6 +50,7 @@ impl Built {
         comm: Option<&Arc<Communicator>>,
     ) -> Result<Self> {
         let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.0.layout.faces()));
+        matrix.check_couplings()?;
         // One rank's diagonal block does not show which of its rows are empty, or prescribe a value.
         let split = match comm {
             None => jacobi::check_rows(&matrix.0).and_then(|()| Split::if_needed(matrix, &budget))?,
@@ -77,7 +79,7 @@ impl Built {
             if statistics.dropped + statistics.penalized > 0 || statistics.has_singular_blocks {
                 jacobi::check_faces(matrix)?;
             }
-            let null_space = NullSpace::find(&whole.0, &*operator, statistics.dropped, &context)?;
+            let null_space = NullSpace::find(whole, &*operator, comm.map(Arc::as_ref), &context)?;
             drop(pool);
             let _tree = budget.charge(symbolic.bytes())?;
             let workspace = Workspace::new(&*operator, 1, threads, &budget)?;
@@ -101,8 +103,10 @@ fn operator(
     let checked = |checked: Checked| {
         (checked.cycle.clone() as _, Findings { notes: checked.notes.clone(), checked: Some(checked) })
     };
-    match (comm, settings.method) {
-        (Some(comm), Method::Aml) => return distributed::build(comm, values, symbolic, settings, context).map(checked),
+    match (comm.zip(matrix.distribution()), settings.method) {
+        (Some((comm, rows)), Method::Aml) => {
+            return distributed::build(comm, (values, rows), (symbolic, earlier), settings, context).map(checked);
+        }
         (Some(_), method) if (method, steps) != (Method::Bj, 1) => fail!(
             InvalidOption,
             "method={}{} cannot run across ranks, but method=aml can",

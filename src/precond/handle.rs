@@ -1,8 +1,7 @@
 //! Creating and updating a preconditioner.
 
 use super::build::Built;
-use crate::distributed::Communicator;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::hierarchy::{Hierarchy, check_same_faces};
 use crate::matrix::{Matrix, Signs};
 use crate::methods::jacobi;
@@ -10,7 +9,6 @@ use crate::methods::ordering::Symbolic;
 use crate::methods::settings::{Method, Settings};
 use crate::runtime::Threads;
 use std::io::Write;
-use std::sync::Arc;
 
 /// A fixed linear operator that approximates the inverse of a trace matrix.
 pub struct Precond {
@@ -36,13 +34,15 @@ impl Precond {
     /// Sets up the method that `options` names, `aml` by default. Without a hierarchy it builds its own.
     /// For a distributed matrix, all ranks call it together, and all succeed or all fail.
     pub fn new(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<Self> {
-        let precond = together(matrix, |comm| {
+        let precond = matrix.together(|comm| {
             let settings = Settings::parse(options)?;
             require!(
                 comm.is_none() || hierarchy.is_none(),
                 "a distributed matrix takes no hierarchy: it builds its own"
             );
             hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
+            let refusal = |name: &str| Error::InvalidOption(format!("the option {name} differs between the ranks"));
+            comm.map_or(Ok(()), |comm| comm.require_same(&settings.figures(), refusal))?;
             let threads = Threads::new(settings.threads)?.staying(comm.is_some());
             let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
             let matrix = readable(matrix, &settings)?;
@@ -67,14 +67,16 @@ impl Precond {
     }
 
     fn rebuild(&mut self, matrix: &Matrix, is_refresh: bool) -> Result<()> {
-        together(&self.matrix, |comm| {
+        self.matrix.together(|comm| {
+            self.matrix.check_same_placement(matrix)?;
             check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
             require!(
                 comm.is_some() == matrix.distribution().is_some(),
                 "of the new matrix and the preconditioner's, only one is distributed"
             );
-            if comm.is_some() {
-                return Ok(());
+            if let Some(comm) = comm {
+                let refusal = |_: &str| Error::InvalidArgument("some ranks update, and others refresh".into());
+                return comm.require_same(&[("refresh", is_refresh.into())], refusal);
             }
             self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             jacobi::check_rows(&matrix.0)
@@ -84,7 +86,7 @@ impl Precond {
         if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
             (symbolic, earlier) = (Symbolic { hierarchy: None, levels: None }, None);
         }
-        let (built, matrix) = together(matrix, |comm| {
+        let (built, matrix) = matrix.together(|comm| {
             let (matrix, kept) = (readable(matrix, &self.settings)?, (&mut symbolic, earlier.filter(|_| is_refresh)));
             Ok((Built::new(&matrix, kept, &self.settings, &self.threads, comm)?, matrix))
         })?;
@@ -123,13 +125,5 @@ fn readable(matrix: &Matrix, settings: &Settings) -> Result<Matrix> {
         Method::Ml | Method::Eml | Method::Bj if matrix.0.blocks.is_borrowed() => matrix.copied(),
         _ if settings.symmetric == Some(false) => matrix.with_whole_rows(),
         _ => Ok(matrix.clone()),
-    }
-}
-
-/// Runs `work`, for a distributed matrix with one outcome on all ranks.
-fn together<T>(matrix: &Matrix, work: impl FnOnce(Option<&Arc<Communicator>>) -> Result<T>) -> Result<T> {
-    match matrix.distribution().map(Communicator::new) {
-        Some(comm) => comm.together(|| work(Some(&comm))),
-        None => work(None),
     }
 }

@@ -5,17 +5,13 @@ mod common;
 
 mod aml_cycle;
 mod checks;
-mod clusters;
 mod counts;
-mod dealt;
 mod definite;
 mod dense_cycle;
 mod direct;
 mod invariance;
 mod krylov;
 mod laws;
-mod ranks;
 mod refresh;
 mod sparse;
-mod subdomains;
 mod triangle;

@@ -2,13 +2,13 @@
 //! its leader, where they are a term of a distributed matrix again.
 
 use crate::dense::{Block, Write};
-use crate::distributed::communicator::{Reader, write_list};
 use crate::distributed::off_diagonal::FaceId;
 use crate::error::Result;
 use crate::matrix::{Assembly, Entries, Matrix};
 use crate::mesh::{Flags, Mesh};
 use crate::multilevel::{Coarse, Columns, FrontalMatrix};
 use crate::operator::Context;
+use crate::ranks::{Reader, write_list};
 use crate::runtime::{Doubles, Lists, offsets_of, span, zeroed};
 use std::collections::{BTreeMap, BTreeSet};
 

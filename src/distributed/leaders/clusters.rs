@@ -1,12 +1,12 @@
 //! Joins neighbouring ranks into clusters, once each rank has become one cell. A rank with few bytes leads a cluster:
 //! it takes over the cells of all members.
 
-use crate::distributed::communicator::{Communicator, Reader, write_list};
 use crate::distributed::sharing::Sharing;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Partition};
 use crate::matrix::Pattern;
 use crate::mesh::{Flags, Layout, Mesh};
+use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::{Lists, Threads, ensure_room, span};
 use crate::sweep::Precision;
 use std::cmp::Reverse;

@@ -1,12 +1,11 @@
 //! The coarse problem: what is left of the shared faces when each rank has become one cell. The leader of each cluster
 //! gathers its part, and applies one cycle of its own, which is a direct solve if there is one small cluster.
 
-use crate::distributed::communicator::{Communicator, lock};
-use crate::distributed::halo::Halo;
 use crate::error::Result;
 use crate::matrix::Blocks;
 use crate::multilevel::{CoarseProblem, Cycle};
 use crate::operator::{Context, Operator, Statistics, Workspace, apply_reordered};
+use crate::ranks::{Communicator, Halo, lock};
 use crate::runtime::{bytes_of, zeroed};
 use crate::sweep::Sweep;
 use std::sync::{Arc, Mutex};

@@ -214,11 +214,12 @@ impl Plan {
     }
 
     /// The threshold of the level at this depth.
-    pub(crate) fn threshold(&self, depth: usize) -> Threshold {
+    pub(crate) fn threshold(&self, depth: usize, symmetry: Symmetry) -> Threshold {
         let plain = |coupling: f64| Threshold { coupling, enrichment: 0, response: None, is_fine: false };
         let Adaptive { spacing, tightening, lacks_slopes, compressions, .. } = match *self {
-            // Only a rank's last level. It then errs no more than the rounding that its penalties bring.
-            Self::Exact => return plain(PARAMS.penalty.powi(2)),
+            // Only a rank's last level. It then errs no more than the rounding that penalties bring. A definite matrix
+            // errs by the square of its threshold.
+            Self::Exact => return plain(PARAMS.penalty.powi(if symmetry == Symmetry::Definite { 1 } else { 2 })),
             Self::Geometric { coupling } => return plain(coupling),
             Self::Adaptive(adaptive) => adaptive,
         };
@@ -254,14 +255,17 @@ mod tests {
     #[test]
     fn the_threshold_between_groups_does_not_depend_on_the_order() {
         let [high, low] = [9.0, 3.0].map(|face_size| plan(3, face_size, None));
-        assert_eq!(high.threshold(2), low.threshold(1));
-        assert!(high.threshold(0).is_fine && !high.above_ranks().threshold(0).is_fine);
+        assert_eq!(high.threshold(2, Symmetry::Definite), low.threshold(1, Symmetry::Definite));
+        assert!(
+            high.threshold(0, Symmetry::Definite).is_fine
+                && !high.above_ranks().threshold(0, Symmetry::Definite).is_fine
+        );
     }
 
     #[test]
     fn eps_is_the_threshold_of_the_first_groups() {
         for (dim, depth) in [(2, 0), (3, 2)] {
-            assert!((plan(dim, 9.0, Some(0.03)).threshold(depth).coupling - 0.03).abs() < 1e-15);
+            assert!((plan(dim, 9.0, Some(0.03)).threshold(depth, Symmetry::Definite).coupling - 0.03).abs() < 1e-15);
         }
     }
 }

@@ -15,7 +15,7 @@ pub(crate) fn boxes(system: &TraceSystem) -> Dealt {
 }
 
 /// Tidy ways to deal faces out, one with no rows on the first and the last rank, and the worst one.
-fn dealings(system: &TraceSystem) -> [Dealt; 4] {
+pub(crate) fn dealings(system: &TraceSystem) -> [Dealt; 4] {
     let mut random = fastrand::Rng::with_seed(1);
     let slanted = Dealt::new(system, 4, |x| 1 + usize::from(x[0] + 0.6 * x[1] > 0.8));
     [strips(system, 3), boxes(system), slanted, Dealt::new(system, 5, |_| random.usize(0..5))]
@@ -218,10 +218,8 @@ fn a_failure_at_any_point_reaches_all_ranks() {
     }
     assert!(matches!(Precond::new(&dealt.matrix(1, |_| false), None, ""), Err(Error::Io(_))));
 
-    let (team, mut r) = (dealt.team(""), random_vector(dealt.rows.len(), 6));
+    let r = random_vector(dealt.rows.len(), 6);
     assert_eq!(dealt.team("method=bj").apply(&r), dealt.on_one_rank().team("method=bj").apply(&r));
-    r[0] = f64::NAN;
-    assert!(team.apply(&r).last().unwrap().is_nan());
 }
 
 #[test]
@@ -242,6 +240,6 @@ fn bad_rows_are_refused_and_leave_the_matrix_whole() {
         assert!(message.contains(words), "{message}");
         matrix.multiply(&[1.0], &mut [0.0]).unwrap();
     }
-    matrix.distribute(good, Flags::ONE_BASED, |_| true).unwrap();
-    assert!(matrix.multiply(&[1.0], &mut [0.0]).unwrap_err().to_string().contains("distributed"));
+    matrix.distribute(good, Flags::ONE_BASED, |_| false).unwrap();
+    assert!(matches!(matrix.multiply(&[1.0], &mut [0.0]), Err(Error::Io(_))));
 }

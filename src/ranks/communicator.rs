@@ -1,10 +1,10 @@
 //! Reductions, messages of any length and agreement on failure, all built on the host's one exchange.
 //!
-//! Every step of a set-up that communicates starts with a vote. A rank that fails between two steps skips ahead to
+//! Every step that communicates starts with a vote. A rank that fails between two steps skips ahead to
 //! the end of [`Communicator::together`] and casts its vote there, so the others learn of it at their next step.
 
+use super::host::{Messages, Ranks};
 use crate::error::{Error, Result, fail};
-use crate::matrix::{Distribution, Messages};
 use std::mem::discriminant;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -25,7 +25,7 @@ const KINDS: [fn(String) -> Error; 8] = [
 ];
 
 pub(crate) struct Communicator {
-    pub(super) rows: Arc<Distribution>,
+    pub(crate) host: Ranks,
     /// Unless it joins all ranks of the host.
     members: Option<Members>,
     /// After a failed exchange there are no more, on any communicator.
@@ -42,34 +42,34 @@ struct Members {
     addressed: Mutex<Vec<i32>>,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Communicator {
-    pub(crate) fn new(rows: &Arc<Distribution>) -> Arc<Self> {
-        Arc::new(Self { rows: rows.clone(), members: None, broken: Arc::default(), verdict: Mutex::new(None) })
+    pub(crate) fn new(host: &Ranks) -> Arc<Self> {
+        Arc::new(Self { host: host.clone(), members: None, broken: Arc::default(), verdict: Mutex::new(None) })
     }
 
     /// A communicator between some of this one's ranks, in their order. None on the others.
-    pub(super) fn among(&self, mut ranks: Vec<i32>) -> Option<Arc<Self>> {
+    pub(crate) fn among(&self, mut ranks: Vec<i32>) -> Option<Arc<Self>> {
         let own = ranks.iter().position(|&rank| rank as usize == self.rank())?;
         self.members.iter().for_each(|all| ranks.iter_mut().for_each(|rank| *rank = all.host_ranks[*rank as usize]));
         let members = Members { addressed: Vec::with_capacity(ranks.len()).into(), host_ranks: ranks, own };
-        let (rows, broken) = (self.rows.clone(), self.broken.clone());
-        Some(Arc::new(Self { rows, members: Some(members), broken, verdict: Mutex::new(None) }))
+        let (host, broken) = (self.host.clone(), self.broken.clone());
+        Some(Arc::new(Self { host, members: Some(members), broken, verdict: Mutex::new(None) }))
     }
 
-    pub(super) fn rank(&self) -> usize {
-        self.members.as_ref().map_or(self.rows.rank, |members| members.own)
+    pub(crate) fn rank(&self) -> usize {
+        self.members.as_ref().map_or(self.host.rank, |members| members.own)
     }
 
-    pub(super) fn ranks(&self) -> usize {
-        self.members.as_ref().map_or(self.rows.first_rows.len() - 1, |members| members.host_ranks.len())
+    pub(crate) fn ranks(&self) -> usize {
+        self.members.as_ref().map_or(self.host.count, |members| members.host_ranks.len())
     }
 
     /// Without a vote, as in an application.
-    pub(super) fn exchange(&self, ranks: &[i32], sent: (&[i64], &[f64]), received: (&[i64], &mut [f64])) {
+    pub(crate) fn exchange(&self, ranks: &[i32], sent: (&[i64], &[f64]), received: (&[i64], &mut [f64])) {
         let ((send_offsets, send), (receive_offsets, receive)) = (sent, received);
         let translated = self.members.as_ref().map(|members| {
             let mut addressed = lock(&members.addressed);
@@ -80,7 +80,7 @@ impl Communicator {
         let ranks = translated.as_ref().map_or(ranks, |addressed| addressed);
         if !self.broken.load(Relaxed)
             && send.len() + receive.len() > 0
-            && !(self.rows.exchange)(Messages { ranks, send_offsets, send, receive_offsets, receive })
+            && !(self.host.exchange)(Messages { ranks, send_offsets, send, receive_offsets, receive })
         {
             self.broken.store(true, Relaxed);
         }
@@ -88,7 +88,7 @@ impl Communicator {
 
     pub(crate) fn check_exchanges(&self) -> Result<()> {
         if self.broken.load(Relaxed) {
-            fail!(Io, "the exchange of messages failed on rank {}", self.rows.rank);
+            fail!(Io, "the exchange of messages failed on rank {}", self.host.rank);
         }
         Ok(())
     }
@@ -118,7 +118,7 @@ impl Communicator {
     }
 
     /// The error of the lowest rank outweighs the others.
-    pub(super) fn vote(&self, own: Option<&Error>) -> Result<()> {
+    pub(crate) fn vote(&self, own: Option<&Error>) -> Result<()> {
         let mut verdict = lock(&self.verdict);
         if verdict.is_none() {
             let mut heaviest = [own.map_or(0.0, |_| (self.ranks() - self.rank()) as f64)];
@@ -136,7 +136,7 @@ impl Communicator {
             message[0] = kind.unwrap_or(0) as f64;
             // A communicator between fewer ranks may have named the rank already.
             let text = error.to_string();
-            let text = if text.starts_with(ON_RANK) { text } else { format!("{ON_RANK}{}: {text}", self.rows.rank) };
+            let text = if text.starts_with(ON_RANK) { text } else { format!("{ON_RANK}{}: {text}", self.host.rank) };
             message[1..].iter_mut().zip(text.bytes()).for_each(|(entry, byte)| *entry = byte.into());
         }
         self.spread_largest(&mut message);
@@ -154,7 +154,7 @@ impl Communicator {
     }
 
     /// As `together`, for work after whose failure the ranks go on.
-    pub(super) fn attempt<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn attempt<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         self.vote(None)?;
         let outcome = self.together(work);
         lock(&self.verdict).take();
@@ -162,14 +162,21 @@ impl Communicator {
     }
 
     /// Replaces each value by its largest over the ranks.
-    pub(super) fn all_reduce_max<T: AsMut<[f64]>>(&self, mut values: T) -> Result<T> {
+    pub(crate) fn all_reduce_max<T: AsMut<[f64]>>(&self, mut values: T) -> Result<T> {
         self.vote(None)?;
         self.spread_largest(values.as_mut());
         self.check_exchanges().map(|()| values)
     }
 
+    /// Refuses unless all ranks have the same number for each name. A NaN goes along with any.
+    pub(crate) fn require_same(&self, named: &[(&str, f64)], refusal: impl Fn(&str) -> Error) -> Result<()> {
+        let extremes = self.all_reduce_max(Vec::from_iter(named.iter().flat_map(|&(_, value)| [value, -value])))?;
+        let differing = named.iter().zip(extremes.chunks(2)).find(|(_, extremes)| extremes[0] > -extremes[1]);
+        differing.map_or(Ok(()), |((name, _), _)| Err(refusal(name)))
+    }
+
     /// Replaces each value by its sum over the ranks, with the same bits on all.
-    pub(super) fn all_reduce_sum(&self, values: &mut [f64]) -> Result<()> {
+    pub(crate) fn all_reduce_sum(&self, values: &mut [f64]) -> Result<()> {
         self.vote(None)?;
         // Up a binomial tree. What rank 0 then has is the largest, as the others have given theirs away.
         for distance in self.distances().filter(|&distance| self.rank().is_multiple_of(distance)) {
@@ -190,7 +197,7 @@ impl Communicator {
     }
 
     /// The ranks that this one names, with those that name it, ascending.
-    pub(super) fn mutual(&self, mut named: Vec<i32>) -> Result<Vec<i32>> {
+    pub(crate) fn mutual(&self, mut named: Vec<i32>) -> Result<Vec<i32>> {
         self.vote(None)?;
         // Notes of the form [to, from], each of which travels by the binary digits of the way that it has to go.
         let mut notes: Vec<[f64; 2]> = named.iter().map(|&to| [to.into(), self.rank() as f64]).collect();
@@ -209,7 +216,7 @@ impl Communicator {
 }
 
 /// Appends a list with its length in front.
-pub(super) fn write_list(message: &mut Vec<f64>, list: impl IntoIterator<Item = f64>) {
+pub(crate) fn write_list(message: &mut Vec<f64>, list: impl IntoIterator<Item = f64>) {
     let start = message.len();
     message.push(0.0);
     message.extend(list);
@@ -217,15 +224,20 @@ pub(super) fn write_list(message: &mut Vec<f64>, list: impl IntoIterator<Item = 
 }
 
 /// Takes a message apart from the front.
-pub(super) struct Reader<'a>(pub(super) &'a [f64]);
+pub(crate) struct Reader<'a>(pub(crate) &'a [f64]);
 
 impl<'a> Reader<'a> {
+    pub(crate) fn take(&mut self, len: usize) -> &'a [f64] {
+        self.0.split_off(..len).expect("a message is read as it was written")
+    }
+
     /// None at the end.
-    pub(super) fn index(&mut self) -> Option<i64> {
+    pub(crate) fn index(&mut self) -> Option<i64> {
         self.0.split_off_first().map(|&index| index as i64)
     }
 
-    pub(super) fn list(&mut self) -> &'a [f64] {
-        self.index().and_then(|len| self.0.split_off(..len as usize)).expect("a message is read as it was written")
+    pub(crate) fn list(&mut self) -> &'a [f64] {
+        let len = self.take(1)[0];
+        self.take(len as usize)
     }
 }

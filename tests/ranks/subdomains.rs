@@ -2,8 +2,8 @@
 
 use crate::common::team::Team;
 use crate::common::{dot, example, norm, random_vector, relative_error};
+use crate::cycle::{assert_any_lack_of_memory_reaches_all, assert_near_one_rank, boxes, strips};
 use crate::dealt::Dealt;
-use crate::ranks::{assert_any_lack_of_memory_reaches_all, assert_near_one_rank, boxes, strips};
 use hdgml::Precond;
 
 /// Keeps small systems from being solved with exact levels.

@@ -2,8 +2,8 @@
 
 use crate::common::team::Team;
 use crate::common::{dense, dot, example, random_vector, relative_error};
+use crate::cycle::{assert_any_lack_of_memory_reaches_all, assert_exact, assert_near_one_rank};
 use crate::dealt::Dealt;
-use crate::ranks::{assert_any_lack_of_memory_reaches_all, assert_exact, assert_near_one_rank};
 use hdgml::Precond;
 use hdgml::hdg::TraceSystem;
 

@@ -83,14 +83,27 @@ impl Dealt {
         exchanges.enumerate().map(|(rank, exchange)| self.matrix(rank, exchange)).collect()
     }
 
+    pub(crate) fn smooth_vector(&self, index: usize) -> Vec<f64> {
+        random_vector(self.rows.len(), 100 + index as u64)
+    }
+
+    /// That of some whole faces, from their rows.
+    pub(crate) fn mesh(&self, rows: &[usize]) -> Mesh {
+        let mut mesh = Mesh::blocked(rows.len() / self.face_size, self.face_size).unwrap();
+        if let Some((dim, points)) = &self.points {
+            let points = rows.iter().flat_map(|row| &points[dim * row..][..*dim]);
+            mesh.set_points(*dim, &Vec::from_iter(points.copied())).unwrap();
+        }
+        let vectors = (0..self.kept).map(|index| self.smooth_vector(index));
+        let vectors = vectors.flat_map(|vector| rows.iter().map(move |&row| vector[row]));
+        mesh.set_smooth_vectors(self.kept, &Vec::from_iter(vectors)).unwrap();
+        mesh.set_free_unknowns(&Vec::from_iter(rows.iter().map(|&row| self.free[row]))).unwrap();
+        mesh
+    }
+
     pub(crate) fn matrix(&self, rank: usize, exchange: impl Fn(Messages) -> bool + Send + Sync + 'static) -> Matrix {
         let own = self.first_rows[rank] as usize..self.first_rows[rank + 1] as usize;
-        let mut mesh = Mesh::blocked(own.len() / self.face_size, self.face_size).unwrap();
-        if let Some((dim, points)) = &self.points {
-            mesh.set_points(*dim, &points[dim * own.start..dim * own.end]).unwrap();
-        }
-        mesh.set_smooth_vectors(self.kept, &random_vector(self.kept * own.len(), rank as u64)).unwrap();
-        mesh.set_free_unknowns(&self.free[own.clone()]).unwrap();
+        let mesh = self.mesh(&Vec::from_iter(own));
         let entries_of = |row: usize| self.rows[row].iter().copied().filter(move |entry| entry.0 >= row || !self.upper);
         let flags = if self.upper { Flags::UPPER } else { Flags::NONE };
         rank_matrix(&mesh, (rank, &self.first_rows), entries_of, flags, exchange).unwrap()

@@ -1,0 +1,4 @@
+//! Matrices on several ranks.
+
+mod blocks;
+mod ranks;

@@ -1,0 +1,149 @@
+//! All that a mesh says about a unit, as a message; and the mesh that such messages make. Cells are left behind.
+
+use super::piece::Piece;
+use crate::error::{Error, Result};
+use crate::mesh::{Flags, Mesh, ModalBasis};
+use crate::ranks::{Communicator, Inbox, Reader, write_list};
+use crate::runtime::{ensure_room, grow, zeroed};
+use std::sync::Arc;
+
+/// What the meshes of all ranks have. A count of 0 stands for none.
+pub(super) struct Contents {
+    dim: usize,
+    is_modal: bool,
+    smooth_vectors: usize,
+    components: usize,
+}
+
+/// A rank numbers its unknowns in this order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Face,
+    OnNoFace,
+    Masked,
+}
+
+const KINDS: [Kind; 3] = [Kind::Face, Kind::OnNoFace, Kind::Masked];
+
+/// A unit as it has arrived.
+struct Unit<'a> {
+    kind: Kind,
+    size: usize,
+    /// For each unknown its component, its entries of the smooth vectors and its point, as far as there are such.
+    facts: &'a [f64],
+    /// Those of a face in a modal basis.
+    points: &'a [f64],
+    weights: &'a [f64],
+}
+
+impl Contents {
+    /// A rank without unknowns goes along with the others.
+    pub(super) fn agreed(comm: &Communicator, mesh: &Mesh) -> Result<Self> {
+        let is_modal = |basis: &crate::mesh::Basis| {
+            mesh.faces.items().iter().any(|&at| !basis.samples(at as usize).map(|sample| sample.1).eq([1.0]))
+        };
+        let smooth_vectors = mesh.smooth_vectors.as_ref().map_or(0, |vectors| vectors.len() / mesh.unknowns());
+        let facts = [
+            ("points, or their dimension", mesh.basis.as_ref().map_or(0, |basis| basis.dim)),
+            ("kind of basis", mesh.basis.as_deref().is_some_and(is_modal).into()),
+            ("number of smooth vectors", smooth_vectors),
+            ("number of components", mesh.components.as_ref().map_or(0, |components| components.0)),
+        ]
+        .map(|(name, fact)| (name, if mesh.unknowns() == 0 { f64::NAN } else { fact as f64 }));
+        comm.require_same(&facts, |name| Error::InvalidArgument(format!("the ranks' meshes differ in the {name}")))?;
+        let [dim, is_modal, smooth_vectors, components] =
+            comm.all_reduce_max(facts.map(|fact| fact.1))?.map(|fact| fact as usize);
+        Ok(Self { dim, is_modal: is_modal == 1, smooth_vectors, components })
+    }
+
+    fn nodal_dim(&self) -> usize {
+        if self.is_modal { 0 } else { self.dim }
+    }
+
+    /// The length of [`Unit::facts`] for one unknown.
+    fn width(&self) -> usize {
+        usize::from(self.components > 0) + self.smooth_vectors + self.nodal_dim()
+    }
+
+    pub(super) fn describe(&self, piece: &Piece, unit: usize, message: &mut Vec<f64>) -> Result<()> {
+        let (layout, unknowns) = (&piece.matrix.layout, piece.unknowns(unit).iter().map(|&unknown| unknown as usize));
+        let (mesh, n) = (&layout.mesh, layout.mesh.unknowns());
+        let kind = match () {
+            _ if unit >= piece.faces() => Kind::Masked,
+            _ if layout.sources[unit].is_empty() => Kind::OnNoFace,
+            _ => Kind::Face,
+        };
+        let samples = |unknown: usize| mesh.basis.iter().flat_map(move |basis| basis.samples(unknown));
+        let first = piece.unknowns(unit)[0] as usize;
+        grow(message, 4 + unknowns.len() * self.width() + (unknowns.len() + 3) * samples(first).count())?;
+        message.extend([kind as u8 as f64, unknowns.len() as f64]);
+        for unknown in unknowns.clone() {
+            message.extend(mesh.components.as_ref().map(|components| f64::from(components.1[unknown])));
+            message.extend(mesh.smooth_vectors.iter().flat_map(|vectors| vectors[unknown..].iter().step_by(n)));
+            message.extend(&samples(unknown).next().map_or([0.0; 3], |sample| sample.0)[..self.nodal_dim()]);
+        }
+        if self.is_modal && kind == Kind::Face {
+            write_list(message, samples(first).flat_map(|sample| sample.0.into_iter().take(self.dim)));
+            write_list(message, unknowns.flat_map(samples).map(|sample| sample.1));
+        }
+        Ok(())
+    }
+
+    fn units<'a>(&self, message: &'a [f64]) -> impl Iterator<Item = Unit<'a>> {
+        let mut reader = Reader(message);
+        std::iter::from_fn(move || {
+            let (kind, size) = (KINDS[reader.index()? as usize], reader.index()? as usize);
+            let facts = reader.take(size * self.width());
+            let [points, weights] =
+                [(); 2].map(|()| if self.is_modal && kind == Kind::Face { reader.list() } else { &[] });
+            Some(Unit { kind, size, facts, points, weights })
+        })
+    }
+
+    /// The mesh of the units that have arrived, and for each sender the first unknown of each of its units.
+    pub(super) fn mesh(&self, comm: &Communicator, inbox: &Inbox) -> Result<(Mesh, Vec<Vec<f64>>)> {
+        let units = || inbox.iter().flat_map(|(sender, message)| self.units(message).map(move |unit| (sender, unit)));
+        let mut counts = [0; 3];
+        units().for_each(|(_, unit)| counts[unit.kind as usize] += unit.size);
+        let (n, free, mut next) = (counts.iter().sum(), counts[0] + counts[1], [0, counts[0], counts[0] + counts[1]]);
+        ensure_room(48 * n + 16 * inbox.iter().map(|(_, message)| message.len()).sum::<usize>())?;
+        let (mut components, mut vectors) = (zeroed::<u8>(n)?, zeroed::<f64>(n * self.smooth_vectors)?);
+        let (mut points, mut weights) = (zeroed::<f64>(n * self.nodal_dim())?, Vec::new());
+        let (mut face_offsets, mut point_offsets, mut matrix_starts) = (vec![0], vec![0], Vec::new());
+        let mut firsts = comm.outbox();
+        for (sender, unit) in units() {
+            let first = next[unit.kind as usize];
+            next[unit.kind as usize] += unit.size;
+            firsts[sender].push(first as f64);
+            for (unknown, facts) in (first..).zip(unit.facts.chunks_exact(self.width().max(1))) {
+                let (component, rest) = facts.split_at(usize::from(self.components > 0));
+                let (entries, point) = rest.split_at(self.smooth_vectors);
+                components[unknown] = component.first().map_or(0, |&component| component as u8);
+                entries.iter().enumerate().for_each(|(vector, &entry)| vectors[vector * n + unknown] = entry);
+                points[unknown * point.len()..][..point.len()].copy_from_slice(point);
+            }
+            if unit.kind == Kind::Face {
+                face_offsets.push(first + unit.size);
+            }
+            if !unit.points.is_empty() {
+                matrix_starts.push(weights.len());
+                points.extend(unit.points);
+                weights.extend(unit.weights);
+                point_offsets.push(points.len() / self.dim);
+            }
+        }
+
+        let mut mesh = Mesh::new(n, &face_offsets, &Vec::from_iter(0..counts[0]), Flags::NONE)?;
+        mesh.set_free_unknowns(&Vec::from_iter((0..n).map(|unknown| unknown < free)))?;
+        mesh.set_smooth_vectors(self.smooth_vectors, &vectors)?;
+        mesh.components = (self.components > 0).then(|| (self.components, Arc::new(components)));
+        if self.is_modal {
+            let (point_offsets, matrix_starts, matrices) = (&point_offsets[..], &matrix_starts[..], &weights[..]);
+            let basis = ModalBasis { dim: self.dim, point_offsets, points: &points, matrix_starts, matrices };
+            mesh.set_modal_basis(basis, Flags::NONE)?;
+        } else if self.dim > 0 {
+            mesh.set_points(self.dim, &points)?;
+        }
+        Ok((mesh, firsts))
+    }
+}

@@ -1,0 +1,17 @@
+//! A matrix on several ranks. Each works on whole rows, which the host has dealt out, or which were put together here.
+
+mod couplings;
+mod description;
+mod join;
+mod piece;
+mod placement;
+mod product;
+mod rows;
+mod split;
+mod strips;
+
+pub(crate) use piece::{Outside, Piece};
+pub(crate) use product::Product;
+pub(crate) use rows::Distribution;
+pub use rows::RankRows;
+pub(crate) use split::Split;

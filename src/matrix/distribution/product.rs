@@ -1,0 +1,148 @@
+//! Products with a matrix that is whole or distributed. All ranks make these calls together.
+
+use super::couplings::Couplings;
+use crate::error::Result;
+use crate::matrix::{Matrix, MatrixData};
+use crate::mesh::{NONE, check_finite};
+use crate::ranks::{Communicator, InnerProduct, Role, lock};
+use crate::runtime::{Doubles, Threads};
+use std::sync::Arc;
+
+/// Its vectors hold the free unknowns of the rows that this rank works on, in our order.
+pub(crate) struct Product<'a> {
+    pub(crate) matrix: &'a MatrixData,
+    pub(crate) threads: &'a Threads,
+    across: Option<(&'a Communicator, Arc<Couplings>)>,
+}
+
+impl<'a> Product<'a> {
+    /// `comm` is that of [`Matrix::together`].
+    pub(crate) fn new(matrix: &'a Matrix, threads: &'a Threads, comm: Option<&'a Communicator>) -> Result<Self> {
+        matrix.check_current()?;
+        matrix.check_couplings()?;
+        let Some((comm, rows)) = comm.zip(matrix.distribution()) else {
+            return Ok(Self { matrix: &matrix.0, threads, across: None });
+        };
+        let known = lock(&rows.couplings).clone();
+        // A host may have given new entries on some ranks only.
+        let [is_missing] = comm.all_reduce_max([f64::from(known.is_none())])?;
+        let couplings = match known.filter(|_| is_missing == 0.0) {
+            Some(known) => known,
+            None => {
+                lock(&rows.couplings).take();
+                let images = rows.mirror_images(comm)?;
+                Arc::new(Couplings::new(comm, &matrix.0.layout, &rows.first_rows, rows.entries.iter().chain(&images))?)
+            }
+        };
+        *lock(&rows.couplings) = Some(couplings.clone());
+        Ok(Self { matrix: &matrix.0, threads, across: Some((comm, couplings)) })
+    }
+
+    pub(crate) fn inner_product(&self) -> InnerProduct<'a> {
+        InnerProduct(self.across.as_ref().map(|across| across.0))
+    }
+
+    /// y = A x, or y = b - A x.
+    pub(crate) fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
+        self.matrix.blocks.multiply(self.threads, x, b, y);
+        self.add_outside(if b.is_some() { -1.0 } else { 1.0 }, x, y)
+    }
+
+    /// y += factor B x, where B are the entries in other ranks' columns.
+    pub(crate) fn add_outside(&self, factor: f64, x: &[f64], y: &mut [f64]) -> Result<()> {
+        let Some((comm, couplings)) = &self.across else { return Ok(()) };
+        let layout = &self.matrix.layout;
+        let free = |unknown: usize| if layout.face_of[unknown] == NONE { 0.0 } else { x[layout.ours(unknown)] };
+        couplings.add(comm, factor, free, y)
+    }
+
+    /// y = Aᵀ x, or y = b - Aᵀ x.
+    pub(crate) fn multiply_transposed(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
+        let (MatrixData { layout, blocks, .. }, sign) = (self.matrix, if b.is_some() { -1.0 } else { 1.0 });
+        blocks.multiply_transposed(self.threads, x, b, y);
+        let Some((comm, couplings)) = &self.across else { return Ok(()) };
+        couplings.add_transposed(comm, x, |unknown, term| {
+            if layout.face_of[unknown] != NONE {
+                y[layout.ours(unknown)] += sign * term;
+            }
+        })
+    }
+
+    /// Moves the masked columns to the right-hand side `b`. `x` has an entry for every unknown, masked or not.
+    pub(crate) fn subtract_masked(&self, x: &[f64], b: &mut [f64]) -> Result<()> {
+        let MatrixData { layout, masked_columns, base, .. } = self.matrix;
+        for &(row, column, value) in masked_columns {
+            check_finite(&x[column as usize..][..1], |_| {
+                format!("the masked entry {} of x", i64::from(column) + base)
+            })?;
+            b[row as usize] -= value * x[column as usize];
+        }
+        let Some((comm, couplings)) = &self.across else { return Ok(()) };
+        couplings.add(comm, -1.0, |unknown| if layout.face_of[unknown] == NONE { x[unknown] } else { 0.0 }, b)?;
+        check_finite(b, |_| "a masked entry of x on another rank, times its column,".into())
+    }
+}
+
+impl Matrix {
+    /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero. For a distributed
+    /// matrix, all ranks call it together.
+    pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.together(|comm| {
+            self.check_length("x", x.len())?;
+            self.check_length("y", y.len())?;
+            let (comm, layout) = (comm.map(Arc::as_ref), &*self.0.layout);
+            let threads = Threads::ONE;
+            let product = Product::new(self, &threads, comm)?;
+            if comm.is_none() && layout.renumbering().is_none() {
+                return product.multiply(x, None, y);
+            }
+            let mut image = Doubles::zeroed(layout.len())?;
+            let moved = self.to_rows(comm, Role::Solution, x)?;
+            product.multiply(&layout.gather(moved.as_deref().unwrap_or(x))?, None, &mut image)?;
+            self.to_host(comm, Role::Load, moved, y, |rows| {
+                rows.fill(0.0);
+                layout
+                    .unknowns
+                    .items()
+                    .iter()
+                    .zip(&*image)
+                    .for_each(|(&unknown, &value)| rows[unknown as usize] = value);
+            })
+        })
+    }
+
+    /// One of the host's vectors on the rows that this rank works on. None if those are the host's own.
+    pub(crate) fn to_rows(&self, comm: Option<&Communicator>, role: Role, host: &[f64]) -> Result<Option<Doubles>> {
+        comm.zip(self.placement()).map(|(comm, placement)| placement.transfer.to_rows(comm, role, host)).transpose()
+    }
+
+    /// The reverse, for a result that `write` puts into what `to_rows` gave. If a rank fails, no host sees a change.
+    pub(crate) fn to_host(
+        &self,
+        comm: Option<&Communicator>,
+        role: Role,
+        moved: Option<Doubles>,
+        host: &mut [f64],
+        write: impl FnOnce(&mut [f64]),
+    ) -> Result<()> {
+        let Some(((comm, placement), mut moved)) = comm.zip(self.placement()).zip(moved) else {
+            comm.map_or(Ok(()), |comm| comm.vote(None))?;
+            write(host);
+            return Ok(());
+        };
+        write(&mut moved);
+        placement.transfer.to_host(comm, role, &moved, host)
+    }
+
+    /// Refuses a NaN or an infinity on a free unknown of one of the host's vectors.
+    pub(crate) fn check_vector(&self, name: &str, vector: &[f64]) -> Result<()> {
+        self.check_length(name, vector.len())?;
+        if check_finite(vector, |_| String::new()).is_ok() {
+            return Ok(());
+        }
+        let (layout, base) = self.host_rows();
+        layout.unknowns.items().iter().try_for_each(|&unknown| {
+            check_finite(&vector[unknown as usize..][..1], |_| format!("entry {} of {name}", i64::from(unknown) + base))
+        })
+    }
+}

@@ -1,0 +1,16 @@
+//! Messages between ranks, all built on the one exchange that the host gives. Nothing here knows a matrix.
+
+mod communicator;
+mod halo;
+mod host;
+mod inner_product;
+mod mail;
+mod transfer;
+
+pub(crate) use communicator::{Communicator, Reader, lock, write_list};
+pub(crate) use halo::Halo;
+pub use host::{Graph, Messages, Ranks};
+pub(crate) use inner_product::InnerProduct;
+pub(crate) use mail::Inbox;
+pub use transfer::Loads;
+pub(crate) use transfer::{Role, Transfer};

@@ -1,0 +1,12 @@
+//! Distributed matrices, on threads that stand in for ranks.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod clusters;
+mod cycle;
+mod dealt;
+mod hosts;
+mod joined;
+mod refusals;
+mod subdomains;
