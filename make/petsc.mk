@@ -32,7 +32,7 @@ $(PETSC_BUILD)/petsc-flags: always
 	@mkdir -p $(@D)
 	@flags='$(PETSC_COMPILE) $(PETSC_LIBS)'; echo "$$flags" | cmp -s - $@ || echo "$$flags" > $@
 
-$(PETSC_PLUGIN): $(wildcard petsc/*.[ch]) include/hdgml.h $(PETSC_BUILD)/petsc-flags | library
+$(PETSC_PLUGIN): $(wildcard petsc/*.[ch]) mpi/channel.h include/hdgml.h $(PETSC_BUILD)/petsc-flags | library
 	$(PETSC_LINK_PLUGIN) $(LINK_HDGML) -o $@
 
 # Linked anew, so that the plugin and the program share the installed library.
@@ -51,9 +51,8 @@ $(PETSC_BUILD)/petsc-tests: $(wildcard tests/petsc/plugin/*.[ch]) $(PETSC_POISSO
 	$(PETSC_COMPILE) -Iinclude -Ipetsc -Iexamples-c/petsc $(filter %.c,$^) -L$(@D) -lhdgml_petsc \
 		-Wl,-rpath,'$$ORIGIN' $(LINK_HDGML) $(PETSC_LIBS) -o $@
 
-$(PETSC_BUILD)/petsc-ranks: $(wildcard tests/petsc/ranks/*.[ch]) benches/peers/system.c benches/peers/system.h \
-		$(PETSC_BUILD)/petsc-flags
-	$(PETSC_COMPILE) -Ibenches/peers $(filter %.c,$^) $(PETSC_LIBS) -o $@
+$(PETSC_BUILD)/petsc-ranks: $(wildcard tests/petsc/ranks/*.[ch]) $(DEALING) $(PETSC_BUILD)/petsc-flags
+	$(PETSC_COMPILE) -Ibenches/peers -Itests/mpi $(filter %.c,$^) $(PETSC_LIBS) -lscotch -lscotcherr -o $@
 
 bench-ranks: petsc $(PETSC_BUILD)/petsc-ranks \
 		$(call system_files,$(RANKS_SYSTEMS) $(RANKS_GROWN_SYSTEMS) $(RANKS_TIMED_SYSTEMS))

@@ -84,6 +84,7 @@ fi
     filling PC_PREFIX "$(prefix_from '${pcfiledir}/..')"
     filling PC_LIBDIR "$(from_prefix "$lib" '${prefix}')"
     filling PC_INCLUDEDIR "$(from_prefix "$include" '${prefix}')"
+    filling CMAKE_MPI_SOURCES "$(prefix_from '${_hdgml_libdir}')/share/hdgml/mpi"
     filling CMAKE_INCLUDEDIR "$(from_prefix "$include" "$(prefix_from '${_hdgml_libdir}')")"
 } >"$work/fillings.sed"
 for template in "$here"/*.in; do
@@ -92,7 +93,8 @@ done
 
 put 644 "$include" "$source"/include/*.*
 put 644 "$include/hdgml" "$source"/include/hdgml/*
-# The plugin has to be compiled against the host's own PETSc.
+# The plugin has to be compiled against the host's own PETSc, and the MPI layer against its MPI.
+put 644 "$prefix/share/hdgml/mpi" "$source"/mpi/*.[ch]
 put 644 "$prefix/share/hdgml/petsc" "$source"/petsc/*.[ch]
 put 644 "$lib" "$libraries/libhdgml.a"
 put 755 "$lib" "$libraries/$shared"

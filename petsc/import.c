@@ -71,8 +71,8 @@ PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh, hdgml_matri
   PetscFunctionBegin;
   PetscCall(get_rows(pmat, &rows));
   if (rows.format == AIJ)
-    *status = WITH_PETSC_INT(hdgml_matrix_create_csr)(mesh, rows.count, rows.offsets, rows.columns, rows.values, 0,
-                                                      matrix);
+    *status = WITH_PETSC_INT(hdgml_matrix_create_csr)(mesh, rows.count, rows.offsets, rows.columns, rows.values,
+                                                      HDGML_BORROW, matrix);
   else
     *status = WITH_PETSC_INT(hdgml_matrix_create_bsr)(mesh, rows.count, rows.block_size, rows.offsets, rows.columns,
                                                       rows.values, block_flags(&rows), matrix);
@@ -85,7 +85,8 @@ PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status 
   PetscFunctionBegin;
   PetscCall(get_rows(pmat, &rows));
   if (rows.format == AIJ)
-    *status = WITH_PETSC_INT(hdgml_matrix_update_csr)(matrix, rows.count, rows.offsets, rows.columns, rows.values, 0);
+    *status = WITH_PETSC_INT(hdgml_matrix_update_csr)(matrix, rows.count, rows.offsets, rows.columns, rows.values,
+                                                      HDGML_BORROW);
   else
     *status = WITH_PETSC_INT(hdgml_matrix_update_bsr)(matrix, rows.count, rows.block_size, rows.offsets, rows.columns,
                                                       rows.values, block_flags(&rows));

@@ -148,8 +148,13 @@ static PetscErrorCode PCSetFromOptions_HDGML(PC pc, PetscOptionItems *PetscOptio
     if (kept[0])
       PetscCall(PetscSNPrintf(options + used, sizeof options - used, "%s%s=%s", used ? " " : "", OPTIONS[i].key, kept));
   }
+  PetscCall(PetscOptionsBool("-pc_hdgml_refresh", "Keep the coarse spaces when only the values change", "PCHDGML",
+                             plugin->refreshes, &plugin->refreshes, NULL));
   PetscOptionsHeadEnd();
-  if (strcmp(options, plugin->options) != 0) PetscCall(require_new_set_up(pc));
+  /* A rank that set up alone would wait for ever. */
+  int differ = strcmp(options, plugin->options) != 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &differ, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
+  if (differ) PetscCall(require_new_set_up(pc));
   PetscCall(PetscStrncpy(plugin->options, options, sizeof plugin->options));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,7 @@
 
 #include <petsc/private/pcimpl.h>
 
+#include "../mpi/channel.h"
 #include "hdgml_petsc.h"
 
 #if PETSC_VERSION_LT(3, 18, 0)
@@ -36,6 +37,8 @@ enum { MOST_OPTIONS = 24, OPTION_VALUE_BYTES = 48 };
 typedef struct {
   /* The value of each option, empty for the default, and the string that they make for hdgml_precond_create. */
   char option_values[MOST_OPTIONS][OPTION_VALUE_BYTES], options[2 * MOST_OPTIONS * OPTION_VALUE_BYTES];
+  /* Whether new values on the same pattern get hdgml_precond_refresh, and not an update. */
+  PetscBool refreshes;
   Coordinates coordinates;
   /* The attached mesh and the near null space of the last set-up; 0 for none. */
   PetscObjectId mesh_id, near_null_space_id;
@@ -63,7 +66,7 @@ PETSC_INTERN PetscErrorCode local_vote_for_nodes(Mat pmat, double *vote);
 PETSC_INTERN PetscErrorCode local_mesh_create(PC pc, PetscBool blocks_are_nodes, LocalMesh *local,
                                               hdgml_status *status);
 PETSC_INTERN void local_mesh_destroy(LocalMesh *local);
-/* Copies the diagonal block of `pmat`. */
+/* The diagonal block of `pmat`. It may borrow the values, which only a set-up reads, so call one of these before each. */
 PETSC_INTERN PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh, hdgml_matrix **matrix,
                                                 hdgml_status *status);
 PETSC_INTERN PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status *status);
@@ -98,19 +101,35 @@ PETSC_INTERN PetscErrorCode raise_status(hdgml_status status);
 
 /* ranks.c */
 
-/* Where hdgml's messages go. */
+/* The context of hdgml's callbacks. */
 typedef struct {
-  MPI_Comm comm;
-  PetscMPIInt rank, ranks, tag;
-  /* Two for each rank. The owner frees them. */
-  MPI_Request *requests;
-} Channel;
+  Channel channel;
+  PC pc;
+  hdgml_ranks *ranks;
+} Peers;
 
-PETSC_INTERN PetscErrorCode channel_open(PC pc, Channel *channel);
-/* Gives the copy of the diagonal block the rest of this rank's rows. It keeps `channel`. Not collective. */
-PETSC_INTERN PetscErrorCode distribute_matrix(Mat pmat, Channel *channel, hdgml_matrix *matrix, hdgml_status *status);
+/* A rank's entries in other ranks' columns, as hdgml_ranks_join_blocks takes them. */
+typedef struct {
+  int64_t *offsets, *columns;
+  const PetscScalar *values;
+  int32_t flags;
+  /* The matrix whose own values these are, if they are no copy. */
+  Mat lender;
+} Rest;
+
+/* It keeps `peers`. */
+PETSC_INTERN PetscErrorCode peers_open(PC pc, Peers *peers);
+PETSC_INTERN PetscErrorCode peers_close(Peers *peers);
+/* Neither is collective. `rest` starts as zeros. */
+PETSC_INTERN PetscErrorCode rest_get(Mat pmat, Rest *rest);
+PETSC_INTERN PetscErrorCode rest_restore(Rest *rest);
 /* Raises an error on all ranks if one has any. Else all get the first bad status, with its hdgml_last_error. */
 PETSC_INTERN PetscErrorCode agree_on_status(const Channel *channel, PetscErrorCode error, hdgml_status *status);
+
+/* partition.c: an hdgml_partitioner, whose context is the Peers. */
+
+PETSC_INTERN int32_t partition_by_petsc(const int64_t *first_vertices, const int64_t *offsets, const int64_t *neighbours,
+                                        const int64_t *weights, int32_t *parts, void *context);
 
 /* solver.c. All are collective. */
 

@@ -2,7 +2,7 @@
 #include "plugin.h"
 
 struct Solver {
-  Channel channel;
+  Peers peers;
   PetscBool blocks_are_nodes;
   LocalMesh local;
   hdgml_matrix *matrix;
@@ -17,7 +17,7 @@ static void clear(Solver *data) {
   hdgml_precond_destroy(data->precond);
   hdgml_matrix_destroy(data->matrix);
   local_mesh_destroy(&data->local);
-  *data = (Solver){.channel = data->channel};
+  *data = (Solver){.peers = data->peers};
 }
 
 /* The ranks decide together: they must have the same components, and a few faces can mislead one of them. */
@@ -25,23 +25,43 @@ static PetscErrorCode interpret_blocks(PC pc, Solver *data) {
   hdgml_status status = HDGML_OK;
   double vote = 0;
   PetscFunctionBegin;
-  PetscCall(agree_on_status(&data->channel, local_vote_for_nodes(pc->pmat, &vote), &status));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &vote, 1, MPI_DOUBLE, MPI_SUM, data->channel.comm));
+  PetscCall(agree_on_status(&data->peers.channel, local_vote_for_nodes(pc->pmat, &vote), &status));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &vote, 1, MPI_DOUBLE, MPI_SUM, data->peers.channel.comm));
   data->blocks_are_nodes = vote > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates the matrix, or updates it if there is one. Not collective. */
-static PetscErrorCode import_rows(PC pc, Solver *data, hdgml_status *status) {
+/* Not collective. */
+static PetscErrorCode import_block(PC pc, Solver *data, hdgml_matrix **block, hdgml_status *status) {
   PetscFunctionBegin;
-  if (data->matrix) {
-    PetscCall(local_matrix_update(pc->pmat, data->matrix, status));
-  } else {
-    PetscCall(local_mesh_create(pc, data->blocks_are_nodes, &data->local, status));
-    if (*status == HDGML_OK) PetscCall(local_matrix_create(pc->pmat, data->local.mesh, &data->matrix, status));
+  if (!data->local.mesh) PetscCall(local_mesh_create(pc, data->blocks_are_nodes, &data->local, status));
+  if (*status == HDGML_OK && *block)
+    PetscCall(local_matrix_update(pc->pmat, *block, status));
+  else if (*status == HDGML_OK)
+    PetscCall(local_matrix_create(pc->pmat, data->local.mesh, block, status));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Creates the matrix, or gives it new values if there is one. */
+static PetscErrorCode import_matrix(PC pc, Solver *data, hdgml_status *status) {
+  const Channel *channel = &data->peers.channel;
+  hdgml_matrix *block = NULL, *joined = NULL;
+  Rest rest = {0};
+  PetscFunctionBegin;
+  *status = HDGML_OK;
+  PetscErrorCode error = import_block(pc, data, channel->ranks == 1 ? &data->matrix : &block, status);
+  if (!error && channel->ranks > 1) error = rest_get(pc->pmat, &rest);
+  error = agree_on_status(channel, error, status);
+  if (!error && *status == HDGML_OK && channel->ranks > 1)
+    *status = hdgml_ranks_join_blocks(data->peers.ranks, block, rest.offsets, rest.columns, rest.values, rest.flags,
+                                      data->matrix, &joined);
+  if (joined) {
+    hdgml_matrix_destroy(data->matrix);
+    data->matrix = joined;
   }
-  if (*status == HDGML_OK && data->channel.ranks > 1)
-    PetscCall(distribute_matrix(pc->pmat, &data->channel, data->matrix, status));
+  hdgml_matrix_destroy(block);
+  PetscCall(rest_restore(&rest));
+  PetscCall(error);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,19 +71,20 @@ PetscErrorCode solver_set_up(PC pc) {
   PetscFunctionBegin;
   if (!plugin->solver) {
     PetscCall(PetscNew(&plugin->solver));
-    PetscCall(channel_open(pc, &plugin->solver->channel));
+    PetscCall(peers_open(pc, &plugin->solver->peers));
   }
   Solver *data = data_of(pc);
   if (data->precond) {
-    PetscCall(agree_on_status(&data->channel, import_rows(pc, data, &status), &status));
-    if (status == HDGML_OK) status = hdgml_precond_update(data->precond, data->matrix);
+    PetscCall(import_matrix(pc, data, &status));
+    if (status == HDGML_OK)
+      status = (plugin->refreshes ? hdgml_precond_refresh : hdgml_precond_update)(data->precond, data->matrix);
     data->updates += status == HDGML_OK;
   }
   /* hdgml leaves some stored zeros out of its pattern, and refuses an update in which they are zero no longer. */
   if (!data->precond || status == HDGML_ERROR_ARGUMENT) {
     clear(data);
     PetscCall(interpret_blocks(pc, data));
-    PetscCall(agree_on_status(&data->channel, import_rows(pc, data, &status), &status));
+    PetscCall(import_matrix(pc, data, &status));
     if (status == HDGML_OK) status = hdgml_precond_create(data->matrix, NULL, plugin->options, &data->precond);
   }
   PetscCall(record_set_up_status(pc, status));
@@ -99,7 +120,7 @@ PetscErrorCode solver_apply_many(PC pc, Mat r, Mat z) {
   PetscCall(MatDenseGetArrayWrite(z, &to));
   /* The ranks exchange messages in each call, so all must take the same columns at a time. */
   int has_gaps = n > 0 && (from_stride != n || to_stride != n);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &has_gaps, 1, MPI_INT, MPI_MAX, data_of(pc)->channel.comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &has_gaps, 1, MPI_INT, MPI_MAX, data_of(pc)->peers.channel.comm));
   PetscInt64 together = has_gaps ? 1 : columns;
   if (n == 0) from_stride = to_stride = 0;
   for (PetscInt64 first = 0; first < columns; first += together) {
@@ -133,14 +154,14 @@ PetscErrorCode solver_view(PC pc, PetscViewer ascii) {
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(ascii, "faces from %s; hierarchy reused %" PetscInt_FMT " time(s)\n",
                                    data->local.origin, data->updates));
-  if (data->channel.ranks > 1) {
+  if (data->peers.channel.ranks > 1) {
     double bytes;
     PetscCall(raise_status(hdgml_precond_get(data->precond, "bytes", &bytes)));
     double extremes[] = {-bytes, bytes};
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, data->channel.comm));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, data->channel.comm));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, data->peers.channel.comm));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, data->peers.channel.comm));
     PetscCall(PetscViewerASCIIPrintf(ascii, "a rank holds %.0f to %.0f bytes, and %.0f on average\n", -extremes[0],
-                                     extremes[1], bytes / data->channel.ranks));
+                                     extremes[1], bytes / data->peers.channel.ranks));
   }
   PetscCall(view_report(data->precond, ascii));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,7 +171,7 @@ PetscErrorCode solver_reset(PC pc) {
   PetscFunctionBegin;
   if (!data_of(pc)) PetscFunctionReturn(PETSC_SUCCESS);
   clear(data_of(pc));
-  PetscCall(PetscFree(data_of(pc)->channel.requests));
+  PetscCall(peers_close(&data_of(pc)->peers));
   PetscCall(PetscFree(plugin_of(pc)->solver));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

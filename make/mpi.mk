@@ -1,0 +1,65 @@
+# The MPI layer, with its examples, tests and benchmark. docs/parallel.md says how to choose an MPI.
+
+MPICC ?= mpicc
+MPICXX ?= mpicxx
+MPIFC ?= mpifort
+MPI_BUILD ?= build/mpi
+# The folder of ptscotch.h, to partition by PT-Scotch 7. That has to be built for the same MPI.
+PTSCOTCH_INCLUDE ?=
+PTSCOTCH_LIBS ?= -lptscotch -lscotch -lptscotcherr
+MPI_COMPILE = $(MPICC) $(CFLAGS) $(WARNINGS) -Iinclude
+MPI_LINK_LAYER = $(MPI_COMPILE) -std=c99 -pedantic -shared -fPIC $(wildcard mpi/*.c) \
+	$(if $(PTSCOTCH_INCLUDE),-DHDGML_MPI_PTSCOTCH -isystem $(PTSCOTCH_INCLUDE) $(PTSCOTCH_LIBS))
+MPI_LAYER := $(MPI_BUILD)/libhdgml_mpi.so
+LINK_HDGML_MPI = -L$(MPI_BUILD) -lhdgml_mpi -Wl,-rpath,'$$ORIGIN' $(LINK_HDGML)
+MPI_COMPILE_FORTRAN = $(MPIFC) -std=f2008 $(WARNINGS) $(FFLAGS) -J $(MPI_BUILD)
+MPI_MODULES := $(MPI_BUILD)/hdgml.o $(MPI_BUILD)/hdgml_mpi.o
+DEALING := benches/peers/system.c benches/peers/system.h tests/mpi/owners.c tests/mpi/owners.h tests/mpi/peak.h
+
+.PHONY: mpi install-mpi mpi-examples mpi-tests
+
+mpi: $(MPI_LAYER)
+
+mpi-examples: $(MPI_BUILD)/rows $(MPI_BUILD)/elements
+
+mpi-tests: mpi-examples $(addprefix $(MPI_BUILD)/,system test-misuse test-cpp test-fortran)
+
+# Changes with the choice of MPI, so that nothing built for another one is left in use.
+$(MPI_BUILD)/flags: always
+	@mkdir -p $(@D)
+	@flags='$(MPI_LINK_LAYER) $(MPIFC) $(MPICXX)'; echo "$$flags" | cmp -s - $@ || echo "$$flags" > $@
+
+$(MPI_LAYER): $(wildcard mpi/*.[ch]) include/hdgml_mpi.h include/hdgml.h $(MPI_BUILD)/flags | library
+	$(MPI_LINK_LAYER) $(LINK_HDGML) -o $@
+
+# Linked anew, so that the layer and the program share the installed library.
+install-mpi: install
+	$(MPI_LINK_LAYER) -L"$(call installed,$(LIBDIR))" -lhdgml -Wl,-rpath,'$$ORIGIN' \
+		-o "$(call installed,$(LIBDIR))/libhdgml_mpi.so"
+	sed 's/^Name: .*/&-mpi/; s/^Description: .*/&, across MPI ranks/; s/^Libs: .* /&-lhdgml_mpi /; \
+		s|^fortran_source=.*|& $${includedir}/hdgml_mpi.f90|' "$(call installed,$(LIBDIR))/pkgconfig/hdgml.pc" \
+		> "$(call installed,$(LIBDIR))/pkgconfig/hdgml-mpi.pc"
+
+$(MPI_BUILD)/hdgml.o: include/hdgml.f90 $(MPI_BUILD)/flags
+	$(MPI_COMPILE_FORTRAN) -O0 -c $< -o $@
+
+$(MPI_BUILD)/hdgml_mpi.o: include/hdgml_mpi.f90 $(MPI_BUILD)/hdgml.o
+	$(MPI_COMPILE_FORTRAN) -c $< -o $@
+
+$(MPI_BUILD)/rows: examples-c/mpi/rows.c $(MPI_LAYER)
+	$(MPI_COMPILE) -std=c99 -pedantic $< $(LINK_HDGML_MPI) -o $@
+
+$(MPI_BUILD)/elements: examples-c/mpi/elements.f90 $(MPI_MODULES) $(MPI_LAYER)
+	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
+
+$(MPI_BUILD)/system: tests/mpi/system_solver.c $(DEALING) $(MPI_LAYER)
+	$(MPI_COMPILE) -Ibenches/peers $(filter %.c,$^) $(LINK_HDGML_MPI) -lscotch -lscotcherr -o $@
+
+$(MPI_BUILD)/test-misuse: tests/mpi/misuse.c $(MPI_LAYER)
+	$(MPI_COMPILE) $< $(LINK_HDGML_MPI) -o $@
+
+$(MPI_BUILD)/test-cpp: tests/mpi/bindings.cpp $(wildcard include/*.hpp) $(MPI_LAYER)
+	$(MPICXX) -std=c++17 $(WARNINGS) -DOMPI_SKIP_MPICXX -Iinclude $< $(LINK_HDGML_MPI) -o $@
+
+$(MPI_BUILD)/test-fortran: tests/mpi/bindings.f90 $(MPI_MODULES) $(MPI_LAYER)
+	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
