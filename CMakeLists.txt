@@ -22,6 +22,7 @@ set(linked "${CMAKE_CURRENT_BINARY_DIR}/lib")
 
 include(packaging/hdgml-targets.cmake)
 _hdgml_add_targets("${linked}" "${CMAKE_CURRENT_SOURCE_DIR}/include" ${version} GLOBAL)
+_hdgml_add_mpi_targets("${CMAKE_CURRENT_SOURCE_DIR}/mpi" "${CMAKE_CURRENT_SOURCE_DIR}/include")
 get_target_property(shared hdgml::hdgml IMPORTED_LOCATION)
 get_target_property(static hdgml::static IMPORTED_LOCATION)
 

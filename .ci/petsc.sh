@@ -12,7 +12,7 @@ check() {
   local output
   echo "+ $*"
   output=$("$@" -malloc_dump -options_left 2>&1) || { echo "$output"; return 1; }
-  grep -E 'iterations|passed' <<< "$output"
+  grep -E 'iterations|passed|moved faces' <<< "$output"
   # Field split never frees its own copy of the coordinates.
   ! grep -E '^\[ *[0-9]+\] *[0-9]+ bytes|^Option left' <<< "$output" | grep -v PCSetCoordinates_FieldSplit
 }
@@ -59,6 +59,12 @@ for build in build build/petsc64; do
   check $mpirun 4 $build/petsc-ranks -system $symmetric "${alone[@]}" -fp_trap -ksp_max_it 30 -ksp_type cg \
     -blocked false -layout strips -empty_rank 2 -near_null_space
   check $mpirun 3 $build/petsc-ranks -system $convected "${alone[@]}" -new_values -nan_rank 1
+  # Debian's 64-bit PETSc cannot use its PT-Scotch.
+  moved=(-system $symmetric "${alone[@]}" -fp_trap -ksp_max_it 12 -new_values -ksp_view)
+  check $mpirun 3 $build/petsc-ranks "${moved[@]}" -layout random -empty_rank 1 -coordinates -pc_hdgml_refresh |
+    grep "moved faces by $([ $build = build ] && echo "the host's" || echo cuts)"
+  check $mpirun 2 $build/petsc-ranks "${moved[@]}" -layout directions -mat_type sbaij -near_null_space \
+    -pc_hdgml_mat_partitioning_type current | grep "moved faces by cuts"
   check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
 done
 

@@ -15,6 +15,8 @@ LINK_HDGML_MPI = -L$(MPI_BUILD) -lhdgml_mpi -Wl,-rpath,'$$ORIGIN' $(LINK_HDGML)
 MPI_COMPILE_FORTRAN = $(MPIFC) -std=f2008 $(WARNINGS) $(FFLAGS) -J $(MPI_BUILD)
 MPI_MODULES := $(MPI_BUILD)/hdgml.o $(MPI_BUILD)/hdgml_mpi.o
 DEALING := benches/peers/system.c benches/peers/system.h tests/mpi/owners.c tests/mpi/owners.h tests/mpi/peak.h
+# Hidden, since PETSc may bring a Scotch with integers of another width.
+LINK_SCOTCH := -Wl,--exclude-libs,ALL -l:libscotch.a -l:libscotcherr.a -lpthread -lm
 
 .PHONY: mpi install-mpi mpi-examples mpi-tests
 
@@ -36,8 +38,8 @@ $(MPI_LAYER): $(wildcard mpi/*.[ch]) include/hdgml_mpi.h include/hdgml.h $(MPI_B
 install-mpi: install
 	$(MPI_LINK_LAYER) -L"$(call installed,$(LIBDIR))" -lhdgml -Wl,-rpath,'$$ORIGIN' \
 		-o "$(call installed,$(LIBDIR))/libhdgml_mpi.so"
-	sed 's/^Name: .*/&-mpi/; s/^Description: .*/&, across MPI ranks/; s/^Libs: .* /&-lhdgml_mpi /; \
-		s|^fortran_source=.*|& $${includedir}/hdgml_mpi.f90|' "$(call installed,$(LIBDIR))/pkgconfig/hdgml.pc" \
+	sed -e 's/^Name: .*/&-mpi/; s/^Description: .*/&, across MPI ranks/; s/^Libs: .* /&-lhdgml_mpi /' \
+		-e 's|^fortran_source=.*|& $${includedir}/hdgml_mpi.f90|' "$(call installed,$(LIBDIR))/pkgconfig/hdgml.pc" \
 		> "$(call installed,$(LIBDIR))/pkgconfig/hdgml-mpi.pc"
 
 $(MPI_BUILD)/hdgml.o: include/hdgml.f90 $(MPI_BUILD)/flags
@@ -53,7 +55,7 @@ $(MPI_BUILD)/elements: examples-c/mpi/elements.f90 $(MPI_MODULES) $(MPI_LAYER)
 	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
 
 $(MPI_BUILD)/system: tests/mpi/system_solver.c $(DEALING) $(MPI_LAYER)
-	$(MPI_COMPILE) -Ibenches/peers $(filter %.c,$^) $(LINK_HDGML_MPI) -lscotch -lscotcherr -o $@
+	$(MPI_COMPILE) -Ibenches/peers $(filter %.c,$^) $(LINK_HDGML_MPI) $(LINK_SCOTCH) -o $@
 
 $(MPI_BUILD)/test-misuse: tests/mpi/misuse.c $(MPI_LAYER)
 	$(MPI_COMPILE) $< $(LINK_HDGML_MPI) -o $@
@@ -63,3 +65,13 @@ $(MPI_BUILD)/test-cpp: tests/mpi/bindings.cpp $(wildcard include/*.hpp) $(MPI_LA
 
 $(MPI_BUILD)/test-fortran: tests/mpi/bindings.f90 $(MPI_MODULES) $(MPI_LAYER)
 	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
+
+MPI_COUNTED ?= $(call system_files,poisson_triangles_50000_p2_nodal) \
+	$(patsubst %,build/physics/%.bin,stokes2d_66_p2_0 euler_50_p2_0.1_0)
+MPI_TIMED ?= $(call system_files,I_2d_256_p3)
+
+.PHONY: bench-mpi
+
+bench-mpi: petsc build/petsc-ranks $(MPI_BUILD)/system
+	$(MAKE) $(MPI_COUNTED) $(MPI_TIMED)
+	python3 benches/peers/mpi.py --count $(MPI_COUNTED) --time $(MPI_TIMED)

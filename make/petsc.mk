@@ -52,7 +52,7 @@ $(PETSC_BUILD)/petsc-tests: $(wildcard tests/petsc/plugin/*.[ch]) $(PETSC_POISSO
 		-Wl,-rpath,'$$ORIGIN' $(LINK_HDGML) $(PETSC_LIBS) -o $@
 
 $(PETSC_BUILD)/petsc-ranks: $(wildcard tests/petsc/ranks/*.[ch]) $(DEALING) $(PETSC_BUILD)/petsc-flags
-	$(PETSC_COMPILE) -Ibenches/peers -Itests/mpi $(filter %.c,$^) $(PETSC_LIBS) -lscotch -lscotcherr -o $@
+	$(PETSC_COMPILE) -Ibenches/peers -Itests/mpi $(filter %.c,$^) $(LINK_SCOTCH) $(PETSC_LIBS) -o $@
 
 bench-ranks: petsc $(PETSC_BUILD)/petsc-ranks \
 		$(call system_files,$(RANKS_SYSTEMS) $(RANKS_GROWN_SYSTEMS) $(RANKS_TIMED_SYSTEMS))

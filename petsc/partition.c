@@ -33,6 +33,19 @@ static PetscErrorCode apply(MatPartitioning partitioning, const Channel *channel
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A PETSc with 64-bit indices may have been linked to a Scotch with 32, as Debian's is, and would crash in it. */
+static PetscErrorCode is_unfit_scotch(MatPartitioning partitioning, PetscBool *is_unfit) {
+  union {
+    void *address;
+    int (*function)(void);
+  } width = {NULL};
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)partitioning, MATPARTITIONINGPTSCOTCH, is_unfit));
+  if (*is_unfit) PetscCall(PetscDLSym(NULL, "SCOTCH_numSizeof", &width.address));
+  *is_unfit = width.address && width.function() != (int)sizeof(PetscInt) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The type `current` would change nothing. It is the default of a PETSc that has no partitioner. */
 static PetscErrorCode choose(PC pc, MatPartitioning *partitioning, PetscBool *is_idle) {
   PetscObject object = (PetscObject)pc;
@@ -48,6 +61,7 @@ static PetscErrorCode choose(PC pc, MatPartitioning *partitioning, PetscBool *is
 #endif
   PetscCall(MatPartitioningSetFromOptions(*partitioning));
   PetscCall(PetscObjectTypeCompare((PetscObject)*partitioning, MATPARTITIONINGCURRENT, is_idle));
+  if (!*is_idle) PetscCall(is_unfit_scotch(*partitioning, is_idle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -154,8 +154,11 @@ PetscErrorCode solver_view(PC pc, PetscViewer ascii) {
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(ascii, "faces from %s; hierarchy reused %" PetscInt_FMT " time(s)\n",
                                    data->local.origin, data->updates));
+  double bytes;
+  PetscCall(raise_status(hdgml_matrix_get(data->matrix, "bytes", &bytes)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, data->peers.channel.comm));
+  PetscCall(PetscViewerASCIIPrintf(ascii, "bytes for the matrix, beside PETSc's own: %.0f\n", bytes));
   if (data->peers.channel.ranks > 1) {
-    double bytes;
     PetscCall(raise_status(hdgml_precond_get(data->precond, "bytes", &bytes)));
     double extremes[] = {-bytes, bytes};
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, data->peers.channel.comm));

@@ -26,6 +26,7 @@ class Run:
     reason: str
     setup: float
     solve: float
+    megabytes: float
     # All that the program printed.
     output: str
 

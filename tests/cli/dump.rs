@@ -1,7 +1,8 @@
 //! A dump repeats the host's solve to the last bit, and the dumps of earlier releases stay readable.
 
+use crate::common::team::{each, exchanges};
 use crate::support::{Scratch, in_project};
-use hdgml::{Entries, Flags, Matrix, Mesh, ModalBasis, Precond};
+use hdgml::{Assembly, Entries, Flags, Loads, Matrix, Mesh, ModalBasis, Precond, Ranks};
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::ptr::{null, null_mut};
 
@@ -215,4 +216,26 @@ fn the_c_call_writes_a_dump_or_names_the_fault() {
     }
     assert_eq!(scratch.run("solve new/case")["method"], "nd");
     scratch.solves_to_counting("new/case");
+}
+
+/// Each rank has the cells of a piece of a chain, and the solution counts its faces from 1.
+#[test]
+fn a_dump_of_several_ranks_is_one_system() {
+    let scratch = Scratch::new();
+    each(exchanges(3), |rank, exchange| {
+        let (mesh, first) = (Mesh::blocked(3, 1).unwrap(), 2 * rank as i64);
+        let (mut assembly, mut b) = (Assembly::new(&mesh), [0.0; 3]);
+        for cell in 0..2 {
+            assembly.add(&[cell, cell + 1], None, &[3.0, -1.0, -2.0, 4.0], Flags::NONE).unwrap();
+            let left = (2 * rank + cell + 1) as f64;
+            b[cell] += 3.0 * left - (left + 1.0);
+            b[cell + 1] += 4.0 * (left + 1.0) - 2.0 * left;
+        }
+        let part = Matrix::new(&mesh, Entries::<i32>::Elements(&assembly), Flags::NONE).unwrap();
+        let (ranks, numbers) = (Ranks::new(rank, 3, exchange).unwrap(), [first, first + 1, first + 2]);
+        let matrix = Matrix::from_parts(&ranks, &part, &numbers, Loads::InParts).unwrap();
+        matrix.dump(scratch.0.join("case"), "", Some(&b), None).unwrap();
+    });
+    scratch.solves_to_counting("case");
+    assert_eq!(scratch.array("x.mtx").len(), 7);
 }

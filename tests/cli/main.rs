@@ -1,5 +1,8 @@
 //! The command `hdgml`, run as a user runs it.
 
+#[path = "../common/mod.rs"]
+mod common;
+
 mod dump;
 mod manual;
 mod memory;

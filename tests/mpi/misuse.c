@@ -1,5 +1,5 @@
 /* What one rank does wrong gives every rank the same status and message, and leaves the handles as they were. A rank that
- * waited would run into mpiexec's time limit. It needs three ranks. Given a folder, it leaves a dump there. */
+ * waited would run into mpiexec's time limit. It needs three ranks. */
 #include <hdgml_mpi.h>
 #include <math.h>
 #include <stdio.h>
@@ -117,7 +117,6 @@ int main(int argc, char **argv) {
   solves_for_ones(precond, matrix, 1);
   SUCCEED(hdgml_matrix_update_elements(matrix, stiffer));
   solves_for_ones(precond, matrix, 3);
-  if (argc > 1) SUCCEED(hdgml_matrix_dump(matrix, argv[1], "", N, (double[N]){1}, NULL));
 
   if (rank == 0) puts("passed");
   MPI_Finalize();

@@ -153,8 +153,56 @@ static void the_choice_to_show_upper_rows_stays(void) {
   }
 }
 
+/* A = 3 A + diag(A) / 100. */
+static void change_values(Mat matrix) {
+  Vec diagonal = random_vector(matrix);
+  DO(MatGetDiagonal(matrix, diagonal));
+  DO(VecScale(diagonal, 0.01));
+  DO(MatScale(matrix, 3));
+  DO(MatDiagonalSet(matrix, diagonal, ADD_VALUES));
+  DO(VecDestroy(&diagonal));
+}
+
+static void new_values_can_get_a_refresh(void) {
+  KSP ksp = solver(poisson.matrix, "-pc_hdgml_refresh -pc_hdgml_eps 0.25");
+  PetscInt before = iterations_to_solve(ksp);
+  EXPECT(!view_has(ksp, "refreshed"));
+  change_values(poisson.matrix);
+  EXPECT(iterations_to_solve(ksp) <= before && view_has(ksp, "refreshed") && view_has(ksp, "reused 1 time"));
+  DO(KSPDestroy(&ksp));
+}
+
+static void the_values_are_borrowed_and_read_only_in_a_set_up(void) {
+  const char *const options[] = {"-pc_hdgml_eps 0.25", "-pc_hdgml_method bj"};
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options); i++) {
+    MatInfo info;
+    KSP ksp = solver(poisson.matrix, options[i]);
+    Vec r = random_vector(poisson.matrix), before = random_vector(poisson.matrix), after = random_vector(poisson.matrix);
+    DO(PCApply(pc_of(ksp), r, before));
+    DO(MatGetInfo(poisson.matrix, MAT_GLOBAL_SUM, &info));
+    /* A copy of one triangle would take more than this. */
+    EXPECT(view_number(ksp, "beside PETSc's own:") < 4.5 * info.nz_used);
+    DO(PCSetReusePreconditioner(pc_of(ksp), PETSC_TRUE));
+    change_values(poisson.matrix);
+    DO(PCApply(pc_of(ksp), r, after));
+    EXPECT(take_difference(before, after) == 0);
+    DO(VecDestroy(&r));
+    DO(KSPDestroy(&ksp));
+  }
+}
+
+static void options_that_differ_are_an_error_on_all_ranks(void) {
+  if (own_rows(poisson.matrix) == n) return;
+  KSP ksp = solver(poisson.matrix, own_rank() == 1 ? "-pc_hdgml_method bj" : "");
+  EXPECT_ERROR(KSPSetUp(ksp), PETSC_ERR_ARG_WRONG, "method differs");
+  DO(KSPDestroy(&ksp));
+}
+
 const Test any_ranks_tests[] = {TEST(a_block_size_may_be_the_number_of_components),
                                 TEST(a_point_for_each_node_serves_its_components),
                                 TEST(a_block_of_vectors_matches_its_columns),
                                 TEST(the_choice_to_show_upper_rows_stays),
+                                TEST(new_values_can_get_a_refresh),
+                                TEST(the_values_are_borrowed_and_read_only_in_a_set_up),
+                                TEST(options_that_differ_are_an_error_on_all_ranks),
                                 {0}};

@@ -56,7 +56,8 @@ PC pc_of(KSP ksp) {
   return pc;
 }
 
-int view_has(KSP ksp, const char *words) {
+/* Empty on all ranks but the first. */
+static const char *view_of(KSP ksp) {
   static char text[1 << 16];
   PetscViewer viewer;
   FILE *file = tmpfile();
@@ -66,7 +67,16 @@ int view_has(KSP ksp, const char *words) {
   rewind(file);
   text[fread(text, 1, sizeof text - 1, file)] = '\0';
   fclose(file);
-  int has = strstr(text, words) != NULL;
+  return text;
+}
+
+double view_number(KSP ksp, const char *words) {
+  const char *text = view_of(ksp), *found = strstr(text, words);
+  return found ? atof(found + strlen(words)) : text[0] ? NAN : 0;
+}
+
+int view_has(KSP ksp, const char *words) {
+  int has = strstr(view_of(ksp), words) != NULL;
   MPI_Bcast(&has, 1, MPI_INT, 0, PetscObjectComm((PetscObject)ksp));
   return has;
 }

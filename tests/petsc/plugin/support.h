@@ -40,6 +40,8 @@ KSP solver(Mat matrix, const char *options);
 void set_options(const char *prefix, const char *options);
 PC pc_of(KSP ksp);
 int view_has(KSP ksp, const char *words);
+/* The number after the words; 0 on all ranks but the first. */
+double view_number(KSP ksp, const char *words);
 
 Vec random_vector(Mat matrix);
 /* |a - b| / |b|. Destroys both. */
