@@ -12,8 +12,9 @@ LINK_HDGML := -L$(LIBRARY) -lhdgml -lm -Wl,-rpath,$(CURDIR)/$(LIBRARY)
 library:
 	packaging/build.sh $(LIBRARY)
 
-demo: build/demo
+demo: build/demo build/levels
 	build/demo tests/data/tetrahedra-poisson
+	build/levels
 
 test: test-rust test-c
 

@@ -25,6 +25,8 @@ fn choose_kernels() {
     println!("cargo::rustc-check-cfg=cfg(some_kernels)");
     let mut sets = match std::env::var("CARGO_CFG_TARGET_ARCH").as_deref() {
         Ok("x86_64") => vec!["portable", "avx2", "avx512"],
+        // Every such processor has NEON.
+        Ok("aarch64") => vec!["neon"],
         _ => vec!["portable"],
     };
     if let Ok(only) = std::env::var("HDGML_KERNELS") {

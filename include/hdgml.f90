@@ -23,6 +23,8 @@ module hdgml
   integer, parameter, public :: HDGML_SIGNED_MAP = 16
   integer, parameter, public :: HDGML_INTERLEAVED = 32
   integer, parameter, public :: HDGML_BORROW = 64
+  integer, parameter, public :: HDGML_COMPLEX = 128
+  integer, parameter, public :: HDGML_HERMITIAN = 256
   integer, parameter, public :: HDGML_VERSION_MAJOR = 0
   integer, parameter, public :: HDGML_VERSION_MINOR = 1
   integer, parameter, public :: HDGML_VERSION_PATCH = 0
@@ -1071,6 +1073,15 @@ module hdgml
       integer(c_int32_t) :: c_hdgml_precond_apply_transpose
     end function
 
+    function c_hdgml_precond_apply_adjoint(precond, n, r, z) bind(c,name="hdgml_precond_apply_adjoint")
+      import
+      type(c_ptr), value :: precond
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: r(*)
+      real(c_double), intent(inout) :: z(*)
+      integer(c_int32_t) :: c_hdgml_precond_apply_adjoint
+    end function
+
     function c_hdgml_precond_apply_many(precond, n, count, r, z) bind(c,name="hdgml_precond_apply_many")
       import
       type(c_ptr), value :: precond
@@ -1136,6 +1147,20 @@ module hdgml
       integer(c_int32_t), intent(inout) :: iterations
       real(c_double), intent(inout) :: residual
       integer(c_int32_t) :: c_hdgml_solve_with
+    end function
+
+    function c_hdgml_solve_many(precond, options, n, count, b, x, iterations, residual) &
+        bind(c,name="hdgml_solve_many")
+      import
+      type(c_ptr), value :: precond
+      character(kind=c_char), intent(in) :: options(*)
+      integer(c_int64_t), value :: n
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: b(*)
+      real(c_double), intent(inout) :: x(*)
+      integer(c_int32_t), intent(inout) :: iterations
+      real(c_double), intent(inout) :: residual
+      integer(c_int32_t) :: c_hdgml_solve_many
     end function
 
     function c_hdgml_solve_monitored(precond, options, n, b, x, iterations, residual, monitor, context) &

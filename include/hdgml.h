@@ -45,6 +45,13 @@
 /// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
 #define HDGML_BORROW 64
 
+/// Flag: each value is a pair of doubles, the real part first, and so is each entry of the vectors of this matrix and
+/// its preconditioners. Sizes count complex numbers. An update need not repeat it.
+#define HDGML_COMPLEX 128
+
+/// Flag, with UPPER or LOWER: the other triangle holds the conjugates. Without it, it holds the same values.
+#define HDGML_HERMITIAN 256
+
 /// The version of this header.
 #define HDGML_VERSION_MAJOR 0
 
@@ -161,7 +168,7 @@ hdgml_status hdgml_assembly_create(const hdgml_mesh *mesh, hdgml_assembly **out)
 /// entries, and `values` count * count; `signs` may be NULL for all ones. An index below the first (negative, or 0
 /// with ONE_BASED) skips that row and column, except that with SIGNED_MAP a negative one flips the sign. With UPPER
 /// or LOWER only that triangle of the square is read. Changes the assembly: no other thread may be using it.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_assembly_add(hdgml_assembly *assembly,
                                 int64_t count,
                                 const int32_t *map,
@@ -181,8 +188,8 @@ hdgml_status hdgml_assembly_add_i64(hdgml_assembly *assembly,
 /// Errors: ARGUMENT.
 hdgml_status hdgml_assembly_clear(hdgml_assembly *assembly);
 
-/// The sum of the elements. The assembly can be destroyed or cleared afterwards. The caller owns `*out`. Thread
-/// safe.
+/// The sum of the elements, which is complex if they are. The assembly can be destroyed or cleared afterwards. The
+/// caller owns `*out`. Thread safe.
 /// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_elements(const hdgml_mesh *mesh, const hdgml_assembly *assembly, hdgml_matrix **out);
 
@@ -305,7 +312,7 @@ void hdgml_hierarchy_destroy(hdgml_hierarchy *hierarchy);
 
 /// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
 /// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csr(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -325,7 +332,7 @@ hdgml_status hdgml_matrix_create_csr_i64(const hdgml_mesh *mesh,
 
 /// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
 /// caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_csc(const hdgml_mesh *mesh,
                                      int64_t n,
                                      const int32_t *column_offsets,
@@ -346,7 +353,7 @@ hdgml_status hdgml_matrix_create_csc_i64(const hdgml_mesh *mesh,
 /// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
 /// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_bsr(const hdgml_mesh *mesh,
                                      int64_t n_block_rows,
                                      int64_t block_size,
@@ -368,7 +375,7 @@ hdgml_status hdgml_matrix_create_bsr_i64(const hdgml_mesh *mesh,
 
 /// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_create_coo(const hdgml_mesh *mesh,
                                      int64_t n,
                                      int64_t n_entries,
@@ -464,7 +471,8 @@ hdgml_status hdgml_matrix_update_coo_i64(hdgml_matrix *matrix,
 /// Errors: ARGUMENT, MEMORY.
 hdgml_status hdgml_matrix_multiply(const hdgml_matrix *matrix, int64_t n, const double *x, double *y);
 
-/// One figure by name: "unknowns" (masked ones included), "faces", "bytes" or "symmetric" (1 or 0). Thread safe.
+/// One figure by name: "unknowns" (masked ones included), "faces", "bytes", or 1 or 0 for "complex", "symmetric" (or
+/// Hermitian) and "hermitian". Thread safe.
 /// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_matrix_get(const hdgml_matrix *matrix, const char *name, double *value);
 
@@ -708,8 +716,11 @@ hdgml_status hdgml_precond_apply(const hdgml_precond *precond, int64_t n, const 
 /// As `hdgml_precond_apply`, with the transpose of M.
 hdgml_status hdgml_precond_apply_transpose(const hdgml_precond *precond, int64_t n, const double *r, double *z);
 
+/// As `hdgml_precond_apply`, with the conjugate transpose of M.
+hdgml_status hdgml_precond_apply_adjoint(const hdgml_precond *precond, int64_t n, const double *r, double *z);
+
 /// As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
-/// several of them.
+/// eight of them.
 hdgml_status hdgml_precond_apply_many(const hdgml_precond *precond,
                                       int64_t n,
                                       int64_t count,
@@ -722,7 +733,7 @@ hdgml_status hdgml_precond_initial_guess(const hdgml_precond *precond, int64_t n
 
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
-/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions", "contraction" or "last_unknowns" (the size
+/// free ones), "faces", "threads", "definite" (1 if it suits CG), "complex", "null_directions", "contraction" or "last_unknowns" (the size
 /// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 hdgml_status hdgml_precond_get(const hdgml_precond *precond,
@@ -755,6 +766,18 @@ hdgml_status hdgml_solve_with(const hdgml_precond *precond,
                               const hdgml_matrix *matrix,
                               const char *options,
                               int64_t n,
+                              const double *b,
+                              double *x,
+                              int32_t *iterations,
+                              double *residual);
+
+/// As `hdgml_solve`, for `count` right-hand sides and guesses of n entries, one after another. One sweep over the
+/// factors serves eight of them. `*iterations` and `*residual` are the largest. After an error, x may hold the solutions
+/// of the first few.
+hdgml_status hdgml_solve_many(const hdgml_precond *precond,
+                              const char *options,
+                              int64_t n,
+                              int64_t count,
                               const double *b,
                               double *x,
                               int32_t *iterations,

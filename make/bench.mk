@@ -34,7 +34,7 @@ counts: $(filter %.bin,$(COUNTS))
 bench-speed: $(call system_files,$(SPEED_SYSTEMS))
 	cargo bench --quiet --bench speed -- $^
 
-bench: build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
+bench: petsc build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
 	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS)
 	$(MAKE) bench-ranks
 
@@ -42,10 +42,11 @@ build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) include/hdgml.h | 
 	@mkdir -p $(@D)
 	$(CC) $(PEERS_CFLAGS) -Iinclude $(filter %.c,$^) $(LINK_HDGML) -o $@
 
-build/run_petsc: benches/peers/petsc_solver.c $(PEERS_COMMON)
+PEERS_PETSC = PETSc
+build/run_petsc build/run_petsc_complex: benches/peers/petsc_solver.c $(PEERS_COMMON)
 	@mkdir -p $(@D)
-	mpicc $(PEERS_CFLAGS) $(patsubst -I%,-isystem %,$(shell pkg-config --cflags PETSc)) $(filter %.c,$^) \
-		$(shell pkg-config --libs PETSc) -lm -o $@
+	mpicc $(PEERS_CFLAGS) $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PEERS_PETSC))) $(filter %.c,$^) \
+		$(shell pkg-config --libs $(PEERS_PETSC)) -Wl,-rpath,$(shell pkg-config --variable=libdir $(PEERS_PETSC)) -lm -o $@
 
 build/bench-venv/bin/python: benches/requirements.txt
 	python3 -m venv --clear --copies build/bench-venv

@@ -4,7 +4,7 @@ C_SUPPORT := $(addprefix examples-c/support/,system_folder.c system_folder.h che
 # The recipe for a C program whose sources are its prerequisites.
 BUILD_C_PROGRAM = mkdir -p $(@D) && $(CC) $(CFLAGS) $(WARNINGS) -Iinclude -Iexamples-c $(filter %.c,$^) $(LINK_HDGML) -o $@
 
-build/demo build/model: build/%: examples-c/%.c $(C_SUPPORT) | library
+build/demo build/levels build/model: build/%: examples-c/%.c $(C_SUPPORT) | library
 	$(BUILD_C_PROGRAM)
 
 build/test_systems build/test_model_api: build/test_%: tests/c/%.c $(C_SUPPORT) | library

@@ -1,17 +1,19 @@
 //! Writes a system as the folder that `hdgml solve` reads. docs/command.md describes the files.
 //!
-//! Every later release reads what this one writes: a change to the meaning of a file needs a new `FORMAT`.
+//! Every later release reads what this one writes: a change to the meaning of a file needs a new format.
 
 use crate::error::{Error, Result, require};
 use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{Basis, Flags, Mesh, NONE};
 use crate::ranks::Role;
 use crate::runtime::{Lists, filled, grow};
+use crate::simd::{Complex, Field};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-const FORMAT: u32 = 1;
+/// A complex dump needs the second. A real one keeps to the first, which earlier releases read too.
+const FORMATS: [u32; 2] = [1, 2];
 const MANIFEST: &str = "dump.txt";
 
 type Out = BufWriter<File>;
@@ -23,13 +25,35 @@ impl Matrix {
     /// the initial guess. The folder is created if need be, and the files of an earlier dump are overwritten.
     /// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
     pub fn dump(&self, folder: impl AsRef<Path>, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
+        self.dump_in(if b.or(x).is_some() { Field::Real } else { self.field() }, folder.as_ref(), options, [b, x])
+    }
+
+    /// As [`Matrix::dump`], for a complex matrix.
+    pub fn dump_complex(
+        &self,
+        folder: impl AsRef<Path>,
+        options: &str,
+        b: Option<&[Complex]>,
+        x: Option<&[Complex]>,
+    ) -> Result<()> {
+        self.dump_in(Field::Complex, folder.as_ref(), options, [b, x].map(|vector| vector.map(bytemuck::cast_slice)))
+    }
+
+    pub(crate) fn dump_in(
+        &self,
+        field: Field,
+        folder: &Path,
+        options: &str,
+        [b, x]: [Option<&[f64]>; 2],
+    ) -> Result<()> {
         self.together(|comm| {
+            self.check_field(field)?;
             for (name, vector) in [("b", b), ("x", x)] {
                 vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
             }
             self.check_current()?;
             self.check_couplings()?;
-            let Some(comm) = comm else { return self.write(folder.as_ref(), options, b, x) };
+            let Some(comm) = comm else { return self.write(folder, options, b, x) };
             // An empty vector may be NULL in C.
             let given =
                 [b, x].map(|vector| if self.mesh().unknowns() > 0 { f64::from(vector.is_some()) } else { f64::NAN });
@@ -39,13 +63,13 @@ impl Matrix {
             let vectors =
                 [has_b.then_some((Role::Load, b.unwrap_or(&[]))), has_x.then_some((Role::Solution, x.unwrap_or(&[])))];
             let (whole, [b, x]) = self.gathered(comm, vectors)?;
-            if comm.rank() == 0 { whole.write(folder.as_ref(), options, b.as_deref(), x.as_deref()) } else { Ok(()) }
+            if comm.rank() == 0 { whole.write(folder, options, b.as_deref(), x.as_deref()) } else { Ok(()) }
         })
     }
 
     fn write(&self, folder: &Path, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
         let mesh = self.mesh();
-        let mut folder = Folder::create(folder)?;
+        let mut folder = Folder::create(folder, FORMATS[usize::from(self.is_complex())])?;
         folder.add("matrix.mtx", |out| write_matrix(out, &self.0))?;
         folder.add("faces.txt", |out| write_lists(out, "the unknowns of each face", &mesh.faces))?;
         if let Some(cells) = &mesh.cells {
@@ -63,7 +87,7 @@ impl Matrix {
             folder.add("smooth.mtx", |out| write_array(out, shape, |row, col| vectors[col * n + row]))?;
         }
         for (name, vector) in [("rhs.mtx", b), ("guess.mtx", x)] {
-            vector.map_or(Ok(()), |vector| folder.add(name, |out| write_array(out, [n, 1], |row, _| vector[row])))?;
+            vector.map_or(Ok(()), |vector| folder.add(name, |out| write_vector(out, self.field(), vector)))?;
         }
         folder.finish(options, components(mesh))
     }
@@ -72,16 +96,17 @@ impl Matrix {
 /// A dump that is being written. Its manifest names the files only once they are all complete.
 struct Folder<'a> {
     path: &'a Path,
+    format: u32,
     files: Vec<&'static str>,
 }
 
 impl<'a> Folder<'a> {
-    fn create(path: &'a Path) -> Result<Self> {
+    fn create(path: &'a Path, format: u32) -> Result<Self> {
         require!(!path.as_os_str().is_empty(), "folder is empty, but must name a directory");
         std::fs::create_dir_all(path)
             .map_err(|cause| Error::Io(format!("cannot create the folder {}: {cause}", path.display())))?;
-        let folder = Self { path, files: Vec::new() };
-        folder.write(MANIFEST, write_versions)?;
+        let folder = Self { path, format, files: Vec::new() };
+        folder.write(MANIFEST, |out| write_versions(out, format))?;
         Ok(folder)
     }
 
@@ -92,7 +117,7 @@ impl<'a> Folder<'a> {
 
     fn finish(self, options: &str, components: Option<String>) -> Result<()> {
         self.write(MANIFEST, |out| {
-            write_versions(out)?;
+            write_versions(out, self.format)?;
             let words: Vec<_> = options.split_whitespace().collect();
             if !words.is_empty() {
                 writeln!(out, "options {}", words.join(" "))?;
@@ -112,8 +137,8 @@ impl<'a> Folder<'a> {
     }
 }
 
-fn write_versions(out: &mut Out) -> io::Result<()> {
-    writeln!(out, "format {FORMAT}\nlibrary {}", env!("CARGO_PKG_VERSION"))
+fn write_versions(out: &mut Out, format: u32) -> io::Result<()> {
+    writeln!(out, "format {format}\nlibrary {}", env!("CARGO_PKG_VERSION"))
 }
 
 /// The number of components, and whether they alternate. The mesh keeps only the outcome of `set_components`. None if
@@ -155,10 +180,10 @@ fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
             }
         }
         folder.add("interpolation.mtx", |out| {
-            write_sparse_header(out, [n, points.len()], (0..n).flat_map(weights_of).count())?;
+            write_sparse_header(out, Field::Real, [n, points.len()], (0..n).flat_map(weights_of).count())?;
             on_faces().try_for_each(|unknown| {
                 let mut row = (first_point[last_face[unknown] as usize]..).zip(weights_of(unknown));
-                row.try_for_each(|(point, weight)| write_entry(out, unknown, point, weight))
+                row.try_for_each(|(point, weight)| write_entry(out, Field::Real, [unknown, point], weight.into()))
             })
         })?;
     }
@@ -167,19 +192,31 @@ fn add_basis(folder: &mut Folder, mesh: &Mesh, basis: &Basis) -> Result<()> {
 
 /// Zeros are written too: the blocks that they belong to shape the hierarchy.
 fn write_matrix(out: &mut Out, matrix: &MatrixData) -> io::Result<()> {
-    let n = matrix.layout.mesh.unknowns();
-    write_sparse_header(out, [n, n], matrix.blocks.pattern.entries() + matrix.masked_columns.len())?;
-    let entry = |row, col, value| write_entry(out, row, col, value).map_err(|cause| Error::Io(cause.to_string()));
+    let (n, field) = (matrix.layout.mesh.unknowns(), matrix.blocks.field);
+    write_sparse_header(out, field, [n, n], matrix.blocks.pattern.entries() + matrix.masked_columns.len())?;
+    let entry =
+        |row, col, value| write_entry(out, field, [row, col], value).map_err(|cause| Error::Io(cause.to_string()));
     matrix.visit(entry).map_err(io::Error::other)
 }
 
-fn write_sparse_header(out: &mut Out, [rows, cols]: [usize; 2], entries: usize) -> io::Result<()> {
-    writeln!(out, "%%MatrixMarket matrix coordinate real general\n{rows} {cols} {entries}")
+fn write_sparse_header(out: &mut Out, field: Field, [rows, cols]: [usize; 2], entries: usize) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix coordinate {} general\n{rows} {cols} {entries}", field.name())
+}
+
+fn write_entry(out: &mut Out, field: Field, [row, col]: [usize; 2], value: Complex) -> io::Result<()> {
+    write!(out, "{} {} ", row + 1, col + 1)?;
+    write_number(out, field, value)
 }
 
 /// `{:e}` gives the fewest digits that read back as the same bits.
-fn write_entry(out: &mut Out, row: usize, col: usize, value: f64) -> io::Result<()> {
-    writeln!(out, "{} {} {value:e}", row + 1, col + 1)
+fn write_number(out: &mut Out, field: Field, Complex { re, im }: Complex) -> io::Result<()> {
+    if field == Field::Complex { writeln!(out, "{re:e} {im:e}") } else { writeln!(out, "{re:e}") }
+}
+
+fn write_vector(out: &mut Out, field: Field, vector: &[f64]) -> io::Result<()> {
+    let rows = vector.len() / field.parts();
+    writeln!(out, "%%MatrixMarket matrix array {} general\n{rows} 1", field.name())?;
+    (0..rows).try_for_each(|row| write_number(out, field, field.get(vector, row)))
 }
 
 fn write_array(out: &mut Out, [rows, cols]: [usize; 2], value: impl Fn(usize, usize) -> f64) -> io::Result<()> {

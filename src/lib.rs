@@ -28,5 +28,6 @@ pub use hierarchy::Hierarchy;
 pub use krylov::{Convergence, Outcome};
 pub use matrix::{Assembly, Entries, Matrix, RankRows};
 pub use mesh::{Flags, Index, Mesh, ModalBasis};
-pub use precond::Precond;
+pub use precond::{ComplexPrecond, Precond};
 pub use ranks::{Graph, Loads, Messages, Ranks};
+pub use simd::Complex;

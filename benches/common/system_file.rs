@@ -2,7 +2,7 @@
 //!
 //! The file holds `MAGIC`; ten `u64` in the order of [`SystemFile::header`]; `values`, `rhs`, `points` and
 //! `smooth_vectors` as `f64`; then `row_offsets`, `columns`, `cell_offsets`, `cell_faces` and `face_offsets` as `i32`,
-//! from 0.
+//! from 0. A complex file, which only the peers read, starts with `HDGMLCX2` and has pairs for `values` and `rhs`.
 
 use std::fs::File;
 use std::io::{self, Read, Write};

@@ -54,6 +54,7 @@ void solver_start(const char *options) {
 void solver_set_up(const System *system) {
   hdgml_mesh *mesh = create_mesh(system);
   hdgml_matrix *matrix;
+  if (system->parts == 2) flags |= HDGML_COMPLEX;
   check(hdgml_matrix_create_csr(mesh, system->n, system->row_offsets, system->columns, system->values, flags, &matrix));
   check(hdgml_precond_create(matrix, NULL, precond_options, &precond));
   hdgml_matrix_destroy(matrix);
@@ -65,6 +66,15 @@ int solver_solve(const System *system, double *x) {
   snprintf(options, sizeof options, "rtol=%g", relative_tolerance);
   int32_t iterations = 0;
   if (hdgml_solve(precond, options, system->n, system->rhs, x, &iterations, NULL) != HDGML_OK)
+    warnx("%s", hdgml_last_error());
+  return iterations;
+}
+
+int solver_solve_many(const System *system, int count, double *b, double *x) {
+  char options[32];
+  snprintf(options, sizeof options, "rtol=%g", relative_tolerance);
+  int32_t iterations = 0;
+  if (hdgml_solve_many(precond, options, system->n, count, b, x, &iterations, NULL) != HDGML_OK)
     warnx("%s", hdgml_last_error());
   return iterations;
 }

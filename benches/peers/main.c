@@ -30,23 +30,33 @@ static double memory(const char *field) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 3 && argc != 4) errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS [TOLERANCE]", argv[0]);
-  if (argc == 4) relative_tolerance = atof(argv[3]);
+  if (argc < 3 || argc > 5) errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS [TOLERANCE [RIGHT_HAND_SIDES]]", argv[0]);
+  if (argc > 3) relative_tolerance = atof(argv[3]);
+  int count = argc > 4 ? atoi(argv[4]) : 1;
   solver_start(argv[2]);
   System system = system_read(argv[1]);
-  double *x = malloc((size_t)system.n * sizeof *x);
-  if (!x) err(EXIT_FAILURE, "the solution");
+  size_t len = (size_t)(system.parts * system.n);
+  double *x = malloc((size_t)count * len * sizeof *x), *b = malloc((size_t)count * len * sizeof *b);
+  if (!x || !b) err(EXIT_FAILURE, "the vectors");
+  /* Further right-hand sides are the first one, moved to other unknowns. */
+  for (size_t k = 0; k < (size_t)count; k++)
+    for (size_t i = 0; i < len; i++) b[k * len + i] = system.rhs[(i + 1014 * k) % len];
   /* Unlike memset, this cannot be turned into a calloc that leaves the pages untouched. */
-  explicit_bzero(x, (size_t)system.n * sizeof *x);
+  explicit_bzero(x, (size_t)count * len * sizeof *x);
 
   double host_memory = memory("VmRSS:");
   double cpu_start = seconds(CLOCK_PROCESS_CPUTIME_ID), start = seconds(CLOCK_MONOTONIC);
   solver_set_up(&system);
   double set_up = seconds(CLOCK_MONOTONIC);
-  int iterations = solver_solve(&system, x);
+  int iterations = count == 1 ? solver_solve(&system, x) : solver_solve_many(&system, count, b, x);
   double solved = seconds(CLOCK_MONOTONIC), cpu_end = seconds(CLOCK_PROCESS_CPUTIME_ID);
 
-  double residual = system_residual(&system, x);
+  double residual = 0;
+  for (size_t k = 0; k < (size_t)count; k++) {
+    system.rhs = b + k * len;
+    double own = system_residual(&system, x + k * len);
+    if (!(own <= residual)) residual = own;
+  }
   printf("{\"setup\": %.6f, \"solve\": %.6f, \"cpu\": %.6f, \"iterations\": %d, \"residual\": %.6e, "
          "\"peak_bytes\": %.0f, \"held_bytes\": %.0f}\n",
          set_up - start, solved - set_up, cpu_end - cpu_start, iterations, isfinite(residual) ? residual : 1e300,

@@ -1,5 +1,8 @@
-/* Any solver of PETSc, chosen by PETSc's own options. The matrix wraps the host's arrays without a copy. */
+/* Any solver of PETSc, chosen by PETSc's own options. The matrix wraps the host's arrays without a copy.
+ * -linears FILE makes it a two-level method with that prolongation, and -geometry hands over the faces and the points. */
+#include <err.h>
 #include <petscksp.h>
+#include <stdlib.h>
 
 #include "solver.h"
 
@@ -10,31 +13,55 @@ _Static_assert(sizeof(PetscInt) == sizeof(int32_t), "the benchmark needs a PETSc
 /* Krylov methods stop on a recurrence, which can drift from the true residual. A restart mends that. */
 enum { MAX_RESTARTS = 3 };
 
-static Mat matrix;
+static Mat matrix, linears;
 static KSP ksp;
 
 void solver_start(const char *options) {
+  /* PETSc loads a plugin as it starts. */
+  setenv("PETSC_OPTIONS", options, 1);
   CHECK(PetscInitializeNoArguments());
-  CHECK(PetscOptionsInsertString(NULL, options));
+  char path[PETSC_MAX_PATH_LEN];
+  PetscBool has_linears;
+  CHECK(PetscOptionsGetString(NULL, NULL, "-linears", path, sizeof path, &has_linears));
+  if (has_linears) {
+    PetscViewer viewer;
+    CHECK(PetscViewerBinaryOpen(PETSC_COMM_SELF, path, FILE_MODE_READ, &viewer));
+    CHECK(MatCreate(PETSC_COMM_SELF, &linears));
+    CHECK(MatLoad(linears, viewer));
+    CHECK(PetscViewerDestroy(&viewer));
+  }
 }
 
 void solver_set_up(const System *system) {
   PetscInt n = (PetscInt)system->n;
-  CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, system->row_offsets, system->columns, system->values, &matrix));
+  PetscScalar *values = (PetscScalar *)system->values;
+  PetscBool has_geometry;
+  PC pc;
+  if ((size_t)system->parts * sizeof(double) != sizeof *values) errx(EXIT_FAILURE, "this PETSc has other numbers");
+  CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, system->row_offsets, system->columns, values, &matrix));
+  CHECK(PetscOptionsHasName(NULL, NULL, "-geometry", &has_geometry));
+  if (has_geometry || linears) CHECK(MatSetBlockSize(matrix, (PetscInt)system->unknowns_per_face));
   if (system->symmetry != GENERAL) CHECK(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (system->symmetry == POSITIVE_DEFINITE) CHECK(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   CHECK(KSPCreate(PETSC_COMM_SELF, &ksp));
   CHECK(KSPSetOperators(ksp, matrix, matrix));
   CHECK(KSPSetTolerances(ksp, relative_tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   CHECK(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  CHECK(KSPGetPC(ksp, &pc));
+  if (linears) {
+    CHECK(PCSetType(pc, PCMG));
+    CHECK(PCMGSetLevels(pc, 2, NULL));
+    CHECK(PCMGSetInterpolation(pc, 1, linears));
+  }
   CHECK(KSPSetFromOptions(ksp));
+  if (has_geometry) CHECK(PCSetCoordinates(pc, (PetscInt)system->dim, n, system->points));
   CHECK(KSPSetUp(ksp));
 }
 
 int solver_solve(const System *system, double *x) {
   Vec rhs, solution;
-  CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, (PetscInt)system->n, system->rhs, &rhs));
-  CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, (PetscInt)system->n, x, &solution));
+  CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, (PetscInt)system->n, (PetscScalar *)system->rhs, &rhs));
+  CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, (PetscInt)system->n, (PetscScalar *)x, &solution));
   for (int restart = 0; restart <= MAX_RESTARTS; restart++) {
     KSPConvergedReason reason;
     CHECK(KSPSolve(ksp, rhs, solution));
@@ -49,10 +76,25 @@ int solver_solve(const System *system, double *x) {
   return iterations;
 }
 
+/* For a factorization, which solves them all in one call. */
+int solver_solve_many(const System *system, int count, double *b, double *x) {
+  Mat loads, solutions, factor;
+  PC pc;
+  CHECK(MatCreateSeqDense(PETSC_COMM_SELF, (PetscInt)system->n, count, (PetscScalar *)b, &loads));
+  CHECK(MatCreateSeqDense(PETSC_COMM_SELF, (PetscInt)system->n, count, (PetscScalar *)x, &solutions));
+  CHECK(KSPGetPC(ksp, &pc));
+  CHECK(PCFactorGetMatrix(pc, &factor));
+  CHECK(MatMatSolve(factor, loads, solutions));
+  CHECK(MatDestroy(&loads));
+  CHECK(MatDestroy(&solutions));
+  return 1;
+}
+
 double solver_bytes(void) { return 0; }
 
 void solver_finish(void) {
   CHECK(KSPDestroy(&ksp));
   CHECK(MatDestroy(&matrix));
+  CHECK(MatDestroy(&linears));
   CHECK(PetscFinalize());
 }

@@ -3,11 +3,12 @@
 import argparse
 import statistics
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-from compare import print_table
 from runs import TOLERANCE, Result, Run, add_run
 from solvers import Solver, System, direct_peers
+from tables import publish
 
 OURS = [
     Solver("hdgml", "", peer=False),
@@ -53,25 +54,41 @@ def summary_row(title: str, name: str, measured: list[Results]) -> list[str]:
     return [title, name, f"{len(pairs)} of {len(measured)}", *(f"{figure:.2f}" for figure in figures), str(most)]
 
 
+def many_row(system: System, single: Results, settings: argparse.Namespace) -> list[str]:
+    """The one solve is that of nd, whose factors the default then has."""
+    solvers = [Solver("hdgml", f"solves={settings.many}", peer=False, direct=True), single["MUMPS"].solver]
+    ours, theirs = (Result(replace(solver, right_hand_sides=settings.many)) for solver in solvers)
+    for result in [ours, theirs] * settings.repeats:
+        add_run(result, system, settings.programs, settings.time_limit)
+    times = [cell(result, lambda run: f"{run.setup:.2f}|{run.solve:.2f}").split("|") for result in (ours, theirs)]
+    return [system.path.stem, *times[0], cell(single["nd"], lambda run: f"{run.solve:.3f}"), *times[1]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="+", type=Path, help="system files")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the median is shown (default: 3)")
     parser.add_argument("--time-limit", type=float, default=300, help="seconds for one run (default: 300)")
     parser.add_argument("--programs", type=Path, default=Path("build"), help="the folder of run_petsc and run_hdgml")
+    parser.add_argument("--many", type=int, help="also solve the 2D systems for this many right-hand sides")
+    parser.add_argument("--write", type=Path, help="the page whose tables are to be rewritten")
     settings = parser.parse_args()
 
     measured = {system: measure(system, settings) for system in map(System.from_file, settings.systems)}
     print("Seconds from the host's arrays to the solution (iterations), and peak MB above the host's arrays.\n")
     header = ["System", "Unknowns", *(solver.name for solver in OURS), "MUMPS", "hdgml MB", "nd MB", "MUMPS MB"]
-    print_table(header, [row_of(system, results) for system, results in measured.items()])
+    name = "complex" if any(system.is_complex for system in measured) else "physics"
+    publish(settings.write, name, header, [row_of(system, results) for system, results in measured.items()])
     summary = []
-    for title, dims in [("2D", [2]), ("3D", [3]), ("all", [2, 3])]:
+    for title, dims in [("2D", [2]), ("3D", [3]), ("All", [2, 3])]:
         chosen = [results for system, results in measured.items() if system.dim in dims]
         summary += [summary_row(title, solver.name, chosen) for solver in OURS]
-    print_table(
-        ["", "Solver", "Solved", "Mean speed-up", "Least speed-up", "Peak / MUMPS's", "Most iterations"], summary
-    )
+    header = ["", "Solver", "Solved", "Mean speed-up", "Least speed-up", "Peak / MUMPS's", "Most iterations"]
+    publish(settings.write, f"{name} means", header, summary)
+    if settings.many:
+        header = ["System", "Set-up", f"{settings.many} solves", "One solve", "MUMPS: set-up", f"{settings.many} solves"]
+        rows = [many_row(system, results, settings) for system, results in measured.items() if system.dim == 2]
+        publish(settings.write, f"{name} many", header, rows)
 
 
 if __name__ == "__main__":

@@ -75,14 +75,15 @@ def warm_memory(size: int) -> None:
 
 def add_run(result: Result, system: System, programs: Path, time_limit: float, tolerance: float = TOLERANCE) -> None:
     """Appends a run that converged, or records why there is none."""
-    program = programs / ("run_petsc" if result.solver.peer else "run_hdgml")
-    command = [str(program), str(system.path), result.solver.options, str(tolerance)]
+    solver, petsc = result.solver, "run_petsc_complex" if system.is_complex else "run_petsc"
+    program = programs / (petsc if solver.peer or solver.in_petsc else "run_hdgml")
+    command = [str(program), str(system.path), solver.options, str(tolerance), str(solver.right_hand_sides)]
     expected_peak = result.runs[0].peak_bytes if result.runs else (10 if result.solver.direct else 3) * system.csr_bytes
     warm_memory(system.csr_bytes + expected_peak)
     try:
         process = subprocess.run(
             command,
-            env=one_core_environment(),
+            env=one_core_environment() | ({"LD_LIBRARY_PATH": str(solver.library)} if solver.library else {}),
             capture_output=True,
             text=True,
             timeout=time_limit + START_SECONDS,

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from compare import print_table
+from tables import print_table
 from runs import Result, add_run
 from solvers import System, solvers_for
 

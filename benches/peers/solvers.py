@@ -1,7 +1,7 @@
 """The solvers that are compared, each in the settings that were fastest on some system of the benchmark."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 
@@ -15,18 +15,18 @@ class System:
     dim: int
     positive_definite: bool
     symmetric: bool
+    is_complex: bool
 
     @staticmethod
     def from_file(path: Path) -> "System":
         with path.open("rb") as file:
-            _, unknowns, entries, faces, per_face, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
-        return System(
-            path, unknowns, entries, per_face * (faces * per_face == unknowns), dim, symmetry == 1, symmetry > 0
-        )
+            magic, unknowns, entries, faces, size, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
+        per_face = size * (faces * size == unknowns)
+        return System(path, unknowns, entries, per_face, dim, symmetry == 1, symmetry > 0, magic == b"HDGMLCX2")
 
     @property
     def csr_bytes(self) -> int:
-        return 12 * self.entries + 4 * (self.unknowns + 1)
+        return (20 if self.is_complex else 12) * self.entries + 4 * (self.unknowns + 1)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class Solver:
     options: str
     peer: bool = True
     direct: bool = False
+    # Whether hdgml runs inside PETSc's Krylov solver.
+    in_petsc: bool = False
+    # The folder of another libhdgml.so.
+    library: Path | None = None
+    right_hand_sides: int = 1
 
     @property
     def family(self) -> str:
@@ -67,9 +72,25 @@ def direct_peers(system: System) -> list[Solver]:
         # Constraints have no diagonal, and need both the matching and the scaling.
         controls |= {6: 7, 8: 77}
     mumps = factorization("MUMPS", "mumps", " ".join(f"-mat_mumps_icntl_{k} {value}" for k, value in controls.items()))
+    # Block low-rank factors precondition GMRES. PETSc 3.18 has no MUMPS in single precision beside double vectors.
+    compressed = "-ksp_type gmres -ksp_pc_side right -ksp_max_it 100 -mat_mumps_icntl_35 2 -mat_mumps_cntl_7 1e-5"
+    both = [mumps, Solver("MUMPS (BLR)", f"{mumps.options} {compressed}", direct=True)]
     if system.positive_definite:
-        return [factorization("CHOLMOD", "cholmod"), mumps]
-    return [mumps] if system.symmetric else [mumps, factorization("UMFPACK", "umfpack")]
+        return [factorization("CHOLMOD", "cholmod"), *both]
+    return both if system.symmetric else [*both, factorization("UMFPACK", "umfpack")]
+
+
+def two_level_peers(system: System) -> list[Solver]:
+    """Block smoothing, with BoomerAMG on the continuous linear functions. Only simplices have the file of those."""
+    linears = system.path.with_suffix(".linears")
+    coarse = BOOMERAMG.replace("-pc_", "-mg_coarse_pc_") + " -mg_coarse_ksp_type preonly -pc_mg_galerkin both"
+    one_step = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type"
+    smoothers = {"SOR": f"{one_step} sor", "ICC": f"{one_step} icc", "Chebyshev": "-mg_levels_pc_type pbjacobi"}
+    return [
+        Solver(f"Two-level ({name})", f"-ksp_type cg -linears {linears} {coarse} {smoother}")
+        for name, smoother in smoothers.items()
+        if system.positive_definite and linears.exists()
+    ]
 
 
 def iterative_peers(system: System) -> list[Solver]:
@@ -84,6 +105,7 @@ def iterative_peers(system: System) -> list[Solver]:
             Solver("ILU", f"{krylov} -pc_type ilu"),
         ]
     return [
+        *two_level_peers(system),
         *incomplete,
         Solver("GAMG (SOR)", f"{krylov} {GAMG_WITH_SOR}"),
         Solver("GAMG", f"{krylov} -pc_type gamg"),
@@ -91,8 +113,18 @@ def iterative_peers(system: System) -> list[Solver]:
     ]
 
 
-def solvers_for(system: System) -> list[Solver]:
+def plugin(system: System, name: str, folder: Path) -> Solver:
+    krylov = "cg" if system.positive_definite else "gmres -ksp_pc_side right"
+    options = f"-dll_append {folder / 'libhdgml_petsc.so'} -pc_type hdgml -geometry -ksp_type {krylov}"
+    return Solver(name, options, peer=False, in_petsc=True)
+
+
+def solvers_for(system: System, programs: Path = Path("build"), baseline: Path | None = None) -> list[Solver]:
     """The likely winners come first, since their times bound the wait for the others."""
-    ours = [Solver("hdgml", "", peer=False), Solver("nd", "method=nd", peer=False, direct=True)]
+    ours = [Solver("hdgml", "", peer=False), plugin(system, "plugin", programs)]
+    if baseline:
+        ours += [Solver("baseline", "copied", peer=False, library=baseline)]
+        ours += [replace(plugin(system, "baseline in PETSc", baseline), library=baseline)]
+    ours += [Solver("nd", "method=nd", peer=False, direct=True)]
     direct, iterative = direct_peers(system), iterative_peers(system)
     return ours + (direct + iterative if system.dim == 2 else iterative + direct)

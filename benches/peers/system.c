@@ -1,5 +1,6 @@
 #include "system.h"
 
+#include <complex.h>
 #include <err.h>
 #include <math.h>
 #include <stdio.h>
@@ -41,14 +42,15 @@ static System parse(const Source *source) {
   FILE *file = source->file;
   System s;
   char magic[8];
-  if (fread(magic, sizeof magic, 1, file) != 1 || memcmp(magic, "HDGMLSY2", sizeof magic) != 0)
+  if (fread(magic, sizeof magic, 1, file) != 1 || (memcmp(magic, "HDGMLSY2", 8) && memcmp(magic, "HDGMLCX2", 8)))
     errx(EXIT_FAILURE, "%s is not a system file", path);
+  s.parts = memcmp(magic, "HDGMLCX2", 8) ? 1 : 2;
   int64_t *header[] = {&s.n,       &s.entries, &s.n_faces, &s.unknowns_per_face, &s.components,
                        &s.n_cells, &s.dim,     &s.nodal,   &s.n_smooth_vectors,  &s.symmetry};
   for (size_t i = 0; i < sizeof header / sizeof *header; i++)
     if (fread(header[i], sizeof(int64_t), 1, file) != 1) errx(EXIT_FAILURE, "%s is cut short", path);
-  s.values = next_array(source, s.entries, sizeof(double));
-  s.rhs = next_array(source, s.n, sizeof(double));
+  s.values = next_array(source, s.parts * s.entries, sizeof(double));
+  s.rhs = next_array(source, s.parts * s.n, sizeof(double));
   s.points = next_array(source, s.nodal * s.dim * s.n, sizeof(double));
   s.smooth_vectors = next_array(source, s.n_smooth_vectors * s.n, sizeof(double));
   s.row_offsets = next_array(source, s.n + 1, sizeof(int32_t));
@@ -72,14 +74,21 @@ System system_map(const char *path) {
   return parse(&source);
 }
 
+static double complex entry(const System *system, const double *array, int64_t index) {
+  return system->parts == 1 ? array[index] : CMPLX(array[2 * index], array[2 * index + 1]);
+}
+
+static double square(double complex z) { return creal(z) * creal(z) + cimag(z) * cimag(z); }
+
 double system_residual(const System *system, const double *x) {
   double residual = 0, rhs = 0;
   for (int64_t row = 0; row < system->n; row++) {
-    double r = system->rhs[row];
+    double complex r = entry(system, system->rhs, row);
+    rhs += square(r);
     for (int32_t k = system->row_offsets[row]; k < system->row_offsets[row + 1]; k++)
-      r -= system->values[k] * x[system->columns[k]];
-    residual += r * r;
-    rhs += system->rhs[row] * system->rhs[row];
+      if (system->parts == 1) r -= system->values[k] * x[system->columns[k]];
+      else r -= entry(system, system->values, k) * entry(system, x, system->columns[k]);
+    residual += square(r);
   }
   return sqrt(residual / rhs);
 }

@@ -8,6 +8,8 @@ typedef enum { GENERAL, POSITIVE_DEFINITE, INDEFINITE } Symmetry;
 
 typedef struct {
   int64_t n, entries, n_faces, unknowns_per_face, components, n_cells, dim, nodal, n_smooth_vectors, symmetry;
+  /* The doubles in a value or an entry of a vector: 2 if the system is complex. */
+  int64_t parts;
   double *values, *rhs, *points, *smooth_vectors;
   int32_t *row_offsets, *columns, *cell_offsets, *cell_faces, *face_offsets;
 } System;

@@ -13,14 +13,14 @@ elastic2d, elastic3d      Poisson's ratio   locking-free HDG, displacement trace
 euler                     Mach,CFL          linearized Euler, Lax-Friedrichs, unstructured; CFL 0 is steady
 plate                     Mach,CFL          linearized compressible Navier-Stokes, Re 1e6, wall cells of aspect 1000
 swe, swe-lf               Courant number    rotating shallow water: upwind (1 trace), Lax-Friedrichs (3 traces)
-helmholtz                 wavelengths       mixed HDG with an absorbing boundary (complex)
+helmholtz, helmholtz3d    wavelengths       mixed HDG with an absorbing boundary (complex)
 maxwell                   wavelengths       tangential traces, absorbing boundary (complex)
 eddy, eddy-step           conductivity      curl curl + i sigma (complex), curl curl + sigma (real); air has 1e-3 sigma
 prisms, thin-tets         aspect,contrast   diffusion in ten layers, closed above and below
 tets                      (unused)          Poisson's equation on unstructured tetrahedra
 
 The smooth vectors are 1, x, y, z for each component. A complex system is written as [[Re, -Im], [Im, Re]], with both
-parts on each face.
+parts on each face, unless its name ends in `_complex`.
 """
 
 import argparse
@@ -54,7 +54,8 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "plate": partial(compressible, True),
     "swe": shallow_water,
     "swe-lf": shallow_water_lf,
-    "helmholtz": helmholtz,
+    "helmholtz": partial(helmholtz, 2),
+    "helmholtz3d": partial(helmholtz, 3),
     "maxwell": maxwell,
     "eddy": partial(eddy, 1j),
     "eddy-step": partial(eddy, 1),
@@ -86,7 +87,7 @@ def linear_functions(problem: Problem, unknowns: np.ndarray) -> np.ndarray:
     return np.array(rows)
 
 
-def system_of(problem: Problem) -> SystemFile:
+def system_of(problem: Problem, in_real_form: bool) -> SystemFile:
     space, mesh = problem.space, problem.space.mesh
     is_free = np.fromiter(problem.free, bool)
     facets = [np.array(space.GetDofNrs(ng.NodeId(ng.FACET, i))) for i in range(mesh.nfacet)]
@@ -101,13 +102,14 @@ def system_of(problem: Problem) -> SystemFile:
     matrix = sparse.csr_matrix((values, columns, offsets.astype(np.int64)), (space.ndof,) * 2)[unknowns][:, unknowns]
     rhs, vectors = problem.rhs.FV().NumPy()[unknowns], linear_functions(problem, unknowns)
     sizes = np.array([len(face) for face in faces])
-    if space.is_complex:
+    if space.is_complex and in_real_form:
         pairs = np.arange(2 * len(rhs)).reshape(2, -1).T.ravel()
         matrix = sparse.bmat([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]], format="csr")[pairs][:, pairs]
         rhs, vectors, sizes = np.r_[rhs.real, rhs.imag][pairs], np.kron(vectors, np.eye(2)), 2 * sizes
     matrix.sort_indices()
     is_symmetric = abs(matrix - matrix.T).max() < 1e-10 * abs(matrix).max()
-    symmetric = Symmetry.POSITIVE_DEFINITE if problem.direct == "sparsecholesky" else Symmetry.INDEFINITE
+    is_definite = problem.direct == "sparsecholesky" and not space.is_complex
+    symmetric = Symmetry.POSITIVE_DEFINITE if is_definite else Symmetry.INDEFINITE
     return SystemFile(
         matrix=matrix,
         rhs=rhs,
@@ -126,10 +128,10 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="solve directly, and say how good the solution is")
     settings = parser.parse_args()
     for path in settings.paths:
-        name, size, order, *parameters = path.stem.split("_")
+        name, size, order, *parameters = path.stem.removesuffix("_complex").split("_")
         problem = PROBLEMS[name](float(size), int(order.removeprefix("p")), *map(float, parameters))
         problem.assemble()
-        system = system_of(problem)
+        system = system_of(problem, not path.stem.endswith("_complex"))
         system.write(path)
         verdict = f", {problem.check(problem.recover(problem.solve_directly()))}" if settings.check else ""
         print(f"{path.stem}: {len(system.rhs)} unknowns{verdict}")

@@ -8,9 +8,9 @@ from ngsolve import CF, Grad, IfPos, dx, exp, pi, sin, x, y, z
 from problem import Problem, box, curl, dS, error_from, jacobian, penalty, tangential
 
 
-def helmholtz(size: float, order: int, wavelengths: float) -> Problem:
+def helmholtz(dim: int, size: float, order: int, wavelengths: float) -> Problem:
     """A plane wave enters through the absorbing boundary. Scaled so that the real part is like -laplace - k²."""
-    mesh, n, k = box(2, size), ng.specialcf.normal(2), 2 * pi * wavelengths
+    mesh, n, k = box(dim, size), ng.specialcf.normal(dim), 2 * pi * wavelengths
     parts = (ng.L2, ng.VectorL2, ng.FacetFESpace)
     space = ng.FESpace([part(mesh, order=order, complex=True) for part in parts])
     (u, s, uh), (v, t, vh) = space.TnT()
@@ -18,8 +18,8 @@ def helmholtz(size: float, order: int, wavelengths: float) -> Problem:
     form += (
         -s * n * (v - vh) - t * n * (u - uh) - 1j * k * (u - uh) * (v - vh)
     ) * dS - 1j * k * uh.Trace() * vh.Trace() * ng.ds
-    direction = CF((0.8, 0.6))
-    exact = exp(1j * k * direction * CF((x, y)))
+    direction = CF((0.8, 0.6, 0)[:dim])
+    exact = exp(1j * k * direction * CF((x, y, z)[:dim]))
     load = 1j * k * (direction * n - 1) * exact * vh.Trace() * ng.ds(bonus_intorder=4)
     return Problem(space, form, load, [((2,), 1)], error_from(exact), "sparsecholesky")
 

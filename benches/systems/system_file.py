@@ -35,10 +35,13 @@ class SystemFile:
         header += [len(self.cells), self.dim, self.points is not None, len(self.smooth_vectors), self.symmetry]
         cell_offsets, cell_faces = np.cumsum([0, *map(len, self.cells)]), list(itertools.chain(*self.cells))
         with path.open("wb") as file:
-            file.write(b"HDGMLSY2")
+            is_complex = np.iscomplexobj(matrix.data)
+            file.write(b"HDGMLCX2" if is_complex else b"HDGMLSY2")
             np.array(header, dtype="<u8").tofile(file)
             points = np.empty(0) if self.points is None else self.points
-            for reals in (matrix.data, self.rhs, points, self.smooth_vectors):
+            for numbers in (matrix.data, self.rhs):
+                np.asarray(numbers, dtype="<c16" if is_complex else "<f8").tofile(file)
+            for reals in (points, self.smooth_vectors):
                 np.asarray(reals, dtype="<f8").tofile(file)
             for indices in (matrix.indptr, matrix.indices, cell_offsets, cell_faces, np.r_[0, np.cumsum(sizes)]):
                 np.asarray(indices, dtype="<i4").tofile(file)

@@ -16,22 +16,25 @@ Lists: TypeAlias = (
 )
 
 
-def refuse_complex(name: str, dtype: np.dtype[Any]) -> None:
-    if dtype.kind == "c":
-        raise TypeError(f"{name} has the dtype {dtype}, but hdgml has no complex arithmetic")
+def doubles(name: str, array: ArrayLike, *shape: int | None) -> NDArray[Any]:
+    return numbers(name, array, np.dtype(np.float64), *shape)
 
 
-def doubles(name: str, array: ArrayLike, *shape: int | None) -> NDArray[np.float64]:
-    """Contiguous doubles of this shape, in which None is any length. Only what loses nothing is converted."""
+def numbers(name: str, array: ArrayLike, dtype: np.dtype[Any], *shape: int | None) -> NDArray[Any]:
+    """Contiguous numbers of this shape, in which None is any length. Only what loses nothing is converted."""
     array = np.asarray(array)
-    refuse_complex(name, array.dtype)
-    if not np.can_cast(array.dtype, np.float64):
-        raise TypeError(f"{name} has the dtype {array.dtype}, but needs float64")
+    if not np.can_cast(array.dtype, dtype):
+        raise TypeError(f"{name} has the dtype {array.dtype}, but needs {dtype}")
     if array.ndim != len(shape) or any(
         wanted not in (None, got) for wanted, got in zip(shape, array.shape, strict=True)
     ):
         raise InputError(f"{name} has the shape {array.shape}, but needs {str(shape).replace('None', 'any')}")
-    return np.require(array, np.float64, ["C", "A"])
+    return np.require(array, dtype, ["C", "A"])
+
+
+def as_doubles(array: NDArray[Any]) -> NDArray[np.float64]:
+    """The same memory, with a complex number as two."""
+    return array.view(np.float64)
 
 
 def positive_integer(name: str, number: int) -> int:

@@ -12,7 +12,7 @@ from ._errors import Error, InputError, NotConverged, NumericalError
 
 NATIVE = Path(__file__).resolve().parent / "native"
 
-UPPER, LOWER, INTERLEAVED = 2, 4, 32
+UPPER, LOWER, INTERLEAVED, COMPLEX, HERMITIAN = 2, 4, 32, 128, 256
 NOT_CONVERGED, STOPPED = 12, 13
 
 Monitor = ctypes.CFUNCTYPE(c_int32, c_int32, c_double, c_void_p)
@@ -42,11 +42,15 @@ SIGNATURES: dict[str, list[Any]] = {
     **_matrix_signatures(),
     "precond_create": [HANDLE, HANDLE, c_char_p, OUT],
     "precond_update": [HANDLE, HANDLE],
+    "precond_refresh": [HANDLE, HANDLE],
+    "precond_apply_adjoint": [HANDLE, c_int64, DOUBLES, DOUBLES],
     "precond_apply": [HANDLE, c_int64, DOUBLES, DOUBLES],
     "precond_apply_transpose": [HANDLE, c_int64, DOUBLES, DOUBLES],
     "precond_apply_many": [HANDLE, c_int64, c_int64, DOUBLES, DOUBLES],
     "precond_get": [HANDLE, c_char_p, POINTER(c_double)],
     "precond_report": [HANDLE, c_char_p, c_int64, POINTER(c_int64)],
+    "solve_with": [HANDLE, HANDLE, c_char_p, c_int64, DOUBLES, DOUBLES, POINTER(c_int32), POINTER(c_double)],
+    "solve_many": [HANDLE, c_char_p, c_int64, c_int64, DOUBLES, DOUBLES, POINTER(c_int32), POINTER(c_double)],
     "solve_monitored": [
         HANDLE,
         c_char_p,

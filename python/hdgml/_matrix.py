@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arguments import refuse_complex
+from ._arguments import as_doubles
 from ._errors import InputError
-from ._library import LOWER, UPPER, Handle, call
+from ._library import COMPLEX, HERMITIAN, LOWER, UPPER, Handle, call
 from ._mesh import Mesh
 
 TRIANGLES = {None: 0, "upper": UPPER, "lower": LOWER}
@@ -17,9 +17,8 @@ def order_of(A: Any) -> int:
     """The number of rows of a matrix that hdgml can take."""
     if not sparse.issparse(A):
         raise TypeError(f"A is a {type(A).__name__}, but must be a sparse matrix or array of SciPy")
-    refuse_complex("A", A.dtype)
-    if A.dtype != np.float64:
-        raise TypeError(f"A has the dtype {A.dtype}, but needs float64: convert it with A.astype(float)")
+    if A.dtype not in (np.float64, np.complex128):
+        raise TypeError(f"A has the dtype {A.dtype}, but needs float64 or complex128: convert it with A.astype")
     if A.shape != (A.shape[0],) * 2:
         raise InputError(f"A has the shape {A.shape}, but must be square")
     return int(A.shape[0])
@@ -50,19 +49,30 @@ def stored_form(A: Any) -> tuple[str, list[Any]]:
 
     is_narrow = all(array.dtype == np.int32 for array in indices)
     indices = [np.require(array, np.int32 if is_narrow else np.int64, ["C", "A"]) for array in indices]
-    return A.format + ("" if is_narrow else "_i64"), [*sizes, *indices, np.require(A.data, np.float64, ["C", "A"])]
+    return A.format + ("" if is_narrow else "_i64"), [*sizes, *indices, as_doubles(np.require(A.data, None, ["C", "A"]))]
 
 
 class Matrix(Handle):
-    def __init__(self, mesh: Mesh, A: Any, triangle: str | None) -> None:
+    def __init__(self, mesh: Mesh, A: Any, triangle: str | None, hermitian: bool) -> None:
         if triangle not in TRIANGLES:
             raise InputError(f"triangle is {triangle!r}, but must be 'upper', 'lower' or None")
-        self.n, self.flags = mesh.n, TRIANGLES[triangle]
+        self.mesh, self.triangle, self.hermitian, self.dtype = mesh, triangle, hermitian, A.dtype
+        self.n, self.flags = mesh.n, TRIANGLES[triangle] | COMPLEX * (A.dtype.kind == "c") | HERMITIAN * hermitian
         form, arguments = stored_form(A)
         super().__init__(f"matrix_create_{form}", mesh, *arguments, self.flags)
 
-    def update(self, A: Any) -> None:
+    def other(self, A: Any) -> "Matrix":
+        """Another matrix that is stored in the same way."""
+        self.check(A)
+        return Matrix(self.mesh, A, self.triangle, self.hermitian)
+
+    def check(self, A: Any) -> None:
         if order_of(A) != self.n:
             raise InputError(f"A has {A.shape[0]} rows, but the preconditioner was made for {self.n}")
+        if A.dtype != self.dtype:
+            raise TypeError(f"A has the dtype {A.dtype}, but the preconditioner was made for {self.dtype}")
+
+    def update(self, A: Any) -> None:
+        self.check(A)
         form, arguments = stored_form(A)
         call(f"matrix_update_{form}", self, *arguments, self.flags)

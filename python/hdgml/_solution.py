@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`residual` is the true ||b - Ax|| / ||b||, and `stopped` says that the monitor ended the solve."""
+    """`residual` is the true ||b - Ax|| / ||b||, and `stopped` says that the monitor ended the solve.
+
+    For several right-hand sides, `iterations` and `residual` are the largest.
+    """
 
     x: NDArray[Any]
     iterations: int

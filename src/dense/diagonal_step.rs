@@ -3,9 +3,9 @@
 //! The column operations that turn A into L D turn the identity into the inverse of the unit upper factor. Entries
 //! above the diagonal are arbitrary, and never reach a result.
 
-use super::pivoting::PivotRule;
+use super::pivoting::{PivotRule, signed_size};
 use super::view::Block;
-use crate::simd::{Lanes, vectorized, with_width};
+use crate::simd::{Complex, Lanes, Scalar, vectorized, with_width};
 
 /// Eight entries from 7 - j on are column j of the identity.
 static UNIT: [f64; 15] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
@@ -18,17 +18,23 @@ pub(super) struct Step {
     pub(super) weights: [f64; 8],
 }
 
-/// Replaces a block L J Lᵀ by L⁻¹, and saves it in `backup`. None, with the block as it was, if a pivot is unstable.
+/// Replaces a block L J Lᴴ, or a complex symmetric one L Lᵀ, by the conjugate or the plain L⁻¹, which is U⁻ᵀ but for
+/// the signs. It saves the block in `backup`. None, with the block as it was, if a pivot is unstable.
 #[inline]
-pub(super) fn invert_cholesky(block: Block, backup: Block, rule: &PivotRule) -> Option<Step> {
+pub(super) fn invert_cholesky<T: Scalar>(
+    block: Block<T>,
+    backup: Block<T>,
+    is_hermitian: bool,
+    rule: &PivotRule,
+) -> Option<Step> {
     assert!((1..=8).contains(&block.cols()) && [block.rows(), backup.rows(), backup.cols()] == [block.cols(); 3]);
     // SAFETY: both are squares of the same size, at most 8.
-    unsafe { cholesky(&block, &backup, rule) }
+    unsafe { cholesky(&block, &backup, is_hermitian, rule) }
 }
 
 /// As `invert_cholesky`, for the two sides of L U, which become L⁻¹ and U⁻ᵀ.
 #[inline]
-pub(super) fn invert_lu(sides: [Block; 2], backups: [Block; 2], rule: &PivotRule) -> Option<Step> {
+pub(super) fn invert_lu<T: Scalar>(sides: [Block<T>; 2], backups: [Block<T>; 2], rule: &PivotRule) -> Option<Step> {
     let size = sides[0].cols();
     assert!(
         (1..=8).contains(&size) && sides.iter().chain(&backups).all(|block| [block.rows(), block.cols()] == [size; 2])
@@ -45,28 +51,28 @@ struct Columns<V, const W: usize> {
 
 impl<V: Lanes, const W: usize> Columns<V, W> {
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn load(block: &Block, backup: &Block) -> Self {
+    unsafe fn load(block: &Block<V::Scalar>, backup: &Block<V::Scalar>) -> Self {
         let mut new = Self { matrix: [V::zero(); W], inverse: [V::zero(); 8] };
         // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
         let (mask, unit) = (V::mask(std::hint::black_box(W)), std::hint::black_box(UNIT.as_ptr()));
         for j in 0..W {
             new.matrix[j] = V::load_part(block.data.add(j * block.stride), mask);
             new.matrix[j].store_part(backup.data_mut().add(j * backup.stride), mask);
-            new.inverse[j] = V::load(unit.add(7 - j));
+            new.inverse[j] = V::of_parts([V::Real::load(unit.add(7 - j)), V::Real::zero()]);
         }
         new
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn entries(&self, column: usize) -> [f64; 8] {
-        let mut entries = [0.0; 8];
+    unsafe fn entries(&self, column: usize) -> [V::Scalar; 8] {
+        let mut entries = [V::Scalar::ZERO; 8];
         self.matrix[column].store(entries.as_mut_ptr());
         entries
     }
 
     /// Subtracts column k, times `row[j] * reciprocal`, from each later column j, and scales column k of the inverse.
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn eliminate(&mut self, k: usize, row: &[f64; 8], reciprocal: f64, scale: f64) {
+    unsafe fn eliminate(&mut self, k: usize, row: &[V::Scalar; 8], reciprocal: V::Scalar, scale: V::Scalar) {
         let (column, inverse) = (self.matrix[k].mul(V::splat(-reciprocal)), self.inverse[k].mul(V::splat(-reciprocal)));
         for j in 0..W {
             if j > k {
@@ -78,7 +84,7 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn store_transposed_inverse(&self, block: &Block) {
+    unsafe fn store_transposed_inverse(&self, block: &Block<V::Scalar>) {
         let columns = V::transpose(self.inverse);
         for j in 0..W {
             columns[j].store_part(block.data_mut().add(j * block.stride), V::mask(W));
@@ -98,54 +104,82 @@ macro_rules! each_column {
 
 /// The largest size among the entries after the k-th.
 #[cfg_attr(not(unoptimized), inline(always))]
-fn largest_after<const W: usize>(entries: &[f64; 8], k: usize) -> f64 {
+fn largest_after<T: Scalar, const W: usize>(entries: &[T; 8], k: usize) -> f64 {
     let mut largest = 0.0;
     for j in 0..W {
-        if j > k && entries[j].abs() > largest {
-            largest = entries[j].abs();
+        let size = if T::IS_COMPLEX { entries[j].abs_squared() } else { entries[j].abs() };
+        if j > k && size > largest {
+            largest = size;
         }
     }
-    largest
+    if T::IS_COMPLEX { largest.sqrt() } else { largest }
 }
 
-vectorized!(cholesky = cholesky_body(block: &Block, backup: &Block, rule: &PivotRule) -> Option<Step>);
+/// One of the two roots of 1 / `pivot`, for a complex pivot.
+#[inline(never)]
+fn inverse_root<T: Scalar>(pivot: T) -> T {
+    let z = pivot.recip().widened();
+    let larger = ((Scalar::abs(z) + z.re.abs()) / 2.0).sqrt();
+    let other = z.im / (2.0 * larger);
+    T::narrowed(if z.re >= 0.0 { Complex::new(larger, other) } else { Complex::new(other, larger) })
+}
+
+vectorized!(cholesky<T> = cholesky_body(block: &Block<T>, backup: &Block<T>, is_hermitian: bool, rule: &PivotRule) -> Option<Step>);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn cholesky_body<V: Lanes>(block: &Block, backup: &Block, rule: &PivotRule) -> Option<Step> {
+unsafe fn cholesky_body<V: Lanes>(
+    block: &Block<V::Scalar>,
+    backup: &Block<V::Scalar>,
+    is_hermitian: bool,
+    rule: &PivotRule,
+) -> Option<Step> {
     let mut step = Step { negative: 0, weights: [0.0; 8] };
     with_width!(block.cols(), W => {
         let mut columns = Columns::<V, W>::load(block, backup);
         each_column!(k < W => {
-            let row = columns.entries(k);
-            let (reciprocal, reach) = (1.0 / row[k], largest_after::<W>(&row, k));
-            if !rule.accepts(row[k], reach, reach) {
+            let is_real = !V::Scalar::IS_COMPLEX || is_hermitian;
+            let mut row = columns.entries(k);
+            for j in 0..W {
+                row[j] = row[j].conjugate_if(is_hermitian);
+            }
+            let (pivot, reach) = (signed_size(row[k], is_real), largest_after::<_, W>(&row, k));
+            if !rule.accepts(pivot, reach, reach) {
                 return None;
             }
-            step.negative |= u32::from(row[k] < 0.0) << k;
-            step.weights[k] = if reciprocal.abs() < 1.0 { reciprocal.abs() } else { 1.0 };
-            columns.eliminate(k, &row, reciprocal, reciprocal.abs().sqrt());
+            let size = (1.0 / pivot).abs();
+            step.negative |= u32::from(pivot < 0.0) << k;
+            step.weights[k] = if size < 1.0 { size } else { 1.0 };
+            let (reciprocal, root) = match is_real {
+                true => ((1.0 / pivot).into(), size.sqrt().into()),
+                false => (row[k].recip(), inverse_root(row[k])),
+            };
+            columns.eliminate(k, &row, reciprocal, root);
         });
         columns.store_transposed_inverse(block);
     });
     Some(step)
 }
 
-vectorized!(lu = lu_body(sides: &[Block; 2], backups: &[Block; 2], rule: &PivotRule) -> Option<Step>);
+vectorized!(lu<T> = lu_body(sides: &[Block<T>; 2], backups: &[Block<T>; 2], rule: &PivotRule) -> Option<Step>);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn lu_body<V: Lanes>(sides: &[Block; 2], backups: &[Block; 2], rule: &PivotRule) -> Option<Step> {
+unsafe fn lu_body<V: Lanes>(
+    sides: &[Block<V::Scalar>; 2],
+    backups: &[Block<V::Scalar>; 2],
+    rule: &PivotRule,
+) -> Option<Step> {
     let mut step = Step { negative: 0, weights: [0.0; 8] };
     with_width!(sides[0].cols(), W => {
         let mut columns = Columns::<V, W>::load(&sides[0], &backups[0]);
         let mut rows = Columns::<V, W>::load(&sides[1], &backups[1]);
         each_column!(k < W => {
             let (column, row) = (columns.entries(k), rows.entries(k));
-            if !rule.accepts(column[k], largest_after::<W>(&column, k), largest_after::<W>(&row, k)) {
+            let pivot = signed_size(column[k], false);
+            if !rule.accepts(pivot, largest_after::<_, W>(&column, k), largest_after::<_, W>(&row, k)) {
                 return None;
             }
-            let reciprocal = 1.0 / column[k];
-            let root = reciprocal.abs().sqrt();
-            step.weights[k] = if reciprocal.abs() < 1.0 { reciprocal.abs() } else { 1.0 };
-            columns.eliminate(k, &row, reciprocal, root);
-            rows.eliminate(k, &column, reciprocal, root.copysign(reciprocal));
+            let (reciprocal, size) = (column[k].recip(), (1.0 / pivot).abs());
+            step.weights[k] = if size < 1.0 { size } else { 1.0 };
+            columns.eliminate(k, &row, reciprocal, size.sqrt().into());
+            rows.eliminate(k, &column, reciprocal, reciprocal.phase() * size.sqrt());
         });
         columns.store_transposed_inverse(&sides[1]);
         rows.store_transposed_inverse(&sides[0]);

@@ -3,7 +3,7 @@
 use super::product::multiply;
 use super::vectors::{add_scaled_body, dot, dot_body};
 use super::view::{Block, View, Write, copy_body};
-use crate::simd::{Lanes, vectorized};
+use crate::simd::{RealLanes, vectorized};
 
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;
@@ -72,7 +72,7 @@ fn project_above(gram: &mut [f64], shape: (usize, usize), threshold: f64, above_
 
 vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
+unsafe fn choose_body<V: RealLanes>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
     match kept.cols() {
         ..=8 => choose_padded::<V, 8>(kept, strong, basis),
         9..=16 => choose_padded::<V, 16>(kept, strong, basis),
@@ -82,7 +82,7 @@ unsafe fn choose_body<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f
 
 /// Short columns are padded with zeros to whole vectors: their loops unroll, and no load waits for a masked store.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
+unsafe fn choose_padded<V: RealLanes, const LEN: usize>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
     #[repr(align(64))]
     struct Squares<const LEN: usize>([[[f64; LEN]; LEN]; 4]);
     let (size, mut squares) = (kept.cols(), Squares([[[0.0; LEN]; LEN]; 4]));
@@ -99,7 +99,7 @@ unsafe fn choose_padded<V: Lanes, const LEN: usize>(kept: &View, strong: &mut St
 
 /// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
+unsafe fn choose_in<V: RealLanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
     let Strong { ref mut gram, mut threshold, mut extra, mut sharp } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
@@ -167,7 +167,7 @@ unsafe fn choose_in<V: Lanes>(kept: &View, strong: &mut Strong, basis: &mut [f64
 
 /// y = G x.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn product<V: Lanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
+unsafe fn product<V: RealLanes>(gram: &[f64], x: &[f64], y: &mut [f64]) {
     let len = y.len();
     for i in (0..len).step_by(8) {
         let (mask, mut sums) = (V::mask((len - i).min(8)), [V::zero(); 2]);
@@ -186,7 +186,7 @@ pub(crate) fn orthonormalize(known: &[f64], q: &mut [f64]) -> bool {
 
 vectorized!(orthonormalize_kernel = orthonormalize_body(known: &[f64], q: &mut [f64]) -> bool);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn orthonormalize_body<V: Lanes>(known: &[f64], q: &mut [f64]) -> bool {
+unsafe fn orthonormalize_body<V: RealLanes>(known: &[f64], q: &mut [f64]) -> bool {
     let start = dot_body::<V>(q, q);
     let mut square = start;
     // A second pass restores the orthogonality that cancellation took from the first.

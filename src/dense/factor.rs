@@ -1,5 +1,5 @@
-//! Partial factorization of a front, eight columns at a time: A = L J Lᵀ with signs J if it is symmetric, else A = L U
-//! with each pivot shared evenly between the two.
+//! Partial factorization of a front, eight columns at a time: A = L J Lᴴ with signs J if it is Hermitian, L Lᵀ if it is
+//! complex symmetric, and else L U with each pivot shared evenly between the two.
 //!
 //! Side 0 ends up holding L and side 1 Uᵀ, except that each 8 x 8 triangle on the diagonal is replaced by its inverse.
 //! The rest of the front becomes the Schur complement. A step is first tried without pivoting, and undone if it proves
@@ -12,6 +12,7 @@ use super::product::{multiply_by_triangle, multiply_by_triangle_undoably, multip
 use super::triangles::Triangles;
 use super::view::{Block, View, Write};
 use crate::runtime::Threads;
+use crate::simd::Scalar;
 use std::ops::Range;
 
 /// The columns in one step of a factorization.
@@ -21,11 +22,11 @@ const TASK_COLUMNS: usize = 768;
 
 /// Eliminates as many of the first `count` unknowns as have a stable pivot. `scratch` needs [`STEP`] columns for each
 /// side. None if the numbers overflow.
-pub(crate) fn factorize(
-    front: Triangles,
+pub(crate) fn factorize<T: Scalar>(
+    front: Triangles<T>,
     count: usize,
     rule: &PivotRule,
-    scratch: &mut [f64],
+    scratch: &mut [T],
     threads: &Threads,
 ) -> Option<Pivots> {
     let backup = Block::new(scratch, front.size(), STEP * front.pairs().count());
@@ -47,22 +48,22 @@ pub(crate) fn factorize(
     }
     work.update(0, count..front.size());
     let mut pivots = work.pivots;
-    if !(pivots.eliminated..count).all(|place| front.get(place, place).is_finite()) {
+    if !(pivots.eliminated..count).all(|place| front.get(place, place).abs().is_finite()) {
         return None;
     }
     pivots.sort_the_rest(front, count, rule);
     Some(pivots)
 }
 
-struct Factorization<'a> {
-    front: Triangles<'a>,
+struct Factorization<'a, T> {
+    front: Triangles<'a, T>,
     /// What the columns of the present step held, a side after the other.
-    backup: Block<'a>,
+    backup: Block<'a, T>,
     threads: &'a Threads,
     pivots: Pivots,
 }
 
-impl Factorization<'_> {
+impl<T: Scalar> Factorization<'_, T> {
     /// Stops before the first step that is unstable, with the remaining columns of `cols` up to date.
     fn factor_columns(&mut self, cols: Range<usize>, rule: &PivotRule) {
         if cols.len() > STEP {
@@ -94,11 +95,11 @@ impl Factorization<'_> {
         let backups = [0, self.backup.cols() - STEP].map(|first| self.backup.part(0..rows.len(), first..first + width));
         let [lower, upper] = columns.map(|block| block.part(0..width, 0..width));
         let Step { negative, weights } = match front.is_symmetric() {
-            true => invert_cholesky(lower, backups[0].part(0..width, 0..width), rule)?,
+            true => invert_cholesky(lower, backups[0].part(0..width, 0..width), front.is_hermitian, rule)?,
             false => invert_lu([lower, upper], backups.map(|block| block.part(0..width, 0..width)), rule)?,
         };
         let below = width..rows.len();
-        let solve = |side: usize, triangle: Block| {
+        let solve = |side: usize, triangle: Block<T>| {
             let [panel, backup] = [columns[side], backups[side]].map(|block| block.part(below.clone(), 0..width));
             multiply_by_triangle_undoably(panel, *triangle, backup, &weights)
         };
@@ -109,6 +110,7 @@ impl Factorization<'_> {
             (0..front.pairs().count()).for_each(|side| columns[side].write(Write::Assign, *backups[side]));
             return None;
         }
+        lower.conjugate_if(front.is_hermitian);
         for col in (0..width).filter(|col| negative >> col & 1 == 1) {
             columns[0].part(below.clone(), col..col + 1).negate();
             self.pivots.negative.push((cols.start + col) as u32);
@@ -118,17 +120,17 @@ impl Factorization<'_> {
     }
 }
 
-struct Update<'a> {
-    front: Triangles<'a>,
+struct Update<'a, T> {
+    front: Triangles<'a, T>,
     done: Range<usize>,
     /// The negative pivots among `done`.
     negative: &'a [u32],
 }
 
 // SAFETY: `apply` shares one only between two tasks that write different columns and read finished ones.
-unsafe impl Sync for Update<'_> {}
+unsafe impl<T> Sync for Update<'_, T> {}
 
-impl Update<'_> {
+impl<T: Scalar> Update<'_, T> {
     fn apply(&self, cols: Range<usize>, threads: &Threads) {
         if cols.len() > TASK_COLUMNS {
             let middle = cols.start + (cols.len() / 2).next_multiple_of(STEP);
@@ -140,13 +142,14 @@ impl Update<'_> {
             let target = side.part(rows.clone(), cols.clone());
             let left = side.part(rows.clone(), self.done.clone());
             let right = other.part(cols.clone(), self.done.clone());
-            if self.negative.is_empty() {
+            if self.negative.is_empty() && !self.front.conjugates() {
                 subtract_lower_transposed(target, *left, *right);
                 continue;
             }
-            // J Lᵀ goes above the diagonal, where a symmetric front has room to spare.
+            // J Lᴴ goes above the diagonal, where a symmetric front has room to spare.
             let signed = side.part(self.done.clone(), cols.clone());
             signed.assign_transposed(*right);
+            signed.conjugate_if(self.front.is_hermitian);
             for col in 0..cols.len() {
                 let rows = self.negative.iter().map(|&place| place as usize - self.done.start);
                 rows.for_each(|row| signed.set(row, col, -signed.get(row, col)));
@@ -158,20 +161,20 @@ impl Update<'_> {
 
 /// Extends the first `eliminated` columns of a factor by those of the identity, so that a solve with it leaves the
 /// other unknowns with the right-hand side of their Schur complement.
-pub(crate) fn pad_with_identity(factor: Block, eliminated: usize) {
+pub(crate) fn pad_with_identity<T: Scalar>(factor: Block<T>, eliminated: usize) {
     let start = eliminated / STEP * STEP;
     factor.part(start..factor.rows(), eliminated..factor.cols()).set_zero();
-    (eliminated..factor.cols()).for_each(|place| factor.set(place, place, 1.0));
+    (eliminated..factor.cols()).for_each(|place| factor.set(place, place, T::ONE));
     // The triangle of a short step is inverted as a whole.
     for row in eliminated..factor.cols().min(start + STEP) {
         for col in start..eliminated {
-            factor.set(row, col, -(col..eliminated).map(|k| factor.get(row, k) * factor.get(k, col)).sum::<f64>());
+            factor.set(row, col, -(col..eliminated).map(|k| factor.get(row, k) * factor.get(k, col)).sum::<T>());
         }
     }
 }
 
 /// X = X L⁻ᵀ, for the factor L that [`factorize`] left in `factor`.
-pub(crate) fn solve_transposed_from_right(x: Block, factor: View) {
+pub(crate) fn solve_transposed_from_right<T: Scalar>(x: Block<T>, factor: View<T>) {
     for start in (0..x.cols()).step_by(STEP) {
         let step = start..x.cols().min(start + STEP);
         if start > 0 {

@@ -2,11 +2,12 @@
 
 use super::product::multiply;
 use super::view::{Block, View, Write};
+use crate::simd::Scalar;
 
 /// Inverts `a` in place by Gauss-Jordan elimination with partial pivoting. Returns false, leaving `a` arbitrary,
 /// if it is singular to the tolerance. `scratch` needs three columns' worth of room.
 #[must_use]
-pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
+pub(crate) fn invert<T: Scalar>(a: Block<T>, tolerance: f64, scratch: &mut [T]) -> bool {
     let n = a.rows();
     let (exchanged, rest) = scratch.split_at_mut(n);
     let (column, row) = rest[..2 * n].split_at_mut(n);
@@ -21,11 +22,11 @@ pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
         if best.1 <= tolerance || best.1.is_nan() {
             return false;
         }
-        exchanged[k] = best.0 as f64;
+        exchanged[k] = T::from(best.0 as f64);
         if best.0 != k {
             (0..n).for_each(|j| swap(a, (k, j), (best.0, j)));
         }
-        let inverse = 1.0 / a.get(k, k);
+        let inverse = a.get(k, k).recip();
         for i in 0..n {
             (column[i], row[i]) = (a.get(i, k), a.get(k, i) * inverse);
         }
@@ -36,14 +37,14 @@ pub(crate) fn invert(a: Block, tolerance: f64, scratch: &mut [f64]) -> bool {
         }
         a.set(k, k, inverse);
     }
-    for k in (0..n).rev().filter(|&k| exchanged[k] as usize != k) {
-        (0..n).for_each(|i| swap(a, (i, k), (i, exchanged[k] as usize)));
+    for k in (0..n).rev().filter(|&k| exchanged[k].real_part() as usize != k) {
+        (0..n).for_each(|i| swap(a, (i, k), (i, exchanged[k].real_part() as usize)));
     }
     // No pivot need be small if the null vector is small at the last unknown.
     a.max_abs() * tolerance < 1.0
 }
 
-fn swap(a: Block, first: (usize, usize), second: (usize, usize)) {
+fn swap<T: Scalar>(a: Block<T>, first: (usize, usize), second: (usize, usize)) {
     let kept = a.get(first.0, first.1);
     a.set(first.0, first.1, a.get(second.0, second.1));
     a.set(second.0, second.1, kept);

@@ -1,10 +1,11 @@
 //! Threshold pivoting: the search for the next few pivots, where those on the diagonal would be unstable.
 //!
 //! LU exchanges rows. A symmetric front reflects two unknowns so that their 2 x 2 block becomes diagonal, which does
-//! what a 2 x 2 pivot would and leaves only scalar ones.
+//! what a 2 x 2 pivot would and leaves only scalar ones. A complex symmetric block can be made diagonal only in part.
 
 use super::triangles::{Reflection, Triangles};
-use super::vectors::{add_scaled, dot};
+use super::vectors::add_scaled;
+use crate::simd::{Complex, Scalar};
 
 /// What counts as a pivot, in a matrix that is scaled to entries near 1.
 #[derive(Clone, Copy)]
@@ -25,7 +26,7 @@ impl PivotRule {
     pub(super) const ANY: Self =
         Self { zero: [0.0; 2], growth: f64::INFINITY, searched_growth: f64::INFINITY, penalty: None };
 
-    /// `column` and `row` are the largest entries beside the pivot.
+    /// `column` and `row` are the largest entries beside the pivot, which is given by [`signed_size`].
     #[inline]
     pub(super) fn accepts(&self, pivot: f64, column: f64, row: f64) -> bool {
         let size = pivot.abs();
@@ -38,6 +39,12 @@ impl PivotRule {
         // In a semidefinite matrix an entry can be as large as the root of its pivot. A delay settles that exactly.
         if self.penalty.is_some() { self.zero[1].sqrt() } else { self.zero[1] }
     }
+}
+
+/// A real pivot itself, and the size of any other.
+#[inline]
+pub(super) fn signed_size<T: Scalar>(pivot: T, is_real: bool) -> f64 {
+    if !T::IS_COMPLEX || is_real { pivot.real_part() } else { pivot.abs() }
 }
 
 /// What a factorization did. Its unknowns end up in the order eliminated, null, delayed.
@@ -62,16 +69,16 @@ impl Pivots {
     }
 
     /// Side 0 stands for the rows, and side 1 for the columns.
-    fn reflect(&mut self, front: Triangles, side: usize, reflection: Reflection) {
+    fn reflect<T: Scalar>(&mut self, front: Triangles<T>, side: usize, reflection: Reflection) {
         if side == 0 { front } else { front.transposed() }.reflect_rows(reflection);
         self.reflections[side].push(reflection);
         if front.is_symmetric() {
-            self.reflections[1 - side].push(reflection);
+            self.reflections[1 - side].push(reflection.transposed());
         }
     }
 
     /// Moves the null directions to the front of the unknowns from `eliminated` up to `count`, which have no pivot.
-    pub(super) fn sort_the_rest(&mut self, front: Triangles, count: usize, rule: &PivotRule) {
+    pub(super) fn sort_the_rest<T: Scalar>(&mut self, front: Triangles<T>, count: usize, rule: &PivotRule) {
         for place in self.eliminated..count {
             let is_small =
                 |other| front.get(place, other).abs().max(front.get(other, place).abs()) <= rule.negligible();
@@ -111,21 +118,21 @@ impl Candidates {
 }
 
 /// Tries pivots on copies of their columns and rows, and changes the front only to reorder it or to add a penalty.
-pub(super) struct Search<'a, 'f> {
-    front: Triangles<'f>,
+pub(super) struct Search<'a, 'f, T> {
+    front: Triangles<'f, T>,
     rule: PivotRule,
     pivots: &'a mut Pivots,
     /// For each pivot found, its column over the pivot, and its row.
-    found: Vec<[Vec<f64>; 2]>,
+    found: Vec<[Vec<T>; 2]>,
 }
 
 /// A column or row of the Schur complement, with the place of the pivot.
-struct Line {
-    entries: Vec<f64>,
+struct Line<T> {
+    entries: Vec<T>,
     place: usize,
 }
 
-impl Line {
+impl<T: Scalar> Line<T> {
     /// The place and the size of the largest entry after the pivot and before `end`.
     fn largest(&self, end: usize) -> (usize, f64) {
         let sizes = self.entries[..end].iter().map(|entry| entry.abs()).enumerate().skip(self.place + 1);
@@ -137,8 +144,8 @@ impl Line {
     }
 }
 
-impl<'a, 'f> Search<'a, 'f> {
-    pub(super) fn new(front: Triangles<'f>, rule: &PivotRule, pivots: &'a mut Pivots) -> Self {
+impl<'a, 'f, T: Scalar> Search<'a, 'f, T> {
+    pub(super) fn new(front: Triangles<'f, T>, rule: &PivotRule, pivots: &'a mut Pivots) -> Self {
         Self { front, rule: PivotRule { growth: rule.searched_growth, ..*rule }, pivots, found: Vec::new() }
     }
 
@@ -146,7 +153,7 @@ impl<'a, 'f> Search<'a, 'f> {
     pub(super) fn run(mut self, candidates: &mut Candidates, most: usize) -> usize {
         while self.found.len() < most && candidates.has(self.place()) {
             if let Some([mut column, row]) = self.stable_pivot(candidates) {
-                let inverse = 1.0 / column.entries[self.place()];
+                let inverse = column.entries[self.place()].recip();
                 column.entries.iter_mut().for_each(|entry| *entry *= inverse);
                 self.found.push([column.entries, row.entries]);
             } else {
@@ -165,10 +172,10 @@ impl<'a, 'f> Search<'a, 'f> {
     }
 
     /// Column `index` for side 0, and that row for side 1, after the pivots found so far.
-    fn line(&self, side: usize, index: usize) -> Line {
+    fn line(&self, side: usize, index: usize) -> Line<T> {
         let front = if side == 0 { self.front } else { self.front.transposed() };
         let place = self.place();
-        let mut entries = vec![0.0; front.size()];
+        let mut entries = vec![T::ZERO; front.size()];
         entries.iter_mut().enumerate().skip(place).for_each(|(row, entry)| *entry = front.get(row, index));
         for lines in &self.found {
             add_scaled(&mut entries[place..], -lines[1 - side][index], &lines[side][place..]);
@@ -181,22 +188,25 @@ impl<'a, 'f> Search<'a, 'f> {
         for lines in &mut self.found {
             reflection.apply(&mut lines[side]);
             if self.front.is_symmetric() {
-                reflection.apply(&mut lines[1 - side]);
+                reflection.transposed().apply(&mut lines[1 - side]);
             }
         }
     }
 
     /// The column and the row of the next pivot, unless the next unknown has to wait.
-    fn stable_pivot(&mut self, candidates: &Candidates) -> Option<[Line; 2]> {
+    fn stable_pivot(&mut self, candidates: &Candidates) -> Option<[Line<T>; 2]> {
         let place = self.place();
         loop {
             let column = self.line(0, place);
             let row = match self.front.is_symmetric() {
-                true => Line { entries: column.entries.clone(), place },
+                true => {
+                    let entries = column.entries.iter().map(|entry| entry.conjugate_if(self.front.is_hermitian));
+                    Line { entries: entries.collect(), place }
+                }
                 false => self.line(1, place),
             };
             let pivot = column.entries[place];
-            if self.rule.accepts(pivot, column.reach(), row.reach()) {
+            if self.rule.accepts(signed_size(pivot, self.front.has_real_pivots()), column.reach(), row.reach()) {
                 return Some([column, row]);
             }
             let (partner, size) = column.largest(candidates.count);
@@ -208,12 +218,10 @@ impl<'a, 'f> Search<'a, 'f> {
                 return self.penalize([column, row], penalty);
             }
             let reflection = match self.front.is_symmetric() {
-                true => diagonalizing(
-                    [place, partner],
-                    pivot,
-                    column.entries[partner],
-                    self.line(0, partner).entries[partner],
-                ),
+                true => {
+                    let block = [pivot, column.entries[partner], self.line(0, partner).entries[partner]];
+                    diagonalizing([place, partner], block.map(T::widened), self.front.has_real_pivots())
+                }
                 false => Reflection::exchange(place, partner),
             };
             self.reflect(0, reflection);
@@ -221,7 +229,7 @@ impl<'a, 'f> Search<'a, 'f> {
     }
 
     /// Turns a constraint into a penalty. None for a null direction.
-    fn penalize(&mut self, [mut column, mut row]: [Line; 2], penalty: f64) -> Option<[Line; 2]> {
+    fn penalize(&mut self, [mut column, mut row]: [Line<T>; 2], penalty: f64) -> Option<[Line<T>; 2]> {
         let (place, reach) = (self.place(), (column.reach() + row.reach()) / 2.0);
         if reach <= self.rule.negligible() || reach.is_nan() {
             return None;
@@ -229,7 +237,8 @@ impl<'a, 'f> Search<'a, 'f> {
         let (pivot, least) = (column.entries[place], penalty * reach * reach.min(1.0));
         if pivot.abs() < least.max(self.rule.zero[1]) {
             // With this sign the penalty adds to the diagonal of the Schur complement, and keeps it definite.
-            let raised = -least.copysign(dot(&column.entries[place + 1..], &row.entries[place + 1..]));
+            let added: T = column.entries.iter().zip(&row.entries).skip(place + 1).map(|(&a, &b)| a * b).sum();
+            let raised = T::from(-least.copysign(added.real_part()));
             self.front.set(place, place, self.front.get(place, place) + raised - pivot);
             (column.entries[place], row.entries[place]) = (raised, raised);
             self.pivots.penalized += 1;
@@ -238,9 +247,16 @@ impl<'a, 'f> Search<'a, 'f> {
     }
 }
 
-/// Makes the block [[first, between], [between, last]] diagonal, with the eigenvalue of the larger size first.
-fn diagonalizing(places: [usize; 2], first: f64, between: f64, last: f64) -> Reflection {
+/// For the lower triangle of a block of two, puts a pivot first that is at least as large as the entry between them.
+/// If the block is Hermitian it becomes diagonal; if it is complex symmetric, its part in the phase of that entry does.
+fn diagonalizing(places: [usize; 2], [first, between, last]: [Complex; 3], is_hermitian: bool) -> Reflection {
+    let (size, phase) = (Scalar::abs(between), between.phase());
+    let [first, last] = [first, last].map(|entry| if is_hermitian { entry.re } else { (entry * phase.conj()).re });
     let sign = 1.0f64.copysign(first + last);
-    let (sine, cosine) = (0.5 * (2.0 * sign * between).atan2(sign * (first - last))).sin_cos();
-    Reflection { places: places.map(|place| place as u32), cosine, sine }
+    let (sine, cosine) = (0.5 * (2.0 * sign * size).atan2(sign * (first - last))).sin_cos();
+    Reflection {
+        places: places.map(|place| place as u32),
+        cosine,
+        sine: if is_hermitian { phase * sine } else { sine.into() },
+    }
 }

@@ -2,53 +2,56 @@
 
 use super::large_product::{self, Product};
 use super::view::{Block, View, Write};
-use crate::simd::{Lanes, vectorized, with_width};
+use crate::simd::{Lanes, Scalar, vectorized, with_width};
 
 /// Copying the factors pays from this many entries of the left one on.
 const COPIED_FROM: usize = 4096;
 
 /// C op= A B. C must not overlap A or B.
 #[inline]
-pub(crate) fn multiply(c: Block, how: Write, a: View, b: View) {
+pub(crate) fn multiply<T: Scalar>(c: Block<T>, how: Write, a: View<T>, b: View<T>) {
     run(&straight(c, how, a, b));
 }
 
 /// C op= A Bᵀ. C must not overlap A or B.
 #[inline]
-pub(crate) fn multiply_transposed(c: Block, how: Write, a: View, b: View) {
+pub(crate) fn multiply_transposed<T: Scalar>(c: Block<T>, how: Write, a: View<T>, b: View<T>) {
     run(&transposed(c, how, a, b));
 }
 
 /// C -= A B on and below the diagonal of a tall C. Entries just above the diagonal become arbitrary.
 #[inline]
-pub(super) fn subtract_lower(c: Block, a: View, b: View) {
+pub(super) fn subtract_lower<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
     assert!(c.rows() >= c.cols());
     run(&Product { lower: true, ..straight(c, Write::Subtract, a, b) });
 }
 
 /// As `subtract_lower`, with A Bᵀ.
 #[inline]
-pub(super) fn subtract_lower_transposed(c: Block, a: View, b: View) {
+pub(super) fn subtract_lower_transposed<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
     assert!(c.rows() >= c.cols());
     run(&Product { lower: true, ..transposed(c, Write::Subtract, a, b) });
 }
 
 #[inline]
-fn straight<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product<'a> {
+fn straight<'a, T: Scalar>(c: Block<'a, T>, how: Write, a: View<'a, T>, b: View<'a, T>) -> Product<'a, T> {
     assert!(c.rows() == a.rows() && a.cols() == b.rows() && c.cols() == b.cols());
     Product { c, a, b: b.data, b_down: 1, b_across: b.stride, how, lower: false }
 }
 
 #[inline]
-fn transposed<'a>(c: Block<'a>, how: Write, a: View<'a>, b: View<'a>) -> Product<'a> {
+fn transposed<'a, T: Scalar>(c: Block<'a, T>, how: Write, a: View<'a, T>, b: View<'a, T>) -> Product<'a, T> {
     assert!(c.rows() == a.rows() && a.cols() == b.cols() && c.cols() == b.rows());
     Product { c, a, b: b.data, b_down: b.stride, b_across: 1, how, lower: false }
 }
 
 #[inline]
-fn run(product: &Product) {
+fn run<T: Scalar>(product: &Product<T>) {
     let (rows, cols, depth) = (product.c.rows(), product.c.cols(), product.a.cols());
-    let is_large = rows * depth >= COPIED_FROM && rows >= 64 && cols >= 32 && depth >= 24;
+    let is_large = rows * depth * T::PARTS.pow(2) >= COPIED_FROM
+        && rows * T::PARTS >= 64
+        && cols * T::PARTS >= 32
+        && depth * T::PARTS >= 24;
     // SAFETY: the constructors checked the shapes, and their callers keep C apart from A and B.
     unsafe {
         if !(is_large && large_product::try_multiply(product)) {
@@ -57,37 +60,43 @@ fn run(product: &Product) {
     }
 }
 
-vectorized!(tiled = tiled_body(product: &Product));
+/// The columns of a tile whose sums fit the registers.
+const fn widest<V: Lanes>() -> usize {
+    (if V::Real::MANY_REGISTERS { 8 } else { 4 }) / V::Scalar::PARTS
+}
+
+vectorized!(tiled<T> = tiled_body(product: &Product<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn tiled_body<V: Lanes>(product: &Product) {
+unsafe fn tiled_body<V: Lanes>(product: &Product<V::Scalar>) {
     let product = *product;
     let mut col = 0;
     while col < product.c.cols() {
         let left = product.c.cols() - col;
         let width = match left {
+            _ if V::Scalar::IS_COMPLEX => left.min(widest::<V>()),
             // Even tiles hide latency better than full ones and a sliver.
             5 | 6 | 9 if !V::MANY_REGISTERS => 3,
             _ if !V::MANY_REGISTERS => left.min(4),
             9..=11 => left.div_ceil(2),
             _ => left.min(8),
         };
-        with_width!(width, W => if V::MANY_REGISTERS || W <= 4 { column_of_tiles::<V, W>(&product, col) });
+        with_width!(width, W => if const { W <= widest::<V>() } { column_of_tiles::<V, W>(&product, col) });
         col += width;
     }
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usize) {
+unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product<V::Scalar>, col: usize) {
     let rows = product.c.rows();
     let mut row = if product.lower { col } else { 0 };
     while row < rows {
         let left = rows - row;
-        row += if V::MANY_REGISTERS && left > 16 && !(25..=32).contains(&left) {
+        row += if const { V::MANY_REGISTERS } && left > 16 && !(25..=32).contains(&left) {
             tile::<V, 3, W>(product, row, col, left.min(24))
-        } else if V::MANY_REGISTERS && left > 8 {
+        } else if const { V::MANY_REGISTERS } && left > 8 {
             tile::<V, 2, W>(product, row, col, left.min(16))
-        } else if V::NARROW == 0 {
-            tile::<V, 1, W>(product, row, col, left.min(8))
+        } else if const { V::NARROW == 0 } {
+            if left >= 8 { tile::<V, 1, W>(product, row, col, 8) } else { tile::<V, 1, W>(product, row, col, left) }
         } else {
             // A constant height spares the masks, and the half of a vector that is never stored is never computed.
             match left {
@@ -103,7 +112,12 @@ unsafe fn column_of_tiles<V: Lanes, const W: usize>(product: &Product, col: usiz
 
 /// One tile of `rows` rows, held in `H` vectors, by `W` columns. Returns `rows`.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn tile<V: Lanes, const H: usize, const W: usize>(p: &Product, row: usize, col: usize, rows: usize) -> usize {
+unsafe fn tile<V: Lanes, const H: usize, const W: usize>(
+    p: &Product<V::Scalar>,
+    row: usize,
+    col: usize,
+    rows: usize,
+) -> usize {
     let (full, tail) = (V::mask(8), V::mask(rows - 8 * (H - 1)));
     let mut sums = [[V::zero(); H]; W];
     let (mut a, mut b) = (p.a.data.wrapping_add(row), p.b.wrapping_add(col * p.b_across));
@@ -140,7 +154,7 @@ unsafe fn tile<V: Lanes, const H: usize, const W: usize>(p: &Product, row: usize
 
 /// X = X Fᵀ in place, for a lower triangular F of at most 8 columns.
 #[inline]
-pub(super) fn multiply_by_triangle(x: Block, triangle: View) {
+pub(super) fn multiply_by_triangle<T: Scalar>(x: Block<T>, triangle: View<T>) {
     assert!((1..=8).contains(&x.cols()) && triangle.rows() == x.cols() && triangle.cols() == x.cols());
     // SAFETY: the shapes agree.
     unsafe { by_triangle(&x, &triangle) }
@@ -149,7 +163,12 @@ pub(super) fn multiply_by_triangle(x: Block, triangle: View) {
 /// As `multiply_by_triangle`, with the old X saved in `backup`. Returns the sum of the squares of the new entries,
 /// each times the weight of its column.
 #[inline]
-pub(super) fn multiply_by_triangle_undoably(x: Block, triangle: View, backup: Block, weights: &[f64; 8]) -> f64 {
+pub(super) fn multiply_by_triangle_undoably<T: Scalar>(
+    x: Block<T>,
+    triangle: View<T>,
+    backup: Block<T>,
+    weights: &[f64; 8],
+) -> f64 {
     assert!((1..=8).contains(&x.cols()) && [triangle.rows(), triangle.cols(), backup.cols()] == [x.cols(); 3]);
     assert_eq!(backup.rows(), x.rows());
     // SAFETY: the shapes agree.
@@ -157,25 +176,29 @@ pub(super) fn multiply_by_triangle_undoably(x: Block, triangle: View, backup: Bl
 }
 
 #[derive(Clone, Copy)]
-struct Watch<'a> {
-    backup: Block<'a>,
+struct Watch<'a, T> {
+    backup: Block<'a, T>,
     weights: &'a [f64; 8],
 }
 
-vectorized!(by_triangle = by_triangle_body(x: &Block, triangle: &View));
+vectorized!(by_triangle<T> = by_triangle_body(x: &Block<T>, triangle: &View<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn by_triangle_body<V: Lanes>(x: &Block, triangle: &View) {
+unsafe fn by_triangle_body<V: Lanes>(x: &Block<V::Scalar>, triangle: &View<V::Scalar>) {
     by_strips::<V>(*x, *triangle, None);
 }
 
-vectorized!(by_triangle_watched = by_triangle_watched_body(x: &Block, triangle: &View, watch: &Watch) -> f64);
+vectorized!(by_triangle_watched<T> = by_triangle_watched_body(x: &Block<T>, triangle: &View<T>, watch: &Watch<T>) -> f64);
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn by_triangle_watched_body<V: Lanes>(x: &Block, triangle: &View, watch: &Watch) -> f64 {
-    by_strips::<V>(*x, *triangle, Some(*watch)).sum()
+unsafe fn by_triangle_watched_body<V: Lanes>(
+    x: &Block<V::Scalar>,
+    triangle: &View<V::Scalar>,
+    watch: &Watch<V::Scalar>,
+) -> f64 {
+    by_strips::<V>(*x, *triangle, Some(*watch)).sum().real_part()
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn by_strips<V: Lanes>(x: Block, triangle: View, watch: Option<Watch>) -> V {
+unsafe fn by_strips<V: Lanes>(x: Block<V::Scalar>, triangle: View<V::Scalar>, watch: Option<Watch<V::Scalar>>) -> V {
     let mut squares = V::zero();
     with_width!(x.cols(), W => {
         // Four rows at a time where eight sums of eight would not fit the registers.
@@ -193,11 +216,11 @@ unsafe fn by_strips<V: Lanes>(x: Block, triangle: View, watch: Option<Watch>) ->
 
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn strip_by_triangle<V: Lanes, const W: usize>(
-    x: Block,
+    x: Block<V::Scalar>,
     row: usize,
     height: usize,
-    triangle: View,
-    watch: Option<Watch>,
+    triangle: View<V::Scalar>,
+    watch: Option<Watch<V::Scalar>>,
 ) -> V {
     let (strip, mask, mut sums, mut squares) = (x.data_mut().add(row), V::mask(height), [V::zero(); W], V::zero());
     for k in 0..W {
@@ -214,7 +237,7 @@ unsafe fn strip_by_triangle<V: Lanes, const W: usize>(
     for j in 0..W {
         sums[j].store_part(strip.add(j * x.stride), mask);
         if let Some(Watch { weights, .. }) = watch {
-            let weighted = sums[j].mul(V::splat(weights[j]));
+            let weighted = sums[j].conjugate().scale(weights[j]);
             squares = match V::NARROW > 0 && W > 4 {
                 true => weighted.narrow_dot_add(sums[j], squares),
                 false => weighted.mul_add(sums[j], squares),

@@ -1,61 +1,65 @@
 //! The kernels of the set-up, and those on vectors.
 
-use super::plain::{Plain, WRITES, for_each_shape};
+use super::plain::{KINDS, Kind, Plain, WRITES, for_each_shape, in_both_fields};
 use super::product::{subtract_lower, subtract_lower_transposed};
 use super::{PivotRule, Pivots, STEP, Strong, Triangles, add_scaled, choose_directions, dot, factorize, invert};
 use super::{multiply, multiply_transposed, solve_transposed_from_right};
 use crate::runtime::Threads;
-use crate::simd::with_each_instruction_set;
+use crate::simd::{Scalar, with_each_instruction_set};
 
 const ROUNDING: f64 = 1e-12;
 
-#[test]
-fn dot_products_and_scaled_sums() {
+fn dot_products_and_scaled_sums<T: Scalar>() {
     for_each_shape(|rows, cols| {
-        let (x, y) = (Plain::random(rows * cols, 1), Plain::random(rows * cols, 1));
-        assert!((dot(&x.to_vectors(), &y.to_vectors()) - x.transposed().times(&y).at(0, 0)).abs() < ROUNDING);
+        let (x, y) = (Plain::<T>::random(rows * cols, 1), Plain::<T>::random(rows * cols, 1));
+        assert!(
+            (dot(&x.to_vectors(), &y.to_vectors())
+                - x.map(&|_, _, value| value.conjugate()).transposed().times(&y).at(0, 0))
+            .abs()
+                < ROUNDING
+        );
         let mut sum = y.clone();
-        add_scaled(&mut sum.data[..y.rows], -0.3, &x.to_vectors());
+        add_scaled(&mut sum.data[..y.rows], (-0.3).into(), &x.to_vectors());
         sum.assert_close(&y.plus(-0.3, &x), ROUNDING);
     });
 }
 
-#[test]
-fn copies_transposes_and_scalings() {
+fn copies_transposes_and_scalings<T: Scalar>() {
     for_each_shape(|rows, cols| {
-        let (old, from) = (Plain::random(rows, cols), Plain::random(rows, cols));
+        let (old, from) = (Plain::<T>::random(rows, cols), Plain::<T>::random(rows, cols));
         for (how, kept, sign) in WRITES {
             let mut written = old.clone();
             written.block().write(how, from.view());
-            written.assert_close(&old.map(&|i, j, value| kept * value + sign * from.at(i, j)), 0.0);
+            written.assert_close(&old.map(&|i, j, value| value * kept + from.at(i, j) * sign), 0.0);
         }
         let mut crossed = old.clone();
         crossed.block().assign_transposed(from.transposed().view());
         crossed.assert_close(&from, 0.0);
-        let (mut changed, left, right) = (old.clone(), Plain::random(rows, 1), Plain::random(cols, 1));
+        let (mut changed, left, right) = (old.clone(), Plain::<f64>::random(rows, 1), Plain::<f64>::random(cols, 1));
         changed.block().scale(&left.to_vectors(), &right.to_vectors());
-        changed.assert_close(&old.map(&|i, j, value| left.at(i, 0) * value * right.at(j, 0)), ROUNDING);
+        changed.assert_close(&old.map(&|i, j, value| value * left.at(i, 0) * right.at(j, 0)), ROUNDING);
         changed.block().set_zero();
-        changed.assert_close(&old.map(&|_, _, _| 0.0), 0.0);
+        changed.assert_close(&old.map(&|_, _, _| T::ZERO), 0.0);
 
-        let (mut square, lower) = (Plain::random(rows, rows), Plain::random(rows, rows));
+        let (mut square, lower) = (Plain::<T>::random(rows, rows), Plain::<T>::random(rows, rows));
         let mut identity = square.clone();
         identity.block().set_identity();
-        identity.assert_close(&Plain::identity(rows), 0.0);
-        let mirrored = square.map(&|i, j, value| if i < j { lower.at(j, i) } else { value });
-        square.block().mirror(lower.view());
+        identity.assert_close(&Plain::<T>::identity(rows), 0.0);
+        let mirrored = square.map(&|i, j, value| if i < j { lower.at(j, i).conjugate() } else { value });
+        square.block().mirror(lower.view(), true);
         square.assert_close(&mirrored, 0.0);
     });
 }
 
-fn check_products(rows: usize, cols: usize, depth: usize) {
-    let (old, a, b) = (Plain::random(rows, cols), Plain::random(rows, depth), Plain::random(depth, cols));
+fn check_products<T: Scalar>(rows: usize, cols: usize, depth: usize) {
+    let (old, a, b) =
+        (Plain::<T>::random(rows, cols), Plain::<T>::random(rows, depth), Plain::<T>::random(depth, cols));
     let product = a.times(&b);
     for (how, kept, sign) in WRITES {
         let (mut straight, mut crossed) = (old.clone(), old.clone());
         multiply(straight.block(), how, a.view(), b.view());
         multiply_transposed(crossed.block(), how, a.view(), b.transposed().view());
-        let expected = old.map(&|i, j, value| kept * value + sign * product.at(i, j));
+        let expected = old.map(&|i, j, value| value * kept + product.at(i, j) * sign);
         straight.assert_close(&expected, ROUNDING);
         crossed.assert_close(&expected, ROUNDING);
     }
@@ -71,62 +75,64 @@ fn check_products(rows: usize, cols: usize, depth: usize) {
     }
 }
 
-#[test]
-fn products() {
-    for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products(rows, cols, depth)));
+fn products<T: Scalar>() {
+    for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products::<T>(rows, cols, depth)));
     // On either side of the size from which the factors are copied, and with several copies in each direction.
     let large = [(203, 5, 301), (203, 71, 131), (131, 67, 27), (97, 37, 301), (64, 790, 64), (805, 779, 24)];
-    with_each_instruction_set(|| large.into_iter().for_each(|(rows, cols, depth)| check_products(rows, cols, depth)));
+    with_each_instruction_set(|| {
+        large.into_iter().for_each(|(rows, cols, depth)| check_products::<T>(rows, cols, depth))
+    });
 }
 
 const RULE: PivotRule = PivotRule { zero: [-1e-13, 1e-13], growth: 100.0, searched_growth: 10.0, penalty: None };
 
 /// Both triangles of a front after its factorization.
-fn factorized(a: &Plain, symmetric: bool, count: usize, rule: &PivotRule) -> (Plain, Pivots) {
+fn factorized<T: Scalar>(a: &Plain<T>, kind: Kind, count: usize, rule: &PivotRule) -> (Plain<T>, Pivots) {
     let (mut lower, mut upper) = (a.clone(), a.transposed());
     let lower = lower.block();
-    let front = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }] };
-    let pivots = factorize(front, count, rule, &mut vec![0.0; 2 * STEP * a.rows], &Threads::ONE).unwrap();
+    let (symmetric, is_hermitian) = (kind != Kind::General, kind == Kind::Hermitian);
+    let front = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }], is_hermitian };
+    let pivots = factorize(front, count, rule, &mut vec![T::ZERO; 2 * STEP * a.rows], &Threads::ONE).unwrap();
     // The inverted triangles on the diagonal have zeros above it.
     let is_in_step = |i: usize, j: usize| i / STEP == j / STEP && j < pivots.eliminated && symmetric;
     (a.map(&|i, j, _| if i < j && is_in_step(i, j) { lower.get(i, j) } else { front.get(i, j) }), pivots)
 }
 
 /// The Schur complement by plain elimination with complete pivoting, in the rows and columns from `count` on.
-fn schur_complement(a: &Plain, count: usize) -> Plain {
-    let eliminate = |s: Plain, _| {
+fn schur_complement<T: Scalar>(a: &Plain<T>, count: usize) -> Plain<T> {
+    let eliminate = |s: Plain<T>, _| {
         let block = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
         let (p, q) = block.max_by(|x, y| s.at(x.0, x.1).abs().total_cmp(&s.at(y.0, y.1).abs())).unwrap();
-        s.map(&|i, j, value| if i == p || j == q { 0.0 } else { value - s.at(i, q) * s.at(p, j) / s.at(p, q) })
+        s.map(&|i, j, value| {
+            if i == p || j == q { T::ZERO } else { value - s.at(i, q) * s.at(p, j) * s.at(p, q).recip() }
+        })
     };
     (0..count).fold(a.clone(), eliminate)
 }
 
-fn from(first: usize, a: &Plain) -> Plain {
-    Plain::from_fn(a.rows - first, a.rows - first, &|i, j| a.at(first + i, first + j))
+fn from<T: Scalar>(first: usize, a: &Plain<T>) -> Plain<T> {
+    Plain::<T>::from_fn(a.rows - first, a.rows - first, &|i, j| a.at(first + i, first + j))
 }
 
-#[test]
-fn a_definite_front_needs_no_pivoting_and_leaves_its_schur_complement() {
+fn a_definite_front_needs_no_pivoting_and_leaves_its_schur_complement<T: Scalar>() {
     for_each_shape(|own, coupled| {
-        for symmetric in [true, false] {
-            let a = Plain::dominant(own + coupled, symmetric);
-            let (front, pivots) = factorized(&a, symmetric, own, &RULE);
+        for kind in KINDS {
+            let a = Plain::<T>::dominant(own + coupled, kind);
+            let (front, pivots) = factorized(&a, kind, own, &RULE);
             assert!(pivots.are_plain() && pivots.eliminated == own);
             from(own, &front).assert_close(&from(own, &schur_complement(&a, own)), ROUNDING);
         }
     });
 }
 
-#[test]
-fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed() {
+fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed<T: Scalar>() {
     let (delayed, reflected) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
     for_each_shape(|own, coupled| {
-        for symmetric in [true, false] {
-            let noise = Plain::random(own + coupled, own + coupled)
-                .map(&|i, j, value| if i == j && i > 0 { 0.0 } else { value });
-            let a = if symmetric { noise.plus(1.0, &noise.transposed()) } else { noise };
-            let (front, pivots) = factorized(&a, symmetric, own, &RULE);
+        for kind in KINDS {
+            let noise = Plain::<T>::random(own + coupled, own + coupled)
+                .map(&|i, j, value| if i == j && i > 0 { T::ZERO } else { value });
+            let a = if kind == Kind::General { noise } else { noise.made(kind) };
+            let (front, pivots) = factorized(&a, kind, own, &RULE);
             let found = schur_complement(&from(pivots.eliminated, &front), pivots.delayed);
             let expected = from(own, &schur_complement(&a, own));
             from(pivots.delayed, &found).assert_close(&expected, 1e-9 * expected.view().max_abs().max(1.0));
@@ -141,20 +147,19 @@ fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed
 fn a_zero_pivot_is_a_null_direction_a_delay_or_a_penalty() {
     // Unknown 1 is coupled to nothing, and unknown 2 only to the boundary.
     let a = Plain::from_fn(4, 4, &|i, j| f64::from((i == j && i % 3 == 0) || i + j == 5));
-    for symmetric in [true, false] {
-        let (_, pivots) = factorized(&a, symmetric, 3, &RULE);
+    for kind in KINDS {
+        let (_, pivots) = factorized(&a, kind, 3, &RULE);
         assert_eq!([pivots.eliminated, pivots.null, pivots.delayed, pivots.penalized], [1, 1, 1, 0]);
-        let (front, pivots) = factorized(&a, symmetric, 3, &PivotRule { penalty: Some(1e-3), ..RULE });
+        let (front, pivots) = factorized(&a, kind, 3, &PivotRule { penalty: Some(1e-3), ..RULE });
         assert_eq!([pivots.eliminated, pivots.null, pivots.delayed, pivots.penalized], [2, 1, 0, 1]);
         assert!((front.at(3, 3) - 1001.0).abs() < 1e-9);
     }
 }
 
-#[test]
-fn a_triangular_solve_from_the_right_whitens_the_matrix() {
+fn a_triangular_solve_from_the_right_whitens_the_matrix<T: Scalar>() {
     for_each_shape(|rows, size| {
-        let (a, x) = (Plain::dominant(size, true), Plain::random(rows, size));
-        let (factor, mut solved, mut image) = (factorized(&a, true, size, &RULE).0, x.clone(), x.times(&a));
+        let (a, x) = (Plain::<T>::dominant(size, Kind::Symmetric), Plain::<T>::random(rows, size));
+        let (factor, mut solved, mut image) = (factorized(&a, Kind::Symmetric, size, &RULE).0, x.clone(), x.times(&a));
         solve_transposed_from_right(solved.block(), factor.view());
         solve_transposed_from_right(image.block(), factor.view());
         // X L⁻ᵀ (X A L⁻ᵀ)ᵀ = X Xᵀ.
@@ -162,17 +167,16 @@ fn a_triangular_solve_from_the_right_whitens_the_matrix() {
     });
 }
 
-#[test]
-fn an_inverse_gets_past_a_zero_diagonal() {
+fn an_inverse_gets_past_a_zero_diagonal<T: Scalar>() {
     for_each_shape(|size, shift| {
-        let dominant = Plain::dominant(size, false);
+        let dominant = Plain::<T>::dominant(size, Kind::General);
         let a = dominant.map(&|i, j, _| dominant.at((i + shift) % size, j));
-        let (mut inverse, mut scratch) = (a.clone(), vec![0.0; 3 * size]);
+        let (mut inverse, mut scratch) = (a.clone(), vec![T::ZERO; 3 * size]);
         assert!(invert(inverse.block(), 1e-14, &mut scratch));
-        inverse.times(&a).assert_close(&Plain::identity(size), ROUNDING);
+        inverse.times(&a).assert_close(&Plain::<T>::identity(size), ROUNDING);
 
         let mut singular =
-            a.map(&|i, j, value| if j == shift % size { f64::from(size > 1) * a.at(i, (j + 1) % size) } else { value });
+            a.map(&|i, j, value| if j == shift % size { a.at(i, (j + 1) % size) * f64::from(size > 1) } else { value });
         assert!(!invert(singular.block(), 1e-12, &mut scratch));
     });
 }
@@ -227,3 +231,13 @@ fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
         q.times(&q.transposed()).assert_close(&with(1.0, 0.0), 1e-3);
     });
 }
+
+in_both_fields!(
+    dot_products_and_scaled_sums,
+    copies_transposes_and_scalings,
+    products,
+    a_definite_front_needs_no_pivoting_and_leaves_its_schur_complement,
+    a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed,
+    a_triangular_solve_from_the_right_whitens_the_matrix,
+    an_inverse_gets_past_a_zero_diagonal,
+);

@@ -1,28 +1,28 @@
 //! Column-major views of small dense matrices, and copies between them.
 
-use crate::simd::{Lanes, prefetch, vectorized, with_height, with_width};
+use crate::simd::{Lanes, Scalar, prefetch, vectorized, with_height, with_width};
 use std::marker::PhantomData;
 use std::ops::Range;
 
 /// A read-only matrix whose columns are contiguous.
 #[derive(Clone, Copy)]
-pub(crate) struct View<'a> {
-    pub(crate) data: *const f64,
+pub(crate) struct View<'a, T = f64> {
+    pub(crate) data: *const T,
     rows: usize,
     cols: usize,
     pub(crate) stride: usize,
-    borrow: PhantomData<&'a [f64]>,
+    borrow: PhantomData<&'a [T]>,
 }
 
-impl<'a> View<'a> {
+impl<'a, T: Scalar> View<'a, T> {
     #[inline]
-    pub(crate) fn strided(data: &'a [f64], rows: usize, cols: usize, stride: usize) -> Self {
+    pub(crate) fn strided(data: &'a [T], rows: usize, cols: usize, stride: usize) -> Self {
         assert!(rows <= stride && (cols == 0 || (cols - 1) * stride + rows <= data.len()));
         Self { data: data.as_ptr(), rows, cols, stride, borrow: PhantomData }
     }
 
     #[inline]
-    pub(crate) fn new(data: &'a [f64], rows: usize, cols: usize) -> Self {
+    pub(crate) fn new(data: &'a [T], rows: usize, cols: usize) -> Self {
         Self::strided(data, rows, cols, rows)
     }
 
@@ -49,7 +49,7 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    pub(crate) fn get(self, row: usize, col: usize) -> f64 {
+    pub(crate) fn get(self, row: usize, col: usize) -> T {
         assert!(row < self.rows && col < self.cols);
         // SAFETY: the entry is inside the borrowed slice.
         unsafe { *self.data.add(row + col * self.stride) }
@@ -59,7 +59,7 @@ impl<'a> View<'a> {
     #[inline]
     pub(crate) fn prefetch(self) {
         for column in (0..self.cols.min(1024 / self.rows.max(1))).map(|col| self.data.wrapping_add(col * self.stride)) {
-            (0..self.rows).step_by(8).for_each(|row| prefetch(column.wrapping_add(row)));
+            (0..self.rows).step_by(8 / T::PARTS).for_each(|row| prefetch(column.wrapping_add(row)));
         }
     }
 
@@ -69,20 +69,37 @@ impl<'a> View<'a> {
         (0..self.rows.min(self.cols)).for_each(|i| prefetch(self.data.wrapping_add(i * (self.stride + 1))));
     }
 
+    /// The same numbers as doubles, with the imaginary parts of a row in a row after it.
+    #[inline]
+    pub(crate) fn as_doubles(self) -> View<'a> {
+        let (rows, stride) = (T::PARTS * self.rows, T::PARTS * self.stride);
+        View { data: self.data.cast(), rows, cols: self.cols, stride, borrow: PhantomData }
+    }
+
     pub(crate) fn max_abs(self) -> f64 {
         (0..self.cols).flat_map(|j| (0..self.rows).map(move |i| self.get(i, j).abs())).fold(0.0, f64::max)
+    }
+}
+
+impl<'a> View<'a> {
+    /// The inverse of [`View::as_doubles`].
+    #[inline]
+    pub(crate) fn as_numbers<T: Scalar>(self) -> View<'a, T> {
+        assert!(self.rows.is_multiple_of(T::PARTS) && self.stride.is_multiple_of(T::PARTS));
+        let (rows, stride) = (self.rows / T::PARTS, self.stride / T::PARTS);
+        View { data: self.data.cast(), rows, cols: self.cols, stride, borrow: PhantomData }
     }
 }
 
 /// A writable matrix. Like a `Cell`, it can be copied but stays on its thread, so that one call may read some
 /// parts of a front and write another.
 #[derive(Clone, Copy)]
-pub(crate) struct Block<'a>(View<'a>);
+pub(crate) struct Block<'a, T = f64>(View<'a, T>);
 
-impl<'a> std::ops::Deref for Block<'a> {
-    type Target = View<'a>;
+impl<'a, T> std::ops::Deref for Block<'a, T> {
+    type Target = View<'a, T>;
     #[inline]
-    fn deref(&self) -> &View<'a> {
+    fn deref(&self) -> &View<'a, T> {
         &self.0
     }
 }
@@ -99,7 +116,7 @@ impl Write {
     /// # Safety
     /// As for [`Lanes::store_part`].
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(crate) unsafe fn store<V: Lanes>(self, value: V, to: *mut f64, mask: V::Mask) {
+    pub(crate) unsafe fn store<V: Lanes>(self, value: V, to: *mut V::Scalar, mask: V::Mask) {
         match self {
             Write::Assign => value,
             Write::Add => V::load_alone(to, mask).add(value),
@@ -109,20 +126,20 @@ impl Write {
     }
 }
 
-impl<'a> Block<'a> {
+impl<'a, T: Scalar> Block<'a, T> {
     #[inline]
-    pub(crate) fn strided(data: &'a mut [f64], rows: usize, cols: usize, stride: usize) -> Self {
+    pub(crate) fn strided(data: &'a mut [T], rows: usize, cols: usize, stride: usize) -> Self {
         View::strided(data, rows, cols, stride);
         Self(View { data: data.as_mut_ptr(), rows, cols, stride, borrow: PhantomData })
     }
 
     #[inline]
-    pub(crate) fn new(data: &'a mut [f64], rows: usize, cols: usize) -> Self {
+    pub(crate) fn new(data: &'a mut [T], rows: usize, cols: usize) -> Self {
         Self::strided(data, rows, cols, rows)
     }
 
     #[inline]
-    pub(super) fn data_mut(self) -> *mut f64 {
+    pub(super) fn data_mut(self) -> *mut T {
         self.0.data.cast_mut()
     }
 
@@ -137,7 +154,7 @@ impl<'a> Block<'a> {
     }
 
     #[inline]
-    pub(crate) fn set(self, row: usize, col: usize, value: f64) {
+    pub(crate) fn set(self, row: usize, col: usize, value: T) {
         assert!(row < self.rows && col < self.cols);
         // SAFETY: the entry is inside the mutably borrowed slice, to which no reference exists meanwhile.
         unsafe { *self.data_mut().add(row + col * self.stride) = value }
@@ -150,7 +167,7 @@ impl<'a> Block<'a> {
 
     pub(crate) fn set_identity(self) {
         self.set_zero();
-        (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, 1.0));
+        (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, T::ONE));
     }
 
     pub(crate) fn negate(self) {
@@ -159,34 +176,57 @@ impl<'a> Block<'a> {
         }
     }
 
-    pub(crate) fn add_to_diagonal(self, value: f64) {
+    #[inline]
+    pub(crate) fn conjugate_if(self, conjugates: bool) {
+        for col in (0..self.cols).filter(|_| T::IS_COMPLEX && conjugates) {
+            // SAFETY: the column is inside the mutably borrowed slice, to which no reference exists meanwhile.
+            let column =
+                unsafe { std::slice::from_raw_parts_mut(self.data_mut().wrapping_add(col * self.stride), self.rows) };
+            column.iter_mut().for_each(|entry| *entry = entry.conjugate());
+        }
+    }
+
+    /// Assigns real numbers.
+    #[inline]
+    pub(crate) fn assign_real(self, from: View) {
+        if !T::IS_COMPLEX {
+            return Block(self.as_doubles()).write(Write::Assign, from);
+        }
+        for col in 0..self.cols {
+            (0..self.rows).for_each(|row| self.set(row, col, from.get(row, col).into()));
+        }
+    }
+
+    pub(crate) fn add_to_diagonal(self, value: T) {
         (0..self.rows.min(self.cols)).for_each(|i| self.set(i, i, self.get(i, i) + value));
     }
 
     /// Assigns, adds or subtracts `from`.
     #[inline]
-    pub(crate) fn write(self, how: Write, from: View) {
+    pub(crate) fn write(self, how: Write, from: View<T>) {
         assert!(self.rows == from.rows && self.cols == from.cols);
         // SAFETY: the shapes agree.
         unsafe { copy(&self, how, &from) }
     }
 
     #[inline]
-    pub(crate) fn assign_transposed(self, from: View) {
+    pub(crate) fn assign_transposed(self, from: View<T>) {
         assert!(self.rows == from.cols && self.cols == from.rows);
         // SAFETY: the shapes agree.
         unsafe { copy_transposed(&self, &from) }
     }
 
-    /// Fills the part above the diagonal with the transpose of the part of `lower` below it.
-    pub(crate) fn mirror(self, lower: View) {
+    /// Fills the part above the diagonal with the transpose of the part of `lower` below it, or with its adjoint.
+    pub(crate) fn mirror(self, lower: View<T>, conjugates: bool) {
         for start in (0..self.rows).step_by(8) {
             let (step, end) = (start..self.rows.min(start + 8), self.rows.min(start + 8));
             for j in step.clone() {
-                (start..j).for_each(|i| self.set(i, j, lower.get(j, i)));
+                (start..j).for_each(|i| self.set(i, j, lower.get(j, i).conjugate_if(conjugates)));
             }
             if end < self.rows {
-                self.part(step.clone(), end..self.rows).assign_transposed(lower.part(end..self.rows, step));
+                let above = self.part(step.clone(), end..self.rows);
+                above.assign_transposed(lower.part(end..self.rows, step));
+                above.conjugate_if(conjugates);
             }
         }
     }
@@ -199,9 +239,9 @@ impl<'a> Block<'a> {
     }
 }
 
-vectorized!(zero = zero_body(to: &Block));
+vectorized!(zero<T> = zero_body(to: &Block<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn zero_body<V: Lanes>(to: &Block) {
+unsafe fn zero_body<V: Lanes>(to: &Block<V::Scalar>) {
     let to = *to;
     let (whole, tail) = (to.rows / 8 * 8, V::mask(to.rows % 8));
     for j in 0..to.cols {
@@ -216,9 +256,9 @@ unsafe fn zero_body<V: Lanes>(to: &Block) {
     }
 }
 
-vectorized!(copy = copy_body(to: &Block, how: Write, from: &View));
+vectorized!(copy<T> = copy_body(to: &Block<T>, how: Write, from: &View<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
+pub(super) unsafe fn copy_body<V: Lanes>(to: &Block<V::Scalar>, how: Write, from: &View<V::Scalar>) {
     let (to, from) = (*to, *from);
     match how {
         Write::Assign => copy_as::<V>(to, Write::Assign, from),
@@ -229,7 +269,7 @@ pub(super) unsafe fn copy_body<V: Lanes>(to: &Block, how: Write, from: &View) {
 
 /// The last rows are a loop of their own for each count, which then has no branch.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn copy_as<V: Lanes>(to: Block, how: Write, from: View) {
+unsafe fn copy_as<V: Lanes>(to: Block<V::Scalar>, how: Write, from: View<V::Scalar>) {
     let whole = to.rows / 8 * 8;
     if whole > 0 {
         for j in 0..to.cols {
@@ -248,9 +288,9 @@ unsafe fn copy_as<V: Lanes>(to: Block, how: Write, from: View) {
     }
 }
 
-vectorized!(copy_transposed = copy_transposed_body(to: &Block, from: &View));
+vectorized!(copy_transposed<T> = copy_transposed_body(to: &Block<T>, from: &View<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn copy_transposed_body<V: Lanes>(to: &Block, from: &View) {
+unsafe fn copy_transposed_body<V: Lanes>(to: &Block<V::Scalar>, from: &View<V::Scalar>) {
     let (to, from) = (*to, *from);
     for j in (0..from.cols).step_by(8) {
         with_width!((from.cols - j).min(8), W => for i in (0..from.rows).step_by(8) {
@@ -270,16 +310,16 @@ unsafe fn copy_transposed_body<V: Lanes>(to: &Block, from: &View) {
     }
 }
 
-vectorized!(scale = scale_body(block: &Block, rows: &[f64], cols: &[f64]));
+vectorized!(scale<T> = scale_body(block: &Block<T>, rows: &[f64], cols: &[f64]));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn scale_body<V: Lanes>(block: &Block, rows: &[f64], cols: &[f64]) {
+unsafe fn scale_body<V: Lanes>(block: &Block<V::Scalar>, rows: &[f64], cols: &[f64]) {
     let block = *block;
     for i in (0..rows.len()).step_by(8) {
-        let mask = V::mask((rows.len() - i).min(8));
-        let factors = V::load_part(rows.as_ptr().add(i), mask);
+        let count = (rows.len() - i).min(8);
+        let (mask, factors) = (V::mask(count), V::Real::load_part(rows.as_ptr().add(i), V::Real::mask(count)));
         for (j, &factor) in cols.iter().enumerate() {
             let entries = block.data_mut().add(i + j * block.stride);
-            V::load_part(entries, mask).mul(factors).mul(V::splat(factor)).store_part(entries, mask);
+            V::load_part(entries, mask).scale_parts([factors; 2]).scale(factor).store_part(entries, mask);
         }
     }
 }

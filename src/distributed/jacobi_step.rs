@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::multilevel::{CoarseBasis, Interfaces, SharedStep};
 use crate::operator::Context;
 use crate::ranks::{Communicator, Halo};
+use crate::simd::Field;
 use crate::sweep::{BlockStructure, Panels, Precision};
 use std::ops::Range;
 use std::sync::Arc;
@@ -56,7 +57,7 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
 
     /// This rank's term of a face's damping, if the face has a relaxation.
     pub(super) fn damping(&self, face: usize) -> Vec<f64> {
-        let (Interfaces { sized, sides, .. }, first) = (self.interfaces, self.faces.start);
+        let (sized, sides, first) = (self.interfaces.sized, self.interfaces.symmetry.sides(), self.faces.start);
         let size = if self.has_relaxation(face) { sized.interface_size(face) } else { 0 };
         let (mut damping, mut weighted) = (vec![0.0; size * size], Vec::new());
         for (number, group, own) in self.interfaces.around(face, self.step.groups) {
@@ -75,7 +76,8 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
 
     /// `dampings` are summed over the ranks.
     pub(super) fn pack(&self, bases: &[CoarseBasis], dampings: &[Vec<f64>], context: &Context) -> Result<Border> {
-        let sides = (0..self.interfaces.sides).map(|side| self.couplings(side, context)).collect::<Result<_>>()?;
+        let sides =
+            (0..self.interfaces.symmetry.sides()).map(|side| self.couplings(side, context)).collect::<Result<_>>()?;
         let diagonal = bases.iter().flat_map(|basis| {
             let sign = |k: usize| basis.signs.as_ref().map_or(1, |signs| signs[k] as i8);
             (0..basis.size).map(move |k| i8::from(basis.has_diagonal) * sign(k))
@@ -150,7 +152,7 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
             }
             multiply(relaxation, Write::Assign, *damping, *undamped);
             // Or the two triangles could be rounded differently.
-            relaxation.mirror(*relaxation);
+            relaxation.mirror(*relaxation, false);
             relaxation.add_to_diagonal(-1.0);
         })
     }
@@ -174,7 +176,8 @@ fn pack(
     context: &Context,
     fill: impl Fn(usize, Block),
 ) -> Result<Panels> {
-    let (mut arena, count) = (context.arena(structure.entries(), precision)?, structure.offsets().count() - 1);
+    let (mut arena, count) =
+        (context.arena(structure.entries(), (Field::Real, precision))?, structure.offsets().count() - 1);
     let slots = arena.slots(&structure);
     for index in (0..count).filter(|&index| structure.shape(index).1 > 0) {
         let (cols, rows) = structure.shape(index);

@@ -14,6 +14,7 @@ use crate::matrix::{Equilibration, MatrixData, Pattern};
 use crate::multilevel::{FineRows, Replaced, SmoothVectors};
 use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::{Doubles, Lists, ensure_room, offsets_of};
+use crate::simd::Field;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -160,14 +161,14 @@ impl<'a> Part<'a> {
         let piece = |&(face, _): &(usize, FaceId)| {
             let mut rows = vec![0.0; own.count * self.pattern.size(face)];
             if face < first_ghost {
-                own.write(face, &mut rows);
+                own.write(face, Field::Real, &mut rows);
             }
             rows
         };
         let sums = self.sharing.sum(self.comm, &Vec::from_iter(self.shared.iter().map(piece)))?;
         // Ghosts are numbered in the order of their names, as the shared faces are listed.
         let of_ghosts = self.shared.iter().zip(sums).filter(|((face, _), _)| *face >= first_ghost);
-        Ok(own.followed_by(first_ghost, of_ghosts.map(|(_, rows)| rows).collect()))
+        Ok(own.followed_by(first_ghost, Field::Real, of_ghosts.map(|(_, rows)| rows).collect()))
     }
 
     fn sum_shared(&self, values: &mut [f64], start: impl Fn(usize) -> usize) -> Result<()> {
@@ -202,7 +203,7 @@ impl<'a> Part<'a> {
         for ghost in self.matrix.layout.faces()..pattern.faces() {
             for (other, column) in pattern.row(ghost) {
                 let back = pattern.column(other, ghost).expect("the pattern is symmetric");
-                let (there, here) = (self.rows().transposed(ghost), self.rows().transposed(other));
+                let (there, here) = (self.rows().transposed::<f64>(ghost), self.rows().transposed::<f64>(other));
                 for (i, row) in pattern.range(ghost).enumerate() {
                     for (j, col) in pattern.range(other).enumerate() {
                         let entry = there.get(column + j, i) * rows[row] * columns[col];

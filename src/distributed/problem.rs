@@ -6,7 +6,7 @@ use super::sharing::COPIES;
 use super::subdomain::Subdomain;
 use super::tree::{self, SharedLevels};
 use crate::error::{Result, require};
-use crate::matrix::{Distribution, Equilibration, MatrixData, Symmetry};
+use crate::matrix::{Distribution, Equilibration, MatrixData, Oriented, Symmetry};
 use crate::methods::aml::{self, Checked, Problem};
 use crate::methods::check::Rows;
 use crate::methods::jacobi;
@@ -57,7 +57,8 @@ pub(crate) fn build(
     *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
     let _tree = context.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
 
-    const KINDS: [Symmetry; 3] = [Symmetry::Definite, Symmetry::Symmetric, Symmetry::General];
+    const KINDS: [Symmetry; 4] =
+        [Symmetry::Definite, Symmetry::Symmetric, Symmetry::ComplexSymmetric, Symmetry::General];
     let symmetry = KINDS[comm.all_reduce_max([equilibration.symmetry(settings.symmetric) as u8 as f64])?[0] as usize];
     let mut row_scales = crate::runtime::copied(&equilibration.rows[..matrix.layout.len()])?;
     part.weights.iter().for_each(|(&row, weight)| row_scales[row] *= weight);
@@ -73,7 +74,9 @@ pub(crate) fn build(
 
 /// The best evidence that any rank has for each kind of constant, from whole rows, and one origin for all.
 fn common_tests(comm: &Communicator, matrix: &MatrixData, off_diagonal: &OffDiagonal) -> Result<ConstantTests> {
-    let mut tests = ConstantTests::new(matrix, &|face| off_diagonal.row(face).map(|(_, block)| block).collect());
+    let mut tests = ConstantTests::new(matrix, &|face| {
+        off_diagonal.row(face).map(|(_, block)| Oriented::transposed(block)).collect()
+    });
     if matrix.layout.faces() == 0 {
         tests.origin = [f64::MIN; 3];
     }

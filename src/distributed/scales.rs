@@ -36,7 +36,7 @@ pub(super) fn of_rows(
                 continue;
             }
             let (k, beyond) = (row - pattern.range(face).start, &beyond);
-            let own = matrix.row(face, row).map(|(column, value)| value * scales[column]);
+            let own = matrix.row(face, row).map(|(column, value)| value.re * scales[column]);
             let others = off_diagonal
                 .row(face)
                 .flat_map(|(other, block)| (0..block.rows()).map(move |j| block.get(j, k) * beyond[&(other, j)]));

@@ -36,7 +36,7 @@ pub(super) fn sum_diagonals(
     for (face, piece) in faces.clone().zip(&mut pieces) {
         visit(face, piece, usize::MAX, &|sum, block| {
             // Only the lower triangle holds numbers.
-            block.mirror(*block);
+            block.mirror(*block, false);
             sum.write(Write::Add, *block);
             block.set_zero();
         });

@@ -8,11 +8,12 @@ use super::weights::Weights;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Equilibration, Symmetry};
-use crate::multilevel::{Below, CoarseBasis, CoarseProblem, Group, Plan, Ranks, Setup, SharedSmoother};
+use crate::multilevel::{AnyRanks, Below, CoarseBasis, CoarseProblem, Group, Plan, Ranks, Setup, SharedSmoother};
 use crate::multilevel::{SharedStep, SizedLevel, SmoothVectors, System};
 use crate::operator::Context;
 use crate::ranks::{Communicator, Halo};
 use crate::runtime::{Budget, Charge};
+use crate::simd::Field;
 use crate::sweep::Precision;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -32,7 +33,7 @@ pub(super) struct Subdomain<'a> {
     pub(super) weights: &'a Weights,
 }
 
-impl Ranks for Subdomain<'_> {
+impl Ranks<f64> for Subdomain<'_> {
     fn all_reduce_max(&self, values: &mut [f64]) -> Result<()> {
         self.comm.all_reduce_max(values).map(|_| ())
     }
@@ -69,7 +70,7 @@ impl Ranks for Subdomain<'_> {
         let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
         let size = below.coarse.starts[names.len()] as usize;
         let _cell = self.budget.charge(2 * size_of::<f64>() * size * size)?;
-        let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry.sides(), context)?;
+        let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry, context)?;
 
         let (len, sizes) = (Cell::read(&cell).len(), [unknowns, leaders.len()]);
         let (cells, halo, _cells) = gather_cells(comm, cell, leader, &followers, self.budget)?;
@@ -138,13 +139,13 @@ impl Subdomain<'_> {
         // The cells are large, so they merge in pairs.
         let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
         let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;
-        let vectors = &self.vectors.with_values(&blocks.pattern, vectors);
+        let vectors = &self.vectors.with_values(&blocks.pattern, Field::Real, vectors);
         // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null
         // direction.
-        let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), symmetry)?;
+        let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), Field::Real, symmetry)?;
         let (own_unknowns, weights) = (blocks.pattern.unknowns(), &Weights::new());
         let above = Subdomain { shared, vectors, own_unknowns, behind, weights, ..self };
-        let ranks = (self.comm.ranks() > 1).then_some(&above as &dyn Ranks);
+        let ranks = (self.comm.ranks() > 1).then_some(&above as &dyn AnyRanks);
         let system = System { unknowns: behind, is_coarse: true, ranks, ..System::new(blocks, equilibration, None) };
         let cycle = Setup { system, levels: &shared.levels, plan, vectors, precision: self.precision }.run(context)?;
         let order = own.into_iter().chain((0..unknowns.len()).filter(|&cell| Some(cell) != own));

@@ -84,3 +84,10 @@ pub(super) fn unknowns(n: i64, mesh: &crate::Mesh) -> Result<usize> {
     require!(n == mesh.unknowns() as i64, "n is {n}, but the mesh has {} unknowns", mesh.unknowns());
     Ok(mesh.unknowns())
 }
+
+/// The doubles in a vector of `n` entries for this matrix.
+pub(super) fn doubles(n: i64, matrix: &crate::Matrix) -> Result<usize> {
+    let is_doubled = matrix.is_complex() && n > 0 && n == matrix.vector_len() as i64;
+    require!(!is_doubled, "n is {n}, but the matrix is complex, and n counts its {} complex unknowns", n / 2);
+    unknowns(n, matrix.mesh()).map(|_| matrix.vector_len())
+}

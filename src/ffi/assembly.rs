@@ -27,7 +27,7 @@ pub unsafe extern "C" fn hdgml_assembly_create(mesh: *const hdgml_mesh, out: *mu
 /// entries, and `values` count * count; `signs` may be NULL for all ones. An index below the first (negative, or 0
 /// with ONE_BASED) skips that row and column, except that with SIGNED_MAP a negative one flips the sign. With UPPER
 /// or LOWER only that triangle of the square is read. Changes the assembly: no other thread may be using it.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, SIGNED_MAP, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_assembly_add(
     assembly: *mut hdgml_assembly,
@@ -60,8 +60,8 @@ pub unsafe extern "C" fn hdgml_assembly_clear(assembly: *mut hdgml_assembly) -> 
     guard("hdgml_assembly_clear", || hdgml_assembly::get_mut(assembly, "assembly").map(Assembly::clear))
 }
 
-/// The sum of the elements. The assembly can be destroyed or cleared afterwards. The caller owns `*out`. Thread
-/// safe.
+/// The sum of the elements, which is complex if they are. The assembly can be destroyed or cleared afterwards. The
+/// caller owns `*out`. Thread safe.
 /// Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_elements(
@@ -70,7 +70,14 @@ pub unsafe extern "C" fn hdgml_matrix_create_elements(
     out: *mut *mut hdgml_matrix,
 ) -> hdgml_status {
     guard("hdgml_matrix_create_elements", || {
-        hdgml_matrix::create(out, || Matrix::new(hdgml_mesh::get(mesh, "mesh")?, elements(assembly)?, Flags::NONE))
+        hdgml_matrix::create(out, || {
+            let (mesh, assembly) = (hdgml_mesh::get(mesh, "mesh")?, hdgml_assembly::get(assembly, "assembly")?);
+            Matrix::new(
+                mesh,
+                Entries::<i32>::Elements(assembly),
+                Flags::NONE.in_field(assembly.field.unwrap_or_default()),
+            )
+        })
     })
 }
 
@@ -82,7 +89,7 @@ pub unsafe extern "C" fn hdgml_matrix_update_elements(
 ) -> hdgml_status {
     guard("hdgml_matrix_update_elements", || {
         let matrix = hdgml_matrix::get_mut(matrix, "matrix")?;
-        matrix.update(matrix.share_refused_update(elements(assembly))?, Flags::NONE)
+        matrix.update(matrix.share_refused_update(elements(assembly))?, Flags::NONE.in_field(matrix.field()))
     })
 }
 
@@ -105,10 +112,7 @@ unsafe fn add<I: Index>(
 ) -> Result<()> {
     let (assembly, count) = (hdgml_assembly::get_mut(assembly, "assembly")?, size("count", count)?);
     let signs = if signs.is_null() { None } else { Some(array("signs", signs, count)?) };
-    assembly.add(
-        array("map", map, count)?,
-        signs,
-        array("values", values, count.saturating_mul(count))?,
-        Flags::from_bits(flags),
-    )
+    let flags = Flags::from_bits(flags);
+    let doubles = count.saturating_mul(count).saturating_mul(flags.field().parts());
+    assembly.add(array("map", map, count)?, signs, array("values", values, doubles)?, flags)
 }

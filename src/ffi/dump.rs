@@ -1,6 +1,6 @@
 //! `hdgml_matrix_dump`.
 
-use super::arguments::{array, text, unknowns};
+use super::arguments::{array, doubles, text};
 use super::guard::guard;
 use super::handle::Handle;
 use super::matrix::hdgml_matrix;
@@ -27,14 +27,14 @@ pub unsafe extern "C" fn hdgml_matrix_dump(
     guard("hdgml_matrix_dump", || {
         let matrix = hdgml_matrix::get(matrix, "matrix")?;
         let vector = |name: &str, data: *const f64| {
-            (!data.is_null()).then(|| array(name, data, unknowns(n, matrix.mesh())?)).transpose()
+            (!data.is_null()).then(|| array(name, data, doubles(n, matrix)?)).transpose()
         };
         let read = || {
             require!(!folder.is_null(), "folder is NULL");
             Ok((vector("b", b)?, vector("x", x)?))
         };
         let (b, x) = matrix.share_refusal(read())?;
-        matrix.dump(path(CStr::from_ptr(folder)), &text(options), b, x)
+        matrix.dump_in(matrix.field(), path(CStr::from_ptr(folder)).as_ref(), &text(options), [b, x])
     })
 }
 

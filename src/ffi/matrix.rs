@@ -1,6 +1,6 @@
 //! `hdgml_matrix`.
 
-use super::arguments::{array, in_and_out, offsets, put, size, text, unknowns};
+use super::arguments::{array, doubles, in_and_out, offsets, put, size, text, unknowns};
 use super::guard::guard;
 use super::handle::Handle;
 use super::mesh::hdgml_mesh;
@@ -20,7 +20,7 @@ impl Handle for hdgml_matrix {
 
 /// Compressed sparse rows: `row_offsets` has n + 1 entries, and `columns` and `values` as many as it spans. n is
 /// the number of unknowns of the mesh. The caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_csr(
     mesh: *const hdgml_mesh,
@@ -50,7 +50,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_csr_i64(
 
 /// Compressed sparse columns: `column_offsets` has n + 1 entries, and `rows` and `values` as many as it spans. The
 /// caller owns `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_csc(
     mesh: *const hdgml_mesh,
@@ -81,7 +81,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_csc_i64(
 /// Compressed sparse rows of square blocks, which need not be the faces: `row_offsets` has n_block_rows + 1
 /// entries, `columns` as many as it spans, and `values` block_size * block_size for each of those. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, COLUMN_MAJOR, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_bsr(
     mesh: *const hdgml_mesh,
@@ -117,7 +117,7 @@ pub unsafe extern "C" fn hdgml_matrix_create_bsr_i64(
 
 /// A list of entries of an n x n matrix: `rows`, `columns` and `values` have n_entries each. The caller owns
 /// `*out`. Thread safe.
-/// Flags: ONE_BASED, UPPER, LOWER, BORROW. Errors: ARGUMENT, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, BORROW, COMPLEX, HERMITIAN. Errors: ARGUMENT, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_create_coo(
     mesh: *const hdgml_mesh,
@@ -274,14 +274,15 @@ pub unsafe extern "C" fn hdgml_matrix_multiply(
 ) -> hdgml_status {
     guard("hdgml_matrix_multiply", || {
         let matrix = hdgml_matrix::get(matrix, "matrix")?;
-        match matrix.share_refusal(unknowns(n, matrix.mesh()).and_then(|n| in_and_out(["x", "y"], (x, y), n)))? {
-            (Some(x), y) => matrix.multiply(x, y),
-            (None, y) => matrix.multiply(&matrix.share_refusal(copied(y))?, y),
+        match matrix.share_refusal(doubles(n, matrix).and_then(|n| in_and_out(["x", "y"], (x, y), n)))? {
+            (Some(x), y) => matrix.multiply_in(matrix.field(), x, y),
+            (None, y) => matrix.multiply_in(matrix.field(), &matrix.share_refusal(copied(y))?, y),
         }
     })
 }
 
-/// One figure by name: "unknowns" (masked ones included), "faces", "bytes" or "symmetric" (1 or 0). Thread safe.
+/// One figure by name: "unknowns" (masked ones included), "faces", "bytes", or 1 or 0 for "complex", "symmetric" (or
+/// Hermitian) and "hermitian". Thread safe.
 /// Errors: ARGUMENT, OPTION.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_get(
@@ -297,8 +298,13 @@ pub unsafe extern "C" fn hdgml_matrix_get(
             "faces" => matrix.mesh().faces(),
             "bytes" => matrix.bytes(),
             "symmetric" => matrix.is_symmetric().into(),
+            "hermitian" => matrix.is_hermitian().into(),
+            "complex" => matrix.is_complex().into(),
             name => {
-                fail!(InvalidOption, "unknown name \"{name}\"; the valid ones are unknowns, faces, bytes, symmetric")
+                fail!(
+                    InvalidOption,
+                    "unknown name \"{name}\"; the valid ones are unknowns, faces, bytes, symmetric, hermitian, complex"
+                )
             }
         };
         put("value", value, figure as f64)
@@ -337,7 +343,10 @@ impl<I: Index + From<i32>> Arrays<I> {
     }
 
     unsafe fn update(self, matrix: *mut hdgml_matrix, flags: i32) -> Result<()> {
-        let (matrix, flags) = (hdgml_matrix::get_mut(matrix, "matrix")?, Flags::from_bits(flags));
+        let matrix = hdgml_matrix::get_mut(matrix, "matrix")?;
+        let flags = Flags::from_bits(flags).in_field(matrix.field());
+        // The arrays of a real matrix would be too short to be read as pairs.
+        matrix.share_refused_update(matrix.check_field(flags.field()))?;
         let updated = self
             .read(&matrix.mesh().clone(), flags, |entries| Ok(matrix.replace(entries, flags, loan(entries, flags))));
         matrix.share_refused_update(updated)?
@@ -345,15 +354,16 @@ impl<I: Index + From<i32>> Arrays<I> {
 
     /// The sizes are checked against the mesh before any array is read.
     unsafe fn read<T>(self, mesh: &Mesh, flags: Flags, take: impl FnOnce(Entries<I>) -> Result<T>) -> Result<T> {
+        let doubles = |count: usize| count.saturating_mul(flags.field().parts());
         match self {
             Self::Csr(n, starts, columns, values) => {
                 let (starts, count) = offsets("row_offsets", starts, unknowns(n, mesh)?, flags)?;
-                let (columns, values) = (array("columns", columns, count)?, array("values", values, count)?);
+                let (columns, values) = (array("columns", columns, count)?, array("values", values, doubles(count))?);
                 take(Entries::Csr { row_offsets: &starts, columns, values })
             }
             Self::Csc(n, starts, rows, values) => {
                 let (starts, count) = offsets("column_offsets", starts, unknowns(n, mesh)?, flags)?;
-                let (rows, values) = (array("rows", rows, count)?, array("values", values, count)?);
+                let (rows, values) = (array("rows", rows, count)?, array("values", values, doubles(count))?);
                 take(Entries::Csc { column_offsets: &starts, rows, values })
             }
             Self::Bsr(block_rows, block_size, starts, columns, values) => {
@@ -364,7 +374,8 @@ impl<I: Index + From<i32>> Arrays<I> {
                     mesh.unknowns()
                 );
                 let (starts, count) = offsets("row_offsets", starts, block_rows, flags)?;
-                let values = array("values", values, count.saturating_mul(block_size).saturating_mul(block_size))?;
+                let values =
+                    array("values", values, doubles(count).saturating_mul(block_size).saturating_mul(block_size))?;
                 take(Entries::Bsr {
                     block_size,
                     row_offsets: &starts,
@@ -376,7 +387,7 @@ impl<I: Index + From<i32>> Arrays<I> {
                 unknowns(n, mesh)?;
                 let count = size("n_entries", count)?;
                 let (rows, columns) = (array("rows", rows, count)?, array("columns", columns, count)?);
-                take(Entries::Coo { rows, columns, values: array("values", values, count)? })
+                take(Entries::Coo { rows, columns, values: array("values", values, doubles(count))? })
             }
         }
     }

@@ -1,6 +1,6 @@
 //! `hdgml_precond`.
 
-use super::arguments::{array_mut, in_and_out, put, put_optional, size, text, unknowns};
+use super::arguments::{array_mut, doubles, in_and_out, put, put_optional, size, text};
 use super::guard::guard;
 use super::handle::Handle;
 use super::hierarchy::hdgml_hierarchy;
@@ -109,8 +109,19 @@ pub unsafe extern "C" fn hdgml_precond_apply_transpose(
     guard("hdgml_precond_apply_transpose", || act(precond, Action::Transpose, (n, 1), ["r", "z"], (r, z)))
 }
 
+/// As `hdgml_precond_apply`, with the conjugate transpose of M.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_precond_apply_adjoint(
+    precond: *const hdgml_precond,
+    n: i64,
+    r: *const f64,
+    z: *mut f64,
+) -> hdgml_status {
+    guard("hdgml_precond_apply_adjoint", || act(precond, Action::Adjoint, (n, 1), ["r", "z"], (r, z)))
+}
+
 /// As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
-/// several of them.
+/// eight of them.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_precond_apply_many(
     precond: *const hdgml_precond,
@@ -136,7 +147,7 @@ pub unsafe extern "C" fn hdgml_precond_initial_guess(
 
 /// One figure by name: "bytes" (all that it holds beyond the matrix), "peak_bytes" (during the set-up),
 /// "apply_bytes" (the factors and indices that one application reads), "levels", "setup_seconds", "unknowns" (the
-/// free ones), "faces", "threads", "definite" (1 if it suits CG), "null_directions", "contraction" or "last_unknowns" (the size
+/// free ones), "faces", "threads", "definite" (1 if it suits CG), "complex", "null_directions", "contraction" or "last_unknowns" (the size
 /// of the last problem of a distributed matrix). Thread safe.
 /// Errors: ARGUMENT, OPTION.
 #[unsafe(no_mangle)]
@@ -194,8 +205,8 @@ unsafe fn act(
     let precond = hdgml_precond::get(precond, "precond")?;
     let read = || {
         let count = size("count", count)?;
-        Ok((count, in_and_out(names, arrays, unknowns(n, precond.matrix().mesh())?.saturating_mul(count))?))
+        Ok((count, in_and_out(names, arrays, doubles(n, precond.matrix())?.saturating_mul(count))?))
     };
     let (count, (input, output)) = precond.matrix().share_refusal(read())?;
-    precond.act(action, count, input, output)
+    precond.act((precond.matrix().field(), action), count, input, output)
 }

@@ -1,6 +1,6 @@
 //! `hdgml_solve`.
 
-use super::arguments::{in_and_out, put_optional, text, unknowns};
+use super::arguments::{doubles, in_and_out, put_optional, size, text};
 use super::guard::{guard_status, set_message};
 use super::handle::Handle;
 use super::matrix::hdgml_matrix;
@@ -31,7 +31,7 @@ pub unsafe extern "C" fn hdgml_solve(
     iterations: *mut i32,
     residual: *mut f64,
 ) -> hdgml_status {
-    solve("hdgml_solve", (precond, None, options), (n, b, x), (iterations, residual), (None, std::ptr::null_mut()))
+    solve("hdgml_solve", (precond, None, options), (n, 1, b, x), (iterations, residual), (None, std::ptr::null_mut()))
 }
 
 /// As `hdgml_solve`, for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
@@ -49,10 +49,28 @@ pub unsafe extern "C" fn hdgml_solve_with(
     solve(
         "hdgml_solve_with",
         (precond, Some(matrix), options),
-        (n, b, x),
+        (n, 1, b, x),
         (iterations, residual),
         (None, std::ptr::null_mut()),
     )
+}
+
+/// As `hdgml_solve`, for `count` right-hand sides and guesses of n entries, one after another. One sweep over the
+/// factors serves eight of them. `*iterations` and `*residual` are the largest. After an error, x may hold the solutions
+/// of the first few.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_solve_many(
+    precond: *const hdgml_precond,
+    options: *const c_char,
+    n: i64,
+    count: i64,
+    b: *const f64,
+    x: *mut f64,
+    iterations: *mut i32,
+    residual: *mut f64,
+) -> hdgml_status {
+    let unmonitored = (None, std::ptr::null_mut());
+    solve("hdgml_solve_many", (precond, None, options), (n, count, b, x), (iterations, residual), unmonitored)
 }
 
 /// As `hdgml_solve`, calling `monitor` (unless NULL) with `context` at each iteration. If it stops the solve, the
@@ -69,13 +87,13 @@ pub unsafe extern "C" fn hdgml_solve_monitored(
     monitor: hdgml_monitor,
     context: *mut c_void,
 ) -> hdgml_status {
-    solve("hdgml_solve_monitored", (precond, None, options), (n, b, x), (iterations, residual), (monitor, context))
+    solve("hdgml_solve_monitored", (precond, None, options), (n, 1, b, x), (iterations, residual), (monitor, context))
 }
 
 unsafe fn solve(
     function: &str,
     (precond, matrix, options): (*const hdgml_precond, Option<*const hdgml_matrix>, *const c_char),
-    (n, b, x): (i64, *const f64, *mut f64),
+    (n, count, b, x): (i64, i64, *const f64, *mut f64),
     (iterations, residual): (*mut i32, *mut f64),
     (monitor, context): (hdgml_monitor, *mut c_void),
 ) -> hdgml_status {
@@ -83,16 +101,29 @@ unsafe fn solve(
         let precond = hdgml_precond::get(precond, "precond")?;
         let read = || {
             let matrix = matrix.map_or(Ok(precond.matrix()), |matrix| hdgml_matrix::get(matrix, "matrix"))?;
-            let (b, x) = in_and_out(["b", "x"], (b, x), unknowns(n, precond.matrix().mesh())?)?;
+            let (b, x) =
+                in_and_out(["b", "x"], (b, x), doubles(n, precond.matrix())?.saturating_mul(size("count", count)?))?;
             Ok((matrix, b.map_or_else(|| copied(x).map(Cow::from), |b| Ok(b.into()))?, x))
         };
         let (matrix, b, x) = precond.matrix().share_refusal(read())?;
-        let result = precond.solve_for(matrix, &text(options), (&b, x), &mut |iteration, estimate| match monitor {
-            Some(monitor) if monitor(iteration as i32, estimate, context) != 0 => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(()),
-        })?;
-        put_optional(iterations, result.iterations as i32);
-        put_optional(residual, result.residual);
+        let vectors = (precond.matrix().field(), &b[..], x);
+        let results = precond.solve_for(
+            matrix,
+            &text(options),
+            count as usize,
+            vectors,
+            &mut |iteration, estimate| match monitor {
+                Some(monitor) if monitor(iteration as i32, estimate, context) != 0 => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            },
+        )?;
+        put_optional(iterations, results.iter().map(|result| result.iterations as i32).max().unwrap_or(0));
+        put_optional(residual, results.iter().map(|result| result.residual).fold(0.0, f64::max));
+        let Some((index, &result)) = results.iter().enumerate().find(|(_, result)| !result.converged()) else {
+            return Ok(HDGML_OK);
+        };
+        let which =
+            if count > 1 { format!(" on vector {}", index as i64 + matrix.host_rows().1) } else { String::new() };
         let (status, verdict) = match result.outcome {
             Outcome::Converged => return Ok(HDGML_OK),
             Outcome::Stopped => (HDGML_STOPPED, "was stopped by the monitor"),
@@ -105,7 +136,7 @@ unsafe fn solve(
         set_message(
             function,
             format_args!(
-                "{solver} {verdict}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"
+                "{solver} {verdict}{which}: the relative residual is {residual:.2e} after {iterations} iterations{colon}{cause}"
             ),
         );
         Ok(status)

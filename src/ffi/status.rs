@@ -50,6 +50,11 @@ pub const HDGML_INTERLEAVED: i32 = 32;
 /// Flag: the host keeps these arrays alive and unchanged until the next update of the matrix, or until the matrix and
 /// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
 pub const HDGML_BORROW: i32 = 64;
+/// Flag: each value is a pair of doubles, the real part first, and so is each entry of the vectors of this matrix and
+/// its preconditioners. Sizes count complex numbers. An update need not repeat it.
+pub const HDGML_COMPLEX: i32 = 128;
+/// Flag, with UPPER or LOWER: the other triangle holds the conjugates. Without it, it holds the same values.
+pub const HDGML_HERMITIAN: i32 = 256;
 
 /// The version of this header.
 pub const HDGML_VERSION_MAJOR: i32 = 0;

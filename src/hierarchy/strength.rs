@@ -4,9 +4,10 @@
 //! of the squares of its scaled couplings. No basis of a face changes it, and no scaling of the rows.
 
 use super::cells::Cells;
-use crate::dense::{Block, View, Write, dot, invert, multiply};
+use crate::dense::{Block, View, Write, invert, multiply};
 use crate::matrix::MatrixData;
 use crate::runtime::{Threads, sample};
+use crate::simd::{Scalar, with_scalar};
 
 /// The cells that are looked at first, and how many of them have to be anisotropic.
 const SAMPLE: usize = 32;
@@ -43,6 +44,10 @@ pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads
 }
 
 fn strength(matrix: &MatrixData, face: usize) -> f64 {
+    with_scalar!(matrix.blocks.field, T => strength_in::<T>(matrix, face))
+}
+
+fn strength_in<T: Scalar>(matrix: &MatrixData, face: usize) -> f64 {
     let (blocks, pattern) = (&matrix.blocks, &*matrix.blocks.pattern);
     let Some(own_inverse) = transposed_inverse(matrix, face).filter(|_| pattern.row(face).len() <= MOST_NEIGHBOURS)
     else {
@@ -51,7 +56,7 @@ fn strength(matrix: &MatrixData, face: usize) -> f64 {
     let size = pattern.size(face);
     let trace = |(other, column): (usize, usize)| {
         let (inverse, width) = (transposed_inverse(matrix, other)?, pattern.size(other));
-        let mut numbers = vec![0.0; 3 * size * width];
+        let mut numbers = vec![T::ZERO; 3 * size * width];
         let (there, rest) = numbers.split_at_mut(size * width);
         let (back, flipped) = rest.split_at_mut(size * width);
         let block = Block::new(flipped, width, size);
@@ -61,16 +66,16 @@ fn strength(matrix: &MatrixData, face: usize) -> f64 {
         blocks.block(other, pattern.mirror(face, other)).write_transposed(block);
         multiply(Block::new(back, size, width), Write::Assign, *block, View::new(&inverse, width, width));
         Block::new(flipped, width, size).assign_transposed(View::new(back, size, width));
-        Some(dot(there, flipped).abs())
+        Some(there.iter().zip(&*flipped).map(|(&a, &b)| a * b).sum::<T>().abs())
     };
     pattern.row(face).filter(|&(other, _)| other != face).filter_map(trace).sum::<f64>() / size as f64
 }
 
 /// D⁻ᵀ, unless the block is singular.
-fn transposed_inverse(matrix: &MatrixData, face: usize) -> Option<Vec<f64>> {
+fn transposed_inverse<T: Scalar>(matrix: &MatrixData, face: usize) -> Option<Vec<T>> {
     let scales = &matrix.equilibration.columns[matrix.blocks.pattern.range(face)];
     let size = scales.len();
-    let mut numbers = vec![0.0; size * (size + 3)];
+    let mut numbers = vec![T::ZERO; size * (size + 3)];
     let (block, scratch) = numbers.split_at_mut(size * size);
     let block = Block::new(block, size, size);
     matrix.blocks.diagonal(face).write_transposed(block);

@@ -1,4 +1,5 @@
 //! Preconditioned conjugate gradients, for a matrix and a preconditioner that are definite with the same sign.
+//! Their coefficients are real even if they are complex, so the vectors count as plain doubles.
 
 use super::run::{Best, Run};
 use crate::dense::add_scaled;

@@ -22,6 +22,7 @@ impl Lifting {
     /// None unless prescribed values dominate `b`. Otherwise turns the guess `x` into one for the remainder.
     pub(crate) fn new(product: &Product, b: &[f64], x: &mut [f64]) -> Result<Option<Self>> {
         let (matrix, inner) = (product.matrix, product.inner_product());
+        let field = matrix.blocks.field;
         if !inner.any(is_led_by_a_lone_row(matrix, b)) {
             return Ok(None);
         }
@@ -32,16 +33,19 @@ impl Lifting {
         // Within its block such a row holds but for rounding, which the huge weight would blow up.
         for (face, row) in prescribed.rows.pairs().map(|(face, row)| (face as usize, row as usize)) {
             let outside = matrix.row(face, row).filter(|&(column, _)| !prescribed.holds(face, column));
-            rest[row] = -outside.map(|(column, value)| value * values[column]).sum::<f64>();
+            field.set(&mut rest, row, outside.map(|(column, value)| -value * field.get(&values, column)).sum());
         }
         product.add_outside(-1.0, &values, &mut rest)?;
         let size = inner.norm(&rest);
-        if !inner.any(prescribed.rows.items().len() < b.len()) || size.is_nan() || LEAST_GAIN * size >= inner.norm(b) {
+        if !inner.any(prescribed.rows.items().len() < matrix.layout.len())
+            || size.is_nan()
+            || LEAST_GAIN * size >= inner.norm(b)
+        {
             return Ok(None);
         }
         // For the same reason a guess cannot carry those unknowns, and they follow from the others.
         let mut residual = zeroed(b.len())?;
-        prescribed.rows.items().iter().for_each(|&row| x[row as usize] = 0.0);
+        prescribed.rows.items().iter().for_each(|&row| field.set(x, row as usize, 0.0.into()));
         product.multiply(x, Some(&rest), &mut residual)?;
         prescribed.add_solution(&residual, x);
         Ok(Some(Self { values, b: rest }))
@@ -60,5 +64,6 @@ fn is_led_by_a_lone_row(matrix: &MatrixData, b: &[f64]) -> bool {
     let heavier =
         |best: (usize, f64), (row, value): (usize, &f64)| if value.abs() > best.1 { (row, value.abs()) } else { best };
     let (row, largest) = b.iter().enumerate().fold((0, 0.0), heavier);
-    largest > 0.0 && matches!(matrix.equilibration.kinds.of(row), Kind::Dirichlet | Kind::Penalty)
+    largest > 0.0
+        && matches!(matrix.equilibration.kinds.of(row / matrix.blocks.field.parts()), Kind::Dirichlet | Kind::Penalty)
 }

@@ -6,9 +6,11 @@ mod lifting;
 mod run;
 mod settings;
 mod solve;
+mod together;
 
 pub(crate) use lifting::Lifting;
 pub(crate) use run::{LinearSystem, Monitor};
 pub use settings::{Convergence, Outcome};
 pub(crate) use settings::{Settings, Solver};
 pub(crate) use solve::solve;
+pub(crate) use together::{FEWEST_TOGETHER, improve_together};

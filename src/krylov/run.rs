@@ -5,6 +5,7 @@ use crate::dense::add_scaled;
 use crate::error::{Result, fail};
 use crate::ranks::InnerProduct;
 use crate::runtime::Doubles;
+use crate::simd::Field;
 use std::ops::ControlFlow;
 
 /// A matrix A with a preconditioner M, or one rank's rows of them. All ranks make these calls together.
@@ -14,7 +15,8 @@ pub(crate) trait LinearSystem {
     /// z = M r.
     fn precondition(&self, r: &[f64], z: &mut [f64]) -> Result<()>;
     fn inner_product(&self) -> InnerProduct<'_>;
-    /// Whether both are symmetric and definite, with the same sign.
+    fn field(&self) -> Field;
+    /// Whether both are Hermitian and definite, with the same sign.
     fn is_definite(&self) -> bool;
 }
 
@@ -26,6 +28,7 @@ type Cycle = fn(&mut Run, &mut [f64], &mut [f64]) -> Result<()>;
 pub(super) struct Run<'a, 'm> {
     system: &'a dyn LinearSystem,
     pub(super) inner: InnerProduct<'a>,
+    pub(super) field: Field,
     pub(super) settings: &'a Settings,
     b: &'a [f64],
     /// The best iterate, with the norm of its true residual.
@@ -64,6 +67,7 @@ impl<'a, 'm> Run<'a, 'm> {
         Ok(Self {
             system,
             inner,
+            field: system.field(),
             settings,
             b,
             x,

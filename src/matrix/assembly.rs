@@ -3,11 +3,14 @@
 use crate::error::{Result, fail, require};
 use crate::mesh::{Flags, HostArray, Index, Mesh, check_length};
 use crate::runtime::grow;
+use crate::simd::{Complex, Field};
 
 /// Element matrices that wait to become a [`Matrix`](super::Matrix), through [`Entries::Elements`](super::Entries).
 #[derive(Clone, Debug)]
 pub struct Assembly {
     unknowns: usize,
+    /// That of the first element.
+    pub(crate) field: Option<Field>,
     sizes: Vec<usize>,
     /// The unknowns of each element, without the skipped ones.
     maps: Vec<u32>,
@@ -18,7 +21,7 @@ pub struct Assembly {
 impl Assembly {
     /// No elements yet.
     pub fn new(mesh: &Mesh) -> Self {
-        Self { unknowns: mesh.unknowns(), sizes: Vec::new(), maps: Vec::new(), values: Vec::new() }
+        Self { unknowns: mesh.unknowns(), field: None, sizes: Vec::new(), maps: Vec::new(), values: Vec::new() }
     }
 
     /// Adds `signs[i] * signs[j] * values[i][j]` to row `map[i]`, column `map[j]`.
@@ -27,10 +30,26 @@ impl Assembly {
     /// with [`Flags::SIGNED_MAP`] a negative index flips the sign. `values` is a full square, by rows unless the flags
     /// say [`Flags::COLUMN_MAJOR`]; with [`Flags::UPPER`] or [`Flags::LOWER`] only that triangle of it is read.
     pub fn add<I: Index>(&mut self, map: &[I], signs: Option<&[f64]>, values: &[f64], flags: Flags) -> Result<()> {
-        flags.allow(Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::COLUMN_MAJOR | Flags::SIGNED_MAP)?;
-        let (size, base) = (map.len(), flags.base());
+        flags.allow(
+            Flags::ONE_BASED
+                | Flags::UPPER
+                | Flags::LOWER
+                | Flags::COLUMN_MAJOR
+                | Flags::SIGNED_MAP
+                | Flags::COMPLEX
+                | Flags::HERMITIAN,
+        )?;
+        let (size, base, field) = (map.len(), flags.base(), flags.field());
         let element = self.sizes.len() as i64 + base;
-        check_length("values", values.len(), size.saturating_mul(size))?;
+        if let Some(others) = self.field.filter(|&others| others != field) {
+            fail!(
+                InvalidArgument,
+                "element {element} is {}, but those before it are {} (see HDGML_COMPLEX)",
+                field.name(),
+                others.name()
+            );
+        }
+        check_length("values", values.len() / field.parts(), size.saturating_mul(size))?;
         check_length("signs", signs.map_or(size, <[f64]>::len), size)?;
         let mut kept = Vec::with_capacity(size);
         for (local, given) in map.iter().map(|index| index.wide()).enumerate() {
@@ -48,7 +67,7 @@ impl Assembly {
                 ));
             }
         }
-        grow(&mut self.values, kept.len() * kept.len())?;
+        grow(&mut self.values, field.parts() * kept.len() * kept.len())?;
         grow(&mut self.maps, kept.len())?;
         grow(&mut self.sizes, 1)?;
         let before = self.values.len();
@@ -56,34 +75,65 @@ impl Assembly {
             for &(j, _, col_sign) in &kept {
                 let mirror = (flags.has(Flags::UPPER) && i > j) || (flags.has(Flags::LOWER) && i < j);
                 let at = if mirror == flags.has(Flags::COLUMN_MAJOR) { i * size + j } else { j * size + i };
-                let value = row_sign * col_sign * values[at];
+                let value = field.get(values, at) * (row_sign * col_sign);
+                let value = if mirror && flags.has(Flags::HERMITIAN) { value.conj() } else { value };
                 if !value.is_finite() {
                     self.values.truncate(before);
                     let (i, j) = (i as i64 + base, j as i64 + base);
-                    fail!(NotFinite, "row {i}, column {j} of element {element} is {value}");
+                    fail!(
+                        NotFinite,
+                        "row {i}, column {j} of element {element} is {}",
+                        if value.re.is_finite() { value.im } else { value.re }
+                    );
                 }
-                self.values.push(value);
+                self.values.extend_from_slice(&[value.re, value.im][..field.parts()]);
             }
         }
         self.maps.extend(kept.iter().map(|&(_, unknown, _)| unknown));
         self.sizes.push(kept.len());
+        self.field = Some(field);
         Ok(())
+    }
+
+    /// As [`Assembly::add`], for a complex matrix. Its triangle may be [`Flags::HERMITIAN`].
+    pub fn add_complex<I: Index>(
+        &mut self,
+        map: &[I],
+        signs: Option<&[f64]>,
+        values: &[Complex],
+        flags: Flags,
+    ) -> Result<()> {
+        self.add(map, signs, bytemuck::cast_slice(values), flags | Flags::COMPLEX)
     }
 
     /// Forgets the elements and keeps their memory, for the next set of values.
     pub fn clear(&mut self) {
+        self.field = None;
         self.sizes.clear();
         self.maps.clear();
         self.values.clear();
     }
 
-    pub(super) fn visit(&self, n: usize, visit: &mut impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
+    pub(super) fn visit(
+        &self,
+        n: usize,
+        field: Field,
+        visit: &mut impl FnMut(usize, usize, Complex) -> Result<()>,
+    ) -> Result<()> {
         require!(n == self.unknowns, "the elements were added for {} unknowns, but the mesh has {n}", self.unknowns);
-        let (mut maps, mut values) = (&self.maps[..], self.values.iter());
+        if let Some(own) = self.field.filter(|&own| own != field) {
+            fail!(
+                InvalidArgument,
+                "the elements are {}, but the matrix is {} (see HDGML_COMPLEX)",
+                own.name(),
+                field.name()
+            );
+        }
+        let (mut maps, mut values) = (&self.maps[..], (0..).map(|at| field.get(&self.values, at)));
         for &size in &self.sizes {
             let (map, rest) = maps.split_at(size);
             for &row in map {
-                map.iter().zip(&mut values).try_for_each(|(&col, &value)| visit(row as usize, col as usize, value))?;
+                map.iter().zip(&mut values).try_for_each(|(&col, value)| visit(row as usize, col as usize, value))?;
             }
             maps = rest;
         }

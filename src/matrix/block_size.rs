@@ -6,6 +6,7 @@
 use super::rows::WholeRows;
 use crate::mesh::Layout;
 use crate::runtime::sample;
+use crate::simd::Scalar;
 
 const SAMPLE: usize = 32;
 /// The search for the ends of a face stops after so many rows.
@@ -13,7 +14,7 @@ const LONGEST_FACE: usize = 256;
 
 /// The length of the runs of rows with the same columns, if most of them end inside a block whose two parts have
 /// different neighbours. Only for a mesh of equal, consecutive faces of which the host said nothing else.
-pub(super) fn true_block_size(layout: &Layout, blocks: WholeRows) -> Option<usize> {
+pub(super) fn true_block_size<T: Scalar>(layout: &Layout, blocks: WholeRows<T>) -> Option<usize> {
     let (mesh, n) = (&layout.mesh, layout.len());
     let stated = n.checked_div(mesh.faces()).filter(|&size| size > 1)?;
     let is_bare = mesh.cells.is_none() && mesh.basis.is_none() && mesh.components.is_none() && mesh.free.is_none();
@@ -22,7 +23,7 @@ pub(super) fn true_block_size(layout: &Layout, blocks: WholeRows) -> Option<usiz
         return None;
     }
     let columns = |row: usize| {
-        blocks.entries(row / stated, row % stated).filter(|&(_, value)| value != 0.0).map(|(column, _)| column)
+        blocks.entries(row / stated, row % stated).filter(|&(_, value)| value != T::ZERO).map(|(column, _)| column)
     };
     let neighbours = |row: usize| {
         let mut faces = Vec::from_iter(columns(row).map(|column| column / stated));

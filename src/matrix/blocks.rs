@@ -1,10 +1,12 @@
 //! A sparse matrix of dense face-by-face blocks: our copy, one triangle of it, or the host's own array.
 
+use super::oriented::Oriented;
 use super::pattern::Pattern;
 use super::rows::WholeRows;
-use crate::dense::{Block, View, Write};
+use crate::dense::{Block, View};
 use crate::error::Result;
 use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, runs_of};
+use crate::simd::{Complex, Field, Scalar, with_scalar};
 use crate::sweep::{Corner, UpperRows};
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,6 +17,7 @@ pub(super) const GRAIN: usize = 1 << 16;
 
 pub(crate) struct Blocks {
     pub(crate) pattern: Arc<Pattern>,
+    pub(crate) field: Field,
     values: Values,
     /// Where the diagonal block of each face is, if those below the diagonal mirror those above. Else empty.
     corners: Vec<Corner>,
@@ -31,44 +34,18 @@ enum Values {
     },
 }
 
-/// A block as it is stored, or as its mirror image is.
-#[derive(Clone, Copy)]
-pub(crate) enum Oriented<'a> {
-    Straight(View<'a>),
-    Transposed(View<'a>),
-}
-
-impl Oriented<'_> {
-    #[inline]
-    pub(crate) fn get(self, row: usize, col: usize) -> f64 {
-        match self {
-            Self::Straight(block) => block.get(row, col),
-            Self::Transposed(block) => block.get(col, row),
-        }
-    }
-
-    pub(crate) fn cols(self) -> usize {
-        match self {
-            Self::Straight(block) => block.cols(),
-            Self::Transposed(block) => block.rows(),
-        }
-    }
-
-    pub(crate) fn write_transposed(self, to: Block) {
-        match self {
-            Self::Straight(block) => to.assign_transposed(block),
-            Self::Transposed(block) => to.write(Write::Assign, block),
-        }
-    }
-}
-
 impl Blocks {
-    pub(crate) fn new(pattern: Arc<Pattern>, values: Doubles) -> Self {
-        Self { pattern, values: Values::Whole(values), corners: Vec::new() }
+    pub(crate) fn new(pattern: Arc<Pattern>, field: Field, values: Doubles) -> Self {
+        Self { pattern, field, values: Values::Whole(values), corners: Vec::new() }
     }
 
-    pub(super) fn borrowed(pattern: Arc<Pattern>, values: &'static [f64]) -> Self {
-        Self { pattern, values: Values::Borrowed { values, is_returned: AtomicBool::new(false) }, corners: Vec::new() }
+    pub(super) fn borrowed(pattern: Arc<Pattern>, field: Field, values: &'static [f64]) -> Self {
+        Self {
+            pattern,
+            field,
+            values: Values::Borrowed { values, is_returned: AtomicBool::new(false) },
+            corners: Vec::new(),
+        }
     }
 
     /// The same whole rows, of which products and set-ups then read only the upper triangle.
@@ -77,28 +54,29 @@ impl Blocks {
     }
 
     /// A copy of the upper triangle of symmetric `values`.
-    pub(super) fn upper_of(pattern: Arc<Pattern>, values: &[f64], threads: &Threads) -> Result<Self> {
+    pub(super) fn upper_of(pattern: Arc<Pattern>, field: Field, values: &[f64], threads: &Threads) -> Result<Self> {
         let (corners, entries) = corners(&pattern, true)?;
-        let (mut upper, whole) = (Doubles::zeroed_by(threads, entries)?, WholeRows { pattern: &pattern, values });
-        let entries_of = |face: usize| corners[face].stride as usize * pattern.size(face);
+        let (mut upper, parts) = (Doubles::zeroed_by(threads, field.parts() * entries)?, field.parts());
+        let entries_of = |face: usize| parts * corners[face].stride as usize * pattern.size(face);
         for_faces(threads, &mut upper, pattern.faces(), entries_of, |face, to| {
-            for (k, to) in to.chunks_exact_mut(corners[face].stride as usize).enumerate() {
-                let row = whole.row(face, k);
+            let rows = values[parts * pattern.values_of(face).start..].chunks(parts * pattern.width(face));
+            for (row, to) in rows.zip(to.chunks_exact_mut(parts * corners[face].stride as usize)) {
                 to.copy_from_slice(&row[row.len() - to.len()..]);
             }
         })?;
-        Ok(Self { pattern, values: Values::Upper(upper), corners })
+        Ok(Self { pattern, field, values: Values::Upper(upper), corners })
     }
 
     /// A copy of its own that has whole rows.
     pub(crate) fn to_whole(&self, threads: &Threads) -> Result<Self> {
         let pattern = &self.pattern;
-        let mut values = Doubles::zeroed_by(threads, pattern.entries())?;
-        let entries_of = |face: usize| pattern.values_of(face).len();
+        let mut values = Doubles::zeroed_by(threads, self.field.parts() * pattern.entries())?;
+        let entries_of = |face: usize| self.field.parts() * pattern.values_of(face).len();
         for_faces(threads, &mut values, pattern.faces(), entries_of, |face, to| {
-            self.write_rows_transposed(face, Block::new(to, pattern.width(face), pattern.size(face)));
+            let (width, size) = (pattern.width(face), pattern.size(face));
+            with_scalar!(self.field, T => self.write_rows_transposed(face, Block::new(T::of_doubles_mut(to), width, size)));
         })?;
-        let whole = Self::new(pattern.clone(), values);
+        let whole = Self::new(pattern.clone(), self.field, values);
         if self.is_mirrored() { whole.mirrored() } else { Ok(whole) }
     }
 
@@ -127,7 +105,7 @@ impl Blocks {
     }
 
     #[inline]
-    fn stored(&self) -> &[f64] {
+    pub(crate) fn stored(&self) -> &[f64] {
         match &self.values {
             Values::Whole(values) | Values::Upper(values) => values,
             Values::Borrowed { values, .. } => {
@@ -138,36 +116,43 @@ impl Blocks {
     }
 
     #[inline]
-    pub(crate) fn whole(&self) -> WholeRows<'_> {
-        assert!(self.has_whole_rows(), "only one triangle is stored");
-        WholeRows { pattern: &self.pattern, values: self.stored() }
+    pub(crate) fn whole<T: Scalar>(&self) -> WholeRows<'_, T> {
+        assert!(self.has_whole_rows() && self.field == T::FIELD, "whole rows of these numbers are stored");
+        WholeRows { pattern: &self.pattern, values: T::of_doubles(self.stored()) }
     }
 
     /// As [`WholeRows::block_transposed`].
-    pub(crate) fn block_transposed(&self, face: usize, at: (usize, usize)) -> View<'_> {
+    pub(crate) fn block_transposed<T: Scalar>(&self, face: usize, at: (usize, usize)) -> View<'_, T> {
         self.whole().block_transposed(face, at)
     }
 
     /// For a mirrored matrix: the rows of a face from its diagonal block on, as the columns of a view, and how many
     /// blocks come before that.
     #[inline]
-    pub(crate) fn upper_transposed(&self, face: usize) -> (View<'_>, usize) {
+    pub(crate) fn upper_transposed<T: Scalar>(&self, face: usize) -> (View<'_, T>, usize) {
         let (pattern, Corner { value, block, stride }) = (&self.pattern, self.corners[face]);
         let width = pattern.width(face) - pattern.column_at(face, block as usize);
-        (View::strided(&self.stored()[value..], width, pattern.size(face), stride as usize), block as usize)
+        (
+            View::strided(&T::of_doubles(self.stored())[value..], width, pattern.size(face), stride as usize),
+            block as usize,
+        )
     }
 
     /// The block in the rows of `face` and the columns of `other`, which start at `column`.
     pub(crate) fn block(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
+        with_scalar!(self.field, T => self.block_of::<T>(face, (other, column)))
+    }
+
+    fn block_of<T: Scalar>(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
         let upper = |face: usize, (other, column): (usize, usize)| {
-            let rows = self.upper_transposed(face).0;
+            let rows = self.upper_transposed::<T>(face).0;
             let start = column + rows.rows() - self.pattern.width(face);
             rows.part(start..start + self.pattern.size(other), 0..rows.cols())
         };
         match self.has_whole_rows() {
-            true => Oriented::Transposed(self.block_transposed(face, (other, column))),
-            false if other >= face => Oriented::Transposed(upper(face, (other, column))),
-            false => Oriented::Straight(upper(other, self.pattern.mirror(face, other))),
+            true => Oriented::transposed(self.block_transposed::<T>(face, (other, column))),
+            false if other >= face => Oriented::transposed(upper(face, (other, column))),
+            false => Oriented::straight(upper(other, self.pattern.mirror(face, other))),
         }
     }
 
@@ -176,7 +161,7 @@ impl Blocks {
     }
 
     /// Writes the rows of a face as the columns of `to`.
-    pub(crate) fn write_rows_transposed(&self, face: usize, to: Block) {
+    pub(crate) fn write_rows_transposed<T: Scalar>(&self, face: usize, to: Block<T>) {
         for (other, column) in self.pattern.row(face) {
             let place = to.part(column..column + self.pattern.size(other), 0..to.cols());
             self.block(face, (other, column)).write_transposed(place);
@@ -184,7 +169,7 @@ impl Blocks {
     }
 
     /// The entries of the k-th row of a face, each with its column.
-    pub(crate) fn entries(&self, face: usize, k: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub(crate) fn entries(&self, face: usize, k: usize) -> impl Iterator<Item = (usize, Complex)> {
         self.pattern.row(face).flat_map(move |at| {
             let block = self.block(face, at);
             self.pattern.range(at.0).enumerate().map(move |(j, column)| (column, block.get(k, j)))
@@ -196,20 +181,23 @@ impl Blocks {
         // A part of a mirrored matrix looks at the blocks of all rows before it, so those parts are few.
         let most = if self.is_mirrored() { threads.count().min(8) } else { 16 * threads.count() - 15 };
         let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, most);
-        self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
+        with_scalar!(self.field, T => {
+            let (x, b, y) = (T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
+            self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
+        });
     }
 
-    fn multiply_faces(
+    fn multiply_faces<T: Scalar>(
         &self,
         threads: &Threads,
         (faces, parts): (Range<usize>, usize),
-        x: &[f64],
-        b: Option<&[f64]>,
-        y: &mut [f64],
+        x: &[T],
+        b: Option<&[T]>,
+        y: &mut [T],
     ) {
         let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
         if parts == 1 && self.is_mirrored() {
-            let (corners, values, face_size) = (&self.corners[..], self.stored(), *face_size);
+            let (corners, values, face_size) = (&self.corners[..], T::of_doubles(self.stored()), *face_size);
             return UpperRows { starts, neighbours, corners, values, face_size }.multiply(faces, x, b, y);
         } else if parts == 1 {
             return self.whole().for_products().multiply(faces, x, b, y);
@@ -232,7 +220,7 @@ impl Blocks {
             Some(b) => y.copy_from_slice(b),
             None => y.fill(0.0),
         }
-        self.whole().for_products().subtract_transposed(x, y);
+        with_scalar!(self.field, T => self.whole().for_products().subtract_transposed(T::of_doubles(x), T::of_doubles_mut(y)));
         if b.is_none() {
             y.iter_mut().for_each(|entry| *entry = -*entry);
         }

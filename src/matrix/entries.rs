@@ -3,11 +3,12 @@
 use super::Assembly;
 use crate::error::{Result, fail, require};
 use crate::mesh::{Flags, HostArray, Index, check_length};
+use crate::simd::{Complex, Field};
 
 /// A matrix in the host's own arrays. Entries may be unsorted, and duplicates are summed.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub enum Entries<'a, I = i32> {
+pub enum Entries<'a, I = i32, T = f64> {
     /// Compressed sparse rows.
     Csr {
         /// Row `i` has the entries from `row_offsets[i]` up to `row_offsets[i + 1]`.
@@ -15,7 +16,7 @@ pub enum Entries<'a, I = i32> {
         /// The column of each entry.
         columns: &'a [I],
         /// The value of each entry.
-        values: &'a [f64],
+        values: &'a [T],
     },
     /// Compressed sparse columns.
     Csc {
@@ -24,7 +25,7 @@ pub enum Entries<'a, I = i32> {
         /// The row of each entry.
         rows: &'a [I],
         /// The value of each entry.
-        values: &'a [f64],
+        values: &'a [T],
     },
     /// Compressed sparse rows of square blocks, which need not be the faces.
     Bsr {
@@ -35,7 +36,7 @@ pub enum Entries<'a, I = i32> {
         /// The block column of each block.
         columns: &'a [I],
         /// The blocks one after another, each by rows unless the flags say [`Flags::COLUMN_MAJOR`].
-        values: &'a [f64],
+        values: &'a [T],
     },
     /// A list of entries.
     Coo {
@@ -44,7 +45,7 @@ pub enum Entries<'a, I = i32> {
         /// The column of each entry.
         columns: &'a [I],
         /// The value of each entry.
-        values: &'a [f64],
+        values: &'a [T],
     },
     /// Dense element matrices.
     Elements(&'a Assembly),
@@ -56,6 +57,7 @@ pub(super) struct Compressed<'a, I> {
     pub(super) offsets: HostArray<'a, I>,
     pub(super) indices: HostArray<'a, I>,
     pub(super) values: &'a [f64],
+    pub(super) field: Field,
     block_size: usize,
     /// What a list and an index are called.
     nouns: [&'static str; 2],
@@ -73,7 +75,11 @@ impl<'a, I: Index> Compressed<'a, I> {
         );
         let count = self.offsets.check_offsets()?;
         self.indices = self.indices.first(count)?;
-        check_length("values", self.values.len(), count.saturating_mul(size).saturating_mul(size))?;
+        check_length(
+            "values",
+            self.values.len() / self.field.parts(),
+            count.saturating_mul(size).saturating_mul(size),
+        )?;
         Ok(self)
     }
 
@@ -87,17 +93,17 @@ impl<'a, I: Index> Compressed<'a, I> {
         })
     }
 
-    fn visit(&self, by_columns: bool, visit: &mut impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
+    fn visit(&self, by_columns: bool, visit: &mut impl FnMut(usize, usize, Complex) -> Result<()>) -> Result<()> {
         let size = self.block_size;
         for list in 0..self.offsets.entries.len() - 1 {
             for at in self.offsets.span(list) {
-                let (index, block) = (self.index(list, at)?, &self.values[at * size * size..][..size * size]);
+                let (index, first) = (self.index(list, at)?, at * size * size);
                 for i in 0..size {
                     for j in 0..size {
                         visit(
                             list * size + i,
                             index * size + j,
-                            block[if by_columns { j * size + i } else { i * size + j }],
+                            self.field.get(self.values, first + if by_columns { j * size + i } else { i * size + j }),
                         )?;
                     }
                 }
@@ -107,12 +113,28 @@ impl<'a, I: Index> Compressed<'a, I> {
     }
 }
 
+impl<'a, I> Entries<'a, I, Complex> {
+    /// The same arrays, with each value as a pair of doubles.
+    pub(super) fn into_doubles(self) -> Entries<'a, I> {
+        let pairs = bytemuck::cast_slice;
+        match self {
+            Self::Csr { row_offsets, columns, values } => Entries::Csr { row_offsets, columns, values: pairs(values) },
+            Self::Csc { column_offsets, rows, values } => Entries::Csc { column_offsets, rows, values: pairs(values) },
+            Self::Bsr { block_size, row_offsets, columns, values } => {
+                Entries::Bsr { block_size, row_offsets, columns, values: pairs(values) }
+            }
+            Self::Coo { rows, columns, values } => Entries::Coo { rows, columns, values: pairs(values) },
+            Self::Elements(assembly) => Entries::Elements(assembly),
+        }
+    }
+}
+
 impl<'a, I: Index> Entries<'a, I> {
     pub(super) fn check_flags(&self, flags: Flags) -> Result<()> {
-        let usual = Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::BORROW;
+        let usual = Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::BORROW | Flags::COMPLEX | Flags::HERMITIAN;
         flags.allow(match self {
             Self::Bsr { .. } => usual | Flags::COLUMN_MAJOR,
-            Self::Elements(_) => Flags::ONE_BASED | Flags::BORROW,
+            Self::Elements(_) => Flags::ONE_BASED | Flags::BORROW | Flags::COMPLEX,
             _ => usual,
         })
     }
@@ -142,7 +164,7 @@ impl<'a, I: Index> Entries<'a, I> {
             Self::Coo { .. } | Self::Elements(_) => return Ok(None),
         };
         let (offsets, indices) = (HostArray::new(names[0], offsets, flags), HostArray::new(names[1], indices, flags));
-        Compressed { offsets, indices, values, block_size, nouns }.check(n).map(Some)
+        Compressed { offsets, indices, values, field: flags.field(), block_size, nouns }.check(n).map(Some)
     }
 
     /// Calls `visit(row, column, value)` for every entry of the whole matrix, with indices from 0.
@@ -150,22 +172,22 @@ impl<'a, I: Index> Entries<'a, I> {
         &self,
         n: usize,
         flags: Flags,
-        mut visit: impl FnMut(usize, usize, f64) -> Result<()>,
+        mut visit: impl FnMut(usize, usize, Complex) -> Result<()>,
     ) -> Result<()> {
         let (upper, half) = (flags.has(Flags::UPPER), flags.has(Flags::UPPER | Flags::LOWER));
         let block_size = if let Self::Bsr { block_size, .. } = *self { block_size } else { 1 };
-        let mut mirrored = |row: usize, col: usize, value: f64| {
+        let mut mirrored = |row: usize, col: usize, value: Complex| {
             if half && row != col {
                 if upper != (row < col) {
                     // The diagonal blocks of a half-stored block matrix are often whole.
-                    if value == 0.0 || row / block_size == col / block_size {
+                    if value == Complex::ZERO || row / block_size == col / block_size {
                         return Ok(());
                     }
                     let (name, side) = if upper { ("UPPER", "below") } else { ("LOWER", "above") };
                     let (row, col) = (row as i64 + flags.base(), col as i64 + flags.base());
                     fail!(InvalidArgument, "HDGML_{name} is set, but row {row}, column {col} is {side} the diagonal");
                 }
-                visit(col, row, value)?;
+                visit(col, row, if flags.has(Flags::HERMITIAN) { value.conj() } else { value })?;
             }
             visit(row, col, value)
         };
@@ -173,20 +195,20 @@ impl<'a, I: Index> Entries<'a, I> {
             (Self::Csc { .. }, Some(arrays)) => arrays.visit(false, &mut |col, row, value| mirrored(row, col, value)),
             (_, Some(arrays)) => arrays.visit(flags.has(Flags::COLUMN_MAJOR), &mut mirrored),
             (Self::Coo { rows, columns, values }, _) => {
-                let lengths = (rows.len(), columns.len(), values.len());
+                let lengths = (rows.len(), columns.len(), values.len() / flags.field().parts());
                 require!(
-                    lengths == (values.len(), values.len(), values.len()),
+                    lengths == (lengths.2, lengths.2, lengths.2),
                     "rows, columns and values have {lengths:?} entries"
                 );
                 let (rows, columns) = (HostArray::new("rows", rows, flags), HostArray::new("columns", columns, flags));
-                values.iter().enumerate().try_for_each(|(at, &value)| {
+                (0..lengths.2).try_for_each(|at| {
                     let row = rows.index(at, n).ok_or_else(|| rows.out_of_range(at, n, "row", "the matrix"))?;
                     let col =
                         columns.index(at, n).ok_or_else(|| columns.out_of_range(at, n, "column", "the matrix"))?;
-                    mirrored(row, col, value)
+                    mirrored(row, col, flags.field().get(values, at))
                 })
             }
-            (Self::Elements(assembly), _) => assembly.visit(n, &mut mirrored),
+            (Self::Elements(assembly), _) => assembly.visit(n, flags.field(), &mut mirrored),
             (_, None) => unreachable!("every other form is compressed"),
         }
     }

@@ -5,6 +5,7 @@ use super::rows::WholeRows;
 use crate::dense::dot;
 use crate::error::{Error, Result};
 use crate::runtime::{Doubles, Threads, noise, runs_of};
+use crate::simd::{Complex, Field, Scalar};
 use std::ops::Range;
 
 /// A scaled entry above this shows that the diagonal beside it is no measure of its row.
@@ -26,9 +27,11 @@ pub(crate) enum Signs {
 /// What a factorization may rely on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Symmetry {
-    /// Symmetric, and with no sign so far that it is indefinite.
+    /// Real and symmetric, or Hermitian, and with no sign so far that it is indefinite.
     Definite,
+    /// Real and symmetric, or Hermitian.
     Symmetric,
+    ComplexSymmetric,
     General,
 }
 
@@ -37,17 +40,25 @@ impl Symmetry {
     pub(crate) fn sides(self) -> usize {
         if self == Self::General { 2 } else { 1 }
     }
+
+    /// Whether the matrix is its own adjoint, so that its pivots have signs.
+    pub(crate) fn is_hermitian(self) -> bool {
+        matches!(self, Self::Definite | Self::Symmetric)
+    }
 }
 
 pub(crate) struct Equilibration {
+    pub(crate) field: Field,
     /// Signed powers of two: diag(rows) A diag(columns) has a diagonal near +1. Scaling by them is exact.
     pub(crate) rows: Doubles,
     /// The same without the signs.
     pub(crate) columns: Doubles,
     pub(crate) signs: Signs,
     pub(crate) kinds: Kinds,
-    /// Up to the error of its assembly.
+    /// Whether it equals its transpose or its adjoint, up to the error of its assembly.
     pub(crate) symmetric: bool,
+    /// Whether it is complex, and nearer to its transpose than to its adjoint.
+    pub(crate) prefers_transpose: bool,
     /// Whether one triangle gives the other to the last digit, so that no residual can tell them apart.
     pub(crate) mirrored: bool,
     /// False if a value may be a NaN or an infinity.
@@ -71,6 +82,7 @@ impl Equilibration {
     pub(crate) fn symmetry(&self, symmetric: Option<bool>) -> Symmetry {
         match (symmetric.unwrap_or(self.symmetric), self.signs) {
             (false, _) => Symmetry::General,
+            _ if self.prefers_transpose => Symmetry::ComplexSymmetric,
             (true, Signs::Indefinite) => Symmetry::Symmetric,
             (true, _) => Symmetry::Definite,
         }
@@ -89,12 +101,14 @@ impl Equilibration {
     }
 
     /// That of a finite matrix which is scaled already.
-    pub(crate) fn of_scaled(n: usize, symmetry: Symmetry) -> Result<Self> {
+    pub(crate) fn of_scaled(n: usize, field: Field, symmetry: Symmetry) -> Result<Self> {
         let mut rows = Doubles::zeroed(n)?;
         rows.fill(1.0);
         let is_definite = symmetry == Symmetry::Definite;
         let (columns, signs) = (Doubles::copied(&rows)?, if is_definite { Signs::Uniform } else { Signs::Indefinite });
         Ok(Self {
+            field,
+            prefers_transpose: symmetry == Symmetry::ComplexSymmetric,
             rows,
             columns,
             signs,
@@ -106,7 +120,7 @@ impl Equilibration {
         })
     }
 
-    pub(crate) fn of(blocks: WholeRows, threads: &Threads) -> Result<Self> {
+    pub(crate) fn of<T: Scalar>(blocks: WholeRows<T>, threads: &Threads) -> Result<Self> {
         let (pattern, n) = (blocks.pattern, blocks.pattern.unknowns());
         let (mut diagonal, mut columns) = (diagonal_of(blocks, threads)?, Doubles::zeroed_by(threads, n)?);
         fill_with(threads, &mut columns, |row| if diagonal[row] == 0.0 { 0.0 } else { inverse_root(diagonal[row]) });
@@ -129,19 +143,25 @@ impl Equilibration {
         fill_with(threads, &mut rows, |row| columns[row].copysign(sign(row)));
 
         // One reading of the matrix serves both, and the runs are the same on any number of threads.
-        let probes = probes(&columns, threads)?;
+        let probes = probes(&columns, T::FIELD, threads)?;
         let runs = runs_of(pattern.faces(), CACHED_ENTRIES, |face| pattern.values_of(face).len());
         let findings = threads.try_map(runs, |faces| {
-            let (skew, mut prescribing) = (skew_term(blocks, faces.clone(), &probes, &rows), Vec::new());
+            let (skew, mut prescribing) = (skew_terms(blocks, faces.clone(), &probes, &rows), Vec::new());
             faces.for_each(|face| find_prescribing(blocks, &columns, face, &mut prescribing));
             Ok::<_, Error>((skew, prescribing))
         })?;
         let constraints = (0..n).filter(|&row| diagonal[row] == 0.0).map(|row| (row, Kind::Constraint));
         let kinds = Kinds::new(n, findings.iter().flat_map(|(_, rows)| rows).copied().chain(constraints))?;
-        let asymmetry = sum_without_drift(findings.iter().map(|(skew, _)| *skew)).abs();
-        let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows);
-        let mirrored = symmetric && asymmetry <= 8.0 * f64::EPSILON * (n as f64).sqrt();
-        Ok(Self { rows, columns, signs, kinds, symmetric, mirrored, finite: asymmetry.is_finite(), empty_row })
+        let [to_transpose, to_adjoint] =
+            [0, 1].map(|which| sum_without_drift(findings.iter().map(|(skew, _)| skew[which])).norm());
+        // A real matrix in complex numbers is both, and may then be definite.
+        let prefers_transpose = to_transpose < to_adjoint && !Self::is_rounding(to_adjoint, n);
+        let asymmetry = if prefers_transpose { to_transpose } else { to_adjoint };
+        let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows, !prefers_transpose);
+        let is_exact = asymmetry <= 8.0 * f64::EPSILON * (n as f64).sqrt();
+        let mirrored = symmetric && is_exact && (prefers_transpose || !T::IS_COMPLEX);
+        let (field, finite) = (T::FIELD, asymmetry.is_finite());
+        Ok(Self { field, rows, columns, signs, kinds, symmetric, prefers_transpose, mirrored, finite, empty_row })
     }
 }
 
@@ -149,7 +169,8 @@ fn fill_with(threads: &Threads, to: &mut [f64], entry: impl Fn(usize) -> f64 + S
     threads.for_chunks(to, 1 << 14, &|start, chunk| chunk.iter_mut().zip(start..).for_each(|(to, i)| *to = entry(i)));
 }
 
-fn diagonal_of(blocks: WholeRows, threads: &Threads) -> Result<Doubles> {
+/// A complex entry stands as its size, with the sign of its real part.
+fn diagonal_of<T: Scalar>(blocks: WholeRows<T>, threads: &Threads) -> Result<Doubles> {
     let (pattern, mut diagonal) = (blocks.pattern, Doubles::zeroed_by(threads, blocks.pattern.unknowns())?);
     let mut rest = &mut diagonal[..];
     let tasks = runs_of(pattern.faces(), 1 << 14, |face| pattern.size(face)).into_iter().map(|faces| {
@@ -161,7 +182,9 @@ fn diagonal_of(blocks: WholeRows, threads: &Threads) -> Result<Doubles> {
         for face in faces {
             blocks.diagonal_transposed((face + 8).min(pattern.faces() - 1)).prefetch_diagonal();
             let block = blocks.diagonal_transposed(face);
-            (0..block.rows()).zip(&mut entries).for_each(|(k, entry)| *entry = block.get(k, k));
+            (0..block.rows())
+                .zip(&mut entries)
+                .for_each(|(k, entry)| *entry = block.get(k, k).abs().copysign(block.get(k, k).real_part()));
         }
         Ok::<_, Error>(())
     })?;
@@ -169,7 +192,7 @@ fn diagonal_of(blocks: WholeRows, threads: &Threads) -> Result<Doubles> {
 }
 
 /// In plain loops: Valgrind takes the optimized fold over [`WholeRows::entries`] for a use of undefined memory.
-fn sum_of_row(blocks: WholeRows, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
+fn sum_of_row<T: Scalar>(blocks: WholeRows<T>, face: usize, row: usize, weight: impl Fn(usize) -> f64) -> f64 {
     let (pattern, rows, mut sum) = (blocks.pattern, blocks.transposed(face), 0.0f64);
     for (other, first) in pattern.row(face) {
         for (column, place) in pattern.range(other).zip(first..) {
@@ -180,7 +203,7 @@ fn sum_of_row(blocks: WholeRows, face: usize, row: usize, weight: impl Fn(usize)
 }
 
 /// Scales the rows with no diagonal, such as a pressure's, to a sum near 1. Returns a row of zeros.
-fn scale_constraints(blocks: WholeRows, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
+fn scale_constraints<T: Scalar>(blocks: WholeRows<T>, diagonal: &mut [f64], scale: &mut [f64]) -> Option<usize> {
     let pattern = blocks.pattern;
     let mut empty_row = None;
     // A diagonal that is only the rounding error of a zero shows in its neighbours' columns. It has a face to itself,
@@ -191,7 +214,7 @@ fn scale_constraints(blocks: WholeRows, diagonal: &mut [f64], scale: &mut [f64])
             // Both ways, or the kept column of a Dirichlet row would make a constraint of a face of order 0.
             let dwarfs = |(other, first): (usize, usize)| {
                 let back = pattern.column(other, face).expect("the pattern is symmetric");
-                let is_large = |value: f64, column: usize| (value * scale[column] * scale[row]).abs() > DWARFING;
+                let is_large = |value: T, column: usize| (value * scale[column] * scale[row]).abs() > DWARFING;
                 pattern.size(other) > 1
                     && pattern.range(other).enumerate().any(|(k, column)| {
                         is_large(blocks.transposed(face).get(first + k, place), column)
@@ -229,16 +252,18 @@ fn scale_constraints(blocks: WholeRows, diagonal: &mut [f64], scale: &mut [f64])
 }
 
 /// Whether the rows whose diagonal has not the sign `usual` are free of the unknowns whose diagonal has it.
-fn are_decoupled(blocks: WholeRows, diagonal: &[f64], usual: f64) -> bool {
+fn are_decoupled<T: Scalar>(blocks: WholeRows<T>, diagonal: &[f64], usual: f64) -> bool {
     (0..blocks.pattern.faces()).all(|face| {
         let mut odd = blocks.pattern.range(face).enumerate().filter(|&(_, row)| diagonal[row] * usual < 0.0);
-        odd.all(|(k, _)| blocks.entries(face, k).all(|(column, value)| value == 0.0 || diagonal[column] * usual < 0.0))
+        odd.all(|(k, _)| {
+            blocks.entries(face, k).all(|(column, value)| value == T::ZERO || diagonal[column] * usual < 0.0)
+        })
     })
 }
 
 /// Whether two mirrored entries differ by much on the scale of the lighter of their rows. Beside a penalty of 1e30
 /// such entries vanish from the scaled matrix, and yet they carry the Dirichlet values.
-fn hides_asymmetry(blocks: WholeRows, rows: &[f64]) -> bool {
+fn hides_asymmetry<T: Scalar>(blocks: WholeRows<T>, rows: &[f64], conjugates: bool) -> bool {
     /// Scales closer than this hide nothing.
     const HIDING_RATIO: f64 = 1e6;
     let pattern = blocks.pattern;
@@ -248,7 +273,8 @@ fn hides_asymmetry(blocks: WholeRows, rows: &[f64]) -> bool {
         let (ours, theirs) = (blocks.block_transposed(face, at), blocks.block_transposed(at.0, (face, mirror)));
         rows[pattern.range(face)].iter().enumerate().any(|(i, own)| {
             rows[pattern.range(at.0)].iter().enumerate().any(|(j, other)| {
-                let (a, b) = (ours.get(j, i) * own.signum(), theirs.get(i, j) * other.signum());
+                let (a, b) =
+                    (ours.get(j, i) * own.signum(), theirs.get(i, j).conjugate_if(conjugates) * other.signum());
                 1e6 * (a - b).abs() > a.abs().max(b.abs()).max(own.abs().max(other.abs()).powi(-2))
             })
         })
@@ -257,30 +283,36 @@ fn hides_asymmetry(blocks: WholeRows, rows: &[f64]) -> bool {
         && (0..pattern.faces()).any(|face| pattern.row(face).any(|at| at.0 >= face && differ(face, at)))
 }
 
-/// Two noise vectors u and v. |uᵀ A v - vᵀ A u| is about the Frobenius norm of the skew part of the scaled A.
-fn probes(columns: &[f64], threads: &Threads) -> Result<[Doubles; 2]> {
-    let mut probes = [Doubles::zeroed_by(threads, columns.len())?, Doubles::zeroed_by(threads, columns.len())?];
+/// Two real noise vectors u and v. |uᵀ A v - vᵀ A u| is about the Frobenius norm of the skew part of the scaled A.
+fn probes(columns: &[f64], field: Field, threads: &Threads) -> Result<[Doubles; 2]> {
+    let (len, shift) = (field.parts() * columns.len(), field.parts() - 1);
+    let mut probes = [Doubles::zeroed_by(threads, len)?, Doubles::zeroed_by(threads, len)?];
     for (which, probe) in probes.iter_mut().enumerate() {
-        fill_with(threads, probe, |i| noise(2 * i + which) * columns[i]);
+        fill_with(threads, probe, |i| if i & shift == 0 { noise(2 * i + which) * columns[i >> shift] } else { 0.0 });
     }
     Ok(probes)
 }
 
-/// What the rows of some faces add to that difference.
-fn skew_term(blocks: WholeRows, faces: Range<usize>, probes: &[Doubles; 2], rows: &[f64]) -> f64 {
+/// What the rows of some faces add to that difference, and to the one with the conjugate of its second term.
+fn skew_terms<T: Scalar>(
+    blocks: WholeRows<T>,
+    faces: Range<usize>,
+    probes: &[Doubles; 2],
+    rows: &[f64],
+) -> [Complex; 2] {
     let own = blocks.pattern.starts[faces.start] as usize..blocks.pattern.starts[faces.end] as usize;
-    let mut product = vec![0.0; own.len()];
-    let mut term = |which: usize| {
-        blocks.for_products().multiply(faces.clone(), &probes[which], None, &mut product);
-        product.iter_mut().zip(&rows[own.clone()]).for_each(|(value, row)| *value *= 1f64.copysign(*row));
-        dot(&product, &probes[1 - which][own.clone()])
-    };
-    term(0) - term(1)
+    let (probes, mut product) = (probes.each_ref().map(|probe| T::of_doubles(probe)), vec![T::ZERO; own.len()]);
+    let [first, second] = [0, 1].map(|which| {
+        blocks.for_products().multiply(faces.clone(), probes[which], None, &mut product);
+        product.iter_mut().zip(&rows[own.clone()]).for_each(|(value, row)| *value = *value * 1f64.copysign(*row));
+        dot(&probes[1 - which][own.clone()], &product).widened()
+    });
+    [first - second, first - second.conj()]
 }
 
 /// Kahan's sum. The terms cancel, and the rounding of the partial sums would pass for asymmetry.
-fn sum_without_drift(terms: impl Iterator<Item = f64>) -> f64 {
-    let (sum, lost) = terms.fold((0.0, 0.0), |(sum, lost): (f64, f64), term| {
+fn sum_without_drift(terms: impl Iterator<Item = Complex>) -> Complex {
+    let (sum, lost) = terms.fold((Complex::ZERO, Complex::ZERO), |(sum, lost), term| {
         let next = sum + (term + lost);
         (next, (term + lost) - (next - sum))
     });

@@ -4,6 +4,7 @@ use super::{Entries, MatrixData};
 use crate::error::{Result, fail};
 use crate::mesh::{Flags, Index};
 use crate::runtime::sample;
+use crate::simd::Complex;
 
 const SAMPLED_FACES: usize = 64;
 const SAMPLED_NEIGHBOURS: usize = 16;
@@ -36,9 +37,9 @@ impl MatrixData {
     fn halves_diagonal_blocks(&self) -> bool {
         let mut seen = [false; 2];
         for (face, unknowns) in self.layout.unknowns.iter().enumerate() {
-            let block = self.blocks.whole().diagonal_transposed(face);
-            for (i, j) in (0..block.rows()).flat_map(|i| (0..block.rows()).map(move |j| (i, j))) {
-                seen[usize::from(unknowns[i] < unknowns[j])] |= i != j && block.get(j, i) != 0.0;
+            let block = self.blocks.diagonal(face);
+            for (i, j) in (0..unknowns.len()).flat_map(|i| (0..unknowns.len()).map(move |j| (i, j))) {
+                seen[usize::from(unknowns[i] < unknowns[j])] |= i != j && block.get(i, j) != Complex::ZERO;
             }
             if seen == [true; 2] {
                 return false;
@@ -52,8 +53,8 @@ impl MatrixData {
     fn halves_cells(&self) -> bool {
         let pattern = &*self.blocks.pattern;
         let depends = |face: usize, other: usize| {
-            let block = pattern.column(face, other).map(|column| self.blocks.block_transposed(face, (other, column)));
-            face != other && block.is_some_and(|block| block.max_abs() > 0.0)
+            let block = pattern.column(face, other).map(|column| self.blocks.block(face, (other, column)));
+            face != other && block.is_some_and(|block| !block.is_zero())
         };
         let (mut dependent, mut in_cliques) = (0, 0);
         for face in sample(pattern.faces(), SAMPLED_FACES) {

@@ -7,12 +7,12 @@ use super::rows::WholeRows;
 use crate::error::{Error, Result, fail};
 use crate::mesh::{Flags, Index, Layout, NONE};
 use crate::runtime::{Doubles, Lists, Threads, ensure_room, filled, grow, runs_of};
-use crate::simd::prefetch_all;
+use crate::simd::{Complex, Scalar, prefetch_all, with_scalar};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// The entries in the free rows and the masked columns: our row, the host's column, the value.
-pub(crate) type MaskedColumns = Vec<(u32, u32, f64)>;
+pub(crate) type MaskedColumns = Vec<(u32, u32, Complex)>;
 
 pub(super) struct Import<'a, I> {
     pub(super) layout: &'a Layout,
@@ -36,15 +36,19 @@ pub(super) enum Source<'a> {
 
 impl<'a> Imported<'a> {
     fn as_given<I>(pattern: Arc<Pattern>, rows: &Compressed<'a, I>) -> Self {
-        Self { values: Source::Host(&rows.values[..pattern.entries()]), pattern, masked_columns: Vec::new() }
+        Self {
+            values: Source::Host(&rows.values[..rows.field.parts() * pattern.entries()]),
+            pattern,
+            masked_columns: Vec::new(),
+        }
     }
 
-    pub(super) fn rows(&self) -> WholeRows<'_> {
+    pub(super) fn rows<T: Scalar>(&self) -> WholeRows<'_, T> {
         let values = match &self.values {
             Source::Host(values) => values,
             Source::Sorted(values) => &values[..],
         };
-        WholeRows { pattern: &self.pattern, values }
+        WholeRows { pattern: &self.pattern, values: T::of_doubles(values) }
     }
 }
 
@@ -154,7 +158,7 @@ impl<'a, I: Index> Import<'a, I> {
         let padded = Vec::from_iter(self.padded_blocks());
         let is_padded = |unknown: usize| !padded.is_empty() && padded[unknown / (layout.face_of.len() / padded.len())];
         self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
-            if value == 0.0 && (is_padded(row) || is_padded(col)) {
+            if value == Complex::ZERO && (is_padded(row) || is_padded(col)) {
                 return Ok(());
             }
             let pair = (layout.face_of[row], layout.face_of[col]);
@@ -180,18 +184,20 @@ impl<'a, I: Index> Import<'a, I> {
     }
 
     fn fill(&self, pattern: Arc<Pattern>) -> Result<std::result::Result<Imported<'a>, Stray>> {
-        let (mut values, mut masked_columns) = (Doubles::zeroed_by(self.threads, pattern.entries())?, Vec::new());
+        let (field, mut masked_columns) = (self.flags.field(), Vec::new());
+        let mut values = Doubles::zeroed_by(self.threads, field.parts() * pattern.entries())?;
         let stray = match self.whole_rows()? {
             Some(rows) => {
                 let mut rest = &mut values[..];
                 let runs = runs_of(pattern.faces(), GRAIN, |face| pattern.values_of(face).len());
                 let tasks = runs.into_iter().map(|faces| {
                     let len = pattern.values_of(faces.end - 1).end - pattern.values_of(faces.start).start;
-                    (faces, rest.split_off_mut(..len).expect("the runs cover the faces"))
+                    (faces, rest.split_off_mut(..field.parts() * len).expect("the runs cover the faces"))
                 });
                 let done = self.threads.try_map(tasks.collect(), |(faces, values)| {
                     let mut masked = Vec::new();
-                    Ok::<_, Error>((self.fill_rows(&rows, (&pattern, faces), values, &mut masked)?, masked))
+                    let stray = with_scalar!(field, T => self.fill_rows(&rows, (&pattern, faces), T::of_doubles_mut(values), &mut masked));
+                    Ok::<_, Error>((stray?, masked))
                 })?;
                 grow(&mut masked_columns, done.iter().map(|(_, masked)| masked.len()).sum())?;
                 masked_columns.extend(done.iter().flat_map(|(_, masked)| masked));
@@ -203,14 +209,14 @@ impl<'a, I: Index> Import<'a, I> {
     }
 
     /// `rest` are the values of `faces`.
-    fn fill_rows(
+    fn fill_rows<T: Scalar>(
         &self,
         rows: &Compressed<I>,
         (pattern, faces): (&Pattern, Range<usize>),
-        mut rest: &mut [f64],
+        mut rest: &mut [T],
         masked: &mut MaskedColumns,
     ) -> Result<Option<Stray>> {
-        let layout = self.layout;
+        let (layout, given) = (self.layout, T::of_doubles(rows.values));
         // Where each entry of a row goes, kept for as long as the rows have the same columns.
         let mut places: Vec<u32> = Vec::new();
         for (face, unknowns) in faces.map(|face| (face, &layout.unknowns[face])) {
@@ -219,7 +225,7 @@ impl<'a, I: Index> Import<'a, I> {
                 rest.split_off_mut(..width * unknowns.len()).expect("room for every face").chunks_exact_mut(width);
             for ((&row, target), ours) in unknowns.iter().zip(targets).zip(layout.range(face)) {
                 let entries = rows.offsets.span(row as usize);
-                let (columns, values) = (&rows.indices.entries[entries.clone()], &rows.values[entries.clone()]);
+                let (columns, values) = (&rows.indices.entries[entries.clone()], &given[entries.clone()]);
                 if known != Some(columns) {
                     known = Some(columns);
                     plain = self.is_whole_row(pattern, face, columns);
@@ -232,7 +238,7 @@ impl<'a, I: Index> Import<'a, I> {
                             Some(place) => places.push(place as u32),
                             None if layout.face_of[col] == NONE => places.push(NONE),
                             // An explicit zero may stand anywhere, but says nothing about the next row.
-                            None if rows.values[at] == 0.0 => (known, _) = (None, places.push(NONE)),
+                            None if given[at] == T::ZERO => (known, _) = (None, places.push(NONE)),
                             None => return Ok(Some((row as usize, col))),
                         }
                     }
@@ -244,9 +250,9 @@ impl<'a, I: Index> Import<'a, I> {
                 for ((&place, &value), at) in places.iter().zip(values).zip(entries) {
                     if place != NONE {
                         target[place as usize] += value;
-                    } else if value != 0.0 {
+                    } else if value != T::ZERO {
                         grow(masked, 1)?;
-                        masked.push((ours as u32, rows.index(row as usize, at)? as u32, value));
+                        masked.push((ours as u32, rows.index(row as usize, at)? as u32, value.widened()));
                     }
                 }
             }
@@ -269,7 +275,7 @@ impl<'a, I: Index> Import<'a, I> {
         // Mirrored entries alternate between the triangles, so each has a finder of its own.
         let (mut finders, mut outside) = ([Finder::new(layout, pattern), Finder::new(layout, pattern)], None);
         self.entries.visit(layout.mesh.unknowns(), self.flags, |row, col, value| {
-            if layout.face_of[row] == NONE || value == 0.0 {
+            if layout.face_of[row] == NONE || value == Complex::ZERO {
                 return Ok(());
             }
             let (face, ours) = (layout.face_of[row] as usize, layout.ours(row));
@@ -277,7 +283,7 @@ impl<'a, I: Index> Import<'a, I> {
                 Some(place) => {
                     let row_start =
                         pattern.values_of(face).start + (ours - layout.range(face).start) * pattern.width(face);
-                    values[row_start + place] += value;
+                    self.flags.field().add(values, row_start + place, value);
                 }
                 None if layout.face_of[col] == NONE => {
                     grow(masked, 1).map(|()| masked.push((ours as u32, col as u32, value)))?

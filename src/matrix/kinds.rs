@@ -3,6 +3,7 @@
 use super::rows::WholeRows;
 use crate::error::Result;
 use crate::runtime::ensure_room;
+use crate::simd::Scalar;
 
 /// A penalty of 100 times the diagonal leaves a row whose couplings are shorter than this, once they are scaled.
 const WEAK: f64 = 0.1;
@@ -50,14 +51,20 @@ impl Kinds {
 }
 
 /// Adds the rows of a face that prescribe values to `found`. `scales` are those of the equilibration.
-pub(super) fn find_prescribing(rows: WholeRows, scales: &[f64], face: usize, found: &mut Vec<(usize, Kind)>) {
+pub(super) fn find_prescribing<T: Scalar>(
+    rows: WholeRows<T>,
+    scales: &[f64],
+    face: usize,
+    found: &mut Vec<(usize, Kind)>,
+) {
     let (pattern, own) = (rows.pattern, rows.pattern.range(face));
     // The squared length of a scaled row over the columns of other faces, unless that is too long.
     let beyond = |row: usize| {
         let (values, most) = (rows.row(face, row - own.start), (WEAK / scales[row]).powi(2));
         pattern.row(face).filter(|&(other, _)| other != face).try_fold(0.0, |sum, (other, first)| {
             let terms = values[first..].iter().zip(&scales[pattern.range(other)]);
-            Some(sum + terms.map(|(value, scale)| (value * scale).powi(2)).sum::<f64>()).filter(|&sum| sum <= most)
+            Some(sum + terms.map(|(value, scale)| (*value * *scale).abs_squared()).sum::<f64>())
+                .filter(|&sum| sum <= most)
         })
     };
     let lone = Vec::from_iter(own.clone().filter_map(|row| Some((row, beyond(row)?))));
@@ -69,7 +76,7 @@ pub(super) fn find_prescribing(rows: WholeRows, scales: &[f64], face: usize, fou
         let keeps_to = |set: &[(usize, f64)], &(row, beyond): &(usize, f64)| {
             let outside = own.clone().filter(|column| set.binary_search_by_key(column, |(row, _)| *row).is_err());
             let terms = outside.map(|column| diagonal.get(column - own.start, row - own.start) * scales[column]);
-            (beyond + terms.map(|term| term * term).sum::<f64>()).sqrt() * scales[row] <= weak
+            (beyond + terms.map(|term| term.abs_squared()).sum::<f64>()).sqrt() * scales[row] <= weak
         };
         let candidates = Vec::from_iter(lone.iter().copied().filter(|&(row, sum)| sum.sqrt() * scales[row] <= weak));
         // One round of dropping serves a face with several components. Longer chains are no boundary condition.

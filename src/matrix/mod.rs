@@ -10,23 +10,26 @@ mod equilibration;
 mod halves;
 mod import;
 mod kinds;
+mod oriented;
 mod pattern;
 mod prescribed;
 mod rows;
 
 pub use assembly::Assembly;
-pub(crate) use blocks::{Blocks, Oriented};
+pub(crate) use blocks::Blocks;
 pub use distribution::RankRows;
 pub(crate) use distribution::{Distribution, Outside, Piece, Product, Split};
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
 pub(crate) use kinds::Kind;
+pub(crate) use oriented::Oriented;
 pub(crate) use pattern::Pattern;
 pub(crate) use prescribed::Prescribed;
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
 use crate::runtime::{Doubles, Threads, bytes_of, ensure_room};
+use crate::simd::{Complex, Field, with_scalar};
 use block_size::true_block_size;
 use import::{Import, Imported, MaskedColumns, Source};
 use std::sync::Arc;
@@ -59,6 +62,11 @@ impl Matrix {
         Self::import(mesh, entries, flags, None)
     }
 
+    /// As [`Matrix::new`], for complex values. One triangle stands for a symmetric matrix, or a [`Flags::HERMITIAN`] one.
+    pub fn new_complex<I: Index>(mesh: &Mesh, entries: Entries<I, Complex>, flags: Flags) -> Result<Self> {
+        Self::new(mesh, entries.into_doubles(), flags | Flags::COMPLEX)
+    }
+
     /// `loan` are the values of `entries`, if they may be used in place.
     pub(crate) fn import<I: Index>(
         mesh: &Mesh,
@@ -72,7 +80,8 @@ impl Matrix {
         let (layout, threads) = (Arc::new(Layout::new(mesh)?), &threads_for(entries));
         let import = Import { layout: &layout, entries, flags, threads };
         let imported = import.create()?;
-        if let Some(size) = true_block_size(&layout, imported.rows()).filter(|_| mesh.stated_block_size.is_none()) {
+        let size = with_scalar!(flags.field(), T => true_block_size(&layout, imported.rows::<T>()));
+        if let Some(size) = size.filter(|_| mesh.stated_block_size.is_none()) {
             drop(imported);
             return Self::import(&mesh.with_block_size(size)?, entries, flags, loan);
         }
@@ -96,6 +105,11 @@ impl Matrix {
         self.replace(entries, flags, None)
     }
 
+    /// As [`Matrix::update`], for a complex matrix.
+    pub fn update_complex<I: Index>(&mut self, entries: Entries<I, Complex>, flags: Flags) -> Result<()> {
+        self.update(entries.into_doubles(), flags | Flags::COMPLEX)
+    }
+
     /// As `update`, with the `loan` of [`Matrix::import`]. It ends the loan of the old values.
     pub(crate) fn replace<I: Index>(
         &mut self,
@@ -103,6 +117,7 @@ impl Matrix {
         flags: Flags,
         loan: Option<&'static [f64]>,
     ) -> Result<()> {
+        self.share_refused_update(self.check_field(flags.field()))?;
         if self.is_joined() {
             return self.update_together(entries, flags);
         }
@@ -141,9 +156,39 @@ impl Matrix {
         &self.host_rows().0.mesh
     }
 
-    /// Whether the matrix is symmetric, up to rounding.
+    /// Whether the matrix is symmetric or Hermitian, up to rounding.
     pub fn is_symmetric(&self) -> bool {
         self.0.equilibration.symmetric
+    }
+
+    /// Whether the matrix is its own adjoint, up to rounding.
+    pub fn is_hermitian(&self) -> bool {
+        self.is_symmetric() && !self.0.equilibration.prefers_transpose
+    }
+
+    /// Whether its values and its vectors are complex.
+    pub fn is_complex(&self) -> bool {
+        self.field() == Field::Complex
+    }
+
+    pub(crate) fn field(&self) -> Field {
+        self.0.blocks.field
+    }
+
+    /// Refuses a call whose numbers are not the matrix's.
+    pub(crate) fn check_field(&self, field: Field) -> Result<()> {
+        require!(
+            field == self.field(),
+            "the matrix is {}, but this call has {} numbers",
+            self.field().name(),
+            field.name()
+        );
+        Ok(())
+    }
+
+    /// The doubles in one of the host's vectors.
+    pub(crate) fn vector_len(&self) -> usize {
+        self.field().parts() * self.mesh().unknowns()
     }
 
     /// The bytes that the matrix holds.
@@ -155,8 +200,8 @@ impl Matrix {
     }
 
     pub(crate) fn check_length(&self, name: &str, len: usize) -> Result<()> {
-        let n = self.mesh().unknowns();
-        require!(len == n, "{name} has {len} entries, but the matrix has {n} rows");
+        let (n, entries) = (self.mesh().unknowns(), len / self.field().parts());
+        require!(len == self.vector_len(), "{name} has {entries} entries, but the matrix has {n} rows");
         Ok(())
     }
 }
@@ -175,21 +220,24 @@ impl MatrixData {
         loan: Option<&'static [f64]>,
         needs_whole_rows: bool,
     ) -> Result<Arc<Self>> {
-        let equilibration = Equilibration::of(imported.rows(), threads)?;
+        let field = flags.field();
+        let equilibration = with_scalar!(field, T => Equilibration::of(imported.rows::<T>(), threads))?;
         let (Imported { pattern, values, masked_columns }, mirrored) = (imported, equilibration.mirrored);
         let whole = |blocks: Blocks| if mirrored { blocks.mirrored() } else { Ok(blocks) };
         let blocks = match (values, loan, mirrored && !needs_whole_rows) {
-            (Source::Host(_), Some(values), _) => whole(Blocks::borrowed(pattern, values)),
-            (Source::Host(values), _, true) => Blocks::upper_of(pattern, values, threads),
-            (Source::Sorted(values), _, true) => Blocks::upper_of(pattern, &values, threads),
-            (Source::Host(values), _, false) => whole(Blocks::new(pattern, Doubles::copied_by(threads, values)?)),
-            (Source::Sorted(values), _, false) => whole(Blocks::new(pattern, values)),
+            (Source::Host(_), Some(values), _) => whole(Blocks::borrowed(pattern, field, values)),
+            (Source::Host(values), _, true) => Blocks::upper_of(pattern, field, values, threads),
+            (Source::Sorted(values), _, true) => Blocks::upper_of(pattern, field, &values, threads),
+            (Source::Host(values), _, false) => {
+                whole(Blocks::new(pattern, field, Doubles::copied_by(threads, values)?))
+            }
+            (Source::Sorted(values), _, false) => whole(Blocks::new(pattern, field, values)),
         }?;
         let base = flags.base().max(layout.mesh.base);
         let data = Self { layout, blocks, equilibration, masked_columns, base };
         if !data.equilibration.finite {
             data.visit(|row, col, value| {
-                check_finite(&[value], |_| {
+                check_finite(&[value.re, value.im], |_| {
                     format!("row {}, column {} of the matrix", row as i64 + base, col as i64 + base)
                 })
             })?;
@@ -202,12 +250,13 @@ impl MatrixData {
 
     /// Other whole rows on the same free unknowns.
     pub(crate) fn with_blocks(&self, blocks: Blocks) -> Result<Self> {
-        let (equilibration, layout) = (Equilibration::of(blocks.whole(), &Threads::ONE)?, self.layout.clone());
+        let equilibration = with_scalar!(blocks.field, T => Equilibration::of(blocks.whole::<T>(), &Threads::ONE))?;
+        let layout = self.layout.clone();
         Ok(Self { layout, blocks, equilibration, masked_columns: Vec::new(), base: self.base })
     }
 
     /// The entries of a row of a face, each with its column.
-    pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub(crate) fn row(&self, face: usize, row: usize) -> impl Iterator<Item = (usize, Complex)> {
         self.blocks.entries(face, row - self.blocks.pattern.range(face).start)
     }
 
@@ -224,7 +273,7 @@ impl MatrixData {
     }
 
     /// Calls `visit(row, column, value)` for every entry of the blocks in the free rows, in the host's numbering from 0.
-    pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, f64) -> Result<()>) -> Result<()> {
+    pub(crate) fn visit(&self, mut visit: impl FnMut(usize, usize, Complex) -> Result<()>) -> Result<()> {
         let host = |unknown: usize| self.layout.unknowns.items()[unknown] as usize;
         for face in 0..self.layout.faces() {
             for row in self.layout.range(face) {

@@ -5,16 +5,18 @@ use super::kinds::Kind;
 use crate::dense::{Block, View, invert};
 use crate::error::Result;
 use crate::runtime::{Lists, ensure_room, grow, zeroed};
+use crate::simd::{Complex, Field};
 
 /// The inverses have to be accurate, since their error is never corrected.
 const LEAST_PIVOT: f64 = 1e-6;
 
 pub(crate) struct Prescribed {
+    field: Field,
     /// Those of each face, ascending.
     pub(crate) rows: Lists,
     /// Where the inverse of each face's block of them starts.
     starts: Vec<usize>,
-    inverses: Vec<f64>,
+    inverses: Vec<Complex>,
 }
 
 impl Prescribed {
@@ -30,7 +32,8 @@ impl Prescribed {
         let pattern = &*matrix.blocks.pattern;
         ensure_room(4 * pattern.faces() + 8 * pattern.unknowns())?;
         let (rows, starts) = (Lists::with_capacity(pattern.faces(), 0), zeroed(pattern.faces())?);
-        let (mut found, mut rows) = (Self { rows, starts, inverses: Vec::new() }, Vec::new());
+        let (mut found, mut rows) =
+            (Self { field: matrix.blocks.field, rows, starts, inverses: Vec::new() }, Vec::new());
         for face in 0..pattern.faces() {
             let own = pattern.range(face).filter(|&row| kinds.contains(&matrix.equilibration.kinds.of(row)));
             rows.extend(own.map(|row| row as u32));
@@ -50,7 +53,7 @@ impl Prescribed {
             return Ok(true);
         }
         grow(&mut self.inverses, size * (size + 3))?;
-        self.inverses.resize(start + size * (size + 3), 0.0);
+        self.inverses.resize(start + size * (size + 3), Complex::ZERO);
         let (block, scratch) = self.inverses[start..].split_at_mut(size * size);
         let (block, diagonal) = (Block::new(block, size, size), matrix.blocks.diagonal(face));
         for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
@@ -65,7 +68,7 @@ impl Prescribed {
     }
 
     /// The inverse of the block of a face's prescribing rows.
-    pub(crate) fn inverse(&self, face: usize) -> View<'_> {
+    pub(crate) fn inverse(&self, face: usize) -> View<'_, Complex> {
         View::new(&self.inverses[self.starts[face]..], self.rows[face].len(), self.rows[face].len())
     }
 
@@ -77,8 +80,11 @@ impl Prescribed {
     pub(crate) fn add_solution(&self, b: &[f64], x: &mut [f64]) {
         for (face, rows) in self.rows.iter().enumerate() {
             for (i, &row) in rows.iter().enumerate() {
-                let terms = rows.iter().enumerate().map(|(j, &other)| self.inverse(face).get(i, j) * b[other as usize]);
-                x[row as usize] += terms.sum::<f64>();
+                let terms = rows
+                    .iter()
+                    .enumerate()
+                    .map(|(j, &other)| self.inverse(face).get(i, j) * self.field.get(b, other as usize));
+                self.field.add(x, row as usize, terms.sum());
             }
         }
     }

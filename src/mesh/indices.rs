@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result, fail, require};
 use crate::runtime::{Lists, zeroed};
+use crate::simd::Field;
 use std::ops::{BitOr, Range};
 
 /// The most unknowns, faces or cells in a mesh, and the most entries in one of its lists.
@@ -51,8 +52,13 @@ impl Flags {
     pub const INTERLEAVED: Self = Self(32);
     /// The host lends its values. Only the C API can promise that they live long enough.
     pub(crate) const BORROW: Self = Self(64);
+    /// Each value is a pair of doubles. The Rust API has types for that.
+    pub(crate) const COMPLEX: Self = Self(128);
+    /// With [`Flags::UPPER`] or [`Flags::LOWER`]: the other triangle holds the conjugates.
+    pub const HERMITIAN: Self = Self(256);
 
-    const NAMES: [&str; 7] = ["ONE_BASED", "UPPER", "LOWER", "COLUMN_MAJOR", "SIGNED_MAP", "INTERLEAVED", "BORROW"];
+    const NAMES: [&str; 9] =
+        ["ONE_BASED", "UPPER", "LOWER", "COLUMN_MAJOR", "SIGNED_MAP", "INTERLEAVED", "BORROW", "COMPLEX", "HERMITIAN"];
 
     pub(crate) fn from_bits(bits: i32) -> Self {
         Self(bits)
@@ -60,6 +66,15 @@ impl Flags {
 
     pub(crate) fn has(self, flag: Self) -> bool {
         self.0 & flag.0 != 0
+    }
+
+    pub(crate) fn field(self) -> Field {
+        if self.has(Self::COMPLEX) { Field::Complex } else { Field::Real }
+    }
+
+    /// These flags, for values in this field.
+    pub(crate) fn in_field(self, field: Field) -> Self {
+        if field == Field::Complex { self | Self::COMPLEX } else { self }
     }
 
     /// The first index.

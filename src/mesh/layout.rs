@@ -5,6 +5,7 @@
 use super::Mesh;
 use crate::error::Result;
 use crate::runtime::{Doubles, Lists, copied, ensure_room, filled, offsets_of, span, zeroed};
+use crate::simd::{Field, Scalar, with_scalar};
 use std::ops::Range;
 
 /// No index.
@@ -120,10 +121,23 @@ impl Layout {
     }
 
     /// The free entries of one of the host's vectors, in our order.
-    pub(crate) fn gather(&self, host: &[f64]) -> Result<Doubles> {
-        let mut ours = Doubles::zeroed(self.len())?;
-        ours.iter_mut().zip(self.unknowns.items()).for_each(|(value, &unknown)| *value = host[unknown as usize]);
+    pub(crate) fn gather(&self, field: Field, host: &[f64]) -> Result<Doubles> {
+        let mut ours = Doubles::zeroed(field.parts() * self.len())?;
+        self.gather_into(field, host, &mut ours);
         Ok(ours)
+    }
+
+    pub(crate) fn gather_into(&self, field: Field, host: &[f64], ours: &mut [f64]) {
+        with_scalar!(field, T => for (value, &unknown) in T::of_doubles_mut(ours).iter_mut().zip(self.unknowns.items()) {
+            *value = T::of_doubles(host)[unknown as usize];
+        });
+    }
+
+    /// The reverse, which leaves the masked entries as they are.
+    pub(crate) fn scatter(&self, field: Field, ours: &[f64], host: &mut [f64]) {
+        with_scalar!(field, T => for (&value, &unknown) in T::of_doubles(ours).iter().zip(self.unknowns.items()) {
+            T::of_doubles_mut(host)[unknown as usize] = value;
+        });
     }
 
     /// One of our faces in the host's terms, with indices counted from `base`.

@@ -72,7 +72,10 @@ fn prefers_exact(problem: &dyn Problem, plan: Plan, more: f64, settings: &Settin
     let mut totals = [
         exact.work(symmetry, 2.0 * solves, entries),
         compressed.work(symmetry, more + USUAL_ITERATIONS * solves, entries),
-        f64::from(exact.bytes(symmetry, settings.precision.unwrap_or(Precision::Double)) > settings.max_memory),
+        f64::from(
+            exact.bytes(symmetry, (problem.matrix().blocks.field, settings.precision.unwrap_or(Precision::Double)))
+                > settings.max_memory,
+        ),
     ];
     problem.all_reduce_sum(&mut totals)?;
     Ok(totals[0] + symmetry.sides() as f64 * problem.joining_work()? <= totals[1] && totals[2] == 0.0)
@@ -205,7 +208,8 @@ impl Tries<'_> {
     fn cycle(&self, Try { plan, has_errors }: Try, earlier: Option<&Cycle>) -> Result<Cycle> {
         let pattern = &self.problem.matrix().blocks.pattern;
         let errors = self.errors.as_ref().filter(|_| has_errors);
-        let learnt = errors.map(|errors| self.known.with_errors(pattern, PARAMS.errors, errors));
+        let learnt = errors
+            .map(|errors| self.known.with_errors(pattern, PARAMS.errors, (errors, self.problem.matrix().blocks.field)));
         let usual = if plan == Plan::Exact { Precision::Double } else { Precision::Single };
         let (vectors, precision) = (learnt.as_ref().unwrap_or(self.known), self.settings.precision.unwrap_or(usual));
         match earlier {

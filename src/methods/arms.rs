@@ -7,6 +7,7 @@ use crate::matrix::{Blocks, MatrixData, Pattern};
 use crate::mesh::Basis;
 use crate::operator::Context;
 use crate::runtime::{Buffer, Charge, Doubles, Lists, Slots, ensure_room, offsets_of, runs_of};
+use crate::simd::Scalar;
 use crate::sweep::{Panels, Precision};
 use std::sync::Arc;
 
@@ -82,14 +83,17 @@ impl<'p> Arms<'p> {
     }
 
     /// Pᵀ diag(signs) A P, with the signs of the equilibration.
-    pub(crate) fn galerkin(&self, matrix: &MatrixData, context: &Context) -> Result<(Blocks, Charge)> {
+    pub(crate) fn galerkin<T: Scalar>(&self, matrix: &MatrixData, context: &Context) -> Result<(Blocks, Charge)> {
         let fine = &*matrix.blocks.pattern;
         let neighbours = self.unions(|face| fine.row(face).map(|(other, _)| self.places[other].0));
         let pattern =
             Arc::new(Pattern::new(offsets_of(self.restrictions.iter().map(|(rank, _)| *rank as u32)), neighbours));
-        let charge = context.pool.budget.charge(8 * pattern.entries())?;
-        let mut coarse = Doubles::zeroed(pattern.entries())?;
-        let slots = Slots::new(&mut coarse, offsets_of((0..pattern.faces()).map(|arm| pattern.values_of(arm).len())));
+        let charge = context.pool.budget.charge(size_of::<T>() * pattern.entries())?;
+        let mut coarse = Doubles::zeroed(T::PARTS * pattern.entries())?;
+        let slots = Slots::new(
+            T::of_doubles_mut(&mut coarse),
+            offsets_of((0..pattern.faces()).map(|arm| pattern.values_of(arm).len())),
+        );
         let runs = runs_of(self.faces.len(), 256, |arm| self.faces[arm].len());
         context.threads.try_map(runs, |run| {
             for arm in run {
@@ -97,7 +101,7 @@ impl<'p> Arms<'p> {
                 let rows = Block::new(slots.claim(arm), pattern.width(arm), rank);
                 for face in self.faces[arm].iter().map(|&face| face as usize) {
                     let (size, width) = (fine.size(face), fine.width(face));
-                    let mut scratch = context.pool.take(rank * (size + width) + width * size)?;
+                    let mut scratch = context.pool.take_of::<T>(rank * (size + width) + width * size)?;
                     let (signed, rest) = scratch.split_at_mut(rank * size);
                     let (half, transposed) = rest.split_at_mut(rank * width);
                     let transposed = Block::new(transposed, width, size);
@@ -105,40 +109,50 @@ impl<'p> Arms<'p> {
                     let own = self.of_face(face, size);
                     for (k, unknown) in fine.range(face).enumerate() {
                         (0..rank).for_each(|i| {
-                            signed[i + k * rank] = own.get(i, k) * matrix.equilibration.rows[unknown].signum()
+                            signed[i + k * rank] = T::from(own.get(i, k) * matrix.equilibration.rows[unknown].signum())
                         });
                     }
                     let half = Block::new(half, width, rank);
                     multiply_transposed(half, Write::Assign, *transposed, View::new(signed, rank, size));
                     for (other, column) in fine.row(face) {
-                        let left = self.of_face(other, fine.size(other));
+                        let real = self.of_face(other, fine.size(other));
+                        let mut left = context.pool.take_of::<T>(real.rows() * real.cols())?;
+                        let left = Block::new(&mut left, real.rows(), real.cols());
+                        left.assign_real(real);
                         let start = pattern
                             .column(arm, self.places[other].0 as usize)
                             .expect("coupled faces have coupled arms");
                         let right = half.part(column..column + left.cols(), 0..rank);
-                        multiply(rows.part(start..start + left.rows(), 0..rank), Write::Add, left, *right);
+                        multiply(rows.part(start..start + left.rows(), 0..rank), Write::Add, *left, *right);
                     }
                 }
             }
             Ok::<_, Error>(())
         })?;
-        Ok((Blocks::new(pattern, coarse), charge))
+        Ok((Blocks::new(pattern, T::FIELD, coarse), charge))
     }
 
     /// P, from the arms to the matrix's unknowns.
-    pub(crate) fn prolongation(&self, fine: &Pattern, coarse: &Pattern, context: &Context) -> Result<Panels> {
+    pub(crate) fn prolongation<T: Scalar>(
+        &self,
+        fine: &Pattern,
+        coarse: &Pattern,
+        context: &Context,
+    ) -> Result<Panels> {
         ensure_room(64 * (self.faces.len() + fine.faces()))?;
         let mut structure = Panels::structure(self.faces.len());
         for (arm, faces) in self.faces.iter().enumerate() {
             structure.push(coarse.range(arm), faces.iter().map(|&face| fine.range(face as usize)));
         }
-        let mut arena = context.arena(structure.entries(), Precision::Double)?;
+        let mut arena = context.arena(structure.entries(), (T::FIELD, Precision::Double))?;
         let slots = arena.slots(&structure);
         for (arm, (rank, restriction)) in self.restrictions.iter().enumerate() {
             let size = structure.shape(arm).1;
-            let mut panel = context.pool.take(size * rank)?;
-            let panel = Block::new(&mut panel, size, *rank);
-            panel.assign_transposed(View::new(restriction, *rank, size));
+            let mut scratch = context.pool.take_of::<T>(2 * size * rank)?;
+            let (panel, flipped) = scratch.split_at_mut(size * rank);
+            let (panel, flipped) = (Block::new(panel, size, *rank), Block::new(flipped, *rank, size));
+            flipped.assign_real(View::new(restriction, *rank, size));
+            panel.assign_transposed(*flipped);
             slots.claim(arm).push(*panel);
         }
         Ok(Panels::new(structure, arena))

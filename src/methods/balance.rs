@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::matrix::{Blocks, Matrix, MatrixData};
 use crate::operator::{Operator, Preparation, Prepared};
 use crate::runtime::{Budget, Charge, Doubles, bytes_of, filled, sample, zeroed};
+use crate::simd::Field;
 use std::sync::Arc;
 
 /// A row is lopsided if its squared norm and that of its column differ by this factor. A flow causes far less.
@@ -31,15 +32,17 @@ impl Balanced {
         {
             return Ok(None);
         }
-        let charge = budget.charge(bytes_of(matrix.blocks.whole().values) + 48 * pattern.unknowns())?;
-        let (weights, mut values) = (weights(matrix)?, Doubles::copied(matrix.blocks.whole().values)?);
+        let charge = budget.charge(bytes_of(matrix.blocks.stored()) + 48 * pattern.unknowns())?;
+        let (weights, mut values) = (weights(matrix)?, Doubles::copied(matrix.blocks.stored())?);
+        let field = matrix.blocks.field;
         for face in 0..pattern.faces() {
-            let rows = values[pattern.values_of(face)].chunks_exact_mut(pattern.width(face));
+            let rows =
+                values[field.parts() * pattern.values_of(face).start..].chunks_mut(field.parts() * pattern.width(face));
             for (row, &weight) in rows.zip(&weights[pattern.range(face)]) {
                 row.iter_mut().for_each(|value| *value *= f64::from(weight));
             }
         }
-        let weighted = matrix.with_blocks(Blocks::new(pattern.clone(), values))?;
+        let weighted = matrix.with_blocks(Blocks::new(pattern.clone(), field, values))?;
         Ok(Some(Self { matrix: Matrix(Arc::new(weighted), None), weights, _charge: charge }))
     }
 
@@ -48,7 +51,7 @@ impl Balanced {
         let (order, mut weights) =
             (inner.reordering().expect("a cycle has its own order"), zeroed(self.weights.len())?);
         self.weights.iter().enumerate().for_each(|(row, &weight)| weights[order.place(row)] = weight);
-        Ok(Arc::new(Prepared { step: Weights(weights), inner }))
+        Ok(Arc::new(Prepared { step: Weights(weights, inner.field()), inner }))
     }
 }
 
@@ -58,11 +61,10 @@ fn is_lopsided(matrix: &MatrixData, face: usize) -> bool {
     let (mut row, mut column) = (0.0, 0.0);
     for (other, first) in blocks.pattern.row(face).take(64) {
         let mirror = blocks.pattern.column(other, face).expect("the pattern is symmetric");
-        let (there, back) =
-            (blocks.block_transposed(face, (other, first)), blocks.block_transposed(other, (face, mirror)));
+        let (there, back) = (blocks.block(face, (other, first)), blocks.block(other, (face, mirror)));
         for (k, scale) in scales[blocks.pattern.range(other)].iter().enumerate() {
-            row += (there.get(k, 0) * scale).powi(2);
-            column += (back.get(0, k) * scale).powi(2);
+            row += (there.get(0, k) * scale).norm_sqr();
+            column += (back.get(k, 0) * scale).norm_sqr();
         }
     }
     row > LOPSIDED * column || column > LOPSIDED * row
@@ -76,7 +78,7 @@ fn weights(matrix: &MatrixData) -> Result<Vec<f32>> {
         let (mut rows, mut columns) = (filled(factors.len(), 1.0)?, filled(factors.len(), 1.0)?);
         for (face, row) in (0..pattern.faces()).flat_map(|face| pattern.range(face).map(move |row| (face, row))) {
             for (column, value) in matrix.row(face, row).filter(|&(column, _)| column != row) {
-                let square = (value * scales[row] * scales[column] * factors[row] / factors[column]).powi(2);
+                let square = (value * (scales[row] * scales[column] * factors[row] / factors[column])).norm_sqr();
                 rows[row] += square;
                 columns[column] += square;
             }
@@ -95,11 +97,13 @@ fn weights(matrix: &MatrixData) -> Result<Vec<f32>> {
     Ok(weights)
 }
 
-struct Weights(Vec<f32>);
+struct Weights(Vec<f32>, Field);
 
 impl Preparation for Weights {
     fn apply(&self, _: bool, x: &mut [f64]) {
-        x.iter_mut().zip(&self.0).for_each(|(entry, &weight)| *entry *= f64::from(weight));
+        for (entry, &weight) in x.chunks_exact_mut(self.1.parts()).zip(&self.0) {
+            entry.iter_mut().for_each(|part| *part *= f64::from(weight));
+        }
     }
 
     fn matrix(&self) -> Option<&Blocks> {

@@ -1,12 +1,12 @@
 //! How the set-up tries a cycle on random vectors: to measure it, and to learn the errors that it leaves.
 
-use crate::dense::{add_scaled, dot};
 use crate::error::Result;
 use crate::matrix::MatrixData;
 use crate::multilevel::{Cycle, PARAMS};
 use crate::operator::{Context, Operator, Workspace, apply_reordered};
 use crate::runtime::{Charged, Doubles, Threads, noise};
-use crate::sweep::Sweep;
+use crate::simd::{Complex, Field};
+use crate::sweep::{Sweep, WIDE};
 
 /// The most steps of GMRES that measure a cycle.
 const MOST_STEPS: usize = 8;
@@ -15,8 +15,6 @@ const MOST_STEPS: usize = 8;
 const CONVINCING: [f64; 2] = [0.05, 0.007];
 /// The cycles that turn a random error into a smooth one.
 const LEARNING_CYCLES: usize = 3;
-/// So many vectors share one reading of the factors.
-const AT_ONCE: usize = 4;
 
 /// A matrix, or the rows of one rank. All ranks make these calls together.
 pub(crate) trait Rows: Sync {
@@ -44,7 +42,10 @@ impl<'a> Trial<'a> {
     }
 
     fn vectors(&self, count: usize) -> Result<Charged<Doubles>> {
-        self.context.pool.budget.doubles(self.context.threads, count * self.rows.matrix().layout.len())
+        self.context
+            .pool
+            .budget
+            .doubles(self.context.threads, count * self.cycle.field().parts() * self.rows.matrix().layout.len())
     }
 
     /// x = M r, or x += M r if `adds`.
@@ -57,37 +58,48 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
-    fn dots(&self, others: &[&[f64]], x: &[f64]) -> Result<Vec<f64>> {
-        let mut sums = Vec::from_iter(others.iter().map(|other| dot(other, x)));
-        self.rows.all_reduce_sum(&mut sums)?;
+    fn dots(&self, others: &[&[f64]], x: &[f64]) -> Result<Vec<Complex>> {
+        let mut sums = Vec::from_iter(others.iter().map(|other| self.cycle.field().dot(other, x)));
+        self.rows.all_reduce_sum(bytemuck::cast_slice_mut(&mut sums))?;
         Ok(sums)
     }
+
+    fn norm(&self, x: &[f64]) -> Result<f64> {
+        Ok(self.dots(&[x], x)?[0].re.sqrt())
+    }
+}
+
+/// Sets each double of a vector from its index, what it was, and the scale of its unknown.
+fn map_scaled(field: Field, vector: &mut [f64], scales: &[f64], value: impl Fn(usize, f64, f64) -> f64) {
+    let shift = field.parts() - 1;
+    vector.iter_mut().enumerate().for_each(|(at, entry)| *entry = value(at, *entry, scales[at >> shift]));
 }
 
 /// The factor by which GMRES reduces a random residual in a step. It stops as soon as that is known to be good.
 pub(crate) fn contraction(rows: &dyn Rows, cycle: &Cycle, context: &Context) -> Result<f64> {
     let mut trial = Trial::new(rows, cycle, 1, context)?;
-    let row_scales = rows.scales()[0];
+    let (row_scales, field) = (rows.scales()[0], cycle.field());
     let (mut residual, mut solution) = (trial.vectors(1)?, trial.vectors(1)?);
-    residual.iter_mut().zip(rows.first_row()..).for_each(|(entry, row)| *entry = noise(row));
+    residual.iter_mut().zip(field.parts() * rows.first_row()..).for_each(|(entry, row)| *entry = noise(row));
     let mut images = Vec::<Charged<Doubles>>::new();
-    let mut history = vec![trial.dots(&[&residual], &residual)?[0].sqrt()];
+    let mut history = vec![trial.norm(&residual)?];
     for _ in 0..MOST_STEPS {
         let mut image = trial.vectors(1)?;
-        image.iter_mut().zip(residual.iter().zip(row_scales)).for_each(|(load, (entry, scale))| *load = entry / scale);
+        map_scaled(field, &mut image, row_scales, |at, _, scale| residual[at] / scale);
         trial.apply(&image, false, &mut solution)?;
         rows.multiply(context.threads, &solution, &mut image)?;
-        image.iter_mut().zip(row_scales).for_each(|(entry, scale)| *entry *= scale);
+        map_scaled(field, &mut image, row_scales, |_, entry, scale| entry * scale);
         let earlier = Vec::from_iter(images.iter().map(|image| &image[..]));
         earlier
             .iter()
             .zip(trial.dots(&earlier, &image)?)
-            .for_each(|(other, part)| add_scaled(&mut image, -part, other));
+            .for_each(|(other, part)| field.add_scaled(&mut image, -part, other));
         let sums = trial.dots(&[&image, &residual], &image)?;
-        add_scaled(&mut residual, -sums[1] / sums[0], &image);
-        image.iter_mut().for_each(|entry| *entry /= sums[0].sqrt());
+        field.add_scaled(&mut residual, -sums[1].conj() / sums[0].re, &image);
+        let factor = sums[0].re.sqrt().recip();
+        image.iter_mut().for_each(|entry| *entry *= factor);
         images.push(image);
-        history.push(trial.dots(&[&residual], &residual)?[0].sqrt());
+        history.push(trial.norm(&residual)?);
         if has_passed(&history) {
             break;
         }
@@ -111,12 +123,13 @@ fn has_passed(history: &[f64]) -> bool {
 
 /// What a few cycles leave of random errors, one after another.
 pub(crate) fn slow_errors(rows: &dyn Rows, cycle: &Cycle, context: &Context) -> Result<Charged<Doubles>> {
-    let at_once = if cycle.is_collective() { 1 } else { AT_ONCE };
+    let at_once = if cycle.is_wide() { WIDE } else { 1 };
     let mut trial = Trial::new(rows, cycle, at_once, context)?;
-    let (len, column_scales) = (rows.matrix().layout.len(), rows.scales()[1]);
+    let (len, column_scales) = (cycle.field().parts() * rows.matrix().layout.len(), rows.scales()[1]);
     let (mut errors, mut loads) = (trial.vectors(PARAMS.errors)?, trial.vectors(at_once)?);
-    for (index, entry) in errors.iter_mut().enumerate() {
-        *entry = noise(PARAMS.errors * rows.first_row() + index) * column_scales[index % len];
+    for (error, first) in errors.chunks_exact_mut(len.max(1)).zip((0..).step_by(len.max(1))) {
+        let seed = cycle.field().parts() * PARAMS.errors * rows.first_row() + first;
+        map_scaled(cycle.field(), error, column_scales, |at, _, scale| noise(seed + at) * scale);
     }
     for first in (0..PARAMS.errors).step_by(at_once) {
         let errors = &mut errors[first * len..(first + at_once) * len];

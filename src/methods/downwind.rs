@@ -8,6 +8,7 @@ use crate::mesh::NONE;
 use crate::operator::Context;
 use crate::operator::{LevelReport, Operator, Reordering, Statistics};
 use crate::runtime::{Doubles, Lists, ensure_room, sample};
+use crate::simd::{Field, Scalar, with_scalar};
 use crate::sweep::{Panels, Precision, Sweep};
 use std::time::Instant;
 
@@ -26,26 +27,26 @@ pub(crate) struct Downwind {
 }
 
 /// Whether a block of the matrix is more than rounding error.
-fn is_coupled(matrix: &MatrixData, face: usize, (other, column): (usize, usize)) -> bool {
+fn is_coupled<T: Scalar>(matrix: &MatrixData, face: usize, (other, column): (usize, usize)) -> bool {
     let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
-    let (rows, columns) = (&matrix.blocks.whole().values[pattern.values_of(face)], &scale[pattern.range(other)]);
+    let (rows, columns) = (&matrix.blocks.whole::<T>().values[pattern.values_of(face)], &scale[pattern.range(other)]);
     rows.chunks_exact(pattern.width(face)).zip(&scale[pattern.range(face)]).any(|(row, own)| {
         row[column..]
             .iter()
             .zip(columns)
-            .fold(false, |any, (value, scale)| any | ((value * scale * own).abs() > NEGLIGIBLE))
+            .fold(false, |any, (value, scale)| any | ((*value * (scale * own)).abs() > NEGLIGIBLE))
     })
 }
 
 /// The faces that each face depends on. None if too few couplings go one way only for the flow to be acyclic.
-fn dependencies(matrix: &MatrixData) -> Option<Lists> {
+fn dependencies<T: Scalar>(matrix: &MatrixData) -> Option<Lists> {
     let pattern = &*matrix.blocks.pattern;
     let (mut one_way, mut both_ways) = (0, 0);
     for face in sample(pattern.faces(), 256) {
         for block in pattern.row(face).filter(|&(other, _)| other != face).take(64) {
             let back = (face, pattern.column(block.0, face)?);
-            if is_coupled(matrix, face, block) {
-                *(if is_coupled(matrix, block.0, back) { &mut both_ways } else { &mut one_way }) += 1;
+            if is_coupled::<T>(matrix, face, block) {
+                *(if is_coupled::<T>(matrix, block.0, back) { &mut both_ways } else { &mut one_way }) += 1;
             }
         }
     }
@@ -54,7 +55,7 @@ fn dependencies(matrix: &MatrixData) -> Option<Lists> {
     }
     let mut lists = Lists::with_capacity(pattern.faces(), pattern.neighbours.items().len() / 2);
     for face in 0..pattern.faces() {
-        let coupled = pattern.row(face).filter(|&block| block.0 != face && is_coupled(matrix, face, block));
+        let coupled = pattern.row(face).filter(|&block| block.0 != face && is_coupled::<T>(matrix, face, block));
         lists.push(coupled.map(|(other, _)| other as u32));
     }
     Some(lists)
@@ -103,12 +104,16 @@ fn components(dependencies: &Lists, size: impl Fn(usize) -> usize) -> Option<Lis
 impl Downwind {
     /// None unless the matrix is block triangular, with small diagonal blocks that are not singular.
     pub(crate) fn try_new(matrix: &MatrixData, context: &Context) -> Result<Option<Self>> {
+        with_scalar!(matrix.blocks.field, T => Self::try_in::<T>(matrix, context))
+    }
+
+    fn try_in<T: Scalar>(matrix: &MatrixData, context: &Context) -> Result<Option<Self>> {
         let (started, pattern) = (Instant::now(), &*matrix.blocks.pattern);
         if matrix.equilibration.symmetric {
             return Ok(None);
         }
         ensure_room(256 * pattern.faces() + 16 * pattern.neighbours.items().len())?;
-        let Some(dependencies) = dependencies(matrix) else { return Ok(None) };
+        let Some(dependencies) = dependencies::<T>(matrix) else { return Ok(None) };
         let Some(components) = components(&dependencies, |face| pattern.size(face)) else { return Ok(None) };
         let reordering = Reordering::new(pattern, components.items(), &matrix.equilibration, context)?;
         let range = |face: u32| reordering.range(pattern.range(face as usize));
@@ -127,13 +132,13 @@ impl Downwind {
             involved.push(all);
             list.clear();
         }
-        let mut arena = context.arena(structure.entries(), Precision::Double)?;
+        let mut arena = context.arena(structure.entries(), (T::FIELD, Precision::Double))?;
         let slots = arena.slots(&structure);
         let inverted = context.threads.try_map(structure.runs(), |mut run| {
             let (mut scratch, mut scales) = (Vec::new(), Vec::new());
             Ok::<_, Error>(run.all(|index| {
                 let (own, all) = structure.shape(index);
-                scratch.resize(own * (2 * all + 3), 0.0);
+                scratch.resize(own * (2 * all + 3), T::ZERO);
                 let (rows, rest) = scratch.split_at_mut(own * all);
                 let (panel, rest) = rest.split_at_mut(own * all);
                 let (rows, panel) = (Block::new(rows, all, own), Block::new(panel, all, own));
@@ -166,7 +171,7 @@ impl Downwind {
 }
 
 /// The transpose of the matrix in the rows of `faces` and the columns of `involved`.
-fn gather(blocks: &Blocks, faces: &[u32], involved: &[u32], transposed: Block) {
+fn gather<T: Scalar>(blocks: &Blocks, faces: &[u32], involved: &[u32], transposed: Block<T>) {
     let (pattern, mut col) = (&*blocks.pattern, 0);
     for face in faces.iter().map(|&face| face as usize) {
         let mut row = 0;
@@ -185,6 +190,10 @@ fn gather(blocks: &Blocks, faces: &[u32], involved: &[u32], transposed: Block) {
 impl Operator for Downwind {
     fn reordering(&self) -> Option<&Reordering> {
         Some(&self.reordering)
+    }
+
+    fn field(&self) -> Field {
+        self.reordering.field
     }
 
     fn vector_lens(&self) -> Vec<usize> {

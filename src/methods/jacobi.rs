@@ -5,6 +5,7 @@ use crate::error::{Error, Result, fail};
 use crate::matrix::{Matrix, MatrixData};
 use crate::operator::Context;
 use crate::runtime::filled;
+use crate::simd::{Scalar, with_scalar};
 use crate::sweep::{Panels, Precision};
 
 /// A pivot below this, in a block scaled to a unit diagonal, is zero.
@@ -20,7 +21,7 @@ pub(crate) struct Smoothing {
 }
 
 /// Panels whose restriction is `damping` times D⁻¹, and whose prolongation is its transpose.
-pub(crate) fn inverses(
+pub(crate) fn inverses<T: Scalar>(
     matrix: &MatrixData,
     Smoothing { damping, constraints, .. }: Smoothing,
     context: &Context,
@@ -28,23 +29,24 @@ pub(crate) fn inverses(
     let pattern = &*matrix.blocks.pattern;
     let mut structure = Panels::structure(pattern.faces());
     (0..pattern.faces()).for_each(|face| structure.push(pattern.range(face), std::iter::once(pattern.range(face))));
-    let mut arena = context.arena(structure.entries(), Precision::Double)?;
+    let mut arena = context.arena(structure.entries(), (T::FIELD, Precision::Double))?;
     let slots = arena.slots(&structure);
     context.threads.try_map(structure.runs(), |run| {
         for face in run {
             let (size, scale) = (pattern.size(face), &matrix.equilibration.columns[pattern.range(face)]);
-            let mut scratch = context.pool.take(size * (size + 3))?;
+            let mut scratch = context.pool.take_of::<T>(size * (size + 3))?;
             let (block, scratch) = scratch.split_at_mut(size * size);
             let block = Block::new(block, size, size);
             matrix.blocks.diagonal(face).write_transposed(block);
             block.scale(scale, scale);
             if matrix.layout.sources[face].is_empty() && matrix.is_lone_constraint(face) {
-                block.set(0, 0, constraints);
+                block.set(0, 0, constraints.into());
             } else if !invert(block, SINGULAR_PIVOT, scratch) {
                 fail!(Singular, "the diagonal block of {} is singular", matrix.layout.describe(face, matrix.base));
             }
-            scratch.iter_mut().zip(scale).for_each(|(damped, scale)| *damped = damping * scale);
-            block.scale(&scratch[..size], scale);
+            let damped: &mut [f64] = &mut bytemuck::cast_slice_mut(scratch)[..size];
+            damped.iter_mut().zip(scale).for_each(|(damped, scale)| *damped = damping * scale);
+            block.scale(damped, scale);
             slots.claim(face).push(*block);
         }
         Ok::<_, Error>(())
@@ -74,18 +76,22 @@ pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
             *is_whole = 0;
         }
     }
-    let (pattern, scale) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
+    let (pattern, scale, field) = (&*matrix.blocks.pattern, &matrix.equilibration.columns, matrix.blocks.field);
     let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
     for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1 && is_whole[face] == 1) {
-        let (size, width) = (pattern.size(face), pattern.width(face));
+        let (size, width) = (pattern.size(face), field.parts() * pattern.width(face));
+        // The two parts of a complex column are a column each.
         columns.clear();
-        pattern.row(face).for_each(|(other, _)| columns.extend_from_slice(&scale[pattern.range(other)]));
+        let own = pattern.row(face).flat_map(|(other, _)| &scale[pattern.range(other)]);
+        columns.extend(own.flat_map(|&scale| std::iter::repeat_n(scale, field.parts())));
         rows.resize(size * width, 0.0);
         basis.resize((size + 2) * width, 0.0);
         let scaled = Block::new(&mut rows, size, width);
-        let transposed = Block::new(&mut basis, width, size);
-        matrix.blocks.write_rows_transposed(face, transposed);
-        scaled.assign_transposed(*transposed);
+        with_scalar!(field, T => {
+            let transposed = Block::new(T::of_doubles_mut(&mut basis), pattern.width(face), size);
+            matrix.blocks.write_rows_transposed(face, transposed);
+        });
+        scaled.assign_transposed(View::new(&basis, width, size));
         scaled.scale(&scale[pattern.range(face)], &columns);
         // The kept column of a Dirichlet row could drown the others.
         (0..).zip(&mut columns).for_each(|(j, factor)| *factor = scaled.columns(j..j + 1).max_abs().max(1.0).recip());

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::matrix::{Blocks, Matrix, Prescribed};
 use crate::operator::{Operator, Preparation, Prepared};
 use crate::runtime::{Budget, Charge, Doubles, bytes_of, grow};
+use crate::simd::Complex;
 use std::sync::Arc;
 
 /// Scaled entries of B beyond this would mislead the pivoting and the choice of coarse directions.
@@ -16,7 +17,7 @@ pub(crate) struct Split {
     /// Without B.
     pub(crate) matrix: Matrix,
     /// The entries of B D⁻¹: row, column, value.
-    couplings: Vec<(u32, u32, f64)>,
+    couplings: Vec<(u32, u32, Complex)>,
     _charge: Charge,
 }
 
@@ -31,7 +32,7 @@ impl Split {
         if most < least * LARGEST_KEPT {
             return Ok(None);
         }
-        let prescribed = Prescribed::dirichlet(values)?;
+        let (prescribed, field) = (Prescribed::dirichlet(values)?, values.blocks.field);
         let (mut couplings, mut places, mut largest) = (Vec::new(), Vec::new(), 0.0f64);
         for face in 0..pattern.faces() {
             for (other, first) in pattern.row(face).filter(|&(other, _)| !prescribed.rows[other].is_empty()) {
@@ -41,9 +42,9 @@ impl Split {
                     let place = |j: usize| start + columns[j] as usize - pattern.range(other).start;
                     grow(&mut couplings, columns.len()).and(grow(&mut places, columns.len()))?;
                     for (j, &column) in columns.iter().enumerate() {
-                        let entry = |j: usize| values.blocks.whole().values[place(j)];
+                        let entry = |j: usize| field.get(values.blocks.stored(), place(j));
                         largest = largest.max(
-                            (entry(j) * equilibration.columns[row] * equilibration.columns[column as usize]).abs(),
+                            (entry(j) * equilibration.columns[row] * equilibration.columns[column as usize]).norm(),
                         );
                         couplings.push((
                             row as u32,
@@ -58,10 +59,10 @@ impl Split {
         if largest <= LARGEST_KEPT {
             return Ok(None);
         }
-        let charge = budget.charge(bytes_of(values.blocks.whole().values) + bytes_of(&couplings))?;
-        let mut rest = Doubles::copied(values.blocks.whole().values)?;
-        places.into_iter().for_each(|place| rest[place] = 0.0);
-        let rest = values.with_blocks(Blocks::new(pattern.clone(), rest))?;
+        let charge = budget.charge(bytes_of(values.blocks.stored()) + bytes_of(&couplings))?;
+        let mut rest = Doubles::copied(values.blocks.stored())?;
+        places.into_iter().for_each(|place| field.set(&mut rest, place, Complex::ZERO));
+        let rest = values.with_blocks(Blocks::new(pattern.clone(), field, rest))?;
         Ok(Some(Self { matrix: Matrix(Arc::new(rest), None), couplings, _charge: charge }))
     }
 
@@ -81,9 +82,10 @@ impl Split {
 impl Preparation for Split {
     /// x -= B D⁻¹ x.
     fn apply(&self, transposed: bool, x: &mut [f64]) {
+        let field = self.matrix.0.blocks.field;
         for &(row, column, value) in &self.couplings {
             let (to, from) = if transposed { (column, row) } else { (row, column) };
-            x[to as usize] -= value * x[from as usize];
+            field.add(x, to as usize, -value * field.get(x, from as usize));
         }
     }
 

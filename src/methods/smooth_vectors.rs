@@ -1,10 +1,10 @@
 //! The smooth vectors that are known before the set-up: the host's, or those that its geometry or its matrix reveals.
 
-use crate::dense::View;
 use crate::matrix::{MatrixData, Oriented};
 use crate::mesh::Basis;
 use crate::multilevel::SmoothVectors;
 use crate::runtime::noise;
+use crate::simd::{Complex, Field, Scalar};
 
 /// The most components that are looked for when the host names none.
 const MOST_COMPONENTS: usize = 4;
@@ -20,8 +20,8 @@ pub(crate) struct ConstantTests {
     pub(crate) origin: [f64; 3],
 }
 
-/// The transposed blocks that the rows of a face have beyond the matrix, on other ranks.
-type MoreBlocks<'a> = &'a dyn Fn(usize) -> Vec<View<'a>>;
+/// The blocks that the rows of a face have beyond the matrix, on other ranks.
+type MoreBlocks<'a> = &'a dyn Fn(usize) -> Vec<Oriented<'a>>;
 
 impl ConstantTests {
     pub(crate) fn new<'a>(matrix: &'a MatrixData, more: MoreBlocks<'a>) -> Self {
@@ -101,7 +101,7 @@ impl<'a> SmoothVectors<'a> {
     pub(crate) fn spanning_constraints(self, matrix: &'a MatrixData) -> Self {
         let (count, origin) = (self.count, self.origin);
         let fill = move |face: usize, rows: &mut [f64]| {
-            self.write(face, rows);
+            self.write(face, Field::Real, rows);
             if matrix.layout.sources[face].is_empty() {
                 let unknown = matrix.layout.range(face).start;
                 (unknown * count..)
@@ -169,11 +169,10 @@ impl FaceLayout {
             |&face: &usize| (2..=256).contains(&pattern.neighbours[face].len()) && !matrix.is_lone_constraint(face);
         for face in sample.filter(is_telling) {
             let own = pattern.row(face).map(|at| (matrix.blocks.block(face, at), Self::size_of(matrix, at.0)));
-            let blocks =
-                own.chain(more(face).into_iter().map(|block| (Oriented::Transposed(block), Some(block.rows()))));
+            let blocks = own.chain(more(face).into_iter().map(|block| (block, Some(block.cols()))));
             let scales = &scale[pattern.range(face)][..pattern.size(face).min(32)];
             // For each component and row, the sum of the terms and the sum of their sizes.
-            let mut sums = vec![(0.0, 0.0); self.components * scales.len()];
+            let mut sums = vec![(Complex::ZERO, 0.0); self.components * scales.len()];
             for (block, size) in blocks {
                 for (k, component) in (0..block.cols()).filter_map(|k| Some((k, self.component(size, k)?))) {
                     for (row, (sum, size)) in sums[component * scales.len()..][..scales.len()].iter_mut().enumerate() {
@@ -181,7 +180,7 @@ impl FaceLayout {
                     }
                 }
             }
-            let total = |rows: &[(f64, f64)]| {
+            let total = |rows: &[(Complex, f64)]| {
                 rows.iter().zip(scales).fold((0.0, 0.0), |(left, all), (&(sum, size), scale)| {
                     (left + sum.abs() * scale, all + size * scale)
                 })

@@ -12,10 +12,12 @@ use crate::multilevel::{Cycle, System};
 use crate::operator::Context;
 use crate::operator::{LevelReport, Operator, Statistics, apply_reordered, fill_with, residual};
 use crate::runtime::{Doubles, bytes_of, ensure_room};
+use crate::simd::{Field, with_scalar};
 use crate::sweep::{Panels, Precision, Sweep};
 use std::time::Instant;
 
 pub(crate) struct TwoLevel {
+    field: Field,
     smoothing: Smoothing,
     jacobi: Panels,
     coarse: Option<CoarseSolve>,
@@ -36,11 +38,18 @@ impl TwoLevel {
     pub(crate) fn block_jacobi(matrix: &MatrixData, smoothing: Smoothing, context: &Context) -> Result<Self> {
         let (started, pattern) = (Instant::now(), &matrix.blocks.pattern);
         ensure_room(128 * pattern.faces())?;
-        let jacobi = jacobi::inverses(matrix, smoothing, context)?;
+        let jacobi = with_scalar!(matrix.blocks.field, T => jacobi::inverses::<T>(matrix, smoothing, context))?;
         let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
         let fine =
             LevelReport { role: "block Jacobi", faces, unknowns, bytes: jacobi.bytes(), seconds, compression: None };
-        Ok(Self { smoothing, jacobi, coarse: None, fine, matrix_bytes: matrix.blocks.bytes() })
+        Ok(Self {
+            field: matrix.blocks.field,
+            smoothing,
+            jacobi,
+            coarse: None,
+            fine,
+            matrix_bytes: matrix.blocks.bytes(),
+        })
     }
 
     /// Adds the coarse solve. `levels` are those whose interior faces are the arms.
@@ -54,11 +63,12 @@ impl TwoLevel {
         let started = Instant::now();
         ensure_room(768 * matrix.blocks.pattern.faces())?;
         let arms = Arms::new(matrix, basis, levels, degrees, context)?;
-        let (galerkin, _charge) = arms.galerkin(matrix, context)?;
-        let prolongation = arms.prolongation(&matrix.blocks.pattern, &galerkin.pattern, context)?;
+        let (galerkin, _charge) = with_scalar!(self.field, T => arms.galerkin::<T>(matrix, context))?;
+        let prolongation =
+            with_scalar!(self.field, T => arms.prolongation::<T>(&matrix.blocks.pattern, &galerkin.pattern, context))?;
         let arm_levels = Levels::new(tree, &arms.cells(tree), &nd::cuts(tree, matrix.layout.len()));
         drop(arms);
-        let equilibration = Equilibration::of(galerkin.whole(), context.threads)?;
+        let equilibration = with_scalar!(self.field, T => Equilibration::of(galerkin.whole::<T>(), context.threads))?;
         let rows = &matrix.equilibration.rows;
         let signs = if rows.iter().all(|&row| row > 0.0) {
             Vec::new()
@@ -87,7 +97,7 @@ impl CoarseSolve {
         // Flipping x before and after the prolongation flips what is added to it.
         let flip = |sweep: &Sweep, vector: &mut [f64], transposed: bool| {
             if !self.signs.is_empty() && sweep.transposed == transposed {
-                fill_with(sweep.threads, vector, |i, value| value * f64::from(self.signs[i % self.signs.len()]));
+                fill_with(sweep.threads, vector, |i, value| value * f64::from(self.signs[i / matrix.field.parts()]));
             }
         };
         flip(sweep, r, false);
@@ -100,6 +110,10 @@ impl CoarseSolve {
 }
 
 impl Operator for TwoLevel {
+    fn field(&self) -> Field {
+        self.field
+    }
+
     fn vector_lens(&self) -> Vec<usize> {
         let coarse =
             self.coarse.iter().flat_map(|coarse| [coarse.unknowns; 2].into_iter().chain(coarse.cycle.vector_lens()));

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::matrix::Blocks;
 use crate::operator::{LevelReport, Operator, Reordering, Statistics};
 use crate::runtime::Doubles;
+use crate::simd::Field;
 use crate::sweep::{Fronts, Sweep};
 
 pub(crate) struct Cycle {
@@ -75,6 +76,14 @@ impl Operator for Cycle {
         Some(&self.reordering)
     }
 
+    fn field(&self) -> Field {
+        self.reordering.field
+    }
+
+    fn is_wide(&self) -> bool {
+        self.coarse_problem.is_none()
+    }
+
     /// Those of each stage, then that of the coarse problem.
     fn vector_lens(&self) -> Vec<usize> {
         let last = self.coarse_problem.as_ref().map(|problem| problem.len());
@@ -121,10 +130,6 @@ impl Operator for Cycle {
 
     fn notes(&self) -> Vec<String> {
         self.coarse_problem.as_ref().map_or_else(Vec::new, |problem| problem.notes())
-    }
-
-    fn is_collective(&self) -> bool {
-        self.coarse_problem.is_some()
     }
 
     fn check_exchanges(&self) -> Result<()> {

@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::matrix::Symmetry;
 use crate::operator::{Context, Statistics};
+use crate::simd::{Field, Scalar};
 use crate::sweep::{BlockStructure, Fronts, GrownFront, Packed, PackedSlots, Pivoting, Precision, factor_entries};
 use std::sync::{Mutex, PoisonError};
 
@@ -21,17 +22,17 @@ use std::sync::{Mutex, PoisonError};
 const TASK_UNKNOWNS: usize = 2000;
 
 /// Where the first level of an elimination gets its numbers.
-pub(crate) enum Source<'a, 'p> {
+pub(crate) enum Source<'a, 'p, T = f64> {
     Fine(FineMatrix<'a>),
     /// The matrix of each group of the level below, on its boundary.
-    Coarse(&'a Level, &'a [CoarseMatrix<'p>]),
+    Coarse(&'a Level, &'a [CoarseMatrix<'p, T>]),
 }
 
 /// What an elimination has to know about the numbers.
 #[derive(Clone, Copy)]
 pub(crate) struct Arithmetic {
     pub(crate) symmetry: Symmetry,
-    pub(crate) precision: Precision,
+    pub(crate) numbers: (Field, Precision),
     /// The unknowns of the whole problem, whose rounding errors add up.
     pub(crate) unknowns: usize,
     /// Whether the matrix has been compressed before.
@@ -71,14 +72,14 @@ impl Factors {
         let of_level = |(depth, sized): (usize, &SizedLevel)| {
             let spare = usize::from(has_constraints && depth > 0);
             let structure = sized.fronts(stage[0].unknowns() - sized.unknowns(), spare);
-            let sides = context.arenas(arithmetic.symmetry.sides(), structure.entries(), arithmetic.precision)?;
+            let sides = context.arenas(arithmetic.symmetry.sides(), structure.entries(), arithmetic.numbers)?;
             Ok(Self { structure, sides, irregular: Mutex::default() })
         };
         stage.iter().enumerate().map(of_level).collect()
     }
 
     /// Adds what its pivots show to the statistics.
-    pub(crate) fn finish(self, statistics: &mut Statistics) -> Fronts {
+    pub(crate) fn finish(self, symmetry: Symmetry, statistics: &mut Statistics) -> Fronts {
         let mut irregular = self.irregular.into_inner().unwrap_or_else(PoisonError::into_inner);
         irregular.sort_unstable_by_key(|front| front.grown.front);
         let mut pivoting = Pivoting::default();
@@ -93,7 +94,7 @@ impl Factors {
                 pivoting.grown.push(front.grown);
             }
         }
-        Fronts::new(self.structure, self.sides, pivoting)
+        Fronts::new(self.structure, (self.sides, symmetry.is_hermitian()), pivoting)
     }
 }
 
@@ -104,27 +105,28 @@ struct Shelves<'a> {
     irregular: &'a Mutex<Vec<Irregular>>,
 }
 
-pub(crate) struct Elimination<'a, 'p> {
+pub(crate) struct Elimination<'a, 'p, T = f64> {
     context: &'a Context<'p>,
     levels: &'a [SizedLevel<'a>],
-    source: Source<'a, 'p>,
+    source: Source<'a, 'p, T>,
     shelves: Vec<Shelves<'a>>,
     arithmetic: Arithmetic,
 }
 
 /// What one task reuses from front to front.
 #[derive(Default)]
-pub(crate) struct Scratch {
+pub(crate) struct Scratch<T> {
     layout: FrontLayout,
     columns: Vec<Columns>,
-    numbers: Vec<f64>,
+    scales: Vec<f64>,
+    numbers: Vec<T>,
 }
 
-impl<'a, 'p> Elimination<'a, 'p> {
+impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
     pub(crate) fn new(
         context: &'a Context<'p>,
         levels: &'a [SizedLevel<'a>],
-        source: Source<'a, 'p>,
+        source: Source<'a, 'p, T>,
         factors: &'a mut [Factors],
         arithmetic: Arithmetic,
     ) -> Self {
@@ -137,7 +139,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
     }
 
     /// Eliminates everything inside a group of the last level, and returns its Schur complement.
-    pub(crate) fn schur_complement(&self, group: usize, scratch: &mut Scratch) -> Result<FrontalMatrix<'p>> {
+    pub(crate) fn schur_complement(&self, group: usize, scratch: &mut Scratch<T>) -> Result<FrontalMatrix<'p, T>> {
         self.front(self.levels.len() - 1, group, scratch)
     }
 
@@ -148,7 +150,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
         PivotRule { penalty: is_last.then_some(PARAMS.penalty), ..rule }
     }
 
-    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch) -> Result<FrontalMatrix<'p>> {
+    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<FrontalMatrix<'p, T>> {
         let (sized, Context { threads, pool }) = (&self.levels[depth], self.context);
         let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
         let children = if threads.count() > 1 && self.arithmetic.unknowns / sized.level.groups() > TASK_UNKNOWNS {
@@ -160,10 +162,10 @@ impl<'a, 'p> Elimination<'a, 'p> {
         let interior = sized.unknowns_of(sized.level.interior(group));
         let (count, sides) = (interior.len() + delayed.len(), self.arithmetic.symmetry.sides());
         let size = scratch.layout.set(sized, group, delayed.len());
-        let mut front = FrontalMatrix::new(pool, size, sides)?;
+        let mut front = FrontalMatrix::new(pool, size, self.arithmetic.symmetry)?;
         self.assemble(depth, group, children, &mut front, scratch);
 
-        scratch.numbers.resize(scratch.numbers.len().max(size * STEP * sides), 0.0);
+        scratch.numbers.resize(scratch.numbers.len().max(size * STEP * sides), T::ZERO);
         let pivots = factorize(front.triangles(), count, &self.rule(depth), &mut scratch.numbers, threads);
         let pivots = pivots.ok_or_else(|| {
             Error::NotFinite(format!(
@@ -187,9 +189,9 @@ impl<'a, 'p> Elimination<'a, 'p> {
         &self,
         depth: usize,
         group: usize,
-        children: Vec<FrontalMatrix>,
-        front: &mut FrontalMatrix,
-        Scratch { layout, columns, numbers }: &mut Scratch,
+        children: Vec<FrontalMatrix<T>>,
+        front: &mut FrontalMatrix<T>,
+        Scratch { layout, columns, scales, .. }: &mut Scratch<T>,
     ) {
         let sized = &self.levels[depth];
         front.clear();
@@ -214,19 +216,19 @@ impl<'a, 'p> Elimination<'a, 'p> {
                 }
             }
             Source::Fine(matrix) => {
-                matrix.gather(sized, group, &layout.parts, front.triangles(), numbers);
-                matrix.prefetch_after(sized.level, group);
+                matrix.gather(sized, group, &layout.parts, front.triangles(), scales);
+                matrix.prefetch_after::<T>(sized.level, group);
             }
         }
     }
 
     /// Packs the factor of a front. Returns its sides if they are too large for their slots.
-    fn store(&self, depth: usize, group: usize, front: &mut FrontalMatrix, pivots: &Pivots) -> Result<Vec<Packed>> {
+    fn store(&self, depth: usize, group: usize, front: &mut FrontalMatrix<T>, pivots: &Pivots) -> Result<Vec<Packed>> {
         let Shelves { structure, sides, .. } = &self.shelves[depth];
         let (size, count) = (front.size(), pivots.eliminated + pivots.null + pivots.delayed);
         let entries = factor_entries(count, size - count);
         let outgrown = if entries > structure.room(group) { sides.len() } else { 0 };
-        let mut overflow = self.context.arenas(outgrown, entries, self.arithmetic.precision)?;
+        let mut overflow = self.context.arenas(outgrown, entries, self.arithmetic.numbers)?;
         for (index, (side, _)) in front.triangles().pairs().enumerate() {
             let packer = match overflow.get_mut(index) {
                 Some(arena) => arena.as_slot_of(structure, group),
@@ -238,7 +240,7 @@ impl<'a, 'p> Elimination<'a, 'p> {
                 continue;
             }
             // The parent still needs the columns of the delayed pivots.
-            let mut saved = self.context.pool.take(size * pivots.delayed)?;
+            let mut saved = self.context.pool.take_of(size * pivots.delayed)?;
             let (saved, delayed) =
                 (Block::new(&mut saved, size, pivots.delayed), factor.columns(count - pivots.delayed..count));
             saved.write(Write::Assign, *delayed);

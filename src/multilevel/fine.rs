@@ -6,6 +6,7 @@ use crate::dense::{Triangles, View, Write};
 use crate::hierarchy::{Level, Levels};
 use crate::matrix::{Blocks, Pattern};
 use crate::operator::PowersOfTwo;
+use crate::simd::Scalar;
 use crate::simd::{prefetch, prefetch_all};
 use std::ops::Range;
 
@@ -39,10 +40,14 @@ pub(crate) struct FineRows<'a> {
 }
 
 impl<'a> FineRows<'a> {
+    /// The whole rows of a face, as doubles.
     #[inline]
     pub(crate) fn values(self, face: usize) -> &'a [f64] {
         let replaced = self.replaced.and_then(|replaced| replaced.get(face));
-        replaced.unwrap_or_else(|| &self.blocks.whole().values[self.blocks.pattern.values_of(face)])
+        replaced.unwrap_or_else(|| {
+            let (entries, parts) = (self.blocks.pattern.values_of(face), self.blocks.field.parts());
+            &self.blocks.stored()[parts * entries.start..parts * entries.end]
+        })
     }
 
     /// Whether a set-up for a symmetric matrix reads only the upper triangle.
@@ -53,14 +58,15 @@ impl<'a> FineRows<'a> {
 
     /// What is read of the rows of a face, as the columns of a view, and how many blocks come before that.
     #[inline]
-    fn read(self, face: usize, is_symmetric: bool) -> (View<'a>, usize) {
+    fn read<T: Scalar>(self, face: usize, is_symmetric: bool) -> (View<'a, T>, usize) {
         if is_symmetric && self.is_mirrored() { self.blocks.upper_transposed(face) } else { (self.transposed(face), 0) }
     }
 
     /// The rows of a face as the columns of a view.
     #[inline]
-    pub(crate) fn transposed(self, face: usize) -> View<'a> {
-        View::new(self.values(face), self.pattern.width(face), self.pattern.size(face))
+    pub(crate) fn transposed<T: Scalar>(self, face: usize) -> View<'a, T> {
+        assert!(self.blocks.has_whole_rows());
+        View::new(T::of_doubles(self.values(face)), self.pattern.width(face), self.pattern.size(face))
     }
 
     /// Starts to fetch where the neighbours and the values of a face are.
@@ -83,12 +89,12 @@ pub(crate) struct FineMatrix<'a> {
 impl FineMatrix<'_> {
     /// Starts to fetch the rows of the groups after this one, which lie anywhere in the matrix: first where they
     /// are, and a group later the rows themselves.
-    pub(crate) fn prefetch_after(&self, level: &Level, group: usize) {
+    pub(crate) fn prefetch_after<T: Scalar>(&self, level: &Level, group: usize) {
         let neighbours = &self.rows.pattern.neighbours;
         self.for_new_faces(level, group + 2, |face| self.rows.prefetch_place(face));
         self.for_new_faces(level, group + 1, |face| {
             prefetch_all(&neighbours[face]);
-            self.rows.read(face, true).0.prefetch();
+            self.rows.read::<T>(face, true).0.prefetch();
         });
     }
 
@@ -108,12 +114,12 @@ impl FineMatrix<'_> {
 
     /// Writes the scaled blocks of a group into its zeroed front. A block that several groups could hold goes to the
     /// first of them. `scales` is scratch.
-    pub(crate) fn gather(
+    pub(crate) fn gather<T: Scalar>(
         &self,
         sized: &SizedLevel,
         group: usize,
         parts: &[Part],
-        front: Triangles,
+        front: Triangles<T>,
         scales: &mut Vec<f64>,
     ) {
         let (pattern, Levels { order, place, .. }) = (self.rows.pattern, self.levels);
@@ -137,7 +143,9 @@ impl FineMatrix<'_> {
                         let block = values.part(column..column + rows.len(), 0..cols.len());
                         // The rows of a face, transposed, are its columns in Aᵀ, which is side 1.
                         if other >= face {
-                            front.sides[1].part(rows.clone(), cols.clone()).write(Write::Assign, block);
+                            let target = front.sides[1].part(rows.clone(), cols.clone());
+                            target.write(Write::Assign, block);
+                            target.conjugate_if(front.is_hermitian);
                         }
                         if other < face || (other == face && !symmetric) {
                             front.sides[0].part(cols.clone(), rows).assign_transposed(block);

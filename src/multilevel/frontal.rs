@@ -3,13 +3,16 @@
 use super::symbolic::SizedLevel;
 use crate::dense::{Block, Triangles, View, Write};
 use crate::error::Result;
+use crate::matrix::Symmetry;
 use crate::runtime::{Buffer, Pool};
+use crate::simd::Scalar;
 use std::ops::Range;
 
 /// A square matrix as one side if it is symmetric, else as itself and its transpose: see [`Triangles`].
-pub(crate) struct FrontalMatrix<'a> {
-    buffer: Buffer<'a>,
+pub(crate) struct FrontalMatrix<'a, T = f64> {
+    buffer: Buffer<'a, T>,
     sides: usize,
+    is_hermitian: bool,
     stride: usize,
     size: usize,
     /// The rows and columns before this one are eliminated, and no longer part of the matrix.
@@ -18,13 +21,25 @@ pub(crate) struct FrontalMatrix<'a> {
     pub(crate) delayed: Vec<u32>,
 }
 
-impl<'a> FrontalMatrix<'a> {
+impl<'a, T: Scalar> FrontalMatrix<'a, T> {
     /// Of arbitrary content.
-    pub(crate) fn new(pool: &'a Pool<'a>, size: usize, sides: usize) -> Result<Self> {
+    pub(crate) fn new(pool: &'a Pool<'a>, size: usize, symmetry: Symmetry) -> Result<Self> {
+        Self::of_shape(pool, size, (symmetry.sides(), symmetry.is_hermitian()))
+    }
+
+    fn of_shape(pool: &'a Pool<'a>, size: usize, (sides, is_hermitian): (usize, bool)) -> Result<Self> {
         let aligned = if size < 16 { size } else { size.next_multiple_of(8) };
         // Columns a large power of two apart would compete for the same cache sets.
-        let stride = if aligned % 64 == 0 { aligned + 8 } else { aligned };
-        Ok(Self { buffer: pool.take(sides * stride * size)?, sides, stride, size, first: 0, delayed: Vec::new() })
+        let stride = if (aligned * T::PARTS).is_multiple_of(64) { aligned + 8 } else { aligned };
+        Ok(Self {
+            buffer: pool.take_of(sides * stride * size)?,
+            sides,
+            is_hermitian,
+            stride,
+            size,
+            first: 0,
+            delayed: Vec::new(),
+        })
     }
 
     #[inline]
@@ -38,17 +53,17 @@ impl<'a> FrontalMatrix<'a> {
 
     /// Side 0, or side 1, which for a symmetric matrix is the same.
     #[inline]
-    pub(crate) fn side(&self, side: usize) -> View<'_> {
+    pub(crate) fn side(&self, side: usize) -> View<'_, T> {
         let data = &self.buffer[side.min(self.sides - 1) * self.stride * self.size..];
         View::strided(data, self.size, self.size, self.stride).part(self.first..self.size, self.first..self.size)
     }
 
     #[inline]
-    pub(crate) fn triangles(&mut self) -> Triangles<'_> {
+    pub(crate) fn triangles(&mut self) -> Triangles<'_, T> {
         let (size, live) = (self.size, self.first..self.size);
         let both = Block::strided(&mut self.buffer, size, self.sides * size, self.stride);
         let side = |side: usize| both.part(live.clone(), side * size + live.start..(side + 1) * size);
-        Triangles { sides: [side(0), side(self.sides - 1)] }
+        Triangles { sides: [side(0), side(self.sides - 1)], is_hermitian: self.is_hermitian }
     }
 
     /// The lower triangles of what is left, without the room that the eliminated unknowns took.
@@ -56,7 +71,7 @@ impl<'a> FrontalMatrix<'a> {
         if self.first == 0 {
             return Ok(self);
         }
-        let (size, mut copy) = (self.size(), Self::new(pool, self.size(), self.sides)?);
+        let (size, mut copy) = (self.size(), Self::of_shape(pool, self.size(), (self.sides, self.is_hermitian))?);
         for (index, (side, _)) in copy.triangles().pairs().enumerate() {
             for start in (0..size).step_by(16) {
                 let (rows, cols) = (start..size, start..size.min(start + 16));
@@ -130,11 +145,11 @@ impl FrontLayout {
     }
 
     /// Adds the Schur complement of a child, whose boundary is `faces` and whose delayed pivots go to `first_delayed`.
-    pub(crate) fn add_child(
+    pub(crate) fn add_child<T: Scalar>(
         &mut self,
         sized: &SizedLevel,
-        front: Triangles,
-        child: &FrontalMatrix,
+        front: Triangles<T>,
+        child: &FrontalMatrix<T>,
         faces: &[u32],
         first_delayed: usize,
     ) {
@@ -156,7 +171,9 @@ impl FrontLayout {
             let places = delayed.clone().chain(runs.iter().flat_map(|run| run.to.clone()));
             for (row, other) in places.enumerate().skip(col) {
                 front.set(other, place, child.side(0).get(row, col));
-                front.set(place, other, child.side(1).get(row, col));
+                if !front.is_symmetric() {
+                    front.set(place, other, child.side(1).get(row, col));
+                }
             }
         }
         self.runs = runs;
@@ -164,7 +181,7 @@ impl FrontLayout {
 }
 
 /// Adds the lower triangle of `update` to that of `side`.
-fn add_runs(side: Block, update: View, runs: &[Run]) {
+fn add_runs<T: Scalar>(side: Block<T>, update: View<T>, runs: &[Run]) {
     for (first, run) in runs.iter().enumerate() {
         // A few columns at a time, to leave out most of the upper triangle.
         for skip in (0..run.to.len()).step_by(16) {

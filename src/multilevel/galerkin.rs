@@ -6,15 +6,16 @@ use super::select::CoarseBasis;
 use crate::dense::{Block, Triangles, View, Write, multiply};
 use crate::error::Result;
 use crate::runtime::{Buffer, Doubles, Pool};
+use crate::simd::Scalar;
 use std::ops::Range;
 
 /// What a stage leaves to the next.
 #[derive(Default)]
-pub(crate) struct Coarse<'p> {
+pub(crate) struct Coarse<'p, T = f64> {
     /// Where the unknowns of each face start.
     pub(crate) starts: Vec<u32>,
     /// That of each cell, which was a group.
-    pub(crate) matrices: Vec<CoarseMatrix<'p>>,
+    pub(crate) matrices: Vec<CoarseMatrix<'p, T>>,
     /// The near null vectors, one unknown after another.
     pub(crate) vectors: Doubles,
     /// In a refresh, for each unknown, whether it is none of the earlier cycle's.
@@ -23,7 +24,7 @@ pub(crate) struct Coarse<'p> {
 
 /// For each side, and for each face around the group, the face's columns from the diagonal down. The diagonal block
 /// is there only in the first group of its face.
-pub(crate) struct CoarseMatrix<'p>(Buffer<'p>);
+pub(crate) struct CoarseMatrix<'p, T = f64>(Buffer<'p, T>);
 
 /// One face around a group.
 #[derive(Clone)]
@@ -40,15 +41,15 @@ impl Columns {
     }
 }
 
-impl<'p> CoarseMatrix<'p> {
+impl<'p, T: Scalar> CoarseMatrix<'p, T> {
     /// Of arbitrary content.
     fn new(pool: &'p Pool<'p>, faces: impl Iterator<Item = Columns>, size: usize, sides: usize) -> Result<Self> {
         let entries: usize = faces.map(|face| face.height(size - face.unknowns.end) * face.unknowns.len()).sum();
-        Ok(Self(pool.take(sides * entries)?))
+        Ok(Self(pool.take_of(sides * entries)?))
     }
 
     /// Hands out the panels one after another, each for its face and the `size` of the whole matrix.
-    fn panels<'a>(&'a mut self) -> impl FnMut(&Columns, usize) -> Block<'a> {
+    fn panels<'a>(&'a mut self) -> impl FnMut(&Columns, usize) -> Block<'a, T> {
         let mut rest = &mut self.0[..];
         move |face, size| {
             let (height, width) = (face.height(size - face.unknowns.end), face.unknowns.len());
@@ -56,7 +57,7 @@ impl<'p> CoarseMatrix<'p> {
         }
     }
 
-    pub(crate) fn add_to(&self, front: Triangles, faces: &[Columns]) {
+    pub(crate) fn add_to(&self, front: Triangles<T>, faces: &[Columns]) {
         let (mut rest, size) = (&self.0[..], faces.iter().map(|face| face.unknowns.len()).sum::<usize>());
         for (side, _) in front.pairs() {
             let mut after = size;
@@ -74,32 +75,38 @@ impl<'p> CoarseMatrix<'p> {
     }
 }
 
-impl<'p> Interfaces<'_, 'p> {
+impl<'p, T: Scalar> Interfaces<'_, 'p, T> {
     /// The group's part of Qᵀ T Q. A diagonal block goes to the first group of its interface.
     pub(crate) fn coarsen(
         &self,
         group: usize,
-        matrix: &FrontalMatrix,
-        bases: &[Option<CoarseBasis>],
-    ) -> Result<CoarseMatrix<'p>> {
+        matrix: &FrontalMatrix<T>,
+        bases: &[Option<CoarseBasis<T>>],
+    ) -> Result<CoarseMatrix<'p, T>> {
         let faces = self.sized.boundary_of(group).scan(0, |end, (face, own)| {
             let (basis, has_diagonal) = (ready(bases, face), self.sized.level.groups_of[face][0] as usize == group);
             let start = std::mem::replace(end, *end + basis.rank);
             Some((own, Columns { unknowns: start..*end, has_diagonal }, basis))
         });
         let (size, coarse_size) = (matrix.size(), faces.clone().last().map_or(0, |(_, last, _)| last.unknowns.end));
-        let mut coarse =
-            CoarseMatrix::new(self.pool, faces.clone().map(|(_, columns, _)| columns), coarse_size, self.sides)?;
-        let mut scratch = self.pool.take(2 * size * coarse_size)?;
+        let mut coarse = CoarseMatrix::new(
+            self.pool,
+            faces.clone().map(|(_, columns, _)| columns),
+            coarse_size,
+            self.symmetry.sides(),
+        )?;
+        let mut scratch = self.pool.take_of(2 * size * coarse_size)?;
         let (half, flipped) = scratch.split_at_mut(size * coarse_size);
         let (half, flipped) = (Block::new(half, size, coarse_size), Block::new(flipped, coarse_size, size));
         let mut next_panel = coarse.panels();
         // The upper triangle of one side gives the lower one of the other.
-        for side in (0..self.sides).rev() {
+        for side in (0..self.symmetry.sides()).rev() {
             for (own, Columns { unknowns, .. }, basis) in faces.clone().skip(1) {
                 let above = half.part(0..own.start, unknowns.clone());
                 multiply(above, Write::Assign, matrix.side(side).part(0..own.start, own.clone()), basis.q());
-                flipped.part(unknowns, 0..own.start).assign_transposed(*above);
+                let mirror = flipped.part(unknowns, 0..own.start);
+                mirror.assign_transposed(*above);
+                mirror.conjugate_if(self.symmetry.is_hermitian());
             }
             for (own, columns, basis) in faces.clone() {
                 let (panel, below) = (next_panel(&columns, coarse_size), columns.unknowns.end..coarse_size);

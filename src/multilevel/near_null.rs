@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::matrix::Pattern;
 use crate::operator::Reordering;
 use crate::runtime::{Doubles, Threads};
+use crate::simd::{Field, Scalar};
 use std::ops::Range;
 
 /// They are computed face by face, since only the faces that reach the first compression need them.
@@ -16,6 +17,8 @@ pub(crate) struct SmoothVectors<'a> {
     pub(crate) learnt: usize,
     /// For the report.
     pub(crate) origin: &'static str,
+    /// That of the numbers which `fill` writes. Only learnt errors are complex.
+    field: Field,
     fill: Box<Fill<'a>>,
 }
 
@@ -23,18 +26,18 @@ type Fill<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
 
 /// The smooth vectors on the interfaces of one level, with the counts of [`SmoothVectors`].
 #[derive(Clone, Copy)]
-pub(crate) struct NearNull<'a> {
+pub(crate) struct NearNull<'a, T = f64> {
     pub(crate) count: usize,
     pub(crate) optional: usize,
     pub(crate) learnt: usize,
     /// `count` numbers for each unknown, one unknown after another.
-    values: &'a [f64],
+    values: &'a [T],
 }
 
 impl<'a> SmoothVectors<'a> {
     /// `fill` adds `count` numbers for each unknown of a face to zeros, one unknown after another.
     pub(crate) fn new(count: usize, origin: &'static str, fill: impl Fn(usize, &mut [f64]) + Sync + 'a) -> Self {
-        Self { count, optional: 0, learnt: 0, origin, fill: Box::new(fill) }
+        Self { count, optional: 0, learnt: 0, origin, field: Field::Real, fill: Box::new(fill) }
     }
 
     pub(crate) fn none() -> Self {
@@ -43,28 +46,32 @@ impl<'a> SmoothVectors<'a> {
 
     /// As many vectors of the same kinds, from `count` numbers for each unknown of a pattern, one unknown after
     /// another.
-    pub(crate) fn with_values<'b>(&self, pattern: &'b Pattern, values: Doubles) -> SmoothVectors<'b> {
+    pub(crate) fn with_values<'b>(&self, pattern: &'b Pattern, field: Field, values: Doubles) -> SmoothVectors<'b> {
         let Self { count, optional, learnt, origin, .. } = *self;
         let fill = move |face: usize, rows: &mut [f64]| {
-            rows.copy_from_slice(&values[count * pattern.range(face).start..][..rows.len()]);
+            rows.copy_from_slice(&values[field.parts() * count * pattern.range(face).start..][..rows.len()]);
         };
-        SmoothVectors { count, optional, learnt, origin, fill: Box::new(fill) }
+        SmoothVectors { count, optional, learnt, origin, field, fill: Box::new(fill) }
     }
 
     /// These vectors on the faces before `first`, and `rows` on those from there on.
-    pub(crate) fn followed_by(&self, first: usize, rows: Vec<Vec<f64>>) -> SmoothVectors<'_> {
+    pub(crate) fn followed_by(&self, first: usize, field: Field, rows: Vec<Vec<f64>>) -> SmoothVectors<'_> {
         let fill = move |face: usize, to: &mut [f64]| match face.checked_sub(first) {
             Some(later) => to.copy_from_slice(&rows[later]),
-            None => (self.fill)(face, to),
+            None => self.write(face, field, to),
         };
-        SmoothVectors { fill: Box::new(fill), ..*self }
+        SmoothVectors { field, fill: Box::new(fill), ..*self }
     }
 
     /// Writes `count` numbers for each unknown of a face, one unknown after another.
-    pub(crate) fn write(&self, face: usize, rows: &mut [f64]) {
+    pub(crate) fn write(&self, face: usize, field: Field, rows: &mut [f64]) {
         // A fresh page that is first read faults twice, and the second time interrupts the other threads.
         rows.fill(0.0);
-        (self.fill)(face, rows);
+        let written = rows.len() / field.parts() * self.field.parts();
+        (self.fill)(face, &mut rows[..written]);
+        for at in (0..written).rev().filter(|_| field != self.field) {
+            (rows[2 * at], rows[2 * at + 1]) = (rows[at], 0.0);
+        }
     }
 
     /// The smooth vectors on the last faces of an order, in its scale: their entries one unknown after another.
@@ -75,7 +82,7 @@ impl<'a> SmoothVectors<'a> {
         faces: &[u32],
         threads: &Threads,
     ) -> Result<Doubles> {
-        let count = self.count;
+        let count = self.count * order.field.parts();
         let unknowns = |faces: &[u32]| faces.iter().map(|&face| pattern.size(face as usize)).sum::<usize>();
         let mut scaled = Doubles::zeroed(count * unknowns(faces))?;
         let (mut rest, mut tasks) = (&mut scaled[..], Vec::new());
@@ -87,7 +94,7 @@ impl<'a> SmoothVectors<'a> {
                 order.scale.values(order.range(pattern.range(faces[0] as usize)).start..pattern.unknowns());
             for face in faces.iter().map(|&face| face as usize) {
                 let rows = rest.split_off_mut(..count * pattern.size(face)).expect("room for every face");
-                self.write(face, rows);
+                self.write(face, order.field, rows);
                 for (row, scale) in rows.chunks_exact_mut(count).zip(&mut scales) {
                     let factor = scale.abs().recip();
                     row.iter_mut().for_each(|value| *value *= factor);
@@ -103,20 +110,21 @@ impl<'a> SmoothVectors<'a> {
         &'b self,
         pattern: &'b Pattern,
         count: usize,
-        errors: &'b [f64],
+        (errors, field): (&'b [f64], Field),
     ) -> SmoothVectors<'b> {
-        let (known, len) = (self.count, (errors.len() / count).max(1));
+        let (parts, len) = (field.parts(), errors.len() / count);
+        let (known, all) = (parts * self.count, parts * (self.count + count));
         let fill = move |face: usize, rows: &mut [f64]| {
             let unknowns = pattern.range(face);
-            (self.fill)(face, &mut rows[..known * unknowns.len()]);
+            self.write(face, field, &mut rows[..known * unknowns.len()]);
             for (k, unknown) in unknowns.enumerate().rev() {
-                let start = k * (known + count);
-                rows.copy_within(k * known..(k + 1) * known, start);
-                let learnt = rows[start + known..][..count].iter_mut();
-                learnt.zip(errors[unknown..].iter().step_by(len)).for_each(|(entry, error)| *entry = *error);
+                rows.copy_within(k * known..(k + 1) * known, k * all);
+                for (error, entry) in rows[k * all + known..(k + 1) * all].chunks_exact_mut(parts).enumerate() {
+                    field.set(entry, 0, field.get(&errors[error * len..], unknown));
+                }
             }
         };
-        SmoothVectors { count: known + count, learnt: count, fill: Box::new(fill), ..*self }
+        SmoothVectors { count: self.count + count, learnt: count, field, fill: Box::new(fill), ..*self }
     }
 
     /// A line for the report.
@@ -125,19 +133,19 @@ impl<'a> SmoothVectors<'a> {
     }
 
     /// What the first compression reads, where `values` hold these vectors.
-    pub(crate) fn held_in<'b>(&self, values: &'b [f64]) -> NearNull<'b> {
-        NearNull { count: self.count, optional: self.optional, learnt: self.learnt, values }
+    pub(crate) fn held_in<'b, T: Scalar>(&self, values: &'b [f64]) -> NearNull<'b, T> {
+        NearNull { count: self.count, optional: self.optional, learnt: self.learnt, values: T::of_doubles(values) }
     }
 }
 
-impl<'a> NearNull<'a> {
+impl<'a, T: Scalar> NearNull<'a, T> {
     /// The vectors that are not learnt.
     pub(crate) fn known(&self) -> usize {
         self.count - self.learnt
     }
 
     /// The vectors as rows, on some of the unknowns.
-    pub(crate) fn on(&self, unknowns: Range<usize>) -> View<'a> {
+    pub(crate) fn on(&self, unknowns: Range<usize>) -> View<'a, T> {
         View::new(&self.values[unknowns.start * self.count..], self.count, unknowns.len())
     }
 }

@@ -10,14 +10,15 @@
 use super::eliminate::{Elimination, Scratch};
 use super::galerkin::CoarseMatrix;
 use super::ranks::{Ranks, SharedSmoother, SharedStep};
-use super::reuse::Earlier;
 use super::scale::{Group, Scaling};
+use super::select::Earlier;
 use super::select::{CoarseBasis, Selection};
 use super::symbolic::{Batches, SizedLevel};
 use crate::dense::{Block, Pivots, Write};
 use crate::error::{Error, Result};
 use crate::operator::Context;
 use crate::runtime::{Threads, ensure_room};
+use crate::simd::Scalar;
 use crate::sweep::{PackedSlots, Precision};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -25,12 +26,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// Every lane has lists as long as the level, so further threads share lanes.
 const MOST_LANES: usize = 8;
 
-pub(crate) struct Pipeline<'a, 'p> {
-    pub(crate) elimination: &'a Elimination<'a, 'p>,
-    pub(crate) selection: Selection<'a, 'p>,
+pub(crate) struct Pipeline<'a, 'p, T = f64> {
+    pub(crate) elimination: &'a Elimination<'a, 'p, T>,
+    pub(crate) selection: Selection<'a, 'p, T>,
     /// In a refresh.
     pub(crate) earlier: Option<Earlier<'a>>,
-    pub(crate) ranks: Option<&'a dyn Ranks>,
+    pub(crate) ranks: Option<&'a dyn Ranks<T>>,
     /// Where each interface packs the sides of its factor, and those of its couplings.
     pub(crate) factors: Vec<PackedSlots<'a>>,
     pub(crate) couplings: Vec<PackedSlots<'a>>,
@@ -41,11 +42,11 @@ pub(crate) struct Pipeline<'a, 'p> {
 }
 
 /// What the phases hand to each other, by group or by interface.
-pub(crate) struct Progress<'p> {
-    groups: Vec<Option<Group<'p>>>,
-    scalings: Vec<Option<Scaling<'p>>>,
-    pub(crate) bases: Vec<Option<CoarseBasis<'p>>>,
-    pub(crate) coarse: Vec<Option<CoarseMatrix<'p>>>,
+pub(crate) struct Progress<'p, T = f64> {
+    groups: Vec<Option<Group<'p, T>>>,
+    scalings: Vec<Option<Scaling<'p, T>>>,
+    pub(crate) bases: Vec<Option<CoarseBasis<'p, T>>>,
+    pub(crate) coarse: Vec<Option<CoarseMatrix<'p, T>>>,
     /// The interfaces whose pivots were not plain, in any order.
     pub(crate) pivots: Vec<(usize, Pivots)>,
     /// Whether the smoother relaxes only the dropped directions. Relaxing all converges only on a definite matrix.
@@ -59,13 +60,13 @@ struct Stretch {
     taken: AtomicUsize,
 }
 
-impl<'p> Pipeline<'_, 'p> {
-    pub(crate) fn batches(sized: &SizedLevel, threads: &Threads) -> Batches {
-        // The threads of one lane meet after every phase, so their batches are larger.
-        Batches::new(sized, if threads.count() > MOST_LANES { 16 * threads.count() / MOST_LANES } else { 1 })
-    }
+pub(crate) fn batches(sized: &SizedLevel, threads: &Threads) -> Batches {
+    // The threads of one lane meet after every phase, so their batches are larger.
+    Batches::new(sized, if threads.count() > MOST_LANES { 16 * threads.count() / MOST_LANES } else { 1 })
+}
 
-    pub(crate) fn run(&self, schedule: &Batches) -> Result<Progress<'p>> {
+impl<'p, T: Scalar> Pipeline<'_, 'p, T> {
+    pub(crate) fn run(&self, schedule: &Batches) -> Result<Progress<'p, T>> {
         let (sized, threads) = (self.selection.interfaces.sized, self.context.threads);
         let (lanes, alone) = (threads.count().min(MOST_LANES).min(schedule.count).max(1), Threads::ONE);
         ensure_room(128 * lanes * (sized.level.groups() + sized.level.interfaces()))?;
@@ -93,15 +94,15 @@ impl<'p> Pipeline<'_, 'p> {
     /// Does one batch of each phase. Only the last batch has `ranks`.
     fn advance(
         &self,
-        progress: &mut Progress<'p>,
+        progress: &mut Progress<'p, T>,
         [to_eliminate, faces_to_scale, groups_to_scale, to_select, to_coarsen]: [&[u32]; 5],
-        ranks: Option<&dyn Ranks>,
+        ranks: Option<&dyn Ranks<T>>,
         threads: &Threads,
     ) -> Result<()> {
         let interfaces = self.selection.interfaces;
         self.eliminate(progress, to_eliminate, threads)?;
         if let Some(ranks) = ranks {
-            ranks.sum_diagonals(interfaces.sized, interfaces.sides, &mut progress.groups)?;
+            ranks.sum_diagonals(interfaces.sized, interfaces.symmetry.sides(), &mut progress.groups)?;
         }
         self.scale(progress, faces_to_scale, groups_to_scale, threads)?;
         if let Some(ranks) = ranks {
@@ -111,12 +112,12 @@ impl<'p> Pipeline<'_, 'p> {
         self.select(progress, &to_select[..private], threads)?;
 
         let Progress { groups, bases, coarse, .. } = progress;
-        let coarsen = |(number, group): (usize, Group)| interfaces.coarsen(number, &group.matrix, bases);
+        let coarsen = |(number, group): (usize, Group<T>)| interfaces.coarsen(number, &group.matrix, bases);
         store(coarse, to_coarsen, threads.try_map(take(groups, to_coarsen), coarsen)?);
         Ok(())
     }
 
-    fn eliminate(&self, progress: &mut Progress<'p>, groups: &[u32], threads: &Threads) -> Result<()> {
+    fn eliminate(&self, progress: &mut Progress<'p, T>, groups: &[u32], threads: &Threads) -> Result<()> {
         let tasks = groups.chunks(groups.len().div_ceil(16 * threads.count() - 15).max(1)).collect();
         let done = threads.try_map(tasks, |task: &[u32]| {
             let mut scratch = Scratch::default();
@@ -127,7 +128,7 @@ impl<'p> Pipeline<'_, 'p> {
         Ok(())
     }
 
-    fn scale(&self, progress: &mut Progress<'p>, faces: &[u32], to_scale: &[u32], threads: &Threads) -> Result<()> {
+    fn scale(&self, progress: &mut Progress<'p, T>, faces: &[u32], to_scale: &[u32], threads: &Threads) -> Result<()> {
         let (Progress { groups, scalings, pivots, is_projected, .. }, interfaces) =
             (progress, self.selection.interfaces);
         let done = threads.try_map(faces.iter().map(|&face| face as usize).collect(), |face| {
@@ -152,7 +153,7 @@ impl<'p> Pipeline<'_, 'p> {
         Ok(())
     }
 
-    fn select(&self, progress: &mut Progress<'p>, faces: &[u32], threads: &Threads) -> Result<()> {
+    fn select(&self, progress: &mut Progress<'p, T>, faces: &[u32], threads: &Threads) -> Result<()> {
         let Progress { groups, scalings, bases, .. } = progress;
         let done = threads.try_map(take(scalings, faces), |(face, scaling)| {
             self.pack_couplings(face, groups)?;
@@ -170,7 +171,7 @@ impl<'p> Pipeline<'_, 'p> {
         Ok(())
     }
 
-    fn select_shared(&self, progress: &mut Progress<'p>, ranks: &dyn Ranks) -> Result<()> {
+    fn select_shared(&self, progress: &mut Progress<'p, T>, ranks: &dyn Ranks<T>) -> Result<()> {
         let first = self.selection.interfaces.sized.level.private_interfaces();
         let mut is_projected = [f64::from(progress.is_projected)];
         ranks.all_reduce_max(&mut is_projected)?;
@@ -189,11 +190,11 @@ impl<'p> Pipeline<'_, 'p> {
     }
 
     /// Packs the couplings of an interface to the earlier ones, for the smoother.
-    fn pack_couplings(&self, face: usize, groups: &[Option<Group<'p>>]) -> Result<()> {
+    fn pack_couplings(&self, face: usize, groups: &[Option<Group<'p, T>>]) -> Result<()> {
         let interfaces = self.selection.interfaces;
         let size = interfaces.sized.interface_size(face);
         let earlier: usize = interfaces.around(face, groups).map(|(_, _, own)| own.start).sum();
-        let mut scratch = self.context.pool.take(earlier * size)?;
+        let mut scratch = self.context.pool.take_of::<T>(earlier * size)?;
         let panel = Block::new(&mut scratch, earlier, size);
         for (side, slots) in self.couplings.iter().enumerate() {
             let mut row = 0;
@@ -208,9 +209,9 @@ impl<'p> Pipeline<'_, 'p> {
     }
 }
 
-impl Progress<'_> {
+impl<T: Scalar> Progress<'_, T> {
     fn new(sized: &SizedLevel, is_projected: bool) -> Self {
-        fn empty<T>(len: usize) -> Vec<Option<T>> {
+        fn empty<E>(len: usize) -> Vec<Option<E>> {
             std::iter::repeat_with(|| None).take(len).collect()
         }
         let (groups, faces) = (sized.level.groups(), sized.level.interfaces());
@@ -226,7 +227,7 @@ impl Progress<'_> {
     }
 
     fn merged(mut self, other: Self) -> Self {
-        fn merge<T>(list: &mut [Option<T>], other: Vec<Option<T>>) {
+        fn merge<E>(list: &mut [Option<E>], other: Vec<Option<E>>) {
             list.iter_mut().zip(other).filter(|(_, entry)| entry.is_some()).for_each(|(place, entry)| *place = entry);
         }
         merge(&mut self.groups, other.groups);
@@ -239,10 +240,10 @@ impl Progress<'_> {
     }
 }
 
-fn store<T>(list: &mut [Option<T>], indices: &[u32], values: impl IntoIterator<Item = T>) {
+fn store<E>(list: &mut [Option<E>], indices: &[u32], values: impl IntoIterator<Item = E>) {
     indices.iter().zip(values).for_each(|(&index, value)| list[index as usize] = Some(value));
 }
 
-fn take<T>(list: &mut [Option<T>], indices: &[u32]) -> Vec<(usize, T)> {
+fn take<E>(list: &mut [Option<E>], indices: &[u32]) -> Vec<(usize, E)> {
     indices.iter().filter_map(|&index| Some((index as usize, list[index as usize].take()?))).collect()
 }

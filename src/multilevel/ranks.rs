@@ -13,38 +13,41 @@ use crate::matrix::{Blocks, Symmetry};
 use crate::operator::{Context, Reordering, Statistics};
 use crate::sweep::{Precision, Sweep};
 
-pub(crate) trait Ranks: Sync {
+pub(crate) trait Ranks<T>: Sync {
     /// Replaces each value by its largest over the ranks.
     fn all_reduce_max(&self, values: &mut [f64]) -> Result<()>;
 
     /// Gives the whole diagonal block of each shared interface to its first group, on every rank.
-    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group>]) -> Result<()>;
+    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group<T>>]) -> Result<()>;
 
     /// Gives the shared interfaces the same bases on all ranks, and returns their smoother.
-    fn select_shared<'p>(
-        &self,
-        shared: SharedStep<'_, 'p>,
-        context: &Context,
-    ) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)>;
+    fn select_shared<'p>(&self, shared: SharedStep<'_, 'p, T>, context: &Context) -> Result<Selected<'p, T>>;
 
     /// Sets up the problem that is left when each rank has become one cell.
-    fn coarse_problem(&self, below: Below, context: &Context) -> Result<Box<dyn CoarseProblem>>;
+    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Box<dyn CoarseProblem>>;
 }
 
+pub(crate) type Selected<'p, T> = (Vec<CoarseBasis<'p, T>>, Box<dyn SharedSmoother>);
+
+/// The same for either field.
+pub(crate) trait AnyRanks: Ranks<f64> {}
+
+impl<R: Ranks<f64>> AnyRanks for R {}
+
 /// A level whose groups and interfaces are all scaled.
-pub(crate) struct SharedStep<'a, 'p> {
-    pub(crate) selection: Selection<'a, 'p>,
-    pub(crate) groups: &'a [Option<Group<'p>>],
+pub(crate) struct SharedStep<'a, 'p, T = f64> {
+    pub(crate) selection: Selection<'a, 'p, T>,
+    pub(crate) groups: &'a [Option<Group<'p, T>>],
     /// Those of the shared interfaces.
-    pub(crate) scalings: &'a [Scaling<'p>],
+    pub(crate) scalings: &'a [Scaling<'p, T>],
     /// Whether the smoother relaxes only the dropped directions.
     pub(crate) is_projected: bool,
     pub(crate) precision: Precision,
 }
 
 /// What a rank's own levels have left.
-pub(crate) struct Below<'a> {
-    pub(crate) coarse: &'a Coarse<'a>,
+pub(crate) struct Below<'a, T = f64> {
+    pub(crate) coarse: &'a Coarse<'a, T>,
     pub(crate) reordering: &'a mut Reordering,
     pub(crate) symmetry: Symmetry,
     /// As those levels have left it.

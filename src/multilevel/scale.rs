@@ -1,7 +1,7 @@
 //! The second step of a stage: scales the Schur complement S so that the diagonal block of each interface is trivial.
 //!
 //! A block D = L J U gives the couplings T = L⁻¹ S U⁻¹ and the diagonal block J, which holds the signs of the pivots if
-//! D is symmetric, ones if it is not, and zeros where it is singular. S stays split into the parts of its groups.
+//! D is Hermitian, ones if it is not, and zeros where it is singular. S stays split into the parts of its groups.
 
 use super::frontal::FrontalMatrix;
 use super::near_null::NearNull;
@@ -9,62 +9,63 @@ use super::symbolic::SizedLevel;
 use crate::dense::{Block, PivotRule, Pivots, STEP, Triangles, View, Write};
 use crate::dense::{factorize, multiply_transposed, pad_with_identity, solve_transposed_from_right};
 use crate::error::{Error, Result};
+use crate::matrix::Symmetry;
 use crate::runtime::{Buffer, Pool, Threads};
+use crate::simd::Scalar;
 use crate::sweep::Packer;
 use std::ops::Range;
 
 /// The interfaces of the last level of a stage, on which the steps after the elimination work.
 #[derive(Clone, Copy)]
-pub(crate) struct Interfaces<'a, 'p> {
+pub(crate) struct Interfaces<'a, 'p, T = f64> {
     pub(crate) sized: &'a SizedLevel<'a>,
     pub(crate) pool: &'p Pool<'p>,
-    /// See [`Symmetry::sides`](crate::matrix::Symmetry::sides).
-    pub(crate) sides: usize,
-    pub(crate) near_null: NearNull<'a>,
+    pub(crate) symmetry: Symmetry,
+    pub(crate) near_null: NearNull<'a, T>,
     pub(crate) rule: PivotRule,
 }
 
 /// The Schur complement of a group.
-pub(crate) struct Group<'p> {
-    pub(crate) matrix: FrontalMatrix<'p>,
+pub(crate) struct Group<'p, T = f64> {
+    pub(crate) matrix: FrontalMatrix<'p, T>,
     /// Once it is scaled, and if the selection needs them, the near null vectors on its boundary.
-    vectors: Option<Buffer<'p>>,
+    vectors: Option<Buffer<'p, T>>,
 }
 
 /// The factors of one diagonal block.
-pub(crate) struct Scaling<'p> {
+pub(crate) struct Scaling<'p, T = f64> {
     size: usize,
-    /// The sides of the factor, then the near null vectors.
-    values: Buffer<'p>,
+    /// The sides of the factor, of which a Hermitian block keeps only Uᵀ, then the near null vectors.
+    values: Buffer<'p, T>,
     sides: usize,
     /// None if they were plain, so that J is the identity.
     pub(crate) pivots: Option<Box<Pivots>>,
 }
 
 /// The entries of a list that the earlier phases have filled.
-pub(crate) fn ready<T>(list: &[Option<T>], index: usize) -> &T {
+pub(crate) fn ready<E>(list: &[Option<E>], index: usize) -> &E {
     list[index].as_ref().expect("the phases run in the order of their needs")
 }
 
-impl<'p> Group<'p> {
-    pub(crate) fn new(matrix: FrontalMatrix<'p>) -> Self {
+impl<'p, T: Scalar> Group<'p, T> {
+    pub(crate) fn new(matrix: FrontalMatrix<'p, T>) -> Self {
         Self { matrix, vectors: None }
     }
 
     /// `count` vectors as rows, in the scaled basis.
-    pub(crate) fn vectors(&self, count: usize) -> View<'_> {
+    pub(crate) fn vectors(&self, count: usize) -> View<'_, T> {
         View::new(self.vectors.as_ref().expect("the selection asked for them"), count, self.matrix.size())
     }
 }
 
-impl Scaling<'_> {
+impl<T: Scalar> Scaling<'_, T> {
     /// L for side 0, and Uᵀ for side 1.
-    fn factor(&self, side: usize) -> View<'_> {
+    fn factor(&self, side: usize) -> View<'_, T> {
         View::new(&self.values[side.min(self.sides - 1) * self.size.pow(2)..], self.size, self.size)
     }
 
     /// `count` vectors as rows, in the scaled basis.
-    pub(crate) fn vectors(&self, count: usize) -> View<'_> {
+    pub(crate) fn vectors(&self, count: usize) -> View<'_, T> {
         View::new(&self.values[self.sides * self.size.pow(2)..], count, self.size)
     }
 
@@ -74,7 +75,7 @@ impl Scaling<'_> {
     }
 
     /// X = X L⁻ᵀ for side 0, and X = X U⁻¹ for side 1.
-    fn solve_from_right(&self, side: usize, x: Block) {
+    fn solve_from_right(&self, side: usize, x: Block<T>) {
         if let Some(pivots) = &self.pivots {
             pivots.reflections[side].iter().for_each(|reflection| reflection.apply_to_columns(x));
         }
@@ -91,13 +92,13 @@ fn signs_of(pivots: &Pivots, size: usize) -> Option<Vec<f64>> {
     })
 }
 
-impl<'p> Interfaces<'_, 'p> {
+impl<'p, T: Scalar> Interfaces<'_, 'p, T> {
     /// Each group beside an interface, with its number and the rows of the interface in it.
     pub(crate) fn around<'g>(
         &self,
         face: usize,
-        groups: &'g [Option<Group<'p>>],
-    ) -> impl Iterator<Item = (usize, &'g Group<'p>, Range<usize>)> {
+        groups: &'g [Option<Group<'p, T>>],
+    ) -> impl Iterator<Item = (usize, &'g Group<'p, T>, Range<usize>)> {
         let beside = self.sized.level.groups_of[face].iter().map(|&group| group as usize);
         beside.map(move |group| (group, ready(groups, group), self.sized.rows_in(group, face)))
     }
@@ -106,14 +107,17 @@ impl<'p> Interfaces<'_, 'p> {
     pub(crate) fn scale_face<'s>(
         &self,
         face: usize,
-        groups: &[Option<Group<'p>>],
+        groups: &[Option<Group<'p, T>>],
         packers: impl Iterator<Item = Packer<'s>>,
-    ) -> Result<Scaling<'p>> {
-        let (size, count, sides) = (self.sized.interface_size(face), self.near_null.count, self.sides);
-        let mut values = self.pool.take(size * (sides * size + count))?;
+    ) -> Result<Scaling<'p, T>> {
+        let (size, count, sides) = (self.sized.interface_size(face), self.near_null.count, self.symmetry.sides());
+        let mut values = self.pool.take_of(size * (sides * size + count))?;
         let (factors, vectors) = values.split_at_mut(sides * size * size);
         let (factors, vectors) = (Block::new(factors, size, sides * size), Block::new(vectors, count, size));
-        let block = Triangles { sides: [0, sides - 1].map(|side| factors.columns(side * size..(side + 1) * size)) };
+        let block = Triangles {
+            sides: [0, sides - 1].map(|side| factors.columns(side * size..(side + 1) * size)),
+            is_hermitian: self.symmetry.is_hermitian(),
+        };
         for (index, (_, group, own)) in self.around(face, groups).enumerate() {
             let how = if index == 0 { Write::Assign } else { Write::Add };
             for (side, (sum, _)) in block.pairs().enumerate() {
@@ -121,10 +125,10 @@ impl<'p> Interfaces<'_, 'p> {
             }
         }
         // U v is computed as J L⁻¹ (D v), because the factors hold their diagonal steps inverted.
-        block.sides[0].mirror(*block.sides[1]);
+        block.sides[0].mirror(*block.sides[1], block.is_hermitian);
         multiply_transposed(vectors, Write::Assign, self.near_null.on(self.sized.interface(face)), *block.sides[0]);
 
-        let mut scratch = self.pool.take(size * STEP * sides)?;
+        let mut scratch = self.pool.take_of(size * STEP * sides)?;
         let pivots = factorize(block, size, &self.rule, &mut scratch, &Threads::ONE)
             .ok_or_else(|| Error::NotFinite("a Schur complement overflowed: check the matrix's scaling".into()))?;
         for ((side, _), packer) in block.pairs().zip(packers) {
@@ -136,11 +140,12 @@ impl<'p> Interfaces<'_, 'p> {
         pivots.reflections[0].iter().for_each(|reflection| reflection.apply_to_columns(vectors));
         solve_transposed_from_right(vectors, *block.sides[0]);
         pivots.negative.iter().for_each(|&place| vectors.columns(place as usize..place as usize + 1).negate());
+        block.sides[1].conjugate_if(block.is_hermitian);
         Ok(Scaling { size, values, sides, pivots: (!pivots.are_plain()).then(|| Box::new(pivots)) })
     }
 
     /// Turns the blocks of a group off its diagonal from S into T, in both triangles.
-    pub(crate) fn scale_group(&self, group: usize, matrix: &mut Group, scalings: &[Option<Scaling>]) {
+    pub(crate) fn scale_group(&self, group: usize, matrix: &mut Group<T>, scalings: &[Option<Scaling<T>>]) {
         let matrix = matrix.matrix.triangles();
         for above in [false, true] {
             for (face, own) in self.sized.boundary_of(group) {
@@ -148,7 +153,9 @@ impl<'p> Interfaces<'_, 'p> {
                 for (index, (side, opposite)) in matrix.pairs().enumerate().filter(|_| !others.is_empty()) {
                     let panel = side.part(others.clone(), own.clone());
                     ready(scalings, face).solve_from_right(1 - index, panel);
-                    opposite.part(own.clone(), others.clone()).assign_transposed(*panel);
+                    let mirror = opposite.part(own.clone(), others.clone());
+                    mirror.assign_transposed(*panel);
+                    mirror.conjugate_if(matrix.is_hermitian);
                 }
             }
         }
@@ -158,11 +165,11 @@ impl<'p> Interfaces<'_, 'p> {
     pub(crate) fn attach_vectors(
         &self,
         group: usize,
-        matrix: &mut Group<'p>,
-        scalings: &[Option<Scaling>],
+        matrix: &mut Group<'p, T>,
+        scalings: &[Option<Scaling<T>>],
     ) -> Result<()> {
         let (count, size) = (self.near_null.count, matrix.matrix.size());
-        let vectors = Block::new(matrix.vectors.insert(self.pool.take(count * size)?), count, size);
+        let vectors = Block::new(matrix.vectors.insert(self.pool.take_of(count * size)?), count, size);
         for (face, own) in self.sized.boundary_of(group) {
             vectors.columns(own).write(Write::Assign, ready(scalings, face).vectors(count));
         }

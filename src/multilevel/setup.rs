@@ -8,9 +8,9 @@ use super::galerkin::Coarse;
 use super::near_null::SmoothVectors;
 use super::params::{pivot_rule, scaling_rule};
 use super::plan::policy::Plan;
-use super::ranks::{Below, Ranks};
-use super::reuse::Earlier;
+use super::ranks::{AnyRanks, Below, Ranks};
 use super::scale::Interfaces;
+use super::select::Earlier;
 use super::select::{Selection, Threshold};
 use super::smoother::{Smoother, Storage};
 use super::symbolic::SizedLevel;
@@ -19,6 +19,7 @@ use crate::hierarchy::Levels;
 use crate::matrix::{Blocks, Equilibration, Symmetry};
 use crate::operator::{Context, LevelReport, Reordering, Statistics};
 use crate::runtime::{Doubles, Pool, ensure_room};
+use crate::simd::{Complex, Field, Scalar};
 use crate::sweep::Precision;
 use std::time::Instant;
 
@@ -33,7 +34,7 @@ pub(crate) struct System<'a> {
     /// Whether it is a coarse level itself: the coarse problem of several ranks.
     pub(crate) is_coarse: bool,
     /// For one rank's term of a distributed matrix.
-    pub(crate) ranks: Option<&'a dyn Ranks>,
+    pub(crate) ranks: Option<&'a dyn AnyRanks>,
 }
 
 impl<'a> System<'a> {
@@ -69,7 +70,19 @@ impl<'a> Setup<'a> {
 
     /// Keeps the coarse spaces of an `earlier` cycle on the same levels, as far as they still apply.
     pub(crate) fn run_after(&self, earlier: Option<&Cycle>, context: &Context) -> Result<Cycle> {
-        let System { rows, equilibration, symmetry, ranks, .. } = self.system;
+        match self.system.equilibration.field {
+            Field::Real => self.run_in::<f64>(self.system.ranks.map(|ranks| ranks as _), earlier, context),
+            Field::Complex => self.run_in::<Complex>(None, earlier, context),
+        }
+    }
+
+    fn run_in<T: Scalar>(
+        &self,
+        ranks: Option<&dyn Ranks<T>>,
+        earlier: Option<&Cycle>,
+        context: &Context,
+    ) -> Result<Cycle> {
+        let System { rows, equilibration, symmetry, .. } = self.system;
         // Its scratch is freed with it, before the cycle is used.
         let pool = Pool::new(context.pool.budget, context.threads.count());
         let context = &Context { threads: context.threads, pool: &pool };
@@ -84,10 +97,10 @@ impl<'a> Setup<'a> {
         let mut policy = self.plan;
         while cycle.report.len() < self.levels.levels.len() {
             let (first, started) = (cycle.report.len(), Instant::now());
-            let plan = self.plan_stage(policy, &cycle, std::mem::take(&mut coarse.starts))?;
+            let plan = self.plan_stage(ranks, policy, &cycle, std::mem::take(&mut coarse.starts))?;
             let same = earlier.and_then(|earlier| earlier.stages.get(cycle.stages.len()));
             let reused = same.and_then(|stage| reusable(stage, &plan, &coarse, first));
-            coarse = self.add_stage(&mut cycle, &plan, (&coarse, reused), context)?;
+            coarse = self.add_stage(ranks, &mut cycle, &plan, (&coarse, reused), context)?;
             policy =
                 policy.after(&plan.levels[plan.levels.len() - 1], coarse.starts.last().map_or(0, |&end| end as usize));
             LevelReport::share_time(&mut cycle.report[first..], started);
@@ -110,11 +123,17 @@ impl<'a> Setup<'a> {
     }
 
     /// `starts` are those of the faces that the stages of `cycle` have left.
-    fn plan_stage(&self, policy: Plan, cycle: &Cycle, starts: Vec<u32>) -> Result<StagePlan<'a>> {
+    fn plan_stage<T: Scalar>(
+        &self,
+        ranks: Option<&dyn Ranks<T>>,
+        policy: Plan,
+        cycle: &Cycle,
+        starts: Vec<u32>,
+    ) -> Result<StagePlan<'a>> {
         let (system, remaining) = (self.system, &self.levels.levels[cycle.report.len()..]);
         ensure_room(1024 * remaining[0].groups() + 512 * remaining[0].interfaces())?;
         let mut levels = policy.stage(remaining, starts);
-        if let Some(ranks) = system.ranks {
+        if let Some(ranks) = ranks {
             // The stage ends where the first rank wants to compress, and at the latest on the last level.
             let mut negated = [-(levels.len() as f64)];
             ranks.all_reduce_max(&mut negated)?;
@@ -124,7 +143,7 @@ impl<'a> Setup<'a> {
         let threshold = compresses.then(|| policy.threshold(levels[levels.len() - 1].level.depth, system.symmetry));
         let arithmetic = Arithmetic {
             symmetry: self.symmetry_after(cycle),
-            precision: self.precision,
+            numbers: (T::FIELD, self.precision),
             unknowns: system.unknowns,
             is_coarse: system.is_coarse || !cycle.stages.is_empty(),
         };
@@ -132,13 +151,14 @@ impl<'a> Setup<'a> {
     }
 
     /// Builds a stage on what the one before has left, and returns what it leaves in turn.
-    fn add_stage<'p>(
+    fn add_stage<'p, T: Scalar>(
         &self,
+        ranks: Option<&dyn Ranks<T>>,
         cycle: &mut Cycle,
         plan: &StagePlan,
-        (below, earlier): (&Coarse<'p>, Option<Earlier>),
+        (below, earlier): (&Coarse<'p, T>, Option<Earlier>),
         context: &Context<'p>,
-    ) -> Result<Coarse<'p>> {
+    ) -> Result<Coarse<'p, T>> {
         let (StagePlan { levels, threshold, arithmetic }, system) = (plan, self.system);
         let (first, last) = (cycle.report.len(), &levels[levels.len() - 1]);
         let has_constraints = system.equilibration.kinds.has_constraints() && first == 0;
@@ -156,15 +176,15 @@ impl<'a> Setup<'a> {
             None => elimination.schur_complement(0, &mut Scratch::default()).map(|_| (None, Coarse::default()))?,
             Some((storage, threshold)) => {
                 let fine_vectors = (first == 0).then(|| self.fine_vectors(cycle, levels, context)).transpose()?;
-                let eliminated = self.vectors.count * (levels[0].unknowns() - last.interface_unknowns());
+                let eliminated = T::PARTS * self.vectors.count * (levels[0].unknowns() - last.interface_unknowns());
                 let vectors = fine_vectors.as_deref().unwrap_or_else(|| &below.vectors[eliminated..]);
-                let selection = Selection { interfaces: self.interfaces(plan, vectors, context)?, threshold };
+                let selection = Selection { interfaces: self.interfaces(ranks, plan, vectors, context)?, threshold };
                 let smoothers = || cycle.stages.iter().filter_map(|stage| stage.smoother.as_ref());
-                let is_projected = (system.symmetry == Symmetry::General && self.plan.projects())
+                let is_projected = (!system.symmetry.is_hermitian() && self.plan.projects())
                     || smoothers().any(Smoother::is_projected);
                 let above = &self.levels.levels[first + levels.len()..];
                 let (smoother, coarse) =
-                    storage.fill(&elimination, (selection, earlier), is_projected, above, system.ranks, context)?;
+                    storage.fill(&elimination, (selection, earlier), is_projected, above, ranks, context)?;
                 (Some(smoother), coarse)
             }
         };
@@ -178,32 +198,32 @@ impl<'a> Setup<'a> {
         self.vectors.scaled(&cycle.reordering, self.system.rows.pattern, &self.levels.order[first..], context.threads)
     }
 
-    fn interfaces<'s, 'p>(
+    fn interfaces<'s, 'p, T: Scalar>(
         &self,
+        ranks: Option<&dyn Ranks<T>>,
         plan: &'s StagePlan,
         vectors: &'s [f64],
         context: &Context<'p>,
-    ) -> Result<Interfaces<'s, 'p>> {
+    ) -> Result<Interfaces<'s, 'p, T>> {
         let (sized, Arithmetic { symmetry, unknowns, is_coarse, .. }) =
             (&plan.levels[plan.levels.len() - 1], plan.arithmetic);
         // All ranks factor the block of a shared interface, and must find the same zeros in it.
         let mut facts = [(unknowns / sized.level.groups()) as f64, f64::from(symmetry != Symmetry::Definite)];
-        if let Some(ranks) = self.system.ranks {
+        if let Some(ranks) = ranks {
             ranks.all_reduce_max(&mut facts)?;
         }
         let rule = scaling_rule(pivot_rule(2 * facts[0] as usize, facts[1] == 0.0, is_coarse));
-        Ok(Interfaces {
-            sized,
-            pool: context.pool,
-            sides: symmetry.sides(),
-            near_null: self.vectors.held_in(vectors),
-            rule,
-        })
+        Ok(Interfaces { sized, pool: context.pool, symmetry, near_null: self.vectors.held_in(vectors), rule })
     }
 }
 
 /// What the stage of an earlier cycle chose, if it and all before it have the levels of the new ones.
-fn reusable<'a>(stage: &'a Stage, plan: &StagePlan, below: &'a Coarse, first: usize) -> Option<Earlier<'a>> {
+fn reusable<'a, T: Scalar>(
+    stage: &'a Stage,
+    plan: &StagePlan,
+    below: &'a Coarse<T>,
+    first: usize,
+) -> Option<Earlier<'a>> {
     let interfaces = plan.levels[plan.levels.len() - 1].interface_unknowns();
     let is_fresh = if first == 0 { &[][..] } else { below.is_fresh.as_deref()? };
     let smoother = stage.smoother.as_ref().filter(|_| stage.fronts.len() == plan.levels.len())?;
@@ -211,8 +231,16 @@ fn reusable<'a>(stage: &'a Stage, plan: &StagePlan, below: &'a Coarse, first: us
 }
 
 /// Adds a finished stage to the cycle, with its lines of the report.
-fn record(cycle: &mut Cycle, plan: &StagePlan, factors: Vec<Factors>, smoother: Option<Smoother>, coarse: &Coarse) {
-    let fronts = Vec::from_iter(factors.into_iter().map(|factors| factors.finish(&mut cycle.statistics)));
+fn record<T: Scalar>(
+    cycle: &mut Cycle,
+    plan: &StagePlan,
+    factors: Vec<Factors>,
+    smoother: Option<Smoother>,
+    coarse: &Coarse<T>,
+) {
+    let fronts = Vec::from_iter(
+        factors.into_iter().map(|factors| factors.finish(plan.arithmetic.symmetry, &mut cycle.statistics)),
+    );
     cycle.report.extend(plan.levels.iter().zip(&fronts).map(|(sized, fronts)| LevelReport {
         role: "eliminate",
         faces: sized.starts.len() - 1,

@@ -2,16 +2,17 @@
 
 use super::eliminate::{Arithmetic, Elimination};
 use super::galerkin::Coarse;
-use super::pipeline::{Pipeline, Progress};
+use super::pipeline::{Pipeline, Progress, batches};
 use super::ranks::{Ranks, SharedSmoother};
-use super::reuse::{Earlier, signature};
 use super::select::{CoarseBasis, Selection};
+use super::select::{Earlier, signature};
 use super::symbolic::{Batches, SizedLevel, sweep_bounds};
 use crate::dense::{Block, Write, add_scaled};
 use crate::error::{Error, Result};
 use crate::hierarchy::Level;
 use crate::operator::Context;
 use crate::runtime::{Doubles, bytes_of, offsets_of, span};
+use crate::simd::Scalar;
 use crate::simd::prefetch_all;
 use crate::sweep::{BlockStructure, Fronts, GaussSeidel, Packed, Panels, Pivoting, Precision, Sweep};
 
@@ -48,33 +49,34 @@ pub(crate) struct Storage {
     batches: Batches,
     factor_sides: Vec<Packed>,
     coupling_sides: Vec<Packed>,
-    precision: Precision,
+    arithmetic: Arithmetic,
 }
 
 impl Storage {
     pub(crate) fn new(sized: &SizedLevel, arithmetic: Arithmetic, context: &Context) -> Result<Self> {
-        let (factors, couplings, precision) = (sized.scalings(), sized.couplings(), arithmetic.precision);
+        let (factors, couplings, numbers) = (sized.scalings(), sized.couplings(), arithmetic.numbers);
         Ok(Self {
-            batches: Pipeline::batches(sized, context.threads),
-            factor_sides: context.arenas(arithmetic.symmetry.sides(), factors.entries(), precision)?,
-            coupling_sides: context.arenas(arithmetic.symmetry.sides(), couplings.entries(), precision)?,
+            batches: batches(sized, context.threads),
+            factor_sides: context.arenas(arithmetic.symmetry.sides(), factors.entries(), numbers)?,
+            coupling_sides: context.arenas(arithmetic.symmetry.sides(), couplings.entries(), numbers)?,
             factors,
             couplings,
-            precision,
+            arithmetic,
         })
     }
 
     /// Runs the steps of a stage, and packs what they leave. `above` are the later levels.
-    pub(crate) fn fill<'p>(
+    pub(crate) fn fill<'p, T: Scalar>(
         mut self,
-        elimination: &Elimination<'_, 'p>,
-        (selection, earlier): (Selection<'_, 'p>, Option<Earlier>),
+        elimination: &Elimination<'_, 'p, T>,
+        (selection, earlier): (Selection<'_, 'p, T>, Option<Earlier>),
         is_projected: bool,
         above: &[Level],
-        ranks: Option<&dyn Ranks>,
+        ranks: Option<&dyn Ranks<T>>,
         context: &Context<'p>,
-    ) -> Result<(Smoother, Coarse<'p>)> {
-        let (sized, precision) = (selection.interfaces.sized, self.precision);
+    ) -> Result<(Smoother, Coarse<'p, T>)> {
+        let (sized, precision) = (selection.interfaces.sized, self.arithmetic.numbers.1);
+        let is_hermitian = self.arithmetic.symmetry.is_hermitian();
         let factors = self.factor_sides.iter_mut().map(|side| side.slots(&self.factors)).collect();
         let couplings = self.coupling_sides.iter_mut().map(|side| side.slots(&self.couplings)).collect();
         let pipeline =
@@ -84,12 +86,12 @@ impl Storage {
         let bases = Vec::from_iter(bases.into_iter().flatten());
         let relaxations = is_projected.then(|| self.pack_relaxations(&bases, context)).transpose()?;
         let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
-        let count = selection.interfaces.near_null.count;
+        let count = T::PARTS * selection.interfaces.near_null.count;
         let marks = bases.iter().flat_map(|basis| std::iter::repeat_n(!basis.is_reused, basis.rank));
         let is_fresh = earlier.map(|_| marks.collect());
         let sweeps = || {
             let runs = (context.threads.count() > 1).then(|| self.couplings.runs_between(&sweep_bounds(above)));
-            GaussSeidel::new(self.couplings, runs, self.coupling_sides, relaxations)
+            GaussSeidel::new(self.couplings, runs, (self.coupling_sides, is_hermitian), relaxations)
         };
         let transfer = || pack_transfer(bases, sized, &starts, count, precision, context);
         let (transfer, sweeps) = context.threads.join(transfer, sweeps);
@@ -102,7 +104,7 @@ impl Storage {
             .iter()
             .for_each(|(face, pivots)| pivoting.add_reflections(pivots, |k| sized.interface_starts[*face] + k));
         let smoother = Smoother {
-            scaling: Fronts::new(self.factors, self.factor_sides, pivoting),
+            scaling: Fronts::new(self.factors, (self.factor_sides, is_hermitian), pivoting),
             transfer,
             sweeps,
             shared,
@@ -114,14 +116,14 @@ impl Storage {
     }
 
     /// The blocks W of [`GaussSeidel`].
-    fn pack_relaxations(&self, bases: &[CoarseBasis], context: &Context) -> Result<Packed> {
+    fn pack_relaxations<T: Scalar>(&self, bases: &[CoarseBasis<T>], context: &Context) -> Result<Packed> {
         let offsets = GaussSeidel::inverse_offsets(&self.couplings);
-        let mut arena = context.arena(offsets[offsets.len() - 1], self.precision)?;
+        let mut arena = context.arena(offsets[offsets.len() - 1], self.arithmetic.numbers)?;
         let slots = arena.slots_at(offsets.into_iter());
         context.threads.try_map(self.couplings.runs(), |faces| {
             for face in faces {
                 let size = bases[face].size;
-                let mut scratch = context.pool.take(size * size)?;
+                let mut scratch = context.pool.take_of(size * size)?;
                 let block = Block::new(&mut scratch, size, size);
                 bases[face].write_relaxation(block);
                 slots.claim(face).push(*block);
@@ -132,9 +134,9 @@ impl Storage {
     }
 }
 
-/// The prolongation, and the `count` near null vectors of the next level, whose faces have these `starts`.
-fn pack_transfer(
-    bases: Vec<CoarseBasis>,
+/// The prolongation, and the near null vectors of the next level in `count` doubles an unknown, whose faces have these `starts`.
+fn pack_transfer<T: Scalar>(
+    bases: Vec<CoarseBasis<T>>,
     sized: &SizedLevel,
     starts: &[u32],
     count: usize,
@@ -143,7 +145,7 @@ fn pack_transfer(
 ) -> Result<(Panels, Doubles)> {
     let mut structure = Panels::structure(bases.len());
     (0..bases.len()).for_each(|face| structure.push(span(starts, face), std::iter::once(sized.interface(face))));
-    let mut arena = context.arena(structure.entries(), precision)?;
+    let mut arena = context.arena(structure.entries(), (T::FIELD, precision))?;
     let mut vectors = Doubles::zeroed(count * starts[bases.len()] as usize)?;
     let (slots, mut rest) = (arena.slots(&structure), &mut vectors[..]);
     let tasks = structure.runs().into_iter().map(|faces| {
@@ -172,7 +174,7 @@ impl Smoother {
         residual.fill(0.0);
         self.sweeps.forward(sweep, x, start, correction, residual);
         if let Some(shared) = &self.shared {
-            shared.forward(sweep, &x[start..], correction, residual);
+            shared.forward(sweep, &x[start * self.scaling.field().parts()..], correction, residual);
         }
         self.transfer.restrict(sweep, residual, Write::Assign, coarse);
     }
@@ -187,7 +189,7 @@ impl Smoother {
             self.transfer.prolong(sweep, coarse, correction);
         }
         if let Some(shared) = &self.shared {
-            shared.backward(sweep, &mut x[start..], correction);
+            shared.backward(sweep, &mut x[start * self.scaling.field().parts()..], correction);
         }
         self.sweeps.backward(sweep, x, start, correction, kept);
         self.scaling.backward(sweep, x, start);

@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::runtime::{Pool, Threads};
+use crate::simd::Field;
 use crate::sweep::{Packed, Precision};
 
 pub(crate) struct Context<'a> {
@@ -10,11 +11,11 @@ pub(crate) struct Context<'a> {
 }
 
 impl Context<'_> {
-    pub(crate) fn arena(&self, entries: usize, precision: Precision) -> Result<Packed> {
-        Packed::new(entries, precision, self.pool.budget, self.threads)
+    pub(crate) fn arena(&self, entries: usize, numbers: (Field, Precision)) -> Result<Packed> {
+        Packed::new(entries, numbers, self.pool.budget, self.threads)
     }
 
-    pub(crate) fn arenas(&self, count: usize, entries: usize, precision: Precision) -> Result<Vec<Packed>> {
-        (0..count).map(|_| self.arena(entries, precision)).collect()
+    pub(crate) fn arenas(&self, count: usize, entries: usize, numbers: (Field, Precision)) -> Result<Vec<Packed>> {
+        (0..count).map(|_| self.arena(entries, numbers)).collect()
     }
 }

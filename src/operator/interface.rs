@@ -4,6 +4,7 @@ use super::reordering::Reordering;
 use crate::error::Result;
 use crate::matrix::Blocks;
 use crate::runtime::Doubles;
+use crate::simd::Field;
 use crate::sweep::Sweep;
 use std::time::Instant;
 
@@ -13,7 +14,8 @@ pub(crate) trait Operator: Send + Sync {
     fn reordering(&self) -> Option<&Reordering> {
         None
     }
-    /// The lengths of the vectors that one application needs.
+    fn field(&self) -> Field;
+    /// The entries of the vectors that one application needs.
     fn vector_lens(&self) -> Vec<usize>;
     fn scratch_len(&self) -> usize;
     fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]);
@@ -27,8 +29,8 @@ pub(crate) trait Operator: Send + Sync {
     fn notes(&self) -> Vec<String> {
         Vec::new()
     }
-    /// Whether an application communicates. It then takes one vector at a time.
-    fn is_collective(&self) -> bool {
+    /// Whether it can take a wide sweep. It then has a reordering.
+    fn is_wide(&self) -> bool {
         false
     }
     /// Fails if a message was lost.

@@ -10,4 +10,4 @@ pub(crate) use context::Context;
 pub(crate) use interface::{LevelReport, Operator, Statistics};
 pub(crate) use prepared::{Preparation, Prepared};
 pub(crate) use reordering::{PowersOfTwo, Reordering};
-pub(crate) use workspace::{Workspace, apply_reordered, fill_with, nth, nth_mut, residual};
+pub(crate) use workspace::{Workspace, apply_reordered, fill_with, residual};

@@ -4,6 +4,7 @@ use super::interface::{LevelReport, Operator, Statistics};
 use super::reordering::Reordering;
 use crate::matrix::Blocks;
 use crate::runtime::Doubles;
+use crate::simd::Field;
 use crate::sweep::Sweep;
 use std::sync::Arc;
 
@@ -22,16 +23,13 @@ pub(crate) struct Prepared<P> {
     pub(crate) inner: Arc<dyn Operator>,
 }
 
-impl<P: Preparation> Prepared<P> {
-    fn prepare(&self, sweep: &Sweep, vectors: &mut [f64]) {
-        let len = (vectors.len() / sweep.count).max(1);
-        vectors.chunks_exact_mut(len).for_each(|x| self.step.apply(sweep.transposed, x));
-    }
-}
-
 impl<P: Preparation> Operator for Prepared<P> {
     fn reordering(&self) -> Option<&Reordering> {
         self.inner.reordering()
+    }
+
+    fn field(&self) -> Field {
+        self.inner.field()
     }
 
     fn vector_lens(&self) -> Vec<usize> {
@@ -44,16 +42,16 @@ impl<P: Preparation> Operator for Prepared<P> {
 
     fn apply(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
         if !sweep.transposed {
-            self.prepare(sweep, &mut vectors[0]);
+            self.step.apply(sweep.transposed, &mut vectors[0]);
         }
         self.inner.apply(self.step.matrix().unwrap_or(matrix), sweep, vectors);
         if sweep.transposed {
-            self.prepare(sweep, &mut vectors[0]);
+            self.step.apply(sweep.transposed, &mut vectors[0]);
         }
     }
 
     fn guess(&self, matrix: &Blocks, sweep: &mut Sweep, vectors: &mut [Doubles]) {
-        self.prepare(sweep, &mut vectors[0]);
+        self.step.apply(sweep.transposed, &mut vectors[0]);
         self.inner.guess(self.step.matrix().unwrap_or(matrix), sweep, vectors);
     }
 

@@ -4,8 +4,8 @@ use super::context::Context;
 use crate::error::Result;
 use crate::matrix::{Equilibration, Pattern};
 use crate::runtime::{Budget, Charged, Threads, bytes_of};
-use crate::simd::prefetch;
-use crate::sweep::{ENTRIES_AHEAD, Gather, power_of_two};
+use crate::simd::{Field, Scalar, prefetch, with_scalar};
+use crate::sweep::{ENTRIES_AHEAD, Gather, Sweep, power_of_two, wide_place};
 use std::ops::Range;
 
 /// Entries that one task moves in or out.
@@ -13,6 +13,7 @@ pub(super) const CHUNK: usize = 1 << 14;
 
 /// The order of a tree's first level, with the scaling of [`Equilibration`] in that order.
 pub(crate) struct Reordering {
+    pub(crate) field: Field,
     /// The matrix's unknown at each place, and the place of each of the matrix's unknowns.
     source: Charged<Vec<u32>>,
     place: Charged<Vec<u32>>,
@@ -75,7 +76,14 @@ impl Reordering {
         };
         let (source, place) = context.threads.join(source, place);
         let ((source, scale), (place, unordered_scale)) = (source?, place?);
-        Ok(Self { source, place, scale, unordered_scale, run: Gather::run_for(pattern.face_size) })
+        Ok(Self {
+            field: equilibration.field,
+            source,
+            place,
+            scale,
+            unordered_scale,
+            run: Gather::run_for(pattern.face_size),
+        })
     }
 
     /// Makes `load` give zero to the unknowns from `first` on, which the host's vectors do not have.
@@ -97,43 +105,84 @@ impl Reordering {
     /// Brings a right-hand side from the matrix's order into this one.
     pub(crate) fn load(&self, threads: &Threads, transposed: bool, from: &[f64], to: &mut [f64]) {
         let gather = Gather { sources: &self.source, scales: &self.scale.0, keeps_signs: !transposed, run: self.run };
-        threads.for_chunks(to, CHUNK.next_multiple_of(self.run), &|start, chunk| gather.write(from, start, chunk));
+        self.gather(threads, gather, from, to);
     }
 
     /// Brings a result back into the matrix's order.
     pub(crate) fn unload(&self, threads: &Threads, transposed: bool, from: &[f64], to: &mut [f64]) {
         let gather =
             Gather { sources: &self.place, scales: &self.unordered_scale.0, keeps_signs: transposed, run: self.run };
-        threads.for_chunks(to, CHUNK.next_multiple_of(self.run), &|start, chunk| gather.write(from, start, chunk));
+        self.gather(threads, gather, from, to);
     }
 
-    /// As `load`, where `entry` finds each entry of the matrix's order.
-    pub(crate) fn load_with<'a>(
+    fn gather(&self, threads: &Threads, gather: Gather, from: &[f64], to: &mut [f64]) {
+        with_scalar!(self.field, T => {
+            let (from, to) = (T::of_doubles(from), T::of_doubles_mut(to));
+            threads.for_chunks(to, CHUNK.next_multiple_of(self.run), &|start, chunk| gather.write(from, start, chunk));
+        });
+    }
+
+    /// As `load`, for `count` vectors that stand one after another, and go into the lanes of a sweep. `host` is the
+    /// place of each of the matrix's unknowns in them, unless that is its number.
+    pub(crate) fn load_lanes(
         &self,
-        threads: &Threads,
-        transposed: bool,
-        entry: impl Fn(usize) -> &'a f64 + Sync,
+        sweep: &Sweep,
+        (from, count): (&[f64], usize),
+        host: Option<&[u32]>,
         to: &mut [f64],
     ) {
-        threads.for_chunks(to, CHUNK, &|start, chunk| {
-            let sources = &self.source[start..];
-            for (at, (value, scale)) in chunk.iter_mut().zip(self.scale.values(start..self.source.len())).enumerate() {
-                if let Some(&soon) = sources.get(at + ENTRIES_AHEAD) {
-                    prefetch(entry(soon as usize));
+        let (width, lanes, parts, len) = (sweep.width(self.field), sweep.count, self.field.parts(), from.len() / count);
+        let (source, transposed) = (
+            |at: usize| parts * host.map_or(self.source[at], |host| host[self.source[at] as usize]) as usize,
+            sweep.transposed,
+        );
+        sweep.threads.for_chunks(to, CHUNK * width, &|start, chunk| {
+            for (at, entry) in (start / width..).zip(chunk.chunks_exact_mut(width)) {
+                let soon = source((at + ENTRIES_AHEAD / lanes).min(self.source.len() - 1));
+                let (first, scale) =
+                    (source(at), if transposed { self.scale.get(at).abs() } else { self.scale.get(at) });
+                for vector in 0..count {
+                    prefetch(from.as_ptr().wrapping_add(vector * len + soon));
+                    (0..parts)
+                        .for_each(|part| entry[part * lanes + vector] = scale * from[vector * len + first + part]);
                 }
-                *value = entry(sources[at] as usize) * if transposed { scale.abs() } else { scale };
+                (0..parts).for_each(|part| entry[part * lanes + count..(part + 1) * lanes].fill(0.0));
             }
         });
     }
 
-    /// The entry of a result that belongs to one of the matrix's unknowns.
-    #[inline]
-    pub(crate) fn result(&self, transposed: bool, from: &[f64], unknown: usize) -> f64 {
-        if let Some(&soon) = self.place.get(unknown + ENTRIES_AHEAD) {
-            prefetch(from.as_ptr().wrapping_add(soon as usize));
+    /// The way back, which adds to the vectors if they are to be kept. `ours` is the matrix's unknown at each of their
+    /// places. Where there is none, the result is zero.
+    pub(crate) fn unload_lanes(
+        &self,
+        sweep: &Sweep,
+        from: &[f64],
+        ours: impl Fn(usize) -> Option<usize> + Sync,
+        (to, count, keeps): (&mut [f64], usize, bool),
+    ) {
+        let (field, lanes, transposed, len) = (self.field, sweep.count, sweep.transposed, to.len() / count);
+        let write = |vector: usize, start: usize, chunk: &mut [f64]| {
+            for (at, entry) in (start / field.parts()..).zip(chunk.chunks_exact_mut(field.parts())) {
+                if !keeps {
+                    entry.fill(0.0);
+                }
+                let Some(unknown) = ours(at) else { continue };
+                let soon = self.place[(unknown + ENTRIES_AHEAD / lanes).min(self.place.len() - 1)] as usize;
+                prefetch(from.as_ptr().wrapping_add(wide_place(field, lanes, soon, vector)));
+                let (first, scale) =
+                    (wide_place(field, lanes, self.place(unknown), vector), self.unordered_scale.get(unknown));
+                let scale = if transposed { scale } else { scale.abs() };
+                entry.iter_mut().enumerate().for_each(|(part, value)| *value += scale * from[first + part * lanes]);
+            }
+        };
+        if count == 1 {
+            return sweep.threads.for_chunks(to, CHUNK, &|start, chunk| write(0, start, chunk));
         }
-        let scale = self.unordered_scale.get(unknown);
-        from[self.place[unknown] as usize] * if transposed { scale } else { scale.abs() }
+        // A piece of each vector in turn, while the entries that they share are in cache.
+        const PIECE: usize = 512;
+        for (start, vector) in (0..len).step_by(PIECE).flat_map(|start| (0..count).map(move |vector| (start, vector))) {
+            write(vector, start, &mut to[vector * len..][start..len.min(start + PIECE)]);
+        }
     }
 
     /// Going in and out reads each of them once.

@@ -1,4 +1,4 @@
-//! The work vectors of an application, and what operators do with several vectors at once.
+//! The work vectors of an application, and what operators do with them.
 
 use super::interface::Operator;
 use super::reordering::CHUNK;
@@ -14,16 +14,6 @@ pub(crate) fn fill_with(threads: &Threads, to: &mut [f64], entry: impl Fn(usize,
     });
 }
 
-/// The `index`-th of `count` vectors that stand one after another.
-pub(crate) fn nth(vectors: &[f64], count: usize, index: usize) -> &[f64] {
-    &vectors[index * (vectors.len() / count)..][..vectors.len() / count]
-}
-
-pub(crate) fn nth_mut(vectors: &mut [f64], count: usize, index: usize) -> &mut [f64] {
-    let len = vectors.len() / count;
-    &mut vectors[index * len..][..len]
-}
-
 /// The vectors and the scratch of one application at a time.
 pub(crate) struct Workspace {
     pub(crate) vectors: Vec<Doubles>,
@@ -34,8 +24,9 @@ pub(crate) struct Workspace {
 
 impl Workspace {
     pub(crate) fn new(operator: &dyn Operator, count: usize, threads: &Threads, budget: &Budget) -> Result<Self> {
-        let lens = Vec::from_iter(operator.vector_lens().into_iter().map(|len| len * count));
-        let scratch_len = Sweep::scratch_for(operator.scratch_len(), threads.count());
+        let width = count * operator.field().parts();
+        let lens = Vec::from_iter(operator.vector_lens().into_iter().map(|len| len * width));
+        let scratch_len = Sweep::scratch_for(operator.scratch_len() * width, threads.count());
         let charge = budget.charge(size_of::<f64>() * (lens.iter().sum::<usize>() + scratch_len))?;
         let vectors = lens.into_iter().map(Doubles::zeroed).collect::<Result<_>>()?;
         Ok(Self { vectors, scratch: Doubles::zeroed(scratch_len)?, count, _charge: charge })
@@ -55,31 +46,21 @@ pub(crate) fn apply_reordered(
     (keep, to): (bool, &mut [f64]),
 ) {
     let (reordering, count) = (operator.reordering().expect("a cycle has its own order"), sweep.count);
-    for index in 0..count {
-        reordering.load(
-            sweep.threads,
-            sweep.transposed,
-            nth(from, count, index),
-            nth_mut(&mut vectors[0], count, index),
-        );
+    match count {
+        1 => reordering.load(sweep.threads, sweep.transposed, from, &mut vectors[0]),
+        _ => reordering.load_lanes(sweep, (from, count), None, &mut vectors[0]),
     }
     operator.apply(matrix, sweep, vectors);
-    for index in 0..count {
-        let (result, transposed) = (nth(&vectors[0], count, index), sweep.transposed);
-        let entry = |i: usize, old: f64| reordering.result(transposed, result, i) + if keep { old } else { 0.0 };
-        fill_with(sweep.threads, nth_mut(to, count, index), entry);
+    match (count, keep) {
+        (1, false) if to.len() == vectors[0].len() => {
+            reordering.unload(sweep.threads, sweep.transposed, &vectors[0], to)
+        }
+        _ => reordering.unload_lanes(sweep, &vectors[0], Some, (to, count, keep)),
     }
 }
 
-/// residual = b - A x, or b - Aᵀ x, for each vector of the sweep.
+/// residual = b - A x, or b - Aᵀ x.
 pub(crate) fn residual(matrix: &Blocks, sweep: &Sweep, b: &[f64], x: &[f64], residual: &mut [f64]) {
-    for index in 0..sweep.count {
-        let (b, x, residual) =
-            (nth(b, sweep.count, index), nth(x, sweep.count, index), nth_mut(residual, sweep.count, index));
-        if sweep.transposed {
-            matrix.multiply_transposed(sweep.threads, x, Some(b), residual);
-        } else {
-            matrix.multiply(sweep.threads, x, Some(b), residual);
-        }
-    }
+    let product = if sweep.transposed { Blocks::multiply_transposed } else { Blocks::multiply };
+    product(matrix, sweep.threads, x, Some(b), residual);
 }

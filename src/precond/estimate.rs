@@ -22,8 +22,9 @@ impl Precond {
         let settings = Settings::parse(options)?;
         hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
         let pattern = &*matrix.0.blocks.pattern;
-        let jacobi = (0..pattern.faces()).map(|face| 8 * pattern.size(face).pow(2) + INDEX_BYTES).sum::<usize>();
-        let vectors = 3 * 8 * pattern.unknowns();
+        let (field, entry) = (matrix.field(), 8 * matrix.field().parts());
+        let jacobi = (0..pattern.faces()).map(|face| entry * pattern.size(face).pow(2) + INDEX_BYTES).sum::<usize>();
+        let vectors = 3 * entry * pattern.unknowns();
         if settings.method == Method::Bj {
             return Ok(jacobi + vectors);
         }
@@ -47,7 +48,10 @@ impl Precond {
                     Some(size.min(each_axis.powi(dim as i32 - 1).round() as usize))
                 };
                 let coarse = Forecast::of(&levels.levels, levels.starts(pattern), &rank).without_smoothers();
-                return Ok(held + 2 * jacobi + 8 * pattern.entries() + coarse.bytes(symmetry, Precision::Double));
+                return Ok(held
+                    + 2 * jacobi
+                    + entry * pattern.entries()
+                    + coarse.bytes(symmetry, (field, Precision::Double)));
             }
         };
         let mut precision = settings.precision.unwrap_or(Precision::Single);
@@ -55,6 +59,6 @@ impl Precond {
             levels = hierarchy.levels(nd::cuts(hierarchy.tree(), pattern.unknowns()))?;
             precision = settings.precision.filter(|_| settings.method == Method::Aml).unwrap_or(Precision::Double);
         }
-        Ok(held + plan.forecast(&levels.levels, levels.starts(pattern)).bytes(symmetry, precision))
+        Ok(held + plan.forecast(&levels.levels, levels.starts(pattern)).bytes(symmetry, (field, precision)))
     }
 }

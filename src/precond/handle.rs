@@ -69,6 +69,7 @@ impl Precond {
     fn rebuild(&mut self, matrix: &Matrix, is_refresh: bool) -> Result<()> {
         self.matrix.together(|comm| {
             self.matrix.check_same_placement(matrix)?;
+            self.matrix.check_field(matrix.field())?;
             check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
             require!(
                 comm.is_some() == matrix.distribution().is_some(),

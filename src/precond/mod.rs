@@ -2,10 +2,12 @@
 
 mod apply;
 mod build;
+mod complex;
 mod estimate;
 mod handle;
 mod report;
 mod solve;
 
 pub(crate) use apply::Action;
+pub use complex::ComplexPrecond;
 pub use handle::Precond;

@@ -12,7 +12,7 @@ use std::sync::PoisonError;
 impl Precond {
     /// One figure by name: `bytes` (all that it holds beyond the matrix), `peak_bytes` (during the set-up),
     /// `apply_bytes` (the factors and indices that one application reads), `levels`, `setup_seconds`, `unknowns`
-    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `null_directions`, `contraction`
+    /// (the free ones), `faces`, `threads`, `definite` (1 if it suits CG), `complex`, `null_directions`, `contraction`
     /// (what the set-up of `aml` measured, else 0) or `last_unknowns`
     /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
@@ -37,6 +37,7 @@ impl Precond {
             ("faces", layout.faces() as f64),
             ("threads", self.threads.count() as f64),
             ("definite", f64::from(u8::from(self.is_definite()))),
+            ("complex", f64::from(self.matrix.is_complex())),
             ("null_directions", statistics.dropped as f64),
             ("contraction", checked.and_then(|checked| checked.contraction).unwrap_or(0.0)),
             ("last_unknowns", statistics.coarse_unknowns as f64),
@@ -56,6 +57,10 @@ impl Precond {
         let built = &self.built;
         let (layout, statistics) = (&self.matrix.0.layout, built.operator.statistics());
         let kind = match (self.is_symmetric(), statistics.definite) {
+            (_, true) if self.matrix.is_complex() => "Hermitian definite",
+            (true, _) if self.matrix.0.equilibration.prefers_transpose => "complex symmetric",
+            (true, _) if self.matrix.is_complex() => "Hermitian",
+            (false, _) if self.matrix.is_complex() => "complex nonsymmetric",
             (_, true) => "symmetric definite",
             (true, false) => "symmetric",
             (false, false) => "nonsymmetric",

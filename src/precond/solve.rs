@@ -8,6 +8,7 @@ use crate::krylov::{self, Convergence, Lifting, LinearSystem, Monitor, Outcome, 
 use crate::matrix::{Matrix, Product, Signs};
 use crate::ranks::{Communicator, InnerProduct, Role};
 use crate::runtime::Doubles;
+use crate::simd::Field;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -16,6 +17,10 @@ struct System<'a> {
     precond: &'a Precond,
     product: Product<'a>,
     is_definite: bool,
+}
+
+pub(super) fn unmonitored(_: usize, _: f64) -> ControlFlow<()> {
+    ControlFlow::Continue(())
 }
 
 impl Precond {
@@ -30,7 +35,13 @@ impl Precond {
 
     /// As [`Precond::solve`], for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
     pub fn solve_with(&self, matrix: &Matrix, options: &str, b: &[f64], x: &mut [f64]) -> Result<Convergence> {
-        self.solve_for(matrix, options, (b, x), &mut |_, _| ControlFlow::Continue(()))
+        self.solve_one(matrix, options, (Field::Real, b, x), &mut unmonitored)
+    }
+
+    /// As [`Precond::solve`], for `count` right-hand sides and guesses that stand one after another. One sweep over
+    /// the factors serves eight of them.
+    pub fn solve_many(&self, options: &str, count: usize, b: &[f64], x: &mut [f64]) -> Result<Vec<Convergence>> {
+        self.solve_for(&self.matrix, options, count, (Field::Real, b, x), &mut unmonitored)
     }
 
     /// As [`Precond::solve`]. The monitor gets the iteration, from 0, and the solver's own figure for the relative
@@ -42,36 +53,47 @@ impl Precond {
         x: &mut [f64],
         mut monitor: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Convergence> {
-        self.solve_for(&self.matrix, options, (b, x), &mut monitor)
+        self.solve_one(&self.matrix, options, (Field::Real, b, x), &mut monitor)
+    }
+
+    pub(super) fn solve_one(
+        &self,
+        matrix: &Matrix,
+        options: &str,
+        vectors: (Field, &[f64], &mut [f64]),
+        monitor: Monitor,
+    ) -> Result<Convergence> {
+        Ok(self.solve_for(matrix, options, 1, vectors, monitor)?[0])
     }
 
     pub(crate) fn solve_for(
         &self,
         matrix: &Matrix,
         options: &str,
-        (b, x): (&[f64], &mut [f64]),
+        count: usize,
+        (field, b, x): (Field, &[f64], &mut [f64]),
         monitor: Monitor,
-    ) -> Result<Convergence> {
+    ) -> Result<Vec<Convergence>> {
         self.matrix.together(|comm| {
-            let (settings, comm) = (Settings::parse(options)?, comm.map(Arc::as_ref));
+            let (settings, comm, n) = (Settings::parse(options)?, comm.map(Arc::as_ref), matrix.vector_len());
             self.check_same_mesh(matrix)?;
-            matrix.check_vector("b", b)?;
-            matrix.check_vector("x", x)?;
-            let system = System::new(self, matrix, &settings, comm)?;
-
-            let (moved_b, moved_x) = (matrix.to_rows(comm, Role::Load, b)?, matrix.to_rows(comm, Role::Solution, x)?);
-            let (b, on_rows) = (moved_b.as_deref().unwrap_or(b), moved_x.as_deref().unwrap_or(x));
-            let layout = &*matrix.0.layout;
-            let (mut guess, mut gathered) = (layout.gather(on_rows)?, None);
-            if system.inner_product().any(layout.renumbering().is_some()) {
-                system.product.subtract_masked(on_rows, gathered.insert(layout.gather(b)?))?;
+            matrix.check_field(field)?;
+            matrix.check_vectors("b", count, b)?;
+            matrix.check_vectors("x", count, x)?;
+            let refusal = |name: &str| Error::InvalidArgument(format!("the ranks differ in the {name}"));
+            comm.map_or(Ok(()), |comm| comm.require_same(&[("count of vectors", count as f64)], refusal))?;
+            let (system, mut results) = (System::new(self, matrix, &settings, comm)?, Vec::new());
+            for turn in self.turns(count) {
+                let some = turn.start * n..turn.end * n;
+                results.extend(system.solve_turn(
+                    (matrix, comm),
+                    &settings,
+                    turn.len(),
+                    (&b[some.clone()], &mut x[some]),
+                    monitor,
+                )?);
             }
-            let convergence = system.solve(&settings, gathered.as_deref().unwrap_or(b), &mut guess, monitor)?;
-            self.built.operator.check_exchanges()?;
-            matrix.to_host(comm, Role::Solution, moved_x, x, |x| {
-                layout.unknowns.items().iter().zip(&*guess).for_each(|(&unknown, &value)| x[unknown as usize] = value);
-            })?;
-            Ok(convergence)
+            Ok(results)
         })
     }
 
@@ -82,6 +104,7 @@ impl Precond {
             "of the matrix and the preconditioner's, only one is distributed"
         );
         self.matrix.check_same_placement(matrix)?;
+        self.matrix.check_field(matrix.field())?;
         if !Arc::ptr_eq(&ours.layout, &theirs.layout) {
             check_same_faces(&ours.blocks.pattern, &theirs.blocks.pattern, "preconditioner")?;
             require!(
@@ -100,15 +123,66 @@ impl<'a> System<'a> {
         settings: &Settings,
         comm: Option<&'a Communicator>,
     ) -> Result<Self> {
-        let is_symmetric = precond.settings.symmetric.unwrap_or(matrix.is_symmetric());
+        let is_symmetric =
+            precond.settings.symmetric.unwrap_or(matrix.is_symmetric()) && !matrix.0.equilibration.prefers_transpose;
         if settings.solver == Solver::Cg && !is_symmetric {
-            fail!(InvalidOption, "solver=cg needs a symmetric matrix, and this one is not: use solver=gmres");
+            fail!(
+                InvalidOption,
+                "solver=cg needs a {} matrix, and this one is not: use solver=gmres",
+                if matrix.is_complex() { "Hermitian" } else { "symmetric" }
+            );
         }
         let product = Product::new(matrix, &precond.threads, comm)?;
         let refusal = |name: &str| Error::InvalidOption(format!("the option {name} differs between the ranks"));
         comm.map_or(Ok(()), |comm| comm.require_same(&settings.figures(), refusal))?;
         let is_definite = precond.is_definite() && is_symmetric && matrix.0.equilibration.signs == Signs::Uniform;
         Ok(Self { precond, is_definite: !product.inner_product().any(!is_definite), product })
+    }
+
+    /// For `count` of the host's vectors that go through the operator together.
+    fn solve_turn(
+        &self,
+        (matrix, comm): (&Matrix, Option<&Communicator>),
+        settings: &Settings,
+        count: usize,
+        (b, x): (&[f64], &mut [f64]),
+        monitor: Monitor,
+    ) -> Result<Vec<Convergence>> {
+        let (layout, field, n) = (&*matrix.0.layout, matrix.field(), matrix.vector_len());
+        let (mut loads, mut guesses, mut moved) = (Vec::new(), Vec::new(), Vec::new());
+        for (b, x) in (0..count).map(|index| (&b[index * n..][..n], &x[index * n..][..n])) {
+            let (mut load, moved_x) = (matrix.to_rows(comm, Role::Load, b)?, matrix.to_rows(comm, Role::Solution, x)?);
+            let on_rows = moved_x.as_deref().unwrap_or(x);
+            if self.inner_product().any(layout.renumbering().is_some()) {
+                let gathered = layout.gather(field, load.as_deref().unwrap_or(b))?;
+                self.product.subtract_masked(on_rows, load.insert(gathered))?;
+            }
+            guesses.push(layout.gather(field, on_rows)?);
+            loads.push(load);
+            moved.push(moved_x);
+        }
+        let loads = loads.iter().enumerate().map(|(index, load)| load.as_deref().unwrap_or(&b[index * n..][..n]));
+        let mut problems = Vec::from_iter(loads.zip(guesses));
+        let precondition = |count: usize, r: &[f64], z: &mut [f64]| {
+            self.precond.act_unchecked(self.inner_product(), Action::Apply, count, None, Some(r), z)
+        };
+        let spent = match count {
+            1 => vec![0],
+            _ => krylov::improve_together(self, precondition, settings, &mut problems)?,
+        };
+        let mut results = Vec::new();
+        for ((b, guess), spent) in problems.iter_mut().zip(spent) {
+            let rest = Settings { max_iterations: settings.max_iterations - spent, ..*settings };
+            let convergence = self.solve(&rest, b, guess, monitor)?;
+            results.push(Convergence { iterations: spent + convergence.iterations, ..convergence });
+        }
+        self.precond.built.operator.check_exchanges()?;
+        for (index, ((_, solution), moved)) in problems.iter().zip(moved).enumerate() {
+            matrix.to_host(comm, Role::Solution, moved, &mut x[index * n..][..n], |x| {
+                layout.scatter(field, solution, x)
+            })?;
+        }
+        Ok(results)
     }
 
     fn solve(&self, settings: &Settings, b: &[f64], x: &mut Doubles, monitor: Monitor) -> Result<Convergence> {
@@ -127,8 +201,8 @@ impl<'a> System<'a> {
         let (inner, built) = (self.inner_product(), &self.precond.built);
         let is_at_rounding = || {
             // The diagonal's terms of A x stand for the others.
-            let terms =
-                x.iter().zip(&*self.product.matrix.equilibration.columns).map(|(entry, scale)| entry / scale / scale);
+            let (scales, parts) = (&self.product.matrix.equilibration.columns, self.field().parts());
+            let terms = x.iter().enumerate().map(|(at, entry)| entry / scales[at / parts] / scales[at / parts]);
             let (size, terms) = (inner.norm(b), inner.norm(&[terms.fold(0.0, f64::hypot)]));
             convergence.residual * size <= 1e3 * f64::EPSILON * size.hypot(terms)
         };
@@ -178,6 +252,10 @@ impl LinearSystem for System<'_> {
 
     fn inner_product(&self) -> InnerProduct<'_> {
         self.product.inner_product()
+    }
+
+    fn field(&self) -> Field {
+        self.precond.matrix.field()
     }
 
     fn is_definite(&self) -> bool {

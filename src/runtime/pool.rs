@@ -4,6 +4,8 @@
 use super::heap::Heap;
 use super::{Budget, Charge, Doubles};
 use crate::error::Result;
+use bytemuck::Pod;
+use std::marker::PhantomData;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Larger buffers come from the heap, since each size class keeps what it has once been given.
@@ -50,10 +52,12 @@ impl Stock {
 }
 
 /// Scratch of arbitrary content that starts on a cache line, and goes back to its pool when dropped.
-pub(crate) struct Buffer<'a> {
+pub(crate) struct Buffer<'a, T = f64> {
     pool: &'a Pool<'a>,
+    entries: PhantomData<T>,
     /// Part of a slab or of the heap.
     data: *mut f64,
+    /// In doubles.
     len: usize,
     /// An allocation of its own shows a sanitizer where the buffer ends, and when.
     #[cfg(sanitized)]
@@ -61,9 +65,9 @@ pub(crate) struct Buffer<'a> {
 }
 
 // SAFETY: a buffer is the only way to its part of a slab, as a `&mut [f64]` would be.
-unsafe impl Send for Buffer<'_> {}
+unsafe impl<T: Send> Send for Buffer<'_, T> {}
 // SAFETY: as above.
-unsafe impl Sync for Buffer<'_> {}
+unsafe impl<T: Sync> Sync for Buffer<'_, T> {}
 
 /// Four classes to each doubling: the class of a length, and the length of that class, in whole cache lines.
 fn class(len: usize) -> (usize, usize) {
@@ -97,24 +101,36 @@ impl<'a> Pool<'a> {
         self.shelves[shelf].0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    #[cfg(sanitized)]
     pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
+        self.take_of(len)
+    }
+
+    /// For entries that are one double or several.
+    #[cfg(sanitized)]
+    pub(crate) fn take_of<T>(&'a self, len: usize) -> Result<Buffer<'a, T>> {
+        let len = len.saturating_mul(size_of::<T>() / 8);
         let mut own = self.budget.doubles(&super::Threads::ONE, len)?;
-        Ok(Buffer { pool: self, data: own.as_mut_ptr(), _own: own, len })
+        Ok(Buffer { pool: self, entries: PhantomData, data: own.as_mut_ptr(), _own: own, len })
     }
 
     #[cfg(not(sanitized))]
-    pub(crate) fn take(&'a self, len: usize) -> Result<Buffer<'a>> {
+    pub(crate) fn take_of<T>(&'a self, len: usize) -> Result<Buffer<'a, T>> {
+        let len = len.saturating_mul(size_of::<T>() / 8);
         let ((class, size), own) = (class(len), self.own_shelf());
         if size > LARGEST_CUT {
             let data = self.heap().take(len.saturating_mul(size_of::<f64>()), self.budget)?;
-            return Ok(Buffer { pool: self, data: data.cast(), len });
+            return Ok(Buffer { pool: self, entries: PhantomData, data: data.cast(), len });
         }
         let idle = self.stock(own).idle[class].pop();
         // A shelf is locked for long while a slab is cleared for it.
         let mut others = self.shelves.iter().filter(|_| size >= SMALLEST_BORROWED);
         let idle = idle.or_else(|| others.find_map(|shelf| shelf.0.try_lock().ok()?.idle[class].pop()));
-        Ok(Buffer { pool: self, data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(), len })
+        Ok(Buffer {
+            pool: self,
+            entries: PhantomData,
+            data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(),
+            len,
+        })
     }
 
     fn cut(&self, shelf: usize, size: usize) -> Result<&'static mut [f64]> {
@@ -133,7 +149,7 @@ impl<'a> Pool<'a> {
 }
 
 #[cfg(not(sanitized))]
-impl Drop for Buffer<'_> {
+impl<T> Drop for Buffer<'_, T> {
     fn drop(&mut self) {
         let (class, size) = class(self.len);
         if size > LARGEST_CUT {
@@ -145,19 +161,19 @@ impl Drop for Buffer<'_> {
     }
 }
 
-impl std::ops::Deref for Buffer<'_> {
-    type Target = [f64];
+impl<T: Pod> std::ops::Deref for Buffer<'_, T> {
+    type Target = [T];
     #[inline]
-    fn deref(&self) -> &[f64] {
+    fn deref(&self) -> &[T] {
         // SAFETY: the buffer alone owns `data`, which has at least `len` entries and lives as long as it does.
-        unsafe { std::slice::from_raw_parts(self.data, self.len) }
+        bytemuck::cast_slice(unsafe { std::slice::from_raw_parts(self.data, self.len) })
     }
 }
 
-impl std::ops::DerefMut for Buffer<'_> {
+impl<T: Pod> std::ops::DerefMut for Buffer<'_, T> {
     #[inline]
-    fn deref_mut(&mut self) -> &mut [f64] {
+    fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as above.
-        unsafe { std::slice::from_raw_parts_mut(self.data, self.len) }
+        bytemuck::cast_slice_mut(unsafe { std::slice::from_raw_parts_mut(self.data, self.len) })
     }
 }

@@ -13,6 +13,8 @@ pub(crate) enum Isa {
     Avx2,
     #[cfg(kernels = "avx512")]
     Avx512,
+    #[cfg(kernels = "neon")]
+    Neon,
 }
 
 impl Isa {
@@ -27,6 +29,8 @@ impl Isa {
             (Isa::Avx2, has_avx2),
             #[cfg(kernels = "avx512")]
             (Isa::Avx512, has_avx2 && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl")),
+            #[cfg(kernels = "neon")]
+            (Isa::Neon, true),
         ];
         sets.into_iter().filter_map(|(isa, is_there)| is_there.then_some(isa)).collect()
     }
@@ -60,37 +64,46 @@ pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
     FORCED.set(None);
 }
 
-/// Defines `unsafe fn $name`, which runs `$body::<V>` compiled for the current instruction set.
-/// Its safety contract is that of `$body`.
+/// Defines `unsafe fn $name`, which runs `$body::<V>` compiled for the current instruction set. With a parameter for
+/// the numbers, `V` are lanes of those. Its safety contract is that of `$body`.
 macro_rules! vectorized {
-    ($name:ident = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
+    ($name:ident $(<$number:ident>)? = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
         #[inline]
-        unsafe fn $name($($arg: $type),*) $(-> $output)? {
+        unsafe fn $name $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
             #[cfg(kernels = "avx512")]
             #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
-            unsafe fn avx512($($arg: $type),*) $(-> $output)? {
-                $body::<$crate::simd::x86::Avx512>($($arg),*)
+            unsafe fn avx512 $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::x86::Avx512 $(, $number)?)>($($arg),*)
             }
             #[cfg(kernels = "avx2")]
             #[target_feature(enable = "avx2,fma")]
-            unsafe fn avx2($($arg: $type),*) $(-> $output)? {
-                $body::<$crate::simd::x86::Avx2>($($arg),*)
+            unsafe fn avx2 $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::x86::Avx2 $(, $number)?)>($($arg),*)
+            }
+            #[cfg(kernels = "neon")]
+            #[inline(never)]
+            unsafe fn neon $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::neon::Neon $(, $number)?)>($($arg),*)
             }
             #[cfg(kernels = "portable")]
             #[inline(never)]
-            unsafe fn portable($($arg: $type),*) $(-> $output)? {
-                $body::<$crate::simd::Portable>($($arg),*)
+            unsafe fn portable $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::portable::Portable $(, $number)?)>($($arg),*)
             }
             match $crate::simd::Isa::current() {
                 #[cfg(kernels = "avx512")]
-                $crate::simd::Isa::Avx512 => avx512($($arg),*),
+                $crate::simd::Isa::Avx512 => avx512 $(::<$number>)? ($($arg),*),
                 #[cfg(kernels = "avx2")]
-                $crate::simd::Isa::Avx2 => avx2($($arg),*),
+                $crate::simd::Isa::Avx2 => avx2 $(::<$number>)? ($($arg),*),
+                #[cfg(kernels = "neon")]
+                $crate::simd::Isa::Neon => neon $(::<$number>)? ($($arg),*),
                 #[cfg(kernels = "portable")]
-                $crate::simd::Isa::Portable => portable($($arg),*),
+                $crate::simd::Isa::Portable => portable $(::<$number>)? ($($arg),*),
             }
         }
     };
+    (@ $lanes:ty) => { $lanes };
+    (@ $lanes:ty, $number:ident) => { <$number as $crate::simd::Scalar>::Lanes<$lanes> };
 }
 
 pub(crate) use vectorized;

@@ -1,4 +1,4 @@
-//! Eight doubles at a time on any processor, with a file for each instruction set.
+//! Eight real or complex numbers at a time on any processor, with a file for each instruction set.
 //!
 //! The kernels need loads that widen f32 to f64, masked tails and 8 x 8 transposes behind one width, which
 //! the portable SIMD crates do not offer together.
@@ -6,9 +6,15 @@
 #![cfg_attr(some_kernels, allow(dead_code, unused_imports))]
 
 mod dispatch;
+mod field;
 mod lanes;
-mod portable;
+#[cfg(kernels = "neon")]
+pub(crate) mod neon;
+mod pair;
+#[cfg(kernels = "portable")]
+pub(crate) mod portable;
 mod prefetch;
+mod scalar;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -17,6 +23,7 @@ pub(crate) mod x86;
 #[cfg(test)]
 pub(crate) use dispatch::with_each_instruction_set;
 pub(crate) use dispatch::{Isa, instruction_set, vectorized};
-pub(crate) use lanes::{Lanes, with_height, with_width};
-pub(crate) use portable::Portable;
+pub use field::Complex;
+pub(crate) use field::{Field, with_scalar};
+pub(crate) use lanes::{Lanes, RealLanes, Scalar, with_height, with_width};
 pub(crate) use prefetch::{prefetch, prefetch_all, stream};

@@ -1,6 +1,6 @@
 //! [`Lanes`] for any processor.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, RealLanes, real_items};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Portable([f64; 8]);
@@ -17,6 +17,7 @@ unsafe fn write_some<T: Copy>(values: &[T; 8], to: *mut T, count: usize) {
 }
 
 impl Lanes for Portable {
+    real_items!();
     const MANY_REGISTERS: bool = false;
     const IS_SPECIALIZED: bool = false;
     type Mask = usize;
@@ -41,10 +42,6 @@ impl Lanes for Portable {
         Self(read_some(from, count))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn load_single(from: *const f32) -> Self {
-        Self(from.cast::<[f32; 8]>().read().map(f64::from))
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store(self, to: *mut f64) {
         to.cast::<[f64; 8]>().write(self.0);
     }
@@ -54,10 +51,6 @@ impl Lanes for Portable {
             return self.store(to);
         }
         write_some(&self.0, to, count);
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn store_single_part(self, to: *mut f32, count: usize) {
-        write_some(&self.0.map(|value| value as f32), to, count);
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn add(self, other: Self) -> Self {
@@ -87,5 +80,24 @@ impl Lanes for Portable {
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8] {
         std::array::from_fn(|i| Self(std::array::from_fn(|j| vectors[j].0[i])))
+    }
+}
+
+impl RealLanes for Portable {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single(from: *const f32) -> Self {
+        Self(from.cast::<[f32; 8]>().read().map(f64::from))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn store_single_part(self, to: *mut f32, count: usize) {
+        write_some(&self.0.map(|value| value as f32), to, count);
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn unzip(vectors: [Self; 2]) -> [Self; 2] {
+        [0, 1].map(|part| Self(std::array::from_fn(|i| vectors[i / 4].0[2 * (i % 4) + part])))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn zip(vectors: [Self; 2]) -> [Self; 2] {
+        [0, 4].map(|first| Self(std::array::from_fn(|i| vectors[i % 2].0[first + i / 2])))
     }
 }

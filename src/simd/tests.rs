@@ -1,10 +1,10 @@
 //! What the kernels assume of every instruction set.
 
-use super::{Lanes, vectorized, with_each_instruction_set};
+use super::{RealLanes, vectorized, with_each_instruction_set};
 
 vectorized!(load_parts = load_parts_body(from: &[f64; 8], count: usize) -> [[f64; 8]; 2]);
 #[inline(always)]
-unsafe fn load_parts_body<V: Lanes>(from: &[f64; 8], count: usize) -> [[f64; 8]; 2] {
+unsafe fn load_parts_body<V: RealLanes>(from: &[f64; 8], count: usize) -> [[f64; 8]; 2] {
     let mut loaded = [[f64::NAN; 8]; 2];
     V::load_part(from.as_ptr(), V::mask(count)).store(loaded[0].as_mut_ptr());
     V::load_alone(from.as_ptr(), V::mask(count)).store(loaded[1].as_mut_ptr());

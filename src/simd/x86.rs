@@ -1,12 +1,13 @@
 //! [`Lanes`] for AVX-512 and AVX2.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, RealLanes, real_items};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Avx512(__m512d);
 
 impl Lanes for Avx512 {
+    real_items!();
     const MANY_REGISTERS: bool = true;
     type Mask = __mmask8;
 
@@ -27,20 +28,12 @@ impl Lanes for Avx512 {
         Self(_mm512_maskz_loadu_pd(mask, from))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn load_single(from: *const f32) -> Self {
-        Self(_mm512_cvtps_pd(_mm256_loadu_ps(from)))
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store(self, to: *mut f64) {
         _mm512_storeu_pd(to, self.0);
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_part(self, to: *mut f64, mask: __mmask8) {
         _mm512_mask_storeu_pd(to, mask, self.0);
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn store_single_part(self, to: *mut f32, mask: __mmask8) {
-        _mm256_mask_storeu_ps(to, mask, _mm512_cvtpd_ps(self.0));
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn add(self, other: Self) -> Self {
@@ -78,6 +71,27 @@ impl Lanes for Avx512 {
         let (t1, t5) = quarters(odd_low.0, odd_high.0);
         let (t3, t7) = quarters(odd_low.1, odd_high.1);
         [t0, t1, t2, t3, t4, t5, t6, t7]
+    }
+}
+
+impl RealLanes for Avx512 {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single(from: *const f32) -> Self {
+        Self(_mm512_cvtps_pd(_mm256_loadu_ps(from)))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn store_single_part(self, to: *mut f32, mask: __mmask8) {
+        _mm256_mask_storeu_ps(to, mask, _mm512_cvtpd_ps(self.0));
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn unzip([Self(a), Self(b)]: [Self; 2]) -> [Self; 2] {
+        let (even, odd) = (_mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15));
+        [Self(_mm512_permutex2var_pd(a, even, b)), Self(_mm512_permutex2var_pd(a, odd, b))]
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn zip([Self(a), Self(b)]: [Self; 2]) -> [Self; 2] {
+        let (low, high) = (_mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11), _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15));
+        [Self(_mm512_permutex2var_pd(a, low, b)), Self(_mm512_permutex2var_pd(a, high, b))]
     }
 }
 
@@ -146,6 +160,7 @@ unsafe fn transpose_four(a: __m256d, b: __m256d, c: __m256d, d: __m256d) -> [__m
 }
 
 impl Lanes for Avx2 {
+    real_items!();
     const MANY_REGISTERS: bool = false;
     const NARROW: usize = 4;
     /// The count itself: a masked store takes some processors dozens of cycles, so parts are stored in plain pieces.
@@ -178,10 +193,6 @@ impl Lanes for Avx2 {
         }
     }
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn load_single(from: *const f32) -> Self {
-        Self(_mm256_cvtps_pd(_mm_loadu_ps(from)), _mm256_cvtps_pd(_mm_loadu_ps(from.add(4))))
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store(self, to: *mut f64) {
         _mm256_storeu_pd(to, self.0);
         _mm256_storeu_pd(to.add(4), self.1);
@@ -202,26 +213,6 @@ impl Lanes for Avx2 {
         }
         if count & 1 != 0 {
             _mm_store_sd(to.add(count & 6), two);
-        }
-    }
-    #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn store_single_part(self, to: *mut f32, count: usize) {
-        let mut four = _mm256_cvtpd_ps(self.0);
-        if count >= 4 {
-            _mm_storeu_ps(to, four);
-        }
-        if count > 4 {
-            four = _mm256_cvtpd_ps(self.1);
-        }
-        if count == 8 {
-            _mm_storeu_ps(to.add(4), four);
-        }
-        if count & 2 != 0 {
-            to.add(count & 4).cast::<f64>().write_unaligned(_mm_cvtsd_f64(_mm_castps_pd(four)));
-            four = _mm_movehl_ps(four, four);
-        }
-        if count & 1 != 0 {
-            _mm_store_ss(to.add(count & 6), four);
         }
     }
     #[cfg_attr(not(unoptimized), inline(always))]
@@ -268,5 +259,55 @@ impl Lanes for Avx2 {
             (result[i], result[i + 4]) = (Self(a[i], b[i]), Self(c[i], d[i]));
         }
         result
+    }
+}
+
+impl RealLanes for Avx2 {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single(from: *const f32) -> Self {
+        Self(_mm256_cvtps_pd(_mm_loadu_ps(from)), _mm256_cvtps_pd(_mm_loadu_ps(from.add(4))))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn store_single_part(self, to: *mut f32, count: usize) {
+        let mut four = _mm256_cvtpd_ps(self.0);
+        if count >= 4 {
+            _mm_storeu_ps(to, four);
+        }
+        if count > 4 {
+            four = _mm256_cvtpd_ps(self.1);
+        }
+        if count == 8 {
+            _mm_storeu_ps(to.add(4), four);
+        }
+        if count & 2 != 0 {
+            to.add(count & 4).cast::<f64>().write_unaligned(_mm_cvtsd_f64(_mm_castps_pd(four)));
+            four = _mm_movehl_ps(four, four);
+        }
+        if count & 1 != 0 {
+            _mm_store_ss(to.add(count & 6), four);
+        }
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn unzip([a, b]: [Self; 2]) -> [Self; 2] {
+        let (a, b) = (a.with_halves_crossed(), b.with_halves_crossed());
+        [
+            Self(_mm256_unpacklo_pd(a.0, a.1), _mm256_unpacklo_pd(b.0, b.1)),
+            Self(_mm256_unpackhi_pd(a.0, a.1), _mm256_unpackhi_pd(b.0, b.1)),
+        ]
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn zip([a, b]: [Self; 2]) -> [Self; 2] {
+        [
+            Self(_mm256_unpacklo_pd(a.0, b.0), _mm256_unpackhi_pd(a.0, b.0)).with_halves_crossed(),
+            Self(_mm256_unpacklo_pd(a.1, b.1), _mm256_unpackhi_pd(a.1, b.1)).with_halves_crossed(),
+        ]
+    }
+}
+
+impl Avx2 {
+    /// Exchanges lanes 2 and 3 with lanes 4 and 5.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn with_halves_crossed(self) -> Self {
+        Self(_mm256_permute2f128_pd::<0x20>(self.0, self.1), _mm256_permute2f128_pd::<0x31>(self.0, self.1))
     }
 }

@@ -1,17 +1,17 @@
 //! Forward and back substitution through the factored fronts of one level.
 
-use super::packed::with_stored;
-use super::packed::{AHEAD, Packed, Stored, add_dots, factor_entries, spread, strip_product};
+use super::packed::{Packed, factor_entries};
 use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
 use super::schedule::Schedule;
 use super::segment::Segment;
+use super::strips::{Stored, with_stored};
 use super::structure::BlockStructure;
-use super::vectors::{Shared, Sweep};
-use crate::dense::STEP;
-use crate::dense::Write;
-use crate::dense::{Pivots, Reflection};
+use super::triangles::{solve_transposed_triangle, solve_triangle};
+use super::vectors::{Shared, Sweep, WIDE, wide_place};
+use super::wide::{Packet, Panel};
+use crate::dense::{Pivots, Reflection, Write};
 use crate::runtime::bytes_of;
-use crate::simd::{Lanes, stream, vectorized, with_height, with_width};
+use crate::simd::{Complex, Field, Lanes, Scalar, vectorized, with_scalar, with_width};
 use std::ops::Range;
 
 /// The factors A_II = L U of a level's fronts, with their couplings A_BI U⁻¹ and L⁻¹ A_IB.
@@ -20,8 +20,9 @@ pub(crate) struct Fronts {
     schedule: Schedule,
     /// For the way back, on which a front writes only its own unknowns.
     any_order: Schedule,
-    /// The side of L, and that of Uᵀ unless it is the same.
+    /// The side of L, and that of Uᵀ unless it is the same or, for a Hermitian matrix, its conjugate.
     sides: Vec<Packed>,
+    is_hermitian: bool,
     pivoting: Pivoting,
 }
 
@@ -46,8 +47,9 @@ pub(crate) struct GrownFront {
 
 struct Pass<'a> {
     fronts: &'a Fronts,
-    /// 0 for L and the rows, 1 for Uᵀ and the columns.
+    /// The arena of L or of Uᵀ, and whether its conjugate is meant.
     side: usize,
+    conjugates: bool,
     x: Shared<'a>,
 }
 
@@ -77,8 +79,12 @@ impl Fronts {
 
     /// The delayed pivots come first in the vector, then the own unknowns of the fronts in order, then the coupled
     /// ones.
-    pub(crate) fn new(mut structure: BlockStructure, sides: Vec<Packed>, pivoting: Pivoting) -> Self {
-        assert!(sides.iter().all(|side| side.entries == structure.entries() && side.precision == sides[0].precision));
+    pub(crate) fn new(
+        mut structure: BlockStructure,
+        (sides, is_hermitian): (Vec<Packed>, bool),
+        pivoting: Pivoting,
+    ) -> Self {
+        assert!(sides.iter().all(|side| side.is_like(&sides[0], structure.entries())));
         assert!(structure.least_coupled >= structure.reach[0]);
         let mut delayed = Vec::from_iter(pivoting.grown.iter().flat_map(|grown| &grown.delayed).copied());
         delayed.sort_unstable();
@@ -87,48 +93,66 @@ impl Fronts {
         for (grown, number) in pivoting.grown.iter().zip(1..) {
             let (own, coupled) = structure.shape(grown.front);
             let entries = factor_entries(own + grown.delayed.len(), coupled);
-            assert!(grown.overflow.iter().all(|side| side.entries == entries && side.precision == sides[0].precision));
+            assert!(grown.overflow.iter().all(|side| side.is_like(&sides[0], entries)));
             assert!(!grown.delayed.is_empty());
             assert!(grown.overflow.len() == sides.len() || structure.room(grown.front) >= entries);
             structure.items[grown.front].grown = number;
             structure.widest = structure.widest.max(own + grown.delayed.len());
         }
         let (schedule, any_order) = (Schedule::coloured(&structure), Schedule::at_once(&structure));
-        Self { structure, schedule, any_order, sides, pivoting }
+        Self { structure, schedule, any_order, sides, is_hermitian, pivoting }
     }
 
-    /// x_I = L⁻¹ x_I and x_B -= A_BI U⁻¹ x_I, then x_I = J x_I; on the part of `x` from `start` on.
+    pub(crate) fn field(&self) -> Field {
+        self.sides[0].field
+    }
+
+    /// x_I = L⁻¹ x_I and x_B -= A_BI U⁻¹ x_I, then x_I = J x_I; on the entries of `x` from `start` on.
     pub(crate) fn forward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
-        let (side, len) = (usize::from(sweep.transposed), (x.len() / sweep.count).max(1));
-        for vector in x.chunks_exact_mut(len) {
-            self.pivoting.reflections[side].iter().for_each(|reflection| reflection.apply(&mut vector[start..]));
-        }
-        let pass = self.pass(sweep, side, x, start);
+        let (side, width) = (usize::from(sweep.transposed), sweep.width(self.field()));
+        let x = &mut x[start * width..];
+        self.reflect(sweep, self.pivoting.reflections[side].iter().copied(), x);
+        let (pass, is_wide) = (self.pass(sweep, side, x), sweep.count == WIDE);
         // SAFETY: `pass` checked the reach of the structure, `run` the scratch, and `new` the arenas and the places.
-        sweep.run(&self.structure, &self.schedule, false, |items, t| unsafe { forward(&pass, items, t) });
-        for vector in x.chunks_exact_mut(len) {
-            self.pivoting.negative.iter().for_each(|&place| vector[start + place as usize] *= -1.0);
+        sweep.run((&self.structure, self.field()), &self.schedule, false, |items, t| unsafe {
+            with_scalar!(self.field(), S => if is_wide { wide::<S>(&pass, false, items, t) } else { forward::<S>(&pass, items, t) })
+        });
+        for &place in &self.pivoting.negative {
+            x[place as usize * width..][..width].iter_mut().for_each(|value| *value = -*value);
         }
     }
 
     /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B). It reads the arena from its end, so that each step needs the one before it last.
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
-        let (side, len) = (usize::from(!sweep.transposed), (x.len() / sweep.count).max(1));
-        let pass = self.pass(sweep, side, x, start);
+        let (side, x) = (usize::from(!sweep.transposed), &mut x[start * sweep.width(self.field())..]);
+        let (pass, is_wide) = (self.pass(sweep, side, x), sweep.count == WIDE);
         // SAFETY: as above, and no front's own unknowns are on the boundary of another.
-        sweep.run(&self.structure, &self.any_order, true, |items, t| unsafe { backward(&pass, items, t) });
-        for vector in x.chunks_exact_mut(len) {
-            self.pivoting.reflections[side].iter().rev().for_each(|reflection| reflection.apply(&mut vector[start..]));
+        sweep.run((&self.structure, self.field()), &self.any_order, true, |items, t| unsafe {
+            with_scalar!(self.field(), S => if is_wide { wide::<S>(&pass, true, items, t) } else { backward::<S>(&pass, items, t) })
+        });
+        self.reflect(sweep, self.pivoting.reflections[side].iter().rev().map(|reflection| reflection.transposed()), x);
+    }
+
+    fn reflect(&self, sweep: &Sweep, reflections: impl Iterator<Item = Reflection>, x: &mut [f64]) {
+        let (field, count) = (self.field(), sweep.count);
+        for (reflection, vector) in
+            reflections.flat_map(|reflection| (0..count).map(move |vector| (reflection, vector)))
+        {
+            let [i, j] = reflection.places.map(|place| wide_place(field, count, place as usize, vector));
+            if field == Field::Real {
+                (x[i], x[j]) = reflection.of(x[i], x[j]);
+            } else {
+                let (first, second) = reflection.of(Complex::new(x[i], x[i + count]), Complex::new(x[j], x[j + count]));
+                (x[i], x[i + count], x[j], x[j + count]) = (first.re, first.im, second.re, second.im);
+            }
         }
     }
 
-    fn pass<'a>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64], start: usize) -> Pass<'a> {
+    /// `side` is 0 for L and the rows, and 1 for Uᵀ and the columns.
+    fn pass<'a>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64]) -> Pass<'a> {
         let [own, coupled] = self.structure.reach;
-        Pass {
-            fronts: self,
-            side: side.min(self.sides.len() - 1),
-            x: Shared::new(x, sweep.count, start, own.max(coupled)),
-        }
+        let x = Shared::new(x, sweep.width(self.field()), 0, own.max(coupled));
+        Pass { fronts: self, side: side.min(self.sides.len() - 1), conjugates: self.is_hermitian && side == 1, x }
     }
 
     pub(crate) fn scratch_len(&self) -> usize {
@@ -145,24 +169,24 @@ impl Fronts {
     }
 }
 
-/// One front, for one vector.
-struct Front<'a, T> {
+/// One front, on a vector whose entries are `X`.
+struct Front<'a, X> {
     index: usize,
-    factor: *const T,
+    factor: Panel<'a>,
     /// Its unknowns, delayed pivots included, and where they are worked on.
     size: usize,
-    unknowns: *mut f64,
+    unknowns: *mut X,
     own: Segment,
     delayed: &'a [u32],
-    x: *mut f64,
+    x: *mut X,
 }
 
-impl<'a, T: Stored> Front<'a, T> {
+impl<'a, X: Copy> Front<'a, X> {
     /// The unknowns of a grown front are scattered, and so are copied to the scratch `t`.
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn open(pass: &'a Pass, index: usize, x: *mut f64, t: *mut f64) -> Self {
-        let item = pass.fronts.structure.items[index];
-        let factor = pass.fronts.sides[pass.side].start::<T>().add(item.offset);
+    unsafe fn open(pass: &'a Pass, index: usize, t: *mut f64) -> Self {
+        let (item, x, t) = (pass.fronts.structure.items[index], pass.x.entries::<X>(), t.cast::<X>());
+        let factor = Panel { arena: &pass.fronts.sides[pass.side], offset: item.offset, conjugates: pass.conjugates };
         let (size, unknowns) = (item.own.len as usize, x.add(item.own.start as usize));
         let plain = Self { index, factor, size, unknowns, own: item.own, delayed: &[], x };
         if item.grown == 0 {
@@ -171,7 +195,7 @@ impl<'a, T: Stored> Front<'a, T> {
         let GrownFront { delayed, overflow, .. } = &pass.fronts.pivoting.grown[item.grown as usize - 1];
         unknowns.copy_to_nonoverlapping(t, size);
         delayed.iter().enumerate().for_each(|(k, &place)| *t.add(size + k) = *x.add(place as usize));
-        let factor = overflow.get(pass.side).map_or(factor, Packed::start::<T>);
+        let factor = overflow.get(pass.side).map_or(factor, |arena| Panel { arena, offset: 0, ..factor });
         Self { factor, size: size + delayed.len(), unknowns: t, delayed, ..plain }
     }
 
@@ -185,25 +209,23 @@ impl<'a, T: Stored> Front<'a, T> {
     }
 }
 
-vectorized!(forward = forward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
+vectorized!(forward<S> = forward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.fronts.sides[0], T => for index in items {
-        for x in (0..pass.x.count).map(|vector| pass.x.vector(vector)) {
-            let front = Front::<T>::open(pass, index, x, t);
-            if front.size > 0 {
-                with_columns!(V, T, front.size, SIZE => forward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
-            }
-            front.close();
+    with_stored!(V::Scalar, pass.fronts.sides[0].precision, T => for index in items {
+        let front = Front::open(pass, index, t);
+        if front.size > 0 {
+            with_columns!(V, T, front.size, SIZE => forward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
         }
+        front.close();
     })
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn forward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<T>) {
+unsafe fn forward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<V::Scalar>) {
     let (size, width) = (if SIZE == ANY { front.size } else { SIZE }, structure.shape(front.index).1);
     front.own.prefetch_beyond(front.x, false);
-    let panel = solve_triangle::<V, T>(front.factor, size, front.unknowns);
+    let panel = solve_triangle::<V, T>(front.factor.entries(), size, front.unknowns);
     if width > 0 {
         let ahead = &mut Ahead::of(panel, size * width, false, false);
         let rows = (structure.segments(front.index, false), front.x);
@@ -211,89 +233,22 @@ unsafe fn forward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &Bloc
     }
 }
 
-#[cfg_attr(not(unoptimized), inline(always))]
-fn request_strip<T, const W: usize>(strip: *const T, ahead: isize) {
-    for line in 0..(8 * W * size_of::<T>()).div_ceil(64) {
-        stream(strip.cast::<u8>().wrapping_offset(ahead + 64 * line as isize));
-    }
-}
-
-/// x = L⁻¹ x, for the packed triangle at `a`. Returns where that ends.
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: *const T, mut size: usize, mut x: *mut f64) -> *const T {
-    while size > STEP {
-        request_strip::<T, STEP>(a, AHEAD);
-        strip_product::<V, T, STEP>(a, STEP, &spread(x)).store(x);
-        let solved = spread(x);
-        (a, size, x) = (a.add(STEP * STEP), size - STEP, x.add(STEP));
-        for i in (0..size / 8 * 8).step_by(8) {
-            request_strip::<T, STEP>(a.add(STEP * i), AHEAD);
-            V::load(x.add(i)).sub(strip_product::<V, T, STEP>(a.add(STEP * i), 8, &solved)).store(x.add(i));
-        }
-        let (rest, strip, to) = (size % 8, a.add(size / 8 * 8 * STEP), x.add(size / 8 * 8));
-        if rest > 0 {
-            request_strip::<T, STEP>(strip, AHEAD);
-            with_height!(V, rest => Write::Subtract.store(strip_product::<V, T, STEP>(strip, rest, &solved), to, V::mask(rest)));
-        }
-        a = a.add(STEP * size);
-    }
-    with_width!(size, W => {
-        request_strip::<T, W>(a, AHEAD);
-        strip_product::<V, T, W>(a, W, &spread(x)).store_part(x, V::mask(W));
-    });
-    a.add(size * size)
-}
-
-/// x = L⁻ᵀ x, for the packed triangle that ends at `a`, which is read from there.
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: *const T, size: usize, x: *mut f64) {
-    let mut done = (size - 1) / STEP * STEP;
-    with_width!(size - done, W => {
-        a = a.sub(W * W);
-        column_dots::<V, T, W>(a, W, x.add(done)).store_part(x.add(done), V::mask(W));
-    });
-    while done > 0 {
-        let (own, below) = (x.add(done - STEP), a.sub(STEP * (size - done)));
-        V::load(own).sub(column_dots::<V, T, STEP>(below, size - done, x.add(done))).store(own);
-        (a, done) = (below.sub(STEP * STEP), done - STEP);
-        column_dots::<V, T, STEP>(a, STEP, own).store(own);
-    }
-}
-
-/// Aᵀ x in the first `W` lanes, for the strips A of `rows` x `W`, last to first.
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: *const T, rows: usize, x: *const f64) -> V {
-    let (mut sums, mut row) = ([V::zero(); 8], rows / 8 * 8);
-    if row < rows {
-        request_strip::<T, W>(a.add(row * W), -AHEAD);
-        add_dots::<V, T, W>(a.add(row * W), rows % 8, x.add(row), &mut sums);
-    }
-    while row > 0 {
-        row -= 8;
-        request_strip::<T, W>(a.add(row * W), -AHEAD);
-        add_dots::<V, T, W>(a.add(row * W), 8, x.add(row), &mut sums);
-    }
-    V::sums(sums)
-}
-
-vectorized!(backward = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
+vectorized!(backward<S> = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(pass.fronts.sides[0], T => for index in items.rev() {
-        for x in (0..pass.x.count).map(|vector| pass.x.vector(vector)) {
-            let front = Front::<T>::open(pass, index, x, t);
-            if front.size > 0 {
-                with_columns!(V, T, front.size, SIZE => backward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
-            }
-            front.close();
+    with_stored!(V::Scalar, pass.fronts.sides[0].precision, T => for index in items.rev() {
+        let front = Front::open(pass, index, t);
+        if front.size > 0 {
+            with_columns!(V, T, front.size, SIZE => backward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
         }
+        front.close();
     })
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn backward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<T>) {
+unsafe fn backward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<V::Scalar>) {
     let (size, width) = (if SIZE == ANY { front.size } else { SIZE }, structure.shape(front.index).1);
-    let panel = front.factor.add(factor_entries(size, 0));
+    let panel = front.factor.after(factor_entries(size, 0)).entries();
     front.own.prefetch_beyond(front.x, true);
     if width > 0 {
         let ahead = &mut Ahead::of(panel, size * width, true, false);
@@ -301,4 +256,20 @@ unsafe fn backward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &Blo
         panel_dots::<V, T, SIZE>((panel, size), rows, (Write::Subtract, front.unknowns), ahead);
     }
     solve_transposed_triangle::<V, T>(panel, size, front.unknowns);
+}
+
+/// Either sweep, on wide vectors.
+unsafe fn wide<S: Scalar>(pass: &Pass, backward: bool, items: Range<usize>, t: *mut f64) {
+    for index in items {
+        let front = Front::<Packet<S>>::open(pass, index, t);
+        let (own, rows) = ((front.unknowns, front.size), (&pass.fronts.structure.coupled[index], front.x));
+        if !backward {
+            front.factor.solve(false, front.size, front.unknowns);
+        }
+        front.factor.after(factor_entries(front.size, 0)).add_product((backward, -1.0), own, rows);
+        if backward {
+            front.factor.solve(true, front.size, front.unknowns);
+        }
+        front.close();
+    }
 }

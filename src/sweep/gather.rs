@@ -1,6 +1,6 @@
 //! Brings a vector into another order, and scales it by powers of two.
 
-use crate::simd::{Lanes, prefetch, vectorized, with_width};
+use crate::simd::{Lanes, Scalar, prefetch, vectorized, with_width};
 
 /// How far ahead the scattered entries are requested.
 pub(crate) const ENTRIES_AHEAD: usize = 96;
@@ -29,16 +29,16 @@ impl Gather<'_> {
     }
 
     /// Writes whole runs of the result, from entry `start` on.
-    pub(crate) fn write(&self, from: &[f64], start: usize, to: &mut [f64]) {
+    pub(crate) fn write<S: Scalar>(&self, from: &[S], start: usize, to: &mut [S]) {
         assert!(self.run <= LONGEST_RUN && start.is_multiple_of(self.run) && to.len().is_multiple_of(self.run));
         // SAFETY: the kernel checks every index.
         unsafe { write(self, from, start, to) }
     }
 }
 
-vectorized!(write = write_body(gather: &Gather, from: &[f64], start: usize, to: &mut [f64]));
+vectorized!(write<S> = write_body(gather: &Gather, from: &[S], start: usize, to: &mut [S]));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn write_body<V: Lanes>(gather: &Gather, from: &[f64], start: usize, to: &mut [f64]) {
+unsafe fn write_body<V: Lanes>(gather: &Gather, from: &[V::Scalar], start: usize, to: &mut [V::Scalar]) {
     let (sources, scales) = (&gather.sources[start..], &gather.scales[start..][..to.len()]);
     let kept_bits = if gather.keeps_signs { u16::MAX } else { u16::MAX >> 1 };
     with_width!(gather.run, W => {

@@ -12,11 +12,14 @@ mod panel_products;
 mod panels;
 mod schedule;
 mod segment;
+mod strips;
 mod structure;
 #[cfg(test)]
 mod tests;
+mod triangles;
 mod upper_rows;
 mod vectors;
+mod wide;
 
 pub(crate) use block_rows::BlockRows;
 pub(crate) use fronts::{Fronts, GrownFront, Pivoting};
@@ -26,4 +29,4 @@ pub(crate) use packed::{Packed, PackedSlots, Packer, Precision, factor_entries};
 pub(crate) use panels::Panels;
 pub(crate) use structure::BlockStructure;
 pub(crate) use upper_rows::{Corner, UpperRows};
-pub(crate) use vectors::Sweep;
+pub(crate) use vectors::{Sweep, WIDE, wide_place};

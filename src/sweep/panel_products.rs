@@ -1,9 +1,10 @@
 //! Products with one packed panel, whose rows stand for segments of a vector. They read and write those in place.
 
-use super::packed::{AHEAD, Stored, add_dots, panel_step, spread, strip_product};
+use super::packed::panel_step;
 use super::segment::Segments;
+use super::strips::{AHEAD, Entries, Stored, add_dots, spread, strip_product};
 use crate::dense::Write;
-use crate::simd::{Lanes, stream, with_height, with_width};
+use crate::simd::{Lanes, Scalar, stream, with_height, with_width};
 
 /// From this width on, a strip of one row is quicker as one vector than as that many columns.
 const BY_ROW_FROM: usize = 6;
@@ -18,7 +19,12 @@ pub(super) struct Ahead {
 
 impl Ahead {
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn of<T>(panel: *const T, entries: usize, backward: bool, read_twice: bool) -> Self {
+    pub(super) fn of<T>(
+        Entries { start: panel, .. }: Entries<T>,
+        entries: usize,
+        backward: bool,
+        read_twice: bool,
+    ) -> Self {
         // Each panel is read from its start, and the end of a large one would have left the cache by its turn.
         let backward = backward && entries * size_of::<T>() <= 8 * AHEAD as usize;
         let (first, direction) = if backward { (panel.wrapping_add(entries), -1) } else { (panel, 1) };
@@ -37,15 +43,24 @@ impl Ahead {
     }
 }
 
-/// As [`with_width`], for the 1 to 12 columns of a panel's step.
+/// As [`with_width`], for the columns of a panel's step: 1 to 12, or to 4 if the lanes are complex.
 macro_rules! with_step {
-    ($width:expr, $name:ident => $call:expr) => {
-        match $width {
-            12 => with_width!(@ 12, $name, $call),
-            11 => with_width!(@ 11, $name, $call),
-            10 => with_width!(@ 10, $name, $call),
-            9 => with_width!(@ 9, $name, $call),
-            width => with_width!(width, $name => $call),
+    ($lanes:ident, $width:expr, $name:ident => $call:expr) => {
+        if const { <$lanes::Scalar as $crate::simd::Scalar>::IS_COMPLEX } {
+            match $width {
+                4 => with_width!(@ 4, $name, $call),
+                3 => with_width!(@ 3, $name, $call),
+                2 => with_width!(@ 2, $name, $call),
+                _ => with_width!(@ 1, $name, $call),
+            }
+        } else {
+            match $width {
+                12 => with_width!(@ 12, $name, $call),
+                11 => with_width!(@ 11, $name, $call),
+                10 => with_width!(@ 10, $name, $call),
+                9 => with_width!(@ 9, $name, $call),
+                width => with_width!(width, $name => $call),
+            }
         }
     };
 }
@@ -58,7 +73,7 @@ pub(super) const ANY: usize = 0;
 macro_rules! with_columns {
     ($lanes:ident, $stored:ident, $cols:expr, $name:ident => $call:expr) => {
         if const { $lanes::IS_SPECIALIZED && size_of::<$stored>() == 4 } && (1..=12).contains(&$cols) {
-            $crate::sweep::panel_products::with_step!($cols, $name => $call)
+            $crate::sweep::panel_products::with_step!($lanes, $cols, $name => $call)
         } else {
             const $name: usize = $crate::sweep::panel_products::ANY;
             $call
@@ -75,9 +90,9 @@ pub(super) use {with_columns, with_step};
 /// none of which is in a segment.
 #[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
-    (mut a, cols): (*const T, usize),
-    (segments, x): (Segments, *const f64),
-    (how, own): (Write, *mut f64),
+    (mut a, cols): (Entries<T>, usize),
+    (segments, x): (Segments, *const V::Scalar),
+    (how, own): (Write, *mut V::Scalar),
     ahead: &mut Ahead,
 ) {
     if const { COLS != ANY } {
@@ -85,8 +100,8 @@ pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
     } else {
         let mut done = 0;
         while done < cols {
-            let width = panel_step(cols - done);
-            let dots = with_step!(width, W => step_dots::<V, T, W>(&mut a, segments, x, ahead));
+            let width = panel_step(cols - done, V::Scalar::FIELD);
+            let dots = with_step!(V, width, W => step_dots::<V, T, W>(&mut a, segments, x, ahead));
             store_step(dots, width, how, own.add(done));
             done += width;
         }
@@ -94,18 +109,18 @@ pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to: *mut f64) {
+unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to: *mut V::Scalar) {
     how.store(low, to, V::mask(width.min(8)));
-    if width > 8 {
+    if !V::Scalar::IS_COMPLEX && width > 8 {
         how.store(high, to.add(8), V::mask((width - 8).min(4)));
     }
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
-    a: &mut *const T,
+    a: &mut Entries<T>,
     segments: Segments,
-    x: *const f64,
+    x: *const V::Scalar,
     ahead: &mut Ahead,
 ) -> [V; 2] {
     let (mut sums, mut of_rows) = ([[V::zero(); 8]; 2], [V::zero(); 2]);
@@ -120,7 +135,7 @@ unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
         if left == 1 && W >= BY_ROW_FROM {
             ahead.pass_strip::<T, W>(1, 1);
             for part in 0..W.div_ceil(8) {
-                of_rows[part] = T::load::<V>(a.add(8 * part)).mul_add(V::splat(*from), of_rows[part]);
+                of_rows[part] = a.column::<V>(8, part).mul_add(V::splat(*from), of_rows[part]);
             }
         } else if left > 0 {
             with_height!(V, left, MOST => {
@@ -142,9 +157,9 @@ unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
 /// As for [`panel_dots`].
 #[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
-    (mut a, cols): (*const T, usize),
-    (sign, own): (f64, *const f64),
-    (segments, x): (Segments, *mut f64),
+    (mut a, cols): (Entries<T>, usize),
+    (sign, own): (f64, *const V::Scalar),
+    (segments, x): (Segments, *mut V::Scalar),
     ahead: &mut Ahead,
 ) {
     if const { COLS != ANY } {
@@ -152,8 +167,8 @@ pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
     } else {
         let mut done = 0;
         while done < cols {
-            let width = panel_step(cols - done);
-            with_step!(width, W => step_product::<V, T, W>(&mut a, (sign, own.add(done)), segments, x, ahead));
+            let width = panel_step(cols - done, V::Scalar::FIELD);
+            with_step!(V, width, W => step_product::<V, T, W>(&mut a, (sign, own.add(done)), segments, x, ahead));
             done += width;
         }
     }
@@ -161,10 +176,10 @@ pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
 
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
-    a: &mut *const T,
-    (sign, own): (f64, *const f64),
+    a: &mut Entries<T>,
+    (sign, own): (f64, *const V::Scalar),
     segments: Segments,
-    x: *mut f64,
+    x: *mut V::Scalar,
     ahead: &mut Ahead,
 ) {
     let factors = spread::<V, W>(own);
@@ -173,21 +188,21 @@ unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
         let (mut to, mut left) = (x.add(segment.start as usize), segment.len as usize);
         while left >= 8 {
             ahead.pass_strip::<T, W>(8, 8);
-            strip_product::<V, T, W>(*a, 8, &factors).mul_add(V::splat(sign), V::load(to)).store(to);
+            strip_product::<V, T, W>(*a, 8, &factors).mul_add(V::splat(sign.into()), V::load(to)).store(to);
             (*a, to, left) = (a.add(8 * W), to.add(8), left - 8);
         }
         if left == 1 && W >= BY_ROW_FROM {
             ahead.pass_strip::<T, W>(1, 1);
-            let mut products = T::load::<V>(*a).mul(V::load_alone(own, V::mask(W.min(8))));
+            let mut products = a.column::<V>(8, 0).mul(V::load_alone(own, V::mask(W.min(8))));
             if W > 8 {
-                products = T::load::<V>(a.add(8)).narrow_dot_add(V::load_alone(own.add(8), V::mask(W - 8)), products);
+                products = a.column::<V>(8, 1).narrow_dot_add(V::load_alone(own.add(8), V::mask(W - 8)), products);
             }
-            *to += sign * products.sum();
+            *to += products.sum() * sign;
         } else if left > 0 {
             with_height!(V, left, MOST => {
                 ahead.pass_strip::<T, W>(left, MOST);
                 let (product, mask) = (strip_product::<V, T, W>(*a, left, &factors), V::mask(left));
-                product.mul_add(V::splat(sign), V::load_alone(to, mask)).store_part(to, mask);
+                product.mul_add(V::splat(sign.into()), V::load_alone(to, mask)).store_part(to, mask);
             });
         }
         *a = a.add(left * W);

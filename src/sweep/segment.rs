@@ -24,14 +24,14 @@ impl Segment {
 
     /// Requests the first two cache lines, which is all of a short segment.
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn prefetch(self, x: *const f64) {
+    pub(super) fn prefetch<S>(self, x: *const S) {
         prefetch(x.wrapping_add(self.start as usize));
-        prefetch(x.wrapping_add(self.start as usize + 8));
+        prefetch(x.wrapping_add(self.start as usize + 64 / size_of::<S>()));
     }
 
     /// Requests what lies some way beyond the segment, for a sweep that takes segments in the order of memory.
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn prefetch_beyond(self, x: *const f64, backward: bool) {
+    pub(super) fn prefetch_beyond<S>(self, x: *const S, backward: bool) {
         self.prefetch(x.wrapping_offset(if backward { -96 } else { 96 }));
     }
 }
@@ -48,7 +48,7 @@ pub(super) struct Segments<'a> {
 /// # Safety
 /// Both have `len` entries.
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
+pub(super) unsafe fn copy_entries<V: Lanes>(from: *const V::Scalar, to: *mut V::Scalar, len: usize) {
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));
@@ -62,7 +62,7 @@ pub(super) unsafe fn copy_entries<V: Lanes>(from: *const f64, to: *mut f64, len:
 /// # Safety
 /// Both have `len` entries.
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn add_entries<V: Lanes>(from: *const f64, to: *mut f64, len: usize) {
+pub(super) unsafe fn add_entries<V: Lanes>(from: *const V::Scalar, to: *mut V::Scalar, len: usize) {
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));

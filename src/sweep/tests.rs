@@ -1,11 +1,12 @@
 //! The kernels that apply factors, in both precisions, for one vector and for several.
 
-use crate::dense::plain::{Plain, WRITES, for_each_shape};
+use crate::dense::plain::{KINDS, Kind, Plain, WRITES, for_each_shape, in_both_fields};
 use crate::dense::{Block, PivotRule, STEP, Triangles, factorize, pad_with_identity};
 use crate::runtime::{Budget, Lists, Threads, offsets_of};
+use crate::simd::{Complex, Scalar};
 use crate::sweep::{
-    BlockRows, BlockStructure, Fronts, Gather, GaussSeidel, GrownFront, Packed, Packer, Panels, Pivoting, Precision,
-    Sweep,
+    BlockRows, BlockStructure, Corner, Fronts, Gather, GaussSeidel, GrownFront, Packed, Packer, Panels, Pivoting,
+    Precision, Sweep, UpperRows, WIDE,
 };
 use std::ops::Range;
 
@@ -13,9 +14,9 @@ use std::ops::Range;
 fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
     for_each_shape(|first, second| {
         for (precision, tolerance) in [(Precision::Double, 1e-12), (Precision::Single, 1e-5)] {
-            for (count, transposed) in [(1, false), (1, true), (3, false), (3, true)] {
+            for (count, transposed) in [(1, false), (1, true), (WIDE, false), (WIDE, true)] {
                 // No kernel may rely on what the scratch held.
-                let mut scratch = vec![f64::NAN; 512];
+                let mut scratch = vec![f64::NAN; 4096];
                 let mut sweep = Sweep { threads: &Threads::ONE, count, transposed, scratch: &mut scratch };
                 check(first, second, precision, tolerance, &mut sweep);
             }
@@ -23,12 +24,12 @@ fn for_each_sweep(check: impl Fn(usize, usize, Precision, f64, &mut Sweep)) {
     });
 }
 
-fn unfilled(entries: usize, precision: Precision) -> Packed {
-    Packed::new(entries, precision, &Budget::unlimited(), &Threads::ONE).unwrap()
+fn unfilled<T: Scalar>(entries: usize, precision: Precision) -> Packed {
+    Packed::new(entries, (T::FIELD, precision), &Budget::unlimited(), &Threads::ONE).unwrap()
 }
 
-fn arena(structure: &BlockStructure, precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
-    let mut arena = unfilled(structure.entries(), precision);
+fn arena<T: Scalar>(structure: &BlockStructure, precision: Precision, fill: &dyn Fn(usize, Packer)) -> Packed {
+    let mut arena = unfilled::<T>(structure.entries(), precision);
     let slots = arena.slots(structure);
     (0..structure.items.len()).for_each(|item| fill(item, slots.claim(item)));
     arena
@@ -39,25 +40,25 @@ fn faces(first: usize, second: usize) -> [Range<usize>; 3] {
     [0..first, first..first + second, first + second..2 * first + second]
 }
 
-fn part(a: &Plain, rows: Range<usize>, cols: Range<usize>) -> Plain {
-    Plain::from_fn(rows.len(), cols.len(), &|i, j| a.at(rows.start + i, cols.start + j))
+fn part<T: Scalar>(a: &Plain<T>, rows: Range<usize>, cols: Range<usize>) -> Plain<T> {
+    Plain::<T>::from_fn(rows.len(), cols.len(), &|i, j| a.at(rows.start + i, cols.start + j))
 }
 
 /// The blocks of `a` for which `keep(face of the row, face of the column)` holds.
-fn blocks_of(a: &Plain, faces: &[Range<usize>], keep: fn(&usize, &usize) -> bool) -> Plain {
+fn blocks_of<T: Scalar>(a: &Plain<T>, faces: &[Range<usize>], keep: fn(&usize, &usize) -> bool) -> Plain<T> {
     let face = |unknown: usize| faces.iter().position(|face| face.contains(&unknown)).unwrap();
-    a.map(&|i, j, value| if keep(&face(i), &face(j)) { value } else { 0.0 })
+    a.map(&|i, j, value| if keep(&face(i), &face(j)) { value } else { T::ZERO })
 }
 
-fn oriented(a: &Plain, sweep: &Sweep) -> Plain {
+fn oriented<T: Scalar>(a: &Plain<T>, sweep: &Sweep) -> Plain<T> {
     if sweep.transposed { a.transposed() } else { a.clone() }
 }
 
 /// The vectors of `start` after `change`.
-fn changed(start: &Plain, change: impl FnOnce(&mut [f64])) -> Plain {
-    let mut vectors = start.to_vectors();
+fn changed<T: Scalar>(start: &Plain<T>, change: impl FnOnce(&mut [f64])) -> Plain<T> {
+    let mut vectors = start.to_lanes();
     change(&mut vectors);
-    Plain::from_vectors(&vectors, start.cols)
+    Plain::<T>::from_lanes(&vectors, start.cols)
 }
 
 /// Each face is coupled to those before it.
@@ -66,11 +67,10 @@ fn push_earlier(mut structure: BlockStructure, faces: &[Range<usize>]) -> BlockS
     structure
 }
 
-#[test]
-fn block_rows_multiply_and_so_does_their_transpose() {
+fn block_rows_multiply_and_so_does_their_transpose<T: Scalar>() {
     let check = |first: usize, second: usize| {
         let (faces, n) = (faces(first, second), 2 * first + second);
-        let a = blocks_of(&Plain::random(n, n), &faces, |&row, &col| row == 1 || col != 1);
+        let a = blocks_of(&Plain::<T>::random(n, n), &faces, |&row, &col| row == 1 || col != 1);
         let (mut neighbours, mut values) = (Lists::new(), Vec::new());
         let coupled: [&[u32]; 3] = [&[0, 2], &[0, 1, 2], &[0, 2]];
         let value_starts = offsets_of(faces.iter().zip(coupled).map(|(face, others)| {
@@ -90,12 +90,13 @@ fn block_rows_multiply_and_so_does_their_transpose() {
             values: &values,
             face_size,
         };
-        let (x, b) = (Plain::random(n, 1), Plain::random(n, 1));
+        let (x, b) = (Plain::<T>::random(n, 1), Plain::<T>::random(n, 1));
         let (given, load) = (x.to_vectors(), b.to_vectors());
-        changed(&b, |y| rows.multiply(0..3, &given, None, y)).assert_close(&a.times(&x), 1e-12);
-        changed(&x, |y| rows.multiply(0..3, &given, Some(&load), y)).assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
+        changed(&b, |y| rows.multiply(0..3, &given, None, T::of_doubles_mut(y))).assert_close(&a.times(&x), 1e-12);
+        changed(&x, |y| rows.multiply(0..3, &given, Some(&load), T::of_doubles_mut(y)))
+            .assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
         let expected = b.plus(-1.0, &a.transposed().times(&x));
-        changed(&b, |y| rows.subtract_transposed(&given, y)).assert_close(&expected, 1e-12);
+        changed(&b, |y| rows.subtract_transposed(&given, T::of_doubles_mut(y))).assert_close(&expected, 1e-12);
     };
     for_each_shape(check);
     // Rows that are gathered in parts, and a face that is too large to gather.
@@ -106,6 +107,33 @@ fn block_rows_multiply_and_so_does_their_transpose() {
     check(0, 3);
 }
 
+fn the_upper_triangle_gives_the_product_with_the_same_bits_in_any_parts<T: Scalar>() {
+    for_each_shape(|first, second| {
+        let (faces, n) = (faces(first, second), 2 * first + second);
+        let a = blocks_of(&Plain::<T>::random(n, n).made(Kind::Symmetric), &faces, |&row, &col| row + col != 1);
+        let (mut neighbours, mut values, mut corners) = (Lists::new(), Vec::new(), Vec::new());
+        for (face, (others, block)) in faces.iter().zip([(&[0, 2][..], 0), (&[1, 2], 0), (&[0, 1, 2], 2)]) {
+            let columns = Vec::from_iter(others[block..].iter().flat_map(|&other: &u32| faces[other as usize].clone()));
+            corners.push(Corner { value: values.len(), block: block as u32, stride: columns.len() as u32 });
+            face.clone().for_each(|row| values.extend(columns.iter().map(|&col| a.at(row, col))));
+            neighbours.push(others.iter().copied());
+        }
+        let (starts, face_size) =
+            (offsets_of(faces.iter().map(|face| face.len() as u32)), (first == second).then_some(first));
+        let rows =
+            UpperRows { starts: &starts, neighbours: &neighbours, corners: &corners, values: &values, face_size };
+        let (x, b) = (Plain::<T>::random(n, 1), Plain::<T>::random(n, 1));
+        let (given, load) = (x.to_vectors(), b.to_vectors());
+        let whole = changed(&x, |y| rows.multiply(0..3, &given, Some(&load), T::of_doubles_mut(y)));
+        whole.assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
+        let mut parts = vec![T::ZERO; n];
+        for (face, own) in faces.into_iter().enumerate() {
+            rows.multiply(face..face + 1, &given, Some(&load[own.clone()]), &mut parts[own]);
+        }
+        assert_eq!(parts, whole.to_vectors());
+    });
+}
+
 #[test]
 fn a_gather_moves_whole_faces_and_scales_them() {
     for_each_shape(|size, count| {
@@ -114,7 +142,7 @@ fn a_gather_moves_whole_faces_and_scales_them() {
         let sources = Vec::from_iter(order.iter().flat_map(|face| face * size as u32..(face + 1) * size as u32));
         let scales = Vec::from_iter(sources.iter().map(|_| fastrand::choice([-4.0, -0.5, 0.0, 1.0, 8.0f64]).unwrap()));
         let tops = Vec::from_iter(scales.iter().map(|scale| (scale.to_bits() >> 48) as u16));
-        let (from, start) = (Plain::random(sources.len(), 1).to_vectors(), count / 2 * size);
+        let (from, start) = (Plain::<f64>::random(sources.len(), 1).to_vectors(), count / 2 * size);
         for (keeps_signs, face_size) in [(true, Some(size)), (false, Some(size)), (true, None)] {
             let gather = Gather { sources: &sources, scales: &tops, keeps_signs, run: Gather::run_for(face_size) };
             let mut to = vec![f64::NAN; sources.len()];
@@ -127,53 +155,58 @@ fn a_gather_moves_whole_faces_and_scales_them() {
     });
 }
 
-#[test]
-fn panels_restrict_and_prolong() {
+fn panels_restrict_and_prolong<T: Scalar>() {
     for_each_sweep(|rows, cols, precision, tolerance, sweep| {
         // The panel's rows are two segments with one entry between them.
-        let (panel, gap, mut structure) = (Plain::random(rows, cols), rows / 2, Panels::structure(1));
+        let (panel, gap, mut structure) = (Plain::<T>::random(rows, cols), rows / 2, Panels::structure(1));
         structure.push(0..cols, [0..gap, gap + 1..rows + 1].into_iter());
-        let p =
-            Plain::from_fn(rows + 1, cols, &|i, j| if i == gap { 0.0 } else { panel.at(i - usize::from(i > gap), j) });
-        let packed = arena(&structure, precision, &|_, packer| packer.push(panel.view()));
+        let p = Plain::<T>::from_fn(rows + 1, cols, &|i, j| {
+            if i == gap { T::ZERO } else { panel.at(i - usize::from(i > gap), j) }
+        });
+        let packed = arena::<T>(&structure, precision, &|_, packer| packer.push(panel.view()));
         let panels = Panels::new(structure, packed);
-        let (fine, coarse) = (Plain::random(rows + 1, sweep.count), Plain::random(cols, sweep.count));
+        let (fine, coarse) = (Plain::<T>::random(rows + 1, sweep.count), Plain::<T>::random(cols, sweep.count));
         let restricted = p.transposed().times(&fine);
         for (how, kept, sign) in WRITES {
-            let expected = coarse.map(&|i, j, value| kept * value + sign * restricted.at(i, j));
-            changed(&coarse, |x| panels.restrict(sweep, &fine.to_vectors(), how, x)).assert_close(&expected, tolerance);
+            let expected = coarse.map(&|i, j, value| value * kept + restricted.at(i, j) * sign);
+            changed(&coarse, |x| panels.restrict(sweep, &fine.to_lanes(), how, x)).assert_close(&expected, tolerance);
         }
         let expected = fine.plus(1.0, &p.times(&coarse));
-        changed(&fine, |x| panels.prolong(sweep, &coarse.to_vectors(), x)).assert_close(&expected, tolerance);
+        changed(&fine, |x| panels.prolong(sweep, &coarse.to_lanes(), x)).assert_close(&expected, tolerance);
     });
 }
 
-#[test]
-fn panels_substitute_one_face_after_another() {
+fn panels_substitute_one_face_after_another<T: Scalar>() {
     for_each_sweep(|first, second, precision, tolerance, sweep| {
+        if sweep.count == WIDE {
+            return;
+        }
         let (faces, n, mut structure) = (faces(first, second), 2 * first + second, Panels::structure(3));
-        let p = blocks_of(&Plain::dominant(n, false), &faces, usize::le);
+        let p = blocks_of(&Plain::<T>::dominant(n, Kind::General), &faces, usize::le);
         faces.iter().for_each(|face| structure.push(face.clone(), std::iter::once(0..face.end)));
-        let packed = arena(&structure, precision, &|face, packer| {
+        let packed = arena::<T>(&structure, precision, &|face, packer| {
             packer.push(part(&p, 0..faces[face].end, faces[face].clone()).view());
         });
         let mut steps = faces.clone().map(|face| {
-            oriented(&Plain::identity(n).map(&|i, j, value| if face.contains(&i) { p.at(j, i) } else { value }), sweep)
+            oriented(
+                &Plain::<T>::identity(n).map(&|i, j, value| if face.contains(&i) { p.at(j, i) } else { value }),
+                sweep,
+            )
         });
         if sweep.transposed {
             steps.reverse();
         }
-        let (panels, x) = (Panels::in_order(structure, packed), Plain::random(n, sweep.count));
+        let (panels, x) = (Panels::in_order(structure, packed), Plain::<T>::random(n, sweep.count));
         let expected = steps.iter().fold(x.clone(), |x, step| step.times(&x));
         changed(&x, |x| panels.substitute(sweep, x)).assert_close(&expected, tolerance);
     });
 }
 
-#[test]
-fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
+fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays<T: Scalar>() {
     for_each_sweep(|own, coupled, precision, tolerance, sweep| {
         // The diagonal is moved along, or in a symmetric matrix reversed, and has both signs.
-        let (n, symmetric, shift) = (own + coupled, fastrand::bool(), fastrand::usize(0..3));
+        let (n, kind, shift) = (own + coupled, KINDS[fastrand::usize(..3)], fastrand::usize(0..3));
+        let (symmetric, is_hermitian) = (kind != Kind::General, kind == Kind::Hermitian);
         let partner = |i: usize| {
             if !symmetric {
                 (i + shift) % n
@@ -183,32 +216,35 @@ fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
                 n - 1 - i
             }
         };
-        let noise = Plain::dominant(n, symmetric).plus(-1.0, &Plain::identity(n));
+        let noise = Plain::<T>::dominant(n, kind).plus(-1.0, &Plain::<T>::identity(n));
         let sign = |i: usize| if (i.min(partner(i))) % 3 == 1 { -1.0 } else { 1.0 };
-        let a = noise.map(&|i, j, value| value + if j == partner(i) { sign(i) } else { 0.0 });
+        let unit = T::narrowed(Complex::new(0.6, 0.8)).phase();
+        let large =
+            |i: usize, j: usize| if is_hermitian && i == j { T::ONE } else { unit.conjugate_if(is_hermitian && i < j) };
+        let a = noise.map(&|i, j, value| if j == partner(i) { value + large(i, j) * sign(i) } else { value });
         let (mut lower, mut upper) = (a.clone(), a.transposed());
         let lower = lower.block();
-        let whole = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }] };
+        let whole = Triangles { sides: [lower, if symmetric { lower } else { upper.block() }], is_hermitian };
         let mut first = 0;
         let levels = [0..own, own..n].map(|interior| {
-            let front = Triangles { sides: whole.sides.map(|side| side.part(first..n, first..n)) };
+            let front = Triangles { sides: whole.sides.map(|side| side.part(first..n, first..n)), is_hermitian };
             let (count, rule) =
                 (interior.end - first, PivotRule { zero: [0.0; 2], growth: 4.0, searched_growth: 4.0, penalty: None });
             if first < interior.start {
                 // In a grown front the delayed pivots follow the own unknowns.
                 let place = |k: usize| if k < count { (k + interior.start - first) % count } else { k };
-                let old = Plain::from_fn(n - first, n - first, &|i, j| front.get(place(i), place(j)));
+                let old = Plain::<T>::from_fn(n - first, n - first, &|i, j| front.get(place(i), place(j)));
                 (0..n - first).for_each(|i| (0..n - first).for_each(|j| front.set(i, j, old.at(i, j))));
             }
-            let pivots = factorize(front, count, &rule, &mut vec![0.0; 2 * STEP * n], &Threads::ONE).unwrap();
+            let pivots = factorize(front, count, &rule, &mut vec![T::ZERO; 2 * STEP * n], &Threads::ONE).unwrap();
             let delayed = Vec::from_iter(first as u32..interior.start as u32);
             let places = Vec::from_iter((interior.start as u32..interior.end as u32).chain(delayed.iter().copied()));
             let mut structure = Fronts::structure(1);
             structure.push_with_room(interior.clone(), delayed.len(), std::iter::once(interior.end..n));
-            let pack = |(side, _): (Block, _)| {
-                let mut factor = Plain::from_fn(n - first, count, &|i, j| side.get(i, j));
+            let pack = |(side, _): (Block<T>, _)| {
+                let mut factor = Plain::<T>::from_fn(n - first, count, &|i, j| side.get(i, j));
                 pad_with_identity(factor.block(), pivots.eliminated);
-                arena(&structure, precision, &|_, packer| packer.push_factor(factor.view()))
+                arena::<T>(&structure, precision, &|_, packer| packer.push_factor(factor.view()))
             };
             let sides = front.pairs().map(pack).collect();
             let mut pivoting = Pivoting::default();
@@ -220,9 +256,9 @@ fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
                 overflow: Vec::new(),
             }));
             first += pivots.eliminated;
-            Fronts::new(structure, sides, pivoting)
+            Fronts::new(structure, (sides, is_hermitian), pivoting)
         });
-        let x = Plain::random(n, sweep.count);
+        let x = Plain::<T>::random(n, sweep.count);
         let solved = changed(&oriented(&a, sweep).times(&x), |b| {
             levels.iter().for_each(|fronts| fronts.forward(sweep, b, 0));
             levels.iter().rev().for_each(|fronts| fronts.backward(sweep, b, 0));
@@ -231,38 +267,53 @@ fn two_levels_of_fronts_solve_their_system_through_pivots_and_delays() {
     });
 }
 
-#[test]
-fn gauss_seidel_relaxes_each_face_in_turn() {
+fn gauss_seidel_relaxes_each_face_in_turn<T: Scalar>() {
     for_each_sweep(|first, second, precision, tolerance, sweep| {
         let (faces, n) = (faces(first, second), 2 * first + second);
-        let (symmetric, is_projected) = (fastrand::bool(), fastrand::bool());
-        let a = blocks_of(&Plain::dominant(n, symmetric), &faces, usize::ne);
-        let w = if is_projected { blocks_of(&Plain::dominant(n, true), &faces, usize::eq) } else { Plain::identity(n) };
+        let (kind, is_projected) = (KINDS[fastrand::usize(..3)], fastrand::bool());
+        let a = blocks_of(&Plain::<T>::dominant(n, kind), &faces, usize::ne);
+        let w = if is_projected {
+            blocks_of(&Plain::<T>::dominant(n, Kind::Symmetric).real(), &faces, usize::eq)
+        } else {
+            Plain::<T>::identity(n)
+        };
         let structure = push_earlier(Panels::structure(3), &faces);
-        let sides = [a.clone(), a.transposed()].into_iter().take(if symmetric { 1 } else { 2 }).map(|side| {
-            arena(&structure, precision, &|face, packer| {
-                packer.push(part(&side, 0..faces[face].start, faces[face].clone()).view());
-            })
-        });
+        let sides =
+            [a.clone(), a.transposed()].into_iter().take(if kind == Kind::General { 2 } else { 1 }).map(|side| {
+                arena::<T>(&structure, precision, &|face, packer| {
+                    packer.push(part(&side, 0..faces[face].start, faces[face].clone()).view());
+                })
+            });
         let offsets = GaussSeidel::inverse_offsets(&structure);
-        let mut blocks = unfilled(offsets[3], precision);
+        let mut blocks = unfilled::<T>(offsets[3], precision);
         let slots = blocks.slots_at(offsets.into_iter());
         for (face, unknowns) in faces.iter().enumerate() {
             slots.claim(face).push(part(&w, unknowns.clone(), unknowns.clone()).view());
         }
         let sides = sides.collect();
-        let smoother = GaussSeidel::new(structure, None, sides, is_projected.then_some(blocks));
+        let smoother =
+            GaussSeidel::new(structure, None, (sides, kind == Kind::Hermitian), is_projected.then_some(blocks));
 
-        let (a, g, kept) = (oriented(&a, sweep), Plain::random(n, sweep.count), Plain::random(n, sweep.count));
+        let (a, g, kept) =
+            (oriented(&a, sweep), Plain::<T>::random(n, sweep.count), Plain::<T>::random(n, sweep.count));
         let [lower, upper] = [usize::gt, usize::lt].map(|keep| blocks_of(&a, &faces, keep));
-        let mut residual = vec![0.0; n * sweep.count];
-        let e = changed(&g, |e| smoother.forward(sweep, &g.to_vectors(), 0, e, &mut residual));
+        let mut residual = vec![0.0; n * sweep.width(T::FIELD)];
+        let e = changed(&g, |e| smoother.forward(sweep, &g.to_lanes(), 0, e, &mut residual));
         let load = g.plus(-1.0, &lower.times(&e));
         w.times(&load).assert_close(&e, tolerance);
         let expected = g.plus(-1.0, &a.times(&e)).plus(if is_projected { 0.0 } else { -1.0 }, &e);
-        Plain::from_vectors(&residual, sweep.count).assert_close(&expected, tolerance);
-        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_vectors(), &kept.to_vectors()));
+        Plain::<T>::from_lanes(&residual, sweep.count).assert_close(&expected, tolerance);
+        let next = changed(&g, |g| smoother.backward(sweep, g, 0, &e.to_lanes(), &kept.to_lanes()));
         let expected = w.times(&load.plus(-1.0, &upper.times(&next))).plus(f64::from(is_projected), &kept);
         next.assert_close(&expected, tolerance);
     });
 }
+
+in_both_fields!(
+    the_upper_triangle_gives_the_product_with_the_same_bits_in_any_parts,
+    block_rows_multiply_and_so_does_their_transpose,
+    panels_restrict_and_prolong,
+    panels_substitute_one_face_after_another,
+    two_levels_of_fronts_solve_their_system_through_pivots_and_delays,
+    gauss_seidel_relaxes_each_face_in_turn,
+);

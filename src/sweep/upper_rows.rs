@@ -3,7 +3,7 @@
 use super::panel_products::with_step;
 use crate::dense::Write;
 use crate::runtime::{Lists, span};
-use crate::simd::{Lanes, prefetch, stream, vectorized, with_height, with_width};
+use crate::simd::{Lanes, Scalar, prefetch, stream, vectorized, with_height, with_width};
 use std::ops::Range;
 
 /// Where the diagonal block of a face is.
@@ -17,52 +17,57 @@ pub(crate) struct Corner {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct UpperRows<'a> {
+pub(crate) struct UpperRows<'a, T = f64> {
     /// Where the unknowns of each face start.
     pub(crate) starts: &'a [u32],
     pub(crate) neighbours: &'a Lists,
     pub(crate) corners: &'a [Corner],
-    pub(crate) values: &'a [f64],
+    pub(crate) values: &'a [T],
     /// The size of every face, if they all have the same.
     pub(crate) face_size: Option<usize>,
 }
 
 /// y += sign A x in the rows of `faces`, which are all that y holds.
-struct Pass<'a> {
-    a: UpperRows<'a>,
+struct Pass<'a, T> {
+    a: UpperRows<'a, T>,
     faces: Range<usize>,
     sign: f64,
-    x: &'a [f64],
-    y: &'a mut [f64],
+    x: &'a [T],
+    y: &'a mut [T],
 }
 
-impl UpperRows<'_> {
+impl<T: Scalar> UpperRows<'_, T> {
     /// The rows of `faces` of y = A x, or of y = b - A x. `y` and `b` hold those rows only. An entry adds its terms in
     /// the same order whichever faces are asked for.
-    pub(crate) fn multiply(&self, faces: Range<usize>, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+    pub(crate) fn multiply(&self, faces: Range<usize>, x: &[T], b: Option<&[T]>, y: &mut [T]) {
         match b {
             Some(b) => y.copy_from_slice(b),
-            None => y.fill(0.0),
+            None => y.fill(Default::default()),
         }
         // SAFETY: the kernel slices every array with bounds checks before it reads through pointers.
         unsafe { multiply(&mut Pass { a: *self, faces, sign: if b.is_some() { -1.0 } else { 1.0 }, x, y }) }
     }
 }
 
-vectorized!(multiply = multiply_body(pass: &mut Pass));
+vectorized!(multiply<T> = multiply_body(pass: &mut Pass<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn multiply_body<V: Lanes>(pass: &mut Pass) {
+unsafe fn multiply_body<V: Lanes>(pass: &mut Pass<V::Scalar>) {
     let (a, first) = (pass.a, pass.faces.start as u32);
     let reaching = (0..pass.faces.end).filter(|&face| a.neighbours[face].last() >= Some(&first));
     match a.face_size {
-        Some(size @ 1..=12) if V::IS_SPECIALIZED => with_step!(size, ROWS => for face in reaching {
+        Some(size @ 1..=12) if const { V::IS_SPECIALIZED } => with_step!(V, size, ROWS => for face in reaching {
             add_rows::<V, ROWS, true>(pass, face, 0);
         }),
         _ => {
             for face in reaching {
                 let size = span(a.starts, face).len();
-                for row in (0..size).step_by(8) {
-                    with_width!((size - row).min(8), ROWS => add_rows::<V, ROWS, false>(pass, face, row));
+                for row in (0..size).step_by(4) {
+                    match size - row {
+                        1 => add_rows::<V, 1, false>(pass, face, row),
+                        2 => add_rows::<V, 2, false>(pass, face, row),
+                        3 => add_rows::<V, 3, false>(pass, face, row),
+                        _ => add_rows::<V, 4, false>(pass, face, row),
+                    }
                 }
             }
         }
@@ -72,15 +77,19 @@ unsafe fn multiply_body<V: Lanes>(pass: &mut Pass) {
 /// The terms of `ROWS` rows of a face from `row` on, and those of their mirror images. If `UNIFORM`, all faces have
 /// that many.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(pass: &mut Pass, face: usize, row: usize) {
+unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
+    pass: &mut Pass<V::Scalar>,
+    face: usize,
+    row: usize,
+) {
     let Pass { a, ref faces, sign, x, ref mut y } = *pass;
     let unknowns = |face: usize| if UNIFORM { face * ROWS..(face + 1) * ROWS } else { span(a.starts, face) };
     let (corner, own, first) = (a.corners[face], unknowns(face).start + row, a.starts[faces.start] as usize);
     let (stride, values) = (corner.stride as usize, &a.values[corner.value + row * corner.stride as usize..]);
     let later = a.corners[(face + 1 + 128 / (ROWS * ROWS)).min(a.corners.len() - 1)];
     let wanted = a.values.as_ptr().wrapping_add(later.value + row * later.stride as usize);
-    let mut factors = [0.0; ROWS];
-    factors.iter_mut().zip(&x[own..own + ROWS]).for_each(|(factor, entry)| *factor = sign * entry);
+    let mut factors = [V::Scalar::ZERO; ROWS];
+    factors.iter_mut().zip(&x[own..own + ROWS]).for_each(|(factor, entry)| *factor = *entry * sign);
 
     let (mut sums, mut col) = ([[V::zero(); 8]; 2], 0);
     let blocks = a.neighbours.span(face);
@@ -116,7 +125,7 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(pass: &mut 
     }
     if face >= faces.start {
         for (part, to) in y[own - first..][..ROWS].chunks_mut(8).enumerate() {
-            Write::Add.store(V::sums(sums[part]).mul(V::splat(sign)), to.as_mut_ptr(), V::mask(to.len()));
+            Write::Add.store(V::sums(sums[part]).scale(sign), to.as_mut_ptr(), V::mask(to.len()));
         }
     }
 }

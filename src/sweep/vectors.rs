@@ -3,24 +3,28 @@
 use super::schedule::Schedule;
 use super::structure::BlockStructure;
 use crate::runtime::Threads;
+use crate::simd::Field;
 use std::marker::PhantomData;
 use std::ops::Range;
+
+/// The vectors of a wide sweep, which has one in each lane.
+pub(crate) const WIDE: usize = 8;
 
 /// What every sweep of one application shares.
 pub(crate) struct Sweep<'a> {
     pub(crate) threads: &'a Threads,
-    /// How many vectors are swept at once. Each array then holds that many, one after another.
+    /// 1, or [`WIDE`]. In a wide array each entry is that many numbers, as [`Lanes::load_split`] reads them.
+    ///
+    /// [`Lanes::load_split`]: crate::simd::Lanes::load_split
     pub(crate) count: usize,
     pub(crate) transposed: bool,
     pub(crate) scratch: &'a mut [f64],
 }
 
-/// `count` vectors that the runs of a sweep read and write at the same time, in disjoint places.
+/// An array that the runs of a sweep read and write at the same time, in disjoint places.
 #[derive(Clone, Copy)]
 pub(super) struct Shared<'a> {
     data: *mut f64,
-    stride: usize,
-    pub(super) count: usize,
     borrow: PhantomData<&'a [f64]>,
 }
 
@@ -28,44 +32,56 @@ pub(super) struct Shared<'a> {
 unsafe impl Sync for Shared<'_> {}
 
 impl<'a> Shared<'a> {
-    /// `count` vectors in `data`, each used from `start` on, for `reach` entries.
-    pub(super) fn new(data: &'a mut [f64], count: usize, start: usize, reach: usize) -> Self {
-        let checked = Shared::read_only(data, count, start, reach);
-        Self { stride: checked.stride, count, data: data.as_mut_ptr().wrapping_add(start), borrow: PhantomData }
+    /// An array whose entries are `width` doubles, used from entry `start` on, for `reach` entries.
+    pub(super) fn new(data: &'a mut [f64], width: usize, start: usize, reach: usize) -> Self {
+        Shared::read_only(data, width, start, reach);
+        Self { data: data.as_mut_ptr().wrapping_add(start * width), borrow: PhantomData }
     }
 
     /// As `new`, for a kernel that does not write.
-    pub(super) fn read_only(data: &'a [f64], count: usize, start: usize, reach: usize) -> Self {
-        let stride = data.len() / count;
-        assert!(start + reach <= stride);
-        Self { data: data.as_ptr().cast_mut().wrapping_add(start), stride, count, borrow: PhantomData }
+    pub(super) fn read_only(data: &'a [f64], width: usize, start: usize, reach: usize) -> Self {
+        assert!((start + reach) * width <= data.len());
+        Self { data: data.as_ptr().cast_mut().wrapping_add(start * width), borrow: PhantomData }
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn vector(&self, index: usize) -> *mut f64 {
-        self.data.wrapping_add(index * self.stride)
+    pub(super) fn entries<S>(&self) -> *mut S {
+        self.data.cast()
     }
 }
 
 impl Sweep<'_> {
+    /// The doubles in an entry of its arrays.
+    pub(crate) fn width(&self, field: Field) -> usize {
+        assert!(self.count == 1 || self.count == WIDE);
+        self.count * field.parts()
+    }
+
     /// Runs `work` on each run of the schedule, with scratch that belongs to the running thread.
     pub(super) fn run(
         &mut self,
-        structure: &BlockStructure,
+        (structure, field): (&BlockStructure, Field),
         schedule: &Schedule,
         backward: bool,
         work: impl Fn(Range<usize>, *mut f64) + Sync,
     ) {
-        let threads = self.threads;
-        let scratch = &Shared::new(self.scratch, threads.count(), 0, structure.scratch_len() + 16);
+        let (threads, each) = (self.threads, self.scratch.len() / self.threads.count());
+        assert!(structure.scratch_len() * self.width(field) + 16 <= each);
+        let scratch = &Shared::new(self.scratch, each, 0, threads.count());
         schedule.run(threads, backward, &|items| {
-            let own = scratch.vector(threads.current());
+            let own = scratch.entries::<f64>().wrapping_add(each * threads.current());
             work(items, own.wrapping_add(own.align_offset(64).min(8)));
         });
     }
 
-    /// The scratch for `threads` threads, when the widest structure need `len`.
+    /// The scratch for `threads` threads, when the widest structure needs `len` doubles.
     pub(crate) fn scratch_for(len: usize, threads: usize) -> usize {
         (len + 16).next_multiple_of(16) * threads
     }
+}
+
+/// Where the real part of an entry of one vector is in an array of `count` vectors. Its imaginary part is `count` on.
+#[inline]
+pub(crate) fn wide_place(field: Field, count: usize, entry: usize, vector: usize) -> usize {
+    entry * field.parts() * count + vector
 }

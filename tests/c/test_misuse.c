@@ -160,7 +160,7 @@ static void flags_with_their_likely_cause(void) {
     REFUSED(hdgml_matrix_update_csr(matrix, 4, upper_offsets, upper_columns, upper, HDGML_LOWER), ARGUMENT,
             "row 0, column 1 is above the diagonal");
     REFUSED(hdgml_matrix_update_csr(matrix, 4, OFFSETS, COLUMNS, VALUES, HDGML_UPPER | HDGML_LOWER), ARGUMENT, "both");
-    REFUSED(hdgml_matrix_update_csr(matrix, 4, OFFSETS, COLUMNS, VALUES, 64), ARGUMENT,
+    REFUSED(hdgml_matrix_update_csr(matrix, 4, OFFSETS, COLUMNS, VALUES, 512), ARGUMENT,
             "takes only HDGML_ONE_BASED (1)");
     REFUSED(hdgml_matrix_update_csr(matrix, 4, OFFSETS, COLUMNS, VALUES, -2), ARGUMENT, "flags is -2");
 

@@ -5,6 +5,7 @@ mod common;
 
 mod aml_cycle;
 mod checks;
+mod complex;
 mod counts;
 mod definite;
 mod dense_cycle;

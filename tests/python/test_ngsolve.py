@@ -54,6 +54,29 @@ class Case(unittest.TestCase):
         self.assertLess(distance(product.FV().NumPy()[free], rhs.FV().NumPy()[free]), 1e-6)
 
 
+class Waves(Case):
+    def test_helmholtz(self):
+        """A plane wave enters through an absorbing boundary."""
+        k, n, direction = 12, ng.specialcf.normal(2), ng.CF((0.8, 0.6))
+        space = ng.L2(SQUARE, order=3, complex=True) * ng.FacetFESpace(SQUARE, order=3, complex=True)
+        (u, u_face), (v, v_face) = space.TnT()
+        form = ng.BilinearForm(space, condense=True)
+        form += viscous(SQUARE, u, u - u_face, v, v - v_face) - k * k * u * v * dx
+        form += -1j * k * u_face.Trace() * v_face.Trace() * ng.ds
+        exact = ng.exp(1j * k * direction * ng.CF((x, y)))
+        load = ng.LinearForm(1j * k * (direction * n - 1) * exact * v_face.Trace() * ng.ds).Assemble()
+        inverse, solution = hdgml.ngsolve.Inverse(form.Assemble(), eps=0.2), ng.GridFunction(space)
+        solution.vec.data = inverse * load.vec
+        solution.vec.data += form.harmonic_extension * solution.vec
+        self.assertLess(abs(ng.Integrate(ng.Norm(solution.components[0] - exact) ** 2, SQUARE)) ** 0.5, 1e-4)
+        self.assertIn("smooth vectors: 3 (given)", inverse.preconditioner.report())
+        self.assertTrue(1 < inverse.iterations <= 10, inverse.iterations)
+
+    def test_ngsolves_cg_on_a_complex_form(self):
+        form = diffusion(scalar_space(complex=True))
+        self.assert_inverts(form, CGSolver(form.mat, hdgml.ngsolve.Preconditioner(form), tol=1e-12, conjugate=True))
+
+
 class Flow(Case):
     def test_stokes(self):
         """Poiseuille's flow lies in the space. A force drives it, so that the open side is free of traction."""
@@ -185,7 +208,6 @@ class Diffusion(Case):
     def test_refusals(self):
         blocks = ng.H1(SQUARE, dim=2)
         for kind, words, form in [
-            (TypeError, "no complex arithmetic", diffusion(scalar_space(complex=True))),
             (TypeError, "must be a BilinearForm", diffusion(scalar_space()).mat),
             (hdgml.InputError, "condense=True", diffusion(scalar_space(), condense=False)),
             (hdgml.InputError, "call Assemble", ng.BilinearForm(scalar_space(), condense=True)),

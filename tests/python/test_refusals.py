@@ -22,7 +22,7 @@ class Refusals(unittest.TestCase):
 
     def test_matrices(self):
         self.refused(TypeError, "A is a ndarray", Preconditioner, np.eye(3), 3)
-        self.refused(TypeError, "no complex arithmetic", Preconditioner, 1j * A, 3)
+        self.refused(TypeError, "A has the dtype complex64", Preconditioner, A.astype(np.complex64), 3)
         self.refused(TypeError, "A has the dtype float32", Preconditioner, A.astype(np.float32), 3)
         self.refused(InputError, "must be square", Preconditioner, A[:, 3:], 3)
         self.refused(InputError, "triangle is 'left'", Preconditioner, A, 3, triangle="left")
@@ -57,7 +57,8 @@ class Refusals(unittest.TestCase):
 
     def test_calls(self):
         M = Preconditioner(A, 3)
-        self.refused(TypeError, "no complex arithmetic", M.matvec, 1j * b)
+        self.refused(TypeError, "the vector has the dtype complex128", M.matvec, 1j * b)
+        self.refused(TypeError, "was made for float64", M.update, 1j * A)
         self.refused(TypeError, "b has the dtype complex128", M.solve, 1j * b)
         self.refused(TypeError, "b has the dtype object", M.solve, [None] * n)
         self.refused(InputError, "b has the shape", M.solve, b[1:])

@@ -26,6 +26,31 @@ class Solving(unittest.TestCase):
     def assert_close(self, x, expected=exact, tolerance=1e-6):
         self.assertLess(distance(x, expected), tolerance)
 
+    def test_a_complex_matrix_and_its_adjoint(self):
+        Z = (A + 0.3j * sparse.diags(A.diagonal()) + 0.1j * sparse.triu(A)).tocsr()
+        M, z = hdgml.Preconditioner(Z, 3, eps=0.3), exact * np.exp(1j * np.arange(n))
+        self.assert_close(linalg.gmres(Z, Z @ z, M=M, **TIGHT)[0], z)
+        self.assert_close(M.solve(Z @ z, rtol=1e-10).x, z)
+        self.assertAlmostEqual(np.vdot(b, M @ z) / np.vdot(M.H @ b, z), 1, 10)
+
+    def test_one_triangle_of_a_hermitian_matrix(self):
+        phases = sparse.diags(np.exp(1j * np.arange(n)))
+        upper = sparse.triu(phases @ A @ phases.conj()).tocsr()
+        self.assert_close(hdgml.solve(upper, phases @ b, 3, triangle="upper", hermitian=True).x, phases @ exact)
+
+    def test_several_right_hand_sides(self):
+        solutions = np.random.default_rng(0).random((n, 11))
+        self.assert_close(hdgml.solve(A, A @ solutions, 3, eps=0.3, rtol=1e-11).x, solutions)
+
+    def test_lagging_and_refreshing(self):
+        M, stiffer = hdgml.Preconditioner(A, 3, eps=0.3), A + 0.05 * sparse.diags(A.diagonal())
+        lagged = M.solve(stiffer @ exact, A=stiffer, rtol=1e-10)
+        M.refresh(stiffer)
+        refreshed = M.solve(stiffer @ exact, rtol=1e-10)
+        self.assert_close(lagged.x)
+        self.assert_close(refreshed.x)
+        self.assertLess(refreshed.iterations, lagged.iterations)
+
     def test_scipys_cg(self):
         M = hdgml.Preconditioner(A, block_size=3)
         self.assertIsInstance(M, linalg.LinearOperator)

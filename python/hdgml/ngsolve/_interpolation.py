@@ -15,7 +15,7 @@ Transfer = Callable[[], object]
 def interpolants(space: Any) -> NDArray[np.float64]:
     """A column for each of 1, x, y, z in each direction."""
     mesh, target = space.mesh, ng.GridFunction(space)
-    linear = ng.H1(mesh, order=1)
+    linear = ng.H1(mesh, order=1, complex=space.is_complex)
     source = ng.GridFunction(linear if target.dim == 1 else ng.VectorValued(linear, dim=target.dim))
     try:
         transfer = by_functionals(source, target)
@@ -29,7 +29,7 @@ def interpolants(space: Any) -> NDArray[np.float64]:
         for direction in np.eye(target.dim):
             source.vec.FV().NumPy()[:] = np.kron(direction, monomial)
             transfer()
-            columns.append(target.vec.FV().NumPy().copy())
+            columns.append(target.vec.FV().NumPy().real.copy())
     return np.array(columns).T
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import _preconditioner
-from .._arguments import doubles
+from .._arguments import numbers
 from .._errors import InputError
 from .._preconditioner import SOLVE_KEYS
 from ._linear_functions import linear_functions
@@ -19,8 +19,6 @@ def matrix_of(form: Any) -> Any:
     if not isinstance(form, ng.BilinearForm):
         raise TypeError(f"form is a {type(form).__name__}, but must be a BilinearForm")
     space = form.space
-    if space.is_complex:
-        raise TypeError("the space of the form is complex, but hdgml has no complex arithmetic")
     if space.dim != 1:
         raise InputError(f"the space has dim={space.dim}, which makes a matrix of blocks: use VectorValued instead")
     if not form.condense and space.FreeDofs().NumSet() != space.FreeDofs(coupling=True).NumSet():
@@ -63,13 +61,13 @@ class Operator(ng.BaseMatrix):
         return len(self._free), len(self._free)
 
     def IsComplex(self) -> bool:
-        return False
+        return bool(self._form.space.is_complex)
 
     def CreateVector(self, column: bool) -> Any:
-        return ng.BaseVector(len(self._free))
+        return ng.BaseVector(len(self._free), complex=self.IsComplex())
 
     def _entries(self, vector: Any) -> NDArray[Any]:
-        return doubles("the vector", vector.FV().NumPy(), len(self._free))
+        return numbers("the vector", vector.FV().NumPy(), self.preconditioner.dtype, len(self._free))
 
 
 class Preconditioner(Operator):
@@ -79,7 +77,7 @@ class Preconditioner(Operator):
         y.FV().NumPy()[:] = self.preconditioner.matvec(self._entries(x))
 
     def MultTrans(self, x: Any, y: Any) -> None:
-        y.FV().NumPy()[:] = self.preconditioner.rmatvec(self._entries(x))
+        y.FV().NumPy()[:] = self.preconditioner.rmatvec(self._entries(x).conj()).conj()
 
 
 class Inverse(Operator):

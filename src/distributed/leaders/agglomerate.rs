@@ -4,6 +4,7 @@
 use crate::dense::{Block, Write};
 use crate::distributed::off_diagonal::FaceId;
 use crate::error::Result;
+use crate::matrix::Symmetry;
 use crate::matrix::{Assembly, Entries, Matrix};
 use crate::mesh::{Flags, Mesh};
 use crate::multilevel::{Coarse, Columns, FrontalMatrix};
@@ -84,19 +85,19 @@ impl<'a> Cell<'a> {
         coarse: &Coarse,
         (names, clusters): (&[FaceId], &[Vec<f64>]),
         behind: usize,
-        sides: usize,
+        symmetry: Symmetry,
         context: &Context,
     ) -> Result<Vec<f64>> {
         let faces = Vec::from_iter(
             (0..names.len()).map(|face| Columns { unknowns: span(&coarse.starts, face), has_diagonal: true }),
         );
         let size = coarse.starts[names.len()] as usize;
-        let (mut square, mut matrix) = (FrontalMatrix::new(context.pool, size, sides)?, zeroed(size * size)?);
+        let (mut square, mut matrix) = (FrontalMatrix::new(context.pool, size, symmetry)?, zeroed(size * size)?);
         square.clear();
         coarse.matrices[0].add_to(square.triangles(), &faces);
         let whole = Block::new(&mut matrix, size, size);
         whole.write(Write::Assign, square.side(0));
-        whole.mirror(square.side(1));
+        whole.mirror(square.side(1), false);
 
         let mut message = vec![behind as f64];
         write_list(&mut message, coarse.vectors.iter().copied());

@@ -1,11 +1,12 @@
 //! Products with a matrix that is whole or distributed. All ranks make these calls together.
 
 use super::couplings::Couplings;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{NONE, check_finite};
 use crate::ranks::{Communicator, InnerProduct, Role, lock};
 use crate::runtime::{Doubles, Threads};
+use crate::simd::{Complex, Field};
 use std::sync::Arc;
 
 /// Its vectors hold the free unknowns of the rows that this rank works on, in our order.
@@ -70,12 +71,11 @@ impl<'a> Product<'a> {
 
     /// Moves the masked columns to the right-hand side `b`. `x` has an entry for every unknown, masked or not.
     pub(crate) fn subtract_masked(&self, x: &[f64], b: &mut [f64]) -> Result<()> {
-        let MatrixData { layout, masked_columns, base, .. } = self.matrix;
+        let MatrixData { layout, masked_columns, base, blocks, .. } = self.matrix;
         for &(row, column, value) in masked_columns {
-            check_finite(&x[column as usize..][..1], |_| {
-                format!("the masked entry {} of x", i64::from(column) + base)
-            })?;
-            b[row as usize] -= value * x[column as usize];
+            let entry = blocks.field.get(x, column as usize);
+            check_finite(&[entry.re, entry.im], |_| format!("the masked entry {} of x", i64::from(column) + base))?;
+            blocks.field.add(b, row as usize, -value * entry);
         }
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
         couplings.add(comm, -1.0, |unknown| if layout.face_of[unknown] == NONE { x[unknown] } else { 0.0 }, b)?;
@@ -87,7 +87,17 @@ impl Matrix {
     /// y = A x on the free unknowns. Masked entries of `x` are ignored, and those of `y` become zero. For a distributed
     /// matrix, all ranks call it together.
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.multiply_in(Field::Real, x, y)
+    }
+
+    /// As [`Matrix::multiply`], for a complex matrix.
+    pub fn multiply_complex(&self, x: &[Complex], y: &mut [Complex]) -> Result<()> {
+        self.multiply_in(Field::Complex, bytemuck::cast_slice(x), bytemuck::cast_slice_mut(y))
+    }
+
+    pub(crate) fn multiply_in(&self, field: Field, x: &[f64], y: &mut [f64]) -> Result<()> {
         self.together(|comm| {
+            self.check_field(field)?;
             self.check_length("x", x.len())?;
             self.check_length("y", y.len())?;
             let (comm, layout) = (comm.map(Arc::as_ref), &*self.0.layout);
@@ -96,17 +106,12 @@ impl Matrix {
             if comm.is_none() && layout.renumbering().is_none() {
                 return product.multiply(x, None, y);
             }
-            let mut image = Doubles::zeroed(layout.len())?;
+            let mut image = Doubles::zeroed(field.parts() * layout.len())?;
             let moved = self.to_rows(comm, Role::Solution, x)?;
-            product.multiply(&layout.gather(moved.as_deref().unwrap_or(x))?, None, &mut image)?;
+            product.multiply(&layout.gather(field, moved.as_deref().unwrap_or(x))?, None, &mut image)?;
             self.to_host(comm, Role::Load, moved, y, |rows| {
                 rows.fill(0.0);
-                layout
-                    .unknowns
-                    .items()
-                    .iter()
-                    .zip(&*image)
-                    .for_each(|(&unknown, &value)| rows[unknown as usize] = value);
+                layout.scatter(field, &image, rows);
             })
         })
     }
@@ -134,6 +139,20 @@ impl Matrix {
         placement.transfer.to_host(comm, role, &moved, host)
     }
 
+    /// As `check_vector`, for `count` vectors that stand one after another.
+    pub(crate) fn check_vectors(&self, name: &str, count: usize, vectors: &[f64]) -> Result<()> {
+        if count == 1 {
+            return self.check_vector(name, vectors);
+        }
+        let (entries, n) = (vectors.len() / self.field().parts(), self.mesh().unknowns());
+        require!(
+            Some(vectors.len()) == count.checked_mul(self.vector_len()),
+            "{name} has {entries} entries for {count} vector(s), but the matrix has {n} rows"
+        );
+        let mut each = (self.host_rows().1..).zip(vectors.chunks(self.vector_len().max(1)));
+        each.try_for_each(|(number, vector)| self.check_vector(&format!("vector {number} of {name}"), vector))
+    }
+
     /// Refuses a NaN or an infinity on a free unknown of one of the host's vectors.
     pub(crate) fn check_vector(&self, name: &str, vector: &[f64]) -> Result<()> {
         self.check_length(name, vector.len())?;
@@ -142,7 +161,8 @@ impl Matrix {
         }
         let (layout, base) = self.host_rows();
         layout.unknowns.items().iter().try_for_each(|&unknown| {
-            check_finite(&vector[unknown as usize..][..1], |_| format!("entry {} of {name}", i64::from(unknown) + base))
+            let entry = self.field().get(vector, unknown as usize);
+            check_finite(&[entry.re, entry.im], |_| format!("entry {} of {name}", i64::from(unknown) + base))
         })
     }
 }

@@ -12,6 +12,7 @@ use crate::matrix::{Blocks, Equilibration, MatrixData, Pattern};
 use crate::mesh::check_finite;
 use crate::ranks::{Communicator, Inbox, Reader};
 use crate::runtime::{Doubles, Lists, Threads, ensure_room, grow, offsets_of};
+use crate::simd::Field;
 use std::sync::Arc;
 
 /// The name and the size of each face in the columns of a strip.
@@ -76,15 +77,14 @@ pub(super) fn assemble(comm: &Communicator, piece: &Piece, placement: &Placement
     for (_, [row, column, value]) in singles.records() {
         let (row, column) = ((row as i64 - own.start) as u32, column as i64);
         match own.contains(&column) {
-            true => {
-                grow(&mut masked_columns, 1).map(|()| masked_columns.push((row, (column - own.start) as u32, value)))
-            }
+            true => grow(&mut masked_columns, 1)
+                .map(|()| masked_columns.push((row, (column - own.start) as u32, value.into()))),
             false => grow(&mut entries, 1).map(|()| entries.push((row, column, value))),
         }?;
     }
     check_finite(&values, |_| "a sum of the ranks' entries".into())?;
-    let blocks = Blocks::new(Arc::new(pattern), values);
-    let equilibration = Equilibration::of(blocks.whole(), &Threads::ONE)?;
+    let blocks = Blocks::new(Arc::new(pattern), Field::Real, values);
+    let equilibration = Equilibration::of(blocks.whole::<f64>(), &Threads::ONE)?;
     let blocks = if equilibration.mirrored { blocks.mirrored()? } else { blocks };
     Ok((MatrixData { layout: layout.clone(), blocks, equilibration, masked_columns, base: 0 }, entries))
 }
@@ -138,7 +138,7 @@ impl Sender<'_> {
         }
         masked_columns.iter().try_for_each(|&(row, column, value)| {
             let row = self.piece.locate(layout.unknowns.items()[row as usize]);
-            self.pack_single(singles, row, self.piece.locate(column).0, value)
+            self.pack_single(singles, row, self.piece.locate(column).0, value.re)
         })
     }
 

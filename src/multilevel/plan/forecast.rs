@@ -5,6 +5,7 @@ use crate::matrix::Symmetry;
 use crate::multilevel::params::PARAMS;
 use crate::multilevel::symbolic::SizedLevel;
 use crate::runtime::{offsets_of, sample};
+use crate::simd::Field;
 use crate::sweep::{Precision, factor_entries};
 
 /// The groups of a level that are looked at.
@@ -128,9 +129,9 @@ impl Forecast {
     }
 
     /// The peak, work vectors aside.
-    pub(crate) fn bytes(&self, symmetry: Symmetry, precision: Precision) -> usize {
+    pub(crate) fn bytes(&self, symmetry: Symmetry, (field, precision): (Field, Precision)) -> usize {
         let each_side = precision.bytes() as f64 * (self.factors + self.smoothers) + 8.0 * self.scratch;
-        (symmetry.sides() as f64 * each_side + INDEX_BYTES * self.items) as usize
+        ((field.parts() * symmetry.sides()) as f64 * each_side + INDEX_BYTES * self.items) as usize
     }
 }
 

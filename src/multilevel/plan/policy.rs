@@ -189,7 +189,7 @@ impl Plan {
             // What diffusion carries dies away on coarser levels, however much of it the last one kept.
             Self::Adaptive(Adaptive {
                 kept_share: Some(share),
-                symmetry: Symmetry::Symmetric | Symmetry::General,
+                symmetry: Symmetry::Symmetric | Symmetry::ComplexSymmetric | Symmetry::General,
                 ..
             }) => (0, share),
             Self::Adaptive(Adaptive { spacing, symmetry, tightening, vectors, .. }) => {

@@ -1,13 +1,16 @@
-//! The third step of a stage: chooses the directions Q that each interface keeps for the coarse level.
+//! The directions Q of one interface, from the evidence of its couplings.
 //!
 //! They span the smooth vectors, the directions in which learnt errors are far larger than their residuals, and those
 //! in which the couplings T are strong. Each lies among the positive, the negative or the zero entries of J, so Q is
-//! orthonormal and Qᵀ J Q is diagonal.
+//! orthonormal and Qᵀ J Q is diagonal. Q is real even if T is not: it then spans the real and the imaginary parts.
+//! So a complex symmetric matrix stays so, with the same trivial diagonal blocks.
 
-use super::scale::{Group, Interfaces, Scaling};
-use crate::dense::{Block, Strong, View, Write, choose_directions, dot, multiply, multiply_transposed, orthonormalize};
+use super::basis::Basis;
+use crate::dense::{Block, Strong, View, Write, dot, multiply, multiply_transposed};
 use crate::error::Result;
-use crate::runtime::Buffer;
+use crate::multilevel::scale::{Group, Interfaces, Scaling};
+use crate::runtime::{Buffer, Pool};
+use crate::simd::Scalar;
 
 /// Which directions of an interface go on to the coarse level, besides the smooth vectors.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,11 +28,11 @@ pub(crate) struct Threshold {
 }
 
 /// What an interface keeps.
-pub(crate) struct CoarseBasis<'p> {
+pub(crate) struct CoarseBasis<'p, T = f64> {
     pub(crate) size: usize,
     pub(crate) rank: usize,
     /// Q, then the near null vectors on the coarse level.
-    pub(crate) values: Buffer<'p>,
+    pub(crate) values: Buffer<'p, T>,
     /// The diagonal of J, unless that is the identity.
     pub(crate) signs: Option<Box<[f64]>>,
     /// False if another rank has the diagonal block.
@@ -38,55 +41,57 @@ pub(crate) struct CoarseBasis<'p> {
     pub(crate) is_reused: bool,
 }
 
-impl CoarseBasis<'_> {
-    pub(crate) fn q(&self) -> View<'_> {
+impl<T: Scalar> CoarseBasis<'_, T> {
+    pub(crate) fn q(&self) -> View<'_, T> {
         View::new(&self.values, self.size, self.rank)
     }
 
+    /// As doubles.
     pub(crate) fn vectors(&self) -> &[f64] {
-        &self.values[self.size * self.rank..]
+        bytemuck::cast_slice(&self.values[self.size * self.rank..])
     }
 
     /// Writes Qᵀ J Q.
-    pub(crate) fn write_diagonal(&self, block: Block) {
+    pub(crate) fn write_diagonal(&self, block: Block<T>) {
         block.set_identity();
         if let Some(signs) = &self.signs {
             for k in 0..self.rank {
-                block.set(k, k, signs.iter().enumerate().map(|(i, sign)| sign * self.q().get(i, k).powi(2)).sum());
+                let terms = signs.iter().enumerate().map(|(i, sign)| sign * self.q().get(i, k).abs_squared());
+                block.set(k, k, terms.sum::<f64>().into());
             }
         }
     }
 
     /// Writes (I - Q Qᵀ) J, which inverts J in the dropped directions.
-    pub(crate) fn write_relaxation(&self, block: Block) {
+    pub(crate) fn write_relaxation(&self, block: Block<T>) {
         block.set_identity();
         multiply_transposed(block, Write::Subtract, self.q(), self.q());
         if let Some(signs) = &self.signs {
             block.scale(&vec![1.0; self.size], signs);
         }
         // Or the two triangles could be rounded differently.
-        block.mirror(*block);
+        block.mirror(*block, false);
     }
 }
 
 /// The sums over the groups beside an interface that its directions are chosen from. Those not needed are empty.
-struct Evidence<'a> {
+struct Evidence<'a, T> {
     /// Σ T_fg T_fgᵀ, over the neighbours g and the sides.
     couplings: &'a mut [f64],
     /// Σ T_fg k kᵀ T_fgᵀ, also over their smooth vectors k of length 1. A smooth error is nearly a different constant
     /// on each neighbour, so its slopes on this interface are among these responses.
     responses: &'a mut [f64],
     /// Σ T_fg x_g for each learnt error x, as rows.
-    products: &'a mut [f64],
+    products: &'a mut [T],
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Selection<'a, 'p> {
-    pub(crate) interfaces: Interfaces<'a, 'p>,
+pub(crate) struct Selection<'a, 'p, T = f64> {
+    pub(crate) interfaces: Interfaces<'a, 'p, T>,
     pub(crate) threshold: Threshold,
 }
 
-impl<'p> Selection<'_, 'p> {
+impl<'p, T: Scalar> Selection<'_, 'p, T> {
     fn response(&self) -> Option<f64> {
         self.threshold.response.filter(|_| self.interfaces.near_null.known() > 0)
     }
@@ -99,18 +104,18 @@ impl<'p> Selection<'_, 'p> {
     /// The entries of what `weigh` writes.
     pub(crate) fn evidence_len(&self, face: usize) -> usize {
         let size = self.interfaces.sized.interface_size(face);
-        size * (size * (1 + usize::from(self.response().is_some())) + self.interfaces.near_null.learnt)
+        size * (size * (1 + usize::from(self.response().is_some())) + T::PARTS * self.interfaces.near_null.learnt)
     }
 
-    fn split<'a>(&self, size: usize, evidence: &'a mut [f64]) -> Evidence<'a> {
+    fn split<'a>(&self, size: usize, evidence: &'a mut [f64]) -> Evidence<'a, T> {
         let (couplings, rest) = evidence.split_at_mut(size * size);
         let (responses, products) = rest.split_at_mut(if self.response().is_some() { size * size } else { 0 });
-        Evidence { couplings, responses, products }
+        Evidence { couplings, responses, products: T::of_doubles_mut(products) }
     }
 
     /// Writes this rank's term of the evidence on an interface.
-    pub(crate) fn weigh(&self, face: usize, groups: &[Option<Group<'p>>], evidence: &mut [f64]) -> Result<()> {
-        let Interfaces { sized, sides, near_null, .. } = self.interfaces;
+    pub(crate) fn weigh(&self, face: usize, groups: &[Option<Group<'p, T>>], evidence: &mut [f64]) -> Result<()> {
+        let Interfaces { sized, symmetry, near_null, pool, .. } = self.interfaces;
         let size = sized.interface_size(face);
         evidence.fill(0.0);
         let Evidence { couplings, responses, products } = self.split(size, evidence);
@@ -118,7 +123,7 @@ impl<'p> Selection<'_, 'p> {
         for (number, group, own) in self.interfaces.around(face, groups) {
             for others in [0..own.start, own.end..group.matrix.size()].into_iter().filter(|others| !others.is_empty()) {
                 let rows = |side: usize| group.matrix.side(side).part(own.clone(), others.clone());
-                (0..sides).for_each(|side| multiply_transposed(couplings, Write::Add, rows(side), rows(side)));
+                (0..symmetry.sides()).try_for_each(|side| add_gram(pool, couplings, rows(side)))?;
                 if near_null.learnt > 0 {
                     let errors =
                         group.vectors(near_null.count).part(near_null.known()..near_null.count, others.clone());
@@ -132,11 +137,11 @@ impl<'p> Selection<'_, 'p> {
         Ok(())
     }
 
-    fn add_responses(&self, face: usize, number: usize, group: &Group, sum: Block) -> Result<()> {
-        let Interfaces { sized, sides, near_null, pool, .. } = self.interfaces;
+    fn add_responses(&self, face: usize, number: usize, group: &Group<T>, sum: Block) -> Result<()> {
+        let (Interfaces { sized, near_null, pool, .. }, sides) = (self.interfaces, self.interfaces.symmetry.sides());
         let (own, known) = (sized.rows_in(number, face), near_null.known());
         let count = sides * known * (sized.level.boundary[number].len() - 1);
-        let mut scratch = pool.take(own.len() * count)?;
+        let mut scratch = pool.take_of(own.len() * count)?;
         let (responses, mut end) = (Block::new(&mut scratch, own.len(), count), 0);
         for (_, other) in sized.boundary_of(number).filter(|&(other, _)| other != face) {
             let vectors = group.vectors(near_null.count).part(0..known, other.clone());
@@ -146,22 +151,21 @@ impl<'p> Selection<'_, 'p> {
                 for vector in 0..known {
                     let square = squared_norm(vectors.part(vector..vector + 1, 0..other.len()));
                     let factor = if square.is_normal() { square.sqrt().recip() } else { 0.0 };
-                    (0..own.len()).for_each(|row| responses.set(row, end, factor * responses.get(row, end)));
+                    (0..own.len()).for_each(|row| responses.set(row, end, responses.get(row, end) * factor));
                     end += 1;
                 }
             }
         }
-        multiply_transposed(sum, Write::Add, *responses, *responses);
-        Ok(())
+        add_gram(pool, sum, *responses)
     }
 
     /// Finds Q from the evidence of all ranks, which is destroyed.
-    pub(crate) fn choose(&self, face: usize, scaling: &Scaling, evidence: &mut [f64]) -> Result<CoarseBasis<'p>> {
-        let Interfaces { sized, sides, near_null, pool, .. } = self.interfaces;
+    pub(crate) fn choose(&self, face: usize, scaling: &Scaling<T>, evidence: &mut [f64]) -> Result<CoarseBasis<'p, T>> {
+        let Interfaces { sized, symmetry, near_null, pool, .. } = self.interfaces;
         let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
         let Evidence { couplings, responses, products } = self.split(size, evidence);
         let required = self.required();
-        let mut scratch = pool.take(size * (6 * size + 2 * required + 2))?;
+        let mut scratch = pool.take(size * (6 * size + 2 * T::PARTS * required + 2))?;
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
         let mut basis = Basis::new(vectors.part(0..required, 0..size), signs.as_deref(), scratch);
 
@@ -170,11 +174,12 @@ impl<'p> Selection<'_, 'p> {
             let residual = residual_square(errors, signs.as_deref(), Block::new(products, near_null.learnt, size));
             let columns = Block::new(products, size, near_null.learnt);
             columns.assign_transposed(errors);
-            multiply_transposed(Block::new(errors_gram, size, size), Write::Assign, *columns, *columns);
+            errors_gram.fill(0.0);
+            add_gram(pool, Block::new(errors_gram, size, size), *columns)?;
             // An error that exceeds half its residual is too smooth for the smoother.
             basis.extend(Strong { gram: errors_gram, threshold: residual / 4.0, extra: 0, sharp: false });
         }
-        let weight = |coupling: f64| coupling * coupling * sides as f64;
+        let weight = |coupling: f64| coupling * coupling * symmetry.sides() as f64;
         let Threshold { coupling, enrichment, is_fine, .. } = self.threshold;
         basis.extend(Strong { gram: couplings, threshold: weight(coupling), extra: enrichment, sharp: is_fine });
         if let Some(response) = self.response() {
@@ -185,12 +190,17 @@ impl<'p> Selection<'_, 'p> {
     }
 
     /// The earlier Q, turned so that it spans the new smooth vectors. None if those have moved far.
-    pub(crate) fn reuse(&self, face: usize, scaling: &Scaling, earlier: &[f64]) -> Result<Option<CoarseBasis<'p>>> {
+    pub(crate) fn reuse(
+        &self,
+        face: usize,
+        scaling: &Scaling<T>,
+        earlier: &[f64],
+    ) -> Result<Option<CoarseBasis<'p, T>>> {
         /// The least cosine between a direction and what it was.
         const CLOSE: f64 = 0.7;
         let Interfaces { sized, near_null, pool, .. } = self.interfaces;
         let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
-        let mut scratch = pool.take(size * (2 * size + 2 * self.required() + 2))?;
+        let mut scratch = pool.take(size * (2 * size + 2 * T::PARTS * self.required() + 2))?;
         let mut basis = Basis::new(vectors.part(0..self.required(), 0..size), signs.as_deref(), &mut scratch);
         basis.complete_from(earlier);
         let mut pairs = basis.columns.chunks(size.max(1)).zip(earlier.chunks(size.max(1)));
@@ -206,103 +216,43 @@ impl<'p> Selection<'_, 'p> {
         if self.threshold.is_fine { near_null.known() - near_null.optional } else { near_null.known() }
     }
 
-    fn finish(&self, Basis { rank, columns, signs, .. }: Basis, vectors: View) -> Result<CoarseBasis<'p>> {
+    fn finish(&self, Basis { rank, columns, signs, .. }: Basis, vectors: View<T>) -> Result<CoarseBasis<'p, T>> {
         let (count, size) = (vectors.rows(), vectors.cols());
-        let mut values = self.interfaces.pool.take(rank * (size + count))?;
+        let mut values = self.interfaces.pool.take_of(rank * (size + count))?;
         let (q, coarse_vectors) = values.split_at_mut(size * rank);
-        q.copy_from_slice(&columns[..size * rank]);
+        Block::new(q, size, rank).assign_real(View::new(columns, size, rank));
         multiply(Block::new(coarse_vectors, count, rank), Write::Assign, vectors, View::new(q, size, rank));
         Ok(CoarseBasis { size, rank, values, signs: signs.map(Box::from), has_diagonal: true, is_reused: false })
     }
 }
 
-fn squared_norm(block: View) -> f64 {
-    (0..block.cols()).flat_map(|j| (0..block.rows()).map(move |i| block.get(i, j).powi(2))).sum()
+/// Adds the real part of X Xᴴ.
+fn add_gram<'p, T: Scalar>(pool: &'p Pool<'p>, sum: Block, x: View<T>) -> Result<()> {
+    if !T::IS_COMPLEX {
+        multiply_transposed(sum, Write::Add, x.as_doubles(), x.as_doubles());
+        return Ok(());
+    }
+    let mut parts = pool.take(2 * x.rows() * x.cols())?;
+    for (col, both) in parts.chunks_exact_mut(2 * x.rows().max(1)).enumerate() {
+        let (real, imaginary) = both.split_at_mut(x.rows());
+        for (row, (real, imaginary)) in real.iter_mut().zip(imaginary).enumerate() {
+            (*real, *imaginary) = (x.get(row, col).widened().re, x.get(row, col).widened().im);
+        }
+    }
+    let parts = View::new(&parts, x.rows(), 2 * x.cols());
+    multiply_transposed(sum, Write::Add, parts, parts);
+    Ok(())
+}
+
+fn squared_norm<T: Scalar>(block: View<T>) -> f64 {
+    (0..block.cols()).flat_map(|j| (0..block.rows()).map(move |i| block.get(i, j).abs_squared())).sum()
 }
 
 /// ‖J x + Σ T_fg x_g‖², summed over the errors x. `products` are the sums.
-fn residual_square(errors: View, signs: Option<&[f64]>, products: Block) -> f64 {
+fn residual_square<T: Scalar>(errors: View<T>, signs: Option<&[f64]>, products: Block<T>) -> f64 {
     for col in 0..errors.cols() {
         let sign = signs.map_or(1.0, |signs| signs[col]);
-        (0..errors.rows()).for_each(|row| products.set(row, col, products.get(row, col) + sign * errors.get(row, col)));
+        (0..errors.rows()).for_each(|row| products.set(row, col, products.get(row, col) + errors.get(row, col) * sign));
     }
     squared_norm(*products)
-}
-
-/// An orthonormal basis that grows by one criterion after another.
-struct Basis<'a> {
-    /// What the next criterion starts from, as its first `given` rows.
-    rows: Block<'a>,
-    given: usize,
-    columns: &'a mut [f64],
-    rank: usize,
-    signs: Option<&'a [f64]>,
-}
-
-impl<'a> Basis<'a> {
-    /// A part of a vector below this share of it is rounding error.
-    const NEGLIGIBLE: f64 = 1e-7;
-
-    fn new(vectors: View, signs: Option<&'a [f64]>, scratch: &'a mut [f64]) -> Self {
-        let (size, most) = (vectors.cols(), vectors.cols() + 2 * vectors.rows());
-        let (rows, columns) = scratch.split_at_mut(most * size);
-        let mut basis = Self { rows: Block::new(rows, most, size), given: 0, columns, rank: 0, signs };
-        // A lone unknown is a constraint, such as a mean, without which the coarse matrix could be singular.
-        if size == 1 {
-            basis.push(|_| 1.0);
-            return basis;
-        }
-        let Some(signs) = signs else {
-            basis.given = vectors.rows();
-            basis.rows.part(0..basis.given, 0..size).write(Write::Assign, vectors);
-            return basis;
-        };
-        // No smoother can relax a direction in which J is zero.
-        for singular in (0..size).filter(|&place| signs[place] == 0.0) {
-            basis.push(|place| f64::from(place == singular));
-        }
-        for vector in (0..vectors.rows()).map(|row| vectors.part(row..row + 1, 0..size)) {
-            let least = Self::NEGLIGIBLE * vector.max_abs();
-            for sign in [1.0, -1.0] {
-                let part = |place: usize| if signs[place] == sign { vector.get(0, place) } else { 0.0 };
-                if (0..size).any(|place| part(place).abs() > least) {
-                    basis.push(part);
-                }
-            }
-        }
-        basis
-    }
-
-    fn push(&mut self, entry: impl Fn(usize) -> f64) {
-        (0..self.rows.cols()).for_each(|place| self.rows.set(self.given, place, entry(place)));
-        self.given += 1;
-    }
-
-    /// Follows the given vectors by the columns of `earlier` that come after as many.
-    fn complete_from(&mut self, earlier: &[f64]) {
-        let size = self.rows.cols();
-        self.rank = choose_directions(*self.rows.part(0..self.given, 0..size), None, self.columns);
-        for column in earlier.chunks_exact(size.max(1)).skip(self.rank) {
-            let (known, rest) = self.columns.split_at_mut(self.rank * size);
-            rest[..size].copy_from_slice(column);
-            self.rank += usize::from(orthonormalize(known, &mut rest[..size]));
-        }
-    }
-
-    fn extend(&mut self, strong: Strong) {
-        let size = self.rows.cols();
-        if self.rank == size {
-            return;
-        }
-        if self.rank > 0 {
-            self.given = self.rank;
-            self.rows.part(0..self.rank, 0..size).assign_transposed(View::new(self.columns, size, self.rank));
-        }
-        if let Some(signs) = self.signs {
-            for (column, sign) in strong.gram.chunks_exact_mut(size).zip(signs) {
-                column.iter_mut().zip(signs).filter(|(_, other)| *other != sign).for_each(|(entry, _)| *entry = 0.0);
-            }
-        }
-        self.rank = choose_directions(*self.rows.part(0..self.given, 0..size), Some(strong), self.columns);
-    }
 }

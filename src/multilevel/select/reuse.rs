@@ -4,25 +4,26 @@
 //! vectors have to be exact, and are formed again. An interface chooses afresh if its pivots have changed, or if the
 //! unknowns on it are no longer those of the earlier cycle.
 
-use super::scale::{Interfaces, Scaling};
 use crate::dense::{Block, Pivots};
 use crate::error::Result;
+use crate::multilevel::scale::{Interfaces, Scaling};
 use crate::runtime::Buffer;
+use crate::simd::Scalar;
 use crate::sweep::Panels;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// What the same level of an earlier cycle chose.
 #[derive(Clone, Copy)]
 pub(crate) struct Earlier<'a> {
-    pub(super) transfer: &'a Panels,
+    pub(crate) transfer: &'a Panels,
     /// The interfaces whose pivots were not plain, ascending, each with its [`signature`].
-    pub(super) irregular: &'a [(u32, u32)],
+    pub(crate) irregular: &'a [(u32, u32)],
     /// For each unknown of the interfaces, whether a lower level has chosen it afresh. Empty if none has.
-    pub(super) is_fresh: &'a [bool],
+    pub(crate) is_fresh: &'a [bool],
 }
 
 /// Tells apart pivots that differ in their order or their signs.
-pub(super) fn signature(pivots: &Pivots) -> u32 {
+pub(crate) fn signature(pivots: &Pivots) -> u32 {
     let mut hasher = DefaultHasher::new();
     (pivots.null, &pivots.negative).hash(&mut hasher);
     pivots.reflections.iter().flatten().for_each(|reflection| reflection.places.hash(&mut hasher));
@@ -31,11 +32,11 @@ pub(super) fn signature(pivots: &Pivots) -> u32 {
 
 impl Earlier<'_> {
     /// The Q of an interface, unless it no longer applies.
-    pub(super) fn directions<'p>(
+    pub(crate) fn directions<'p, T: Scalar>(
         &self,
-        interfaces: Interfaces<'_, 'p>,
+        interfaces: Interfaces<'_, 'p, T>,
         face: usize,
-        scaling: &Scaling,
+        scaling: &Scaling<T>,
     ) -> Result<Option<Buffer<'p>>> {
         let (unknowns, (size, rank)) = (interfaces.sized.interface(face), self.transfer.shape(face));
         let earlier = self.irregular.binary_search_by_key(&(face as u32), |(face, _)| *face).ok();
