@@ -45,4 +45,15 @@ edit_header '$a void hdgml_novel(void);'
 expect_failure "hdgml.f90 has no binding for hdgml_novel" "$PYTHON" bindings/completeness.py "$work/include"
 expect_failure "hdgml.hpp has no binding for hdgml_novel" "$PYTHON" bindings/completeness.py "$work/include"
 
+# Fortran must not lend an array that the compiler may copy for the call.
+gfortran -fsyntax-only -J "$work" include/hdgml.f90
+lend() {
+    sed "s/columns, reals, matrix, status)/columns, $1, matrix, status)/" tests/languages/complex.f90 >"$work/lend.f90"
+    gfortran -fsyntax-only -I "$work" "$work/lend.f90"
+}
+lend 'reals(2:)'
+for values in '2*reals' 'reals(::2)' 'reals(columns)'; do
+    expect_failure "hdgml_matrix_create_csr_borrowed" lend "$values"
+done
+
 make test-languages

@@ -1,7 +1,7 @@
 """Prints include/hdgml.f90: the constants, handles and interfaces of hdgml.h around the procedures of fortran/.
 
 A procedure named hdgml_* is public. Procedures that differ only in their names are written once in fortran/, and
-`variants` derives the others. fortran_generics.py derives those that differ in the kinds or ranks of their arguments.
+`variants` derives the others. fortran_generics.py derives those that differ in the types or ranks of their arguments.
 """
 
 import re
@@ -25,14 +25,21 @@ SCALARS = {
 NULLABLE = {"hdgml_assembly_add": {"signs"}, "hdgml_matrix_dump": {"b", "x"}}
 # Pointers to one number.
 RESULTS = {"value", "bytes", "length", "iterations", "residual", "error", "n", "n_faces", "n_cells", "n_entries"}
-GUESS_NAMES = {", r, z": ", b, x", '"z"': '"x"', " r(": " b(", " z(": " x(", "(r,": "(b,", "(z,": "(x,"}
+GUESS_NAMES = {", r, z": ", b, x", '"z"': '"x"', " r(": " b(", " z(": " x("} | {
+    f"({old}{end}": f"({new}{end}" for old, new in ("rb", "zx") for end in ",)"
+}
 # The renamings that turn a procedure into others.
 SIBLINGS = {
     "forward_to_source": [{"source": field} for field in ("diffusion", "velocity", "boundary_values")],
     "hdgml_model_create_mesh": [{"mesh": "matrix"}],
     "hdgml_matrix_create_csr": [{"_csr": "_csc", "row_offsets": "column_offsets", "columns": "rows"}],
+    "check_matrix_numbers": [
+        {"_matrix": "_precond", ", matrix": ", precond", ":: matrix": ":: precond", "matrix%": "precond%"}
+    ],
+    "hdgml_precond_update": [{"_update": "_refresh"}],
     "hdgml_precond_apply": [
         {"_apply": "_apply_transpose"},
+        {"_apply": "_apply_adjoint"},
         {"_apply": "_initial_guess", **GUESS_NAMES},
     ],
 }
@@ -82,6 +89,12 @@ def renamed(text: str, names: dict[str, str]) -> str:
     return text
 
 
+def update_of(creation: str) -> str:
+    """It also checks that the values are of the matrix's type."""
+    check = r"\g<0>  call check_matrix_numbers(\1, matrix, number_field, status)\n"
+    return re.sub(r"  call check_flags\(([^,]+),.*\n", check, renamed(creation, CREATE_TO_UPDATE))
+
+
 def plain_handles(api: Api) -> list[str]:
     """Those whose type holds nothing but the C pointer."""
     return [name for name in api.handles if f"type, public :: {name}\n" not in FRAME]
@@ -97,7 +110,7 @@ def variants(text: str, api: Api) -> list[str]:
         return [one for one in candidates if any(function.name == name_of(one) for function in api.functions)]
     texts = [text, *(renamed(text, names) for names in SIBLINGS.get(name, []))]
     if name.startswith("hdgml_matrix_create_"):
-        texts += [renamed(one, CREATE_TO_UPDATE) for one in texts]
+        texts += [update_of(one) for one in texts]
     return texts
 
 

@@ -3,6 +3,9 @@
 ! Each procedure does what the function of the same name in hdgml.h does, with these differences:
 ! - Indices and offsets count from 1, in 32-bit or 64-bit integers. Dense blocks are ordinary Fortran arrays.
 ! - The vectors of an application, a product or a solve have rank 1, 2 or 3, and are read in the order of storage.
+! - Values and vectors are real(c_double) or complex(c_double_complex). Complex values make a complex matrix, with no
+!   flag, and all arrays for that matrix and its preconditioners must then be complex too.
+! - Only the procedures that end in _borrowed borrow arrays. The others copy them, even with HDGML_BORROW.
 ! - Sizes come from the arrays, and an array that is too short is refused.
 ! - The required arguments come first, in the order of C. Then comes `status`, and then the optional ones.
 ! - Strings need no terminator, and may be padded with blanks.
@@ -115,10 +118,16 @@ module hdgml
   end type
 
   integer, parameter :: wide = c_int64_t
+  ! The flag of real numbers, beside HDGML_COMPLEX.
+  integer, parameter :: real_field = 0
 
   interface span
     module procedure span_32
     module procedure span_64
+  end interface
+  interface pack_optional
+    module procedure pack_optional
+    module procedure pack_optional_complex
   end interface
   public :: hdgml_last_error
   public :: hdgml_set_last_error
@@ -141,6 +150,10 @@ module hdgml
     module procedure hdgml_matrix_create_csr_64
     module procedure hdgml_matrix_create_csr_64_32
     module procedure hdgml_matrix_create_csr_32_64
+    module procedure hdgml_matrix_create_csr_32_complex
+    module procedure hdgml_matrix_create_csr_64_complex
+    module procedure hdgml_matrix_create_csr_64_32_complex
+    module procedure hdgml_matrix_create_csr_32_64_complex
   end interface
   public :: hdgml_matrix_create_csc
   interface hdgml_matrix_create_csc
@@ -148,6 +161,10 @@ module hdgml
     module procedure hdgml_matrix_create_csc_64
     module procedure hdgml_matrix_create_csc_64_32
     module procedure hdgml_matrix_create_csc_32_64
+    module procedure hdgml_matrix_create_csc_32_complex
+    module procedure hdgml_matrix_create_csc_64_complex
+    module procedure hdgml_matrix_create_csc_64_32_complex
+    module procedure hdgml_matrix_create_csc_32_64_complex
   end interface
   public :: hdgml_matrix_update_csr
   interface hdgml_matrix_update_csr
@@ -155,6 +172,10 @@ module hdgml
     module procedure hdgml_matrix_update_csr_64
     module procedure hdgml_matrix_update_csr_64_32
     module procedure hdgml_matrix_update_csr_32_64
+    module procedure hdgml_matrix_update_csr_32_complex
+    module procedure hdgml_matrix_update_csr_64_complex
+    module procedure hdgml_matrix_update_csr_64_32_complex
+    module procedure hdgml_matrix_update_csr_32_64_complex
   end interface
   public :: hdgml_matrix_update_csc
   interface hdgml_matrix_update_csc
@@ -162,6 +183,24 @@ module hdgml
     module procedure hdgml_matrix_update_csc_64
     module procedure hdgml_matrix_update_csc_64_32
     module procedure hdgml_matrix_update_csc_32_64
+    module procedure hdgml_matrix_update_csc_32_complex
+    module procedure hdgml_matrix_update_csc_64_complex
+    module procedure hdgml_matrix_update_csc_64_32_complex
+    module procedure hdgml_matrix_update_csc_32_64_complex
+  end interface
+  public :: hdgml_matrix_create_csr_borrowed
+  interface hdgml_matrix_create_csr_borrowed
+    module procedure hdgml_matrix_create_csr_borrowed_32
+    module procedure hdgml_matrix_create_csr_borrowed_64
+    module procedure hdgml_matrix_create_csr_borrowed_32_complex
+    module procedure hdgml_matrix_create_csr_borrowed_64_complex
+  end interface
+  public :: hdgml_matrix_update_csr_borrowed
+  interface hdgml_matrix_update_csr_borrowed
+    module procedure hdgml_matrix_update_csr_borrowed_32
+    module procedure hdgml_matrix_update_csr_borrowed_64
+    module procedure hdgml_matrix_update_csr_borrowed_32_complex
+    module procedure hdgml_matrix_update_csr_borrowed_64_complex
   end interface
   public :: hdgml_matrix_create_bsr
   interface hdgml_matrix_create_bsr
@@ -169,6 +208,10 @@ module hdgml
     module procedure hdgml_matrix_create_bsr_64
     module procedure hdgml_matrix_create_bsr_64_32
     module procedure hdgml_matrix_create_bsr_32_64
+    module procedure hdgml_matrix_create_bsr_32_complex
+    module procedure hdgml_matrix_create_bsr_64_complex
+    module procedure hdgml_matrix_create_bsr_64_32_complex
+    module procedure hdgml_matrix_create_bsr_32_64_complex
   end interface
   public :: hdgml_matrix_update_bsr
   interface hdgml_matrix_update_bsr
@@ -176,16 +219,24 @@ module hdgml
     module procedure hdgml_matrix_update_bsr_64
     module procedure hdgml_matrix_update_bsr_64_32
     module procedure hdgml_matrix_update_bsr_32_64
+    module procedure hdgml_matrix_update_bsr_32_complex
+    module procedure hdgml_matrix_update_bsr_64_complex
+    module procedure hdgml_matrix_update_bsr_64_32_complex
+    module procedure hdgml_matrix_update_bsr_32_64_complex
   end interface
   public :: hdgml_matrix_create_coo
   interface hdgml_matrix_create_coo
     module procedure hdgml_matrix_create_coo_32
     module procedure hdgml_matrix_create_coo_64
+    module procedure hdgml_matrix_create_coo_32_complex
+    module procedure hdgml_matrix_create_coo_64_complex
   end interface
   public :: hdgml_matrix_update_coo
   interface hdgml_matrix_update_coo
     module procedure hdgml_matrix_update_coo_32
     module procedure hdgml_matrix_update_coo_64
+    module procedure hdgml_matrix_update_coo_32_complex
+    module procedure hdgml_matrix_update_coo_64_complex
   end interface
   public :: hdgml_matrix_create_elements
   public :: hdgml_matrix_update_elements
@@ -194,18 +245,29 @@ module hdgml
     module procedure hdgml_matrix_multiply
     module procedure hdgml_matrix_multiply_rank2
     module procedure hdgml_matrix_multiply_rank3
+    module procedure hdgml_matrix_multiply_complex
+    module procedure hdgml_matrix_multiply_rank2_complex
+    module procedure hdgml_matrix_multiply_rank3_complex
   end interface
   public :: hdgml_matrix_distribute
   interface hdgml_matrix_distribute
     module procedure hdgml_matrix_distribute_32
     module procedure hdgml_matrix_distribute_64
+    module procedure hdgml_matrix_distribute_32_complex
+    module procedure hdgml_matrix_distribute_64_complex
   end interface
   public :: hdgml_matrix_dump
+  interface hdgml_matrix_dump
+    module procedure hdgml_matrix_dump
+    module procedure hdgml_matrix_dump_complex
+  end interface
   public :: hdgml_assembly_create
   public :: hdgml_assembly_add
   interface hdgml_assembly_add
     module procedure hdgml_assembly_add_32
     module procedure hdgml_assembly_add_64
+    module procedure hdgml_assembly_add_32_complex
+    module procedure hdgml_assembly_add_64_complex
   end interface
   public :: hdgml_assembly_clear
   public :: hdgml_mesh_create
@@ -263,31 +325,71 @@ module hdgml
   public :: hdgml_precond_create
   public :: hdgml_precond_estimate_bytes
   public :: hdgml_precond_update
+  public :: hdgml_precond_refresh
   public :: hdgml_precond_apply
   interface hdgml_precond_apply
     module procedure hdgml_precond_apply
     module procedure hdgml_precond_apply_rank2
     module procedure hdgml_precond_apply_rank3
+    module procedure hdgml_precond_apply_complex
+    module procedure hdgml_precond_apply_rank2_complex
+    module procedure hdgml_precond_apply_rank3_complex
   end interface
   public :: hdgml_precond_apply_transpose
   interface hdgml_precond_apply_transpose
     module procedure hdgml_precond_apply_transpose
     module procedure hdgml_precond_apply_transpose_rank2
     module procedure hdgml_precond_apply_transpose_rank3
+    module procedure hdgml_precond_apply_transpose_complex
+    module procedure hdgml_precond_apply_transpose_rank2_complex
+    module procedure hdgml_precond_apply_transpose_rank3_complex
+  end interface
+  public :: hdgml_precond_apply_adjoint
+  interface hdgml_precond_apply_adjoint
+    module procedure hdgml_precond_apply_adjoint
+    module procedure hdgml_precond_apply_adjoint_rank2
+    module procedure hdgml_precond_apply_adjoint_rank3
+    module procedure hdgml_precond_apply_adjoint_complex
+    module procedure hdgml_precond_apply_adjoint_rank2_complex
+    module procedure hdgml_precond_apply_adjoint_rank3_complex
   end interface
   public :: hdgml_precond_initial_guess
   interface hdgml_precond_initial_guess
     module procedure hdgml_precond_initial_guess
     module procedure hdgml_precond_initial_guess_rank2
     module procedure hdgml_precond_initial_guess_rank3
+    module procedure hdgml_precond_initial_guess_complex
+    module procedure hdgml_precond_initial_guess_rank2_complex
+    module procedure hdgml_precond_initial_guess_rank3_complex
   end interface
   public :: hdgml_precond_apply_many
+  interface hdgml_precond_apply_many
+    module procedure hdgml_precond_apply_many
+    module procedure hdgml_precond_apply_many_complex
+  end interface
   public :: hdgml_precond_report
   public :: hdgml_solve
   interface hdgml_solve
     module procedure hdgml_solve
     module procedure hdgml_solve_rank2
     module procedure hdgml_solve_rank3
+    module procedure hdgml_solve_complex
+    module procedure hdgml_solve_rank2_complex
+    module procedure hdgml_solve_rank3_complex
+  end interface
+  public :: hdgml_solve_with
+  interface hdgml_solve_with
+    module procedure hdgml_solve_with
+    module procedure hdgml_solve_with_rank2
+    module procedure hdgml_solve_with_rank3
+    module procedure hdgml_solve_with_complex
+    module procedure hdgml_solve_with_rank2_complex
+    module procedure hdgml_solve_with_rank3_complex
+  end interface
+  public :: hdgml_solve_many
+  interface hdgml_solve_many
+    module procedure hdgml_solve_many
+    module procedure hdgml_solve_many_complex
   end interface
   public :: hdgml_to_integer
   interface hdgml_to_integer
@@ -1219,12 +1321,13 @@ contains
     if (size(characters) > 0) text = transfer(characters, text)
   end subroutine
 
+  ! HDGML_BORROW is dropped from the host's flags: an ordinary argument may be a copy that ends with the call.
   pure function c_flags(always, flags)
     integer, intent(in) :: always
     integer, intent(in), optional :: flags
     integer(c_int32_t) :: c_flags
     c_flags = int(always, c_int32_t)
-    if (present(flags)) c_flags = ior(c_flags, int(flags, c_int32_t))
+    if (present(flags)) c_flags = ior(c_flags, int(iand(flags, not(HDGML_BORROW)), c_int32_t))
   end function
 
   ! How many items the offsets span. The library checks the rest of them.
@@ -1287,6 +1390,56 @@ contains
     end do
   end subroutine
 
+  ! The C API cannot see the type of an array, and would read past the end of a real one. An earlier failure stands.
+  subroutine check_matrix_numbers(place, matrix, field, status)
+    character(*), intent(in) :: place
+    type(hdgml_matrix), intent(in) :: matrix
+    integer, intent(in) :: field
+    integer, intent(inout) :: status
+    real(c_double) :: is_complex
+    is_complex = 0
+    if (status /= HDGML_OK) return
+    ! The C function refuses a bad handle under its own name.
+    if (c_hdgml_matrix_get(matrix%handle, "complex"//c_null_char, is_complex) /= HDGML_OK) return
+    if (is_complex > 0 .eqv. field == HDGML_COMPLEX) return
+    if (is_complex > 0) then
+      call hdgml_set_last_error(place, "the matrix is complex, but this call has real numbers")
+    else
+      call hdgml_set_last_error(place, "the matrix is real, but this call has complex numbers")
+    end if
+    status = HDGML_ERROR_ARGUMENT
+  end subroutine
+
+  ! The C API cannot see the type of an array, and would read past the end of a real one. An earlier failure stands.
+  subroutine check_precond_numbers(place, precond, field, status)
+    character(*), intent(in) :: place
+    type(hdgml_precond), intent(in) :: precond
+    integer, intent(in) :: field
+    integer, intent(inout) :: status
+    real(c_double) :: is_complex
+    is_complex = 0
+    if (status /= HDGML_OK) return
+    ! The C function refuses a bad handle under its own name.
+    if (c_hdgml_precond_get(precond%handle, "complex"//c_null_char, is_complex) /= HDGML_OK) return
+    if (is_complex > 0 .eqv. field == HDGML_COMPLEX) return
+    if (is_complex > 0) then
+      call hdgml_set_last_error(place, "the matrix is complex, but this call has real numbers")
+    else
+      call hdgml_set_last_error(place, "the matrix is real, but this call has complex numbers")
+    end if
+    status = HDGML_ERROR_ARGUMENT
+  end subroutine
+
+  subroutine check_flags(place, field, flags, status)
+    character(*), intent(in) :: place
+    integer, intent(in) :: field
+    integer, intent(in), optional :: flags
+    integer, intent(inout) :: status
+    if (status /= HDGML_OK .or. iand(int(c_flags(field, flags)), HDGML_COMPLEX) == field) return
+    call hdgml_set_last_error(place, "values is real, but the flags say HDGML_COMPLEX")
+    status = HDGML_ERROR_ARGUMENT
+  end subroutine
+
   subroutine widen(place, narrow, widened, status)
     character(*), intent(in) :: place
     integer(c_int32_t), intent(in) :: narrow(:)
@@ -1307,6 +1460,22 @@ contains
     real(c_double), intent(in), optional :: array(:)
     integer(wide), intent(in) :: needed
     real(c_double), allocatable, target, intent(out) :: copy(:)
+    type(c_ptr), intent(out) :: address
+    integer, intent(inout) :: status
+    address = c_null_ptr
+    if (.not. present(array)) return
+    call check_size(place, name, size(array, kind=wide), needed, status)
+    if (status /= HDGML_OK .or. needed == 0) return
+    allocate (copy(needed), source=array)
+    address = c_loc(copy)
+  end subroutine
+
+  ! Checks the size of an optional array and gives the address of a contiguous copy, or NULL if it is absent.
+  subroutine pack_optional_complex(place, name, array, needed, copy, address, status)
+    character(*), intent(in) :: place, name
+    complex(c_double_complex), intent(in), optional :: array(:)
+    integer(wide), intent(in) :: needed
+    complex(c_double_complex), allocatable, target, intent(out) :: copy(:)
     type(c_ptr), intent(out) :: address
     integer, intent(inout) :: status
     address = c_null_ptr
@@ -1510,9 +1679,10 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_create_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    call check_flags("hdgml_matrix_create_csr", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_csr_64(mesh, row_offsets, columns, values, matrix, status, flags)
@@ -1524,9 +1694,10 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_create_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    call check_flags("hdgml_matrix_create_csr", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_csr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_csr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_csr_64_32(mesh, row_offsets, columns, values, matrix, status, flags)
@@ -1556,6 +1727,67 @@ contains
     if (status == HDGML_OK) call hdgml_matrix_create_csr_64(mesh, widened, columns, values, matrix, status, flags)
   end subroutine
 
+  subroutine hdgml_matrix_create_csr_32_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_create_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_matrix_create_csr", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csr_64_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_create_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_matrix_create_csr", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csr_64_32_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csr_64_complex(mesh, row_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csr_32_64_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csr_64_complex(mesh, widened, columns, values, matrix, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_create_csc_32(mesh, column_offsets, rows, values, matrix, status, flags)
     type(hdgml_mesh), intent(in) :: mesh
     integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
@@ -1565,9 +1797,10 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_create_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    call check_flags("hdgml_matrix_create_csc", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_csc(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_csc(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_csc_64(mesh, column_offsets, rows, values, matrix, status, flags)
@@ -1579,9 +1812,10 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_create_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    call check_flags("hdgml_matrix_create_csc", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_csc_i64(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_csc_i64(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_csc_64_32(mesh, column_offsets, rows, values, matrix, status, flags)
@@ -1611,6 +1845,67 @@ contains
     if (status == HDGML_OK) call hdgml_matrix_create_csc_64(mesh, widened, rows, values, matrix, status, flags)
   end subroutine
 
+  subroutine hdgml_matrix_create_csc_32_complex(mesh, column_offsets, rows, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_create_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
+        span(column_offsets), status)
+    call check_flags("hdgml_matrix_create_csc", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csc(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csc_64_complex(mesh, column_offsets, rows, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: column_offsets(:), rows(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_create_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
+        span(column_offsets), status)
+    call check_flags("hdgml_matrix_create_csc", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csc_i64(mesh%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csc_64_32_complex(mesh, column_offsets, rows, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: column_offsets(:)
+    integer(c_int32_t), intent(in) :: rows(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csc", rows, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csc_64_complex(mesh, column_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_csc_32_64_complex(mesh, column_offsets, rows, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: column_offsets(:)
+    integer(c_int64_t), intent(in) :: rows(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_csc", column_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_csc_64_complex(mesh, widened, rows, values, matrix, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_update_csr_32(matrix, row_offsets, columns, values, status, flags)
     integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
     real(c_double), intent(in) :: values(:)
@@ -1619,10 +1914,12 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    call check_flags("hdgml_matrix_update_csr", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csr", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_csr_64(matrix, row_offsets, columns, values, status, flags)
@@ -1633,10 +1930,12 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
         span(row_offsets), status)
+    call check_flags("hdgml_matrix_update_csr", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csr", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_csr_64_32(matrix, row_offsets, columns, values, status, flags)
@@ -1663,6 +1962,66 @@ contains
     if (status == HDGML_OK) call hdgml_matrix_update_csr_64(matrix, widened, columns, values, status, flags)
   end subroutine
 
+  subroutine hdgml_matrix_update_csr_32_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_matrix_update_csr", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csr", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_csr_64_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_update_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_matrix_update_csr", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csr", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_csr_64_32_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csr_64_complex(matrix, row_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_csr_32_64_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csr_64_complex(matrix, widened, columns, values, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_update_csc_32(matrix, column_offsets, rows, values, status, flags)
     integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
     real(c_double), intent(in) :: values(:)
@@ -1671,10 +2030,12 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    call check_flags("hdgml_matrix_update_csc", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csc", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_csc(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_csc(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values, c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_csc_64(matrix, column_offsets, rows, values, status, flags)
@@ -1685,10 +2046,12 @@ contains
     integer, intent(in), optional :: flags
     call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
         span(column_offsets), status)
+    call check_flags("hdgml_matrix_update_csc", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csc", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_csc_i64(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_csc_i64(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values, c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_csc_64_32(matrix, column_offsets, rows, values, status, flags)
@@ -1715,6 +2078,254 @@ contains
     if (status == HDGML_OK) call hdgml_matrix_update_csc_64(matrix, widened, rows, values, status, flags)
   end subroutine
 
+  subroutine hdgml_matrix_update_csc_32_complex(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int32_t), intent(in) :: column_offsets(:), rows(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
+        span(column_offsets), status)
+    call check_flags("hdgml_matrix_update_csc", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csc", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csc(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_csc_64_complex(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int64_t), intent(in) :: column_offsets(:), rows(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_matrix_update_csc", "rows", size(rows, kind=wide), size(values, kind=wide), &
+        span(column_offsets), status)
+    call check_flags("hdgml_matrix_update_csc", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_csc", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csc_i64(matrix%handle, size(column_offsets, kind=wide) - 1, column_offsets, rows, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_csc_64_32_complex(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int64_t), intent(in) :: column_offsets(:)
+    integer(c_int32_t), intent(in) :: rows(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csc", rows, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csc_64_complex(matrix, column_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_csc_32_64_complex(matrix, column_offsets, rows, values, status, flags)
+    integer(c_int32_t), intent(in) :: column_offsets(:)
+    integer(c_int64_t), intent(in) :: rows(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_csc", column_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_csc_64_complex(matrix, widened, rows, values, status, flags)
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_create_csr_borrowed_32(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    real(c_double), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, real_field, flags, status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED + HDGML_BORROW, flags), matrix%handle)
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_create_csr_borrowed_64(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    real(c_double), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, real_field, flags, status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_create_csr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED + HDGML_BORROW, flags), matrix%handle)
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_create_csr_borrowed_32_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_BORROW + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_create_csr_borrowed_64_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_csr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_BORROW + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_update_csr_borrowed_32(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    real(c_double), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, real_field, flags, status)
+    call check_matrix_numbers(place, matrix, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED + HDGML_BORROW, flags))
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_update_csr_borrowed_64(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    real(c_double), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, real_field, flags, status)
+    call check_matrix_numbers(place, matrix, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values, c_flags(HDGML_ONE_BASED + HDGML_BORROW, flags))
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_update_csr_borrowed_32_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csr(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_BORROW + HDGML_COMPLEX, flags))
+  end subroutine
+
+  ! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+  subroutine hdgml_matrix_update_csr_borrowed_64_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), pointer, contiguous, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_csr_borrowed"
+    if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+      call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+          span(row_offsets), status)
+    else
+      call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+      status = HDGML_ERROR_ARGUMENT
+    end if
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_csr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_BORROW + HDGML_COMPLEX, flags))
+  end subroutine
+
   ! values(:, :, k) is block k.
   subroutine hdgml_matrix_create_bsr_32(mesh, row_offsets, columns, values, matrix, status, flags)
     type(hdgml_mesh), intent(in) :: mesh
@@ -1726,9 +2337,11 @@ contains
     character(*), parameter :: place = "hdgml_matrix_create_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_create_bsr(mesh%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
-        row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
+        row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
   end subroutine
 
   ! values(:, :, k) is block k.
@@ -1742,9 +2355,11 @@ contains
     character(*), parameter :: place = "hdgml_matrix_create_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_create_bsr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
-        row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
+        row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_bsr_64_32(mesh, row_offsets, columns, values, matrix, status, flags)
@@ -1775,6 +2390,73 @@ contains
   end subroutine
 
   ! values(:, :, k) is block k.
+  subroutine hdgml_matrix_create_bsr_32_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_bsr"
+    call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_bsr(mesh%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
+        row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  ! values(:, :, k) is block k.
+  subroutine hdgml_matrix_create_bsr_64_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_create_bsr"
+    call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_bsr_i64(mesh%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
+        row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_bsr_64_32_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_bsr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_bsr_64_complex(mesh, row_offsets, widened, values, matrix, status, &
+        flags)
+  end subroutine
+
+  subroutine hdgml_matrix_create_bsr_32_64_complex(mesh, row_offsets, columns, values, matrix, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    type(hdgml_mesh), intent(in) :: mesh
+    complex(c_double_complex), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_create_bsr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_create_bsr_64_complex(mesh, widened, columns, values, matrix, status, flags)
+  end subroutine
+
+  ! values(:, :, k) is block k.
   subroutine hdgml_matrix_update_bsr_32(matrix, row_offsets, columns, values, status, flags)
     integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
     real(c_double), intent(in) :: values(:, :, :)
@@ -1784,10 +2466,13 @@ contains
     character(*), parameter :: place = "hdgml_matrix_update_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, real_field, flags, status)
+    call check_matrix_numbers(place, matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_bsr(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
-        row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
+        row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
   end subroutine
 
   ! values(:, :, k) is block k.
@@ -1800,10 +2485,13 @@ contains
     character(*), parameter :: place = "hdgml_matrix_update_bsr"
     call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, real_field, flags, status)
+    call check_matrix_numbers(place, matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_update_bsr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
-        row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
+        row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_bsr_64_32(matrix, row_offsets, columns, values, status, flags)
@@ -1830,6 +2518,72 @@ contains
     if (status == HDGML_OK) call hdgml_matrix_update_bsr_64(matrix, widened, columns, values, status, flags)
   end subroutine
 
+  ! values(:, :, k) is block k.
+  subroutine hdgml_matrix_update_bsr_32_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_bsr"
+    call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_bsr(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
+        row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags))
+  end subroutine
+
+  ! values(:, :, k) is block k.
+  subroutine hdgml_matrix_update_bsr_64_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    character(*), parameter :: place = "hdgml_matrix_update_bsr"
+    call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_bsr_i64(matrix%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
+        row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_bsr_64_32_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_bsr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_bsr_64_complex(matrix, row_offsets, widened, values, status, flags)
+  end subroutine
+
+  subroutine hdgml_matrix_update_bsr_32_64_complex(matrix, row_offsets, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:, :, :)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_matrix_update_bsr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_matrix_update_bsr_64_complex(matrix, widened, columns, values, status, flags)
+  end subroutine
+
   subroutine hdgml_matrix_create_coo_32(mesh, rows, columns, values, matrix, status, flags)
     type(hdgml_mesh), intent(in) :: mesh
     integer(c_int32_t), intent(in) :: rows(:), columns(:)
@@ -1841,9 +2595,10 @@ contains
     call hdgml_mesh_get(mesh, "unknowns", n, status)
     call check_size("hdgml_matrix_create_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_create_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_create_coo", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_coo(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_coo(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_create_coo_64(mesh, rows, columns, values, matrix, status, flags)
@@ -1857,9 +2612,48 @@ contains
     call hdgml_mesh_get(mesh, "unknowns", n, status)
     call check_size("hdgml_matrix_create_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_create_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_create_coo", real_field, flags, status)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_create_coo_i64(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+    status = c_hdgml_matrix_create_coo_i64(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_coo_32_complex(mesh, rows, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int32_t), intent(in) :: rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double) :: n
+    call hdgml_mesh_get(mesh, "unknowns", n, status)
+    call check_size("hdgml_matrix_create_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size("hdgml_matrix_create_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_create_coo", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_coo(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
+  end subroutine
+
+  subroutine hdgml_matrix_create_coo_64_complex(mesh, rows, columns, values, matrix, status, flags)
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double) :: n
+    call hdgml_mesh_get(mesh, "unknowns", n, status)
+    call check_size("hdgml_matrix_create_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size("hdgml_matrix_create_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_create_coo", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_create_coo_i64(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), matrix%handle)
   end subroutine
 
   subroutine hdgml_matrix_update_coo_32(matrix, rows, columns, values, status, flags)
@@ -1872,10 +2666,12 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_update_coo", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_coo", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_coo(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_coo(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags))
   end subroutine
 
   subroutine hdgml_matrix_update_coo_64(matrix, rows, columns, values, status, flags)
@@ -1888,10 +2684,52 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_update_coo", real_field, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_coo", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
     if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_update_coo_i64(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
-        c_flags(HDGML_ONE_BASED, flags))
+    status = c_hdgml_matrix_update_coo_i64(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values, c_flags(HDGML_ONE_BASED, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_coo_32_complex(matrix, rows, columns, values, status, flags)
+    integer(c_int32_t), intent(in) :: rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double) :: n
+    call hdgml_matrix_get(matrix, "unknowns", n, status)
+    call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_update_coo", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_coo", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_coo(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
+  end subroutine
+
+  subroutine hdgml_matrix_update_coo_64_complex(matrix, rows, columns, values, status, flags)
+    integer(c_int64_t), intent(in) :: rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double) :: n
+    call hdgml_matrix_get(matrix, "unknowns", n, status)
+    call check_size("hdgml_matrix_update_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size("hdgml_matrix_update_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_flags("hdgml_matrix_update_coo", HDGML_COMPLEX, flags, status)
+    call check_matrix_numbers("hdgml_matrix_update_coo", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 1_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_update_coo_i64(matrix%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+        values_parts, c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags))
   end subroutine
 
   subroutine hdgml_matrix_create_elements(mesh, assembly, matrix, status)
@@ -1915,8 +2753,10 @@ contains
     real(c_double), intent(inout) :: y(:)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
-    if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
   subroutine hdgml_matrix_multiply_rank2(matrix, x, y, status)
@@ -1925,8 +2765,10 @@ contains
     real(c_double), intent(inout) :: y(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
-    if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
   end subroutine
 
   subroutine hdgml_matrix_multiply_rank3(matrix, x, y, status)
@@ -1935,8 +2777,55 @@ contains
     real(c_double), intent(inout) :: y(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
-    if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+  end subroutine
+
+  subroutine hdgml_matrix_multiply_complex(matrix, x, y, status)
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: x(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: y(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: x_parts(:), y_parts(:)
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    call c_f_pointer(c_loc(y), y_parts, [2*size(y, kind=wide)])
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x_parts, y_parts)
+  end subroutine
+
+  subroutine hdgml_matrix_multiply_rank2_complex(matrix, x, y, status)
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: x(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: y(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: x_parts(:), y_parts(:)
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    call c_f_pointer(c_loc(y), y_parts, [2*size(y, kind=wide)])
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x_parts, y_parts)
+  end subroutine
+
+  subroutine hdgml_matrix_multiply_rank3_complex(matrix, x, y, status)
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: x(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: y(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: x_parts(:), y_parts(:)
+    call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+    call check_matrix_numbers("hdgml_matrix_multiply", matrix, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    call c_f_pointer(c_loc(y), y_parts, [2*size(y, kind=wide)])
+    status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x_parts, y_parts)
   end subroutine
 
   ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
@@ -1956,6 +2845,8 @@ contains
     status = HDGML_OK
     call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_matrix_numbers(place, matrix, real_field, status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
         int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
@@ -1979,18 +2870,76 @@ contains
     status = HDGML_OK
     call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
     call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_matrix_numbers(place, matrix, real_field, status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
         int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
         c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
   end subroutine
 
+  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
+  subroutine hdgml_matrix_distribute_32_complex(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(in) :: rank
+    integer(c_int32_t), intent(in) :: first_rows(:), rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    procedure(hdgml_exchange) :: exchange
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    type(c_ptr), intent(in), optional :: context
+    character(*), parameter :: place = "hdgml_matrix_distribute"
+    type(c_ptr) :: kept
+    kept = c_null_ptr
+    if (present(context)) kept = context
+    status = HDGML_OK
+    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
+        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), c_funloc(exchange), kept)
+  end subroutine
+
+  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
+  subroutine hdgml_matrix_distribute_64_complex(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(in) :: rank
+    integer(c_int64_t), intent(in) :: first_rows(:), rows(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    procedure(hdgml_exchange) :: exchange
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    type(c_ptr), intent(in), optional :: context
+    character(*), parameter :: place = "hdgml_matrix_distribute"
+    type(c_ptr) :: kept
+    kept = c_null_ptr
+    if (present(context)) kept = context
+    status = HDGML_OK
+    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
+    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
+        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), c_funloc(exchange), kept)
+  end subroutine
+
+  ! A complex x needs b beside it: optional arguments cannot tell the two types apart.
   subroutine hdgml_matrix_dump(matrix, folder, status, options, b, x)
     type(hdgml_matrix), intent(in) :: matrix
     character(*), intent(in) :: folder
     integer, intent(out) :: status
     character(*), intent(in), optional :: options
-    real(c_double), intent(in), optional :: b(:), x(:)
+    real(c_double), intent(in), optional :: b(:)
+    real(c_double), intent(in), optional :: x(:)
     real(c_double), allocatable, target :: packed_b(:), packed_x(:)
     type(c_ptr) :: b_address, x_address
     real(c_double) :: n
@@ -1998,6 +2947,30 @@ contains
     call hdgml_matrix_get(matrix, "unknowns", n, status)
     call pack_optional("hdgml_matrix_dump", "b", b, int(n, wide), packed_b, b_address, status)
     call pack_optional("hdgml_matrix_dump", "x", x, int(n, wide), packed_x, x_address, status)
+    if (allocated(packed_b) .or. allocated(packed_x)) &
+        call check_matrix_numbers("hdgml_matrix_dump", matrix, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_matrix_dump(matrix%handle, c_text(folder), c_text(options), int(n, wide), b_address, x_address)
+  end subroutine
+
+  ! A complex x needs b beside it: optional arguments cannot tell the two types apart.
+  subroutine hdgml_matrix_dump_complex(matrix, folder, status, options, b, x)
+    type(hdgml_matrix), intent(in) :: matrix
+    character(*), intent(in) :: folder
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    complex(c_double_complex), intent(in) :: b(:)
+    complex(c_double_complex), intent(in), optional :: x(:)
+    complex(c_double_complex), allocatable, target :: packed_b(:), packed_x(:)
+    type(c_ptr) :: b_address, x_address
+    real(c_double) :: n
+    n = 0
+    call hdgml_matrix_get(matrix, "unknowns", n, status)
+    call pack_optional("hdgml_matrix_dump", "b", b, int(n, wide), packed_b, b_address, status)
+    call pack_optional("hdgml_matrix_dump", "x", x, int(n, wide), packed_x, x_address, status)
+    if (allocated(packed_b) .or. allocated(packed_x)) &
+        call check_matrix_numbers("hdgml_matrix_dump", matrix, HDGML_COMPLEX, status)
     if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
     if (status /= HDGML_OK) return
     status = c_hdgml_matrix_dump(matrix%handle, c_text(folder), c_text(options), int(n, wide), b_address, x_address)
@@ -2025,6 +2998,7 @@ contains
     call check_size(place, "dimension 1 of values", size(values, 1, wide), size(map, kind=wide), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(map, kind=wide), status)
     call pack_optional(place, "signs", signs, size(map, kind=wide), packed_signs, signs_address, status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_assembly_add(assembly%handle, size(map, kind=wide), map, signs_address, values, &
         c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
@@ -2045,9 +3019,56 @@ contains
     call check_size(place, "dimension 1 of values", size(values, 1, wide), size(map, kind=wide), status)
     call check_size(place, "dimension 2 of values", size(values, 2, wide), size(map, kind=wide), status)
     call pack_optional(place, "signs", signs, size(map, kind=wide), packed_signs, signs_address, status)
+    call check_flags(place, real_field, flags, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_assembly_add_i64(assembly%handle, size(map, kind=wide), map, signs_address, values, &
         c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
+  end subroutine
+
+  ! values(i, j) goes to row map(i) and column map(j). An index of 0 skips its row and column.
+  subroutine hdgml_assembly_add_32_complex(assembly, map, values, status, flags, signs)
+    type(hdgml_assembly), intent(inout) :: assembly
+    integer(c_int32_t), intent(in) :: map(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double), intent(in), optional :: signs(:)
+    character(*), parameter :: place = "hdgml_assembly_add"
+    real(c_double), allocatable, target :: packed_signs(:)
+    type(c_ptr) :: signs_address
+    status = HDGML_OK
+    call check_size(place, "dimension 1 of values", size(values, 1, wide), size(map, kind=wide), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(map, kind=wide), status)
+    call pack_optional(place, "signs", signs, size(map, kind=wide), packed_signs, signs_address, status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_assembly_add(assembly%handle, size(map, kind=wide), map, signs_address, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags))
+  end subroutine
+
+  ! values(i, j) goes to row map(i) and column map(j). An index of 0 skips its row and column.
+  subroutine hdgml_assembly_add_64_complex(assembly, map, values, status, flags, signs)
+    type(hdgml_assembly), intent(inout) :: assembly
+    integer(c_int64_t), intent(in) :: map(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    real(c_double), intent(in), optional :: signs(:)
+    character(*), parameter :: place = "hdgml_assembly_add"
+    real(c_double), allocatable, target :: packed_signs(:)
+    type(c_ptr) :: signs_address
+    status = HDGML_OK
+    call check_size(place, "dimension 1 of values", size(values, 1, wide), size(map, kind=wide), status)
+    call check_size(place, "dimension 2 of values", size(values, 2, wide), size(map, kind=wide), status)
+    call pack_optional(place, "signs", signs, size(map, kind=wide), packed_signs, signs_address, status)
+    call check_flags(place, HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_assembly_add_i64(assembly%handle, size(map, kind=wide), map, signs_address, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + HDGML_COMPLEX, flags))
   end subroutine
 
   subroutine hdgml_assembly_clear(assembly, status)
@@ -2581,14 +3602,23 @@ contains
     status = c_hdgml_precond_update(precond%handle, matrix%handle)
   end subroutine
 
+  subroutine hdgml_precond_refresh(precond, matrix, status)
+    type(hdgml_precond), intent(inout) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    integer, intent(out) :: status
+    status = c_hdgml_precond_refresh(precond%handle, matrix%handle)
+  end subroutine
+
   subroutine hdgml_precond_apply(precond, r, z, status)
     type(hdgml_precond), intent(in) :: precond
     real(c_double), intent(in) :: r(:)
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
   subroutine hdgml_precond_apply_rank2(precond, r, z, status)
@@ -2597,8 +3627,10 @@ contains
     real(c_double), intent(inout) :: z(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
   subroutine hdgml_precond_apply_rank3(precond, r, z, status)
@@ -2607,8 +3639,55 @@ contains
     real(c_double), intent(inout) :: z(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_rank2_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_rank3_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r_parts, z_parts)
   end subroutine
 
   subroutine hdgml_precond_apply_transpose(precond, r, z, status)
@@ -2617,8 +3696,10 @@ contains
     real(c_double), intent(inout) :: z(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
   subroutine hdgml_precond_apply_transpose_rank2(precond, r, z, status)
@@ -2627,8 +3708,10 @@ contains
     real(c_double), intent(inout) :: z(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
   end subroutine
 
   subroutine hdgml_precond_apply_transpose_rank3(precond, r, z, status)
@@ -2637,8 +3720,136 @@ contains
     real(c_double), intent(inout) :: z(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_transpose_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_transpose_rank2_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_transpose_rank3_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_transpose", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_transpose", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_transpose(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:)
+    real(c_double), intent(inout) :: z(:)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint_rank2(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :)
+    real(c_double), intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint_rank3(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: r(:, :, :)
+    real(c_double), intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r, z)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint_rank2_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r_parts, z_parts)
+  end subroutine
+
+  subroutine hdgml_precond_apply_adjoint_rank3_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    call check_pair("hdgml_precond_apply_adjoint", "z", shape(r, wide), shape(z, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_adjoint", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_adjoint(precond%handle, size(r, kind=wide), r_parts, z_parts)
   end subroutine
 
   subroutine hdgml_precond_initial_guess(precond, b, x, status)
@@ -2647,8 +3858,10 @@ contains
     real(c_double), intent(inout) :: x(:)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
   subroutine hdgml_precond_initial_guess_rank2(precond, b, x, status)
@@ -2657,8 +3870,10 @@ contains
     real(c_double), intent(inout) :: x(:, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
   end subroutine
 
   subroutine hdgml_precond_initial_guess_rank3(precond, b, x, status)
@@ -2667,8 +3882,55 @@ contains
     real(c_double), intent(inout) :: x(:, :, :)
     integer, intent(out) :: status
     call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-    if (status == HDGML_OK) status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b, x)
+  end subroutine
+
+  subroutine hdgml_precond_initial_guess_complex(precond, b, x, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b_parts, x_parts)
+  end subroutine
+
+  subroutine hdgml_precond_initial_guess_rank2_complex(precond, b, x, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b_parts, x_parts)
+  end subroutine
+
+  subroutine hdgml_precond_initial_guess_rank3_complex(precond, b, x, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    call check_pair("hdgml_precond_initial_guess", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_precond_initial_guess", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    status = c_hdgml_precond_initial_guess(precond%handle, size(b, kind=wide), b_parts, x_parts)
   end subroutine
 
   ! Each column is a vector.
@@ -2680,9 +3942,28 @@ contains
     status = HDGML_OK
     call check_size("hdgml_precond_apply_many", "dimension 1 of z", size(z, 1, wide), size(r, 1, wide), status)
     call check_size("hdgml_precond_apply_many", "dimension 2 of z", size(z, 2, wide), size(r, 2, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_many", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), r, z)
+  end subroutine
+
+  ! Each column is a vector.
+  subroutine hdgml_precond_apply_many_complex(precond, r, z, status)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: r(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: z(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: r_parts(:), z_parts(:)
+    status = HDGML_OK
+    call check_size("hdgml_precond_apply_many", "dimension 1 of z", size(z, 1, wide), size(r, 1, wide), status)
+    call check_size("hdgml_precond_apply_many", "dimension 2 of z", size(z, 2, wide), size(r, 2, wide), status)
+    call check_precond_numbers("hdgml_precond_apply_many", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(r), r_parts, [2*size(r, kind=wide)])
+    call c_f_pointer(c_loc(z), z_parts, [2*size(z, kind=wide)])
+    status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), r_parts, z_parts)
   end subroutine
 
   subroutine hdgml_precond_report(precond, report, status)
@@ -2726,21 +4007,20 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0
     if (present(monitor)) then
       caller%monitor => monitor
-      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached, &
-          c_funloc(forward_to_monitor), c_loc(caller))
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, &
+          x, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
     else
-      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached)
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, &
+          count, reached)
     end if
-    ! A refused call leaves both as they were.
-    if (count < 0) return
-    if (present(iterations)) iterations = count
-    if (present(residual)) residual = reached
+    call put_figures(count, reached, iterations, residual)
   end subroutine
 
   ! With a monitor this is hdgml_solve_monitored.
@@ -2757,21 +4037,20 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0
     if (present(monitor)) then
       caller%monitor => monitor
-      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached, &
-          c_funloc(forward_to_monitor), c_loc(caller))
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, &
+          x, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
     else
-      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached)
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, &
+          count, reached)
     end if
-    ! A refused call leaves both as they were.
-    if (count < 0) return
-    if (present(iterations)) iterations = count
-    if (present(residual)) residual = reached
+    call put_figures(count, reached, iterations, residual)
   end subroutine
 
   ! With a monitor this is hdgml_solve_monitored.
@@ -2788,18 +4067,319 @@ contains
     integer(c_int32_t) :: count
     real(c_double) :: reached
     call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, real_field, status)
     if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
     if (status /= HDGML_OK) return
     count = -1
     reached = 0
     if (present(monitor)) then
       caller%monitor => monitor
-      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached, &
-          c_funloc(forward_to_monitor), c_loc(caller))
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b, &
+          x, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
     else
-      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, count, reached)
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b, x, &
+          count, reached)
     end if
-    ! A refused call leaves both as they were.
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! With a monitor this is hdgml_solve_monitored.
+  subroutine hdgml_solve_complex(precond, b, x, status, options, iterations, residual, monitor)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    procedure(hdgml_monitor), optional :: monitor
+    type(monitor_context), target :: caller
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    if (present(monitor)) then
+      caller%monitor => monitor
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b_parts, &
+          x_parts, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
+    else
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b_parts, x_parts, &
+          count, reached)
+    end if
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! With a monitor this is hdgml_solve_monitored.
+  subroutine hdgml_solve_rank2_complex(precond, b, x, status, options, iterations, residual, monitor)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    procedure(hdgml_monitor), optional :: monitor
+    type(monitor_context), target :: caller
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    if (present(monitor)) then
+      caller%monitor => monitor
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b_parts, &
+          x_parts, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
+    else
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b_parts, x_parts, &
+          count, reached)
+    end if
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! With a monitor this is hdgml_solve_monitored.
+  subroutine hdgml_solve_rank3_complex(precond, b, x, status, options, iterations, residual, monitor)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    procedure(hdgml_monitor), optional :: monitor
+    type(monitor_context), target :: caller
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    if (present(monitor)) then
+      caller%monitor => monitor
+      status = c_hdgml_solve_monitored(precond%handle, c_text(options), size(b, kind=wide), b_parts, &
+          x_parts, count, reached, c_funloc(forward_to_monitor), c_loc(caller))
+    else
+      status = c_hdgml_solve(precond%handle, c_text(options), size(b, kind=wide), b_parts, x_parts, &
+          count, reached)
+    end if
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    real(c_double), intent(in) :: b(:)
+    real(c_double), intent(inout) :: x(:)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b, &
+        x, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with_rank2(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b, &
+        x, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with_rank3(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    real(c_double), intent(in) :: b(:, :, :)
+    real(c_double), intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b, &
+        x, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with_complex(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b_parts, &
+        x_parts, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with_rank2_complex(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b_parts, &
+        x_parts, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  subroutine hdgml_solve_with_rank3_complex(precond, matrix, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    type(hdgml_matrix), intent(in) :: matrix
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    call check_pair("hdgml_solve_with", "x", shape(b, wide), shape(x, wide), status)
+    call check_precond_numbers("hdgml_solve_with", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_with(precond%handle, matrix%handle, c_text(options), size(b, kind=wide), b_parts, &
+        x_parts, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! Each column is a vector.
+  subroutine hdgml_solve_many(precond, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    status = HDGML_OK
+    call check_size("hdgml_solve_many", "dimension 1 of x", size(x, 1, wide), size(b, 1, wide), status)
+    call check_size("hdgml_solve_many", "dimension 2 of x", size(x, 2, wide), size(b, 2, wide), status)
+    call check_precond_numbers("hdgml_solve_many", precond, real_field, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_many(precond%handle, c_text(options), size(b, 1, wide), size(b, 2, wide), b, &
+        x, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! Each column is a vector.
+  subroutine hdgml_solve_many_complex(precond, b, x, status, options, iterations, residual)
+    type(hdgml_precond), intent(in) :: precond
+    complex(c_double_complex), contiguous, target, intent(in) :: b(:, :)
+    complex(c_double_complex), contiguous, target, intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: b_parts(:), x_parts(:)
+    character(*), intent(in), optional :: options
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
+    integer(c_int32_t) :: count
+    real(c_double) :: reached
+    status = HDGML_OK
+    call check_size("hdgml_solve_many", "dimension 1 of x", size(x, 1, wide), size(b, 1, wide), status)
+    call check_size("hdgml_solve_many", "dimension 2 of x", size(x, 2, wide), size(b, 2, wide), status)
+    call check_precond_numbers("hdgml_solve_many", precond, HDGML_COMPLEX, status)
+    if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(b), b_parts, [2*size(b, kind=wide)])
+    call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
+    count = -1
+    reached = 0
+    status = c_hdgml_solve_many(precond%handle, c_text(options), size(b, 1, wide), size(b, 2, wide), b_parts, &
+        x_parts, count, reached)
+    call put_figures(count, reached, iterations, residual)
+  end subroutine
+
+  ! A refused call leaves the count negative, and both outputs as they were.
+  subroutine put_figures(count, reached, iterations, residual)
+    integer(c_int32_t), intent(in) :: count
+    real(c_double), intent(in) :: reached
+    integer, intent(inout), optional :: iterations
+    real(c_double), intent(inout), optional :: residual
     if (count < 0) return
     if (present(iterations)) iterations = count
     if (present(residual)) residual = reached

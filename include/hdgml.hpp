@@ -3,6 +3,9 @@
 // Each method does what the function of the same name in hdgml.h does. An array is anything contiguous with a size:
 // std::vector, std::array, a C array, a vector of deal.II, or {pointer, size}. Indices are integers of 32 or
 // 64 bits, signed or not, of one width in a call. An array that is too short is refused.
+//
+// Values and vectors are double or std::complex<double>. Complex values make a complex matrix, with no flag, and all
+// arrays for that matrix and its preconditioners must then be complex too.
 
 #ifndef HDGML_HPP
 #define HDGML_HPP
@@ -86,7 +89,7 @@ class Assembly : public detail::Handle<hdgml_assembly, hdgml_assembly_destroy> {
         const detail::Call call{"hdgml_assembly_add"};
         call.exactly("values", values.size(), map.size() * map.size());
         call(hdgml_assembly_add, hdgml_assembly_add_i64, handle(), map.size(), map,
-             call.optional("signs", signs, map.size()), values.data(), flags);
+             call.optional("signs", signs, map.size()), values.parts(), call.flags(flags, values));
     }
     void clear() { check(hdgml_assembly_clear(handle())); }
 };
@@ -140,8 +143,9 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
     std::int64_t unknowns() const { return static_cast<std::int64_t>(get("unknowns")); }
 
     void multiply(Input x, Output y) const {
-        detail::Call{"hdgml_matrix_multiply", nullptr, handle()}.exactly("y", y.size(), x.size());
-        check(hdgml_matrix_multiply(handle(), x.size(), x.data(), y.data()));
+        const detail::Call call{"hdgml_matrix_multiply", nullptr, handle()};
+        call.pair("x", x, "y", y);
+        check(hdgml_matrix_multiply(handle(), x.size(), x.parts(), y.parts()));
     }
     /// `exchange` and `context` are kept, so they must outlive the preconditioners.
     void distribute(std::int32_t rank, Span<const std::int64_t> first_rows, Span<const std::int64_t> rows,
@@ -150,15 +154,22 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
         const detail::Call call{"hdgml_matrix_distribute"};
         call.exactly("rows", rows.size(), values.size());
         call.exactly("columns", columns.size(), values.size());
+        call.numbers("values", values, get("complex") > 0);
         check(hdgml_matrix_distribute(handle(), rank, static_cast<std::int32_t>(first_rows.size() - 1),
-                                      first_rows.data(), values.size(), rows.data(), columns.data(), values.data(),
-                                      flags, exchange, context));
+                                      first_rows.data(), values.size(), rows.data(), columns.data(), values.parts(),
+                                      call.flags(flags, values), exchange, context));
     }
     void dump(const std::string &folder, const std::string &options = "", Input b = {}, Input x = {}) const {
         const detail::Call call{"hdgml_matrix_dump", nullptr, handle()};
         const std::int64_t n = unknowns();
-        check(hdgml_matrix_dump(handle(), folder.c_str(), options.c_str(), n, call.optional("b", b, n),
-                                call.optional("x", x, n)));
+        const auto vector = [&](const char *name, Input given) -> const double * {
+            if (given.size() == 0) return nullptr;
+            call.numbers(name, given, call.is_complex());
+            call.exactly(name, given.size(), n);
+            return given.parts();
+        };
+        const double *load = vector("b", b), *guess = vector("x", x);
+        check(hdgml_matrix_dump(handle(), folder.c_str(), options.c_str(), n, load, guess));
     }
 
   private:
@@ -171,7 +182,8 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
         auto arguments(const detail::Call &call) const {
             call.at_least(index_name, indices.size(), offsets.span(flags));
             call.at_least("values", values.size(), offsets.span(flags));
-            return std::tuple(offsets.size() - 1, offsets, indices, values.data(), flags);
+            return std::tuple(offsets.size() - 1, offsets, indices, values.parts(),
+                              call.flags(flags, values, offsets, indices));
         }
     };
     struct Blocks {
@@ -183,7 +195,8 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
             const std::int64_t blocks = call.pieces("values", values.size(), block_size * block_size);
             call.at_least("columns", columns.size(), offsets.span(flags));
             call.at_least("the list of blocks in values", blocks, offsets.span(flags));
-            return std::tuple(offsets.size() - 1, block_size, offsets, columns, values.data(), flags);
+            return std::tuple(offsets.size() - 1, block_size, offsets, columns, values.parts(),
+                              call.flags(flags, values, offsets, columns));
         }
     };
     struct Entries {
@@ -194,7 +207,8 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
         auto arguments(const detail::Call &call) const {
             call.exactly("rows", rows.size(), values.size());
             call.exactly("columns", columns.size(), values.size());
-            return std::tuple(n, values.size(), rows, columns, values.data(), flags);
+            return std::tuple(n, values.size(), rows, columns, values.parts(),
+                              call.flags(flags, values, rows, columns));
         }
     };
 
@@ -209,6 +223,7 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
     void update(detail::Call call, Narrow narrow, Wide wide, const Form &form) {
         call.matrix = handle();
         call.is_update = true;
+        call.numbers("values", form.values, call.is_complex());
         std::apply(call, std::tuple_cat(std::tuple(narrow, wide, handle()), form.arguments(call)));
     }
 };
@@ -256,19 +271,23 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
         return bytes;
     }
     void update(const Matrix &matrix) { check(hdgml_precond_update(handle(), matrix.handle())); }
+    void refresh(const Matrix &matrix) { check(hdgml_precond_refresh(handle(), matrix.handle())); }
 
-    void apply(Input r, Output z) const { act({"hdgml_precond_apply"}, hdgml_precond_apply, r, "z", z); }
+    void apply(Input r, Output z) const { act({"hdgml_precond_apply"}, hdgml_precond_apply, "r", r, "z", z); }
     void apply_transpose(Input r, Output z) const {
-        act({"hdgml_precond_apply_transpose"}, hdgml_precond_apply_transpose, r, "z", z);
+        act({"hdgml_precond_apply_transpose"}, hdgml_precond_apply_transpose, "r", r, "z", z);
+    }
+    void apply_adjoint(Input r, Output z) const {
+        act({"hdgml_precond_apply_adjoint"}, hdgml_precond_apply_adjoint, "r", r, "z", z);
     }
     void initial_guess(Input b, Output x) const {
-        act({"hdgml_precond_initial_guess"}, hdgml_precond_initial_guess, b, "x", x);
+        act({"hdgml_precond_initial_guess"}, hdgml_precond_initial_guess, "b", b, "x", x);
     }
     /// Whole vectors of n entries, one after another.
     void apply_many(std::int64_t n, Input r, Output z) const {
         const detail::Call call{"hdgml_precond_apply_many", handle()};
-        call.exactly("z", z.size(), r.size());
-        check(hdgml_precond_apply_many(handle(), n, call.pieces("r", r.size(), n), r.data(), z.data()));
+        call.pair("r", r, "z", z);
+        check(hdgml_precond_apply_many(handle(), n, call.pieces("r", r.size(), n), r.parts(), z.parts()));
     }
 
     /// The names and the order of arguments that deal.II's solvers expect of a preconditioner.
@@ -277,19 +296,33 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
 
     /// Throws NotConverged if the tolerance is not reached. An exception from the monitor ends the solve and passes on.
     Convergence solve(Input b, Output x, const std::string &options = "", const Monitor &monitor = {}) const {
-        detail::Call{"hdgml_solve", handle()}.exactly("x", x.size(), b.size());
+        detail::Call{"hdgml_solve", handle()}.pair("b", b, "x", x);
         Watch watch{monitor, nullptr};
         Convergence end;
         const hdgml_status status =
-            monitor ? hdgml_solve_monitored(handle(), options.c_str(), b.size(), b.data(), x.data(), &end.iterations,
+            monitor ? hdgml_solve_monitored(handle(), options.c_str(), b.size(), b.parts(), x.parts(), &end.iterations,
                                             &end.residual, Watch::call, &watch)
-                    : hdgml_solve(handle(), options.c_str(), b.size(), b.data(), x.data(), &end.iterations,
+                    : hdgml_solve(handle(), options.c_str(), b.size(), b.parts(), x.parts(), &end.iterations,
                                   &end.residual);
         if (watch.thrown) std::rethrow_exception(watch.thrown);
-        if (status == HDGML_NOT_CONVERGED) throw NotConverged(end);
-        end.stopped = status == HDGML_STOPPED;
-        if (!end.stopped) check(status);
-        return end;
+        return ended(status, end);
+    }
+    /// As solve, for another matrix on the same mesh.
+    Convergence solve_with(const Matrix &matrix, Input b, Output x, const std::string &options = "") const {
+        detail::Call{"hdgml_solve_with", handle()}.pair("b", b, "x", x);
+        Convergence end;
+        const hdgml_status status = hdgml_solve_with(handle(), matrix.handle(), options.c_str(), b.size(), b.parts(),
+                                                     x.parts(), &end.iterations, &end.residual);
+        return ended(status, end);
+    }
+    /// As solve, for whole vectors of n entries, one after another. The result has the largest figures.
+    Convergence solve_many(std::int64_t n, Input b, Output x, const std::string &options = "") const {
+        const detail::Call call{"hdgml_solve_many", handle()};
+        call.pair("b", b, "x", x);
+        Convergence end;
+        const hdgml_status status = hdgml_solve_many(handle(), options.c_str(), n, call.pieces("b", b.size(), n),
+                                                     b.parts(), x.parts(), &end.iterations, &end.residual);
+        return ended(status, end);
     }
 
     double get(const std::string &name) const { return figure(hdgml_precond_get, name); }
@@ -317,10 +350,17 @@ class Precond : public detail::Handle<hdgml_precond, hdgml_precond_destroy> {
         }
     };
 
-    void act(detail::Call call, decltype(&hdgml_precond_apply) action, Input in, const char *name, Output out) const {
+    void act(detail::Call call, decltype(&hdgml_precond_apply) action, const char *in_name, Input in,
+             const char *out_name, Output out) const {
         call.precond = handle();
-        call.exactly(name, out.size(), in.size());
-        check(action(handle(), in.size(), in.data(), out.data()));
+        call.pair(in_name, in, out_name, out);
+        check(action(handle(), in.size(), in.parts(), out.parts()));
+    }
+    static Convergence ended(hdgml_status status, Convergence end) {
+        if (status == HDGML_NOT_CONVERGED) throw NotConverged(end);
+        end.stopped = status == HDGML_STOPPED;
+        if (!end.stopped) check(status);
+        return end;
     }
 };
 

@@ -10,8 +10,9 @@ endif
 
 LANGUAGES := build/languages
 CXX_HEADERS := $(wildcard include/*.h include/*.hpp)
-LANGUAGE_EXAMPLES := $(addprefix $(LANGUAGES)/,poisson own_krylov layers)
-LANGUAGE_TESTS := $(addprefix $(LANGUAGES)/test-,cpp fortran fortran-i8 fixed-form)
+CXX_SANITIZERS := -g -fsanitize=address -fsanitize=undefined -fno-sanitize-recover
+LANGUAGE_EXAMPLES := $(addprefix $(LANGUAGES)/,poisson own_krylov point_source layers)
+LANGUAGE_TESTS := $(addprefix $(LANGUAGES)/test-,cpp cpp-complex fortran fortran-i8 fortran-complex fixed-form)
 
 # In both recipes $(1) are further flags.
 define link-cxx
@@ -44,20 +45,26 @@ $(LANGUAGES)/poisson: examples-c/c/poisson.c include/hdgml.h | library
 	@mkdir -p $(@D)
 	$(CC) -std=c99 -pedantic $(WARNINGS) $(CFLAGS) -Iinclude $< $(LINK_HDGML) -o $@
 
-$(LANGUAGES)/own_krylov: examples-c/cpp/own_krylov.cpp $(CXX_HEADERS) | library
+$(LANGUAGES)/own_krylov $(LANGUAGES)/point_source: $(LANGUAGES)/%: examples-c/cpp/%.cpp $(CXX_HEADERS) | library
 	$(call link-cxx,$(CXXFLAGS))
 
 $(LANGUAGES)/layers: include/hdgml.f90 examples-c/fortran/layers.f90 | library
 	$(call link-fortran,$(FFLAGS))
 
-$(LANGUAGES)/test-cpp: tests/languages/bindings.cpp $(CXX_HEADERS) | library
-	$(call link-cxx,-g -fsanitize=address -fsanitize=undefined -fno-sanitize-recover)
+$(LANGUAGES)/test-cpp: tests/languages/bindings.cpp tests/languages/expect.hpp $(CXX_HEADERS) | library
+	$(call link-cxx,$(CXX_SANITIZERS))
+
+$(LANGUAGES)/test-cpp-complex: tests/languages/complex.cpp tests/languages/expect.hpp $(CXX_HEADERS) | library
+	$(call link-cxx,$(CXX_SANITIZERS))
 
 $(LANGUAGES)/test-fortran: include/hdgml.f90 tests/languages/bindings.f90 | library
 	$(call link-fortran,-g -fcheck=bounds -fcheck=pointer -fsanitize=address)
 
 $(LANGUAGES)/test-fortran-i8: include/hdgml.f90 tests/languages/bindings.f90 | library
 	$(call link-fortran,-g -fsanitize=address -fdefault-integer-8)
+
+$(LANGUAGES)/test-fortran-complex: include/hdgml.f90 tests/languages/complex.f90 | library
+	$(call link-fortran,-g -fcheck=bounds -fcheck=pointer -fsanitize=address)
 
 $(LANGUAGES)/test-fixed-form: include/hdgml.f90 tests/languages/old_habits.f | library
 	$(call link-fortran,-g -fcheck=all)

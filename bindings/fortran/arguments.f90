@@ -25,12 +25,13 @@ subroutine copy_characters(characters, text)
   if (size(characters) > 0) text = transfer(characters, text)
 end subroutine
 
+! HDGML_BORROW is dropped from the host's flags: an ordinary argument may be a copy that ends with the call.
 pure function c_flags(always, flags)
   integer, intent(in) :: always
   integer, intent(in), optional :: flags
   integer(c_int32_t) :: c_flags
   c_flags = int(always, c_int32_t)
-  if (present(flags)) c_flags = ior(c_flags, int(flags, c_int32_t))
+  if (present(flags)) c_flags = ior(c_flags, int(iand(flags, not(HDGML_BORROW)), c_int32_t))
 end function
 
 ! How many items the offsets span. The library checks the rest of them.
@@ -85,6 +86,36 @@ subroutine check_pair(place, output_name, input_shape, output_shape, status)
   end do
 end subroutine
 
+! The C API cannot see the type of an array, and would read past the end of a real one. An earlier failure stands.
+subroutine check_matrix_numbers(place, matrix, field, status)
+  character(*), intent(in) :: place
+  type(hdgml_matrix), intent(in) :: matrix
+  integer, intent(in) :: field
+  integer, intent(inout) :: status
+  real(c_double) :: is_complex
+  is_complex = 0
+  if (status /= HDGML_OK) return
+  ! The C function refuses a bad handle under its own name.
+  if (c_hdgml_matrix_get(matrix%handle, "complex"//c_null_char, is_complex) /= HDGML_OK) return
+  if (is_complex > 0 .eqv. field == HDGML_COMPLEX) return
+  if (is_complex > 0) then
+    call hdgml_set_last_error(place, "the matrix is complex, but this call has real numbers")
+  else
+    call hdgml_set_last_error(place, "the matrix is real, but this call has complex numbers")
+  end if
+  status = HDGML_ERROR_ARGUMENT
+end subroutine
+
+subroutine check_flags(place, field, flags, status)
+  character(*), intent(in) :: place
+  integer, intent(in) :: field
+  integer, intent(in), optional :: flags
+  integer, intent(inout) :: status
+  if (status /= HDGML_OK .or. iand(int(c_flags(field, flags)), HDGML_COMPLEX) == field) return
+  call hdgml_set_last_error(place, "values is real, but the flags say HDGML_COMPLEX")
+  status = HDGML_ERROR_ARGUMENT
+end subroutine
+
 subroutine widen(place, narrow, widened, status)
   character(*), intent(in) :: place
   integer(c_int32_t), intent(in) :: narrow(:)
@@ -102,9 +133,9 @@ end subroutine
 ! Checks the size of an optional array and gives the address of a contiguous copy, or NULL if it is absent.
 subroutine pack_optional(place, name, array, needed, copy, address, status)
   character(*), intent(in) :: place, name
-  real(c_double), intent(in), optional :: array(:)
+  number_type, intent(in), optional :: array(:)
   integer(wide), intent(in) :: needed
-  real(c_double), allocatable, target, intent(out) :: copy(:)
+  number_type, allocatable, target, intent(out) :: copy(:)
   type(c_ptr), intent(out) :: address
   integer, intent(inout) :: status
   address = c_null_ptr

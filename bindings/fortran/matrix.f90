@@ -11,37 +11,62 @@ end subroutine
 subroutine hdgml_matrix_create_csr(mesh, row_offsets, columns, values, matrix, status, flags)
   type(hdgml_mesh), intent(in) :: mesh
   integer(index_kind), intent(in) :: row_offsets(:), columns(:)
-  real(c_double), intent(in) :: values(:)
+  number_type, intent(in) :: values(:)
   type(hdgml_matrix), intent(inout) :: matrix
   integer, intent(out) :: status
   integer, intent(in), optional :: flags
   call check_compressed("hdgml_matrix_create_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
       span(row_offsets), status)
+  call check_flags("hdgml_matrix_create_csr", number_field, flags, status)
   if (status /= HDGML_OK) return
-  status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
-      c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+  status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+      doubles(values), c_flags(HDGML_ONE_BASED + number_field, flags), matrix%handle)
+end subroutine
+
+! With HDGML_BORROW. Only a contiguous pointer or target fits these arguments, so the compiler makes no copy of it.
+subroutine hdgml_matrix_create_csr_borrowed(mesh, row_offsets, columns, values, matrix, status, flags)
+  type(hdgml_mesh), intent(in) :: mesh
+  integer(index_kind), pointer, contiguous, intent(in) :: row_offsets(:), columns(:)
+  number_type, pointer, contiguous, intent(in) :: values(:)
+  type(hdgml_matrix), intent(inout) :: matrix
+  integer, intent(out) :: status
+  integer, intent(in), optional :: flags
+  character(*), parameter :: place = "hdgml_matrix_create_csr_borrowed"
+  if (associated(row_offsets) .and. associated(columns) .and. associated(values)) then
+    call check_compressed(place, "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+  else
+    call hdgml_set_last_error(place, "row_offsets, columns or values is a pointer that is not associated")
+    status = HDGML_ERROR_ARGUMENT
+  end if
+  call check_flags(place, number_field, flags, status)
+  if (status /= HDGML_OK) return
+  status = c_hdgml_matrix_create_csr(mesh%handle, size(row_offsets, kind=wide) - 1, row_offsets, columns, &
+      doubles(values), c_flags(HDGML_ONE_BASED + HDGML_BORROW + number_field, flags), matrix%handle)
 end subroutine
 
 ! values(:, :, k) is block k.
 subroutine hdgml_matrix_create_bsr(mesh, row_offsets, columns, values, matrix, status, flags)
   type(hdgml_mesh), intent(in) :: mesh
   integer(index_kind), intent(in) :: row_offsets(:), columns(:)
-  real(c_double), intent(in) :: values(:, :, :)
+  number_type, intent(in) :: values(:, :, :)
   type(hdgml_matrix), intent(inout) :: matrix
   integer, intent(out) :: status
   integer, intent(in), optional :: flags
   character(*), parameter :: place = "hdgml_matrix_create_bsr"
   call check_compressed(place, "columns", size(columns, kind=wide), size(values, 3, wide), span(row_offsets), status)
   call check_size(place, "dimension 2 of values", size(values, 2, wide), size(values, 1, wide), status)
+  call check_flags(place, number_field, flags, status)
   if (status /= HDGML_OK) return
   status = c_hdgml_matrix_create_bsr(mesh%handle, size(row_offsets, kind=wide) - 1, size(values, 1, wide), &
-      row_offsets, columns, values, c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags), matrix%handle)
+      row_offsets, columns, doubles(values), &
+      c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + number_field, flags), matrix%handle)
 end subroutine
 
 subroutine hdgml_matrix_create_coo(mesh, rows, columns, values, matrix, status, flags)
   type(hdgml_mesh), intent(in) :: mesh
   integer(index_kind), intent(in) :: rows(:), columns(:)
-  real(c_double), intent(in) :: values(:)
+  number_type, intent(in) :: values(:)
   type(hdgml_matrix), intent(inout) :: matrix
   integer, intent(out) :: status
   integer, intent(in), optional :: flags
@@ -49,9 +74,10 @@ subroutine hdgml_matrix_create_coo(mesh, rows, columns, values, matrix, status, 
   call hdgml_mesh_get(mesh, "unknowns", n, status)
   call check_size("hdgml_matrix_create_coo", "rows", size(rows, kind=wide), size(values, kind=wide), status)
   call check_size("hdgml_matrix_create_coo", "columns", size(columns, kind=wide), size(values, kind=wide), status)
+  call check_flags("hdgml_matrix_create_coo", number_field, flags, status)
   if (status /= HDGML_OK) return
-  status = c_hdgml_matrix_create_coo(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, values, &
-      c_flags(HDGML_ONE_BASED, flags), matrix%handle)
+  status = c_hdgml_matrix_create_coo(mesh%handle, int(n, wide), size(values, kind=wide), rows, columns, &
+      doubles(values), c_flags(HDGML_ONE_BASED + number_field, flags), matrix%handle)
 end subroutine
 
 subroutine hdgml_matrix_create_elements(mesh, assembly, matrix, status)
@@ -64,12 +90,14 @@ end subroutine
 
 subroutine hdgml_matrix_multiply(matrix, x, y, status)
   type(hdgml_matrix), intent(in) :: matrix
-  real(c_double), intent(in) :: x(:)
-  real(c_double), intent(inout) :: y(:)
+  number_type, intent(in) :: x(:)
+  number_type, intent(inout) :: y(:)
   integer, intent(out) :: status
   call check_pair("hdgml_matrix_multiply", "y", shape(x, wide), shape(y, wide), status)
+  call check_matrix_numbers("hdgml_matrix_multiply", matrix, number_field, status)
   if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
-  if (status == HDGML_OK) status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x, y)
+  if (status /= HDGML_OK) return
+  status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), doubles(x), doubles(y))
 end subroutine
 
 ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
@@ -77,7 +105,7 @@ subroutine hdgml_matrix_distribute(matrix, rank, first_rows, rows, columns, valu
   type(hdgml_matrix), intent(inout) :: matrix
   integer, intent(in) :: rank
   integer(index_kind), intent(in) :: first_rows(:), rows(:), columns(:)
-  real(c_double), intent(in) :: values(:)
+  number_type, intent(in) :: values(:)
   procedure(hdgml_exchange) :: exchange
   integer, intent(out) :: status
   integer, intent(in), optional :: flags
@@ -89,25 +117,31 @@ subroutine hdgml_matrix_distribute(matrix, rank, first_rows, rows, columns, valu
   status = HDGML_OK
   call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
   call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
+  call check_matrix_numbers(place, matrix, number_field, status)
+  call check_flags(place, number_field, flags, status)
   if (status /= HDGML_OK) return
   status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-      int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
-      c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
+      int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), doubles(values), &
+      c_flags(HDGML_ONE_BASED + number_field, flags), c_funloc(exchange), kept)
 end subroutine
 
+! A complex x needs b beside it: optional arguments cannot tell the two types apart.
 subroutine hdgml_matrix_dump(matrix, folder, status, options, b, x)
   type(hdgml_matrix), intent(in) :: matrix
   character(*), intent(in) :: folder
   integer, intent(out) :: status
   character(*), intent(in), optional :: options
-  real(c_double), intent(in), optional :: b(:), x(:)
-  real(c_double), allocatable, target :: packed_b(:), packed_x(:)
+  number_type, intent(in), optional_if_real :: b(:)
+  number_type, intent(in), optional :: x(:)
+  number_type, allocatable, target :: packed_b(:), packed_x(:)
   type(c_ptr) :: b_address, x_address
   real(c_double) :: n
   n = 0
   call hdgml_matrix_get(matrix, "unknowns", n, status)
   call pack_optional("hdgml_matrix_dump", "b", b, int(n, wide), packed_b, b_address, status)
   call pack_optional("hdgml_matrix_dump", "x", x, int(n, wide), packed_x, x_address, status)
+  if (allocated(packed_b) .or. allocated(packed_x)) &
+      call check_matrix_numbers("hdgml_matrix_dump", matrix, number_field, status)
   if (status /= HDGML_OK) call c_hdgml_matrix_share_refusal(matrix%handle, 0_c_int32_t)
   if (status /= HDGML_OK) return
   status = c_hdgml_matrix_dump(matrix%handle, c_text(folder), c_text(options), int(n, wide), b_address, x_address)
@@ -124,7 +158,7 @@ end subroutine
 subroutine hdgml_assembly_add(assembly, map, values, status, flags, signs)
   type(hdgml_assembly), intent(inout) :: assembly
   integer(index_kind), intent(in) :: map(:)
-  real(c_double), intent(in) :: values(:, :)
+  number_type, intent(in) :: values(:, :)
   integer, intent(out) :: status
   integer, intent(in), optional :: flags
   real(c_double), intent(in), optional :: signs(:)
@@ -135,9 +169,10 @@ subroutine hdgml_assembly_add(assembly, map, values, status, flags, signs)
   call check_size(place, "dimension 1 of values", size(values, 1, wide), size(map, kind=wide), status)
   call check_size(place, "dimension 2 of values", size(values, 2, wide), size(map, kind=wide), status)
   call pack_optional(place, "signs", signs, size(map, kind=wide), packed_signs, signs_address, status)
+  call check_flags(place, number_field, flags, status)
   if (status /= HDGML_OK) return
-  status = c_hdgml_assembly_add(assembly%handle, size(map, kind=wide), map, signs_address, values, &
-      c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR, flags))
+  status = c_hdgml_assembly_add(assembly%handle, size(map, kind=wide), map, signs_address, doubles(values), &
+      c_flags(HDGML_ONE_BASED + HDGML_COLUMN_MAJOR + number_field, flags))
 end subroutine
 
 subroutine hdgml_assembly_clear(assembly, status)

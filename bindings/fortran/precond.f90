@@ -40,26 +40,29 @@ end subroutine
 
 subroutine hdgml_precond_apply(precond, r, z, status)
   type(hdgml_precond), intent(in) :: precond
-  real(c_double), intent(in) :: r(:)
-  real(c_double), intent(inout) :: z(:)
+  number_type, intent(in) :: r(:)
+  number_type, intent(inout) :: z(:)
   integer, intent(out) :: status
   call check_pair("hdgml_precond_apply", "z", shape(r, wide), shape(z, wide), status)
+  call check_precond_numbers("hdgml_precond_apply", precond, number_field, status)
   if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
-  if (status == HDGML_OK) status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), r, z)
+  if (status /= HDGML_OK) return
+  status = c_hdgml_precond_apply(precond%handle, size(r, kind=wide), doubles(r), doubles(z))
 end subroutine
 
 ! Each column is a vector.
 subroutine hdgml_precond_apply_many(precond, r, z, status)
   type(hdgml_precond), intent(in) :: precond
-  real(c_double), intent(in) :: r(:, :)
-  real(c_double), intent(inout) :: z(:, :)
+  number_type, intent(in) :: r(:, :)
+  number_type, intent(inout) :: z(:, :)
   integer, intent(out) :: status
   status = HDGML_OK
   call check_size("hdgml_precond_apply_many", "dimension 1 of z", size(z, 1, wide), size(r, 1, wide), status)
   call check_size("hdgml_precond_apply_many", "dimension 2 of z", size(z, 2, wide), size(r, 2, wide), status)
+  call check_precond_numbers("hdgml_precond_apply_many", precond, number_field, status)
   if (status /= HDGML_OK) call c_hdgml_precond_share_refusal(precond%handle)
   if (status /= HDGML_OK) return
-  status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), r, z)
+  status = c_hdgml_precond_apply_many(precond%handle, size(r, 1, wide), size(r, 2, wide), doubles(r), doubles(z))
 end subroutine
 
 subroutine hdgml_precond_report(precond, report, status)

@@ -1,70 +1,90 @@
 // A time-harmonic point source: -div grad u - k² u = δ in the unit square, whose boundary absorbs the wave.
 //
-// The lowest order of HDG on squares has one trace on each edge, and its cells condense by hand. The boundary takes the
-// impedance data of the exact solution, i/4 H₀(k r), against which the traces are checked.
+// The lowest order of the hybridized mixed method on squares has one trace on each edge, and its cells condense by
+// hand. The boundary takes the impedance data of the exact solution, i/4 H₀(k r), against which the traces are checked.
+
+#include <hdgml.hpp>
+
 #include <array>
 #include <cmath>
 #include <complex>
 #include <cstdio>
-#include <hdgml.hpp>
 #include <vector>
 
 namespace {
 
 using Complex = std::complex<double>;
 constexpr Complex I(0, 1);
-// An odd number, so that the source is the centre of a cell.
-constexpr int SIDE = 161, EDGES = 2 * SIDE * (SIDE + 1);
-constexpr double H = 1.0 / SIDE, K = 20;
+constexpr double K = 20;
 
 Complex hankel(int order, double x) { return {std::cyl_bessel_j(order, x), std::cyl_neumann(order, x)}; }
+Complex exact(double r) { return I / 4.0 * hankel(0, K * r); }
+Complex exact_slope(double r) { return -I / 4.0 * K * hankel(1, K * r); }
 
-// From the source to the middle of an edge. The vertical edges come first.
-std::array<double, 2> offset(int edge) {
-    int along = edge % (SIDE + 1), across = edge / (SIDE + 1) % SIDE;
-    double normal = along * H - 0.5, tangential = (across + 0.5) * H - 0.5;
-    return edge < EDGES / 2 ? std::array{normal, tangential} : std::array{tangential, normal};
-}
+/// Squares, an odd number a side, so that the source is the centre of one. The vertical edges come first.
+struct Grid {
+    int side;
 
-double distance(int edge) { return std::hypot(offset(edge)[0], offset(edge)[1]); }
+    double h() const { return 1.0 / side; }
+    int edges() const { return 2 * side * (side + 1); }
+    std::array<int, 4> edges_of(int row, int column) const {
+        const int left = row * (side + 1) + column, bottom = edges() / 2 + column * (side + 1) + row;
+        return {left, left + 1, bottom, bottom + 1};
+    }
+    bool is_on_boundary(int edge) const { return edge % (side + 1) % side == 0; }
+    /// From the source to the middle of an edge.
+    double distance(int edge) const {
+        const int line = edge % (side + 1), cell = edge / (side + 1) % side;
+        return std::hypot(line * h() - 0.5, (cell + 0.5) * h() - 0.5);
+    }
+};
 
-Complex exact(int edge) { return I / 4.0 * hankel(0, K * distance(edge)); }
-
-}  // namespace
-
-int main() {
-    auto mesh = hdgml::Mesh::blocked(EDGES, 1);
+std::vector<Complex> solve(Grid grid) {
+    const auto mesh = hdgml::Mesh::blocked(grid.edges(), 1);
     hdgml::Assembly assembly(mesh);
-    std::vector<Complex> b(EDGES), traces(EDGES);
+    std::vector<Complex> b(grid.edges()), traces(grid.edges());
 
     // An edge has the flux 2 (u - trace), and the cell's u balances the four against its mass and the source.
-    const double diagonal = 8 - K * K * H * H;
+    const double h = grid.h(), diagonal = 8 - K * K * h * h;
     std::vector<Complex> cell(16, -4 / diagonal);
     for (int i = 0; i < 4; i++) cell[5 * i] += 2;
-    for (int row = 0; row < SIDE; row++)
-        for (int column = 0; column < SIDE; column++) {
-            int left = row * (SIDE + 1) + column, bottom = EDGES / 2 + column * (SIDE + 1) + row;
-            std::vector<int> edges{left, left + 1, bottom, bottom + 1};
-            assembly.add(edges, cell);
-            if (row == SIDE / 2 && column == SIDE / 2)
-                for (int edge : edges) b[edge] += 2 / diagonal;
-        }
-    for (int edge = 0; edge < EDGES; edge++)
-        if (edge % (SIDE + 1) % SIDE == 0) {
-            assembly.add(std::vector{edge}, std::vector{-I * K * H});
-            Complex slope = -I / 4.0 * K * hankel(1, K * distance(edge)) * 0.5 / distance(edge);
-            b[edge] += H * (slope - I * K * exact(edge));
-        }
+    for (int row = 0; row < grid.side; row++)
+        for (int column = 0; column < grid.side; column++) assembly.add(grid.edges_of(row, column), cell);
+    for (const int edge : grid.edges_of(grid.side / 2, grid.side / 2)) b[edge] = 2 / diagonal;
 
-    hdgml::Precond precond(hdgml::Matrix::elements(mesh, assembly, HDGML_COMPLEX));
-    auto result = precond.solve(b, traces);
+    // du/dn - i k u is given on the boundary, which is 1/2 from the source along its normal.
+    for (int edge = 0; edge < grid.edges(); edge++) {
+        if (!grid.is_on_boundary(edge)) continue;
+        const double r = grid.distance(edge);
+        assembly.add(std::array{edge}, std::array{-I * K * h});
+        b[edge] = h * (exact_slope(r) * 0.5 / r - I * K * exact(r));
+    }
 
+    const hdgml::Precond precond(hdgml::Matrix::elements(mesh, assembly));
+    const hdgml::Convergence end = precond.solve(b, traces);
+    std::printf("%d unknowns, %d iteration(s), ", grid.edges(), end.iterations);
+    return traces;
+}
+
+/// Relative, and away from the source, where u is singular.
+double error_on(Grid grid) {
+    const std::vector<Complex> traces = solve(grid);
     double error = 0, size = 0;
-    for (int edge = 0; edge < EDGES; edge++)
-        if (distance(edge) > 0.1) {
-            error += std::norm(traces[edge] - exact(edge));
-            size += std::norm(exact(edge));
-        }
-    std::printf("%d iterations, relative error %.1e away from the source\n", result.iterations, std::sqrt(error / size));
-    return std::sqrt(error / size) < 4e-3 ? 0 : 1;
+    for (int edge = 0; edge < grid.edges(); edge++) {
+        const double r = grid.distance(edge);
+        if (r < 0.1) continue;
+        const Complex u = exact(r);
+        error += std::norm(traces[edge] - u);
+        size += std::norm(u);
+    }
+    std::printf("relative error %.2e\n", std::sqrt(error / size));
+    return std::sqrt(error / size);
+}
+
+} // namespace
+
+int main() {
+    const double coarse = error_on({81}), fine = error_on({161});
+    // The method is of second order.
+    return fine < 4e-3 && coarse > 3.8 * fine ? 0 : 1;
 }

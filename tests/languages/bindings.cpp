@@ -1,38 +1,20 @@
 // Every way into the library from C++, on a small nonsymmetric system whose entries are known by a formula.
 
+#include "expect.hpp"
+
 #include <hdgml_model.hpp>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdlib>
 #include <filesystem>
-#include <iostream>
 #include <valarray>
-
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
-#define EXPECT_REFUSED(statement, message) expect(refusal([&] { statement; }, message), #statement, __LINE__)
 
 namespace {
 
 using Vector = std::vector<double>;
 // A chain of faces with two unknowns each.
 constexpr int FACES = 40, N = 2 * FACES;
-
-void expect(bool holds, const char *what, int line) {
-    if (holds) return;
-    std::cerr << __FILE__ << ':' << line << ": " << what << " (last error: " << hdgml_last_error() << ")\n";
-    std::exit(1);
-}
-
-template <class Action> bool refusal(Action action, const std::string &message) {
-    try {
-        action();
-    } catch (const hdgml::Error &error) {
-        return error.status() == HDGML_ERROR_ARGUMENT && std::string(error.what()).find(message) != std::string::npos;
-    }
-    return false;
-}
 
 template <class Action> bool throws_42(Action action) {
     try {
