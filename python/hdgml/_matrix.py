@@ -49,7 +49,11 @@ def stored_form(A: Any) -> tuple[str, list[Any]]:
 
     is_narrow = all(array.dtype == np.int32 for array in indices)
     indices = [np.require(array, np.int32 if is_narrow else np.int64, ["C", "A"]) for array in indices]
-    return A.format + ("" if is_narrow else "_i64"), [*sizes, *indices, as_doubles(np.require(A.data, None, ["C", "A"]))]
+    return A.format + ("" if is_narrow else "_i64"), [
+        *sizes,
+        *indices,
+        as_doubles(np.require(A.data, None, ["C", "A"])),
+    ]
 
 
 class Matrix(Handle):

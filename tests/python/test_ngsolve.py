@@ -76,6 +76,20 @@ class Waves(Case):
         form = diffusion(scalar_space(complex=True))
         self.assert_inverts(form, CGSolver(form.mat, hdgml.ngsolve.Preconditioner(form), tol=1e-12, conjugate=True))
 
+    def test_the_transpose_of_a_complex_form(self):
+        space = scalar_space(complex=True)
+        (u, u_face), (v, v_face) = space.TnT()
+        form = ng.BilinearForm(space, condense=True)
+        form += (1 + 2j) * viscous(SQUARE, u, u - u_face, v, v - v_face) + 3j * ng.grad(u)[0] * v * dx
+        precond = hdgml.ngsolve.Preconditioner(form.Assemble(), method="nd", precision="double")
+        exact, found = form.mat.CreateColVector(), form.mat.CreateColVector()
+        exact.FV().NumPy()[:] = np.exp(1j * np.arange(space.ndof)) * list(space.FreeDofs(coupling=True))
+        load = (form.mat.T * exact).Evaluate()
+        precond.MultTrans(load, found)
+        np.testing.assert_allclose(found.FV().NumPy(), exact.FV().NumPy(), atol=1e-10)
+        with self.assertRaisesRegex(TypeError, "the vector for the result is real"):
+            precond.Mult(load, ng.BaseVector(space.ndof))
+
 
 class Flow(Case):
     def test_stokes(self):

@@ -33,6 +33,19 @@ class Solving(unittest.TestCase):
         self.assert_close(M.solve(Z @ z, rtol=1e-10).x, z)
         self.assertAlmostEqual(np.vdot(b, M @ z) / np.vdot(M.H @ b, z), 1, 10)
 
+    def test_complex_storage_transposes_and_columns_against_a_dense_solve(self):
+        Z = (A + 0.3j * sparse.diags(A.diagonal()) + 0.1j * sparse.triu(A)).tocsr()[:300, :300]
+        dense, B = Z.toarray(), np.exp(1j * np.arange(3300)).reshape(300, 11)
+        for form in (Z, Z.tocsc(), Z.tocoo(), Z.tobsr((3, 3))):
+            M = hdgml.Preconditioner(form, 3, method="nd", precision="double")
+            self.assert_close(M @ B, np.linalg.solve(dense, B), 1e-12)
+        self.assert_close(M.T @ B, np.linalg.solve(dense.T, B), 1e-12)
+        self.assert_close(M.H @ B.real, np.linalg.solve(dense.conj().T, B.real), 1e-12)
+        self.assert_close(M.solve(B).x, np.linalg.solve(dense, B), 1e-12)
+        self.assert_close(M.solve(B[:, 0], A=Z.T, rtol=1e-12).x, np.linalg.solve(dense.T, B[:, 0]), 1e-10)
+        M.refresh(Z.conj())
+        self.assert_close(M @ B, np.linalg.solve(dense.conj(), B), 1e-12)
+
     def test_one_triangle_of_a_hermitian_matrix(self):
         phases = sparse.diags(np.exp(1j * np.arange(n)))
         upper = sparse.triu(phases @ A @ phases.conj()).tocsr()

@@ -69,15 +69,22 @@ class Operator(ng.BaseMatrix):
     def _entries(self, vector: Any) -> NDArray[Any]:
         return numbers("the vector", vector.FV().NumPy(), self.preconditioner.dtype, len(self._free))
 
+    def _store(self, entries: NDArray[Any], vector: Any) -> None:
+        target = vector.FV().NumPy()
+        # NumPy would only warn, and drop the imaginary parts.
+        if not np.can_cast(entries.dtype, target.dtype):
+            raise TypeError("the form is complex, but the vector for the result is real")
+        target[:] = entries
+
 
 class Preconditioner(Operator):
     """For NGSolve's Krylov solvers. The keywords are the options of the library, and `smooth_vectors`."""
 
     def Mult(self, x: Any, y: Any) -> None:
-        y.FV().NumPy()[:] = self.preconditioner.matvec(self._entries(x))
+        self._store(self.preconditioner.matvec(self._entries(x)), y)
 
     def MultTrans(self, x: Any, y: Any) -> None:
-        y.FV().NumPy()[:] = self.preconditioner.rmatvec(self._entries(x).conj()).conj()
+        self._store(self.preconditioner.T.matvec(self._entries(x)), y)
 
 
 class Inverse(Operator):
@@ -95,4 +102,4 @@ class Inverse(Operator):
     def Mult(self, x: Any, y: Any) -> None:
         solution = self.preconditioner.solve(np.where(self._free, self._entries(x), 0.0), **self._of_solve)
         self.iterations = solution.iterations
-        y.FV().NumPy()[:] = solution.x
+        self._store(solution.x, y)
