@@ -1,4 +1,5 @@
-# The command. `test-cli-writers` also needs gfortran, PETSc with 32- and 64-bit indices, and SciPy in $(PYTHON).
+# The command. `test-cli-writers` also needs gfortran, SciPy in $(PYTHON), PETSc with 32- and 64-bit indices, and
+# complex PETSc, which is Debian's unless PETSC_COMPLEX_DIR names another.
 
 FUZZ_SECONDS ?= 300
 # What cargo-fuzz would pass. With --target they spare the build scripts.

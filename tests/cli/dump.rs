@@ -2,13 +2,15 @@
 
 use crate::common::team::{each, exchanges};
 use crate::support::{Scratch, in_project};
-use hdgml::{Assembly, Entries, Flags, Loads, Matrix, Mesh, ModalBasis, Precond, Ranks};
+use hdgml::{Assembly, Complex, Entries, Flags, Loads, Matrix, Mesh, ModalBasis, Precond, Ranks};
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::ptr::{null, null_mut};
 
 /// Written by release 0.1.0 from `Host::new(2, Basis::Modal)`. Never change it: add a folder for a new format.
 const FORMAT_1: &str = "data/dump-format-1";
 const FORMAT_1_OPTIONS: [&str; 2] = ["method=eml pre_smooth=1", "rtol=1e-10"];
+/// The same for `dump_complex_chain`.
+const FORMAT_2: &str = "data/dump-format-2";
 
 #[derive(Clone, Copy)]
 enum Basis {
@@ -125,12 +127,48 @@ fn format_1_is_still_read() {
 fn format_1_is_what_is_written() {
     let scratch = Scratch::new();
     Host::new(2, Basis::Modal).dump(&scratch, FORMAT_1_OPTIONS);
+    assert_case_equals(&scratch, FORMAT_1);
+}
+
+/// Three faces of two unknowns, of which the first is prescribed. The solution is 1 + i, 2 + i, 3 + i, ...
+fn dump_complex_chain(scratch: &Scratch) -> (Matrix, Vec<Complex>, Vec<Complex>) {
+    let mut mesh = Mesh::blocked(3, 2).unwrap();
+    mesh.set_free_unknowns(&[false, true, true, true, true, true]).unwrap();
+    mesh.set_smooth_vectors(1, &[1.0; 6]).unwrap();
+    let exact = |unknown: usize| Complex::new(unknown as f64 + 1.0, 1.0);
+    let (mut rows, mut columns, mut values, mut b) = (vec![], vec![], vec![], vec![Complex::ZERO; 6]);
+    for (i, j) in (0..36_usize).map(|k| (k / 6, k % 6)).filter(|(i, j)| (i / 2).abs_diff(j / 2) <= 1) {
+        let value = Complex::new(8.0 * f64::from(i == j) - 1.0, (i + 2 * j) as f64 / 8.0);
+        rows.push(i);
+        columns.push(j);
+        values.push(value);
+        b[i] += value * exact(j);
+    }
+    let entries = Entries::Coo { rows: &rows, columns: &columns, values: &values };
+    let matrix = Matrix::new_complex(&mesh, entries, Flags::NONE).unwrap();
+    let guess = [vec![exact(0)], vec![Complex::new(0.1, -0.2); 5]].concat();
+    matrix.dump_complex(scratch.0.join("case"), "method=bj rtol=1e-4", Some(&b), Some(&guess)).unwrap();
+    (matrix, b, guess)
+}
+
+#[test]
+fn format_2_is_written_and_still_read() {
+    let scratch = Scratch::new();
+    let (matrix, b, mut x) = dump_complex_chain(&scratch);
+    assert_case_equals(&scratch, FORMAT_2);
+    Precond::new(&matrix, None, "method=bj").unwrap().complex().solve("rtol=1e-4", &b, &mut x).unwrap();
+    scratch.run(&format!("solve {FORMAT_2} --output x.mtx"));
+    assert_eq!(scratch.complex_array("x.mtx"), x);
+    scratch.solves_to_counting_plus_i(FORMAT_2);
+}
+
+fn assert_case_equals(scratch: &Scratch, sample: &str) {
     let lines = |path: String| {
         scratch.read(&path).lines().filter(|line| !line.starts_with("library")).map(String::from).collect::<Vec<_>>()
     };
-    for file in in_project("tests").join(FORMAT_1).read_dir().unwrap() {
+    for file in in_project("tests").join(sample).read_dir().unwrap() {
         let name = file.unwrap().file_name().into_string().unwrap();
-        assert_eq!(lines(format!("case/{name}")), lines(format!("{FORMAT_1}/{name}")), "{name}");
+        assert_eq!(lines(format!("case/{name}")), lines(format!("{sample}/{name}")), "{name}");
     }
 }
 
@@ -148,8 +186,8 @@ fn an_unfinished_incomplete_or_newer_dump_is_refused() {
     let (scratch, host) = (Scratch::new(), Host::new(2, Basis::Modal));
     host.dump(&scratch, ["", ""]);
     let manifest = scratch.read("case/dump.txt");
-    scratch.write("case/dump.txt", manifest.replace("format 1", "format 2"));
-    scratch.refuses("solve case", "dump.txt: line 1: format 2 needs a newer hdgml");
+    scratch.write("case/dump.txt", manifest.replace("format 1", "format 3"));
+    scratch.refuses("solve case", "dump.txt: line 1: format 3 needs a newer hdgml");
     scratch.write("case/dump.txt", manifest).shell("rm case/smooth.mtx").exits(0);
     scratch.refuses("solve case", "smooth.mtx: No such file");
 

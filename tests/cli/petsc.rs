@@ -1,6 +1,7 @@
 //! PETSc's binary files, byte by byte: also those of builds that no distribution packages.
 
 use crate::support::Scratch;
+use hdgml::Complex;
 
 const SOLVE: &str = "solve A.mtx --block-size 2";
 const VEC: i64 = 1211214;
@@ -70,7 +71,26 @@ fn single_precision_is_read() {
 }
 
 #[test]
-fn complex_numbers_are_refused_in_any_precision() {
+fn complex_doubles_are_read_and_complex_singles_on_request() {
+    let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(1));
+    // Few enough bits that the right-hand side is exact in single precision.
+    let mut number = |scale: f64| scale * f64::from(random.u16(1 << 14..1 << 15)) / 16384.0;
+    let scales = [(1.0, 1.0), (4.0, -1.0), (2f64.powi(-24), 2f64.powi(-26)), (256.0, 0.0), (0.0, 1.0)];
+    for ((real, imaginary), width) in scales.into_iter().zip([4, 8].into_iter().cycle()) {
+        let entries: Vec<_> = (0..40).map(|_| Complex::new(number(real), number(imaginary))).collect();
+        let rhs: Vec<_> = entries.iter().zip(1..).map(|(entry, k)| entry * Complex::new(f64::from(k), 1.0)).collect();
+        let [entries, rhs] = [entries, rhs].map(|values| bytemuck::cast_slice::<_, f64>(&values).to_vec());
+        scratch.write("A", diagonal(width, 40, &doubles(entries.clone())));
+        scratch.write("b", object(width, VEC, &[40], &doubles(rhs.clone())));
+        scratch.solves_to_counting_plus_i("A --rhs b --block-size 2");
+        scratch.write("A", diagonal(width, 40, &singles(entries)));
+        scratch.write("b", object(width, VEC, &[40], &singles(rhs)));
+        scratch.solves_to_counting_plus_i("A --rhs b --block-size 2 --petsc-precision complex-single");
+    }
+}
+
+#[test]
+fn complex_singles_are_not_taken_for_doubles_nor_complex_doubles_for_quadruples() {
     let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(1));
     let mut numbers = |real: f64, imaginary: f64| -> Vec<f64> {
         (0..40).flat_map(|_| [real * (1.0 + random.f64()), imaginary * (random.f64() - 0.5)]).collect()
@@ -79,12 +99,30 @@ fn complex_numbers_are_refused_in_any_precision() {
     let cases = scales.map(|(real, imaginary)| numbers(real, imaginary));
     for parts in cases.into_iter().chain([vec![2.0, 1.0, 3.0, -1.0]]) {
         let n = parts.len() as i64 / 2;
-        for values in [singles(parts.clone()), doubles(parts)] {
-            scratch.write("A.mtx", diagonal(4, n, &values)).refuses(SOLVE, "complex");
-        }
+        scratch.write("A.mtx", diagonal(4, n, &singles(parts.clone()))).refuses(SOLVE, "complex-single");
+        scratch.write("A.mtx", diagonal(4, n, &doubles(parts)));
+        assert_eq!(scratch.hdgml(&format!("{SOLVE} --json")).exits(0).json()["complex"], true);
     }
     scratch.write("A.mtx", diagonal(4, 2, &singles([2.0, 1.0, 3.0, -1.0])));
     scratch.run(&format!("{SOLVE} --petsc-precision double"));
+}
+
+#[test]
+fn quadruples_and_cut_complex_files_are_refused() {
+    let (scratch, mut random) = (Scratch::new(), fastrand::Rng::with_seed(1));
+    // Of a positive double, with `tail` as the further bits of the mantissa.
+    let quadruple = |value: f64, tail: u64| {
+        ((u128::from(value.to_bits()) << 60) + ((16383 - 1023) << 112) + u128::from(tail >> 4)).to_be_bytes()
+    };
+    for (step, has_tail) in [(1.0, false), (0.1, false), (1e-9, true), (1e12, true)] {
+        let values = (1..=8).flat_map(|k| quadruple(step * f64::from(k), if has_tail { random.u64(..) } else { 0 }));
+        let values: Vec<_> = values.collect();
+        scratch.write("A.mtx", diagonal(4, 4, &values)).refuses(SOLVE, "complex numbers in quadruple precision");
+        scratch.write("A.mtx", diagonal(4, 8, &values)).refuses(SOLVE, "real numbers in quadruple precision");
+    }
+    let whole = diagonal(4, 4, &doubles([2.0, 0.0].repeat(4)));
+    scratch.write("A.mtx", &whole).run(&format!("{SOLVE} --petsc-precision complex-double"));
+    scratch.write("A.mtx", &whole[..100]).refuses(SOLVE, "complex, byte 96: the file ends in the values, after 3 of 4");
 }
 
 #[test]

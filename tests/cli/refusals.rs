@@ -8,7 +8,7 @@ const SOLVE: &str = "solve A.mtx --block-size 2";
 fn a_bad_matrix_market_file_is_refused_at_its_line() {
     let scratch = Scratch::new();
     for (old, new, cause) in [
-        ("real", "complex", "line 1: the values are complex"),
+        ("real", "complex", "line 3: expected a row, a column and the two parts of a complex value, but found 3"),
         ("real", "pattern", "line 1: the file is a pattern"),
         ("general", "", "line 1: word 5 of the banner"),
         ("general", "symmetric", "line 5: the banner declares symmetric storage, but there are entries on both sides"),

@@ -1,5 +1,6 @@
 //! A scratch folder to run the command in, and a small system to run it on.
 
+use hdgml::Complex;
 use serde_json::Value;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -47,6 +48,13 @@ impl Scratch {
             .collect()
     }
 
+    pub(crate) fn complex_array(&self, name: &str) -> Vec<Complex> {
+        let text = self.read(name);
+        let lines = text.strip_prefix("%%MatrixMarket matrix array complex general\n").unwrap().lines().skip(1);
+        let pairs = lines.map(|line| line.split_once(' ').unwrap());
+        pairs.map(|(re, im)| Complex::new(re.parse().unwrap(), im.parse().unwrap())).collect()
+    }
+
     /// Runs a line of shell, in which `hdgml` is the command under test.
     pub(crate) fn shell(&self, line: &str) -> Finished {
         let bin = Path::new(env!("CARGO_BIN_EXE_hdgml")).parent().unwrap();
@@ -70,6 +78,14 @@ impl Scratch {
         self.hdgml(&format!("solve {arguments} --rtol 1e-13 --output x.mtx")).exits(0);
         let x = self.array("x.mtx");
         assert!(x.len() >= 4 && x.iter().zip(1..).all(|(x, k)| (x - f64::from(k)).abs() < 1e-9), "{arguments}: {x:?}");
+    }
+
+    /// Asserts that the files have the solution 1 + i, 2 + i, 3 + i, ...
+    pub(crate) fn solves_to_counting_plus_i(&self, arguments: &str) {
+        self.hdgml(&format!("solve {arguments} --rtol 1e-13 --output x.mtx")).exits(0);
+        let x = self.complex_array("x.mtx");
+        let is_exact = x.iter().zip(1..).all(|(x, k)| (x - Complex::new(f64::from(k), 1.0)).norm() < 1e-9);
+        assert!(x.len() >= 4 && is_exact, "{arguments}: {x:?}");
     }
 
     /// Asserts the exit code for bad input, no report, and a message with `cause` in it.

@@ -33,7 +33,7 @@ pub(crate) struct Files {
     /// What the entries stand for, where the file does not say
     #[arg(long, value_name = "KIND")]
     pub(crate) storage: Option<Storage>,
-    /// The precision of the real numbers in PETSc files [default: told from each file]
+    /// The kind of the numbers in PETSc files [default: told from each file]
     #[arg(long, value_name = "KIND")]
     pub(crate) petsc_precision: Option<PetscPrecision>,
     /// The right-hand side [default: A times a random vector]
@@ -83,12 +83,23 @@ pub(crate) enum Storage {
     General,
     // One triangle of a symmetric matrix.
     Symmetric,
+    // One triangle, whose conjugates are the other.
+    Hermitian,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum PetscPrecision {
     Single,
     Double,
+    ComplexSingle,
+    ComplexDouble,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum OutputFormat {
+    Market,
+    Petsc,
+    Petsc64,
 }
 
 #[derive(Args)]
@@ -136,9 +147,12 @@ pub(crate) struct Methods {
     /// Options of the preconditioner and the solve, such as "eps=0.1 max_iterations=50"
     #[arg(long, value_name = "WORDS")]
     pub(crate) options: Vec<String>,
-    /// Write the solution as Matrix Market
-    #[arg(long, short, value_name = "FILE.mtx")]
+    /// Write the solution
+    #[arg(long, short, value_name = "FILE")]
     pub(crate) output: Option<PathBuf>,
+    /// Matrix Market, or PETSc binary with 32- or 64-bit indices
+    #[arg(long, value_name = "KIND", default_value = "market", requires = "output")]
+    pub(crate) output_format: OutputFormat,
     /// Plot the convergence history
     #[arg(long, value_name = "FILE.svg")]
     pub(crate) plot: Option<PathBuf>,

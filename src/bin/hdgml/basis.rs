@@ -16,7 +16,7 @@ pub(crate) fn set_modal(mesh: &mut Mesh, faces: &Lists, points: &Dense, interpol
     }
     let mut entries = vec![Vec::new(); mesh.faces()];
     for (unknown, point, weight) in interpolation.entries() {
-        places[unknown].inspect(|&(face, row)| entries[face].push((row, point, weight)));
+        places[unknown].inspect(|&(face, row)| entries[face].push((row, point, weight.re)));
     }
 
     let (mut points_of, mut matrix_starts, mut matrices) = (Lists::new(), Vec::new(), Vec::new());
@@ -42,7 +42,7 @@ pub(crate) fn set_modal(mesh: &mut Mesh, faces: &Lists, points: &Dense, interpol
         matrix_starts.push(start);
         points_of.push(own);
     }
-    let coordinates = |&point: &usize| (0..dim).map(move |axis| points.values[axis * count + point]);
+    let coordinates = |&point: &usize| (0..dim).map(move |axis| points.values.doubles()[axis * count + point]);
     let points: Vec<_> = points_of.items.iter().flat_map(coordinates).collect();
     let (point_offsets, matrix_starts) = (&points_of.offsets, &matrix_starts);
     mesh.set_modal_basis(

@@ -1,6 +1,7 @@
 //! Lists of faces and cells against the matrix. Plain text declares no length, so only the matrix shows a part missing.
 
 use crate::formats::{Lists, Result, Sparse};
+use hdgml::Complex;
 
 /// A list may leave one in this many unknowns or couplings unexplained: constraints and hanging faces do that.
 const TOLERATED: usize = 10;
@@ -24,7 +25,9 @@ impl<'a> Coverage<'a> {
 
     /// The row and the column of each nonzero between free unknowns.
     fn nonzeros(&self) -> impl Iterator<Item = (usize, usize)> {
-        let counts = |&(row, column, value): &(_, _, f64)| value != 0.0 && self.is_free(row) && self.is_free(column);
+        let counts = |&(row, column, value): &(_, _, Complex)| {
+            value != Complex::ZERO && self.is_free(row) && self.is_free(column)
+        };
         self.matrix.entries().filter(counts).map(|(row, column, _)| (row, column))
     }
 

@@ -94,6 +94,8 @@ impl Inputs {
             precision: flags.petsc_precision.map(|precision| match precision {
                 PetscPrecision::Single => Precision::Single,
                 PetscPrecision::Double => Precision::Double,
+                PetscPrecision::ComplexSingle => Precision::ComplexSingle,
+                PetscPrecision::ComplexDouble => Precision::ComplexDouble,
             }),
             rhs: either(&flags.rhs, "rhs.mtx"),
             guess: either(&flags.guess, "guess.mtx"),

@@ -4,11 +4,12 @@ use crate::arguments::Storage;
 use crate::basis;
 use crate::coverage::Coverage;
 use crate::failure::{Failure, Result};
-use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Sparse, Table};
+use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Numbers, Sparse, Symmetry, Table};
 use crate::inputs::{Cells, Faces, Inputs, ListFile};
 use crate::memory;
 use crate::progress::Progress;
 use crate::run::System;
+use bytemuck::{cast_slice, cast_slice_mut};
 use hdgml::{Entries, Error, Flags, Matrix, Mesh};
 use std::fs::File;
 use std::io::Read;
@@ -18,16 +19,20 @@ use std::path::{Path, PathBuf};
 const MOST_SMOOTH_VECTORS: usize = 256;
 
 pub(crate) fn system(inputs: &Inputs, progress: &Progress) -> Result<System> {
-    let (entries, attached_rhs) = read(&inputs.matrix, progress, |source| whole_matrix(source, inputs))?;
+    let (mut entries, attached_rhs) = read(&inputs.matrix, progress, |source| whole_matrix(source, inputs))?;
     let loader = Loader { inputs, progress, n: entries.shape[0] };
-    let free = loader.vector(&inputs.free)?;
-    check_shape(&entries, free.as_deref()).map_err(|cause| Failure::in_file(&inputs.matrix, cause))?;
+    let free = inputs.free.as_ref().map(|path| loader.real_columns(path, 1)).transpose()?;
+    let free = free.as_ref().map(|column| column.values.doubles());
+    check_shape(&entries, free).map_err(|cause| Failure::in_file(&inputs.matrix, cause))?;
     let (rhs, guess) = (loader.vector(&inputs.rhs)?.or(attached_rhs), loader.vector(&inputs.guess)?);
-    let mesh = loader.mesh(&entries, free.as_deref())?;
+    let mesh = loader.mesh(&entries, free)?;
+    // One complex file makes the whole system complex.
+    let is_complex = rhs.iter().chain(&guess).chain([&entries.values]).any(Numbers::is_complex);
+    entries.values = entries.values.widened(is_complex);
 
     progress.stage("importing the matrix");
     let matrix = import(&mesh, entries, inputs.storage).map_err(|error| Failure::refused(&inputs.matrix, error))?;
-    let is_free = |unknown: usize| free.as_ref().is_none_or(|free| free[unknown] != 0.0);
+    let is_free = |unknown: usize| free.is_none_or(|free| free[unknown] != 0.0);
     for (vector, path) in [(&rhs, &inputs.rhs), (&guess, &inputs.guess)] {
         let checked = vector.as_ref().map_or(Ok(()), |vector| check_vector(vector, loader.n, is_free));
         checked.map_err(|cause| Failure::in_file(path.as_ref().unwrap_or(&inputs.matrix), cause))?;
@@ -35,8 +40,8 @@ pub(crate) fn system(inputs: &Inputs, progress: &Progress) -> Result<System> {
     Ok(System {
         title: inputs.title.clone(),
         random_b: rhs.is_none(),
-        b: rhs.map_or_else(|| random_rhs(&matrix), Ok)?,
-        guess: guess.unwrap_or_else(|| vec![0.0; loader.n]),
+        b: rhs.map_or_else(|| random_rhs(&matrix), Ok)?.widened(is_complex),
+        guess: guess.unwrap_or_else(|| vec![0.0; loader.n].into()).widened(is_complex),
         matrix,
     })
 }
@@ -51,13 +56,18 @@ fn read<T>(path: &Path, progress: &Progress, parse: impl FnOnce(&mut dyn Read) -
 }
 
 /// The entries, and the right-hand side if the file has one.
-fn whole_matrix(source: impl Read, inputs: &Inputs) -> formats::Result<(Sparse, Option<Vec<f64>>)> {
+fn whole_matrix(source: impl Read, inputs: &Inputs) -> formats::Result<(Sparse, Option<Numbers>)> {
     let MatrixFile { entries, vector, may_be_half } = formats::read_matrix(source, inputs.precision)?;
+    let is_square = entries.shape[0] == entries.shape[1];
     match inputs.storage {
+        None if may_be_half && entries.values.is_complex() => Err("only the upper triangle is stored: give --storage \
+            symmetric or hermitian if this was an SBAIJ matrix, or --storage general if the lower triangle is zero"
+            .into()),
         None if may_be_half => Err("only the upper triangle is stored: give --storage symmetric if this was an SBAIJ \
                                     matrix, or --storage general if the lower triangle is zero"
             .into()),
-        Some(Storage::Symmetric) if entries.shape[0] == entries.shape[1] => Ok((entries.mirrored(), vector)),
+        Some(Storage::Symmetric) if is_square => Ok((entries.mirrored(Symmetry::Symmetric)?, vector)),
+        Some(Storage::Hermitian) if is_square => Ok((entries.mirrored(Symmetry::Hermitian)?, vector)),
         _ => Ok((entries, vector)),
     }
 }
@@ -75,37 +85,51 @@ fn check_shape(matrix: &Sparse, free: Option<&[f64]>) -> formats::Result<()> {
     Ok(())
 }
 
-fn check_vector(vector: &[f64], n: usize, is_free: impl Fn(usize) -> bool) -> formats::Result<()> {
+fn check_vector(vector: &Numbers, n: usize, is_free: impl Fn(usize) -> bool) -> formats::Result<()> {
     if vector.len() != n {
         return Err(format!("the vector has {} entries, but the matrix has {n} rows", vector.len()));
     }
-    let bad = (0..n).find(|&unknown| is_free(unknown) && !vector[unknown].is_finite());
-    bad.map_or(Ok(()), |unknown| Err(format!("entry {} of the vector is {}", unknown + 1, vector[unknown])))
+    let bad = (0..n).find(|&unknown| is_free(unknown) && !vector.get(unknown).is_finite());
+    bad.map_or(Ok(()), |unknown| Err(format!("entry {} of the vector is {}", unknown + 1, vector.shown(unknown))))
 }
 
 /// The library takes a lone triangle for half of a symmetric matrix, and asks for a flag of the C API.
 fn import(mesh: &Mesh, mut entries: Sparse, storage: Option<Storage>) -> hdgml::Result<Matrix> {
     let matrix_of = |Sparse { rows, columns, values, .. }: &Sparse| {
-        Matrix::new(mesh, Entries::Coo { rows, columns, values }, Flags::ONE_BASED)
+        if values.is_complex() {
+            Matrix::new_complex(
+                mesh,
+                Entries::Coo { rows, columns, values: cast_slice(values.doubles()) },
+                Flags::ONE_BASED,
+            )
+        } else {
+            Matrix::new(mesh, Entries::Coo { rows, columns, values: values.doubles() }, Flags::ONE_BASED)
+        }
     };
+    let kinds = if entries.values.is_complex() { "symmetric or hermitian" } else { "symmetric" };
     matrix_of(&entries).or_else(|error| match error.to_string().split_once(": is HDGML_") {
         Some(_) if storage == Some(Storage::General) => {
             entries.store_both_triangles();
             matrix_of(&entries)
         }
         Some((cause, _)) => Err(Error::InvalidArgument(format!(
-            "{cause}: is --storage symmetric missing? If the matrix is triangular, give --storage general"
+            "{cause}: is --storage {kinds} missing? If the matrix is triangular, give --storage general"
         ))),
         None => Err(error),
     })
 }
 
 /// In the range of A, so that a singular system is consistent. The same on every run.
-fn random_rhs(matrix: &Matrix) -> hdgml::Result<Vec<f64>> {
+fn random_rhs(matrix: &Matrix) -> hdgml::Result<Numbers> {
     let mut random = fastrand::Rng::with_seed(0);
     let x: Vec<_> = (0..matrix.mesh().unknowns()).map(|_| random.f64() - 0.5).collect();
-    let mut b = vec![0.0; x.len()];
-    matrix.multiply(&x, &mut b)?;
+    let x = Numbers::from(x).widened(matrix.is_complex());
+    let mut b = x.clone();
+    if matrix.is_complex() {
+        matrix.multiply_complex(cast_slice(x.doubles()), cast_slice_mut(b.doubles_mut()))?;
+    } else {
+        matrix.multiply(x.doubles(), b.doubles_mut())?;
+    }
     Ok(b)
 }
 
@@ -147,8 +171,8 @@ impl Loader<'_> {
         }
         self.set_basis(&mut mesh, &faces)?;
         if let Some(path) = &self.inputs.smooth {
-            let vectors = self.columns(path, self.n, MOST_SMOOTH_VECTORS)?;
-            mesh.set_smooth_vectors(vectors.shape[1], &vectors.values)
+            let vectors = self.real_columns(path, MOST_SMOOTH_VECTORS)?;
+            mesh.set_smooth_vectors(vectors.shape[1], vectors.values.doubles())
                 .map_err(|error| Failure::refused(path, error))?;
         }
         if let Some((count, interleaved)) = self.inputs.components {
@@ -193,12 +217,12 @@ impl Loader<'_> {
             (None, Some(path)) => Err(Failure::in_file(path, "an interpolation matrix needs --points")),
             (Some(path), None) => {
                 let points = self.points(path, self.n)?.transposed();
-                mesh.set_points(points.shape[0], &points.values).map_err(|error| Failure::refused(path, error))
+                mesh.set_points(points.shape[0], points.values.doubles()).map_err(|error| Failure::refused(path, error))
             }
             (Some(points), Some(path)) => {
                 let precision = self.inputs.precision;
                 let interpolation =
-                    read(path, self.progress, |source| formats::read_matrix(source, precision))?.entries;
+                    read(path, self.progress, |source| formats::read_matrix(source, precision)?.entries.into_real())?;
                 let ([rows, count], n) = (interpolation.shape, self.n);
                 if rows != n || count == 0 {
                     let cause =
@@ -213,10 +237,10 @@ impl Loader<'_> {
 
     fn points(&self, path: &Path, count: usize) -> Result<Dense> {
         let parse = |source: &mut dyn Read| formats::read_points(source, self.inputs.precision, count);
-        let points = read(path, self.progress, |source| upright(parse(source)?, count, 3))?;
+        let points = read(path, self.progress, |source| upright(parse(source)?, count, 3)?.into_real())?;
         if let Some(at) = points.values.iter().position(|value| !value.is_finite()) {
             let (row, column) = (at % count + 1, at / count + 1);
-            return Err(Failure::in_file(path, format!("row {row}, column {column} is {}", points.values[at])));
+            return Err(Failure::in_file(path, format!("row {row}, column {column} is {}", points.values.shown(at))));
         }
         Ok(points)
     }
@@ -226,12 +250,16 @@ impl Loader<'_> {
         read(&file.path, self.progress, |source| formats::read_lists(source, &indices))
     }
 
-    fn vector(&self, path: &Option<PathBuf>) -> Result<Option<Vec<f64>>> {
-        path.as_ref().map(|path| Ok(self.columns(path, self.n, 1)?.values)).transpose()
+    fn vector(&self, path: &Option<PathBuf>) -> Result<Option<Numbers>> {
+        path.as_ref().map(|path| Ok(self.columns(path, 1)?.values)).transpose()
     }
 
-    fn columns(&self, path: &Path, len: usize, most: usize) -> Result<Dense> {
-        read(path, self.progress, |source| upright(formats::read_table(source, self.inputs.precision)?, len, most))
+    fn real_columns(&self, path: &Path, most: usize) -> Result<Dense> {
+        self.columns(path, most)?.into_real().map_err(|cause| Failure::in_file(path, cause))
+    }
+
+    fn columns(&self, path: &Path, most: usize) -> Result<Dense> {
+        read(path, self.progress, |source| upright(formats::read_table(source, self.inputs.precision)?, self.n, most))
     }
 }
 

@@ -17,7 +17,7 @@ mod report;
 mod run;
 mod vtk;
 
-use arguments::{Command, Methods, Model, Solve};
+use arguments::{Command, Methods, Model, OutputFormat, Solve};
 use clap::Parser;
 use failure::{Failure, Result};
 use options::Options;
@@ -66,11 +66,11 @@ fn model(arguments: &Model) -> Result<()> {
     let system = &example.system;
     if let Some(folder) = &arguments.dump {
         progress.stage("writing the dump");
-        system.matrix.dump(folder, &options.to_string(), Some(&system.b), None)?;
+        system.matrix.dump(folder, &options.to_string(), Some(system.b.doubles()), None)?;
     }
     let runs = run::all(system, &options, &progress)?;
     let l2_error = match Run::chosen(&runs) {
-        Some(solved) => example.recover(&solved.x, arguments.vtk.as_deref(), &progress)?,
+        Some(solved) => example.recover(solved.x.doubles(), arguments.vtk.as_deref(), &progress)?,
         None => None,
     };
     drop(progress);
@@ -82,7 +82,11 @@ fn conclude(report: &Report, arguments: &Methods) -> Result<()> {
     output::print(&if arguments.json { report.json() } else { report.text() })?;
     if let Some(solved) = Run::chosen(report.runs) {
         if let Some(path) = &arguments.output {
-            output::write(path, |out| formats::write_vector(out, &solved.x))?;
+            output::write(path, |out| match arguments.output_format {
+                OutputFormat::Market => formats::write_market(out, &solved.x),
+                OutputFormat::Petsc => formats::write_petsc(out, &solved.x, size_of::<i32>()),
+                OutputFormat::Petsc64 => formats::write_petsc(out, &solved.x, size_of::<i64>()),
+            })?;
         }
         if let Some(path) = &arguments.plot {
             output::write(path, |out| plot::write(out, &report.system.title, report.runs))?;

@@ -41,9 +41,9 @@ impl Example {
         let system = System {
             title: format!("example {name}{parameter}, {cells} cells, order {order}"),
             matrix: traces.matrix()?,
-            b: traces.rhs().to_vec(),
+            b: traces.rhs().to_vec().into(),
             random_b: false,
-            guess: vec![0.0; traces.n_unknowns()],
+            guess: vec![0.0; traces.n_unknowns()].into(),
         };
         let partition = options.value("partition").map(|value| format!("partition={value}")).unwrap_or_default();
         Ok(Self { system, discretization, lattice, threads, partition })

@@ -14,8 +14,8 @@ pub(crate) struct Report<'a> {
 impl Report<'_> {
     pub(crate) fn text(&self) -> String {
         let System { title, matrix, random_b, .. } = self.system;
-        let mut lines =
-            vec![format!("{title}: {} unknowns on {} faces", matrix.mesh().unknowns(), matrix.mesh().faces())];
+        let (mesh, kind) = (matrix.mesh(), if matrix.is_complex() { "complex " } else { "" });
+        let mut lines = vec![format!("{title}: {} {kind}unknowns on {} faces", mesh.unknowns(), mesh.faces())];
         if *random_b {
             lines.push("no right-hand side was given, so it is A times a random vector".into());
         }
@@ -37,6 +37,8 @@ impl Report<'_> {
             "unknowns": matrix.mesh().unknowns(),
             "faces": matrix.mesh().faces(),
             "symmetric": matrix.is_symmetric(),
+            "hermitian": matrix.is_hermitian(),
+            "complex": matrix.is_complex(),
             "random_rhs": random_b,
             "l2_error": self.l2_error,
             "runs": self.runs.iter().map(run_as_json).collect::<Value>(),

@@ -1,8 +1,10 @@
 //! Sets up and solves with each method in turn.
 
 use crate::failure::Result;
+use crate::formats::Numbers;
 use crate::options::Options;
 use crate::progress::Progress;
+use bytemuck::{cast_slice, cast_slice_mut};
 use hdgml::{Convergence, Error, Matrix, Precond};
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -11,10 +13,11 @@ pub(crate) struct System {
     /// Where it came from.
     pub(crate) title: String,
     pub(crate) matrix: Matrix,
-    pub(crate) b: Vec<f64>,
+    /// Complex if the matrix is, like `guess`.
+    pub(crate) b: Numbers,
     /// Whether `b` was made up, for want of a file.
     pub(crate) random_b: bool,
-    pub(crate) guess: Vec<f64>,
+    pub(crate) guess: Numbers,
 }
 
 pub(crate) struct Run {
@@ -24,7 +27,7 @@ pub(crate) struct Run {
 
 /// A solve that came to an end, converged or not.
 pub(crate) struct Solved {
-    pub(crate) x: Vec<f64>,
+    pub(crate) x: Numbers,
     pub(crate) convergence: Convergence,
     /// The solver's own figure for the relative residual, from iteration 0 on.
     pub(crate) history: Vec<f64>,
@@ -66,11 +69,17 @@ fn solve(system: &System, method: &str, options: &Options, progress: &Progress) 
     let setup_seconds = started.elapsed().as_secs_f64();
 
     let (mut x, mut history, started) = (system.guess.clone(), Vec::new(), Instant::now());
-    let convergence = precond.solve_monitored(&options.for_solve(), &system.b, &mut x, |iteration, residual| {
+    let monitor = |iteration, residual: f64| {
         progress.update(format!("{method}: iteration {iteration}, residual {residual:.1e}"));
         history.push(residual);
         ControlFlow::Continue(())
-    })?;
+    };
+    let (options, b) = (options.for_solve(), system.b.doubles());
+    let convergence = if system.matrix.is_complex() {
+        precond.complex().solve_monitored(&options, cast_slice(b), cast_slice_mut(x.doubles_mut()), monitor)
+    } else {
+        precond.solve_monitored(&options, b, x.doubles_mut(), monitor)
+    }?;
     let solve_seconds = started.elapsed().as_secs_f64();
     let (levels, bytes) = (precond.get("levels")? as usize, precond.get("bytes")? as usize);
     Ok(Solved { x, convergence, history, report: precond.report(), levels, bytes, setup_seconds, solve_seconds })

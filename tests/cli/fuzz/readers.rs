@@ -6,7 +6,7 @@
 #[path = "../../../src/bin/hdgml/formats/mod.rs"]
 mod formats;
 
-use formats::{Indices, Sparse, Table};
+use formats::{Indices, Numbers, Sparse, Symmetry, Table};
 use std::io::Read;
 
 fn check(matrix: &Sparse) {
@@ -15,9 +15,9 @@ fn check(matrix: &Sparse) {
 }
 
 /// What is written reads back as the same numbers.
-fn check_round_trip(values: &[f64]) {
+fn check_round_trip(values: &Numbers) {
     let mut text = Vec::new();
-    formats::write_vector(&mut text, values).unwrap();
+    formats::write_market(&mut text, values).unwrap();
     let again = formats::read_table(&text[..], None).and_then(Table::into_dense).unwrap();
     assert_eq!(format!("{:?}", again.values), format!("{values:?}"));
 }
@@ -25,8 +25,10 @@ fn check_round_trip(values: &[f64]) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(file) = formats::read_matrix(bytes, None) {
         check(&file.entries);
-        if file.entries.shape[0] == file.entries.shape[1] {
-            check(&file.entries.mirrored());
+        if file.entries.shape[0] == file.entries.shape[1]
+            && let Ok(whole) = file.entries.mirrored(Symmetry::Hermitian)
+        {
+            check(&whole);
         }
     }
 
@@ -38,6 +40,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let dense = table.into_dense().unwrap().transposed();
         assert_eq!(dense.values.len(), dense.shape[0] * dense.shape[1]);
         check_round_trip(&dense.values);
+        _ = dense.into_real();
     }
 
     for (base, count) in [(0, Some(50)), (1, Some(0)), (1, None)] {

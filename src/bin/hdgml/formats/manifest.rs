@@ -5,7 +5,7 @@ use super::text::Lines;
 use std::io::Read;
 
 /// The formats up to this one are read.
-const NEWEST_FORMAT: u32 = 1;
+const NEWEST_FORMAT: u32 = 2;
 
 #[derive(Debug, Default)]
 pub(crate) struct Manifest {

@@ -1,30 +1,22 @@
-//! Matrix Market files of real numbers.
+//! Matrix Market files of real or complex numbers.
 
+use super::numbers::{Numbers, parts};
 use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
+use super::symmetry::Symmetry;
 use super::table::{Dense, Sparse, Table};
 use super::text::{Lines, shown, whole};
+use num_complex::Complex64 as Complex;
 use std::io::{self, Read, Write};
-
-#[derive(Clone, Copy, PartialEq)]
-enum Symmetry {
-    General,
-    Symmetric,
-    Skew,
-}
-
-impl Symmetry {
-    fn mirrored(self, value: f64) -> f64 {
-        if self == Self::Skew { -value } else { value }
-    }
-}
 
 struct Banner {
     is_vector: bool,
     sparse: bool,
+    is_complex: bool,
     symmetry: Symmetry,
 }
 
 struct Header {
+    is_complex: bool,
     symmetry: Symmetry,
     /// False for a vector that leaves out the number of its columns, and the column of each entry.
     names_columns: bool,
@@ -45,14 +37,18 @@ fn banner_words(line: &str) -> Vec<String> {
 
 /// Reads the file whose banner is the current line. Symmetric storage is expanded.
 pub(super) fn read(mut lines: Lines<impl Read>) -> Result<Table> {
-    let Banner { is_vector, sparse, symmetry } = parse_banner(&lines.text()).map_err(|cause| lines.error(cause))?;
+    let Banner { is_vector, sparse, is_complex, symmetry } =
+        parse_banner(&lines.text()).map_err(|cause| lines.error(cause))?;
     let mut sizes = lines.next_numbers()?.unwrap_or_default().to_vec();
     let names_columns = !is_vector || sizes.len() != 1 + usize::from(sparse);
     if !names_columns {
         sizes.insert(1, 1.0);
     }
     let (shape, count) = parse_sizes(&sizes, sparse, symmetry).map_err(|cause| lines.error(cause))?;
-    let header = Header { symmetry, names_columns, shape, count, line: lines.number() };
+    if is_complex {
+        lines.take_pairs();
+    }
+    let header = Header { is_complex, symmetry, names_columns, shape, count, line: lines.number() };
     Ok(if sparse { Table::Sparse(read_entries(lines, &header)?) } else { Table::Dense(read_array(lines, &header)?) })
 }
 
@@ -70,20 +66,21 @@ fn parse_banner(line: &str) -> Result<Banner> {
         "array" => false,
         _ => return Err(unknown(2, "\"coordinate\" or \"array\"")),
     };
-    match word(3) {
-        "real" | "double" | "integer" | "unsigned-integer" => {}
-        "complex" => return Err("the values are complex, but hdgml solves only real systems".into()),
+    let is_complex = match word(3) {
+        "real" | "double" | "integer" | "unsigned-integer" => false,
+        "complex" => true,
         "pattern" => return Err("the file is a pattern, and has no values".into()),
-        _ => return Err(unknown(3, "\"real\" or \"integer\"")),
-    }
+        _ => return Err(unknown(3, "\"real\", \"complex\" or \"integer\"")),
+    };
     let symmetry = match word(4) {
         "general" => Symmetry::General,
         "" if is_vector => Symmetry::General,
-        "symmetric" | "hermitian" => Symmetry::Symmetric,
+        "symmetric" => Symmetry::Symmetric,
+        "hermitian" => Symmetry::Hermitian,
         "skew-symmetric" => Symmetry::Skew,
-        _ => return Err(unknown(4, "\"general\", \"symmetric\" or \"skew-symmetric\"")),
+        _ => return Err(unknown(4, "\"general\", \"symmetric\", \"hermitian\" or \"skew-symmetric\"")),
     };
-    Ok(Banner { is_vector, sparse, symmetry })
+    Ok(Banner { is_vector, sparse, is_complex, symmetry })
 }
 
 /// The shape, and how many entries or values follow.
@@ -104,7 +101,7 @@ fn parse_sizes(numbers: &[f64], sparse: bool, symmetry: Symmetry) -> Result<([us
     let count = match symmetry {
         _ if sparse => numbers[2],
         Symmetry::General => side * columns as f64,
-        Symmetry::Symmetric => side * (side + 1.0) / 2.0,
+        Symmetry::Symmetric | Symmetry::Hermitian => side * (side + 1.0) / 2.0,
         Symmetry::Skew => side * (side - 1.0) / 2.0,
     };
     Ok(([rows, columns], size(count, "entries", MOST_ENTRIES)?))
@@ -123,28 +120,35 @@ impl Header {
         Ok(())
     }
 
-    fn entry(&self, numbers: &[f64]) -> Result<(usize, usize, f64)> {
-        let (row, column, value) = match (numbers, self.names_columns) {
-            (&[row, column, value], true) => (row, column, value),
-            (&[row, value], false) => (row, 1.0, value),
-            _ => {
-                let (expected, count) = if self.names_columns { ("a row, a column", 3) } else { ("a row", 2) };
-                let hint = if numbers.len() == count + 1 { ": are the values complex?" } else { "" };
-                return Err(format!("expected {expected} and a value, but found {} number(s){hint}", numbers.len()));
-            }
-        };
+    fn entry(&self, numbers: &[f64]) -> Result<(usize, usize, Complex)> {
+        let indices = 1 + usize::from(self.names_columns);
+        if numbers.len() != indices + parts(self.is_complex) {
+            let place = if self.names_columns { "a row, a column" } else { "a row" };
+            let value = if self.is_complex { "the two parts of a complex value" } else { "a value" };
+            let hint = match numbers.len().checked_sub(indices) {
+                Some(2) => ": are the values complex? Then the banner must say so",
+                _ => "",
+            };
+            return Err(format!("expected {place} and {value}, but found {} number(s){hint}", numbers.len()));
+        }
+        let (row, column) = (numbers[0], if self.names_columns { numbers[1] } else { 1.0 });
+        let value = Complex::new(numbers[indices], numbers.get(indices + 1).copied().unwrap_or(0.0));
         let index = |number: f64, noun: &str, count: usize| {
             whole(number, 1..=count).ok_or_else(|| {
                 let hint = if number == 0.0 { ": Matrix Market counts from 1" } else { "" };
                 format!("{noun} {} is not one of 1 to {count}{hint}", shown(number))
             })
         };
-        Ok((index(row, "row", self.shape[0])?, index(column, "column", self.shape[1])?, value))
+        let (row, column) = (index(row, "row", self.shape[0])?, index(column, "column", self.shape[1])?);
+        if row == column {
+            self.symmetry.check_diagonal(row, value)?;
+        }
+        Ok((row, column, value))
     }
 }
 
 fn read_entries(mut lines: Lines<impl Read>, header: &Header) -> Result<Sparse> {
-    let mut matrix = Sparse { shape_line: Some(header.line), ..Sparse::new(header.shape) };
+    let mut matrix = Sparse { shape_line: Some(header.line), ..Sparse::new(header.shape, header.is_complex) };
     let (mut found, mut upper) = (0, None);
     while let Some(numbers) = lines.next_numbers()? {
         let entry = if found < header.count { header.entry(numbers) } else { Err(header.too_many()) };
@@ -168,14 +172,22 @@ fn read_entries(mut lines: Lines<impl Read>, header: &Header) -> Result<Sparse> 
 
 /// The values come column after column, any number of them to a line.
 fn read_array(mut lines: Lines<impl Read>, header: &Header) -> Result<Dense> {
-    let ([rows, columns], mut values, mut by_rows) = (header.shape, Vec::new(), true);
+    let ([rows, columns], parts) = (header.shape, parts(header.is_complex));
+    let (mut doubles, mut by_rows) = (Vec::new(), true);
     while let Some(numbers) = lines.next_numbers()? {
-        by_rows &= numbers.len() == columns;
-        values.extend_from_slice(numbers);
-        if values.len() > header.count {
+        let found = numbers.len();
+        by_rows &= found == parts * columns;
+        doubles.extend_from_slice(numbers);
+        if !found.is_multiple_of(parts) {
+            return Err(
+                lines.error(format!("expected the two parts of each complex value, but found {found} number(s)"))
+            );
+        }
+        if doubles.len() > parts * header.count {
             return Err(lines.error(header.too_many()));
         }
     }
+    let values = Numbers::from_doubles(doubles, header.is_complex);
     header.check_complete(values.len()).map_err(|cause| lines.error(cause))?;
     if by_rows && rows > 1 && columns > 1 {
         return Err(format!(
@@ -184,19 +196,28 @@ fn read_array(mut lines: Lines<impl Read>, header: &Header) -> Result<Dense> {
             header.line
         ));
     }
-    if header.symmetry != Symmetry::General {
-        let below = usize::from(header.symmetry == Symmetry::Skew);
-        let places = (0..rows).flat_map(|column| (column + below..rows).map(move |row| (row, column)));
-        for ((row, column), value) in places.zip(std::mem::replace(&mut values, vec![0.0; rows * rows])) {
-            values[row * rows + column] = header.symmetry.mirrored(value);
-            values[column * rows + row] = value;
+    if header.symmetry == Symmetry::General {
+        return Ok(Dense { shape: header.shape, values });
+    }
+    let below = usize::from(header.symmetry == Symmetry::Skew);
+    let places = (0..rows).flat_map(|column| (column + below..rows).map(move |row| (row, column)));
+    let mut whole = Numbers::from_doubles(vec![0.0; parts * rows * rows], header.is_complex);
+    for ((row, column), value) in places.zip(values.iter()) {
+        whole.add(column * rows + row, value);
+        if row == column {
+            header.symmetry.check_diagonal(row + 1, value)?;
+        } else {
+            whole.add(row * rows + column, header.symmetry.mirrored(value));
         }
     }
-    Ok(Dense { shape: header.shape, values })
+    Ok(Dense { shape: header.shape, values: whole })
 }
 
 /// Writes a column whose digits read back as the same bits.
-pub(crate) fn write_vector(out: &mut impl Write, values: &[f64]) -> io::Result<()> {
-    writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", values.len())?;
-    values.iter().try_for_each(|value| writeln!(out, "{value:e}"))
+pub(crate) fn write_vector(out: &mut impl Write, values: &Numbers) -> io::Result<()> {
+    let field = if values.is_complex() { "complex" } else { "real" };
+    writeln!(out, "%%MatrixMarket matrix array {field} general\n{} 1", values.len())?;
+    values.iter().try_for_each(|Complex { re, im }| {
+        if values.is_complex() { writeln!(out, "{re:e} {im:e}") } else { writeln!(out, "{re:e}") }
+    })
 }

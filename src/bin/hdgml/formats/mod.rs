@@ -2,19 +2,23 @@
 
 mod manifest;
 mod market;
+mod numbers;
 mod petsc;
 mod plain;
 mod refusal;
 mod scalars;
+mod symmetry;
 mod table;
 mod text;
 
 pub(crate) use manifest::Manifest;
-pub(crate) use market::write_vector;
-pub(crate) use petsc::block_size_in_info;
+pub(crate) use market::write_vector as write_market;
+pub(crate) use numbers::Numbers;
+pub(crate) use petsc::{block_size_in_info, write_vector as write_petsc};
 pub(crate) use plain::{Indices, Lists};
 pub(crate) use refusal::Result;
 pub(crate) use scalars::Precision;
+pub(crate) use symmetry::Symmetry;
 pub(crate) use table::{Dense, Sparse, Table};
 
 use std::io::{Cursor, Read};
@@ -67,7 +71,7 @@ fn detect(mut source: impl Read, precision: Option<Precision>) -> Result<Format<
 pub(crate) struct MatrixFile {
     pub(crate) entries: Sparse,
     /// The vector that a PETSc file may hold beside the matrix.
-    pub(crate) vector: Option<Vec<f64>>,
+    pub(crate) vector: Option<Numbers>,
     /// PETSc writes only the upper blocks of an SBAIJ matrix, and does not say so.
     pub(crate) may_be_half: bool,
 }

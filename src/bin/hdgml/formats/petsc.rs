@@ -3,9 +3,11 @@
 //! The class id is as wide as an index, which tells 32 from 64 bits. Nothing marks the kind of the values. Their width
 //! shows in where the objects end, and the rest only in their bits.
 
+use super::numbers::Numbers;
 use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
-use super::scalars::{Precision, are_pairs_of_singles};
+use super::scalars::{Precision, are_pairs_of_singles, may_be_quadruples};
 use super::table::{Dense, Sparse, Table};
+use std::io::{self, Write};
 
 const VEC: i64 = 1211214;
 const MAT: i64 = 1211216;
@@ -14,8 +16,7 @@ const INDEX_SET: i64 = 1211218;
 const CLASSES: std::ops::RangeInclusive<i64> = 1211211..=1211230;
 /// Stands for the number of entries of a matrix that is stored by dense rows.
 const DENSE: i64 = -1;
-/// The bytes of a complex double or a real quadruple, and of a complex quadruple.
-const WIDER_VALUES: [usize; 2] = [16, 32];
+const COMPLEX_QUADRUPLE_BYTES: usize = 32;
 
 /// The bytes of an index, if `start` begins a PETSc file.
 pub(super) fn index_bytes(start: &[u8]) -> Option<usize> {
@@ -34,7 +35,7 @@ pub(crate) fn block_size_in_info(text: &str) -> Option<usize> {
 /// The first matrix of a file, and the vectors up to the next matrix that follows one.
 pub(super) struct Objects {
     pub(super) matrix: Option<Table>,
-    pub(super) vectors: Vec<Vec<f64>>,
+    pub(super) vectors: Vec<Numbers>,
 }
 
 impl Objects {
@@ -55,7 +56,7 @@ impl Objects {
                     let [lengths, columns] = [lengths, columns].map(|bytes| bytes.chunks(index_bytes).map(signed));
                     let rows = (1..).zip(lengths).flat_map(|(row, len)| std::iter::repeat_n(row, len as usize));
                     let (rows, columns) = (rows.collect(), columns.map(|column| column as u32 + 1).collect());
-                    let matrix = Sparse { rows, columns, values: values(), ..Sparse::new(shape) };
+                    let matrix = Sparse { shape, shape_line: None, rows, columns, values: values() };
                     objects.matrix = Some(Table::Sparse(matrix));
                 }
             }
@@ -70,7 +71,8 @@ impl Objects {
         if let Some(other) = self.vectors.iter().find(|other| other.len() != first.len()) {
             return Err(format!("the file holds vectors of {} and of {} entries", first.len(), other.len()));
         }
-        Ok(Table::Dense(Dense { shape: [first.len(), self.vectors.len()], values: self.vectors.concat() }))
+        let values = Numbers::collect(self.vectors.iter().flat_map(Numbers::iter), first.is_complex());
+        Ok(Table::Dense(Dense { shape: [first.len(), self.vectors.len()], values }))
     }
 }
 
@@ -79,8 +81,8 @@ fn objects_of_any_precision(file: &[u8], index_bytes: usize) -> Result<(Vec<Stor
     let hold_singles = |objects: &[Stored]| are_pairs_of_singles(objects.iter().map(|object| object.values));
     let damage = match with_values_of(Precision::Double.bytes()) {
         Ok(objects) if hold_singles(&objects) => {
-            return Err("the values look like complex numbers in single precision, but hdgml solves only real \
-                        systems; if they are real, give --petsc-precision double"
+            return Err("the values look like complex numbers in single precision: give --petsc-precision \
+                        complex-single, or --petsc-precision double if they are real"
                 .into());
         }
         Ok(objects) => return Ok((objects, Precision::Double)),
@@ -88,15 +90,31 @@ fn objects_of_any_precision(file: &[u8], index_bytes: usize) -> Result<(Vec<Stor
     };
     match with_values_of(Precision::Single.bytes()) {
         // A lone object has the same length as one of doubles that was cut off in the middle of its values.
-        Ok(objects) if objects.len() > 1 || hold_singles(&objects) => Ok((objects, Precision::Single)),
-        Ok(_) => Err(format!("{damage}: if it is in single precision, give --petsc-precision single")),
-        Err(_) if WIDER_VALUES.into_iter().any(|bytes| with_values_of(bytes).is_ok()) => {
-            Err("the file was written by a PETSc with complex or quadruple-precision numbers, but hdgml reads only \
-                 real ones in single or double precision"
+        Ok(objects) if objects.len() > 1 || hold_singles(&objects) => return Ok((objects, Precision::Single)),
+        Ok(_) => return Err(format!("{damage}: if it is in single precision, give --petsc-precision single")),
+        Err(_) => {}
+    }
+    match with_values_of(Precision::ComplexDouble.bytes()) {
+        Ok(objects) if may_be_quadruples(objects.iter().map(|object| object.values)) => {
+            Err("the values look like real numbers in quadruple precision, which are not read; if they are complex, \
+                 give --petsc-precision complex-double"
                 .into())
         }
+        Ok(objects) => Ok((objects, Precision::ComplexDouble)),
+        Err(_) if with_values_of(COMPLEX_QUADRUPLE_BYTES).is_ok() => {
+            Err("the values are complex numbers in quadruple precision, but only single and double are read".into())
+        }
+        Err(other) if other != damage => Err(format!("{damage}; or, if its values are complex, {other}")),
         Err(_) => Err(damage),
     }
+}
+
+/// Writes what `VecLoad` reads in a PETSc of double precision with indices of `index_bytes`.
+pub(crate) fn write_vector(out: &mut impl Write, values: &Numbers, index_bytes: usize) -> io::Result<()> {
+    for integer in [VEC, values.len() as i64] {
+        out.write_all(&integer.to_be_bytes()[8 - index_bytes..])?;
+    }
+    values.doubles().iter().try_for_each(|part| out.write_all(&part.to_be_bytes()))
 }
 
 /// A matrix or a vector as it lies in the file, with its sizes and indices checked.

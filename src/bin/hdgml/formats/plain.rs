@@ -16,7 +16,7 @@ pub(super) fn read_table(mut lines: Lines<impl Read>) -> Result<Dense> {
         }
         rows += 1;
     }
-    Ok(Dense::from_rows([rows, columns.unwrap_or(0)], values))
+    Ok(Dense::from_rows([rows, columns.unwrap_or(0)], values.into()))
 }
 
 /// What the entries of a file of lists name.

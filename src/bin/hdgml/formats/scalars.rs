@@ -1,5 +1,6 @@
-//! Big-endian real numbers, and how to tell a double from two singles, which are as long.
+//! Big-endian numbers, and how to tell a real one from a complex one of half the precision, which is as long.
 
+use super::numbers::{Numbers, parts};
 use std::collections::BTreeSet;
 
 /// The powers of two by which the second single of a pair may be smaller than the first, or exceed all first ones.
@@ -12,22 +13,45 @@ const CONVINCING: usize = 16;
 pub(crate) enum Precision {
     Single,
     Double,
+    ComplexSingle,
+    ComplexDouble,
 }
 
 impl Precision {
-    pub(super) fn bytes(self) -> usize {
-        match self {
-            Self::Single => 4,
-            Self::Double => 8,
-        }
+    fn is_complex(self) -> bool {
+        matches!(self, Self::ComplexSingle | Self::ComplexDouble)
     }
 
-    pub(super) fn decode(self, bytes: &[u8]) -> Vec<f64> {
-        match self {
-            Self::Single => bytes.as_chunks().0.iter().map(|&value| f32::from_be_bytes(value).into()).collect(),
-            Self::Double => bytes.as_chunks().0.iter().map(|&value| f64::from_be_bytes(value)).collect(),
-        }
+    fn is_single(self) -> bool {
+        matches!(self, Self::Single | Self::ComplexSingle)
     }
+
+    pub(super) fn bytes(self) -> usize {
+        parts(self.is_complex()) * if self.is_single() { 4 } else { 8 }
+    }
+
+    pub(super) fn decode(self, bytes: &[u8]) -> Numbers {
+        let doubles = if self.is_single() {
+            bytes.as_chunks().0.iter().map(|&value| f32::from_be_bytes(value).into()).collect()
+        } else {
+            bytes.as_chunks().0.iter().map(|&value| f64::from_be_bytes(value)).collect()
+        };
+        Numbers::from_doubles(doubles, self.is_complex())
+    }
+}
+
+/// A quadruple has four more bits of exponent than a double. Read as a complex double, its real part is therefore
+/// near 2, and its imaginary part, which is the end of its mantissa, is zero or of any size at all.
+pub(super) fn may_be_quadruples<'a>(arrays: impl Iterator<Item = &'a [u8]> + Clone) -> bool {
+    let pairs = arrays.flat_map(|bytes| bytes.as_chunks().0).map(|&pair| u128::from_be_bytes(pair));
+    let sizes = pairs.map(|bits| [(bits >> 64) as u64, bits as u64].map(|half| f64::from_bits(half).abs()));
+    let mut nonzeros = sizes.filter(|&sizes| sizes != [0.0; 2]).peekable();
+    if nonzeros.clone().all(|[_, second]| second == 0.0) {
+        // These are the quadruples from 2^-14 to 2^17.
+        return nonzeros.peek().is_some() && nonzeros.all(|[first, _]| (1.0625..4.0).contains(&first));
+    }
+    let is_wild = |second: f64| second.is_normal() && !(1e-60..1e60).contains(&second);
+    nonzeros.clone().all(|[first, _]| (1e-3..1e3).contains(&first)) && nonzeros.any(|[_, second]| is_wild(second))
 }
 
 /// The biased exponent of a single.

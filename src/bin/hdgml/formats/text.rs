@@ -14,6 +14,7 @@ pub(super) struct Lines<R> {
     pending: bool,
     after_carriage_return: bool,
     numbers: Vec<f64>,
+    takes_pairs: bool,
 }
 
 impl<R: Read> Lines<R> {
@@ -21,7 +22,20 @@ impl<R: Read> Lines<R> {
     pub(super) fn new(source: R) -> Self {
         let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
         let source = BufReader::with_capacity(1 << 16, decoded);
-        Self { source, line: Vec::new(), number: 0, pending: false, after_carriage_return: false, numbers: Vec::new() }
+        Self {
+            source,
+            line: Vec::new(),
+            number: 0,
+            pending: false,
+            after_carriage_return: false,
+            numbers: Vec::new(),
+            takes_pairs: false,
+        }
+    }
+
+    /// From now on (1.5,2) is two numbers: Fortran and C++ print a complex one so.
+    pub(super) fn take_pairs(&mut self) {
+        self.takes_pairs = true;
     }
 
     pub(super) fn number(&self) -> usize {
@@ -85,6 +99,9 @@ impl<R: Read> Lines<R> {
     /// The numbers on the next line that is not blank or a comment. A lone dash is a line of no numbers.
     pub(super) fn next_numbers(&mut self) -> Result<Option<&[f64]>> {
         while self.advance()? {
+            if self.takes_pairs {
+                open_pairs(&mut self.line);
+            }
             let data = without_comment(&self.line);
             if !data.is_empty() {
                 self.numbers.clear();
@@ -95,6 +112,20 @@ impl<R: Read> Lines<R> {
             }
         }
         Ok(None)
+    }
+}
+
+/// Blanks the brackets and the comma of each pair. Brackets around anything else stay, and are refused.
+fn open_pairs(mut line: &mut [u8]) {
+    let find = |text: &[u8], mark: u8| text.iter().position(|&byte| byte == mark);
+    while let Some((open, close)) = find(line, b'(').zip(find(line, b')')).filter(|(open, close)| open < close) {
+        if let [real, imaginary] = line[open + 1..close].split(|&byte| byte == b',').collect::<Vec<_>>()[..]
+            && !real.trim_ascii().is_empty()
+            && !imaginary.trim_ascii().is_empty()
+        {
+            [open, open + 1 + real.len(), close].into_iter().for_each(|at| line[at] = b' ');
+        }
+        line = &mut line[close + 1..];
     }
 }
 
@@ -170,7 +201,7 @@ fn not_a_number(word: &[u8]) -> String {
         }
         text if text.contains("**") => "Fortran writes asterisks where a number is too wide for its format",
         text if text.contains('(') || text.ends_with(['j', 'i']) && text.contains(char::is_numeric) => {
-            "are the values complex?"
+            "are the values complex? Write them as complex Matrix Market, with two numbers for each"
         }
         text if text.contains(char::is_alphabetic) && !text.contains(char::is_numeric) => {
             "if it is a heading, start it with #"
