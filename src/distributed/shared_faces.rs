@@ -2,12 +2,13 @@
 
 use super::jacobi_step::JacobiStep;
 use super::sharing::{COPIES, Sharing};
-use crate::dense::{Block, Write};
+use crate::dense::{Block, View, Write};
 use crate::error::Result;
-use crate::multilevel::{CoarseBasis, Group, SharedSmoother, SharedStep, SizedLevel};
+use crate::multilevel::{CoarseBasis, Group, Selection, SharedSmoother, SharedStep, SizedLevel};
 use crate::operator::Context;
 use crate::ranks::Communicator;
 use crate::runtime::Budget;
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(super) fn sum_diagonals(
@@ -53,41 +54,57 @@ pub(super) fn select<'p>(
     step: &SharedStep<'_, 'p>,
     context: &Context,
 ) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)> {
-    let (SharedStep { selection, groups, scalings, .. }, jacobi) = (step, JacobiStep::new(comm, sharing, step)?);
-    let (sized, pool) = (selection.interfaces.sized, selection.interfaces.pool);
+    let (Selection { interfaces, threshold }, jacobi) = (step.selection, JacobiStep::new(comm, sharing, step)?);
+    let (sized, pool) = (interfaces.sized, interfaces.pool);
     let faces = sized.level.private_interfaces()..sized.level.interfaces();
-    let lens = faces.clone().map(|face| selection.evidence_len(face) + sized.interface_size(face).pow(2));
+    let lens = faces.clone().map(|face| step.selection.evidence_len(face) + sized.interface_size(face).pow(2));
     let _sums = pool.budget.charge(COPIES * size_of::<f64>() * lens.sum::<usize>())?;
-    let evidence_and_damping = |face: usize| {
-        let mut sums = vec![0.0; selection.evidence_len(face)];
-        selection.weigh(face, groups, &mut sums)?;
-        sums.extend(jacobi.damping(face));
-        Ok(sums)
+    // Finding every direction of a large face one by one would take far longer than all else.
+    let chosen = match threshold.coupling > 0.0 {
+        true => choose(comm, sharing, step, faces.clone())?,
+        false => step.scalings.iter().map(|scaling| keep_all(scaling.vectors(interfaces.near_null.count))).collect(),
     };
-    let mut sums = sharing.sum(comm, &faces.clone().map(evidence_and_damping).collect::<Result<Vec<_>>>()?)?;
-
-    // Processors of different kinds round differently, so only one rank decides how many directions a face keeps.
-    let mut chosen = vec![Vec::new(); faces.len()];
-    for (index, face) in faces.clone().enumerate() {
-        let mut evidence = Vec::from_iter(sums[index].drain(..selection.evidence_len(face)));
-        if sharing.leads(comm, index) {
-            let basis = selection.choose(face, &scalings[index], &mut evidence)?;
-            chosen[index] = [&[basis.rank as f64], &basis.values[..]].concat();
-        }
-    }
     let mut bases = Vec::with_capacity(faces.len());
-    for (index, (face, message)) in faces.zip(sharing.sum(comm, &chosen)?).enumerate() {
+    for (index, (face, message)) in faces.clone().zip(chosen).enumerate() {
         let mut values = pool.take(message.len() - 1)?;
         values.copy_from_slice(&message[1..]);
         bases.push(CoarseBasis {
             size: sized.interface_size(face),
             rank: message[0] as usize,
             values,
-            signs: scalings[index].signs().map(Vec::into_boxed_slice),
+            signs: step.scalings[index].signs().map(Vec::into_boxed_slice),
             has_diagonal: sharing.leads(comm, index),
             is_reused: false,
         });
     }
-    let border = jacobi.pack(&bases, &sums, context)?;
+    let dampings = sharing.sum(comm, &Vec::from_iter(faces.map(|face| jacobi.damping(face))))?;
+    let border = jacobi.pack(&bases, &dampings, context)?;
     Ok((bases, Box::new(border)))
+}
+
+/// For each face its rank, and then [`CoarseBasis::values`].
+fn choose(comm: &Communicator, sharing: &Sharing, step: &SharedStep, faces: Range<usize>) -> Result<Vec<Vec<f64>>> {
+    let SharedStep { selection, groups, scalings, .. } = step;
+    let own_evidence = |face: usize| {
+        let mut sums = vec![0.0; selection.evidence_len(face)];
+        selection.weigh(face, groups, &mut sums).map(|()| sums)
+    };
+    let sums = sharing.sum(comm, &faces.clone().map(own_evidence).collect::<Result<Vec<_>>>()?)?;
+    // Processors of different kinds round differently, so only one rank decides how many directions a face keeps.
+    let mut chosen = vec![Vec::new(); faces.len()];
+    for (index, (face, mut evidence)) in faces.zip(sums).enumerate().filter(|(index, _)| sharing.leads(comm, *index)) {
+        let basis = selection.choose(face, &scalings[index], &mut evidence)?;
+        chosen[index] = [&[basis.rank as f64], &basis.values[..]].concat();
+    }
+    sharing.sum(comm, &chosen)
+}
+
+/// The same with Q = I, for a face whose near null vectors are these rows.
+fn keep_all(vectors: View) -> Vec<f64> {
+    let (count, size) = (vectors.rows(), vectors.cols());
+    let mut message = vec![size as f64; 1 + size * (size + count)];
+    let (q, coarse_vectors) = message[1..].split_at_mut(size * size);
+    Block::new(q, size, size).set_identity();
+    Block::new(coarse_vectors, count, size).write(Write::Assign, vectors);
+    message
 }

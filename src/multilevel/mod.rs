@@ -26,6 +26,6 @@ pub(crate) use plan::forecast::Forecast;
 pub(crate) use plan::policy::{Adaptive, Plan, Spacing, USUAL_ITERATIONS};
 pub(crate) use ranks::{AnyRanks, Below, CoarseProblem, Ranks, SharedSmoother, SharedStep};
 pub(crate) use scale::{Group, Interfaces};
-pub(crate) use select::CoarseBasis;
+pub(crate) use select::{CoarseBasis, Selection};
 pub(crate) use setup::{Setup, System};
 pub(crate) use symbolic::SizedLevel;

@@ -217,9 +217,9 @@ impl Plan {
     pub(crate) fn threshold(&self, depth: usize, symmetry: Symmetry) -> Threshold {
         let plain = |coupling: f64| Threshold { coupling, enrichment: 0, response: None, is_fine: false };
         let Adaptive { spacing, tightening, lacks_slopes, compressions, .. } = match *self {
-            // Only a rank's last level. It then errs no more than the rounding that penalties bring. A definite matrix
-            // errs by the square of its threshold.
-            Self::Exact => return plain(PARAMS.penalty.powi(if symmetry == Symmetry::Definite { 1 } else { 2 })),
+            // Only a rank's last level. A definite matrix errs by the square of the threshold, and any other by so much
+            // more that it has to keep all.
+            Self::Exact => return plain(if symmetry == Symmetry::Definite { PARAMS.penalty } else { 0.0 }),
             Self::Geometric { coupling } => return plain(coupling),
             Self::Adaptive(adaptive) => adaptive,
         };
