@@ -1,5 +1,5 @@
 #!/bin/bash
-# The PETSc plugin and examples, with 32-bit and 64-bit PetscInt, on one rank and on several.
+# The PETSc plugin and examples, with 32-bit and 64-bit PetscInt and with complex scalars, on one rank and on several.
 set -euo pipefail
 
 # A single process needs neither Open MPI's daemon nor a network.
@@ -67,6 +67,16 @@ for build in build build/petsc64; do
     -pc_hdgml_mat_partitioning_type current | grep "moved faces by cuts"
   check $mpirun 2 $build/petsc-solve -cells 16 "${in_blocks[@]}" -fp_trap -ksp_type cg
 done
+
+# Complex scalars. The shift makes a damped wave of the diffusion.
+complex=(PETSC_PKG=/usr/lib/petscdir/petsc-complex/lib/pkgconfig/PETSc.pc PETSC_BUILD=build/petsc-complex)
+make -j2 petsc build/petsc-complex/petsc-ranks "${complex[@]}"
+waves=(build/petsc-complex/petsc-ranks -dll_append build/petsc-complex/libhdgml_petsc.so -pc_type hdgml
+  -pc_hdgml_eps 0.25 -fp_trap -shift 0.002-0.001i -ksp_max_it 15)
+check "${waves[@]}" -system $symmetric -near_null_space
+check $mpirun 2 "${waves[@]}" -system $symmetric -mat_type sbaij -new_values
+check $mpirun 4 "${waves[@]}" -system $symmetric -layout random -transpose
+check $mpirun 4 "${waves[@]}" -system $convected -mat_type baij -layout slanted -transpose
 
 # PETSc's own solver vouches for the parallel assembly and for the dealing out.
 mumps=(-pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200 -ksp_max_it 2)

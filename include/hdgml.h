@@ -228,7 +228,8 @@ void hdgml_precond_share_refusal(const hdgml_precond *precond);
 /// better ways in. Once it has succeeded on all ranks, they make all products, dumps and calls of a preconditioner
 /// together, one at a time, and get the same status. The matrix and its preconditioners keep `exchange` and `context`.
 /// Changes the matrix: no other thread may be using it.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, HERMITIAN. The values are complex if the matrix is.
+/// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
 hdgml_status hdgml_matrix_distribute(hdgml_matrix *matrix,
                                      int32_t rank,
                                      int32_t n_ranks,

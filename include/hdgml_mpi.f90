@@ -4,14 +4,14 @@
 ! A communicator is a type(MPI_Comm) of mpi_f08, or an integer. Global numbers have 64 bits, and rows and columns count
 ! from 1. The other differences from C are those of the module hdgml.
 module hdgml_mpi
-  use, intrinsic :: iso_c_binding, only: c_double, c_int, c_int32_t, c_int64_t, c_ptr
+  use, intrinsic :: iso_c_binding, only: c_double, c_double_complex, c_int, c_int32_t, c_int64_t, c_loc, c_null_ptr, c_ptr
   use mpi_f08, only: MPI_Comm
   use hdgml
   implicit none
-  private :: c_double, c_int, c_int32_t, c_int64_t, c_ptr, MPI_Comm
+  private :: c_double, c_double_complex, c_int, c_int32_t, c_int64_t, c_loc, c_null_ptr, c_ptr, MPI_Comm
   private :: create_elements, create_elements_f08
   private :: create_sum, create_sum_f08
-  private :: create_rows, create_rows_f08
+  private :: join_rows, create_rows, create_rows_f08, create_complex_rows, create_complex_rows_f08
   private :: agree, agree_f08
 
   interface hdgml_mpi_matrix_create_elements
@@ -23,7 +23,7 @@ module hdgml_mpi
   end interface
 
   interface hdgml_mpi_matrix_create_rows
-    module procedure create_rows, create_rows_f08
+    module procedure create_rows, create_rows_f08, create_complex_rows, create_complex_rows_f08
   end interface
 
   interface hdgml_mpi_agree
@@ -100,11 +100,12 @@ contains
     call create_sum(int(comm%MPI_VAL), part, face_numbers, loads, matrix, status)
   end subroutine
 
-  subroutine create_rows(comm, mesh, row_offsets, columns, values, matrix, status, flags)
-    integer, intent(in) :: comm
+  ! `values` are `count` numbers, which may be complex.
+  subroutine join_rows(comm, mesh, row_offsets, columns, count, values, matrix, status, kind_flag, flags)
+    integer, intent(in) :: comm, kind_flag
     type(hdgml_mesh), intent(in) :: mesh
-    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
-    real(c_double), intent(in) :: values(:)
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:), count
+    type(c_ptr), intent(in) :: values
     type(hdgml_matrix), intent(inout) :: matrix
     integer, intent(out) :: status
     integer, intent(in), optional :: flags
@@ -116,17 +117,32 @@ contains
         type(c_ptr), value :: mesh
         integer(c_int64_t), value :: n, count
         integer(c_int64_t), intent(in) :: row_offsets(*), columns(*)
-        real(c_double), intent(in) :: values(*)
+        type(c_ptr), value :: values
         integer(c_int32_t), value :: flags
         type(c_ptr), intent(inout) :: matrix
       end function
     end interface
     integer :: all_flags
     all_flags = HDGML_ONE_BASED
-    if (present(flags)) all_flags = ior(all_flags, flags)
+    if (present(flags)) all_flags = ior(all_flags, iand(flags, not(HDGML_COMPLEX)))
     status = c_create_rows(int(comm, c_int), mesh%handle, size(row_offsets, kind=c_int64_t) - 1, row_offsets, &
-        min(size(columns, kind=c_int64_t), size(values, kind=c_int64_t)), columns, values, &
-        int(all_flags, c_int32_t), matrix%handle)
+        min(size(columns, kind=c_int64_t), count), columns, values, int(all_flags + kind_flag, c_int32_t), &
+        matrix%handle)
+  end subroutine
+
+  subroutine create_rows(comm, mesh, row_offsets, columns, values, matrix, status, flags)
+    integer, intent(in) :: comm
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    real(c_double), intent(in), contiguous, target :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    type(c_ptr) :: address
+    address = c_null_ptr
+    if (size(values) > 0) address = c_loc(values)
+    call join_rows(comm, mesh, row_offsets, columns, size(values, kind=c_int64_t), address, matrix, status, &
+        0, flags)
   end subroutine
 
   subroutine create_rows_f08(comm, mesh, row_offsets, columns, values, matrix, status, flags)
@@ -138,6 +154,32 @@ contains
     integer, intent(out) :: status
     integer, intent(in), optional :: flags
     call create_rows(int(comm%MPI_VAL), mesh, row_offsets, columns, values, matrix, status, flags)
+  end subroutine
+
+  subroutine create_complex_rows(comm, mesh, row_offsets, columns, values, matrix, status, flags)
+    integer, intent(in) :: comm
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), intent(in), contiguous, target :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    type(c_ptr) :: address
+    address = c_null_ptr
+    if (size(values) > 0) address = c_loc(values)
+    call join_rows(comm, mesh, row_offsets, columns, size(values, kind=c_int64_t), address, matrix, status, &
+        HDGML_COMPLEX, flags)
+  end subroutine
+
+  subroutine create_complex_rows_f08(comm, mesh, row_offsets, columns, values, matrix, status, flags)
+    type(MPI_Comm), intent(in) :: comm
+    type(hdgml_mesh), intent(in) :: mesh
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_matrix), intent(inout) :: matrix
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    call create_complex_rows(int(comm%MPI_VAL), mesh, row_offsets, columns, values, matrix, status, flags)
   end subroutine
 
   subroutine agree(comm, status)

@@ -9,6 +9,7 @@
  * - All ranks get the same status from them, and a message that names the rank at fault. Only a bad communicator, or a
  *   bad handle as the first argument, leaves the others waiting.
  * - Where the partition has too much surface, faces move to other ranks, and vectors follow them in each call.
+ * - A matrix is complex if its elements or its parts are, or with the flag HDGML_COMPLEX.
  * - The matrix has its own copy of the communicator. Handles may be destroyed after MPI_Finalize.
  */
 #ifndef HDGML_MPI_H
@@ -46,7 +47,7 @@ hdgml_status hdgml_mpi_matrix_create_sum(MPI_Comm comm, const hdgml_matrix *part
  * The columns are global, and count the unknowns of one rank after another.
  *
  * hdgml_matrix_update_csr and its _i64 twin then take such rows too. The caller owns `*out`.
- * Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY, IO. */
+ * Flags: ONE_BASED, UPPER, LOWER, COMPLEX, HERMITIAN. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY, IO. */
 hdgml_status hdgml_mpi_matrix_create_rows(MPI_Comm comm, const hdgml_mesh *mesh, int64_t n, const int64_t *row_offsets,
                                           const int64_t *columns, const double *values, int32_t flags,
                                           hdgml_matrix **out);

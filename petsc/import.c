@@ -17,6 +17,14 @@ static PetscErrorCode find_format(Mat pmat, Format *format) {
           ((PetscObject)pmat)->type_name);
 }
 
+PetscErrorCode get_triangle_flags(Mat pmat, int32_t *flags) {
+  PetscBool is_known, is_hermitian;
+  PetscFunctionBegin;
+  PetscCall(MatIsHermitianKnown(pmat, &is_known, &is_hermitian));
+  *flags = HDGML_UPPER | (SCALAR_FLAG && is_known && is_hermitian ? HDGML_HERMITIAN : 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
   PetscInt height, width;
   PetscBool done;
@@ -36,6 +44,9 @@ static PetscErrorCode get_rows(Mat pmat, Rows *rows) {
              ((PetscObject)rows->block)->type_name);
   PetscCall(MatGetBlockSize(pmat, &rows->node_size));
   rows->block_size = 1;
+  rows->flags = 0;
+  if (rows->format == SBAIJ) PetscCall(get_triangle_flags(pmat, &rows->flags));
+  rows->flags |= SCALAR_FLAG | (rows->format == AIJ ? HDGML_BORROW : HDGML_COLUMN_MAJOR);
   if (rows->format == AIJ) {
     PetscCall(MatSeqAIJGetArrayRead(rows->block, &rows->values));
   } else {
@@ -64,18 +75,17 @@ static PetscErrorCode restore_rows(Rows *rows) {
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int32_t block_flags(const Rows *rows) { return HDGML_COLUMN_MAJOR | (rows->format == SBAIJ ? HDGML_UPPER : 0); }
-
 PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh, hdgml_matrix **matrix, hdgml_status *status) {
   Rows rows;
   PetscFunctionBegin;
   PetscCall(get_rows(pmat, &rows));
+  const double *values = (const double *)rows.values;
   if (rows.format == AIJ)
-    *status = WITH_PETSC_INT(hdgml_matrix_create_csr)(mesh, rows.count, rows.offsets, rows.columns, rows.values,
-                                                      HDGML_BORROW, matrix);
+    *status = WITH_PETSC_INT(hdgml_matrix_create_csr)(mesh, rows.count, rows.offsets, rows.columns, values, rows.flags,
+                                                      matrix);
   else
     *status = WITH_PETSC_INT(hdgml_matrix_create_bsr)(mesh, rows.count, rows.block_size, rows.offsets, rows.columns,
-                                                      rows.values, block_flags(&rows), matrix);
+                                                      values, rows.flags, matrix);
   PetscCall(restore_rows(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,22 +94,24 @@ PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status 
   Rows rows;
   PetscFunctionBegin;
   PetscCall(get_rows(pmat, &rows));
+  const double *values = (const double *)rows.values;
   if (rows.format == AIJ)
-    *status = WITH_PETSC_INT(hdgml_matrix_update_csr)(matrix, rows.count, rows.offsets, rows.columns, rows.values,
-                                                      HDGML_BORROW);
+    *status =
+        WITH_PETSC_INT(hdgml_matrix_update_csr)(matrix, rows.count, rows.offsets, rows.columns, values, rows.flags);
   else
     *status = WITH_PETSC_INT(hdgml_matrix_update_bsr)(matrix, rows.count, rows.block_size, rows.offsets, rows.columns,
-                                                      rows.values, block_flags(&rows));
+                                                      values, rows.flags);
   PetscCall(restore_rows(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The coarse spaces are real, so it takes the real part of a complex vector. */
 static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh, hdgml_status *status) {
   MatNullSpace space;
   PetscBool has_constant;
   PetscInt listed;
   const Vec *vectors;
-  PetscScalar *values, *next;
+  PetscReal *values, *next;
   PetscFunctionBegin;
   PetscCall(MatGetNearNullSpace(pmat, &space));
   if (!space) PetscFunctionReturn(PETSC_SUCCESS);
@@ -118,7 +130,7 @@ static PetscErrorCode add_near_null_space(Mat pmat, PetscInt n, hdgml_mesh *mesh
   for (PetscInt k = 0; k < listed; k++, next += n) {
     const PetscScalar *vector;
     PetscCall(VecGetArrayRead(vectors[k], &vector));
-    PetscCall(PetscArraycpy(next, vector, n));
+    for (PetscInt row = 0; row < n; row++) next[row] = PetscRealPart(vector[row]);
     PetscCall(VecRestoreArrayRead(vectors[k], &vector));
   }
   *status = hdgml_mesh_set_smooth_vectors(mesh, count, values);

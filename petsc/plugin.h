@@ -10,11 +10,18 @@
 #if PETSC_VERSION_LT(3, 18, 0)
 #error "The hdgml plugin needs PETSc 3.18 or later"
 #endif
-#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
-#error "The hdgml plugin needs a PETSc with real scalars in double precision"
+#if !defined(PETSC_USE_REAL_DOUBLE)
+#error "The hdgml plugin needs a PETSc in double precision"
 #endif
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS 0
+#endif
+
+/* hdgml takes a complex number as two doubles. */
+#if defined(PETSC_USE_COMPLEX)
+#define SCALAR_FLAG HDGML_COMPLEX
+#else
+#define SCALAR_FLAG 0
 #endif
 
 /* The twin of an hdgml function whose indices are PetscInt. */
@@ -71,6 +78,9 @@ PETSC_INTERN PetscErrorCode local_matrix_create(Mat pmat, const hdgml_mesh *mesh
                                                 hdgml_status *status);
 PETSC_INTERN PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, hdgml_status *status);
 
+/* What a matrix of type SBAIJ says about its lower triangle. */
+PETSC_INTERN PetscErrorCode get_triangle_flags(Mat pmat, int32_t *flags);
+
 /* faces.c */
 
 typedef enum { AIJ, BAIJ, SBAIJ } Format;
@@ -85,6 +95,8 @@ typedef struct {
   PetscInt node_size;
   const PetscInt *offsets, *columns;
   const PetscScalar *values;
+  /* How hdgml has to read them. */
+  int32_t flags;
 } Rows;
 
 /* How many more nodes share their columns with a neighbour than do not. */

@@ -111,7 +111,7 @@ PetscErrorCode rest_get(Mat pmat, Rest *rest) {
   PetscCall(PetscObjectBaseTypeCompare((PetscObject)pmat, MATMPISBAIJ, &upper));
   PetscCall(MatGetLocalSize(pmat, &n, NULL));
   PetscCall(PetscCalloc1(n + 1, &rest->offsets));
-  rest->flags = upper ? HDGML_UPPER : 0;
+  if (upper) PetscCall(get_triangle_flags(pmat, &rest->flags));
   if (upper) PetscCall(shows_upper_rows(pmat, &shows_rows));
   if (!shows_rows) PetscCall(MatGetRowUpperTriangular(pmat));
   PetscCall(is_aij ? get_aij_rest(pmat, rest) : get_block_rest(pmat, n, rest));

@@ -53,8 +53,8 @@ static PetscErrorCode import_matrix(PC pc, Solver *data, hdgml_status *status) {
   if (!error && channel->ranks > 1) error = rest_get(pc->pmat, &rest);
   error = agree_on_status(channel, error, status);
   if (!error && *status == HDGML_OK && channel->ranks > 1)
-    *status = hdgml_ranks_join_blocks(data->peers.ranks, block, rest.offsets, rest.columns, rest.values, rest.flags,
-                                      data->matrix, &joined);
+    *status = hdgml_ranks_join_blocks(data->peers.ranks, block, rest.offsets, rest.columns, (const double *)rest.values,
+                                      rest.flags, data->matrix, &joined);
   if (joined) {
     hdgml_matrix_destroy(data->matrix);
     data->matrix = joined;
@@ -99,8 +99,8 @@ PetscErrorCode solver_apply(PC pc, PetscBool transpose, Vec r, Vec z) {
   PetscCall(VecGetLocalSize(r, &n));
   PetscCall(VecGetArrayRead(r, &from));
   PetscCall(VecGetArrayWrite(z, &to));
-  hdgml_status status =
-      (transpose ? hdgml_precond_apply_transpose : hdgml_precond_apply)(data_of(pc)->precond, n, from, to);
+  hdgml_status status = (transpose ? hdgml_precond_apply_transpose : hdgml_precond_apply)(
+      data_of(pc)->precond, n, (const double *)from, (double *)to);
   PetscCall(record_apply_status(status, n, to));
   PetscCall(VecRestoreArrayWrite(z, &to));
   PetscCall(VecRestoreArrayRead(r, &from));
@@ -125,8 +125,8 @@ PetscErrorCode solver_apply_many(PC pc, Mat r, Mat z) {
   if (n == 0) from_stride = to_stride = 0;
   for (PetscInt64 first = 0; first < columns; first += together) {
     PetscScalar *target = to + first * to_stride;
-    hdgml_status status =
-        hdgml_precond_apply_many(data_of(pc)->precond, n, together, from + first * from_stride, target);
+    hdgml_status status = hdgml_precond_apply_many(data_of(pc)->precond, n, together,
+                                                   (const double *)(from + first * from_stride), (double *)target);
     PetscCall(record_apply_status(status, n * together, target));
   }
   PetscCall(MatDenseRestoreArrayWrite(z, &to));

@@ -1,7 +1,7 @@
 //! The smoother on the shared faces of a level: one Jacobi step, after the private faces and on the way back before.
 //!
 //! On a shared face, right-hand sides and residuals are the sum of what its sharers have, and corrections are the same
-//! on all of them. So a step needs one exchange.
+//! on all of them. So a step needs one exchange. Places in vectors count doubles.
 
 use crate::dense::{Write, add_scaled};
 use crate::multilevel::SharedSmoother;

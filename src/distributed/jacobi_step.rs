@@ -6,8 +6,8 @@ use crate::dense::{Block, View, Write, invert, multiply, multiply_transposed};
 use crate::error::Result;
 use crate::multilevel::{CoarseBasis, Interfaces, SharedStep};
 use crate::operator::Context;
-use crate::ranks::{Communicator, Halo};
-use crate::simd::Field;
+use crate::ranks::{Communicator, Halo, doubles_of};
+use crate::simd::Scalar;
 use crate::sweep::{BlockStructure, Panels, Precision};
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,19 +17,23 @@ use std::sync::Arc;
 /// that are damped much are strongly coupled, and so on the coarse level.
 const DAMPING: f64 = 0.13;
 
-pub(super) struct JacobiStep<'a, 'p> {
+pub(super) struct JacobiStep<'a, 'p, T> {
     comm: &'a Arc<Communicator>,
     sharing: &'a Sharing,
-    step: &'a SharedStep<'a, 'p>,
-    interfaces: Interfaces<'a, 'p>,
+    step: &'a SharedStep<'a, 'p, T>,
+    interfaces: Interfaces<'a, 'p, T>,
     /// The shared faces.
     faces: Range<usize>,
     /// The k_g of [`DAMPING`].
     degrees: Vec<f64>,
 }
 
-impl<'a, 'p> JacobiStep<'a, 'p> {
-    pub(super) fn new(comm: &'a Arc<Communicator>, sharing: &'a Sharing, step: &'a SharedStep<'a, 'p>) -> Result<Self> {
+impl<'a, 'p, T: Scalar> JacobiStep<'a, 'p, T> {
+    pub(super) fn new(
+        comm: &'a Arc<Communicator>,
+        sharing: &'a Sharing,
+        step: &'a SharedStep<'a, 'p, T>,
+    ) -> Result<Self> {
         let interfaces = step.selection.interfaces;
         let level = interfaces.sized.level;
         let faces = level.private_interfaces()..level.interfaces();
@@ -55,19 +59,24 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
         self.step.is_projected || self.degrees[face - self.faces.start] > 0.0
     }
 
-    /// This rank's term of a face's damping, if the face has a relaxation.
+    /// This rank's term of a face's damping, if the face has a relaxation. It is real, as the face's directions are.
     pub(super) fn damping(&self, face: usize) -> Vec<f64> {
         let (sized, sides, first) = (self.interfaces.sized, self.interfaces.symmetry.sides(), self.faces.start);
         let size = if self.has_relaxation(face) { sized.interface_size(face) } else { 0 };
         let (mut damping, mut weighted) = (vec![0.0; size * size], Vec::new());
         for (number, group, own) in self.interfaces.around(face, self.step.groups) {
             for (other, columns) in sized.boundary_of(number).filter(|&(g, _)| g >= first && g != face) {
-                let weight = DAMPING * self.degrees[other - first] / sides as f64;
+                let root = (DAMPING * self.degrees[other - first] / sides as f64).sqrt();
                 for block in (0..sides).map(|side| group.matrix.side(side).part(own.clone(), columns.clone())) {
+                    // The real and the imaginary part of each column, side by side.
+                    let (doubles, width) = (block.as_doubles(), T::PARTS * block.cols());
+                    let column = |j: usize| {
+                        (0..size).map(move |i| root * doubles.get(T::PARTS * i + j % T::PARTS, j / T::PARTS))
+                    };
                     weighted.clear();
-                    weighted.extend((0..block.cols()).flat_map(|j| (0..size).map(move |i| weight * block.get(i, j))));
-                    let weighted = View::new(&weighted, size, block.cols());
-                    multiply_transposed(Block::new(&mut damping, size, size), Write::Add, weighted, block);
+                    weighted.extend((0..width).flat_map(column));
+                    let weighted = View::new(&weighted, size, width);
+                    multiply_transposed(Block::new(&mut damping, size, size), Write::Add, weighted, weighted);
                 }
             }
         }
@@ -75,20 +84,20 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
     }
 
     /// `dampings` are summed over the ranks.
-    pub(super) fn pack(&self, bases: &[CoarseBasis], dampings: &[Vec<f64>], context: &Context) -> Result<Border> {
+    pub(super) fn pack(&self, bases: &[CoarseBasis<T>], dampings: &[Vec<f64>], context: &Context) -> Result<Border> {
         let sides =
             (0..self.interfaces.symmetry.sides()).map(|side| self.couplings(side, context)).collect::<Result<_>>()?;
         let diagonal = bases.iter().flat_map(|basis| {
             let sign = |k: usize| basis.signs.as_ref().map_or(1, |signs| signs[k] as i8);
-            (0..basis.size).map(move |k| i8::from(basis.has_diagonal) * sign(k))
+            (0..T::PARTS * basis.size).map(move |k| i8::from(basis.has_diagonal) * sign(k / T::PARTS))
         });
         let Sharing { neighbours, faces, .. } = self.sharing;
-        let lens = || faces.iter().map(|faces| faces.iter().map(|&index| bases[index as usize].size).sum());
+        let lens = || faces.iter().map(|faces| faces.iter().map(|&index| T::PARTS * bases[index as usize].size).sum());
         let unknowns = faces.items().iter().flat_map(|&index| self.unknowns_of(self.faces.start + index as usize));
-        let unknowns = Vec::from_iter(unknowns.map(|unknown| unknown as u32));
+        let unknowns = doubles_of(unknowns, T::FIELD);
         Ok(Border {
             comm: self.comm.clone(),
-            first: self.first_unknown(),
+            first: T::PARTS * self.first_unknown(),
             sides,
             relaxations: self.relaxations(bases, dampings, context)?,
             diagonal: diagonal.collect(),
@@ -113,7 +122,7 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
             );
         }
         // In the matrix of a group, the private faces come first.
-        let copy = |index: usize, of_private: bool, panel: Block| {
+        let copy = |index: usize, of_private: bool, panel: Block<T>| {
             let mut row = 0;
             for (number, group, own) in self.interfaces.around(first + index, self.step.groups) {
                 let before = sized.boundary_of(number).take_while(|&(other, _)| other < first);
@@ -129,21 +138,25 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
         })
     }
 
-    fn relaxations(&self, bases: &[CoarseBasis], dampings: &[Vec<f64>], context: &Context) -> Result<Panels> {
+    fn relaxations(&self, bases: &[CoarseBasis<T>], dampings: &[Vec<f64>], context: &Context) -> Result<Panels> {
         let mut structure = Panels::structure(bases.len());
         for face in self.faces.clone() {
             structure
                 .push(self.unknowns_of(face), self.has_relaxation(face).then(|| self.unknowns_of(face)).into_iter());
         }
-        pack(structure, self.step.precision, context, |index, relaxation| {
-            let (basis, size) = (&bases[index], relaxation.cols());
+        pack(structure, self.step.precision, context, |index, panel: Block<T>| {
+            let (basis, size) = (&bases[index], panel.cols());
+            let mut relaxation = vec![0.0; size * size];
+            let relaxation = Block::new(&mut relaxation, size, size);
             let mut damping = dampings[index].clone();
             let damping = Block::new(&mut damping, size, size);
             let mut undamped = vec![0.0; size * size];
             let undamped = Block::new(&mut undamped, size, size);
             undamped.set_identity();
             if self.step.is_projected {
-                basis.write_relaxation(undamped);
+                basis.write_relaxation(panel);
+                (0..size * size)
+                    .for_each(|at| undamped.set(at % size, at / size, panel.get(at % size, at / size).real_part()));
                 confine(damping, *undamped, basis.signs.as_deref(), relaxation);
             }
             damping.add_to_diagonal(1.0);
@@ -154,6 +167,7 @@ impl<'a, 'p> JacobiStep<'a, 'p> {
             // Or the two triangles could be rounded differently.
             relaxation.mirror(*relaxation, false);
             relaxation.add_to_diagonal(-1.0);
+            panel.assign_real(*relaxation);
         })
     }
 }
@@ -170,18 +184,18 @@ fn confine(damping: Block, relaxation: View, signs: Option<&[f64]>, scratch: Blo
 }
 
 /// Panels that one thread sweeps, each as `fill` writes it.
-fn pack(
+fn pack<T: Scalar>(
     structure: BlockStructure,
     precision: Precision,
     context: &Context,
-    fill: impl Fn(usize, Block),
+    fill: impl Fn(usize, Block<T>),
 ) -> Result<Panels> {
     let (mut arena, count) =
-        (context.arena(structure.entries(), (Field::Real, precision))?, structure.offsets().count() - 1);
+        (context.arena(structure.entries(), (T::FIELD, precision))?, structure.offsets().count() - 1);
     let slots = arena.slots(&structure);
     for index in (0..count).filter(|&index| structure.shape(index).1 > 0) {
         let (cols, rows) = structure.shape(index);
-        let mut values = context.pool.take(rows * cols)?;
+        let mut values = context.pool.take_of(rows * cols)?;
         let panel = Block::new(&mut values, rows, cols);
         fill(index, panel);
         slots.claim(index).push(*panel);

@@ -2,10 +2,11 @@
 
 use super::partition;
 use crate::error::{Error, Result, fail, require};
-use crate::matrix::{Matrix, Outside, Piece, Split};
+use crate::matrix::{Assembly, Entries, Matrix, Outside, Piece, Split};
 use crate::mesh::{Flags, Index, Mesh};
 use crate::ranks::{Communicator, Loads, Ranks};
 use crate::runtime::copied;
+use crate::simd::Complex;
 
 impl Matrix {
     /// The sum of one `part` for each rank, which is the sum of its own cells' matrices. Each face of the part's mesh has
@@ -23,6 +24,13 @@ impl Matrix {
             }
             let refusal = |_: &str| Error::InvalidArgument("the ranks differ in how their loads hold a face".into());
             comm.require_same(&[("loads", loads as u8 as f64)], refusal)?;
+            // A rank without elements cannot know that they would be complex.
+            let [is_complex] = comm.all_reduce_max([f64::from(part.is_complex())])?;
+            let part = &match is_complex == 1.0 && part.mesh().unknowns() == 0 {
+                true => Self::new(part.mesh(), Entries::<i32>::Elements(&Assembly::new(part.mesh())), Flags::COMPLEX)?,
+                false => part.clone(),
+            };
+            comm.require_same_field(part.field())?;
             let piece = &Piece::of_part(comm, &part.0, face_numbers)?;
             match partition::improve(comm, piece)? {
                 Some((ranks, note)) => Self::from_piece(comm, piece, |unit| ranks[unit] as usize, loads, Some(note)),
@@ -35,7 +43,7 @@ impl Matrix {
     /// the unknowns of one rank after another.
     ///
     /// All ranks call it together, as they then do updates, products, dumps and all calls of its preconditioners. An
-    /// update takes [`Entries::Csr`](crate::Entries::Csr) with global columns.
+    /// update takes [`Entries::Csr`] with global columns.
     pub fn from_rows<I: Index>(
         ranks: &Ranks,
         mesh: &Mesh,
@@ -53,6 +61,18 @@ impl Matrix {
             let split = Split::new(mesh, (ranks.rank, &first_rows), (row_offsets, columns, values), flags)?;
             join_rows(comm, &split.block, split.outside(), first_rows)
         })
+    }
+
+    /// As [`Matrix::from_rows`], for complex values.
+    pub fn from_rows_complex<I: Index>(
+        ranks: &Ranks,
+        mesh: &Mesh,
+        row_offsets: &[I],
+        columns: &[I],
+        values: &[Complex],
+        flags: Flags,
+    ) -> Result<Self> {
+        Self::from_rows(ranks, mesh, row_offsets, columns, bytemuck::cast_slice(values), flags | Flags::COMPLEX)
     }
 
     /// As `from_rows`, for a host that keeps the diagonal block apart. Faces go where those of an `earlier` matrix went.
@@ -73,6 +93,7 @@ impl Matrix {
 }
 
 fn join_rows(comm: &Communicator, block: &Matrix, outside: Outside, first_rows: Vec<i64>) -> Result<Matrix> {
+    comm.require_same_field(block.field())?;
     let piece = &Piece::of_rows(comm, &block.0, outside, &first_rows)?;
     match partition::improve(comm, piece)? {
         Some((ranks, note)) => Matrix::from_piece(comm, piece, |unit| ranks[unit] as usize, Loads::Summed, Some(note)),

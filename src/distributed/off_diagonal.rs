@@ -2,9 +2,10 @@
 
 use crate::dense::View;
 use crate::error::Result;
-use crate::matrix::{Distribution, MatrixData};
+use crate::matrix::{Distribution, Entry, MatrixData, Oriented};
 use crate::mesh::NONE;
 use crate::ranks::Communicator;
+use crate::simd::{Complex, Scalar, with_scalar};
 use std::collections::BTreeMap;
 
 /// A face's name on all ranks: its number on the rank that owns its rows, plus that rank's first row.
@@ -16,7 +17,7 @@ pub(super) struct OffDiagonal<'a> {
     pub(super) rows: &'a Distribution,
     /// The ranks that this one is coupled to, in either direction, ascending.
     pub(super) neighbours: Vec<i32>,
-    /// For an own face and another rank's, the rows of their block, one after another.
+    /// For an own face and another rank's, the rows of their block, one after another, as doubles.
     pub(super) blocks: BTreeMap<(usize, FaceId), Vec<f64>>,
 }
 
@@ -28,7 +29,7 @@ impl<'a> OffDiagonal<'a> {
         named.dedup();
         let mut off_diagonal = Self { comm, matrix, rows, neighbours: comm.mutual(named)?, blocks: BTreeMap::new() };
         let mirrored = rows.mirror_images(comm)?;
-        let is_free = |entry: &&(u32, i64, f64)| matrix.layout.face_of[entry.0 as usize] != NONE;
+        let is_free = |entry: &&Entry| matrix.layout.face_of[entry.0 as usize] != NONE;
         off_diagonal.add_entries(rows.entries.iter().chain(&mirrored).filter(is_free))?;
         off_diagonal.symmetrize()?;
         Ok(off_diagonal)
@@ -44,17 +45,22 @@ impl<'a> OffDiagonal<'a> {
         self.neighbours.binary_search(&(self.rows.owner(index) as i32)).expect("coupled ranks are neighbours")
     }
 
-    /// The other ranks' faces in the rows of an own face, each with the transpose of its block.
-    pub(super) fn row(&self, face: usize) -> impl Iterator<Item = (FaceId, View<'_>)> {
+    /// The other ranks' faces in the rows of an own face, each with its block.
+    pub(super) fn row(&self, face: usize) -> impl Iterator<Item = (FaceId, Oriented<'_>)> {
         let size = self.matrix.blocks.pattern.size(face);
         let blocks = self.blocks.range((face, 0)..(face + 1, 0));
-        blocks.map(move |(&(_, other), rows)| (other, View::new(rows, rows.len() / size, size)))
+        blocks.map(move |(&(_, other), rows)| {
+            let block = with_scalar!(self.matrix.blocks.field, T => {
+                Oriented::transposed(View::new(T::of_doubles(rows), rows.len() / T::PARTS / size, size))
+            });
+            (other, block)
+        })
     }
 
     /// Whether one of the matrix's rows has a nonzero here.
     pub(super) fn fills(&self, row: usize) -> bool {
         let [face, place, _] = self.locate(self.matrix.layout.unknowns.items()[row] as usize);
-        self.row(face).any(|(_, block)| block.columns(place..place + 1).max_abs() > 0.0)
+        self.row(face).any(|(_, block)| (0..block.cols()).any(|column| block.get(place, column) != Complex::ZERO))
     }
 
     /// Sends each record to the neighbour at its place, and returns all that arrive, each with the sender's place.
@@ -81,7 +87,7 @@ impl<'a> OffDiagonal<'a> {
         }
     }
 
-    fn add_entries<'e>(&mut self, entries: impl Iterator<Item = &'e (u32, i64, f64)> + Clone) -> Result<()> {
+    fn add_entries<'e>(&mut self, entries: impl Iterator<Item = &'e Entry> + Clone) -> Result<()> {
         // Consecutive columns of one row are looked up together.
         let mut runs: Vec<(u32, std::ops::Range<i64>)> = Vec::new();
         for &(row, column, _) in entries.clone() {
@@ -104,15 +110,16 @@ impl<'a> OffDiagonal<'a> {
             (from, [(self.first() + face as i64) as f64, place as f64, size as f64])
         }))?;
 
-        let mut values = entries.map(|entry| entry.2);
+        let (mut values, field) = (entries.map(|entry| entry.2), self.matrix.blocks.field);
         for (row, run) in runs {
             let ([face, place, size], start) = (self.locate(row as usize), columns.partition_point(|&c| c < run.start));
             for alike in answers[start..][..run.count()].chunk_by(|a, b| (a.1[0], a.1[2]) == (b.1[0], b.1[2])) {
                 let (other, width) = (alike[0].1[0] as FaceId, alike[0].1[2] as usize);
-                let mut block =
-                    (width > 0).then(|| self.blocks.entry((face, other)).or_insert_with(|| vec![0.0; size * width]));
+                let mut block = (width > 0).then(|| {
+                    self.blocks.entry((face, other)).or_insert_with(|| vec![0.0; field.parts() * size * width])
+                });
                 for ((_, answer), value) in alike.iter().zip(&mut values) {
-                    block.iter_mut().for_each(|block| block[place * width + answer[1] as usize] += value);
+                    block.iter_mut().for_each(|block| field.add(block, place * width + answer[1] as usize, value));
                 }
             }
         }

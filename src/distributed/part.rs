@@ -14,7 +14,7 @@ use crate::matrix::{Equilibration, MatrixData, Pattern};
 use crate::multilevel::{FineRows, Replaced, SmoothVectors};
 use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::{Doubles, Lists, ensure_room, offsets_of};
-use crate::simd::Field;
+use crate::simd::{Scalar, with_scalar};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ pub(super) struct Part<'a> {
 struct Row {
     size: usize,
     sharers: Vec<i32>,
-    /// Each block as its rows, one after another.
+    /// Each block as its rows, one after another, in doubles.
     blocks: BTreeMap<FaceId, Vec<f64>>,
 }
 
@@ -47,19 +47,20 @@ fn deal_rows(
     weights: &Weights,
 ) -> Result<BTreeMap<FaceId, Row>> {
     let (pattern, first) = (&*matrix.blocks.pattern, off_diagonal.first());
-    let cover = Cover::new(comm, matrix, off_diagonal)?;
+    let (cover, field) = (Cover::new(comm, matrix, off_diagonal)?, matrix.blocks.field);
     let (mut rows, mut messages) = (BTreeMap::new(), vec![Vec::new(); off_diagonal.neighbours.len()]);
     let weighted = weights.keys().map(|&row| pattern.starts.partition_point(|&start| start as usize <= row) - 1);
     for face in BTreeSet::from_iter(off_diagonal.blocks.keys().map(|key| key.0).chain(weighted)) {
         let (name, size) = (first + face as FaceId, pattern.size(face));
-        let inside = pattern.row(face).map(|at| (first + at.0 as FaceId, matrix.blocks.block_transposed(face, at)));
+        let inside = pattern.row(face).map(|at| (first + at.0 as FaceId, matrix.blocks.block(face, at)));
         let mut dealt = BTreeMap::<usize, BTreeMap<FaceId, Vec<f64>>>::new();
         for (other, block) in inside.chain(off_diagonal.row(face)) {
-            let mut values = vec![0.0; block.rows() * size];
-            Block::new(&mut values, block.rows(), size).write(Write::Assign, block);
+            let width = field.parts() * block.cols();
+            let mut values = vec![0.0; width * size];
+            with_scalar!(field, T => block.write_transposed(Block::new(T::of_doubles_mut(&mut values), block.cols(), size)));
             for (row, weight) in weights.range(pattern.range(face)) {
-                let start = (row - pattern.range(face).start) * block.rows();
-                values[start..][..block.rows()].iter_mut().for_each(|value| *value *= weight);
+                let start = (row - pattern.range(face).start) * width;
+                values[start..][..width].iter_mut().for_each(|value| *value *= weight);
             }
             dealt.entry(cover.sharer(name, other)).or_default().insert(other, values);
         }
@@ -80,7 +81,10 @@ fn deal_rows(
         while let (Some(name), Some(size)) = (reader.index(), reader.index()) {
             let (size, sharers) = (size as usize, reader.list().iter().map(|&rank| rank as i32).collect());
             let blocks = reader.list().iter().map(|&other| (other as FaceId, reader.list().to_vec()));
-            rows.insert(name, Row { size, sharers, blocks: blocks.chain([(name, vec![0.0; size * size])]).collect() });
+            rows.insert(
+                name,
+                Row { size, sharers, blocks: blocks.chain([(name, vec![0.0; field.parts() * size * size])]).collect() },
+            );
         }
     }
     Ok(rows)
@@ -119,11 +123,12 @@ impl<'a> Part<'a> {
         let pattern = Arc::new(Pattern::new(offsets_of(sizes), lists));
 
         let values_of = |face: usize, row: &Row| {
-            let mut values = vec![0.0; pattern.values_of(face).len()];
+            let parts = matrix.blocks.field.parts();
+            let mut values = vec![0.0; parts * pattern.values_of(face).len()];
             for (&other, block) in &row.blocks {
-                let start = pattern.column(face, number(other)).expect("the pattern has every block");
+                let start = parts * pattern.column(face, number(other)).expect("the pattern has every block");
                 let block = View::new(block, block.len() / row.size, row.size);
-                let target = Block::new(&mut values, pattern.width(face), row.size);
+                let target = Block::new(&mut values, parts * pattern.width(face), row.size);
                 target.part(start..start + block.rows(), 0..row.size).write(Write::Assign, block);
             }
             values
@@ -135,7 +140,8 @@ impl<'a> Part<'a> {
             sharers.push(row.sharers.iter().copied());
         }
         let part = Self { comm, matrix, pattern, replaced, weights, shared, sharing: Sharing::new(comm, sharers) };
-        part.equilibration(&scales).map(|equilibration| (part, equilibration))
+        with_scalar!(matrix.blocks.field, T => part.equilibration::<T>(&scales))
+            .map(|equilibration| (part, equilibration))
     }
 
     pub(super) fn rows(&self) -> FineRows<'_> {
@@ -157,18 +163,18 @@ impl<'a> Part<'a> {
 
     /// Extends the smooth vectors of the own faces to the ghosts.
     pub(super) fn vectors_with_ghosts<'v>(&self, own: &'v SmoothVectors) -> Result<SmoothVectors<'v>> {
-        let first_ghost = self.matrix.layout.faces();
+        let (first_ghost, field) = (self.matrix.layout.faces(), self.matrix.blocks.field);
         let piece = |&(face, _): &(usize, FaceId)| {
-            let mut rows = vec![0.0; own.count * self.pattern.size(face)];
+            let mut rows = vec![0.0; field.parts() * own.count * self.pattern.size(face)];
             if face < first_ghost {
-                own.write(face, Field::Real, &mut rows);
+                own.write(face, field, &mut rows);
             }
             rows
         };
         let sums = self.sharing.sum(self.comm, &Vec::from_iter(self.shared.iter().map(piece)))?;
         // Ghosts are numbered in the order of their names, as the shared faces are listed.
         let of_ghosts = self.shared.iter().zip(sums).filter(|((face, _), _)| *face >= first_ghost);
-        Ok(own.followed_by(first_ghost, Field::Real, of_ghosts.map(|(_, rows)| rows).collect()))
+        Ok(own.followed_by(first_ghost, field, of_ghosts.map(|(_, rows)| rows).collect()))
     }
 
     fn sum_shared(&self, values: &mut [f64], start: impl Fn(usize) -> usize) -> Result<()> {
@@ -179,23 +185,31 @@ impl<'a> Part<'a> {
     }
 
     /// y = A x, on the own unknowns.
-    pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let (x, mut product, mut near) = (self.with_ghosts(x)?, Doubles::zeroed(self.pattern.unknowns())?, Vec::new());
+    pub(super) fn multiply<T: Scalar>(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        let start = |face: usize| T::PARTS * self.pattern.starts[face] as usize;
+        let (x, mut near) = (self.with_ghosts_at(x, start)?, Vec::new());
+        let mut product = Doubles::zeroed(x.len())?;
         for face in 0..self.pattern.faces() {
             near.clear();
-            self.pattern.row(face).for_each(|(other, _)| near.extend_from_slice(&x[self.pattern.range(other)]));
-            let rows = self.rows().values(face).chunks_exact(near.len());
-            product[self.pattern.range(face)].iter_mut().zip(rows).for_each(|(value, row)| *value = dot(row, &near));
+            self.pattern
+                .row(face)
+                .for_each(|(other, _)| near.extend_from_slice(&T::of_doubles(&x)[self.pattern.range(other)]));
+            // The inner product conjugates its first vector.
+            near.iter_mut().for_each(|entry| *entry = entry.conjugate());
+            let rows = T::of_doubles(self.rows().values(face)).chunks_exact(near.len());
+            let own = &mut T::of_doubles_mut(&mut product)[self.pattern.range(face)];
+            own.iter_mut().zip(rows).for_each(|(value, row)| *value = dot(&near, row));
         }
-        self.sum_shared(&mut product, |face| self.pattern.starts[face] as usize)?;
+        self.sum_shared(&mut product, start)?;
         y.copy_from_slice(&product[..y.len()]);
-        self.weights.iter().for_each(|(&row, weight)| y[row] /= weight);
+        let y = T::of_doubles_mut(y);
+        self.weights.iter().for_each(|(&row, weight)| y[row] = y[row] * weight.recip());
         Ok(())
     }
 
     /// The host's equilibration with these scales and those of the ghosts, and with their blocks in the verdict on
-    /// symmetry.
-    fn equilibration(&self, scales: &[f64]) -> Result<Equilibration> {
+    /// symmetry. A complex matrix counts as symmetric only if it is its own transpose.
+    fn equilibration<T: Scalar>(&self, scales: &[f64]) -> Result<Equilibration> {
         let (own, pattern) = (&self.matrix.equilibration, &*self.pattern);
         let (rows, mut columns) = (self.with_ghosts(scales)?, Doubles::zeroed(pattern.unknowns())?);
         columns.iter_mut().zip(&*rows).for_each(|(column, row)| *column = row.abs());
@@ -203,16 +217,25 @@ impl<'a> Part<'a> {
         for ghost in self.matrix.layout.faces()..pattern.faces() {
             for (other, column) in pattern.row(ghost) {
                 let back = pattern.column(other, ghost).expect("the pattern is symmetric");
-                let (there, here) = (self.rows().transposed::<f64>(ghost), self.rows().transposed::<f64>(other));
+                let (there, here) = (self.rows().transposed::<T>(ghost), self.rows().transposed::<T>(other));
                 for (i, row) in pattern.range(ghost).enumerate() {
                     for (j, col) in pattern.range(other).enumerate() {
                         let entry = there.get(column + j, i) * rows[row] * columns[col];
-                        skew += (entry - here.get(back + i, j) * rows[col] * columns[row]).powi(2);
+                        skew += (entry - here.get(back + i, j) * rows[col] * columns[row]).abs_squared();
                     }
                 }
             }
         }
+        // A block that is its own adjoint is that only if it is real.
+        for face in (0..self.matrix.layout.faces()).filter(|_| T::IS_COMPLEX && own.symmetric && !own.prefers_transpose)
+        {
+            for row in pattern.range(face) {
+                let terms = self.matrix.row(face, row).map(|(column, value)| value.im * columns[row] * columns[column]);
+                skew += terms.map(|term| term * term).sum::<f64>();
+            }
+        }
         Ok(Equilibration {
+            prefers_transpose: T::IS_COMPLEX,
             symmetric: own.symmetric
                 && self.weights.is_empty()
                 && Equilibration::is_rounding(f64::sqrt(skew), rows.len()),

@@ -6,7 +6,7 @@ use super::sharing::COPIES;
 use super::subdomain::Subdomain;
 use super::tree::{self, SharedLevels};
 use crate::error::{Result, require};
-use crate::matrix::{Distribution, Equilibration, MatrixData, Oriented, Symmetry};
+use crate::matrix::{Distribution, Equilibration, MatrixData, Symmetry};
 use crate::methods::aml::{self, Checked, Problem};
 use crate::methods::check::Rows;
 use crate::methods::jacobi;
@@ -17,6 +17,7 @@ use crate::multilevel::{Cycle, Forecast, Plan, Setup, SmoothVectors, Spacing, Sy
 use crate::operator::Context;
 use crate::ranks::Communicator;
 use crate::runtime::Threads;
+use crate::simd::with_scalar;
 use crate::sweep::Precision;
 use std::sync::Arc;
 
@@ -40,7 +41,9 @@ pub(crate) fn build(
     context: &Context,
 ) -> Result<Checked> {
     // The blocks beside other ranks are copied on their way into the part.
-    let _rows = context.pool.budget.charge(COPIES * size_of::<f64>() * rows.entries.len())?;
+    let _rows =
+        context.pool.budget.charge(COPIES * size_of::<f64>() * matrix.blocks.field.parts() * rows.entries.len())?;
+    comm.require_same_field(matrix.blocks.field)?;
     let off_diagonal = OffDiagonal::new(comm, matrix, rows)?;
     if matrix.equilibration.empty_row.is_some_and(|row| !off_diagonal.fills(row)) {
         jacobi::check_rows(matrix)?;
@@ -74,9 +77,7 @@ pub(crate) fn build(
 
 /// The best evidence that any rank has for each kind of constant, from whole rows, and one origin for all.
 fn common_tests(comm: &Communicator, matrix: &MatrixData, off_diagonal: &OffDiagonal) -> Result<ConstantTests> {
-    let mut tests = ConstantTests::new(matrix, &|face| {
-        off_diagonal.row(face).map(|(_, block)| Oriented::transposed(block)).collect()
-    });
+    let mut tests = ConstantTests::new(matrix, &|face| off_diagonal.row(face).map(|(_, block)| block).collect());
     if matrix.layout.faces() == 0 {
         tests.origin = [f64::MIN; 3];
     }
@@ -113,7 +114,7 @@ impl Rows for Distributed<'_> {
     }
 
     fn multiply(&self, _: &Threads, x: &[f64], y: &mut [f64]) -> Result<()> {
-        self.part.multiply(x, y)
+        with_scalar!(self.equilibration.field, T => self.part.multiply::<T>(x, y))
     }
 
     fn all_reduce_sum(&self, values: &mut [f64]) -> Result<()> {

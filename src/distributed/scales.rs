@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Signs};
 use crate::ranks::Communicator;
 use crate::runtime::Doubles;
+use crate::simd::{Field, Scalar};
 use std::collections::BTreeMap;
 
 /// [`Equilibration::rows`] from whole rows, and the weights that it allows for.
@@ -25,6 +26,10 @@ pub(super) fn of_rows(
     let count = |sign: f64| scales.iter().filter(|&&scale| scale * sign > 0.0).count() as f64;
     let [most_constraints, positive, negative] =
         comm.all_reduce_max([constraints.len() as f64, count(1.0), count(-1.0)])?;
+    if matrix.blocks.field == Field::Complex {
+        // Signs make no complex matrix definite, and would spoil its symmetry where the ranks choose differently.
+        scales.iter_mut().for_each(|scale| *scale = scale.abs());
+    }
     if most_constraints == 0.0 {
         return Ok((scales, weights));
     }
@@ -36,11 +41,11 @@ pub(super) fn of_rows(
                 continue;
             }
             let (k, beyond) = (row - pattern.range(face).start, &beyond);
-            let own = matrix.row(face, row).map(|(column, value)| value.re * scales[column]);
+            let own = matrix.row(face, row).map(|(column, value)| value * scales[column]);
             let others = off_diagonal
                 .row(face)
-                .flat_map(|(other, block)| (0..block.rows()).map(move |j| block.get(j, k) * beyond[&(other, j)]));
-            let sum = own.chain(others).map(f64::abs).sum::<f64>();
+                .flat_map(|(other, block)| (0..block.cols()).map(move |j| block.get(k, j) * beyond[&(other, j)]));
+            let sum = own.chain(others).map(Scalar::abs).sum::<f64>();
             scales[row] = if sum > 0.0 { Equilibration::of_constraint(sum) } else { 0.0 };
         }
     }

@@ -4,24 +4,25 @@ use super::jacobi_step::JacobiStep;
 use super::sharing::{COPIES, Sharing};
 use crate::dense::{Block, View, Write};
 use crate::error::Result;
-use crate::multilevel::{CoarseBasis, Group, Selection, SharedSmoother, SharedStep, SizedLevel};
+use crate::multilevel::{CoarseBasis, Group, Selected, Selection, SharedStep, SizedLevel};
 use crate::operator::Context;
 use crate::ranks::Communicator;
 use crate::runtime::Budget;
+use crate::simd::Scalar;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(super) fn sum_diagonals(
+pub(super) fn sum_diagonals<T: Scalar>(
     comm: &Communicator,
     sharing: &Sharing,
     sized: &SizedLevel,
     sides: usize,
-    groups: &mut [Option<Group>],
+    groups: &mut [Option<Group<T>>],
     budget: &Budget,
 ) -> Result<()> {
-    let mut visit = |face: usize, values: &mut [f64], groups_seen: usize, act: &dyn Fn(Block, Block)| {
+    let mut visit = |face: usize, values: &mut [f64], groups_seen: usize, act: &dyn Fn(Block<T>, Block<T>)| {
         let size = sized.interface_size(face);
-        let both = Block::new(values, size, sides * size);
+        let both = Block::new(T::of_doubles_mut(values), size, sides * size);
         for &group in sized.level.groups_of[face].iter().take(groups_seen) {
             let own = sized.rows_in(group as usize, face);
             let group = groups[group as usize].as_mut().expect("the group waits for its shared faces");
@@ -31,7 +32,7 @@ pub(super) fn sum_diagonals(
         }
     };
     let faces = sized.level.private_interfaces()..sized.level.interfaces();
-    let lens = faces.clone().map(|face| sides * sized.interface_size(face).pow(2));
+    let lens = faces.clone().map(|face| T::PARTS * sides * sized.interface_size(face).pow(2));
     let _pieces = budget.charge(COPIES * size_of::<f64>() * lens.clone().sum::<usize>())?;
     let mut pieces = Vec::from_iter(lens.map(|len| vec![0.0; len]));
     for (face, piece) in faces.clone().zip(&mut pieces) {
@@ -48,12 +49,12 @@ pub(super) fn sum_diagonals(
     Ok(())
 }
 
-pub(super) fn select<'p>(
+pub(super) fn select<'p, T: Scalar>(
     comm: &Arc<Communicator>,
     sharing: &Sharing,
-    step: &SharedStep<'_, 'p>,
+    step: &SharedStep<'_, 'p, T>,
     context: &Context,
-) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)> {
+) -> Result<Selected<'p, T>> {
     let (Selection { interfaces, threshold }, jacobi) = (step.selection, JacobiStep::new(comm, sharing, step)?);
     let (sized, pool) = (interfaces.sized, interfaces.pool);
     let faces = sized.level.private_interfaces()..sized.level.interfaces();
@@ -66,8 +67,8 @@ pub(super) fn select<'p>(
     };
     let mut bases = Vec::with_capacity(faces.len());
     for (index, (face, message)) in faces.clone().zip(chosen).enumerate() {
-        let mut values = pool.take(message.len() - 1)?;
-        values.copy_from_slice(&message[1..]);
+        let mut values = pool.take_of((message.len() - 1) / T::PARTS)?;
+        values.copy_from_slice(T::of_doubles(&message[1..]));
         bases.push(CoarseBasis {
             size: sized.interface_size(face),
             rank: message[0] as usize,
@@ -83,7 +84,12 @@ pub(super) fn select<'p>(
 }
 
 /// For each face its rank, and then [`CoarseBasis::values`].
-fn choose(comm: &Communicator, sharing: &Sharing, step: &SharedStep, faces: Range<usize>) -> Result<Vec<Vec<f64>>> {
+fn choose<T: Scalar>(
+    comm: &Communicator,
+    sharing: &Sharing,
+    step: &SharedStep<T>,
+    faces: Range<usize>,
+) -> Result<Vec<Vec<f64>>> {
     let SharedStep { selection, groups, scalings, .. } = step;
     let own_evidence = |face: usize| {
         let mut sums = vec![0.0; selection.evidence_len(face)];
@@ -94,16 +100,16 @@ fn choose(comm: &Communicator, sharing: &Sharing, step: &SharedStep, faces: Rang
     let mut chosen = vec![Vec::new(); faces.len()];
     for (index, (face, mut evidence)) in faces.zip(sums).enumerate().filter(|(index, _)| sharing.leads(comm, *index)) {
         let basis = selection.choose(face, &scalings[index], &mut evidence)?;
-        chosen[index] = [&[basis.rank as f64], &basis.values[..]].concat();
+        chosen[index] = [&[basis.rank as f64], bytemuck::cast_slice(&basis.values)].concat();
     }
     sharing.sum(comm, &chosen)
 }
 
 /// The same with Q = I, for a face whose near null vectors are these rows.
-fn keep_all(vectors: View) -> Vec<f64> {
+fn keep_all<T: Scalar>(vectors: View<T>) -> Vec<f64> {
     let (count, size) = (vectors.rows(), vectors.cols());
-    let mut message = vec![size as f64; 1 + size * (size + count)];
-    let (q, coarse_vectors) = message[1..].split_at_mut(size * size);
+    let mut message = vec![size as f64; 1 + T::PARTS * size * (size + count)];
+    let (q, coarse_vectors) = T::of_doubles_mut(&mut message[1..]).split_at_mut(size * size);
     Block::new(q, size, size).set_identity();
     Block::new(coarse_vectors, count, size).write(Write::Assign, vectors);
     message

@@ -8,12 +8,12 @@ use super::weights::Weights;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Equilibration, Symmetry};
-use crate::multilevel::{AnyRanks, Below, CoarseBasis, CoarseProblem, Group, Plan, Ranks, Setup, SharedSmoother};
+use crate::multilevel::{AnyRanks, Below, CoarseProblem, Group, Plan, Ranks, Selected, Setup};
 use crate::multilevel::{SharedStep, SizedLevel, SmoothVectors, System};
 use crate::operator::Context;
-use crate::ranks::{Communicator, Halo};
+use crate::ranks::{Communicator, Halo, doubles_of};
 use crate::runtime::{Budget, Charge};
-use crate::simd::Field;
+use crate::simd::{Field, Scalar};
 use crate::sweep::Precision;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -33,12 +33,12 @@ pub(super) struct Subdomain<'a> {
     pub(super) weights: &'a Weights,
 }
 
-impl Ranks<f64> for Subdomain<'_> {
+impl<T: Scalar> Ranks<T> for Subdomain<'_> {
     fn all_reduce_max(&self, values: &mut [f64]) -> Result<()> {
         self.comm.all_reduce_max(values).map(|_| ())
     }
 
-    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group>]) -> Result<()> {
+    fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group<T>>]) -> Result<()> {
         shared_faces::sum_diagonals(
             self.comm,
             &self.shared.sharings[sized.level.depth],
@@ -49,38 +49,35 @@ impl Ranks<f64> for Subdomain<'_> {
         )
     }
 
-    fn select_shared<'p>(
-        &self,
-        step: SharedStep<'_, 'p>,
-        context: &Context,
-    ) -> Result<(Vec<CoarseBasis<'p>>, Box<dyn SharedSmoother>)> {
+    fn select_shared<'p>(&self, step: SharedStep<'_, 'p, T>, context: &Context) -> Result<Selected<'p, T>> {
         let sharing = &self.shared.sharings[step.selection.interfaces.sized.level.depth];
         shared_faces::select(self.comm, sharing, &step, context)
     }
 
-    fn coarse_problem(&self, below: Below, context: &Context) -> Result<Box<dyn CoarseProblem>> {
+    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Box<dyn CoarseProblem>> {
         let (comm, names, bytes) = (self.comm, &self.shared.last_names, self.bytes + below.bytes);
         let is_definite = comm.all_reduce_max([f64::from(below.symmetry != Symmetry::Definite)])? == [0.0];
         let symmetry =
             if below.symmetry == Symmetry::Definite && !is_definite { Symmetry::Symmetric } else { below.symmetry };
         let sharing = &self.shared.sharings[self.shared.sharings.len() - 1];
-        let outline = Outline { bytes, precision: self.precision, starts: &below.coarse.starts, sharing };
+        let outline =
+            Outline { bytes, entry_bytes: T::PARTS * self.precision.bytes(), starts: &below.coarse.starts, sharing };
         let Cluster { index, leader, followers, leaders, unknowns } = Cluster::new(comm, &outline)?;
         let own = vec![vec![index as f64]; names.len()];
         let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
         let size = below.coarse.starts[names.len()] as usize;
-        let _cell = self.budget.charge(2 * size_of::<f64>() * size * size)?;
+        let _cell = self.budget.charge(2 * size_of::<T>() * size * size)?;
         let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry, context)?;
 
         let (len, sizes) = (Cell::read(&cell).len(), [unknowns, leaders.len()]);
-        let (cells, halo, _cells) = gather_cells(comm, cell, leader, &followers, self.budget)?;
+        let (cells, halo, _cells) = gather_cells(comm, cell, leader, &followers, (self.budget, T::FIELD))?;
         let own = followers.binary_search(&(comm.rank() as i32)).ok();
         let lead = |leaders: Arc<Communicator>| {
             leaders.together(|| {
                 Subdomain { comm: &leaders, bytes, ..*self }.lead(
                     cells,
                     own,
-                    symmetry,
+                    (T::FIELD, symmetry),
                     below.plan.above_ranks(),
                     context,
                 )
@@ -89,6 +86,8 @@ impl Ranks<f64> for Subdomain<'_> {
         let led = comm.among(leaders).map(lead).transpose()?;
         let summary = Summary::new(comm, led.as_ref(), sizes, is_definite, below.traffic)?;
         let weights = self.weights.iter().map(|(&row, &weight)| (below.reordering.range(row..row + 1).start, weight));
+        let weights =
+            weights.flat_map(|(place, weight)| (0..T::PARTS).map(move |part| (T::PARTS * place + part, weight)));
         let weights = weights.collect();
         below.reordering.leave_out(self.own_unknowns);
         Ok(Box::new(Gathered { comm: comm.clone(), len, halo, led, weights, summary }))
@@ -102,9 +101,9 @@ fn gather_cells(
     mut cell: Vec<f64>,
     leader: i32,
     followers: &[i32],
-    budget: &Budget,
+    (budget, field): (&Budget, Field),
 ) -> Result<(Vec<Vec<f64>>, Halo, Charge)> {
-    let (rank, len) = (comm.rank() as i32, Cell::read(&cell).len());
+    let (rank, len) = (comm.rank() as i32, field.parts() * Cell::read(&cell).len());
     let all = BTreeSet::from_iter(followers.iter().copied().chain([leader]));
     let partners = Vec::from_iter(all.into_iter().filter(|&other| other != rank));
     let sent = partners.iter().map(|&other| if other == leader { std::mem::take(&mut cell) } else { Vec::new() });
@@ -112,7 +111,8 @@ fn gather_cells(
     let arriving: usize = comm.exchange_lengths(&partners, &Vec::from_iter(sent.iter().map(Vec::len)))?.iter().sum();
     let charge = budget.charge((COPIES - 1) * size_of::<f64>() * (arriving + cell.len()))?;
     let mut cells = comm.neighbour_exchange(&partners, &sent)?;
-    let received = cells.iter().map(|message| if message.is_empty() { 0 } else { Cell::read(message).len() });
+    let received =
+        cells.iter().map(|message| if message.is_empty() { 0 } else { field.parts() * Cell::read(message).len() });
     let halo = Halo::new(&partners, partners.iter().map(|&other| if other == leader { len } else { 0 }), received);
     // In the order of their ranks, the cells make the same tree whichever rank leads.
     cells.insert(partners.partition_point(|&other| other < rank), cell);
@@ -127,28 +127,32 @@ impl Subdomain<'_> {
         self,
         cells: Vec<Vec<f64>>,
         own: Option<usize>,
-        symmetry: Symmetry,
+        (field, symmetry): (Field, Symmetry),
         plan: Plan,
         context: &Context,
     ) -> Result<Led> {
         let agglomerate =
-            Agglomerate::new(&Vec::from_iter(cells.iter().map(|cell| Cell::read(cell))), self.vectors.count)?;
+            Agglomerate::new(&Vec::from_iter(cells.iter().map(|cell| Cell::read(cell))), self.vectors.count, field)?;
         drop(cells);
         let Agglomerate { matrix, vectors, unknowns, shared, sharers, behind } = agglomerate;
         let (blocks, hierarchy) = (&matrix.0.blocks, Hierarchy::new(&matrix, "")?);
         // The cells are large, so they merge in pairs.
         let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
         let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;
-        let vectors = &self.vectors.with_values(&blocks.pattern, Field::Real, vectors);
+        let vectors = &self.vectors.with_values(&blocks.pattern, field, vectors);
         // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null
         // direction.
-        let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), Field::Real, symmetry)?;
+        let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), field, symmetry)?;
         let (own_unknowns, weights) = (blocks.pattern.unknowns(), &Weights::new());
         let above = Subdomain { shared, vectors, own_unknowns, behind, weights, ..self };
         let ranks = (self.comm.ranks() > 1).then_some(&above as &dyn AnyRanks);
         let system = System { unknowns: behind, is_coarse: true, ranks, ..System::new(blocks, equilibration, None) };
         let cycle = Setup { system, levels: &shared.levels, plan, vectors, precision: self.precision }.run(context)?;
         let order = own.into_iter().chain((0..unknowns.len()).filter(|&cell| Some(cell) != own));
-        Led::new(cycle, order.flat_map(|cell| &unknowns[cell]).copied().collect(), context)
+        Led::new(
+            cycle,
+            doubles_of(order.flat_map(|cell| &unknowns[cell]).map(|&unknown| unknown as usize), field),
+            context,
+        )
     }
 }

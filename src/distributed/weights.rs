@@ -4,11 +4,11 @@
 //! instead: the cycle is set up for W A, and weighs its input by W.
 
 use super::off_diagonal::OffDiagonal;
-use crate::dense::View;
 use crate::error::Result;
-use crate::matrix::{MatrixData, Prescribed};
+use crate::matrix::{MatrixData, Oriented, Prescribed};
 use crate::methods::kept_columns::LARGEST_KEPT;
 use crate::ranks::Communicator;
+use crate::simd::Scalar;
 use std::collections::BTreeMap;
 
 /// The entries of W that are not 1, by the rank's rows. They are powers of four, so all scaling stays exact.
@@ -38,13 +38,13 @@ pub(super) fn find(
     let mut note = |column: usize, size: f64| {
         largest.entry(column).and_modify(|largest| *largest = largest.max(size * scale[column].abs()));
     };
-    let size_of = |face: usize, block: View, column: usize| {
-        let sizes = pattern.range(face).enumerate().map(|(k, row)| (block.get(column, k) * scale[row]).abs());
+    let size_of = |face: usize, block: Oriented, column: usize| {
+        let sizes = pattern.range(face).enumerate().map(|(k, row)| (block.get(k, column) * scale[row]).abs());
         sizes.fold(0.0, f64::max)
     };
     for face in 0..pattern.faces() {
         for at in pattern.row(face).filter(|&(other, _)| !prescribed.rows[other].is_empty()) {
-            let block = matrix.blocks.block_transposed(face, at);
+            let block = matrix.blocks.block(face, at);
             pattern.range(at.0).enumerate().for_each(|(k, column)| note(column, size_of(face, block, k)));
         }
     }
@@ -52,7 +52,7 @@ pub(super) fn find(
     for face in 0..pattern.faces() {
         for (other, block) in off_diagonal.row(face) {
             let to = off_diagonal.neighbour_of(other);
-            told.extend((0..block.rows()).map(|k| (to, [other as f64, k as f64, size_of(face, block, k)])));
+            told.extend((0..block.cols()).map(|k| (to, [other as f64, k as f64, size_of(face, block, k)])));
         }
     }
     for (_, [name, k, size]) in off_diagonal.exchange_records(told.into_iter())? {

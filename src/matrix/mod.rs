@@ -18,7 +18,7 @@ mod rows;
 pub use assembly::Assembly;
 pub(crate) use blocks::Blocks;
 pub use distribution::RankRows;
-pub(crate) use distribution::{Distribution, Outside, Piece, Product, Split};
+pub(crate) use distribution::{Distribution, Entry, Outside, Piece, Product, Split};
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
 pub(crate) use kinds::Kind;

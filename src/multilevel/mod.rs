@@ -24,7 +24,7 @@ pub(crate) use near_null::SmoothVectors;
 pub(crate) use params::PARAMS;
 pub(crate) use plan::forecast::Forecast;
 pub(crate) use plan::policy::{Adaptive, Plan, Spacing, USUAL_ITERATIONS};
-pub(crate) use ranks::{AnyRanks, Below, CoarseProblem, Ranks, SharedSmoother, SharedStep};
+pub(crate) use ranks::{AnyRanks, Below, CoarseProblem, Ranks, Selected, SharedSmoother, SharedStep};
 pub(crate) use scale::{Group, Interfaces};
 pub(crate) use select::{CoarseBasis, Selection};
 pub(crate) use setup::{Setup, System};

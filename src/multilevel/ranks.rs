@@ -11,6 +11,7 @@ use super::symbolic::SizedLevel;
 use crate::error::Result;
 use crate::matrix::{Blocks, Symmetry};
 use crate::operator::{Context, Reordering, Statistics};
+use crate::simd::Complex;
 use crate::sweep::{Precision, Sweep};
 
 pub(crate) trait Ranks<T>: Sync {
@@ -30,9 +31,9 @@ pub(crate) trait Ranks<T>: Sync {
 pub(crate) type Selected<'p, T> = (Vec<CoarseBasis<'p, T>>, Box<dyn SharedSmoother>);
 
 /// The same for either field.
-pub(crate) trait AnyRanks: Ranks<f64> {}
+pub(crate) trait AnyRanks: Ranks<f64> + Ranks<Complex> {}
 
-impl<R: Ranks<f64>> AnyRanks for R {}
+impl<R: Ranks<f64> + Ranks<Complex>> AnyRanks for R {}
 
 /// A level whose groups and interfaces are all scaled.
 pub(crate) struct SharedStep<'a, 'p, T = f64> {

@@ -72,7 +72,7 @@ impl<'a> Setup<'a> {
     pub(crate) fn run_after(&self, earlier: Option<&Cycle>, context: &Context) -> Result<Cycle> {
         match self.system.equilibration.field {
             Field::Real => self.run_in::<f64>(self.system.ranks.map(|ranks| ranks as _), earlier, context),
-            Field::Complex => self.run_in::<Complex>(None, earlier, context),
+            Field::Complex => self.run_in::<Complex>(self.system.ranks.map(|ranks| ranks as _), earlier, context),
         }
     }
 

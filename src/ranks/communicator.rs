@@ -5,6 +5,7 @@
 
 use super::host::{Messages, Ranks};
 use crate::error::{Error, Result, fail};
+use crate::simd::Field;
 use std::mem::discriminant;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -173,6 +174,11 @@ impl Communicator {
         let extremes = self.all_reduce_max(Vec::from_iter(named.iter().flat_map(|&(_, value)| [value, -value])))?;
         let differing = named.iter().zip(extremes.chunks(2)).find(|(_, extremes)| extremes[0] > -extremes[1]);
         differing.map_or(Ok(()), |((name, _), _)| Err(refusal(name)))
+    }
+
+    pub(crate) fn require_same_field(&self, field: Field) -> Result<()> {
+        let refusal = |_: &str| Error::InvalidArgument("the matrix is complex on some ranks only".into());
+        self.require_same(&[("field", field.parts() as f64)], refusal)
     }
 
     /// Replaces each value by its sum over the ranks, with the same bits on all.

@@ -3,12 +3,18 @@
 use super::communicator::Communicator;
 use crate::error::Result;
 use crate::runtime::{bytes_of, offsets_of};
+use crate::simd::Field;
 
 pub(crate) struct Halo {
     neighbours: Vec<i32>,
     /// Where the piece for each neighbour starts in what is sent, and that from it in what is received.
     sent: Vec<i64>,
     received: Vec<i64>,
+}
+
+/// The places of the doubles of these entries, which is what messages hold.
+pub(crate) fn doubles_of(entries: impl Iterator<Item = usize>, field: Field) -> Vec<u32> {
+    entries.flat_map(|entry| field.parts() * entry..field.parts() * (entry + 1)).map(|place| place as u32).collect()
 }
 
 impl Halo {

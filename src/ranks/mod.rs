@@ -8,7 +8,7 @@ mod mail;
 mod transfer;
 
 pub(crate) use communicator::{Communicator, Reader, lock, write_list};
-pub(crate) use halo::Halo;
+pub(crate) use halo::{Halo, doubles_of};
 pub use host::{Graph, Messages, Ranks};
 pub(crate) use inner_product::InnerProduct;
 pub(crate) use mail::Inbox;

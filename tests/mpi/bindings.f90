@@ -11,6 +11,7 @@ program bindings
   type(hdgml_precond) :: precond
   integer(int64) :: numbers(2)
   real(real64) :: b(2), x(2)
+  complex(real64) :: z(1) = 0
   integer :: rank, ranks, two_but_one, status, ignored
 
   call MPI_Init(ignored)
@@ -45,6 +46,12 @@ program bindings
       matrix, status)
   call hdgml_precond_create(matrix, precond, status)
   call solve_for_ones(1)
+
+  call hdgml_mpi_matrix_create_rows(MPI_COMM_WORLD, one, [1_int64, 3_int64], numbers, cmplx([3, -1], [1, 0], real64), &
+      matrix, status)
+  call hdgml_precond_create(matrix, precond, status)
+  call hdgml_solve(precond, [cmplx(-1, 2, real64)], z, status)
+  call expect(status == HDGML_OK .and. abs(z(1) - (0, 1)) < 1e-7_real64)
 
   if (rank == 0) print '(a)', "passed"
   call MPI_Finalize(ignored)

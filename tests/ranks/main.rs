@@ -4,6 +4,7 @@
 mod common;
 
 mod clusters;
+mod complex;
 mod cycle;
 mod dealt;
 mod hosts;

@@ -4,13 +4,13 @@
 use crate::dense::{Block, Write};
 use crate::distributed::off_diagonal::FaceId;
 use crate::error::Result;
-use crate::matrix::Symmetry;
-use crate::matrix::{Assembly, Entries, Matrix};
+use crate::matrix::{Assembly, Entries, Matrix, Symmetry};
 use crate::mesh::{Flags, Mesh};
 use crate::multilevel::{Coarse, Columns, FrontalMatrix};
 use crate::operator::Context;
 use crate::ranks::{Reader, write_list};
 use crate::runtime::{Doubles, Lists, offsets_of, span, zeroed};
+use crate::simd::{Field, Scalar};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) struct Agglomerate {
@@ -26,7 +26,8 @@ pub(crate) struct Agglomerate {
 
 impl Agglomerate {
     /// `count` is the number of near null vectors.
-    pub(crate) fn new(cells: &[Cell], count: usize) -> Result<Self> {
+    pub(crate) fn new(cells: &[Cell], count: usize, field: Field) -> Result<Self> {
+        let (count, flags) = (field.parts() * count, Flags::NONE.in_field(field));
         let named = cells.iter().flat_map(|cell| &cell.faces).map(|&face| (face.name, face));
         let faces: Vec<Face> = BTreeMap::from_iter(named).into_values().collect();
         let starts = offsets_of(faces.iter().map(|face| face.size));
@@ -41,12 +42,12 @@ impl Agglomerate {
         mesh.set_cells(&cell_offsets, &cell_faces, Flags::NONE)?;
         let (mut assembly, mut vectors) = (Assembly::new(&mesh), Doubles::zeroed(count * n as usize)?);
         for (cell, unknowns) in cells.iter().zip(unknowns.iter()) {
-            assembly.add(unknowns, None, cell.matrix, Flags::COLUMN_MAJOR)?;
+            assembly.add(unknowns, None, cell.matrix, flags | Flags::COLUMN_MAJOR)?;
             for (&unknown, values) in unknowns.iter().zip(cell.vectors.chunks_exact(count.max(1))) {
                 vectors[unknown as usize * count..][..count].copy_from_slice(values);
             }
         }
-        let matrix = Matrix::new(&mesh, Entries::<i32>::Elements(&assembly), Flags::NONE)?.with_whole_rows()?;
+        let matrix = Matrix::new(&mesh, Entries::<i32>::Elements(&assembly), flags)?.with_whole_rows()?;
 
         let (mut shared, mut sharers) = (Vec::new(), Lists::new());
         for (index, face) in faces.iter().enumerate() {
@@ -81,8 +82,8 @@ pub(crate) struct Face<'a> {
 
 impl<'a> Cell<'a> {
     /// The message of the one group of `coarse`. `faces` are its names, and the clusters of each face.
-    pub(crate) fn message(
-        coarse: &Coarse,
+    pub(crate) fn message<T: Scalar>(
+        coarse: &Coarse<T>,
         (names, clusters): (&[FaceId], &[Vec<f64>]),
         behind: usize,
         symmetry: Symmetry,
@@ -92,10 +93,11 @@ impl<'a> Cell<'a> {
             (0..names.len()).map(|face| Columns { unknowns: span(&coarse.starts, face), has_diagonal: true }),
         );
         let size = coarse.starts[names.len()] as usize;
-        let (mut square, mut matrix) = (FrontalMatrix::new(context.pool, size, symmetry)?, zeroed(size * size)?);
+        let (mut square, mut matrix) =
+            (FrontalMatrix::new(context.pool, size, symmetry)?, zeroed(T::PARTS * size * size)?);
         square.clear();
         coarse.matrices[0].add_to(square.triangles(), &faces);
-        let whole = Block::new(&mut matrix, size, size);
+        let whole = Block::new(T::of_doubles_mut(&mut matrix), size, size);
         whole.write(Write::Assign, square.side(0));
         whole.mirror(square.side(1), false);
 

@@ -8,7 +8,6 @@ use crate::matrix::Pattern;
 use crate::mesh::{Flags, Layout, Mesh};
 use crate::ranks::{Communicator, Reader, write_list};
 use crate::runtime::{Lists, Threads, ensure_room, span};
-use crate::sweep::Precision;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
@@ -35,7 +34,8 @@ pub(crate) struct Cluster {
 pub(crate) struct Outline<'a> {
     /// What the rank holds already.
     pub(crate) bytes: usize,
-    pub(crate) precision: Precision,
+    /// Those of a stored number.
+    pub(crate) entry_bytes: usize,
     /// Where the unknowns of each face start.
     pub(crate) starts: &'a [u32],
     pub(crate) sharing: &'a Sharing,
@@ -70,7 +70,7 @@ impl Outline<'_> {
     /// Each face is reported by the sharer that leads it.
     fn message(&self, comm: &Communicator) -> Vec<f64> {
         let len = f64::from(self.starts[self.starts.len() - 1]);
-        let mut message = vec![self.bytes as f64, self.precision.bytes() as f64 * len * len];
+        let mut message = vec![self.bytes as f64, self.entry_bytes as f64 * len * len];
         for (face, sharers) in
             self.sharing.sharers.iter().enumerate().filter(|(face, _)| self.sharing.leads(comm, *face))
         {

@@ -38,7 +38,7 @@ pub(crate) struct Summary {
 /// The problem of one cluster, on its leader.
 pub(crate) struct Led {
     cycle: Cycle,
-    /// For each entry of the followers, its unknown. If the leader is one of them, it comes first.
+    /// For each double of the followers, its place. If the leader is one of them, it comes first.
     unknowns: Vec<u32>,
     vectors: Mutex<Vectors>,
 }

@@ -75,7 +75,8 @@ pub(super) unsafe fn exchanging(
 /// better ways in. Once it has succeeded on all ranks, they make all products, dumps and calls of a preconditioner
 /// together, one at a time, and get the same status. The matrix and its preconditioners keep `exchange` and `context`.
 /// Changes the matrix: no other thread may be using it.
-/// Flags: ONE_BASED, UPPER, LOWER. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+/// Flags: ONE_BASED, UPPER, LOWER, HERMITIAN. The values are complex if the matrix is.
+/// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_distribute(
     matrix: *mut hdgml_matrix,
@@ -97,7 +98,7 @@ pub unsafe extern "C" fn hdgml_matrix_distribute(
             first_rows: array("first_rows", first_rows, size("n_ranks", n_ranks)? + 1)?,
             rows: array("rows", rows, count)?,
             columns: array("columns", columns, count)?,
-            values: array("values", values, count)?,
+            values: array("values", values, count.saturating_mul(matrix.field().parts()))?,
         };
         matrix.distribute(given, Flags::from_bits(flags), exchanging(exchange, Arc::new(Context::new(context)))?)
     })

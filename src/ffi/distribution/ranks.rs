@@ -121,7 +121,8 @@ pub unsafe extern "C" fn hdgml_ranks_join_rows(
         let (ranks, (mesh, starts, columns, values)) = checked(ranks, out, || {
             let mesh = hdgml_mesh::get(mesh, "mesh")?;
             let (starts, count) = offsets("row_offsets", row_offsets, unknowns(n, mesh)?, flags)?;
-            Ok((mesh, starts, array("columns", columns, count)?, array("values", values, count)?))
+            let values = array("values", values, count.saturating_mul(flags.field().parts()))?;
+            Ok((mesh, starts, array("columns", columns, count)?, values))
         })?;
         hdgml_matrix::create(out, || Matrix::from_rows(ranks, mesh, &starts, columns, values, flags))
     })
@@ -148,9 +149,11 @@ pub unsafe extern "C" fn hdgml_ranks_join_blocks(
             let block = hdgml_matrix::get(block, "block")?;
             let earlier = (!earlier.is_null()).then(|| hdgml_matrix::get(earlier, "earlier")).transpose()?;
             let (starts, count) = offsets("row_offsets", row_offsets, block.mesh().unknowns(), flags)?;
-            Ok((block, earlier, starts, array("columns", columns, count)?, array("values", values, count)?))
+            block.check_field(flags.in_field(block.field()).field())?;
+            let values = array("values", values, count.saturating_mul(block.field().parts()))?;
+            Ok((block, earlier, starts, array("columns", columns, count)?, values))
         })?;
-        let outside = Outside { offsets: &starts, columns, values, flags };
+        let outside = Outside { offsets: &starts, columns, values, flags: flags.in_field(block.field()) };
         hdgml_matrix::create(out, || Matrix::from_block(ranks, block, outside, earlier))
     })
 }

@@ -1,6 +1,6 @@
 //! Makes one distributed matrix of the ranks' pieces, and gives it new values. All ranks make these calls together.
 
-use super::couplings::Entry;
+use super::couplings::{Entry, is_mirrored};
 use super::piece::{Outside, Piece};
 use super::placement::Placement;
 use super::rows::{Distribution, Form, check_total};
@@ -23,18 +23,18 @@ impl Matrix {
     /// This diagonal block with the rest of its rows, which `piece` has checked. They stay where they are.
     pub(crate) fn with_rest(&self, comm: &Communicator, piece: &Piece, first_rows: Vec<i64>) -> Result<Self> {
         let (outside, face_of) = (piece.outside.expect("a piece of whole rows"), &self.0.layout.face_of);
-        ensure_room(24 * outside.values.len())?;
-        let mut entries = Vec::with_capacity(outside.values.len());
+        ensure_room(32 * outside.columns.len())?;
+        let mut entries = Vec::with_capacity(outside.columns.len());
         for (row, &face) in (0..).zip(face_of) {
-            let (columns, values) = outside.row(row);
-            let kept = columns
+            let kept = outside
+                .columns(row)
                 .iter()
-                .zip(values)
-                .filter(|(_, value)| face != NONE || (outside.is_mirrored() && value.is_finite()));
-            entries.extend(kept.map(|(&column, &value)| (row, column - outside.flags.base(), value)));
+                .zip(outside.values(row))
+                .filter(|(_, value)| face != NONE || (is_mirrored(outside.flags) && value.is_finite()));
+            entries.extend(kept.map(|(&column, value)| (row, column - outside.flags.base(), value)));
         }
         let block = self.with_whole_rows()?.0;
-        let rows = Distribution { mirrored: outside.is_mirrored(), ..joined(comm, &block, entries, first_rows) };
+        let rows = Distribution { flags: outside.flags, ..joined(comm, &block, entries, first_rows) };
         Ok(Self(block, Some(Arc::new(rows))))
     }
 
@@ -77,6 +77,7 @@ impl Matrix {
     ) -> Result<Self> {
         let rows = self.distribution().filter(|rows| rows.form == Form::Rows);
         let Some(rows) = rows else { fail!(InvalidArgument, "the earlier matrix was not created from rows") };
+        self.check_field(block.field())?;
         let piece = Piece::of_rows(comm, &block.0, outside, &first_rows)?;
         match &rows.placement {
             Some(placement) => placed(comm, &piece, placement.clone()),
@@ -91,13 +92,16 @@ impl Matrix {
         vectors: [Option<(Role, &[f64])>; N],
     ) -> Result<(Self, [Option<Doubles>; N])> {
         let rows = self.distribution().expect("a distributed matrix");
-        ensure_room(64 * rows.entries.len() + 16 * self.0.layout.mesh.unknowns())?;
+        ensure_room(96 * rows.entries.len() + 16 * self.0.layout.mesh.unknowns())?;
         let (mut entries, mut lengths) = (rows.entries.to_vec(), vec![0; self.0.layout.mesh.unknowns()]);
         entries.sort_by_key(|entry| entry.0);
         entries.iter().for_each(|entry| lengths[entry.0 as usize] += 1);
-        let (columns, values): (Vec<i64>, Vec<f64>) = entries.into_iter().map(|entry| (entry.1, entry.2)).unzip();
-        let flags = if rows.mirrored { Flags::UPPER } else { Flags::NONE };
-        let outside = Outside { offsets: &offsets_of(lengths.into_iter()), columns: &columns, values: &values, flags };
+        let columns = Vec::from_iter(entries.iter().map(|entry| entry.1 + rows.flags.base()));
+        let values = entries.iter().flat_map(|entry| [entry.2.re, entry.2.im].into_iter().take(self.field().parts()));
+        let (values, flags) = (Vec::from_iter(values), rows.flags.in_field(self.field()));
+        let offsets =
+            Vec::from_iter(offsets_of(lengths.into_iter()).into_iter().map(|offset: i64| offset + flags.base()));
+        let outside = Outside { offsets: &offsets, columns: &columns, values: &values, flags };
         let piece = Piece::of_rows(comm, &self.0, outside, &rows.first_rows)?;
         let whole = Self::from_piece(comm, &piece, |_| 0, Loads::Summed, None)?;
         let mut gathered = [const { None }; N];
@@ -114,7 +118,7 @@ fn joined(comm: &Communicator, block: &Arc<MatrixData>, entries: Vec<Entry>, fir
         ranks: comm.host.clone(),
         first_rows,
         entries: Arc::new(entries),
-        mirrored: false,
+        flags: Flags::NONE,
         form: Form::Rows,
         placement: None,
         block: Arc::downgrade(block),

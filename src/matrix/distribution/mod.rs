@@ -10,6 +10,7 @@ mod rows;
 mod split;
 mod strips;
 
+pub(crate) use couplings::Entry;
 pub(crate) use piece::{Outside, Piece};
 pub(crate) use product::Product;
 pub(crate) use rows::Distribution;

@@ -3,12 +3,14 @@
 //! The units are its faces, then its masked unknowns, then the ghosts: other ranks' units in its columns. Of the copies
 //! of a unit, one is its *home*, which decides for all.
 
-use super::couplings::owner;
+use super::couplings::{check_flags, owner};
 use crate::error::{Result, fail, require};
 use crate::matrix::MatrixData;
 use crate::mesh::{Flags, HostArray, NONE, check_finite, check_length};
 use crate::ranks::Communicator;
 use crate::runtime::{Lists, ensure_room, filled, grow};
+use crate::simd::Complex;
+use std::ops::Range;
 
 /// So many consecutive face numbers are looked up on one rank, which keeps the messages few.
 const NUMBERS_IN_A_RUN: i64 = 1024;
@@ -23,30 +25,33 @@ pub(crate) struct Outside<'a> {
 }
 
 impl<'a> Outside<'a> {
-    pub(super) fn row(&self, row: u32) -> (&'a [i64], &'a [f64]) {
-        let span = HostArray::new("row_offsets", self.offsets, self.flags).span(row as usize);
-        (&self.columns[span.clone()], &self.values[span])
+    fn span(&self, row: u32) -> Range<usize> {
+        HostArray::new("row_offsets", self.offsets, self.flags).span(row as usize)
     }
 
-    /// Whether each entry stands for its mirror image too.
-    pub(super) fn is_mirrored(&self) -> bool {
-        self.flags.has(Flags::UPPER | Flags::LOWER)
+    pub(super) fn columns(&self, row: u32) -> &'a [i64] {
+        &self.columns[self.span(row)]
+    }
+
+    pub(super) fn values(self, row: u32) -> impl Iterator<Item = Complex> {
+        self.span(row).map(move |at| self.flags.field().get(self.values, at))
     }
 
     /// Returns the distinct columns, ascending.
     fn check(&self, matrix: &MatrixData, (rank, first_rows): (usize, &[i64])) -> Result<Vec<i64>> {
-        self.flags.allow(Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::BORROW)?;
+        check_flags(self.flags)?;
         let (n, base) = (matrix.layout.mesh.unknowns(), self.flags.base());
         let count = HostArray::new("row_offsets", self.offsets, self.flags).first(n + 1)?.check_offsets()?;
         check_length("columns", self.columns.len(), count)?;
-        check_length("values", self.values.len(), count)?;
+        let parts = self.flags.field().parts();
+        check_length("values", self.values.len() / parts, count)?;
         let own = first_rows[rank] + base..first_rows[rank + 1] + base;
         let (all, mut distinct, mut last) = (base..first_rows[first_rows.len() - 1] + base, Vec::new(), &[][..]);
         for row in 0..n as u32 {
-            let (columns, values) = self.row(row);
+            let (columns, span) = (self.columns(row), self.span(row));
             let place = |k: usize| format!("row {}, column {} of the matrix", own.start + i64::from(row), columns[k]);
             if matrix.layout.face_of[row as usize] != NONE {
-                check_finite(values, place)?;
+                check_finite(&self.values[parts * span.start..parts * span.end], |k| place(k / parts))?;
             }
             if std::mem::replace(&mut last, columns) == columns {
                 continue;
@@ -133,7 +138,7 @@ impl<'a> Piece<'a> {
         let (mut ghosts_of, mut list) = (Lists::new(), Vec::new());
         for rows in matrix.layout.unknowns.iter() {
             let mut last = &[][..];
-            for columns in rows.iter().map(|&row| outside.row(row).0) {
+            for columns in rows.iter().map(|&row| outside.columns(row)) {
                 if std::mem::replace(&mut last, columns) != columns {
                     list.extend(piece.find(columns).map(|(unit, _)| unit as u32));
                 }

@@ -46,14 +46,18 @@ impl Placement {
         let mut names = piece.ask_homes(comm, |unit| names[unit])?;
         names.truncate(piece.own_units());
 
-        let (mut places, mut is_original) = (vec![(0, 0); host.mesh.unknowns()], vec![false; host.mesh.unknowns()]);
+        // Vectors travel as doubles.
+        let parts = piece.matrix.blocks.field.parts();
+        let len = parts * host.mesh.unknowns();
+        let (mut places, mut is_original) = (vec![(0, 0); len], vec![false; len]);
         for (unit, &name) in names.iter().enumerate() {
             let rank = owner(&first_rows, name);
-            for (&unknown, row) in piece.unknowns(unit).iter().zip((name - first_rows[rank]) as u32..) {
-                (places[unknown as usize], is_original[unknown as usize]) = ((rank as u32, row), piece.is_home(unit));
+            let doubles = piece.unknowns(unit).iter().flat_map(|&at| parts * at as usize..parts * (at as usize + 1));
+            for (double, row) in doubles.zip(parts as u32 * (name - first_rows[rank]) as u32..) {
+                (places[double], is_original[double]) = ((rank as u32, row), piece.is_home(unit));
             }
         }
-        let transfer = Transfer::new(comm, &places, is_original, mesh.unknowns(), loads)?;
+        let transfer = Transfer::new(comm, &places, is_original, parts * mesh.unknowns(), loads)?;
         Ok(Self { host, base, layout, first_rows, names, transfer, note: None })
     }
 

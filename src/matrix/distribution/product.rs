@@ -31,8 +31,14 @@ impl<'a> Product<'a> {
             Some(known) => known,
             None => {
                 lock(&rows.couplings).take();
+                comm.require_same_field(matrix.field())?;
                 let images = rows.mirror_images(comm)?;
-                Arc::new(Couplings::new(comm, &matrix.0.layout, &rows.first_rows, rows.entries.iter().chain(&images))?)
+                Arc::new(Couplings::new(
+                    comm,
+                    (&matrix.0.layout, matrix.field()),
+                    &rows.first_rows,
+                    rows.entries.iter().chain(&images),
+                )?)
             }
         };
         *lock(&rows.couplings) = Some(couplings.clone());
@@ -52,8 +58,10 @@ impl<'a> Product<'a> {
     /// y += factor B x, where B are the entries in other ranks' columns.
     pub(crate) fn add_outside(&self, factor: f64, x: &[f64], y: &mut [f64]) -> Result<()> {
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
-        let layout = &self.matrix.layout;
-        let free = |unknown: usize| if layout.face_of[unknown] == NONE { 0.0 } else { x[layout.ours(unknown)] };
+        let (layout, field) = (&self.matrix.layout, self.matrix.blocks.field);
+        let free = |unknown: usize| {
+            if layout.face_of[unknown] == NONE { Complex::ZERO } else { field.get(x, layout.ours(unknown)) }
+        };
         couplings.add(comm, factor, free, y)
     }
 
@@ -64,7 +72,7 @@ impl<'a> Product<'a> {
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
         couplings.add_transposed(comm, x, |unknown, term| {
             if layout.face_of[unknown] != NONE {
-                y[layout.ours(unknown)] += sign * term;
+                blocks.field.add(y, layout.ours(unknown), sign * term);
             }
         })
     }
@@ -78,7 +86,9 @@ impl<'a> Product<'a> {
             blocks.field.add(b, row as usize, -value * entry);
         }
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
-        couplings.add(comm, -1.0, |unknown| if layout.face_of[unknown] == NONE { x[unknown] } else { 0.0 }, b)?;
+        let masked =
+            |unknown: usize| if layout.face_of[unknown] == NONE { blocks.field.get(x, unknown) } else { Complex::ZERO };
+        couplings.add(comm, -1.0, masked, b)?;
         check_finite(b, |_| "a masked entry of x on another rank, times its column,".into())
     }
 }

@@ -1,12 +1,13 @@
 //! What makes a matrix one rank's part of a larger one: its entries in other ranks' columns, and a way to reach them.
 
-use super::couplings::{Couplings, Entry, owner};
+use super::couplings::{Couplings, Entry, check_flags, is_mirrored, mirror_image, owner};
 use super::placement::Placement;
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, MatrixData};
 use crate::mesh::{Flags, HostArray, Layout, NONE, check_finite};
 use crate::ranks::{Communicator, Messages, Ranks, lock};
 use crate::runtime::{bytes_of, copied, ensure_room};
+use crate::simd::Complex;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, Weak};
 
@@ -21,7 +22,7 @@ pub struct RankRows<'a> {
     pub rows: &'a [i64],
     /// The global column of each.
     pub columns: &'a [i64],
-    /// The value of each. Duplicates are summed.
+    /// The value of each. Duplicates are summed. For a complex matrix, each is two doubles.
     pub values: &'a [f64],
 }
 
@@ -43,8 +44,8 @@ pub(crate) struct Distribution {
     pub(crate) first_rows: Vec<i64>,
     /// Those in masked rows only serve their mirror images.
     pub(crate) entries: Arc<Vec<Entry>>,
-    /// Whether each entry stands for its mirror image too.
-    pub(super) mirrored: bool,
+    /// Those of the host, for what they say about the other triangle.
+    pub(super) flags: Flags,
     pub(super) form: Form,
     /// None if the rows are the host's own.
     pub(super) placement: Option<Arc<Placement>>,
@@ -66,11 +67,13 @@ impl Distribution {
     /// The entries of this rank's rows that others hold as their mirror images.
     pub(crate) fn mirror_images(&self, comm: &Communicator) -> Result<Vec<Entry>> {
         let first = self.own().start;
-        let images =
-            self.entries.iter().filter(|_| self.mirrored).map(|&(row, column, value)| {
-                (self.owner(column), [column as f64, (first + i64::from(row)) as f64, value])
-            });
-        let entry = |(_, [row, column, value]): (_, [f64; 3])| ((row as i64 - first) as u32, column as i64, value);
+        let images = self.entries.iter().filter(|_| is_mirrored(self.flags)).map(|&(row, column, value)| {
+            let image = mirror_image(value, self.flags);
+            (self.owner(column), [column as f64, (first + i64::from(row)) as f64, image.re, image.im])
+        });
+        let entry = |(_, [row, column, re, im]): (_, [f64; 4])| {
+            ((row as i64 - first) as u32, column as i64, Complex::new(re, im))
+        };
         Ok(comm.post(images)?.records().map(entry).collect())
     }
 
@@ -107,7 +110,9 @@ impl Matrix {
         flags: Flags,
         exchange: impl Fn(Messages) -> bool + Send + Sync + 'static,
     ) -> Result<()> {
-        flags.allow(Flags::ONE_BASED | Flags::UPPER | Flags::LOWER)?;
+        check_flags(flags)?;
+        let field = self.field();
+        self.check_field(flags.in_field(field).field())?;
         require!(!self.is_joined(), "the ranks have created this matrix together, so it is distributed already");
         let (RankRows { rank, first_rows, rows, columns, values }, base) = (given, flags.base());
         let total = HostArray::new("first_rows", first_rows, flags).check_offsets()? as i64;
@@ -116,12 +121,13 @@ impl Matrix {
         let (own, n) = (first_rows[rank]..first_rows[rank + 1], self.mesh().unknowns());
         let count = own.end - own.start;
         require!(count == n as i64, "first_rows gives rank {rank} {count} rows, but its mesh has {n} unknowns");
-        let lengths = (rows.len(), columns.len(), values.len());
+        let lengths = (rows.len(), columns.len(), values.len() / field.parts());
         require!(lengths == (lengths.2, lengths.2, lengths.2), "rows, columns and values have {lengths:?} entries");
 
-        ensure_room(24 * values.len())?;
-        let (mut entries, mirrored) = (Vec::with_capacity(values.len()), flags.has(Flags::UPPER | Flags::LOWER));
-        for ((&row, &column), &value) in rows.iter().zip(columns).zip(values) {
+        ensure_room(32 * rows.len())?;
+        let (mut entries, mirrored) = (Vec::with_capacity(rows.len()), is_mirrored(flags));
+        for (at, (&row, &column)) in rows.iter().zip(columns).enumerate() {
+            let value = field.get(values, at);
             let place = || format!("row {row}, column {column} of the matrix");
             require!(own.contains(&row), "{} is not in the rows of rank {rank}", place());
             require!(
@@ -130,7 +136,7 @@ impl Matrix {
                 place()
             );
             if self.0.layout.face_of[(row - own.start) as usize] != NONE || (mirrored && value.is_finite()) {
-                check_finite(&[value], |_| place())?;
+                check_finite(&[value.re, value.im], |_| place())?;
                 entries.push(((row - own.start) as u32, column - base, value));
             }
         }
@@ -139,8 +145,7 @@ impl Matrix {
         self.0 = self.with_whole_rows()?.0;
         let (entries, block, couplings) = (Arc::new(entries), Arc::downgrade(&self.0), Arc::default());
         let (form, placement) = (Form::Block, None);
-        self.1 =
-            Some(Arc::new(Distribution { ranks, first_rows, entries, mirrored, form, placement, block, couplings }));
+        self.1 = Some(Arc::new(Distribution { ranks, first_rows, entries, flags, form, placement, block, couplings }));
         Ok(())
     }
 

@@ -5,6 +5,11 @@ typedef struct {
   PetscInt *new_of_old, *old_of_new, first, end;
 } Numbering;
 
+/* An entry of an array whose numbers are `parts` doubles each. */
+static PetscScalar scalar(const double *array, int64_t parts, int64_t index) {
+  return parts == (int64_t)(sizeof(PetscScalar) / sizeof(double)) ? ((const PetscScalar *)array)[index] : array[index];
+}
+
 /* Each rank's unknowns keep their order. */
 static PetscErrorCode number_by_owner(PetscInt n, const PetscMPIInt *owners, PetscMPIInt rank, PetscMPIInt ranks,
                                       Numbering *numbering) {
@@ -56,21 +61,25 @@ static PetscErrorCode preallocate(const System *system, const Numbering *numberi
   PetscFunctionReturn(0);
 }
 
-static PetscErrorCode fill_matrix(const System *system, const Numbering *numbering, Mat matrix) {
+static PetscErrorCode fill_matrix(const System *system, const Numbering *numbering, PetscScalar shift, Mat matrix) {
   PetscInt *columns;
+  PetscScalar *values;
   PetscBool upper, mpibaij;
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &upper, MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCheck(!upper || system->symmetry != GENERAL, PetscObjectComm((PetscObject)matrix), PETSC_ERR_ARG_WRONG,
              "sbaij needs a symmetric system");
   if (upper) PetscCall(MatSetOption(matrix, MAT_IGNORE_LOWER_TRIANGULAR, PETSC_TRUE));
-  PetscCall(PetscMalloc1(system->n, &columns));
+  PetscCall(PetscMalloc2(system->n, &columns, system->n, &values));
   for (PetscInt row = numbering->first; row < numbering->end; row++) {
     const int32_t *span = &system->row_offsets[numbering->old_of_new[row]];
-    for (int32_t k = span[0]; k < span[1]; k++) columns[k - span[0]] = numbering->new_of_old[system->columns[k]];
-    PetscCall(MatSetValues(matrix, 1, &row, span[1] - span[0], columns, system->values + span[0], INSERT_VALUES));
+    for (int32_t k = span[0]; k < span[1]; k++) {
+      PetscInt column = columns[k - span[0]] = numbering->new_of_old[system->columns[k]];
+      values[k - span[0]] = scalar(system->values, system->parts, k) * (column == row ? 1 - shift : 1);
+    }
+    PetscCall(MatSetValues(matrix, 1, &row, span[1] - span[0], columns, values, INSERT_VALUES));
   }
-  PetscCall(PetscFree(columns));
+  PetscCall(PetscFree2(columns, values));
   PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
   if (system->symmetry != GENERAL) {
@@ -79,7 +88,8 @@ static PetscErrorCode fill_matrix(const System *system, const Numbering *numberi
   }
   /* The mpibaij of PETSc 3.18 refuses this option. */
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATMPIBAIJ, &mpibaij));
-  if (system->symmetry == POSITIVE_DEFINITE && !mpibaij) PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
+  if (system->symmetry == POSITIVE_DEFINITE && shift == 0 && !mpibaij)
+    PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   PetscFunctionReturn(0);
 }
 
@@ -88,12 +98,14 @@ static void gather(const Numbering *numbering, const double *whole, PetscInt wid
     memcpy(part, whole + width * numbering->old_of_new[row], (size_t)width * sizeof *part);
 }
 
-static PetscErrorCode deal_vector(const Numbering *numbering, Mat matrix, const double *whole, Vec *vector) {
+static PetscErrorCode deal_vector(const Numbering *numbering, Mat matrix, const double *whole, int64_t parts,
+                                  Vec *vector) {
   PetscScalar *part;
   PetscFunctionBeginUser;
   PetscCall(MatCreateVecs(matrix, vector, NULL));
   PetscCall(VecGetArrayWrite(*vector, &part));
-  gather(numbering, whole, 1, part);
+  for (PetscInt row = numbering->first; row < numbering->end; row++)
+    part[row - numbering->first] = scalar(whole, parts, numbering->old_of_new[row]);
   PetscCall(VecRestoreArrayWrite(*vector, &part));
   PetscFunctionReturn(0);
 }
@@ -106,7 +118,7 @@ static PetscErrorCode attach_constants(const System *system, const Numbering *nu
   PetscFunctionBeginUser;
   PetscCall(PetscMalloc1(count, &vectors));
   for (PetscInt k = 0; k < count; k++) {
-    PetscCall(deal_vector(numbering, matrix, system->smooth_vectors + k * system->n, &vectors[k]));
+    PetscCall(deal_vector(numbering, matrix, system->smooth_vectors + k * system->n, 1, &vectors[k]));
     PetscCall(VecNormalize(vectors[k], NULL));
   }
   PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)matrix), count == 0, count, vectors, &space));
@@ -122,14 +134,15 @@ PetscErrorCode deal_system(MPI_Comm comm, const System *system, Dealing dealing,
   PetscInt block_size = dealing.blocked && has_only_faces ? (PetscInt)system->unknowns_per_face : 1;
   Numbering numbering = {0};
   PetscFunctionBeginUser;
+  PetscCheck(system->parts == 1 || PetscDefined(USE_COMPLEX), comm, PETSC_ERR_SUP, "The system is complex");
   PetscCall(renumber(comm, system, dealing, &numbering));
   *dealt = (Dealt){.dim = (PetscInt)system->dim, .rows = numbering.end - numbering.first};
   PetscCall(MatCreate(comm, &dealt->matrix));
   PetscCall(MatSetSizes(dealt->matrix, dealt->rows, dealt->rows, PETSC_DETERMINE, PETSC_DETERMINE));
   PetscCall(MatSetFromOptions(dealt->matrix));
   PetscCall(preallocate(system, &numbering, block_size, dealt->matrix));
-  PetscCall(fill_matrix(system, &numbering, dealt->matrix));
-  PetscCall(deal_vector(&numbering, dealt->matrix, system->rhs, &dealt->rhs));
+  PetscCall(fill_matrix(system, &numbering, dealing.shift, dealt->matrix));
+  PetscCall(deal_vector(&numbering, dealt->matrix, system->rhs, system->parts, &dealt->rhs));
   if (system->nodal) {
     PetscCall(PetscMalloc1(dealt->dim * dealt->rows, &dealt->points));
     gather(&numbering, system->points, dealt->dim, dealt->points);

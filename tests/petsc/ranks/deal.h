@@ -13,6 +13,8 @@ typedef struct {
   /* Whether the matrix is told the size of a face. */
   PetscBool blocked;
   PetscBool near_null_space;
+  /* The share of the diagonal that is taken off it. */
+  PetscScalar shift;
 } Dealing;
 
 typedef struct {

@@ -38,6 +38,7 @@ static PetscErrorCode read_settings(Settings *s) {
   READ(Int, "-empty_rank", "The rank that gets no rows", dealing.empty_rank);
   READ(Bool, "-blocked", "Give the matrix its block size", dealing.blocked);
   READ(Bool, "-near_null_space", "Attach the constants to the matrix", dealing.near_null_space);
+  READ(Scalar, "-shift", "The share of the diagonal to take off, which makes a wave of diffusion", dealing.shift);
   READ(Bool, "-coordinates", "Pass the points of a nodal basis to the PC", coordinates);
   READ(Bool, "-transpose", "Solve with the transpose", transpose);
   READ(Bool, "-new_values", "Solve, change the values, and report the second solve", new_values);
