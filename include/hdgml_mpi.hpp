@@ -6,8 +6,6 @@
 #include "hdgml.hpp"
 #include "hdgml_mpi.h"
 
-#include <complex>
-
 namespace hdgml::mpi {
 
 /// How right-hand sides, residuals and products hold a face that ranks share.
@@ -51,25 +49,19 @@ inline Matrix from_elements(MPI_Comm comm, const Mesh &mesh, Numbers face_number
     return Matrix(matrix);
 }
 
-/// Each rank's own rows, with global columns. The values are doubles or std::complex<double>.
-template <class Values>
-Matrix from_rows(MPI_Comm comm, const Mesh &mesh, Numbers row_offsets, Numbers columns, const Values &values,
-                 std::int32_t flags = 0) {
-    using Scalar = std::decay_t<decltype(*std::begin(values))>;
-    constexpr bool is_complex = std::is_same_v<Scalar, std::complex<double>>;
-    static_assert(is_complex || std::is_same_v<Scalar, double>, "values are doubles or std::complex<double>");
-    const Span<const Scalar> entries(values);
+/// Each rank's own rows, with global columns. The values may be complex.
+inline Matrix from_rows(MPI_Comm comm, const Mesh &mesh, Numbers row_offsets, Numbers columns, Input values,
+                        std::int32_t flags = 0) {
     together(comm, [&] {
         const detail::Call call{"hdgml_mpi_matrix_create_rows"};
         const std::int64_t count = Indices(row_offsets.data(), row_offsets.size()).span(flags);
-        if (!is_complex && (flags & HDGML_COMPLEX)) call.refuse("flags has HDGML_COMPLEX, but the values are real");
         call.at_least("columns", columns.size(), count);
-        call.at_least("values", entries.size(), count);
+        call.at_least("values", values.size(), count);
+        flags = call.flags(flags, values);
     });
     hdgml_matrix *matrix = nullptr;
     check(hdgml_mpi_matrix_create_rows(comm, mesh.handle(), row_offsets.size() - 1, row_offsets.data(), columns.data(),
-                                       reinterpret_cast<const double *>(entries.data()),
-                                       flags | (is_complex ? HDGML_COMPLEX : 0), &matrix));
+                                       values.parts(), flags, &matrix));
     return Matrix(matrix);
 }
 

@@ -2,6 +2,7 @@
 #include <hdgml_mpi.hpp>
 
 #include <cmath>
+#include <complex>
 #include <iostream>
 #include <vector>
 
@@ -65,13 +66,10 @@ int main(int argc, char **argv) {
     expect_refused("values has 1", [&] { hdgml::mpi::from_rows(world, one, Numbers{0, 2}, columns, x); });
     expect_ones(hdgml::mpi::from_rows(world, one, Numbers{0, 2}, columns, Vector{3, -1}), {2});
 
-    // Through the C API, which takes either kind of number.
-    using Complex = std::complex<double>;
-    const hdgml::Precond waves(hdgml::mpi::from_rows(world, one, Numbers{0, 2}, columns, std::vector<Complex>{{3, 1}, -1}));
-    const double load[] = {-1, 2};
-    double solution[] = {0, 0};
-    hdgml::check(hdgml_solve(waves.handle(), "", 1, load, solution, nullptr, nullptr));
-    expect(std::abs(Complex(solution[0], solution[1] - 1)) < 1e-7, "a solution of i");
+    using Waves = std::vector<std::complex<double>>;
+    Waves z(1);
+    hdgml::Precond(hdgml::mpi::from_rows(world, one, Numbers{0, 2}, columns, Waves{{3, 1}, -1})).solve(Waves(1, {-1, 2}), z);
+    expect(std::abs(z[0] - std::complex<double>(0, 1)) < 1e-7, "a solution of i");
 
     if (rank == 0) std::cout << "passed\n";
     MPI_Finalize();
