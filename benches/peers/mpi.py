@@ -32,9 +32,13 @@ def print_counts(paths: list[Path], counts: list[int]) -> None:
     print("### GMRES iterations in Scotch's parts: plugin / rows / sum\n")
 
     def cell(path: Path, ranks: int) -> str:
-        return " / ".join(str(run(path, way, ranks, "scotch", "gmres")["iterations"]) for way in ("plugin", "rows", "sum"))
+        return " / ".join(
+            str(run(path, way, ranks, "scotch", "gmres")["iterations"]) for way in ("plugin", "rows", "sum")
+        )
 
-    print_table(["System", *map(str, counts)], [[path.stem, *(cell(path, ranks) for ranks in counts)] for path in paths])
+    print_table(
+        ["System", *map(str, counts)], [[path.stem, *(cell(path, ranks) for ranks in counts)] for path in paths]
+    )
 
 
 def print_times(path: Path, repeats: int) -> None:
