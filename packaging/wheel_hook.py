@@ -29,7 +29,7 @@ def lay_out(root: Path, work: Path, native: Path) -> Path:
     subprocess.run([scripts / "build.sh", work / "cargo", "--locked"], check=True)
     subprocess.run([scripts / "link.sh", work / "cargo/libhdgml.a", work / "linked"], check=True)
     subprocess.run([sys.executable, scripts / "notices.py", native / "notices"], check=True)
-    for source in [*root.glob("include/*.h"), *root.glob("petsc/*.[ch]")]:
+    for source in [*root.glob("include/*.h"), *root.glob("mpi/*.h"), *root.glob("petsc/*.[ch]")]:
         (native / source.parent.name).mkdir(exist_ok=True)
         shutil.copy(source, native / source.parent.name)
     # A wheel cannot hold links, so the file takes the name that programs load.
