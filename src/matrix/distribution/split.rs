@@ -40,12 +40,19 @@ impl Split {
         grow(&mut inside.1, parts * count)?;
         (inside_offsets[0], outside_offsets[0]) = (base as u32, base);
         for row in first..first + n {
-            let (span, number) = (offsets.span(row - first), row as i64 + base);
+            let (mut span, number) = (offsets.span(row - first), row as i64 + base);
             if mesh.free.as_ref().is_none_or(|free| free[row - first] != 0) {
                 let column = |k: usize| columns.entries[span.start + k / parts].wide();
                 check_finite(&values[parts * span.start..parts * span.end], |k| {
                     format!("row {number}, column {} of the matrix", column(k))
                 })?;
+            }
+            // Most rows lie wholly in the diagonal block.
+            let local = columns.entries[span.clone()].iter().map(|column| column.wide().wrapping_sub(first as i64));
+            if local.clone().fold(true, |all, column| all & ((column.wrapping_sub(base) as u64) < n as u64)) {
+                inside.0.extend(local.map(|column| column as u32));
+                inside.1.extend_from_slice(&values[parts * span.start..parts * span.end]);
+                span.start = span.end;
             }
             grow(&mut outside.0, span.len())?;
             grow(&mut outside.1, parts * span.len())?;
@@ -55,7 +62,7 @@ impl Split {
                 let value = &values[parts * at..parts * (at + 1)];
                 if column.wrapping_sub(first) < n {
                     inside.0.push((column - first) as u32 + base as u32);
-                    value.iter().for_each(|&part| inside.1.push(part));
+                    inside.1.extend(value);
                 } else if !flags.has(if column < row { Flags::UPPER } else { Flags::LOWER }) {
                     outside.0.push(column as i64 + base);
                     outside.1.extend(value);
