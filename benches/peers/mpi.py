@@ -6,10 +6,10 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from compare import print_table
 from ranks import MPIRUN
 from runs import one_core_environment, warm_memory
 from solvers import System
+from tables import print_table
 
 # PETSc's default partitioner, and hdgml's own.
 PLUGINS = {"plugin": [], "plugin, own cuts": ["-pc_hdgml_mat_partitioning_type", "current"]}

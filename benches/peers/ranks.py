@@ -8,9 +8,9 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from compare import print_table
 from runs import TOLERANCE, one_core_environment, warm_memory
 from solvers import System, solvers_for
+from tables import print_table
 
 MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
 LAYOUTS = ["strips", "boxes", "slanted"]
