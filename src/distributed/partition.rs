@@ -48,16 +48,20 @@ pub(super) fn improve(comm: &Communicator, piece: &Piece) -> Result<Option<(Vec<
 /// The sum over the faces of the share of their couplings that cross ranks. A dense row then counts as one face.
 fn surface(piece: &Piece, rank_of: impl Fn(usize) -> i64) -> f64 {
     let share = |face: usize| {
-        let crossing = piece.neighbours(face).filter(|&other| rank_of(other) != rank_of(face)).count();
+        let (own, [inside, ghosts]) = (rank_of(face), piece.row(face));
+        let crossing = |others: &[u32]| others.iter().filter(|&&other| rank_of(other as usize) != own).count();
         // The other half of a shared face's couplings is at its home.
-        (if piece.is_home(face) { 1.0 } else { 0.5 }) * crossing as f64 / piece.neighbours(face).count().max(1) as f64
+        let weight = if piece.is_home(face) { 1.0 } else { 0.5 };
+        weight * (crossing(inside) + crossing(ghosts)) as f64 / (inside.len() + ghosts.len() - 1).max(1) as f64
     };
     (0..piece.faces()).map(share).sum()
 }
 
 /// The offsets and the neighbours of [`Graph`]. `vertices` has that of each face of the piece.
 fn edges(comm: &Communicator, piece: &Piece, vertices: &[i64], first_vertices: &[i64]) -> Result<(Vec<i64>, Vec<i64>)> {
-    let pairs = (0..piece.faces()).flat_map(|face| piece.neighbours(face).map(move |other| (face, other)));
+    let pairs = (0..piece.faces())
+        .flat_map(|face| piece.row(face).into_iter().flatten().map(move |&other| (face, other as usize)));
+    let pairs = pairs.filter(|(face, other)| face != other);
     // Only the rows of a ghost are not here.
     let mirrored = pairs.clone().filter(|&(_, other)| other >= piece.faces()).map(|(face, other)| (other, face));
     let records = pairs.chain(mirrored).map(|(from, to)| {

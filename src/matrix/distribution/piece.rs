@@ -225,10 +225,9 @@ impl<'a> Piece<'a> {
         })
     }
 
-    /// The other faces in the rows of a face, ghosts too.
-    pub(crate) fn neighbours(&self, face: usize) -> impl Iterator<Item = usize> + Clone {
-        let all = self.matrix.blocks.pattern.neighbours[face].iter().chain(&self.ghosts_of[face]);
-        all.map(|&other| other as usize).filter(move |&other| other != face)
+    /// The faces in the rows of a face, itself among them, and the ghosts.
+    pub(crate) fn row(&self, face: usize) -> [&[u32]; 2] {
+        [&self.matrix.blocks.pattern.neighbours[face], &self.ghosts_of[face]]
     }
 
     /// For each unit, the value that `of_home` gives for it at its home.

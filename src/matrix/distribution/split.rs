@@ -2,10 +2,15 @@
 
 use super::couplings::check_flags;
 use super::piece::Outside;
+use super::strips::whole_rows;
 use crate::error::{Result, fail, require};
-use crate::matrix::Matrix;
-use crate::mesh::{Flags, HostArray, Index, Mesh, check_count, check_finite, check_length};
-use crate::runtime::{grow, zeroed};
+use crate::matrix::block_size::true_block_size;
+use crate::matrix::import::{Import, Imported, Source};
+use crate::matrix::{Entries, Matrix, MatrixData};
+use crate::mesh::{Flags, HostArray, Index, Layout, Mesh, check_count, check_finite, check_length};
+use crate::runtime::{Doubles, Threads, grow, zeroed};
+use crate::simd::with_scalar;
+use std::sync::Arc;
 
 pub(crate) struct Split {
     pub(crate) block: Matrix,
@@ -35,50 +40,87 @@ impl Split {
 
         let (first, total) = (first_rows[rank] as usize, first_rows[first_rows.len() - 1] as usize);
         let (mut inside_offsets, mut outside_offsets) = (zeroed::<u32>(n + 1)?, zeroed::<i64>(n + 1)?);
-        let (mut inside, mut outside) = ((Vec::<u32>::new(), Vec::new()), (Vec::new(), Vec::new()));
-        grow(&mut inside.0, count)?;
-        grow(&mut inside.1, parts * count)?;
+        let is_own = |column: &I| (column.wide().wrapping_sub(first as i64 + base) as u64) < n as u64;
+        let own = columns.entries.iter().filter(|column| is_own(column)).count();
+        let (mut inside, mut filled) = ((zeroed::<u32>(own)?, Doubles::zeroed(parts * own)?), 0);
+        let mut outside = (Vec::new(), Vec::new());
         (inside_offsets[0], outside_offsets[0]) = (base as u32, base);
         for row in first..first + n {
-            let (mut span, number) = (offsets.span(row - first), row as i64 + base);
+            let (span, number) = (offsets.span(row - first), row as i64 + base);
             if mesh.free.as_ref().is_none_or(|free| free[row - first] != 0) {
                 let column = |k: usize| columns.entries[span.start + k / parts].wide();
                 check_finite(&values[parts * span.start..parts * span.end], |k| {
                     format!("row {number}, column {} of the matrix", column(k))
                 })?;
             }
-            // Most rows lie wholly in the diagonal block.
-            let local = columns.entries[span.clone()].iter().map(|column| column.wide().wrapping_sub(first as i64));
-            if local.clone().fold(true, |all, column| all & ((column.wrapping_sub(base) as u64) < n as u64)) {
-                inside.0.extend(local.map(|column| column as u32));
-                inside.1.extend_from_slice(&values[parts * span.start..parts * span.end]);
-                span.start = span.end;
-            }
-            grow(&mut outside.0, span.len())?;
-            grow(&mut outside.1, parts * span.len())?;
-            for at in span {
-                let out_of_range = || columns.out_of_range(at, total, "column", &format!("row {number}"));
-                let column = columns.index(at, total).ok_or_else(out_of_range)?;
-                let value = &values[parts * at..parts * (at + 1)];
-                if column.wrapping_sub(first) < n {
-                    inside.0.push((column - first) as u32 + base as u32);
-                    inside.1.extend(value);
-                } else if !flags.has(if column < row { Flags::UPPER } else { Flags::LOWER }) {
-                    outside.0.push(column as i64 + base);
-                    outside.1.extend(value);
-                } else if value.iter().any(|&part| part != 0.0) {
-                    let column = column as i64 + base;
-                    fail!(InvalidArgument, "row {number}, column {column} is not in the triangle that the flags name");
+            // Most rows lie wholly in the diagonal block, and are one run.
+            let mut at = span.start;
+            while at < span.end {
+                let run = &columns.entries[at..span.end];
+                let run = &run[..run.iter().position(|column| !is_own(column)).unwrap_or(run.len())];
+                let local = run.iter().map(|column| (column.wide() - first as i64) as u32);
+                inside.0[filled..].iter_mut().zip(local).for_each(|(to, column)| *to = column);
+                inside.1[parts * filled..][..parts * run.len()]
+                    .copy_from_slice(&values[parts * at..][..parts * run.len()]);
+                (at, filled) = (at + run.len(), filled + run.len());
+                while at < span.end && !is_own(&columns.entries[at]) {
+                    let out_of_range = || columns.out_of_range(at, total, "column", &format!("row {number}"));
+                    let column = columns.index(at, total).ok_or_else(out_of_range)? as i64 + base;
+                    let value = &values[parts * at..parts * (at + 1)];
+                    if !flags.has(if column < number { Flags::UPPER } else { Flags::LOWER }) {
+                        grow(&mut outside.0, 1).and_then(|()| grow(&mut outside.1, parts))?;
+                        outside.0.push(column);
+                        outside.1.extend(value);
+                    } else if value.iter().any(|&part| part != 0.0) {
+                        fail!(
+                            InvalidArgument,
+                            "row {number}, column {column} is not in the triangle that the flags name"
+                        );
+                    }
+                    at += 1;
                 }
             }
-            inside_offsets[row - first + 1] = inside.0.len() as u32 + base as u32;
+            inside_offsets[row - first + 1] = filled as u32 + base as u32;
             outside_offsets[row - first + 1] = outside.0.len() as i64 + base;
         }
-        let block = Matrix::from_csr(mesh, &inside_offsets, &inside.0, &inside.1, flags)?;
+        let block = diagonal_block(mesh, (&inside_offsets, &inside.0), inside.1, flags)?;
         Ok(Self { block, offsets: outside_offsets, columns: outside.0, values: outside.1, flags })
     }
 
     pub(crate) fn outside(&self) -> Outside<'_> {
         Outside { offsets: &self.offsets, columns: &self.columns, values: &self.values, flags: self.flags }
     }
+}
+
+/// If the rows are whole blocks, as they mostly are, the matrix takes `values` over instead of copying them again.
+fn diagonal_block(
+    mesh: &Mesh,
+    (row_offsets, columns): (&[u32], &[u32]),
+    values: Doubles,
+    flags: Flags,
+) -> Result<Matrix> {
+    let (layout, entries) = (Arc::new(Layout::new(mesh)?), Entries::Csr { row_offsets, columns, values: &values });
+    let threads = &Threads::ONE;
+    let imported = Import { layout: &layout, entries, flags, threads }.create()?;
+    let is_missized = with_scalar!(flags.field(), T => true_block_size(&layout, imported.rows::<T>())).is_some();
+    let Imported { pattern, values: source, masked_columns } = imported;
+    let sorted = match source {
+        _ if is_missized => return Matrix::new(mesh, entries, flags),
+        Source::Sorted(sorted) => Some(sorted),
+        Source::Host(_) => None,
+    };
+    let (blocks, given) = match sorted {
+        Some(sorted) => (sorted, Some(values)),
+        None => (values, None),
+    };
+    let data = MatrixData {
+        masked_columns,
+        base: flags.base().max(mesh.base),
+        ..whole_rows(layout, pattern, flags.field(), blocks)?
+    };
+    if !data.equilibration.symmetric && !flags.has(Flags::UPPER | Flags::LOWER) {
+        let values = given.as_deref().unwrap_or(data.blocks.stored());
+        data.refuse_half(Entries::Csr { row_offsets, columns, values }, flags)?;
+    }
+    Ok(Matrix(Arc::new(data), None))
 }

@@ -9,10 +9,10 @@ use super::placement::Placement;
 use crate::dense::{Block, View, add_scaled};
 use crate::error::Result;
 use crate::matrix::{Blocks, Equilibration, MatrixData, Pattern};
-use crate::mesh::{Flags, check_finite};
+use crate::mesh::{Flags, Layout, check_finite};
 use crate::ranks::{Communicator, Inbox, Reader};
 use crate::runtime::{Doubles, Lists, Threads, ensure_room, grow, offsets_of};
-use crate::simd::{Complex, Scalar, with_scalar};
+use crate::simd::{Complex, Field, Scalar, with_scalar};
 use std::sync::Arc;
 
 /// The name and the size of each face in the columns of a strip.
@@ -63,6 +63,14 @@ fn assemble_in<T: Scalar>(
     sender.visit::<T>(&staying, &strips, true, |name, columns, strip| {
         let face = face_of(name).expect("a strip goes to the rank of its face") as usize;
         let (target, width) = (&mut T::of_doubles_mut(&mut values)[pattern.values_of(face)], pattern.width(face));
+        if columns
+            .iter()
+            .map(|&[other, _]| face_of(other as i64))
+            .eq(pattern.neighbours[face].iter().copied().map(Some))
+        {
+            add_scaled(target, T::ONE, strip);
+            return Ok(());
+        }
         let (rows, mut start) = (strip.chunks_exact(strip.len() / pattern.size(face)), 0);
         for (other, size) in columns.iter().map(|&[other, size]| (other as i64, size as usize)) {
             let pieces = rows.clone().map(|row| &row[start..start + size]);
@@ -92,11 +100,23 @@ fn assemble_in<T: Scalar>(
             false => grow(&mut entries, 1).map(|()| entries.push((row, column, value))),
         }?;
     }
-    check_finite(&values, |_| "a sum of the ranks' entries".into())?;
-    let blocks = Blocks::new(Arc::new(pattern), T::FIELD, values);
-    let equilibration = Equilibration::of(blocks.whole::<T>(), &Threads::ONE)?;
+    Ok((MatrixData { masked_columns, ..whole_rows(layout.clone(), Arc::new(pattern), T::FIELD, values)? }, entries))
+}
+
+/// A diagonal block from sums of finite entries, with no masked columns.
+pub(super) fn whole_rows(
+    layout: Arc<Layout>,
+    pattern: Arc<Pattern>,
+    field: Field,
+    values: Doubles,
+) -> Result<MatrixData> {
+    let blocks = Blocks::new(pattern, field, values);
+    let equilibration = with_scalar!(field, T => Equilibration::of(blocks.whole::<T>(), &Threads::ONE))?;
+    if !equilibration.finite {
+        check_finite(blocks.stored(), |_| "a sum of the matrix's entries".into())?;
+    }
     let blocks = if equilibration.mirrored { blocks.mirrored()? } else { blocks };
-    Ok((MatrixData { layout: layout.clone(), blocks, equilibration, masked_columns, base: 0 }, entries))
+    Ok(MatrixData { layout, blocks, equilibration, masked_columns: Vec::new(), base: 0 })
 }
 
 impl Sender<'_> {
@@ -210,12 +230,17 @@ impl Sender<'_> {
         for &face in staying {
             columns.clear();
             columns.extend(blocks.pattern.row(face).map(|(other, _)| self.column(other)));
-            if reads_values {
-                let (width, size) = (blocks.pattern.width(face), blocks.pattern.size(face));
-                strip.resize(width * size, T::ZERO);
-                blocks.write_rows_transposed(face, Block::new(&mut strip, width, size));
-            }
-            visit(self.names[face], &columns, &strip)?;
+            let values = match (reads_values, blocks.has_whole_rows()) {
+                (false, _) => &[],
+                (true, true) => &blocks.whole::<T>().values[blocks.pattern.values_of(face)],
+                (true, false) => {
+                    let (width, size) = (blocks.pattern.width(face), blocks.pattern.size(face));
+                    strip.resize(width * size, T::ZERO);
+                    blocks.write_rows_transposed(face, Block::new(&mut strip, width, size));
+                    &strip[..]
+                }
+            };
+            visit(self.names[face], &columns, values)?;
         }
         for mut reader in inbox.iter().map(|(_, message)| Reader(message)) {
             while let Some(name) = reader.index() {
