@@ -11,19 +11,20 @@ from runs import one_core_environment, warm_memory
 from solvers import System
 from tables import print_table
 
-# PETSc's default partitioner, and hdgml's own.
-PLUGINS = {"plugin": [], "plugin, own cuts": ["-pc_hdgml_mat_partitioning_type", "current"]}
+WAYS = ["plugin", "rows", "sum"]
 TIMED = [(1, "boxes"), (2, "boxes"), (2, "directions"), (2, "random")]
 
 
 def run(path: Path, way: str, ranks: int, layout: str, solver: str) -> dict[str, float]:
     """The figures that the program prints, with the `total` of its seconds."""
-    if way in PLUGINS:
+    if way == "plugin":
         command = ["build/petsc-ranks", "-system", str(path), "-layout", layout, "-ksp_type", solver]
-        command += ["-dll_append", "build/libhdgml_petsc.so", "-pc_type", "hdgml", *PLUGINS[way]]
+        command += ["-dll_append", "build/libhdgml_petsc.so", "-pc_type", "hdgml"]
     else:
         command = ["build/mpi/system", str(path), way, layout, "", f"solver={solver}"]
-    output = subprocess.check_output([str(MPIRUN), str(ranks), *command], env=one_core_environment(), text=True)
+    # Unpinned, two ranks can share a core for much of a short run.
+    environment = one_core_environment() | {"BIND_TO": "core" if ranks <= 2 else "none"}
+    output = subprocess.check_output([str(MPIRUN), str(ranks), *command], env=environment, text=True)
     figures: dict[str, float] = json.loads(output.splitlines()[-1])
     return figures | {"total": figures.get("matrix", 0) + figures["setup"] + figures["solve"]}
 
@@ -32,9 +33,7 @@ def print_counts(paths: list[Path], counts: list[int]) -> None:
     print("### GMRES iterations in Scotch's parts: plugin / rows / sum\n")
 
     def cell(path: Path, ranks: int) -> str:
-        return " / ".join(
-            str(run(path, way, ranks, "scotch", "gmres")["iterations"]) for way in ("plugin", "rows", "sum")
-        )
+        return " / ".join(str(run(path, way, ranks, "scotch", "gmres")["iterations"]) for way in WAYS)
 
     print_table(
         ["System", *map(str, counts)], [[path.stem, *(cell(path, ranks) for ranks in counts)] for path in paths]
@@ -43,9 +42,9 @@ def print_counts(paths: list[Path], counts: list[int]) -> None:
 
 def print_times(path: Path, repeats: int) -> None:
     """Repeats go round the cases, so that a busy spell of the machine falls on all of them."""
-    system, ways = System.from_file(path), ["rows", "sum", *PLUGINS]
+    system = System.from_file(path)
     # A sum has cells, which have no direction.
-    cases = [(way, *case) for way in ways for case in TIMED if (way, case[1]) != ("sum", "directions")]
+    cases = [(way, *case) for way in WAYS for case in TIMED if (way, case[1]) != ("sum", "directions")]
     runs: dict[tuple[str, int, str], list[dict[str, float]]] = {case: [] for case in cases}
     for case in cases * repeats:
         warm_memory(10 * system.csr_bytes)
