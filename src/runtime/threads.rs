@@ -4,6 +4,7 @@ use super::cores::{Cores, Places};
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -87,29 +88,37 @@ impl Threads {
 
     /// Runs `work` on the pool, which makes the parallel loops inside it cheap to start.
     pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match self.pool() {
-            Some(pool) if !self.stays => {
-                let (is_over, cores) = (&AtomicBool::new(false), &Cores::default());
-                let work = move || {
-                    let _on_any_exit = SetOnDrop(is_over);
-                    // A worker that was woken on this core has to run before it can leave.
-                    std::thread::yield_now();
-                    work()
-                };
-                pool.install(|| {
-                    cores.take_one();
-                    with_others_awake(pool.current_num_threads().min(MOST_AWAKE) - 1, (is_over, cores), work)
-                })
-            }
-            _ => work(),
-        }
+        let mut task = Task::Waiting(work);
+        self.run_erased(&mut || task.run());
+        task.result()
+    }
+
+    fn run_erased(&self, work: Erased) {
+        let Some(pool) = self.pool().filter(|_| !self.stays) else { return work() };
+        let (is_over, cores) = (&AtomicBool::new(false), &Cores::default());
+        let work = &mut || {
+            let _on_any_exit = SetOnDrop(is_over);
+            // A worker that was woken on this core has to run before it can leave.
+            std::thread::yield_now();
+            work()
+        };
+        pool.install(|| {
+            cores.take_one();
+            with_others_awake(pool.current_num_threads().min(MOST_AWAKE) - 1, (is_over, cores), work)
+        })
     }
 
     pub(crate) fn join<A: Send, B: Send>(&self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+        let (mut a, mut b) = (Task::Waiting(a), Task::Waiting(b));
+        self.join_erased(&mut || a.run(), &mut || b.run());
+        (a.result(), b.result())
+    }
+
+    fn join_erased(&self, a: Erased, b: Erased) {
         match self.pool() {
             Some(pool) => pool.join(a, b),
             None => (a(), b()),
-        }
+        };
     }
 
     pub(crate) fn for_each(&self, range: Range<usize>, work: &(dyn Fn(usize) + Sync)) {
@@ -143,11 +152,37 @@ impl Threads {
         work: impl Fn(I) -> std::result::Result<T, E> + Sync,
     ) -> std::result::Result<Vec<T>, E> {
         match self.pool() {
-            Some(pool) if items.len() > 1 => {
-                pool.install(|| items.into_par_iter().map(&work).collect::<Vec<_>>()).into_iter().collect()
+            Some(_) if items.len() > 1 => {
+                let work = &work;
+                let tasks = Vec::from_iter(items.into_iter().map(|item| Mutex::new(Task::Waiting(move || work(item)))));
+                self.for_each(0..tasks.len(), &|index| tasks[index].lock().expect("it runs once").run());
+                tasks.into_iter().map(|task| task.into_inner().expect("a panic has ended the loop").result()).collect()
             }
             _ => items.into_iter().map(work).collect(),
         }
+    }
+}
+
+/// Work whose type is erased. A copy of rayon's machinery for each closure would be a sixth of the library's code.
+type Erased<'a> = &'a mut (dyn FnMut() + Send);
+
+/// Lets a closure that runs once, and has a result, pass for [`Erased`] work.
+enum Task<F, T> {
+    Waiting(F),
+    Running,
+    Done(T),
+}
+
+impl<F: FnOnce() -> T, T> Task<F, T> {
+    fn run(&mut self) {
+        if let Self::Waiting(work) = std::mem::replace(self, Self::Running) {
+            *self = Self::Done(work());
+        }
+    }
+
+    fn result(self) -> T {
+        let Self::Done(result) = self else { unreachable!("the task has run") };
+        result
     }
 }
 
@@ -161,11 +196,7 @@ impl Drop for SetOnDrop<'_> {
 
 /// Runs `work` while other workers keep looking for its tasks. One that slept between two short loops would often be
 /// woken on the core of the one that woke it, and stay there.
-fn with_others_awake<T: Send>(
-    others: usize,
-    (is_over, cores): (&AtomicBool, &Cores),
-    work: impl FnOnce() -> T + Send,
-) -> T {
+fn with_others_awake(others: usize, (is_over, cores): (&AtomicBool, &Cores), work: Erased) {
     if others == 0 {
         return work();
     }
@@ -181,7 +212,7 @@ fn with_others_awake<T: Send>(
             }
         }
     };
-    rayon::join(|| with_others_awake(others - 1, (is_over, cores), work), stay_awake).0
+    rayon::join(|| with_others_awake(others - 1, (is_over, cores), work), stay_awake);
 }
 
 impl Drop for Threads {

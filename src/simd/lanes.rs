@@ -159,6 +159,14 @@ pub(crate) trait RealLanes: Lanes<Scalar = f64, Real = Self> {
     unsafe fn store_single_part(self, to: *mut f32, mask: Self::Mask);
     /// The even lanes of the two vectors, and the odd ones.
     unsafe fn unzip(vectors: [Self; 2]) -> [Self; 2];
+    /// Runs a closure that is marked for inlining as a function of its own, with the features of this set. The time to
+    /// compile a function grows far faster than its length.
+    #[inline(never)]
+    unsafe fn apart(work: impl FnOnce()) {
+        work()
+    }
+    /// Exchanges each even lane with the next.
+    unsafe fn swap_pairs(self) -> Self;
     /// The inverse of `unzip`.
     unsafe fn zip(vectors: [Self; 2]) -> [Self; 2];
 }

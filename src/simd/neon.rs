@@ -113,6 +113,10 @@ impl Neon {
 
 impl RealLanes for Neon {
     #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn swap_pairs(self) -> Self {
+        Self(quarters!(k => vextq_f64::<1>(self.0[k], self.0[k])))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(quarters!(k => vcvt_f64_f32(vld1_f32(from.add(2 * k)))))
     }

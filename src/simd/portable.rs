@@ -16,6 +16,16 @@ unsafe fn write_some<T: Copy>(values: &[T; 8], to: *mut T, count: usize) {
     (0..8).filter(|&i| i < count).for_each(|i| *to.add(i) = values[i]);
 }
 
+/// The array of `$entry` for the eight values of `$index`. Closures would double the time that these kernels take to compile.
+macro_rules! each {
+    ($index:ident => $entry:expr) => {
+        each!(@ $index, $entry, 0 1 2 3 4 5 6 7)
+    };
+    (@ $index:ident, $entry:expr, $($lane:literal)*) => {
+        [$({ let $index: usize = $lane; $entry }),*]
+    };
+}
+
 impl Lanes for Portable {
     real_items!();
     const MANY_REGISTERS: bool = false;
@@ -54,15 +64,15 @@ impl Lanes for Portable {
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn add(self, other: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] + other.0[i]))
+        Self(each!(i => self.0[i] + other.0[i]))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn sub(self, other: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] - other.0[i]))
+        Self(each!(i => self.0[i] - other.0[i]))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn mul(self, other: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i] * other.0[i]))
+        Self(each!(i => self.0[i] * other.0[i]))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self {
@@ -75,29 +85,33 @@ impl Lanes for Portable {
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn sums(vectors: [Self; 8]) -> Self {
-        Self(vectors.map(|vector| vector.sum()))
+        Self(each!(j => vectors[j].sum()))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn transpose(vectors: [Self; 8]) -> [Self; 8] {
-        std::array::from_fn(|i| Self(std::array::from_fn(|j| vectors[j].0[i])))
+        each!(i => Self(each!(j => vectors[j].0[i])))
     }
 }
 
 impl RealLanes for Portable {
     #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn swap_pairs(self) -> Self {
+        Self(each!(i => self.0[i ^ 1]))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
-        Self(from.cast::<[f32; 8]>().read().map(f64::from))
+        Self(each!(i => f64::from(*from.add(i))))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_single_part(self, to: *mut f32, count: usize) {
-        write_some(&self.0.map(|value| value as f32), to, count);
+        write_some(&each!(i => self.0[i] as f32), to, count);
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn unzip(vectors: [Self; 2]) -> [Self; 2] {
-        [0, 1].map(|part| Self(std::array::from_fn(|i| vectors[i / 4].0[2 * (i % 4) + part])))
+        [0, 1].map(|part| Self(each!(i => vectors[i / 4].0[2 * (i % 4) + part])))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn zip(vectors: [Self; 2]) -> [Self; 2] {
-        [0, 4].map(|first| Self(std::array::from_fn(|i| vectors[i % 2].0[first + i / 2])))
+        [0, 4].map(|first| Self(each!(i => vectors[i % 2].0[first + i / 2])))
     }
 }

@@ -75,6 +75,15 @@ impl Lanes for Avx512 {
 }
 
 impl RealLanes for Avx512 {
+    #[inline(never)]
+    #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
+    unsafe fn apart(work: impl FnOnce()) {
+        work()
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn swap_pairs(self) -> Self {
+        Self(_mm512_permute_pd::<0x55>(self.0))
+    }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(_mm512_cvtps_pd(_mm256_loadu_ps(from)))
@@ -263,6 +272,15 @@ impl Lanes for Avx2 {
 }
 
 impl RealLanes for Avx2 {
+    #[inline(never)]
+    #[target_feature(enable = "avx2,fma")]
+    unsafe fn apart(work: impl FnOnce()) {
+        work()
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn swap_pairs(self) -> Self {
+        Self(_mm256_permute_pd::<5>(self.0), _mm256_permute_pd::<5>(self.1))
+    }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(_mm256_cvtps_pd(_mm_loadu_ps(from)), _mm256_cvtps_pd(_mm_loadu_ps(from.add(4))))

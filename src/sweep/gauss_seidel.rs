@@ -17,7 +17,7 @@ use super::vectors::{Shared, Sweep, WIDE};
 use super::wide::{Packet, Panel};
 use crate::dense::Write;
 use crate::runtime::{bytes_of, offsets_of};
-use crate::simd::{Lanes, Scalar, vectorized, with_scalar, with_width};
+use crate::simd::{Lanes, RealLanes, Scalar, vectorized, with_scalar, with_width};
 use std::ops::Range;
 
 pub(crate) struct GaussSeidel {
@@ -127,7 +127,9 @@ unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
         let arenas = [pass.arenas()[0].entries::<T>(), pass.arenas()[1].entries()];
         for face in pass.faces(items) {
             let size = pass.smoother.structure.shape(face).0;
-            with_columns!(V, T, size, SIZE => relax_face::<V, T, SIZE>(pass, arenas, face, t.cast()));
+            with_columns!(V, T, size, SIZE => {
+                V::Real::apart(#[cfg_attr(not(unoptimized), inline(always))] || relax_face::<V, T, SIZE>(pass, arenas, face, t.cast()))
+            });
         }
     })
 }

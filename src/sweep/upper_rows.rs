@@ -3,7 +3,7 @@
 use super::panel_products::with_step;
 use crate::dense::Write;
 use crate::runtime::{Lists, span};
-use crate::simd::{Lanes, Scalar, prefetch, stream, vectorized, with_height, with_width};
+use crate::simd::{Lanes, RealLanes, Scalar, prefetch, stream, vectorized, with_height, with_width};
 use std::ops::Range;
 
 /// Where the diagonal block of a face is.
@@ -58,6 +58,16 @@ unsafe fn multiply_body<V: Lanes>(pass: &mut Pass<V::Scalar>) {
         Some(size @ 1..=12) if const { V::IS_SPECIALIZED } => with_step!(V, size, ROWS => for face in reaching {
             add_rows::<V, ROWS, true>(pass, face, 0);
         }),
+        _ if const { V::Scalar::IS_COMPLEX } => {
+            for face in reaching {
+                let size = span(a.starts, face).len();
+                for row in (0..size).step_by(4) {
+                    with_width!((size - row).min(4), ROWS => if const { ROWS <= 4 } {
+                        add_complex_rows::<V::Real, _, ROWS>(pass, face, row)
+                    });
+                }
+            }
+        }
         _ => {
             for face in reaching {
                 let size = span(a.starts, face).len();
@@ -127,5 +137,54 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
         for (part, to) in y[own - first..][..ROWS].chunks_mut(8).enumerate() {
             Write::Add.store(V::sums(sums[part]).scale(sign), to.as_mut_ptr(), V::mask(to.len()));
         }
+    }
+}
+
+/// As `add_rows`, for complex rows. They stay as they are stored, four numbers to a real vector: separating their parts
+/// would cost more than the products.
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn add_complex_rows<V: RealLanes, T: Scalar, const ROWS: usize>(pass: &mut Pass<T>, face: usize, row: usize) {
+    let Pass { a, ref faces, sign, x, ref mut y } = *pass;
+    let (corner, own, first) = (a.corners[face], span(a.starts, face).start + row, a.starts[faces.start] as usize);
+    let (stride, values) = (corner.stride as usize, &a.values[corner.value + row * corner.stride as usize..]);
+    let later = a.corners[(face + 4).min(a.corners.len() - 1)];
+    let wanted = a.values.as_ptr().wrapping_add(later.value + row * later.stride as usize);
+    let factors: [_; ROWS] = std::array::from_fn(|j| x[own + j].widened() * sign);
+    let conjugating = V::load([1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0].as_ptr());
+
+    let (mut sums, mut col) = ([V::zero(); 8], 0);
+    let blocks = a.neighbours.span(face);
+    for block in blocks.start + corner.block as usize..blocks.end {
+        let other = a.neighbours.items()[block] as usize;
+        if let Some(soon) = a.neighbours.items().get(block + 32).map(|&soon| span(a.starts, soon as usize)) {
+            for unknown in [soon.start, soon.end.saturating_sub(1)] {
+                prefetch(x.as_ptr().wrapping_add(unknown));
+                prefetch(y.as_ptr().wrapping_add(unknown).wrapping_sub(first));
+            }
+        }
+        let (theirs, is_mirrored) = (span(a.starts, other), other != face && faces.contains(&other));
+        let (from, len) = (x[theirs.clone()].as_ptr(), theirs.len());
+        let to = if is_mirrored { y[theirs.start - first..][..len].as_mut_ptr() } else { std::ptr::null_mut() };
+        let entries = values[col..col + (ROWS - 1) * stride + len].as_ptr();
+        for i in (0..len).step_by(4) {
+            let (mask, mut mirrored) = (V::mask(2 * (len - i).min(4)), [V::zero(); 2]);
+            let part = V::load_part(from.add(i).cast(), mask);
+            let (for_real, for_imaginary) = (part.mul(conjugating), part.swap_pairs());
+            for j in 0..ROWS {
+                stream(wanted.wrapping_add(j * later.stride as usize + col + i));
+                let piece = V::load_part(entries.add(j * stride + i).cast(), mask);
+                sums[2 * j] = piece.dot_add(for_real, sums[2 * j]);
+                sums[2 * j + 1] = piece.dot_add(for_imaginary, sums[2 * j + 1]);
+                mirrored[0] = piece.mul_add(V::splat(factors[j].re), mirrored[0]);
+                mirrored[1] = piece.mul_add(V::splat(factors[j].im), mirrored[1]);
+            }
+            if is_mirrored {
+                Write::Add.store(mirrored[0].add(mirrored[1].mul(conjugating).swap_pairs()), to.add(i).cast(), mask);
+            }
+        }
+        col += len;
+    }
+    if face >= faces.start {
+        Write::Add.store(V::sums(sums).scale(sign), y[own - first..][..ROWS].as_mut_ptr().cast(), V::mask(2 * ROWS));
     }
 }
