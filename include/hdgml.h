@@ -1,7 +1,7 @@
 /* hdgml: multilevel preconditioners for the trace systems of hybridized discontinuous Galerkin methods.
  *
  * What holds for every function:
- * - Arrays and strings belong to the caller. They are copied or used during the call, and never kept.
+ * - Arrays and strings belong to the caller. Without HDGML_BORROW they are copied or used during the call, not kept.
  * - An array of length 0 may be NULL. Options are "key=value" words; NULL and "" mean the defaults.
  * - A call that fails changes no output and no handle, and hdgml_last_error() names the cause and the place.
  *   "Errors" lists the HDGML_ERROR_* codes of each function; any may also return HDGML_ERROR_INTERNAL, or
@@ -721,7 +721,7 @@ hdgml_status hdgml_precond_apply_transpose(const hdgml_precond *precond, int64_t
 hdgml_status hdgml_precond_apply_adjoint(const hdgml_precond *precond, int64_t n, const double *r, double *z);
 
 /// As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
-/// eight of them.
+/// eight of them, and the results may differ from those of single calls by rounding.
 hdgml_status hdgml_precond_apply_many(const hdgml_precond *precond,
                                       int64_t n,
                                       int64_t count,

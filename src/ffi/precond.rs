@@ -121,7 +121,7 @@ pub unsafe extern "C" fn hdgml_precond_apply_adjoint(
 }
 
 /// As `hdgml_precond_apply`, for `count` vectors of n entries, one after another. The factors are read once for
-/// eight of them.
+/// eight of them, and the results may differ from those of single calls by rounding.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_precond_apply_many(
     precond: *const hdgml_precond,

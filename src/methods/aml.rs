@@ -23,6 +23,12 @@ const MARGIN: f64 = 0.7;
 /// A cycle that does not converge at all shows nothing of how far it is from one that does.
 const LEAST_FACTOR: f64 = 0.15;
 
+/// Exact levels of fewer bytes than this come mostly from memory that the process has used before.
+const LEAST_ROUNDED: f64 = 64e6;
+
+/// A cycle, the way that it was built, and its contraction if that was measured.
+type Outcome = (Cycle, Try, Option<f64>);
+
 /// A matrix with its tree, or one rank's part of them. All ranks make these calls together.
 pub(crate) trait Problem: Rows {
     fn spacing(&self) -> Spacing;
@@ -58,39 +64,55 @@ pub(crate) struct Checked {
     pub(crate) notes: Vec<String>,
 }
 
-/// The first plan, or the only one if `eps` fixes the threshold.
-pub(crate) fn first_plan(problem: &dyn Problem, vectors: usize, settings: &Settings) -> Result<Plan> {
-    let plan = Plan::Adaptive(Adaptive::new(problem.spacing(), problem.symmetry(), vectors, settings.eps));
-    Ok(if settings.eps.is_none() && prefers_exact(problem, plan, 0.0, settings)? { Plan::Exact } else { plan })
+fn light_plan(problem: &dyn Problem, vectors: usize, settings: &Settings) -> Adaptive {
+    Adaptive::new(problem.spacing(), (problem.matrix().blocks.field, problem.symmetry()), vectors, settings.eps)
 }
 
-/// Whether exact levels fit `max_memory`, and are less work than `plan` with `more` iterations before it.
-fn prefers_exact(problem: &dyn Problem, plan: Plan, more: f64, settings: &Settings) -> Result<bool> {
-    let (symmetry, entries, solves) =
-        (problem.symmetry(), problem.matrix().blocks.pattern.entries(), settings.solves as f64);
-    let (exact, compressed) = (problem.forecast(Plan::Exact)?, problem.forecast(plan)?);
+/// The first way, or the only one if `eps` fixes the threshold.
+pub(crate) fn first_try(problem: &dyn Problem, vectors: usize, settings: &Settings) -> Result<Try> {
+    let light = light_plan(problem, vectors, settings);
+    let exact = if settings.eps.is_none() { cheaper_exact(problem, light, 0.0, settings)? } else { None };
+    Ok(exact.unwrap_or(Try::compressed(light, false, settings)))
+}
+
+/// Exact levels, in single precision if that saves more on their fresh memory than a second iteration costs.
+fn exact_try(problem: &dyn Problem, settings: &Settings) -> Result<Try> {
+    let mut bytes = [problem
+        .forecast(Plan::Exact)?
+        .bytes(problem.symmetry(), (problem.matrix().blocks.field, Precision::Double)) as f64];
+    problem.all_reduce_sum(&mut bytes)?;
+    let usual = if settings.solves == 1 && bytes[0] > LEAST_ROUNDED { Precision::Single } else { Precision::Double };
+    Ok(Try { plan: Plan::Exact, precision: settings.precision.unwrap_or(usual), has_errors: false })
+}
+
+/// Exact levels, if they fit `max_memory`, and are less work than `plan` with `more` iterations before it.
+fn cheaper_exact(problem: &dyn Problem, plan: Adaptive, more: f64, settings: &Settings) -> Result<Option<Try>> {
+    let (blocks, symmetry, solves) = (&problem.matrix().blocks, problem.symmetry(), settings.solves as f64);
+    let (exact, compressed) = (problem.forecast(Plan::Exact)?, problem.forecast(Plan::Adaptive(plan))?);
+    let way = exact_try(problem, settings)?;
     let mut totals = [
-        exact.work(symmetry, 2.0 * solves, entries),
-        compressed.work(symmetry, more + USUAL_ITERATIONS * solves, entries),
-        f64::from(
-            exact.bytes(symmetry, (problem.matrix().blocks.field, settings.precision.unwrap_or(Precision::Double)))
-                > settings.max_memory,
-        ),
+        exact.work((blocks.field, symmetry), 2.0 * solves, blocks.pattern.entries()),
+        compressed.work((blocks.field, symmetry), more + USUAL_ITERATIONS * solves, blocks.pattern.entries()),
+        f64::from(exact.bytes(symmetry, (blocks.field, way.precision)) > settings.max_memory),
     ];
     problem.all_reduce_sum(&mut totals)?;
-    Ok(totals[0] + symmetry.sides() as f64 * problem.joining_work()? <= totals[1] && totals[2] == 0.0)
+    let joining = (blocks.field.parts() * symmetry.sides()) as f64 * problem.joining_work()?;
+    Ok((totals[0] + joining <= totals[1] && totals[2] == 0.0).then_some(way))
 }
 
 /// One way to build the cycle.
 #[derive(Clone, Copy)]
-struct Try {
-    plan: Plan,
+pub(crate) struct Try {
+    pub(crate) plan: Plan,
+    pub(crate) precision: Precision,
     /// Whether it uses the learnt errors.
     has_errors: bool,
 }
 
 impl Try {
-    const EXACT: Self = Self { plan: Plan::Exact, has_errors: false };
+    fn compressed(plan: Adaptive, has_errors: bool, settings: &Settings) -> Self {
+        Self { plan: Plan::Adaptive(plan), precision: settings.precision.unwrap_or(Precision::Single), has_errors }
+    }
 }
 
 struct Tries<'a> {
@@ -109,14 +131,14 @@ pub(crate) fn build(
     context: &Context,
 ) -> Result<Checked> {
     let mut tries = Tries { problem, known, settings, context, errors: None, notes: vec![known.describe()] };
-    let light = Adaptive::new(problem.spacing(), problem.symmetry(), known.count, settings.eps);
-    let exact = match first_plan(problem, known.count, settings)? {
-        Plan::Exact => tries.within_memory(|tries| tries.exact("a count of operations favours them"))?,
+    let first = first_try(problem, known.count, settings)?;
+    let exact = match first.plan {
+        Plan::Exact => tries.within_memory(|tries| tries.exact(first, "a count of operations favours them"))?,
         _ => None,
     };
-    let light = Try { plan: Plan::Adaptive(light), has_errors: false };
+    let light = Try::compressed(light_plan(problem, known.count, settings), false, settings);
     let (cycle, way, contraction) = match exact {
-        Some(cycle) => (cycle, Try::EXACT, None),
+        Some(exact) => exact,
         None if settings.eps.is_some() => (tries.cycle(light, None)?, light, None),
         None => tries.improve(light)?,
     };
@@ -147,11 +169,10 @@ impl Checked {
 
 impl Tries<'_> {
     /// Starts from the `light` way. Where memory ends the tries, it goes back to the last cycle that fitted.
-    fn improve(&mut self, light: Try) -> Result<(Cycle, Try, Option<f64>)> {
-        let mut last = light;
-        let (mut cycle, mut measured) = self.measured(last)?;
+    fn improve(&mut self, light: Try) -> Result<Outcome> {
+        let (mut cycle, mut last, mut found) = self.measured(light)?;
         for count in 1.. {
-            let Plan::Adaptive(plan) = last.plan else { break };
+            let (Plan::Adaptive(plan), Some(measured)) = (last.plan, found) else { break };
             if measured <= PARAMS.slowest_contraction {
                 break;
             }
@@ -163,7 +184,7 @@ impl Tries<'_> {
                 }
                 drop(cycle);
                 match next.plan {
-                    Plan::Exact => Ok((tries.exact("the cycle was slow")?, 0.0)),
+                    Plan::Exact => tries.exact(next, "the cycle was slow"),
                     _ => tries.measured(next),
                 }
             })?;
@@ -172,9 +193,9 @@ impl Tries<'_> {
                 self.notes.push("warning: the cycle is slow, and no better one fits in memory (see max_memory)".into());
                 return Ok((self.cycle(last, None)?, last, Some(measured)));
             };
-            ((cycle, measured), last) = (better, next);
+            (cycle, last, found) = better;
         }
-        Ok((cycle, last, Some(measured).filter(|_| last.plan != Plan::Exact)))
+        Ok((cycle, last, found))
     }
 
     /// What follows `count` tries, of which the last had this `plan` and this contraction.
@@ -184,12 +205,11 @@ impl Tries<'_> {
         let learns = std::mem::take(&mut plan.lacks_slopes);
         plan.tightening *= if learns { shortfall.sqrt() } else { MARGIN * shortfall };
         let learning = if learns { 1.5 * PARAMS.errors as f64 } else { 0.0 };
-        let is_last =
-            count == MOST_TRIES || prefers_exact(self.problem, Plan::Adaptive(plan), learning, self.settings)?;
-        Ok(match is_last {
-            true => Try::EXACT,
-            false => Try { plan: Plan::Adaptive(plan), has_errors: learns || self.errors.is_some() },
-        })
+        let exact = match count {
+            MOST_TRIES => Some(exact_try(self.problem, self.settings)?),
+            _ => cheaper_exact(self.problem, plan, learning, self.settings)?,
+        };
+        Ok(exact.unwrap_or(Try::compressed(plan, learns || self.errors.is_some(), self.settings)))
     }
 
     /// None if `work` ran out of memory.
@@ -205,31 +225,37 @@ impl Tries<'_> {
         }
     }
 
-    fn cycle(&self, Try { plan, has_errors }: Try, earlier: Option<&Cycle>) -> Result<Cycle> {
+    fn cycle(&self, Try { plan, precision, has_errors }: Try, earlier: Option<&Cycle>) -> Result<Cycle> {
         let pattern = &self.problem.matrix().blocks.pattern;
         let errors = self.errors.as_ref().filter(|_| has_errors);
         let learnt = errors
             .map(|errors| self.known.with_errors(pattern, PARAMS.errors, (errors, self.problem.matrix().blocks.field)));
-        let usual = if plan == Plan::Exact { Precision::Double } else { Precision::Single };
-        let (vectors, precision) = (learnt.as_ref().unwrap_or(self.known), self.settings.precision.unwrap_or(usual));
+        let vectors = learnt.as_ref().unwrap_or(self.known);
         match earlier {
             Some(earlier) => self.problem.rebuild((plan, precision), vectors, earlier, self.context),
             None => self.problem.build(plan, vectors, precision, self.context),
         }
     }
 
-    fn measured(&mut self, way: Try) -> Result<(Cycle, f64)> {
+    fn measured(&mut self, way: Try) -> Result<Outcome> {
         let cycle = self.cycle(way, None)?;
         let measured = contraction(self.problem, &cycle, self.context)?;
         let tightening = if let Plan::Adaptive(plan) = way.plan { plan.tightening } else { 0.0 };
         self.notes.push(format!("contraction {measured:.2}, with the thresholds times {tightening:.2}"));
-        Ok((cycle, measured))
+        Ok((cycle, way, Some(measured)))
     }
 
-    fn exact(&mut self, reason: &str) -> Result<Cycle> {
-        let cycle = self.cycle(Try::EXACT, None)?;
+    /// Single precision that the host has not asked for is measured, and given up if it makes the cycle slow.
+    fn exact(&mut self, way: Try, reason: &str) -> Result<Outcome> {
+        let cycle = self.cycle(way, None)?;
+        let is_ours = way.precision == Precision::Single && self.settings.precision.is_none();
+        let measured = is_ours.then(|| contraction(self.problem, &cycle, self.context)).transpose()?;
+        if measured.is_some_and(|measured| measured > PARAMS.slowest_contraction) {
+            drop(cycle);
+            return self.exact(Try { precision: Precision::Double, ..way }, reason);
+        }
         self.notes.push(format!("exact levels: {reason}"));
-        Ok(cycle)
+        Ok((cycle, way, measured))
     }
 }
 

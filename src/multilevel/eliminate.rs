@@ -5,7 +5,7 @@
 //! there is none, does it become a penalty.
 
 use super::fine::FineMatrix;
-use super::frontal::{FrontLayout, FrontalMatrix};
+use super::frontal::{FrontLayout, FrontalMatrix, Update};
 use super::galerkin::{CoarseMatrix, Columns};
 use super::params::{PARAMS, pivot_rule};
 use super::symbolic::SizedLevel;
@@ -153,12 +153,13 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
     fn front(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<FrontalMatrix<'p, T>> {
         let (sized, Context { threads, pool }) = (&self.levels[depth], self.context);
         let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
+        let update = |child: usize, scratch: &mut Scratch<T>| Update::new(self.front(depth - 1, child, scratch)?, pool);
         let children = if threads.count() > 1 && self.arithmetic.unknowns / sized.level.groups() > TASK_UNKNOWNS {
-            threads.try_map(below.collect(), |child| self.front(depth - 1, child, &mut Scratch::default()))?
+            threads.try_map(below.collect(), |child| update(child, &mut Scratch::default()))?
         } else {
-            below.map(|child| self.front(depth - 1, child, scratch)).collect::<Result<Vec<_>>>()?
+            below.map(|child| update(child, scratch)).collect::<Result<Vec<_>>>()?
         };
-        let delayed = Vec::from_iter(children.iter().flat_map(|child| &child.delayed).copied());
+        let delayed = Vec::from_iter(children.iter().flat_map(Update::delayed).copied());
         let interior = sized.unknowns_of(sized.level.interior(group));
         let (count, sides) = (interior.len() + delayed.len(), self.arithmetic.symmetry.sides());
         let size = scratch.layout.set(sized, group, delayed.len());
@@ -189,7 +190,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
         &self,
         depth: usize,
         group: usize,
-        children: Vec<FrontalMatrix<T>>,
+        children: Vec<Update<T>>,
         front: &mut FrontalMatrix<T>,
         Scratch { layout, columns, scales, .. }: &mut Scratch<T>,
     ) {
@@ -201,7 +202,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
                 for (child, matrix) in sized.level.children(group).zip(children) {
                     let faces = &self.levels[depth - 1].level.boundary[child];
                     layout.add_child(sized, front.triangles(), &matrix, faces, first_delayed);
-                    first_delayed += matrix.delayed.len();
+                    first_delayed += matrix.delayed().len();
                 }
             }
             Source::Coarse(below, matrices) => {

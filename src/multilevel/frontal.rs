@@ -90,6 +90,61 @@ impl<'a, T: Scalar> FrontalMatrix<'a, T> {
     }
 }
 
+/// A front of more rows than this is beyond the cache, and waits for its parent in strips.
+pub(crate) const LARGEST_WAITING: usize = 512;
+/// The columns of a strip.
+const STRIP: usize = 64;
+
+/// A Schur complement that waits for its parent. The strips of a large one leave out the eliminated unknowns and the
+/// upper triangles, which would be most of the scratch of a factorization in 3D.
+pub(crate) struct Update<'a, T> {
+    /// If `in_strips`, its buffer holds each side as strips from the diagonal down.
+    matrix: FrontalMatrix<'a, T>,
+    in_strips: bool,
+}
+
+impl<'a, T: Scalar> Update<'a, T> {
+    pub(crate) fn new(front: FrontalMatrix<'a, T>, pool: &'a Pool<'a>) -> Result<Self> {
+        if front.size <= LARGEST_WAITING {
+            return Ok(Self { matrix: front, in_strips: false });
+        }
+        let size = front.size();
+        let side_len = Self::strip_start(size, size.div_ceil(STRIP));
+        let mut buffer = pool.take_of(front.sides * side_len)?;
+        for (side, first) in (0..front.sides).flat_map(|side| (0..size).step_by(STRIP).map(move |first| (side, first)))
+        {
+            let strip = front.side(side).part(first..size, first..size.min(first + STRIP));
+            let place = &mut buffer[side * side_len + Self::strip_start(size, first / STRIP)..];
+            Block::new(&mut place[..strip.rows() * strip.cols()], strip.rows(), strip.cols())
+                .write(Write::Assign, strip);
+        }
+        let FrontalMatrix { sides, is_hermitian, delayed, .. } = front;
+        let matrix = FrontalMatrix { buffer, sides, is_hermitian, stride: size, size, first: 0, delayed };
+        Ok(Self { matrix, in_strips: true })
+    }
+
+    /// The entries in so many strips.
+    fn strip_start(size: usize, strips: usize) -> usize {
+        STRIP * (strips * size - STRIP * strips * strips.saturating_sub(1) / 2)
+    }
+
+    pub(crate) fn delayed(&self) -> &[u32] {
+        &self.matrix.delayed
+    }
+
+    /// Up to `most` columns of a side from this one on, from its diagonal down.
+    #[inline]
+    fn columns(&self, side: usize, col: usize, most: usize) -> View<'_, T> {
+        let (matrix, size) = (&self.matrix, self.matrix.size());
+        if !self.in_strips {
+            return matrix.side(side).part(col..size, col..col + most);
+        }
+        let start = side * (matrix.buffer.len() / matrix.sides) + Self::strip_start(size, col / STRIP);
+        let (skip, rows) = (col % STRIP, size - col / STRIP * STRIP);
+        View::new(&matrix.buffer[start..][..rows * STRIP], rows, STRIP).part(skip..rows, skip..STRIP.min(skip + most))
+    }
+}
+
 /// Where the faces of a group stand in its front.
 #[derive(Default)]
 pub(crate) struct FrontLayout {
@@ -149,11 +204,11 @@ impl FrontLayout {
         &mut self,
         sized: &SizedLevel,
         front: Triangles<T>,
-        child: &FrontalMatrix<T>,
+        child: &Update<T>,
         faces: &[u32],
         first_delayed: usize,
     ) {
-        let (mut runs, mut from) = (std::mem::take(&mut self.runs), child.delayed.len());
+        let (mut runs, mut from) = (std::mem::take(&mut self.runs), child.delayed().len());
         runs.clear();
         for to in self.places(sized, faces) {
             match runs.last_mut() {
@@ -163,16 +218,16 @@ impl FrontLayout {
             from += to.len();
         }
         for (index, (side, _)) in front.pairs().enumerate() {
-            add_runs(side, child.side(index), &runs);
+            add_runs(side, (child, index), &runs);
         }
         // No other child reaches the rows and columns of these pivots.
-        let delayed = first_delayed..first_delayed + child.delayed.len();
+        let delayed = first_delayed..first_delayed + child.delayed().len();
         for (col, place) in delayed.clone().enumerate() {
             let places = delayed.clone().chain(runs.iter().flat_map(|run| run.to.clone()));
             for (row, other) in places.enumerate().skip(col) {
-                front.set(other, place, child.side(0).get(row, col));
+                front.set(other, place, child.columns(0, col, 1).get(row - col, 0));
                 if !front.is_symmetric() {
-                    front.set(place, other, child.side(1).get(row, col));
+                    front.set(place, other, child.columns(1, col, 1).get(row - col, 0));
                 }
             }
         }
@@ -180,19 +235,21 @@ impl FrontLayout {
     }
 }
 
-/// Adds the lower triangle of `update` to that of `side`.
-fn add_runs<T: Scalar>(side: Block<T>, update: View<T>, runs: &[Run]) {
+/// Adds the lower triangle of a side of `update` to that of `side`.
+fn add_runs<T: Scalar>(side: Block<T>, (update, index): (&Update<T>, usize), runs: &[Run]) {
     for (first, run) in runs.iter().enumerate() {
-        // A few columns at a time, to leave out most of the upper triangle.
-        for skip in (0..run.to.len()).step_by(16) {
-            let width = (run.to.len() - skip).min(16);
-            let to = side.columns(run.to.start + skip..run.to.start + skip + width);
-            let from = update.columns(run.from + skip..run.from + skip + width);
+        let mut skip = 0;
+        while skip < run.to.len() {
+            // A few columns at a time, to leave out most of the upper triangle.
+            let col = run.from + skip;
+            let from = update.columns(index, col, (run.to.len() - skip).min(16));
+            let to = side.columns(run.to.start + skip..run.to.start + skip + from.cols());
             for (other, rows) in runs[first..].iter().enumerate() {
                 let skip = if other == 0 { skip } else { 0 };
-                let values = from.part(rows.from + skip..rows.from + rows.to.len(), 0..width);
-                to.part(rows.to.start + skip..rows.to.end, 0..width).write(Write::Add, values);
+                let values = from.part(rows.from + skip - col..rows.from + rows.to.len() - col, 0..from.cols());
+                to.part(rows.to.start + skip..rows.to.end, 0..from.cols()).write(Write::Add, values);
             }
+            skip += from.cols();
         }
     }
 }

@@ -32,14 +32,15 @@ impl Precond {
         let (hierarchy, mut levels) = symbolic.prepare(matrix, &settings, &Threads::ONE)?;
         let held = symbolic.bytes() + 2 * vectors;
         let symmetry = matrix.0.equilibration.symmetry(settings.symmetric);
-        let plan = match settings.method {
+        let (plan, precision) = match settings.method {
             Method::Aml => {
                 let whole =
                     Whole { matrix: &matrix.0, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
-                aml::first_plan(&whole, whole.known_vectors().count, &settings)?
+                let first = aml::first_try(&whole, whole.known_vectors().count, &settings)?;
+                (first.plan, first.precision)
             }
-            Method::Gmg => gmg::plan(&settings),
-            Method::Nd | Method::Bj => Plan::Exact,
+            Method::Gmg => (gmg::plan(&settings), settings.precision.unwrap_or(Precision::Single)),
+            Method::Nd | Method::Bj => (Plan::Exact, Precision::Double),
             Method::Ml | Method::Eml => {
                 let (dim, face_size) = (hierarchy.tree().dim, matrix.0.mean_face_size());
                 let rank = |sized: &SizedLevel, size: usize| {
@@ -54,10 +55,8 @@ impl Precond {
                     + coarse.bytes(symmetry, (field, Precision::Double)));
             }
         };
-        let mut precision = settings.precision.unwrap_or(Precision::Single);
         if plan == Plan::Exact {
             levels = hierarchy.levels(nd::cuts(hierarchy.tree(), pattern.unknowns()))?;
-            precision = settings.precision.filter(|_| settings.method == Method::Aml).unwrap_or(Precision::Double);
         }
         Ok(held + plan.forecast(&levels.levels, levels.starts(pattern)).bytes(symmetry, (field, precision)))
     }

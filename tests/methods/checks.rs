@@ -239,3 +239,28 @@ fn hundreds_of_mean_value_multipliers_cost_few_iterations() {
         assert!(iterations <= 12, "{options}: {iterations}");
     }
 }
+
+#[test]
+fn large_exact_levels_are_rounded_to_single_precision_unless_that_is_slow_or_the_solves_are_many() {
+    let (system, b) = (Sparse::of(&example("I", None, 2, 128, 2)), random_vector(3 * 2 * 128 * 127, 1));
+    let shifted = system.changed(|i, j, value| {
+        if i == j {
+            0.7 * value
+        } else if i < j {
+            1.01 * value
+        } else {
+            value
+        }
+    });
+    let [once, often] = ["", "solves=2"].map(|options| shifted.precond(options));
+    let [iterations, direct] = [&once, &often].map(|precond| precond.solve("", &b, &mut vec![0.0; b.len()]).unwrap());
+    assert!(iterations.converged() && (2..=3).contains(&iterations.iterations) && direct.iterations == 1);
+    assert!(once.get("bytes").unwrap() < 0.56 * often.get("bytes").unwrap());
+
+    // Two basis functions on each face become nearly the same.
+    let scales = Vec::from_iter((0..b.len()).map(|unknown| if unknown % 3 == 0 { 1e-5 } else { 1.0 }));
+    let mut nearly_dependent = shifted.with_scales(&scales);
+    (0..b.len()).step_by(3).for_each(|first| nearly_dependent.rotate([first, first + 1], 0.8));
+    let precond = nearly_dependent.precond("");
+    assert!(precond.get("bytes").unwrap() > 0.99 * often.get("bytes").unwrap());
+}

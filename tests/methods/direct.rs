@@ -111,3 +111,27 @@ fn a_symmetric_indefinite_factor_takes_the_bytes_of_a_definite_one() {
         assert!(shifted.get(name).unwrap() < 1.1 * definite.get(name).unwrap(), "{}", shifted.report());
     }
 }
+
+#[test]
+fn large_fronts_that_delay_pivots_and_wait_in_strips() {
+    let noise = random_vector(100_003, 4);
+    for skew in [1.0, 1.3] {
+        // Each face has 60 unknowns, and its last ten are multipliers that only its neighbours see.
+        let grid = Sparse::of(&example("I", None, 3, 4, 1));
+        let unknowns = |face: usize| 60 * face..60 * (face + 1);
+        let entry = |i: usize, j: usize| match (i % 60 >= 50, j % 60 >= 50) {
+            (true, true) => 0.0,
+            (true, _) | (_, true) if i / 60 == j / 60 => 0.0,
+            _ if i == j => 100.0,
+            _ => noise[(i * j + i + j) % noise.len()] * if i < j { skew } else { 1.0 },
+        };
+        let row = |i: usize| {
+            grid.rows[i / 60 * 4].keys().step_by(4).flat_map(|&j| unknowns(j / 4)).map(|j| (j, entry(i, j))).collect()
+        };
+        let faces = Vec::from_iter((0..grid.faces.len()).map(|face| unknowns(face).collect()));
+        let system = Sparse { rows: (0..60 * faces.len()).map(row).collect(), faces, smooth_vectors: Vec::new() };
+        let (precond, exact) = (system.precond("method=nd"), random_vector(system.rows.len(), 1));
+        let error = relative_error(&written(exact.len(), |x| precond.apply(&system.product(&exact), x)), &exact);
+        assert!(error < 1e-13 && precond.report().contains("delayed pivots"), "{error:e}\n{}", precond.report());
+    }
+}

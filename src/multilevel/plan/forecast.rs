@@ -2,6 +2,7 @@
 
 use crate::hierarchy::Level;
 use crate::matrix::Symmetry;
+use crate::multilevel::frontal::LARGEST_WAITING;
 use crate::multilevel::params::PARAMS;
 use crate::multilevel::symbolic::SizedLevel;
 use crate::runtime::{offsets_of, sample};
@@ -12,8 +13,6 @@ use crate::sweep::{Precision, factor_entries};
 const SAMPLE: usize = 128;
 /// The block structures, schedules and slots of one front or interface.
 const INDEX_BYTES: f64 = 64.0;
-/// The pool keeps a front of up to this many entries for its sibling.
-const KEPT_FRONT: f64 = 1e6;
 
 /// For one side of the matrix.
 #[derive(Clone, Copy, Default)]
@@ -26,6 +25,8 @@ pub(crate) struct Forecast {
     smoothers: f64,
     /// The entries of the dense matrices that are alive at one time.
     scratch: f64,
+    /// Those of the largest front that does not wait as it is, with a child.
+    front: f64,
     /// The fronts and interfaces that an application goes through.
     items: f64,
 }
@@ -62,12 +63,13 @@ impl Forecast {
             factors: later.factors,
             smoothers: own.smoothers + later.smoothers,
             scratch: own.scratch + later.scratch,
+            front: later.front,
             items: own.items + later.items,
         }
     }
 
     fn add_elimination(&mut self, sized: &SizedLevel) {
-        let mut largest = 0.0f64;
+        let mut waiting = 0.0f64;
         for (group, weight) in weighted_sample(sized.level.groups()) {
             let (interior, boundary) =
                 (sized.unknowns_of(sized.level.interior(group)).len(), boundary_len(sized, group));
@@ -76,10 +78,15 @@ impl Forecast {
             // It is cleared, assembled, and added to its parent.
             self.moved += weight * 1.5 * (own + others).powi(2);
             self.factors += weight * factor_entries(interior, boundary) as f64;
-            largest = largest.max((own + others).powi(2));
+            if interior + boundary > LARGEST_WAITING {
+                self.front = self.front.max(1.25 * (own + others).powi(2));
+                waiting = waiting.max(0.5 * others * others);
+            } else {
+                waiting = waiting.max(2.0 * (own + others).powi(2));
+            }
         }
-        // Depth first, a front of each level is alive.
-        self.scratch += largest + largest.min(KEPT_FRONT);
+        // Depth first, a Schur complement of each level waits.
+        self.scratch += waiting;
         self.items += sized.level.groups() as f64;
     }
 
@@ -115,22 +122,23 @@ impl Forecast {
     }
 
     /// The time of the set-up and of so many iterations with a matrix of `entries`, in operations.
-    pub(crate) fn work(&self, symmetry: Symmetry, iterations: f64, entries: usize) -> f64 {
+    pub(crate) fn work(&self, (field, symmetry): (Field, Symmetry), iterations: f64, entries: usize) -> f64 {
         let sides = symmetry.sides() as f64;
         // A fresh page costs as much as several readings of it. A sweep over the factors reads only one of their sides.
         let set_up = self.moved / 4.0 + 3.0 * (self.factors + self.smoothers) + 500.0 * self.items;
         let iteration = self.factors + sides * self.smoothers + 60.0 * self.items + entries as f64;
-        sides * self.flops + PARAMS.entry_cost * (sides * set_up + iterations * iteration)
+        // A complex entry takes four times the arithmetic, and twice the traffic.
+        field.parts() as f64 * sides * self.flops + PARAMS.entry_cost * (sides * set_up + iterations * iteration)
     }
 
     /// For a method that only projects onto its coarse spaces.
     pub(crate) fn without_smoothers(self) -> Self {
-        Self { smoothers: 0.0, scratch: 0.0, ..self }
+        Self { smoothers: 0.0, scratch: 0.0, front: 0.0, ..self }
     }
 
     /// The peak, work vectors aside.
     pub(crate) fn bytes(&self, symmetry: Symmetry, (field, precision): (Field, Precision)) -> usize {
-        let each_side = precision.bytes() as f64 * (self.factors + self.smoothers) + 8.0 * self.scratch;
+        let each_side = precision.bytes() as f64 * (self.factors + self.smoothers) + 8.0 * (self.scratch + self.front);
         ((field.parts() * symmetry.sides()) as f64 * each_side + INDEX_BYTES * self.items) as usize
     }
 }

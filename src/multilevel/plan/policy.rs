@@ -6,6 +6,7 @@ use crate::matrix::Symmetry;
 use crate::multilevel::params::PARAMS;
 use crate::multilevel::select::Threshold;
 use crate::multilevel::symbolic::SizedLevel;
+use crate::simd::Field;
 
 /// What the forecasts assume of a cycle that compresses, its check included.
 pub(crate) const USUAL_ITERATIONS: f64 = 16.0;
@@ -34,6 +35,7 @@ pub(crate) enum Plan {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Adaptive {
     pub(crate) spacing: Spacing,
+    field: Field,
     pub(crate) symmetry: Symmetry,
     /// Multiplies every threshold.
     pub(crate) tightening: f64,
@@ -50,11 +52,17 @@ pub(crate) struct Adaptive {
 
 impl Adaptive {
     /// `eps` replaces the first threshold between groups of cells.
-    pub(crate) fn new(spacing: Spacing, symmetry: Symmetry, vectors: usize, eps: Option<f64>) -> Self {
+    pub(crate) fn new(
+        spacing: Spacing,
+        (field, symmetry): (Field, Symmetry),
+        vectors: usize,
+        eps: Option<f64>,
+    ) -> Self {
         let tightening = eps.map_or(1.0, |eps| eps / PARAMS.threshold[spacing.dim - 2]);
         let lacks_slopes = vectors <= spacing.dim;
         Self {
             spacing,
+            field,
             symmetry,
             tightening,
             is_fixed: eps.is_some(),
@@ -166,10 +174,10 @@ impl Plan {
 
     /// Whether compressing now is less work than making all later levels exact.
     fn pays(&self, sized: &SizedLevel, above: &[Level]) -> bool {
-        let Self::Adaptive(Adaptive { symmetry, is_fixed, compressions, .. }) = *self else { return true };
+        let Self::Adaptive(Adaptive { field, symmetry, is_fixed, compressions, .. }) = *self else { return true };
         let work = |plan: &Self| {
             Forecast::after(sized, above, &|sized, size| plan.expected_rank(sized, size)).work(
-                symmetry,
+                (field, symmetry),
                 USUAL_ITERATIONS,
                 0,
             )
@@ -241,7 +249,7 @@ mod tests {
     use super::*;
 
     fn plan(dim: usize, face_size: f64, eps: Option<f64>) -> Plan {
-        Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), Symmetry::Definite, 1, eps))
+        Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), (Field::Real, Symmetry::Definite), 1, eps))
     }
 
     #[test]
