@@ -1,17 +1,18 @@
-//! The default method against the machine and against itself: bandwidth, threads, updates and several vectors.
+//! The default method against the machine and against itself: bandwidth, refreshes and many right-hand sides.
 //!
 //! The arguments are the names or files of systems. The things compared take turns, and each figure is a median.
 
 mod common;
 
 use common::{Outcome, short_name};
-use hdgml::Precond;
+use hdgml::{Matrix, Precond};
 use std::hint::black_box;
 use std::time::Instant;
 
-const SET_UPS: usize = 21;
-const APPLIES: usize = 25;
-const VECTORS: usize = 4;
+const SET_UPS: usize = 5;
+const APPLIES: usize = 9;
+const VECTORS: usize = 8;
+const SOLVES: usize = 100;
 
 /// The median seconds of each piece of work, over rounds in which they take turns. What it made is freed afterwards.
 fn medians<T, const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Outcome<T>; N]) -> Outcome<[f64; N]> {
@@ -26,75 +27,51 @@ fn medians<T, const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Out
     Ok(times.map(|mut times| *times.select_nth_unstable_by(rounds / 2, f64::total_cmp).1))
 }
 
-/// Reads every word once, in as many parts as there are threads.
-fn read(memory: &[u64], threads: usize) -> Outcome {
-    let sum = |part: &[u64]| black_box(part.iter().fold(0, |sum, word| sum ^ word));
-    std::thread::scope(|scope| {
-        let mut parts = memory.chunks(memory.len().div_ceil(threads));
-        let own = parts.next();
-        parts.for_each(|part| _ = scope.spawn(move || sum(part)));
-        own.map(sum);
-    });
-    Ok(())
-}
-
-/// Shows how much two cores slow each other. It is no bound on threads: it waits for the slower, in twice the memory.
-fn twice_at_once<T: Send>(work: impl Fn() -> T + Sync) -> [T; 2] {
-    std::thread::scope(|scope| {
-        let other = scope.spawn(&work);
-        [work(), other.join().expect("the work does not panic")]
-    })
+/// The time of a set-up and of many solves with `solves` given, over that of `nd`.
+fn beside_nd(matrix: &Matrix, b: &[f64]) -> Outcome<f64> {
+    let [ours, direct] = [format!("solves={SOLVES}"), "method=nd".into()]
+        .map(|options| move || Outcome::Ok(Precond::new(matrix, None, &format!("threads=1 {options}"))?));
+    let set_ups = medians(SET_UPS, [&mut || ours(), &mut || direct()])?;
+    let [mut ours, mut direct] =
+        [ours()?, direct()?].map(|precond| move || Outcome::Ok(precond.solve("", b, &mut vec![0.0; b.len()])?));
+    let solves = medians(APPLIES, [&mut ours, &mut direct])?;
+    Ok((set_ups[0] + SOLVES as f64 * solves[0]) / (set_ups[1] + SOLVES as f64 * solves[1]))
 }
 
 fn main() -> Outcome {
     println!(
-        "| System | Apply, ms | Its GB/s | Read GB/s | Share | 2 threads: set-up | two set-ups | apply | read \
-         | Update / create | {VECTORS} vectors at once / singly |"
+        "| System | Application, ms | Its bandwidth / a plain read's | {VECTORS} vectors at once / singly \
+         | Update / set-up | Refresh / set-up | {SOLVES} solves / `nd`'s |\n| --- |{}",
+        " ---: |".repeat(6)
     );
-    println!("| --- |{}", " ---: |".repeat(10));
     for name in common::arguments() {
         let system = common::system(&name)?;
         let (matrix, n) = (system.matrix(false)?, system.n_unknowns());
-        let create = |threads: usize| Precond::new(&matrix, None, &format!("threads={threads}"));
-        let (mut one, two) = (create(1)?, create(2)?);
-        let [create_1, create_2, side_by_side, update] = medians(
+        let create = || Precond::new(&matrix, None, "threads=1");
+        let (mut precond, mut refreshed) = (create()?, create()?);
+        let [set_up, update, refresh] = medians(
             SET_UPS,
-            [
-                &mut || Ok(vec![create(1)?]),
-                &mut || Ok(vec![create(2)?]),
-                &mut || Ok(twice_at_once(|| create(1)).into_iter().collect::<Result<_, _>>()?),
-                &mut || Ok(one.update(&matrix).map(|()| Vec::new())?),
-            ],
+            [&mut || Ok(Some(create()?)), &mut || Ok(precond.update(&matrix).map(|()| None)?), &mut || {
+                Ok(refreshed.refresh(&matrix).map(|()| None)?)
+            }],
         )?;
 
-        let bytes = one.get("apply_bytes")?;
-        let memory = vec![1u64; bytes as usize / size_of::<u64>()];
+        let memory = vec![1u64; precond.get("apply_bytes")? as usize / size_of::<u64>()];
         let (b, many) = (&system.rhs, system.rhs.repeat(VECTORS));
-        let (mut x, mut y, mut results) = (vec![0.0; n], vec![0.0; n], vec![0.0; VECTORS * n]);
-        let [apply_1, read_1, apply_2, read_2, together] = medians(
+        let (mut x, mut results) = (vec![0.0; n], vec![0.0; VECTORS * n]);
+        let [apply, read, together] = medians(
             APPLIES,
             [
-                &mut || Ok(one.apply(b, &mut x)?),
-                &mut || read(&memory, 1),
-                &mut || Ok(two.apply(b, &mut y)?),
-                &mut || read(&memory, 2),
-                &mut || Ok(one.apply_many(VECTORS, &many, &mut results)?),
+                &mut || Ok(precond.apply(b, &mut x)?),
+                &mut || Ok(_ = black_box(memory.iter().fold(0, |sum, word| sum ^ word))),
+                &mut || Ok(precond.apply_many(VECTORS, &many, &mut results)?),
             ],
         )?;
-        println!(
-            "| {} | {:.1} | {:.1} | {:.1} | {:.0}% | {:.2} | {:.2} | {:.2} | {:.2} | {:.2} | {:.2} |",
-            short_name(&name),
-            1e3 * apply_1,
-            bytes / apply_1 / 1e9,
-            bytes / read_1 / 1e9,
-            100.0 * read_1 / apply_1,
-            create_1 / create_2,
-            2.0 * create_1 / side_by_side,
-            apply_1 / apply_2,
-            read_1 / read_2,
-            update / create_1,
-            together / (VECTORS as f64 * apply_1)
-        );
+        // In 3D nd is no rival, and takes minutes.
+        let solves = if system.dim == 2 { format!("{:.2}", beside_nd(&matrix, b)?) } else { String::new() };
+        let shares = [read / apply, together / (VECTORS as f64 * apply), update / set_up, refresh / set_up];
+        let shares = shares.map(|share| format!("{share:.2}")).join(" | ");
+        println!("| {} | {:.1} | {shares} | {solves} |", short_name(&name), 1e3 * apply);
     }
     Ok(())
 }

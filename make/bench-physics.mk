@@ -9,16 +9,21 @@ PHYSICS_3D := stokes3d_8_p2_0 stokes-rw3d_7_p2_0 elastic3d_8_p2_0.3 elastic3d_8_
 PHYSICS_SYSTEMS ?= $(PHYSICS_2D) $(PHYSICS_3D)
 PHYSICS_FLAGS ?=
 WAVES_SYSTEMS ?= $(addsuffix _complex,helmholtz_85_p3_10 helmholtz_86_p3_30 helmholtz_130_p4_60 helmholtz3d_11_p3_5 \
-	maxwell_11_p1_1.5 eddy_12_p1_100)
+	maxwell_13_p1_1.5 eddy_13_p1_100)
 COMPLEX_PETSC ?= /usr/lib/petscdir/petsc-complex/lib/pkgconfig/PETSc.pc
 
-.PHONY: bench-physics bench-waves
+STEPS := $(patsubst %,build/physics/start_68_p2_100_20_%.bin,$(shell seq 20))
+
+.PHONY: bench-physics bench-steps bench-waves
+
+bench-steps: $(STEPS)
+	OMP_NUM_THREADS=1 cargo bench --quiet --bench steps -- $^ | python3 benches/peers/tables.py steps $(call page,performance)
 
 bench-physics: build/run_hdgml build/run_petsc $(PHYSICS_SYSTEMS:%=build/physics/%.bin)
-	python3 benches/peers/physics.py $(filter %.bin,$^) $(PHYSICS_FLAGS)
+	python3 benches/peers/physics.py $(filter %.bin,$^) $(PHYSICS_FLAGS) $(call page,performance,--write)
 
 bench-waves: build/run_hdgml build/run_petsc_complex $(WAVES_SYSTEMS:%=build/physics/%.bin)
-	python3 benches/peers/physics.py $(filter %.bin,$^) --many 64 $(PHYSICS_FLAGS)
+	python3 benches/peers/physics.py $(filter %.bin,$^) --many 64 $(PHYSICS_FLAGS) $(call page,waves,--write)
 
 build/run_petsc_complex: PEERS_PETSC = $(COMPLEX_PETSC)
 

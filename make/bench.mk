@@ -20,22 +20,26 @@ PEERS_CFLAGS := -O2 -Wall -Wextra -Werror
 BENCH_VENV := $(filter build/bench-venv/%,$(BENCH_PYTHON))
 
 COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
-SPEED_SYSTEMS ?= I_2d_256_p3 VI_2d_256_p3_1e4 I_2d_128_p6 I_3d_24_p2 II_3d_24_p2
-SCALING_SYSTEMS ?= $(foreach side,64 128 256 800,I_2d_$(side)_p3) $(foreach side,12 16 24 50,I_3d_$(side)_p2)
+SPEED_SYSTEMS ?= $(call system_files,I_2d_256_p3 VI_2d_256_p3_1e4 poisson_triangles_300000_p3_nodal I_3d_24_p2 \
+	poisson_tetrahedra_300000_p2_nodal) $(patsubst %,build/physics/%.bin,elastic2d_70_p2_0.4999 cylinder_68_p2_100 stokes3d_8_p2_0)
+SCALING_SYSTEMS ?= $(call system_files,I_2d_128_p3 I_2d_406_p3 I_3d_16_p2 I_3d_34_p2) \
+	$(patsubst %,build/physics/stokes2d_%_p2_0.bin,66 208)
+# WRITE=1 rewrites the tables in the manual.
+page = $(if $(WRITE),$(2) docs/$(1).md)
 
 .PHONY: bench bench-scaling bench-speed counts
 
-bench-scaling: build/run_hdgml build/run_petsc $(call system_files,$(SCALING_SYSTEMS)) | $(BENCH_VENV)
-	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot build/scaling.svg
+bench-scaling: build/run_hdgml build/run_petsc $(SCALING_SYSTEMS) | $(BENCH_VENV)
+	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot build/scaling.svg $(call page,performance,--write)
 
 counts: $(filter %.bin,$(COUNTS))
 	cargo bench --quiet --bench counts -- $(COUNTS)
 
-bench-speed: $(call system_files,$(SPEED_SYSTEMS))
-	cargo bench --quiet --bench speed -- $^
+bench-speed: $(SPEED_SYSTEMS)
+	cargo bench --quiet --bench speed -- $^ | python3 benches/peers/tables.py speed $(call page,performance)
 
 bench: petsc build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
-	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS)
+	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS) $(call page,performance,--write)
 	$(MAKE) bench-ranks
 
 build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) include/hdgml.h | library

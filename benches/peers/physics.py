@@ -86,7 +86,14 @@ def main() -> None:
     header = ["", "Solver", "Solved", "Mean speed-up", "Least speed-up", "Peak / MUMPS's", "Most iterations"]
     publish(settings.write, f"{name} means", header, summary)
     if settings.many:
-        header = ["System", "Set-up", f"{settings.many} solves", "One solve", "MUMPS: set-up", f"{settings.many} solves"]
+        header = [
+            "System",
+            "Set-up",
+            f"{settings.many} solves",
+            "One solve",
+            "MUMPS: set-up",
+            f"{settings.many} solves",
+        ]
         rows = [many_row(system, results, settings) for system, results in measured.items() if system.dim == 2]
         publish(settings.write, f"{name} many", header, rows)
 

@@ -1,8 +1,10 @@
 """One solver on one system: running it in a process of its own, and the median of its runs."""
 
+import functools
 import json
 import mmap
 import os
+import re
 import statistics
 import subprocess
 from dataclasses import dataclass, field
@@ -54,6 +56,14 @@ def openblas_kernels() -> str | None:
     return "SkylakeX" if "avx512vl" in flags else "Haswell" if "avx2" in flags else None
 
 
+@functools.cache
+def require_fast_blas(program: Path) -> None:
+    """The reference BLAS would make the direct peers several times slower than they are."""
+    libraries = subprocess.run(["ldd", str(program)], capture_output=True, text=True, check=False).stdout
+    if any(Path(path).resolve().parent.name == "blas" for path in re.findall(r"libblas\S* => (\S+)", libraries)):
+        raise SystemExit(f"{program} loads the reference BLAS: install OpenBLAS (Debian: libopenblas0-serial)")
+
+
 def one_core_environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("OPENBLAS_", "PETSC_"))}
     for name in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS", "SCOTCH_PTHREAD_NUMBER"):
@@ -77,13 +87,17 @@ def add_run(result: Result, system: System, programs: Path, time_limit: float, t
     """Appends a run that converged, or records why there is none."""
     solver, petsc = result.solver, "run_petsc_complex" if system.is_complex else "run_petsc"
     program = programs / (petsc if solver.peer or solver.in_petsc else "run_hdgml")
+    require_fast_blas(program)
     command = [str(program), str(system.path), solver.options, str(tolerance), str(solver.right_hand_sides)]
     expected_peak = result.runs[0].peak_bytes if result.runs else (10 if result.solver.direct else 3) * system.csr_bytes
     warm_memory(system.csr_bytes + expected_peak)
+    environment = one_core_environment() | {"OMP_NUM_THREADS": str(solver.threads)}
+    if solver.library:
+        environment["LD_LIBRARY_PATH"] = str(solver.library)
     try:
         process = subprocess.run(
             command,
-            env=one_core_environment() | ({"LD_LIBRARY_PATH": str(solver.library)} if solver.library else {}),
+            env=environment,
             capture_output=True,
             text=True,
             timeout=time_limit + START_SECONDS,

@@ -40,6 +40,7 @@ class Solver:
     # The folder of another libhdgml.so.
     library: Path | None = None
     right_hand_sides: int = 1
+    threads: int = 1
 
     @property
     def family(self) -> str:

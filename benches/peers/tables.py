@@ -1,6 +1,10 @@
-"""Markdown tables, printed and kept up to date in the manual."""
+"""Markdown tables, printed and kept up to date in the manual.
+
+`tables.py NAME [PAGE]` publishes the table that it reads from the standard input.
+"""
 
 import re
+import sys
 from pathlib import Path
 
 
@@ -22,3 +26,12 @@ def publish(page: Path | None, name: str, header: list[str], rows: list[list[str
         if count != 1:
             raise ValueError(f"{page} has {count} tables called {name}")
         page.write_text(text)
+
+
+def main() -> None:
+    header, _, *rows = ([cell.strip() for cell in line.strip()[1:-1].split("|")] for line in sys.stdin)
+    publish(Path(sys.argv[2]) if sys.argv[2:] else None, sys.argv[1], header, rows)
+
+
+if __name__ == "__main__":
+    main()

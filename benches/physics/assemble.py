@@ -9,6 +9,7 @@ stokes-rw2d, stokes-rw3d  mass              Rhebergen-Wells: velocity and pressu
 oseen, newton             Re[,1/dt[,eps]]   the same H(div) HDG in the lid-driven cavity, linearized at a computed flow;
                                             singular, unless eps adds -eps p q
 cylinder                  Re[,1/dt]         Newton's Jacobian in the Schaefer-Turek channel
+start                     Re,1/dt,steps     a time step of that flow, so many steps after it starts from rest
 elastic2d, elastic3d      Poisson's ratio   locking-free HDG, displacement traces only (positive definite)
 euler                     Mach,CFL          linearized Euler, Lax-Friedrichs, unstructured; CFL 0 is steady
 plate                     Mach,CFL          linearized compressible Navier-Stokes, Re 1e6, wall cells of aspect 1000
@@ -33,7 +34,7 @@ from typing import Any
 import ngsolve as ng
 import numpy as np
 from hyperbolic import compressible, shallow_water, shallow_water_lf
-from incompressible import elasticity, navier_stokes, stokes, stokes_facet_pressure
+from incompressible import elasticity, navier_stokes, starting_flow, stokes, stokes_facet_pressure
 from layered import layers, tetrahedra
 from ngsolve import CF, x, y, z
 from problem import Problem
@@ -50,6 +51,7 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "oseen": partial(navier_stokes, True, False),
     "newton": partial(navier_stokes, True, True),
     "cylinder": partial(navier_stokes, False, True),
+    "start": starting_flow,
     "euler": partial(compressible, False),
     "plate": partial(compressible, True),
     "swe": shallow_water,

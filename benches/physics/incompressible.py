@@ -111,6 +111,17 @@ def navier_stokes(
     return linearized_flow(cavity, newton, make_mesh(size), order, reynolds, mass, eps, base)
 
 
+def starting_flow(size: float, order: int, reynolds: float, mass: float, steps: float) -> Problem:
+    """An implicit time step of the flow past the cylinder, after so many on a coarse mesh from rest."""
+    coarse = channel(12)
+    base = ng.GridFunction(ng.HDiv(coarse, order=3))
+    for _ in range(int(steps)):
+        problem = linearized_flow(False, True, coarse, 3, reynolds, mass, 0, base)
+        problem.assemble()
+        base.vec.data = problem.recover(problem.solve_directly()).components[0].vec
+    return linearized_flow(False, True, channel(size), order, reynolds, mass, 0, base)
+
+
 def elasticity(dim: int, size: float, order: int, ratio: float) -> Problem:
     """The pressure is a cell unknown, and is condensed. The shear modulus is 1."""
     mesh, n, bulk = box(dim, size), ng.specialcf.normal(dim), 2 * ratio / (1 - 2 * ratio)
