@@ -117,11 +117,10 @@ impl Matrix {
         flags: Flags,
         loan: Option<&'static [f64]>,
     ) -> Result<()> {
-        self.share_refused_update(self.check_field(flags.field()))?;
+        self.share_refused_update(entries.check_flags(flags).and_then(|()| self.check_field(flags.field())))?;
         if self.is_joined() {
             return self.update_together(entries, flags);
         }
-        entries.check_flags(flags)?;
         let import = Import { layout: &self.0.layout, entries, flags, threads: &threads_for(entries) };
         let imported = import.update(self.0.blocks.pattern.clone())?;
         let new = MatrixData::checked(self.0.layout.clone(), &import, imported, loan, self.1.is_some())?;
