@@ -10,7 +10,7 @@ enum { VECTORS = 3 };
 
 static grid g;
 /* Room for any output of `VECTORS` numbers for each unknown. */
-static double *x, *z;
+static double *x, *z, *loads;
 static double figure;
 static const char *dump_folder;
 
@@ -113,6 +113,19 @@ static void matrix_calls(hdgml_matrix *matrix) {
     TRY(hdgml_matrix_distribute(matrix, 0, 2, first_rows, g.n, rows, columns, g.values, 0, no_exchange, NULL));
 }
 
+static void ranks_calls(const hdgml_mesh *mesh, const hdgml_matrix *matrix) {
+    int64_t *offsets = widened(g.row_offsets, g.n + 1), *columns = widened(g.columns, g.row_offsets[g.n]);
+    int64_t *numbers = widened(multiples(g.n_faces, 2), g.n_faces), *no_entries = widened(multiples(g.n + 1, 0), g.n + 1);
+    hdgml_ranks *ranks;
+    hdgml_matrix *joined;
+    STEP(hdgml_ranks_create(0, 1, no_exchange, NULL, NULL, NULL, &ranks));
+    TRY(hdgml_ranks_join_parts(ranks, matrix, numbers, HDGML_LOADS_IN_PARTS, &joined));
+    TRY(hdgml_ranks_join_rows(ranks, mesh, g.n, offsets, columns, g.values, 0, &joined));
+    TRY(hdgml_ranks_join_blocks(ranks, matrix, no_entries, NULL, NULL, 0, NULL, &joined));
+    STEP_VOID(hdgml_matrix_share_refusal(matrix, 0));
+    STEP_VOID(hdgml_ranks_destroy(ranks));
+}
+
 static int32_t go_on(int32_t iteration, double residual, void *context) {
     (void)iteration, (void)residual, (void)context;
     return 0;
@@ -129,14 +142,19 @@ static void precond_calls(const hdgml_matrix *matrix, const char *options) {
     TRY(hdgml_precond_estimate_bytes(matrix, NULL, options, &bytes));
     STEP(hdgml_precond_create(matrix, NULL, options, &precond));
     TRY(hdgml_precond_update(precond, matrix));
+    TRY(hdgml_precond_refresh(precond, matrix));
     TRY(hdgml_precond_apply(precond, g.n, g.b, z));
     TRY(hdgml_precond_apply_transpose(precond, g.n, g.b, z));
+    TRY(hdgml_precond_apply_adjoint(precond, g.n, g.b, z));
     TRY(hdgml_precond_apply_many(precond, g.n, VECTORS, x, z));
     TRY(hdgml_precond_initial_guess(precond, g.n, g.b, z));
     TRY(hdgml_precond_get(precond, "bytes", &figure));
     TRY(hdgml_precond_report(precond, report, sizeof report, NULL));
     TRY(ended(hdgml_solve(precond, "max_iterations=3", g.n, g.b, x, NULL, NULL)));
     TRY(ended(hdgml_solve_monitored(precond, "solver=gmres max_iterations=3", g.n, g.b, x, NULL, NULL, go_on, NULL)));
+    TRY(ended(hdgml_solve_with(precond, matrix, "max_iterations=3", g.n, g.b, x, NULL, NULL)));
+    TRY(ended(hdgml_solve_many(precond, "max_iterations=3", g.n, VECTORS, loads, x, NULL, NULL)));
+    STEP_VOID(hdgml_precond_share_refusal(precond));
     STEP_VOID(hdgml_precond_destroy(precond));
 }
 
@@ -145,6 +163,19 @@ static hdgml_status solve_on_threads(const hdgml_matrix *matrix, const hdgml_hie
     hdgml_precond *precond;
     hdgml_status status = hdgml_precond_create(matrix, hierarchy, "threads=2", &precond);
     return status ? status : ended(hdgml_solve(precond, "max_iterations=3", g.n, g.b, x, NULL, NULL));
+}
+
+/* The matrix times 1 + i. */
+static void complex_calls(const hdgml_mesh *mesh) {
+    double *values = allocate(2 * g.row_offsets[g.n], sizeof *values);
+    for (int i = 0; i < 2 * g.row_offsets[g.n]; i++) values[i] = g.values[i / 2];
+    hdgml_matrix *matrix;
+    hdgml_precond *precond;
+    STEP(hdgml_matrix_create_csr(mesh, g.n, g.row_offsets, g.columns, values, HDGML_COMPLEX | HDGML_BORROW, &matrix));
+    STEP(hdgml_precond_create(matrix, NULL, "eps=0.3", &precond));
+    TRY(ended(hdgml_solve(precond, "max_iterations=3", g.n, loads, x, NULL, NULL)));
+    STEP_VOID(hdgml_precond_destroy(precond));
+    STEP_VOID(hdgml_matrix_destroy(matrix));
 }
 
 static void solver_calls(const hdgml_matrix *matrix) {
@@ -203,6 +234,8 @@ int main(int count, char **arguments) {
     g = grid_create(side, count > 4 ? atof(arguments[4]) : 0.02);
     x = allocate(VECTORS * g.n, sizeof *x);
     z = allocate(VECTORS * g.n, sizeof *z);
+    loads = allocate(VECTORS * g.n, sizeof *loads);
+    for (int i = 0; i < VECTORS * g.n; i++) loads[i] = g.b[i % g.n];
     STEP_VOID(hdgml_version());
     STEP_VOID(hdgml_status_name(HDGML_ERROR_MEMORY));
     STEP_VOID(hdgml_set_last_error("place", "cause"));
@@ -213,7 +246,9 @@ int main(int count, char **arguments) {
     import_calls(mesh, matrix);
     assembly_calls(mesh, matrix);
     matrix_calls(matrix);
+    ranks_calls(mesh, matrix);
     solver_calls(matrix);
+    complex_calls(mesh);
     STEP_VOID(hdgml_matrix_destroy(matrix));
     model_calls(side);
     printf("%d refusals\n", sweep_refusals());
