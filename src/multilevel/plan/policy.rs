@@ -156,6 +156,8 @@ impl Plan {
         stage
     }
 
+    // Inlined, these two are evaluated ahead for any kind of plan, which Valgrind takes for a use of unset fields.
+    #[inline(never)]
     fn may_compress(&self, sized: &SizedLevel) -> bool {
         let (level, unknowns) = (sized.level, sized.interface_unknowns());
         match *self {
@@ -173,6 +175,7 @@ impl Plan {
     }
 
     /// Whether compressing now is less work than making all later levels exact.
+    #[inline(never)]
     fn pays(&self, sized: &SizedLevel, above: &[Level]) -> bool {
         let Self::Adaptive(Adaptive { field, symmetry, is_fixed, compressions, .. }) = *self else { return true };
         let work = |plan: &Self| {
