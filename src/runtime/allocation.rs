@@ -2,13 +2,16 @@
 
 use super::Threads;
 use super::pages::fetch_pages;
-use super::room::{has_room_for_small, refusal};
+use super::room::{has_room_for_small, refusal, spares_other_threads};
 use crate::error::Result;
 use bytemuck::Pod;
 
 /// `len` zeros, on huge pages where the system grants them.
 pub(crate) fn zeroed<T: Pod>(len: usize) -> Result<Vec<T>> {
     let bytes = len.saturating_mul(size_of::<T>());
+    if bytes >= 4096 && !spares_other_threads(bytes) {
+        return Err(refusal(bytes));
+    }
     let mut items = bytemuck::try_zeroed_vec::<T>(len).map_err(|()| refusal(bytes))?;
     if bytes >= 4096 && !has_room_for_small() {
         drop(items);

@@ -2,7 +2,7 @@
 //! fetched and charged, so fronts of ever different sizes reuse the same pages.
 
 use super::pages::{HUGE_PAGE, fetch_pages};
-use super::room::{has_room_for_small, refusal};
+use super::room::{has_room_for_small, refusal, spares_other_threads};
 use super::{Budget, Charge, Threads};
 use crate::error::Result;
 use memmap2::{MmapOptions, MmapRaw};
@@ -61,7 +61,8 @@ impl Heap {
 impl Region {
     fn new(bytes: usize, budget: &Budget) -> Result<Self> {
         let map = |len: usize| {
-            let map = MmapOptions::new().len(len.saturating_add(3 * HUGE_PAGE)).no_reserve_swap().map_anon().ok();
+            let len = Some(len.saturating_add(3 * HUGE_PAGE)).filter(|&len| spares_other_threads(len))?;
+            let map = MmapOptions::new().len(len).no_reserve_swap().map_anon().ok();
             map.filter(|_| has_room_for_small())
         };
         // Under a limit on the address space, room that is never used would take it from the factors.

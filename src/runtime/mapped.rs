@@ -6,7 +6,7 @@
 use super::Threads;
 use super::allocation::zeroed;
 use super::pages::{HUGE_PAGE, fetch_pages};
-use super::room::{has_room_for_small, refusal};
+use super::room::{has_room_for_small, refusal, spares_other_threads};
 use crate::error::Result;
 use std::ops::Range;
 
@@ -44,6 +44,9 @@ impl Doubles {
             return Ok(Self(Source::Allocator(zeroed(len)?)));
         }
         let padded = bytes.saturating_add(MOST_UNUSED);
+        if !spares_other_threads(padded.saturating_add(HUGE_PAGE)) {
+            return Err(refusal(bytes));
+        }
         let mut map = memmap2::MmapMut::map_anon(padded.saturating_add(HUGE_PAGE)).map_err(|_| refusal(bytes))?;
         if !has_room_for_small() {
             drop(map);
