@@ -344,9 +344,10 @@ impl<I: Index + From<i32>> Arrays<I> {
 
     unsafe fn update(self, matrix: *mut hdgml_matrix, flags: i32) -> Result<()> {
         let matrix = hdgml_matrix::get_mut(matrix, "matrix")?;
+        let known = Flags::from_bits(flags).allow(Flags::of_arrays(matches!(self, Self::Bsr(..))));
         let flags = Flags::from_bits(flags).in_field(matrix.field());
         // The arrays of a real matrix would be too short to be read as pairs.
-        matrix.share_refused_update(matrix.check_field(flags.field()))?;
+        matrix.share_refused_update(known.and_then(|()| matrix.check_field(flags.field())))?;
         let updated = self
             .read(&matrix.mesh().clone(), flags, |entries| Ok(matrix.replace(entries, flags, loan(entries, flags))));
         matrix.share_refused_update(updated)?

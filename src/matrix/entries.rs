@@ -131,11 +131,9 @@ impl<'a, I> Entries<'a, I, Complex> {
 
 impl<'a, I: Index> Entries<'a, I> {
     pub(super) fn check_flags(&self, flags: Flags) -> Result<()> {
-        let usual = Flags::ONE_BASED | Flags::UPPER | Flags::LOWER | Flags::BORROW | Flags::COMPLEX | Flags::HERMITIAN;
         flags.allow(match self {
-            Self::Bsr { .. } => usual | Flags::COLUMN_MAJOR,
             Self::Elements(_) => Flags::ONE_BASED | Flags::BORROW | Flags::COMPLEX,
-            _ => usual,
+            _ => Flags::of_arrays(matches!(self, Self::Bsr { .. })),
         })
     }
 

@@ -82,6 +82,12 @@ impl Flags {
         self.has(Self::ONE_BASED).into()
     }
 
+    /// All that can describe the arrays of a sparse matrix.
+    pub(crate) fn of_arrays(has_blocks: bool) -> Self {
+        let usual = Self::ONE_BASED | Self::UPPER | Self::LOWER | Self::BORROW | Self::COMPLEX | Self::HERMITIAN;
+        if has_blocks { usual | Self::COLUMN_MAJOR } else { usual }
+    }
+
     /// Refuses flags that mean nothing to a call.
     pub(crate) fn allow(self, allowed: Self) -> Result<()> {
         if self.0 & !allowed.0 != 0 {
