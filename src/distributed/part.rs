@@ -243,6 +243,7 @@ impl<'a> Part<'a> {
             columns,
             kinds: own.kinds.clone(),
             mirrored: false,
+            is_exact: false,
             ..*own
         })
     }

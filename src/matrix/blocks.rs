@@ -21,6 +21,8 @@ pub(crate) struct Blocks {
     values: Values,
     /// Where the diagonal block of each face is, if those below the diagonal mirror those above. Else empty.
     corners: Vec<Corner>,
+    /// Whether a residual may use them too.
+    is_exact: bool,
 }
 
 enum Values {
@@ -36,7 +38,7 @@ enum Values {
 
 impl Blocks {
     pub(crate) fn new(pattern: Arc<Pattern>, field: Field, values: Doubles) -> Self {
-        Self { pattern, field, values: Values::Whole(values), corners: Vec::new() }
+        Self { pattern, field, values: Values::Whole(values), corners: Vec::new(), is_exact: false }
     }
 
     pub(super) fn borrowed(pattern: Arc<Pattern>, field: Field, values: &'static [f64]) -> Self {
@@ -45,12 +47,13 @@ impl Blocks {
             field,
             values: Values::Borrowed { values, is_returned: AtomicBool::new(false) },
             corners: Vec::new(),
+            is_exact: false,
         }
     }
 
     /// The same whole rows, of which products and set-ups then read only the upper triangle.
-    pub(super) fn mirrored(self) -> Result<Self> {
-        Ok(Self { corners: corners(&self.pattern, false)?.0, ..self })
+    pub(super) fn mirrored(self, is_exact: bool) -> Result<Self> {
+        Ok(Self { corners: corners(&self.pattern, false)?.0, is_exact, ..self })
     }
 
     /// A copy of the upper triangle of symmetric `values`.
@@ -64,7 +67,7 @@ impl Blocks {
                 to.copy_from_slice(&row[row.len() - to.len()..]);
             }
         })?;
-        Ok(Self { pattern, field, values: Values::Upper(upper), corners })
+        Ok(Self { pattern, field, values: Values::Upper(upper), corners, is_exact: true })
     }
 
     /// A copy of its own that has whole rows.
@@ -77,7 +80,11 @@ impl Blocks {
             with_scalar!(self.field, T => self.write_rows_transposed(face, Block::new(T::of_doubles_mut(to), width, size)));
         })?;
         let whole = Self::new(pattern.clone(), self.field, values);
-        if self.is_mirrored() { whole.mirrored() } else { Ok(whole) }
+        if self.is_mirrored() { whole.mirrored(self.is_exact) } else { Ok(whole) }
+    }
+
+    fn reads_upper(&self, for_residual: bool) -> bool {
+        self.is_mirrored() && (self.is_exact || !for_residual)
     }
 
     pub(crate) fn is_mirrored(&self) -> bool {
@@ -179,7 +186,7 @@ impl Blocks {
     /// y = A x, or y = b - A x.
     pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
         // A part of a mirrored matrix looks at the blocks of all rows before it, so those parts are few.
-        let most = if self.is_mirrored() { threads.count().min(8) } else { 16 * threads.count() - 15 };
+        let most = if self.reads_upper(b.is_some()) { threads.count().min(8) } else { 16 * threads.count() - 15 };
         let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, most);
         with_scalar!(self.field, T => {
             let (x, b, y) = (T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
@@ -196,7 +203,7 @@ impl Blocks {
         y: &mut [T],
     ) {
         let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
-        if parts == 1 && self.is_mirrored() {
+        if parts == 1 && self.reads_upper(b.is_some()) {
             let (corners, values, face_size) = (&self.corners[..], T::of_doubles(self.stored()), *face_size);
             return UpperRows { starts, neighbours, corners, values, face_size }.multiply(faces, x, b, y);
         } else if parts == 1 {

@@ -4,7 +4,7 @@ use super::kinds::{Kind, Kinds, find_prescribing};
 use super::rows::WholeRows;
 use crate::dense::dot;
 use crate::error::{Error, Result};
-use crate::runtime::{Doubles, Threads, noise, runs_of};
+use crate::runtime::{Doubles, Threads, noise, runs_of, sample};
 use crate::simd::{Complex, Field, Scalar};
 use std::ops::Range;
 
@@ -59,8 +59,10 @@ pub(crate) struct Equilibration {
     pub(crate) symmetric: bool,
     /// Whether it is complex, and nearer to its transpose than to its adjoint.
     pub(crate) prefers_transpose: bool,
-    /// Whether one triangle gives the other to the last digit, so that no residual can tell them apart.
+    /// Whether one triangle gives the other to the last digit, so that an iteration needs only one.
     pub(crate) mirrored: bool,
+    /// Whether they have the same digits in a sample of the faces. A few roundings would show in a true residual.
+    pub(crate) is_exact: bool,
     /// False if a value may be a NaN or an infinity.
     pub(crate) finite: bool,
     /// A row that holds only zeros.
@@ -114,6 +116,7 @@ impl Equilibration {
             signs,
             kinds: Kinds::default(),
             mirrored: false,
+            is_exact: false,
             symmetric: symmetry != Symmetry::General,
             finite: true,
             empty_row: None,
@@ -158,11 +161,32 @@ impl Equilibration {
         let prefers_transpose = to_transpose < to_adjoint && !Self::is_rounding(to_adjoint, n);
         let asymmetry = if prefers_transpose { to_transpose } else { to_adjoint };
         let symmetric = Self::is_rounding(asymmetry, n) && !hides_asymmetry(blocks, &rows, !prefers_transpose);
-        let is_exact = asymmetry <= 8.0 * f64::EPSILON * (n as f64).sqrt();
-        let mirrored = symmetric && is_exact && (prefers_transpose || !T::IS_COMPLEX);
+        let is_near = asymmetry <= 8.0 * f64::EPSILON * (n as f64).sqrt();
+        let mirrored = symmetric && is_near && (prefers_transpose || !T::IS_COMPLEX);
+        let is_exact = mirrored && sample(pattern.faces(), 64).all(|face| equals_its_columns(blocks, face));
         let (field, finite) = (T::FIELD, asymmetry.is_finite());
-        Ok(Self { field, rows, columns, signs, kinds, symmetric, prefers_transpose, mirrored, finite, empty_row })
+        Ok(Self {
+            field,
+            rows,
+            columns,
+            signs,
+            kinds,
+            symmetric,
+            prefers_transpose,
+            mirrored,
+            is_exact,
+            finite,
+            empty_row,
+        })
     }
+}
+
+fn equals_its_columns<T: Scalar>(blocks: WholeRows<T>, face: usize) -> bool {
+    blocks.pattern.row(face).all(|at| {
+        let there = blocks.block_transposed(face, at);
+        let back = blocks.block_transposed(at.0, blocks.pattern.mirror(face, at.0));
+        (0..there.cols()).all(|j| (0..there.rows()).all(|i| there.get(i, j) == back.get(j, i)))
+    })
 }
 
 fn fill_with(threads: &Threads, to: &mut [f64], entry: impl Fn(usize) -> f64 + Sync) {

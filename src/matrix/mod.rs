@@ -222,8 +222,8 @@ impl MatrixData {
         let field = flags.field();
         let equilibration = with_scalar!(field, T => Equilibration::of(imported.rows::<T>(), threads))?;
         let (Imported { pattern, values, masked_columns }, mirrored) = (imported, equilibration.mirrored);
-        let whole = |blocks: Blocks| if mirrored { blocks.mirrored() } else { Ok(blocks) };
-        let blocks = match (values, loan, mirrored && !needs_whole_rows) {
+        let whole = |blocks: Blocks| if mirrored { blocks.mirrored(equilibration.is_exact) } else { Ok(blocks) };
+        let blocks = match (values, loan, equilibration.is_exact && !needs_whole_rows) {
             (Source::Host(_), Some(values), _) => whole(Blocks::borrowed(pattern, field, values)),
             (Source::Host(values), _, true) => Blocks::upper_of(pattern, field, values, threads),
             (Source::Sorted(values), _, true) => Blocks::upper_of(pattern, field, &values, threads),

@@ -45,6 +45,20 @@ fn only_a_matrix_that_is_symmetric_to_the_last_digit_is_halved() {
 }
 
 #[test]
+fn a_true_residual_sees_an_asymmetry_of_a_few_roundings() {
+    // The rows nearly cancel on a constant, so the solution is far larger than the load.
+    let (mut system, b) = (symmetric(400, &[10]).changed(|_, _, value| -value), vec![1e-6; 4000]);
+    for (i, row) in system.rows.iter_mut().enumerate() {
+        row.insert(i, 1e-6 - row.iter().filter(|entry| *entry.0 != i).map(|entry| entry.1).sum::<f64>());
+    }
+    let nearly = system.changed(|i, j, value| if i < j { value * (1.0 + 24.0 * f64::EPSILON) } else { value });
+    let mut x = vec![0.0; b.len()];
+    let reported = nearly.precond("method=nd").solve("rtol=1e-9", &b, &mut x).unwrap().residual;
+    let actual = relative_error(&nearly.product(&x), &b);
+    assert!(actual < 1e-8 && actual < 2.0 * reported, "{reported:e} and {actual:e}");
+}
+
+#[test]
 fn a_solve_has_the_same_bits_on_any_number_of_threads() {
     for sizes in [&[4][..], &[3, 1, 12]] {
         let system = symmetric(6000, sizes);

@@ -115,7 +115,7 @@ pub(super) fn whole_rows(
     if !equilibration.finite {
         check_finite(blocks.stored(), |_| "a sum of the matrix's entries".into())?;
     }
-    let blocks = if equilibration.mirrored { blocks.mirrored()? } else { blocks };
+    let blocks = if equilibration.mirrored { blocks.mirrored(equilibration.is_exact)? } else { blocks };
     Ok(MatrixData { layout, blocks, equilibration, masked_columns: Vec::new(), base: 0 })
 }
 
