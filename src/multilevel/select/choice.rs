@@ -1,7 +1,7 @@
 //! The directions Q of one interface, from the evidence of its couplings.
 //!
-//! They span the smooth vectors, the directions in which learnt errors are far larger than their residuals, and those
-//! in which the couplings T are strong. Each lies among the positive, the negative or the zero entries of J, so Q is
+//! They span the smooth vectors, the directions in which the couplings T are strong, and those in which learnt errors
+//! are far larger than their residuals. Each lies among the positive, the negative or the zero entries of J, so Q is
 //! orthonormal and Qᵀ J Q is diagonal. Q is real even if T is not: it then spans the real and the imaginary parts.
 //! So a complex symmetric matrix stays so, with the same trivial diagonal blocks.
 
@@ -169,6 +169,11 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
         let mut basis = Basis::new(vectors.part(0..required, 0..size), signs.as_deref(), scratch);
 
+        // The couplings come first. After the errors, what is left of a penalized flux could fall below the threshold,
+        // and the penalty would magnify that rest in the pressure.
+        let weight = |coupling: f64| coupling * coupling * symmetry.sides() as f64;
+        let Threshold { coupling, enrichment, is_fine, .. } = self.threshold;
+        basis.extend(Strong { gram: couplings, threshold: weight(coupling), extra: enrichment, sharp: is_fine });
         if near_null.learnt > 0 {
             let errors = vectors.part(near_null.known()..near_null.count, 0..size);
             let residual = residual_square(errors, signs.as_deref(), Block::new(products, near_null.learnt, size));
@@ -179,9 +184,6 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
             // An error that exceeds half its residual is too smooth for the smoother.
             basis.extend(Strong { gram: errors_gram, threshold: residual / 4.0, extra: 0, sharp: false });
         }
-        let weight = |coupling: f64| coupling * coupling * symmetry.sides() as f64;
-        let Threshold { coupling, enrichment, is_fine, .. } = self.threshold;
-        basis.extend(Strong { gram: couplings, threshold: weight(coupling), extra: enrichment, sharp: is_fine });
         if let Some(response) = self.response() {
             basis.extend(Strong { gram: responses, threshold: weight(response), extra: 0, sharp: false });
         }
