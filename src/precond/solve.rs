@@ -83,6 +83,7 @@ impl Precond {
             let refusal = |name: &str| Error::InvalidArgument(format!("the ranks differ in the {name}"));
             comm.map_or(Ok(()), |comm| comm.require_same(&[("count of vectors", count as f64)], refusal))?;
             let (system, mut results) = (System::new(self, matrix, &settings, comm)?, Vec::new());
+            let mut scratch = Doubles::default();
             for turn in self.turns(count) {
                 let some = turn.start * n..turn.end * n;
                 results.extend(system.solve_turn(
@@ -90,6 +91,7 @@ impl Precond {
                     &settings,
                     turn.len(),
                     (&b[some.clone()], &mut x[some]),
+                    &mut scratch,
                     monitor,
                 )?);
             }
@@ -146,6 +148,7 @@ impl<'a> System<'a> {
         settings: &Settings,
         count: usize,
         (b, x): (&[f64], &mut [f64]),
+        scratch: &mut Doubles,
         monitor: Monitor,
     ) -> Result<Vec<Convergence>> {
         let (layout, field, n) = (&*matrix.0.layout, matrix.field(), matrix.vector_len());
@@ -168,7 +171,7 @@ impl<'a> System<'a> {
         };
         let spent = match count {
             1 => vec![0],
-            _ => krylov::improve_together(self, precondition, settings, &mut problems)?,
+            _ => krylov::improve_together(self, precondition, settings, &mut problems, scratch)?,
         };
         let mut results = Vec::new();
         for ((b, guess), spent) in problems.iter_mut().zip(spent) {
