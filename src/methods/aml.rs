@@ -65,7 +65,7 @@ pub(crate) struct Checked {
 }
 
 fn light_plan(problem: &dyn Problem, vectors: usize, settings: &Settings) -> Adaptive {
-    Adaptive::new(problem.spacing(), (problem.matrix().blocks.field, problem.symmetry()), vectors, settings.eps)
+    Adaptive::new(problem.spacing(), problem.symmetry(), vectors, settings.eps)
 }
 
 /// The first way, or the only one if `eps` fixes the threshold.
@@ -91,12 +91,12 @@ fn cheaper_exact(problem: &dyn Problem, plan: Adaptive, more: f64, settings: &Se
     let (exact, compressed) = (problem.forecast(Plan::Exact)?, problem.forecast(Plan::Adaptive(plan))?);
     let way = exact_try(problem, settings)?;
     let mut totals = [
-        exact.work((blocks.field, symmetry), 2.0 * solves, blocks.pattern.entries()),
-        compressed.work((blocks.field, symmetry), more + USUAL_ITERATIONS * solves, blocks.pattern.entries()),
+        exact.work(symmetry, 2.0 * solves, blocks.pattern.entries()),
+        compressed.work(symmetry, more + USUAL_ITERATIONS * solves, blocks.pattern.entries()),
         f64::from(exact.bytes(symmetry, (blocks.field, way.precision)) > settings.max_memory),
     ];
     problem.all_reduce_sum(&mut totals)?;
-    let joining = (blocks.field.parts() * symmetry.sides()) as f64 * problem.joining_work()?;
+    let joining = symmetry.sides() as f64 * problem.joining_work()?;
     Ok((totals[0] + joining <= totals[1] && totals[2] == 0.0).then_some(way))
 }
 
@@ -200,10 +200,14 @@ impl Tries<'_> {
 
     /// What follows `count` tries, of which the last had this `plan` and this contraction.
     fn next_try(&self, mut plan: Adaptive, contraction: f64, count: usize) -> Result<Try> {
-        // The iterations have to shrink by this factor, and do so about as the threshold does.
-        let shortfall = (contraction.ln() / PARAMS.slowest_contraction.ln()).max(LEAST_FACTOR);
+        // The iterations have to shrink by this factor, and do so about as the square of the threshold does.
+        let shortfall = (contraction.ln() / PARAMS.slowest_contraction.ln()).max(0.0);
         let learns = std::mem::take(&mut plan.lacks_slopes);
-        plan.tightening *= if learns { shortfall.sqrt() } else { MARGIN * shortfall };
+        plan.tightening *= match learns {
+            // The learnt errors do a part of it.
+            true => shortfall.max(LEAST_FACTOR).sqrt(),
+            false => (MARGIN * shortfall).sqrt().max(MARGIN * LEAST_FACTOR),
+        };
         let learning = if learns { 1.5 * PARAMS.errors as f64 } else { 0.0 };
         let exact = match count {
             MOST_TRIES => Some(exact_try(self.problem, self.settings)?),

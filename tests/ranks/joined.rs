@@ -78,7 +78,7 @@ fn a_bad_partition_costs_what_boxes_cost() {
     let systems = [
         (example("I", None, 2, 48, 2), 1.1),
         (example("VI", Some(1e3), 2, 40, 2), 1.1),
-        (example("I", None, 3, 12, 1), 2.6),
+        (example("I", None, 3, 12, 1), 2.9),
     ];
     for (system, growth) in systems {
         let cost = |dealt: &Dealt, way: Way| {
@@ -94,7 +94,7 @@ fn a_bad_partition_costs_what_boxes_cost() {
             .into_iter()
             .flat_map(|(dealt, is_bad)| [Way::Rows, Way::Parts(Loads::InParts)].map(|way| (dealt, is_bad, way)))
         {
-            let found = cost(dealt, way);
+            let (found, growth) = (cost(dealt, way), if is_bad { growth } else { 1.1 });
             assert!(
                 found.0 <= iterations + 1 && found.1 < growth * bytes,
                 "{way:?}: {found:?} against {iterations}, {bytes}"

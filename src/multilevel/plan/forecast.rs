@@ -40,10 +40,11 @@ impl Forecast {
         rank: &dyn Fn(&SizedLevel, usize) -> Option<usize>,
     ) -> Self {
         let mut forecast = Self::default();
-        for level in levels {
+        for (index, level) in levels.iter().enumerate() {
             let sized = SizedLevel::new(level, starts);
             forecast.add_elimination(&sized);
-            starts = forecast.add_compression(&sized, rank).unwrap_or(sized.interface_starts);
+            starts =
+                forecast.add_compression(&sized, rank, index + 1 == levels.len()).unwrap_or(sized.interface_starts);
         }
         forecast
     }
@@ -55,7 +56,7 @@ impl Forecast {
         rank: &dyn Fn(&SizedLevel, usize) -> Option<usize>,
     ) -> Self {
         let mut own = Self::default();
-        let starts = own.add_compression(sized, rank).unwrap_or_else(|| sized.interface_starts.clone());
+        let starts = own.add_compression(sized, rank, false).unwrap_or_else(|| sized.interface_starts.clone());
         let later = Self::of(above, starts, rank);
         Self {
             flops: own.flops + later.flops,
@@ -90,15 +91,18 @@ impl Forecast {
         self.items += sized.level.groups() as f64;
     }
 
-    /// Returns the starts of the next level's faces, if the level compresses.
+    /// Returns the starts of the next level's faces, if the level compresses. A rank's last one always does.
     fn add_compression(
         &mut self,
         sized: &SizedLevel,
         rank: &dyn Fn(&SizedLevel, usize) -> Option<usize>,
+        is_last: bool,
     ) -> Option<Vec<u32>> {
         let level = sized.level;
-        rank(sized, 0).filter(|_| level.interfaces() > 0)?;
-        let rank_of = |face: usize| rank(sized, sized.interface_size(face)).unwrap_or(0);
+        if level.interfaces() == 0 || !(is_last || rank(sized, 0).is_some()) {
+            return None;
+        }
+        let rank_of = |face: usize| rank(sized, sized.interface_size(face)).unwrap_or(sized.interface_size(face));
         let (mut squares, mut coarse_squares) = (0.0, 0.0);
         for (group, weight) in weighted_sample(level.groups()) {
             let boundary = boundary_len(sized, group) as f64;
@@ -121,14 +125,13 @@ impl Forecast {
         Some(offsets_of((0..level.interfaces()).map(|face| rank_of(face) as u32)))
     }
 
-    /// The time of the set-up and of so many iterations with a matrix of `entries`, in operations.
-    pub(crate) fn work(&self, (field, symmetry): (Field, Symmetry), iterations: f64, entries: usize) -> f64 {
+    /// The time of the set-up and of so many iterations with a matrix of `entries`, in operations of its field.
+    pub(crate) fn work(&self, symmetry: Symmetry, iterations: f64, entries: usize) -> f64 {
         let sides = symmetry.sides() as f64;
         // A fresh page costs as much as several readings of it. A sweep over the factors reads only one of their sides.
         let set_up = self.moved / 4.0 + 3.0 * (self.factors + self.smoothers) + 500.0 * self.items;
         let iteration = self.factors + sides * self.smoothers + 60.0 * self.items + entries as f64;
-        // A complex entry takes four times the arithmetic, and twice the traffic.
-        field.parts() as f64 * sides * self.flops + PARAMS.entry_cost * (sides * set_up + iterations * iteration)
+        sides * self.flops + PARAMS.entry_cost * (sides * set_up + iterations * iteration)
     }
 
     /// For a method that only projects onto its coarse spaces.

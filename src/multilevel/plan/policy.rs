@@ -6,7 +6,6 @@ use crate::matrix::Symmetry;
 use crate::multilevel::params::PARAMS;
 use crate::multilevel::select::Threshold;
 use crate::multilevel::symbolic::SizedLevel;
-use crate::simd::Field;
 
 /// What the forecasts assume of a cycle that compresses, its check included.
 pub(crate) const USUAL_ITERATIONS: f64 = 16.0;
@@ -35,7 +34,6 @@ pub(crate) enum Plan {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Adaptive {
     pub(crate) spacing: Spacing,
-    field: Field,
     pub(crate) symmetry: Symmetry,
     /// Multiplies every threshold.
     pub(crate) tightening: f64,
@@ -52,17 +50,11 @@ pub(crate) struct Adaptive {
 
 impl Adaptive {
     /// `eps` replaces the first threshold between groups of cells.
-    pub(crate) fn new(
-        spacing: Spacing,
-        (field, symmetry): (Field, Symmetry),
-        vectors: usize,
-        eps: Option<f64>,
-    ) -> Self {
+    pub(crate) fn new(spacing: Spacing, symmetry: Symmetry, vectors: usize, eps: Option<f64>) -> Self {
         let tightening = eps.map_or(1.0, |eps| eps / PARAMS.threshold[spacing.dim - 2]);
         let lacks_slopes = vectors <= spacing.dim;
         Self {
             spacing,
-            field,
             symmetry,
             tightening,
             is_fixed: eps.is_some(),
@@ -166,9 +158,13 @@ impl Plan {
             Self::Adaptive(Adaptive { spacing, vectors, compressions, .. }) => {
                 let is_large =
                     compressions > 0 || unknowns as f64 >= PARAMS.smallest_interface * level.interfaces() as f64;
-                // On a single face the vectors leave little to drop, if they are many.
-                let has_room = unknowns as f64 >= 2.0 * (vectors * level.interfaces()) as f64;
-                let is_due = if spacing.is_fine(level.depth) { has_room } else { is_large };
+                // The vectors leave little to drop if they are many, above all on a single face.
+                let spanned = vectors * level.interfaces();
+                let is_due = if spacing.is_fine(level.depth) {
+                    unknowns >= 2 * spanned
+                } else {
+                    is_large && unknowns >= spanned
+                };
                 level.interfaces() > 0 && spacing.ends_step(level.depth) && is_due
             }
         }
@@ -177,10 +173,10 @@ impl Plan {
     /// Whether compressing now is less work than making all later levels exact.
     #[inline(never)]
     fn pays(&self, sized: &SizedLevel, above: &[Level]) -> bool {
-        let Self::Adaptive(Adaptive { field, symmetry, is_fixed, compressions, .. }) = *self else { return true };
+        let Self::Adaptive(Adaptive { symmetry, is_fixed, compressions, .. }) = *self else { return true };
         let work = |plan: &Self| {
             Forecast::after(sized, above, &|sized, size| plan.expected_rank(sized, size)).work(
-                (field, symmetry),
+                symmetry,
                 USUAL_ITERATIONS,
                 0,
             )
@@ -252,7 +248,7 @@ mod tests {
     use super::*;
 
     fn plan(dim: usize, face_size: f64, eps: Option<f64>) -> Plan {
-        Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), (Field::Real, Symmetry::Definite), 1, eps))
+        Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), Symmetry::Definite, 1, eps))
     }
 
     #[test]
