@@ -1,6 +1,6 @@
 //! Column-major views of small dense matrices, and copies between them.
 
-use crate::simd::{Lanes, Scalar, prefetch, vectorized, with_height, with_width};
+use crate::simd::{Lanes, Scalar, lines_of, prefetch, vectorized, with_height, with_width};
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -59,7 +59,7 @@ impl<'a, T: Scalar> View<'a, T> {
     #[inline]
     pub(crate) fn prefetch(self) {
         for column in (0..self.cols.min(1024 / self.rows.max(1))).map(|col| self.data.wrapping_add(col * self.stride)) {
-            (0..self.rows).step_by(8 / T::PARTS).for_each(|row| prefetch(column.wrapping_add(row)));
+            lines_of(column, self.rows).for_each(prefetch);
         }
     }
 
@@ -122,7 +122,7 @@ impl Write {
             Write::Add => V::load_alone(to, mask).add(value),
             Write::Subtract => V::load_alone(to, mask).sub(value),
         }
-        .store_part(to, mask);
+        .store_alone(to, mask);
     }
 }
 
@@ -283,7 +283,7 @@ unsafe fn copy_as<V: Lanes>(to: Block<V::Scalar>, how: Write, from: View<V::Scal
     if whole < to.rows {
         with_width!(to.rows % 8, H => for j in 0..to.cols {
             let (target, source) = (to.data_mut().add(whole + j * to.stride), from.data.add(whole + j * from.stride));
-            how.store(V::load_part(source, V::mask(H)), target, V::mask(H));
+            how.store(V::load_alone(source, V::mask(H)), target, V::mask(H));
         });
     }
 }

@@ -7,6 +7,7 @@ use super::pattern::Pattern;
 use crate::error::Result;
 use crate::mesh::Index;
 use crate::runtime::{Lists, ensure_room, grow, runs_of};
+use crate::simd::prefetch_all;
 use std::sync::Arc;
 
 impl<I: Index> Import<'_, I> {
@@ -21,6 +22,7 @@ impl<I: Index> Import<'_, I> {
         let (mut list, size) = (Vec::new(), layout.len().div_ceil(layout.faces().max(1)).max(1));
         lists.reserve((columns.len() / (size * size)).min(u32::MAX as usize))?;
         for face in 0..layout.faces() {
+            prefetch_all(&columns[rows.offsets.span(layout.range((face + 16).min(layout.faces() - 1)).start)]);
             let (mut rest, mut least) = (&columns[rows.offsets.span(layout.range(face).start)], 0);
             while let Some(column) = rest.first().map(|column| column.wide().wrapping_sub(base) as usize) {
                 let Some(&other) = layout.face_of.get(column).filter(|_| column >= least) else { return Ok(None) };

@@ -6,7 +6,7 @@ use super::rows::WholeRows;
 use crate::dense::{Block, View};
 use crate::error::Result;
 use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, runs_of};
-use crate::simd::{Complex, Field, Scalar, with_scalar};
+use crate::simd::{Complex, Field, Scalar, prefetch, with_scalar};
 use crate::sweep::{Corner, UpperRows};
 use std::ops::Range;
 use std::sync::Arc;
@@ -143,6 +143,13 @@ impl Blocks {
             View::strided(&T::of_doubles(self.stored())[value..], width, pattern.size(face), stride as usize),
             block as usize,
         )
+    }
+
+    /// Starts to fetch where the values of a face are.
+    #[inline]
+    pub(crate) fn prefetch_place(&self, face: usize) {
+        prefetch(self.pattern.neighbours.offsets().as_ptr().wrapping_add(face));
+        prefetch(self.corners.as_ptr().wrapping_add(face));
     }
 
     /// The block in the rows of `face` and the columns of `other`, which start at `column`.

@@ -18,6 +18,8 @@ const NEGLIGIBLE: f64 = 1e-11;
 /// The most faces, and the most unknowns, that may depend on one another and be inverted together.
 const MOST_FACES: usize = 48;
 const MOST_UNKNOWNS: usize = 1024;
+/// The faces by which the prefetching leads.
+const AHEAD: usize = 4;
 
 pub(crate) struct Downwind {
     /// For each component S of the face graph, the transpose of A_SS⁻¹ [I, -A_S,upwind].
@@ -55,6 +57,7 @@ fn dependencies<T: Scalar>(matrix: &MatrixData) -> Option<Lists> {
     }
     let mut lists = Lists::with_capacity(pattern.faces(), pattern.neighbours.items().len() / 2);
     for face in 0..pattern.faces() {
+        matrix.blocks.whole::<T>().transposed((face + AHEAD).min(pattern.faces() - 1)).prefetch();
         let coupled = pattern.row(face).filter(|&block| block.0 != face && is_coupled::<T>(matrix, face, block));
         lists.push(coupled.map(|(other, _)| other as u32));
     }
@@ -137,6 +140,7 @@ impl Downwind {
         let inverted = context.threads.try_map(structure.runs(), |mut run| {
             let (mut scratch, mut scales) = (Vec::new(), Vec::new());
             Ok::<_, Error>(run.all(|index| {
+                prefetch_rows::<T>(&matrix.blocks, &components, index);
                 let (own, all) = structure.shape(index);
                 scratch.resize(own * (2 * all + 3), T::ZERO);
                 let (rows, rest) = scratch.split_at_mut(own * all);
@@ -168,6 +172,13 @@ impl Downwind {
             LevelReport { role: "downwind sweep", faces, unknowns, bytes: panels.bytes(), seconds, compression: None };
         Ok(Some(Self { panels, report, reordering }))
     }
+}
+
+/// The order of the flow jumps about the matrix. This starts to fetch where later rows are, and nearer ones themselves.
+fn prefetch_rows<T: Scalar>(blocks: &Blocks, components: &Lists, index: usize) {
+    let faces = |ahead: usize| components[(index + ahead).min(components.len() - 1)].iter().map(|&face| face as usize);
+    faces(2 * AHEAD).for_each(|face| blocks.prefetch_place(face));
+    faces(AHEAD).for_each(|face| blocks.whole::<T>().transposed(face).prefetch());
 }
 
 /// The transpose of the matrix in the rows of `faces` and the columns of `involved`.

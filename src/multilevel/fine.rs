@@ -57,7 +57,7 @@ impl<'a> FineRows<'a> {
     }
 
     /// What is read of the rows of a face, as the columns of a view, and how many blocks come before that.
-    #[inline]
+    #[inline(always)]
     fn read<T: Scalar>(self, face: usize, is_symmetric: bool) -> (View<'a, T>, usize) {
         if is_symmetric && self.is_mirrored() { self.blocks.upper_transposed(face) } else { (self.transposed(face), 0) }
     }
@@ -72,9 +72,8 @@ impl<'a> FineRows<'a> {
     /// Starts to fetch where the neighbours and the values of a face are.
     #[inline]
     pub(crate) fn prefetch_place(self, face: usize) {
-        for pattern in [self.pattern, &self.blocks.pattern] {
-            prefetch(pattern.neighbours.offsets().as_ptr().wrapping_add(face));
-        }
+        prefetch(self.pattern.neighbours.offsets().as_ptr().wrapping_add(face));
+        self.blocks.prefetch_place(face);
     }
 }
 

@@ -140,6 +140,12 @@ pub(crate) trait Lanes: Copy {
         Self::load_part(from, mask)
     }
 
+    /// As `store_part`, for entries that `load_alone` will soon read.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn store_alone(self, to: *mut Self::Scalar, mask: Self::Mask) {
+        self.store_part(to, mask);
+    }
+
     /// As `mul_add`, but a product may go to any lane: for a result that only `sums` reads.
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn dot_add(self, factor: Self, sum: Self) -> Self {

@@ -26,4 +26,4 @@ pub(crate) use dispatch::{Isa, instruction_set, vectorized};
 pub use field::Complex;
 pub(crate) use field::{Field, with_scalar};
 pub(crate) use lanes::{Lanes, RealLanes, Scalar, with_height, with_width};
-pub(crate) use prefetch::{prefetch, prefetch_all, stream};
+pub(crate) use prefetch::{lines_of, prefetch, prefetch_all, stream};

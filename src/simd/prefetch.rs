@@ -37,5 +37,13 @@ pub(crate) fn prefetch<T>(address: *const T) {
 /// Requests a short array that is about to be read in an order which the processor cannot foresee.
 #[inline]
 pub(crate) fn prefetch_all<T>(values: &[T]) {
-    (0..values.len().min(1024)).step_by(64 / size_of::<T>()).for_each(|i| prefetch(values.as_ptr().wrapping_add(i)));
+    lines_of(values.as_ptr(), values.len().min(1024)).for_each(prefetch);
+}
+
+/// The cache lines that `len` entries touch. Unless they start on one, that may be one more than they fill.
+#[cfg_attr(not(unoptimized), inline(always))]
+pub(crate) fn lines_of<T>(first: *const T, len: usize) -> impl Iterator<Item = *const u8> {
+    let skipped = first.addr() % 64;
+    let start = first.cast::<u8>().wrapping_sub(skipped);
+    (0..(skipped + len * size_of::<T>()).div_ceil(64)).map(move |line| start.wrapping_add(64 * line))
 }

@@ -27,6 +27,23 @@ impl Lanes for Avx512 {
     unsafe fn load_part(from: *const f64, mask: __mmask8) -> Self {
         Self(_mm512_maskz_loadu_pd(mask, from))
     }
+    /// A masked load also waits for the stores, and for the cache lines, of the lanes that it leaves out.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_alone(from: *const f64, mask: __mmask8) -> Self {
+        match mask {
+            0b11 => Self(_mm512_zextpd128_pd512(_mm_loadu_pd(from))),
+            0b1111 => Self(_mm512_zextpd256_pd512(_mm256_loadu_pd(from))),
+            _ => Self::load_part(from, mask),
+        }
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn store_alone(self, to: *mut f64, mask: __mmask8) {
+        match mask {
+            0b11 => _mm_storeu_pd(to, _mm512_castpd512_pd128(self.0)),
+            0b1111 => _mm256_storeu_pd(to, _mm512_castpd512_pd256(self.0)),
+            _ => self.store_part(to, mask),
+        }
+    }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store(self, to: *mut f64) {
         _mm512_storeu_pd(to, self.0);

@@ -202,7 +202,7 @@ unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
             with_height!(V, left, MOST => {
                 ahead.pass_strip::<T, W>(left, MOST);
                 let (product, mask) = (strip_product::<V, T, W>(*a, left, &factors), V::mask(left));
-                product.mul_add(V::splat(sign.into()), V::load_alone(to, mask)).store_part(to, mask);
+                product.mul_add(V::splat(sign.into()), V::load_alone(to, mask)).store_alone(to, mask);
             });
         }
         *a = a.add(left * W);

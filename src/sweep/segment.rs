@@ -52,7 +52,7 @@ pub(super) unsafe fn copy_entries<V: Lanes>(from: *const V::Scalar, to: *mut V::
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));
-        V::load_alone(from.add(i), mask).store_part(to.add(i), mask);
+        V::load_alone(from.add(i), mask).store_alone(to.add(i), mask);
         i += 8;
     }
 }

@@ -133,6 +133,8 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
         }
         col += len;
     }
+    // A row's last entry may start a cache line of its own.
+    (0..ROWS).for_each(|j| stream(wanted.wrapping_add(j * later.stride as usize + col).wrapping_sub(1)));
     if face >= faces.start {
         for (part, to) in y[own - first..][..ROWS].chunks_mut(8).enumerate() {
             Write::Add.store(V::sums(sums[part]).scale(sign), to.as_mut_ptr(), V::mask(to.len()));
