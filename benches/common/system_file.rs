@@ -77,8 +77,7 @@ impl SystemFile {
             mesh.set_smooth_vectors(self.n_smooth_vectors(), &self.smooth_vectors)?;
             if !self.points.is_empty() {
                 mesh.set_points(self.dim, &self.points)?;
-            }
-            if self.components > 1 {
+                // Smooth vectors say this themselves, also where the cells have a component that the faces lack.
                 mesh.set_components(self.components, Flags::NONE)?;
             }
         }
