@@ -38,17 +38,17 @@ fn applying_allocates_nothing() {
     for (name, parameter, dim, cells) in [("II", None, 2, 40), ("III-shock", None, 2, 40), ("VI", Some(100.0), 3, 8)] {
         let matrix = example(name, parameter, dim, cells, 2).matrix().unwrap();
         let n = matrix.mesh().unknowns();
-        let (r, mut z) = (random_vector(3 * n, 1), vec![0.0; 3 * n]);
+        let (r, mut z) = (random_vector(5 * n, 1), vec![0.0; 5 * n]);
         for (method, threads) in METHODS.into_iter().flat_map(|method| [(method, 1), (method, 2)]) {
             let precond = Precond::new(&matrix, None, &format!("method={method} threads={threads}")).unwrap();
             // Work vectors for several vectors at once are made on first use, and kept.
-            precond.apply_many(3, &r, &mut z).unwrap();
+            precond.apply_many(5, &r, &mut z).unwrap();
             let count = allocations_of(|| {
                 for action in [Precond::apply, Precond::apply_transpose, Precond::initial_guess] {
                     action(&precond, &r[..n], &mut z[..n]).unwrap();
                 }
                 precond.apply_in_place(&mut z[..n]).unwrap();
-                precond.apply_many(3, &r, &mut z).unwrap();
+                precond.apply_many(5, &r, &mut z).unwrap();
             });
             // The queue through which a pool takes its work grows by one block for every 63 calls.
             assert!(count < threads, "{method} on {name} with {threads} thread(s) allocated {count} times");

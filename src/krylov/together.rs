@@ -13,8 +13,8 @@ use crate::simd::Complex;
 
 /// The directions that each solve keeps. They take two vectors each.
 const KEPT: usize = 8;
-/// Fewer solves than this are quicker one by one.
-pub(crate) const FEWEST_TOGETHER: usize = 3;
+/// Fewer solves than this are quicker one by one: a wide sweep costs four single ones or more.
+pub(crate) const FEWEST_TOGETHER: usize = 5;
 
 #[derive(Default)]
 struct Progress {

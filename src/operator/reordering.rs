@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::matrix::{Equilibration, Pattern};
 use crate::runtime::{Budget, Charged, Threads, bytes_of};
 use crate::simd::{Field, Scalar, prefetch, with_scalar};
-use crate::sweep::{ENTRIES_AHEAD, Gather, Sweep, power_of_two, wide_place};
+use crate::sweep::{ENTRIES_AHEAD, Gather, Sweep, power_of_two};
 use std::ops::Range;
 
 /// Entries that one task moves in or out.
@@ -138,7 +138,7 @@ impl Reordering {
         );
         sweep.threads.for_chunks(to, CHUNK * width, &|start, chunk| {
             for (at, entry) in (start / width..).zip(chunk.chunks_exact_mut(width)) {
-                let soon = source((at + ENTRIES_AHEAD / lanes).min(self.source.len() - 1));
+                let soon = source((at + ENTRIES_AHEAD).min(self.source.len() - 1));
                 let (first, scale) =
                     (source(at), if transposed { self.scale.get(at).abs() } else { self.scale.get(at) });
                 for vector in 0..count {
@@ -160,28 +160,29 @@ impl Reordering {
         ours: impl Fn(usize) -> Option<usize> + Sync,
         (to, count, keeps): (&mut [f64], usize, bool),
     ) {
-        let (field, lanes, transposed, len) = (self.field, sweep.count, sweep.transposed, to.len() / count);
-        let write = |vector: usize, start: usize, chunk: &mut [f64]| {
-            for (at, entry) in (start / field.parts()..).zip(chunk.chunks_exact_mut(field.parts())) {
-                if !keeps {
-                    entry.fill(0.0);
-                }
-                let Some(unknown) = ours(at) else { continue };
-                let soon = self.place[(unknown + ENTRIES_AHEAD / lanes).min(self.place.len() - 1)] as usize;
-                prefetch(from.as_ptr().wrapping_add(wide_place(field, lanes, soon, vector)));
-                let (first, scale) =
-                    (wide_place(field, lanes, self.place(unknown), vector), self.unordered_scale.get(unknown));
+        let (parts, lanes, transposed, len) = (self.field.parts(), sweep.count, sweep.transposed, to.len() / count);
+        // The entries from `start` on, of vectors that are `stride` apart.
+        let write = |start: usize, stride: usize, vectors: &mut [f64]| {
+            if !keeps {
+                vectors.fill(0.0);
+            }
+            for at in 0..stride / parts {
+                let Some(unknown) = ours(start / parts + at) else { continue };
+                let soon = self.place[(unknown + ENTRIES_AHEAD).min(self.place.len() - 1)] as usize;
+                let scale = self.unordered_scale.get(unknown);
                 let scale = if transposed { scale } else { scale.abs() };
-                entry.iter_mut().enumerate().for_each(|(part, value)| *value += scale * from[first + part * lanes]);
+                for part in 0..parts {
+                    prefetch(from.as_ptr().wrapping_add((soon * parts + part) * lanes));
+                    let entries = &from[(self.place(unknown) * parts + part) * lanes..][..count];
+                    for (vector, entry) in entries.iter().enumerate() {
+                        vectors[vector * stride + at * parts + part] += scale * entry;
+                    }
+                }
             }
         };
-        if count == 1 {
-            return sweep.threads.for_chunks(to, CHUNK, &|start, chunk| write(0, start, chunk));
-        }
-        // A piece of each vector in turn, while the entries that they share are in cache.
-        const PIECE: usize = 512;
-        for (start, vector) in (0..len).step_by(PIECE).flat_map(|start| (0..count).map(move |vector| (start, vector))) {
-            write(vector, start, &mut to[vector * len..][start..len.min(start + PIECE)]);
+        match count {
+            1 => sweep.threads.for_chunks(to, CHUNK, &|start, chunk| write(start, chunk.len(), chunk)),
+            _ => write(0, len, to),
         }
     }
 

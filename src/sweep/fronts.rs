@@ -262,7 +262,7 @@ unsafe fn backward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &Blo
 unsafe fn wide<S: Scalar>(pass: &Pass, backward: bool, items: Range<usize>, t: *mut f64) {
     for index in items {
         let front = Front::<Packet<S>>::open(pass, index, t);
-        let (own, rows) = ((front.unknowns, front.size), (&pass.fronts.structure.coupled[index], front.x));
+        let (own, rows) = ((front.unknowns, front.size), (pass.fronts.structure.segments(index, false), front.x));
         if !backward {
             front.factor.solve(false, front.size, front.unknowns);
         }

@@ -181,7 +181,7 @@ unsafe fn relax_wide<S: Scalar>(pass: &Pass, items: Range<usize>, t: *mut f64) {
     let (GaussSeidel { structure, inverses, .. }, t) = (pass.smoother, t.cast::<Packet<S>>());
     let [g, e, target, kept] = [pass.g, pass.e, pass.target, pass.kept].map(|vector| vector.entries::<Packet<S>>());
     for face in pass.faces(items) {
-        let (item, coupled) = (structure.items[face], &structure.coupled[face]);
+        let (item, coupled) = (structure.items[face], structure.segments(face, pass.backward));
         let (own, size, [lower, upper]) = (item.own.start as usize, item.own.len as usize, pass.arenas());
         let result = (if pass.backward { g } else { e }).add(own);
         g.add(own).copy_to(result, size);
@@ -195,7 +195,11 @@ unsafe fn relax_wide<S: Scalar>(pass: &Pass, items: Range<usize>, t: *mut f64) {
                 result.write_bytes(0, size);
             }
             let inverse = Panel { arena, offset: offsets[face], conjugates: false };
-            inverse.add_product((true, 1.0), (result, size), (&[Segment::of(0..size)], t));
+            inverse.add_product(
+                (true, 1.0),
+                (result, size),
+                (Segments { now: &[Segment::of(0..size)], later: &[] }, t),
+            );
         }
         upper.after(item.offset).add_product((false, -1.0), (result, size), (coupled, target));
     }

@@ -161,11 +161,13 @@ pub(crate) fn factor_entries(own: usize, coupled: usize) -> usize {
 pub(super) fn panel_step(left: usize, field: Field) -> usize {
     match left {
         _ if field == Field::Complex => left.min(4),
-        ..=12 => left,
+        ..=WIDEST_STEP => left,
         13..=16 => 8,
-        _ => 12,
+        _ => WIDEST_STEP,
     }
 }
+
+pub(super) const WIDEST_STEP: usize = 12;
 
 impl Packer<'_> {
     pub(crate) fn push<S: Scalar>(self, panel: View<S>) {

@@ -162,6 +162,6 @@ unsafe fn wide<S: Scalar>(pass: &Pass, direction: Direction, items: Range<usize>
             Direction::Prolong { .. } => (false, 1.0),
         };
         let panel = Panel { arena, offset: item.offset, conjugates: false };
-        panel.add_product(how, (own, cols), (&structure.coupled[index], pass.coupled.entries()));
+        panel.add_product(how, (own, cols), (structure.segments(index, false), pass.coupled.entries()));
     }
 }

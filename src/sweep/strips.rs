@@ -1,6 +1,6 @@
 //! Reading the strips of a packed panel. A complex column of a strip holds its real parts, then its imaginary parts.
 
-use crate::simd::{Complex, Lanes, RealLanes, Scalar};
+use crate::simd::{Lanes, RealLanes, Scalar};
 
 /// How far ahead of a sweep memory is requested, in bytes. Sweeps that run backward negate it.
 pub(super) const AHEAD: isize = 8192;
@@ -11,7 +11,6 @@ pub(super) trait Stored: Copy {
     /// Eight values of one part.
     unsafe fn load<V: RealLanes>(column: *const Self, skip: usize) -> V;
     unsafe fn store<V: RealLanes>(value: V, column: *mut Self, skip: usize, mask: V::Mask);
-    unsafe fn value(column: *const Self, skip: usize) -> f64;
 }
 
 macro_rules! stored {
@@ -25,10 +24,6 @@ macro_rules! stored {
             #[cfg_attr(not(unoptimized), inline(always))]
             unsafe fn store<V: RealLanes>(value: V, column: *mut Self, skip: usize, mask: V::Mask) {
                 value.$store(column.cast::<$part>().add(skip), mask);
-            }
-            #[cfg_attr(not(unoptimized), inline(always))]
-            unsafe fn value(column: *const Self, skip: usize) -> f64 {
-                column.cast::<$part>().add(skip).read().into()
             }
         }
     };
@@ -66,13 +61,6 @@ impl<T: Stored> Entries<T> {
             real,
             if T::IS_COMPLEX { T::load::<V::Real>(column, height).scale(self.imaginary_sign) } else { real },
         ])
-    }
-
-    #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) unsafe fn get<S: Scalar>(self, height: usize, row: usize, col: usize) -> S {
-        let column = self.start.add(height * col);
-        let imaginary = if T::IS_COMPLEX { self.imaginary_sign * T::value(column, height + row) } else { 0.0 };
-        S::narrowed(Complex::new(T::value(column, row), imaginary))
     }
 }
 

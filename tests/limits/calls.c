@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { VECTORS = 3 };
+enum { VECTORS = 5 };
 
 static grid g;
 /* Room for any output of `VECTORS` numbers for each unknown. */

@@ -91,13 +91,13 @@ fn many_vectors_and_one_in_place_equal_single_applications() {
         let (n, mut in_place) = (r.len(), r.to_vec());
         precond.apply_in_place(&mut in_place).unwrap();
         assert!(in_place == written(n, |z| precond.apply(r, z)), "{label}: in place");
-        for count in [2, 7, 10] {
+        for count in [4, 7, 10] {
             let vectors = random_vector(count * n, 5);
             let together = written(count * n, |z| precond.apply_many(count, &vectors, z));
             let singly: Vec<_> = vectors.chunks(n).flat_map(|r| written(n, |z| precond.apply(r, z))).collect();
-            // From three vectors on each takes a lane, which adds the terms in another order.
+            // From five vectors on each takes a lane, which adds the terms in another order.
             let error = relative_error(&together, &singly);
-            assert!(error <= if count < 3 { 0.0 } else { 1e-13 }, "{label}: {error:e} for {count} vectors");
+            assert!(error <= if count < 5 { 0.0 } else { 1e-13 }, "{label}: {error:e} for {count} vectors");
         }
     });
 }
