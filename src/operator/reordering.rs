@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::matrix::{Equilibration, Pattern};
 use crate::runtime::{Budget, Charged, Threads, bytes_of};
 use crate::simd::{Field, Scalar, prefetch, with_scalar};
-use crate::sweep::{ENTRIES_AHEAD, Gather, Sweep, power_of_two};
+use crate::sweep::{ENTRIES_AHEAD, Gather, Sweep, power_of_two, wide_place};
 use std::ops::Range;
 
 /// Entries that one task moves in or out.
@@ -161,6 +161,7 @@ impl Reordering {
         (to, count, keeps): (&mut [f64], usize, bool),
     ) {
         let (parts, lanes, transposed, len) = (self.field.parts(), sweep.count, sweep.transposed, to.len() / count);
+        let first = |entry: usize| wide_place(self.field, lanes, entry, 0);
         // The entries from `start` on, of vectors that are `stride` apart.
         let write = |start: usize, stride: usize, vectors: &mut [f64]| {
             if !keeps {
@@ -172,8 +173,8 @@ impl Reordering {
                 let scale = self.unordered_scale.get(unknown);
                 let scale = if transposed { scale } else { scale.abs() };
                 for part in 0..parts {
-                    prefetch(from.as_ptr().wrapping_add((soon * parts + part) * lanes));
-                    let entries = &from[(self.place(unknown) * parts + part) * lanes..][..count];
+                    prefetch(from.as_ptr().wrapping_add(first(soon) + part * lanes));
+                    let entries = &from[first(self.place(unknown)) + part * lanes..][..count];
                     for (vector, entry) in entries.iter().enumerate() {
                         vectors[vector * stride + at * parts + part] += scale * entry;
                     }

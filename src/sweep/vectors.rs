@@ -82,6 +82,6 @@ impl Sweep<'_> {
 
 /// Where the real part of an entry of one vector is in an array of `count` vectors. Its imaginary part is `count` on.
 #[inline]
-pub(super) fn wide_place(field: Field, count: usize, entry: usize, vector: usize) -> usize {
+pub(crate) fn wide_place(field: Field, count: usize, entry: usize, vector: usize) -> usize {
     entry * field.parts() * count + vector
 }
