@@ -106,7 +106,7 @@ class Solving(unittest.TestCase):
     def test_every_kind_of_vector(self):
         C = load("triangles-convection")[0]
         M = hdgml.Preconditioner(C, 3, method="nd")
-        X = np.random.default_rng(0).integers(-9, 9, (C.shape[0], 3))
+        X = np.random.default_rng(0).integers(-9, 9, (C.shape[0], 5))
         for each in (
             X,
             X[:, 1],
