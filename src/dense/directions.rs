@@ -1,14 +1,12 @@
 //! An orthonormal basis that holds some given vectors and the dominant directions of a Gram matrix.
 
-use super::product::multiply;
-use super::vectors::{add_scaled_body, dot, dot_body};
+use super::singles::{Singles, project_above, suits_singles};
+use super::vectors::{add_scaled_body, dot_body};
 use super::view::{Block, View, Write, copy_body};
 use crate::simd::{RealLanes, vectorized};
 
 /// A given vector adds nothing when this little of it lies outside the basis.
 const DEPENDENT: f64 = 1e-8;
-/// Eigenvalues that differ from the threshold by this share of it are told apart from those on its other side.
-const RESOLUTION: f64 = 0.02;
 
 /// Asks for directions to be added until qᵀ G q is at most the threshold for all q orthogonal to the basis.
 pub(crate) struct Strong<'a> {
@@ -17,57 +15,21 @@ pub(crate) struct Strong<'a> {
     pub(crate) threshold: f64,
     /// So many of the strongest directions below the threshold are added too.
     pub(crate) extra: usize,
-    /// Whether the directions must span eigenvectors. Otherwise two steps of the power method stand in for each.
-    pub(crate) sharp: bool,
+    /// Scratch, if the directions are to span eigenvectors. Without it, or if G is far above the threshold, two steps of
+    /// the power method stand in for each.
+    pub(crate) sharp: Option<&'a mut [Singles]>,
 }
 
 /// Writes the basis, a column after another, and returns how many columns it has.
 ///
-/// The rows of `kept` are the given vectors. `basis` needs room for two columns more than the result can have, and
-/// for sharp directions for two squares more.
+/// The rows of `kept` are the given vectors. `basis` needs room for two columns more than the result can have.
 pub(crate) fn choose_directions(kept: View, strong: Option<Strong>, basis: &mut [f64]) -> usize {
     let size = kept.cols();
-    let mut strong = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, extra: 0, sharp: false });
+    let mut strong = strong.unwrap_or(Strong { gram: &mut [], threshold: 0.0, extra: 0, sharp: None });
     let most = if strong.gram.is_empty() { kept.rows().min(size) } else { size };
     assert!([0, size * size].contains(&strong.gram.len()) && basis.len() >= size * (most + 2));
     // SAFETY: every vector operation is on slices of the same length.
     if size == 0 { 0 } else { unsafe { choose(&kept, &mut strong, basis) } }
-}
-
-/// `to` = `left` `right`, for squares of `size` whose columns have `len` entries.
-fn multiply_squares(to: &mut [f64], [left, right]: [&[f64]; 2], (size, len): (usize, usize)) {
-    let [left, right] = [left, right].map(|square| View::strided(square, size, size, len));
-    multiply(Block::strided(to, size, size, len), Write::Assign, left, right);
-}
-
-/// ‖G⁸‖^(1/8), which is a little above the largest eigenvalue.
-fn above_largest(gram: &[f64], shape: (usize, usize), scratch: &mut [f64]) -> f64 {
-    let (power, other) = scratch[..2 * gram.len()].split_at_mut(gram.len());
-    multiply_squares(power, [gram; 2], shape);
-    multiply_squares(other, [power; 2], shape);
-    multiply_squares(power, [other; 2], shape);
-    dot(power, power).sqrt().sqrt().sqrt().sqrt()
-}
-
-/// Replaces G by the projector onto its eigenvectors above the threshold, through Newton-Schulz steps for the sign of
-/// G - threshold. For small blocks a dozen products cost a fraction of an eigendecomposition.
-fn project_above(gram: &mut [f64], shape: (usize, usize), threshold: f64, above_largest: f64, scratch: &mut [f64]) {
-    let ((square, next), (size, len)) = (scratch[..2 * gram.len()].split_at_mut(gram.len()), shape);
-    // The eigenvalues of `scale` X that matter lie between `gap` and 1 in size.
-    let mut scale = 1.0 / threshold.max(above_largest - threshold);
-    let mut gap = (RESOLUTION * threshold * scale).max(1e-4);
-    Block::strided(gram, size, size, len).add_to_diagonal(-threshold);
-    while gap < 0.995 {
-        let stretch = (3.0 / (1.0 + gap + gap * gap)).sqrt();
-        let factor = stretch * scale;
-        multiply_squares(square, [gram; 2], shape);
-        multiply_squares(next, [gram, square], shape);
-        let (linear, cubic) = (1.5 * factor, -0.5 * factor.powi(3));
-        gram.iter_mut().zip(&*next).for_each(|(entry, cube)| *entry = linear * *entry + cubic * cube);
-        (gap, scale) = (stretch * gap * (3.0 - (stretch * gap).powi(2)) / 2.0, 1.0);
-    }
-    Block::strided(gram, size, size, len).add_to_diagonal(1.0);
-    gram.iter_mut().for_each(|entry| *entry *= 0.5);
 }
 
 vectorized!(choose = choose_body(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize);
@@ -84,15 +46,16 @@ unsafe fn choose_body<V: RealLanes>(kept: &View, strong: &mut Strong, basis: &mu
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_padded<V: RealLanes, const LEN: usize>(kept: &View, strong: &mut Strong, basis: &mut [f64]) -> usize {
     #[repr(align(64))]
-    struct Squares<const LEN: usize>([[[f64; LEN]; LEN]; 4]);
-    let (size, mut squares) = (kept.cols(), Squares([[[0.0; LEN]; LEN]; 4]));
+    struct Squares<const LEN: usize>([[[f64; LEN]; LEN]; 3]);
+    let (size, mut squares) = (kept.cols(), Squares([[[0.0; LEN]; LEN]; 3]));
     let (gram, padded) = squares.0.as_flattened_mut().as_flattened_mut().split_at_mut(LEN * LEN);
     let columns = strong.gram.len() / size;
     for (j, i) in (0..columns).flat_map(|j| (0..size).step_by(8).map(move |i| (j, i))) {
         let part = V::load_part(strong.gram.as_ptr().add(i + j * size), V::mask((size - i).min(8)));
         part.store(gram.as_mut_ptr().add(i + j * LEN));
     }
-    let rank = choose_in::<V>(kept, &mut Strong { gram: &mut gram[..LEN * columns], ..*strong }, padded, LEN);
+    let mut strong = Strong { gram: &mut gram[..LEN * columns], sharp: strong.sharp.as_deref_mut(), ..*strong };
+    let rank = choose_in::<V>(kept, &mut strong, padded, LEN);
     copy_body::<V>(&Block::new(basis, size, rank), Write::Assign, &View::strided(padded, size, rank, LEN));
     rank
 }
@@ -100,17 +63,17 @@ unsafe fn choose_padded<V: RealLanes, const LEN: usize>(kept: &View, strong: &mu
 /// The columns of the Gram matrix and of the basis have `len` entries, of which those past the size are zero.
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn choose_in<V: RealLanes>(kept: &View, strong: &mut Strong, basis: &mut [f64], len: usize) -> usize {
-    let Strong { ref mut gram, mut threshold, mut extra, mut sharp } = *strong;
+    let Strong { ref mut gram, mut threshold, mut extra, ref mut sharp } = *strong;
     let (size, mut rank, mut given) = (kept.cols(), 0, 0..kept.rows());
     while rank < size {
         let (known, rest) = basis.split_at_mut(rank * len);
         let next = given.next();
-        if next.is_none() && std::mem::take(&mut sharp) {
-            let bound = above_largest(gram, (size, len), rest);
-            if bound <= threshold || bound.is_nan() {
+        if let Some(scratch) = sharp.take_if(|_| next.is_none())
+            && suits_singles(View::strided(gram, size, size, len), threshold)
+        {
+            if !project_above(Block::strided(gram, size, size, len), threshold, scratch) {
                 break;
             }
-            project_above(gram, (size, len), threshold, bound, rest);
             threshold = 0.5;
         }
         let (q, rest) = rest.split_at_mut(len);

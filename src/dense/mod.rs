@@ -14,6 +14,7 @@ mod pivoting;
 #[cfg(test)]
 pub(crate) mod plain;
 mod product;
+mod singles;
 #[cfg(test)]
 mod tests;
 mod triangles;
@@ -25,6 +26,7 @@ pub(crate) use factor::{STEP, factorize, pad_with_identity, solve_transposed_fro
 pub(crate) use inverse::invert;
 pub(crate) use pivoting::{PivotRule, Pivots};
 pub(crate) use product::{multiply, multiply_transposed};
+pub(crate) use singles::{Singles, gram_in_singles, singles_for, suits_singles};
 pub(crate) use triangles::{Reflection, Triangles};
 pub(crate) use vectors::{add_scaled, dot};
 pub(crate) use view::{Block, View, Write};

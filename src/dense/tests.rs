@@ -3,7 +3,7 @@
 use super::plain::{KINDS, Kind, Plain, WRITES, for_each_shape, in_both_fields};
 use super::product::{subtract_lower, subtract_lower_transposed};
 use super::{PivotRule, Pivots, STEP, Strong, Triangles, add_scaled, choose_directions, dot, factorize, invert};
-use super::{multiply, multiply_transposed, solve_transposed_from_right};
+use super::{gram_in_singles, multiply, multiply_transposed, singles_for, solve_transposed_from_right, suits_singles};
 use crate::runtime::Threads;
 use crate::simd::{Scalar, with_each_instruction_set};
 
@@ -199,7 +199,7 @@ fn chosen_directions_are_orthonormal_and_hold_the_given_and_the_dominant_ones() 
         let mut gram = strong.times(&strong.transposed()).to_vectors();
         let rank = choose_directions(
             given.view(),
-            Some(Strong { gram: &mut gram, threshold: 1e-10, extra: 0, sharp: false }),
+            Some(Strong { gram: &mut gram, threshold: 1e-10, extra: 0, sharp: None }),
             &mut basis,
         );
         assert_eq!(rank, size.min(count + 2));
@@ -221,14 +221,42 @@ fn sharp_directions_span_the_eigenvectors_above_the_threshold() {
         let with = |high: f64, low: f64| {
             reflection.map(&|_, j, value| value * if j < count { high } else { low }).times(&reflection)
         };
-        let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (3 * size + 2)]);
-        let strong = Strong { gram: &mut gram, threshold: 0.04, extra: 0, sharp: true };
+        let (mut gram, mut basis) = (with(0.08, 0.02).to_vectors(), vec![0.0; size * (size + 2)]);
+        let mut scratch = vec![[f32::NAN; 16]; singles_for(size)];
+        let strong = Strong { gram: &mut gram, threshold: 0.04, extra: 0, sharp: Some(&mut scratch) };
         assert_eq!(
             choose_directions(Plain::random(1, size).view().part(0..0, 0..size), Some(strong), &mut basis),
             count
         );
         let q = Plain::from_vectors(&basis[..size * count], count);
         q.times(&q.transposed()).assert_close(&with(1.0, 0.0), 1e-3);
+    });
+}
+
+#[test]
+fn a_gram_matrix_in_single_precision_has_seven_digits() {
+    for_each_shape(|size, count| {
+        let (parts, mut sum) = ([count, 0, 70].map(|cols| Plain::random(size, cols)), Plain::random(size, size));
+        let mut scratch = vec![[f32::NAN; 16]; singles_for(size)];
+        gram_in_singles(sum.block(), parts.iter().map(Plain::view), &mut scratch);
+        let lower = sum.block();
+        lower.mirror(*lower, false);
+        let [first, _, last] = parts.map(|part| part.times(&part.transposed()));
+        sum.assert_close(&first.plus(1.0, &last), 3e-5);
+    });
+}
+
+#[test]
+fn beside_a_huge_eigenvalue_the_threshold_is_resolved_in_double_precision() {
+    with_each_instruction_set(|| {
+        let (size, normal) = (12, Plain::random(12, 1));
+        let square = normal.transposed().times(&normal).at(0, 0);
+        let reflection = Plain::identity(size).plus(-2.0 / square, &normal.times(&normal.transposed()));
+        let gram = reflection.map(&|_, j, value| value * [1e8, 0.5, 1e-3][j.min(2)]).times(&reflection);
+        assert!(!suits_singles(gram.view(), 0.04) && suits_singles(gram.view(), 1e4));
+        let (mut scratch, mut basis) = (vec![[0.0; 16]; singles_for(size)], vec![0.0; size * (size + 2)]);
+        let strong = Strong { gram: &mut gram.to_vectors(), threshold: 0.04, extra: 0, sharp: Some(&mut scratch) };
+        assert_eq!(choose_directions(gram.view().part(0..0, 0..size), Some(strong), &mut basis), 2);
     });
 }
 

@@ -153,6 +153,12 @@ impl<'a, T: Scalar> Block<'a, T> {
         Self(self.0.columns(cols))
     }
 
+    /// See [`View::as_doubles`].
+    #[inline]
+    pub(crate) fn into_doubles(self) -> Block<'a> {
+        Block(self.as_doubles())
+    }
+
     #[inline]
     pub(crate) fn set(self, row: usize, col: usize, value: T) {
         assert!(row < self.rows && col < self.cols);
@@ -190,7 +196,7 @@ impl<'a, T: Scalar> Block<'a, T> {
     #[inline]
     pub(crate) fn assign_real(self, from: View) {
         if !T::IS_COMPLEX {
-            return Block(self.as_doubles()).write(Write::Assign, from);
+            return self.into_doubles().write(Write::Assign, from);
         }
         for col in 0..self.cols {
             (0..self.rows).for_each(|row| self.set(row, col, from.get(row, col).into()));

@@ -144,6 +144,10 @@ impl<'p, T: Scalar> Pipeline<'_, 'p, T> {
 
         let done = threads.try_map(take(groups, to_scale), |(number, mut group)| {
             interfaces.scale_group(number, &mut group, scalings);
+            // A refresh chooses for few interfaces.
+            if self.earlier.is_none() {
+                self.selection.weigh_group(number, &mut group)?;
+            }
             if self.selection.needs_neighbours() {
                 interfaces.attach_vectors(number, &mut group, scalings)?;
             }

@@ -30,6 +30,8 @@ pub(crate) struct Group<'p, T = f64> {
     pub(crate) matrix: FrontalMatrix<'p, T>,
     /// Once it is scaled, and if the selection needs them, the near null vectors on its boundary.
     vectors: Option<Buffer<'p, T>>,
+    /// Whether its diagonal blocks hold its terms of the evidence for the selection.
+    pub(crate) is_weighed: bool,
 }
 
 /// The factors of one diagonal block.
@@ -49,7 +51,7 @@ pub(crate) fn ready<E>(list: &[Option<E>], index: usize) -> &E {
 
 impl<'p, T: Scalar> Group<'p, T> {
     pub(crate) fn new(matrix: FrontalMatrix<'p, T>) -> Self {
-        Self { matrix, vectors: None }
+        Self { matrix, vectors: None, is_weighed: false }
     }
 
     /// `count` vectors as rows, in the scaled basis.

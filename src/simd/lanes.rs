@@ -163,6 +163,14 @@ pub(crate) trait Lanes: Copy {
 pub(crate) trait RealLanes: Lanes<Scalar = f64, Real = Self> {
     unsafe fn load_single(from: *const f32) -> Self;
     unsafe fn store_single_part(self, to: *mut f32, mask: Self::Mask);
+    /// `entries * factor + addends`, for as many singles as fill a vector.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn singles_mul_add(entries: [f32; 16], factor: f32, mut addends: [f32; 16]) -> [f32; 16] {
+        for i in 0..16 {
+            addends[i] += entries[i] * factor;
+        }
+        addends
+    }
     /// The even lanes of the two vectors, and the odd ones.
     unsafe fn unzip(vectors: [Self; 2]) -> [Self; 2];
     /// Runs a closure that is marked for inlining as a function of its own, with the features of this set. The time to

@@ -2,6 +2,7 @@
 
 use super::lanes::{Lanes, RealLanes, real_items};
 use std::arch::x86_64::*;
+use std::mem::transmute;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Avx512(__m512d);
@@ -92,6 +93,11 @@ impl Lanes for Avx512 {
 }
 
 impl RealLanes for Avx512 {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn singles_mul_add(entries: [f32; 16], factor: f32, addends: [f32; 16]) -> [f32; 16] {
+        let [entries, addends] = transmute::<[[f32; 16]; 2], [__m512; 2]>([entries, addends]);
+        transmute(_mm512_fmadd_ps(entries, _mm512_set1_ps(factor), addends))
+    }
     #[inline(never)]
     #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
     unsafe fn apart(work: impl FnOnce()) {
@@ -289,6 +295,11 @@ impl Lanes for Avx2 {
 }
 
 impl RealLanes for Avx2 {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn singles_mul_add(entries: [f32; 16], factor: f32, addends: [f32; 16]) -> [f32; 16] {
+        let [a, b, c, d] = transmute::<[[f32; 16]; 2], [__m256; 4]>([entries, addends]);
+        transmute([_mm256_fmadd_ps(a, _mm256_set1_ps(factor), c), _mm256_fmadd_ps(b, _mm256_set1_ps(factor), d)])
+    }
     #[inline(never)]
     #[target_feature(enable = "avx2,fma")]
     unsafe fn apart(work: impl FnOnce()) {

@@ -6,10 +6,11 @@
 //! So a complex symmetric matrix stays so, with the same trivial diagonal blocks.
 
 use super::basis::Basis;
-use crate::dense::{Block, Strong, View, Write, dot, multiply, multiply_transposed};
+use super::evidence::{Evidence, add_gram, squared_norm};
+use crate::dense::{Block, Singles, Strong, View, Write, dot, multiply, multiply_transposed, singles_for};
 use crate::error::Result;
-use crate::multilevel::scale::{Group, Interfaces, Scaling};
-use crate::runtime::{Buffer, Pool};
+use crate::multilevel::scale::{Interfaces, Scaling};
+use crate::runtime::Buffer;
 use crate::simd::Scalar;
 
 /// Which directions of an interface go on to the coarse level, besides the smooth vectors.
@@ -74,17 +75,6 @@ impl<T: Scalar> CoarseBasis<'_, T> {
     }
 }
 
-/// The sums over the groups beside an interface that its directions are chosen from. Those not needed are empty.
-struct Evidence<'a, T> {
-    /// Σ T_fg T_fgᵀ, over the neighbours g and the sides.
-    couplings: &'a mut [f64],
-    /// Σ T_fg k kᵀ T_fgᵀ, also over their smooth vectors k of length 1. A smooth error is nearly a different constant
-    /// on each neighbour, so its slopes on this interface are among these responses.
-    responses: &'a mut [f64],
-    /// Σ T_fg x_g for each learnt error x, as rows.
-    products: &'a mut [T],
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Selection<'a, 'p, T = f64> {
     pub(crate) interfaces: Interfaces<'a, 'p, T>,
@@ -92,88 +82,22 @@ pub(crate) struct Selection<'a, 'p, T = f64> {
 }
 
 impl<'p, T: Scalar> Selection<'_, 'p, T> {
-    fn response(&self) -> Option<f64> {
-        self.threshold.response.filter(|_| self.interfaces.near_null.known() > 0)
-    }
-
-    /// Whether it reads [`Group::vectors`].
-    pub(crate) fn needs_neighbours(&self) -> bool {
-        self.response().is_some() || self.interfaces.near_null.learnt > 0
-    }
-
-    /// The entries of what `weigh` writes.
-    pub(crate) fn evidence_len(&self, face: usize) -> usize {
-        let size = self.interfaces.sized.interface_size(face);
-        size * (size * (1 + usize::from(self.response().is_some())) + T::PARTS * self.interfaces.near_null.learnt)
-    }
-
-    fn split<'a>(&self, size: usize, evidence: &'a mut [f64]) -> Evidence<'a, T> {
-        let (couplings, rest) = evidence.split_at_mut(size * size);
-        let (responses, products) = rest.split_at_mut(if self.response().is_some() { size * size } else { 0 });
-        Evidence { couplings, responses, products: T::of_doubles_mut(products) }
-    }
-
-    /// Writes this rank's term of the evidence on an interface.
-    pub(crate) fn weigh(&self, face: usize, groups: &[Option<Group<'p, T>>], evidence: &mut [f64]) -> Result<()> {
-        let Interfaces { sized, symmetry, near_null, pool, .. } = self.interfaces;
-        let size = sized.interface_size(face);
-        evidence.fill(0.0);
-        let Evidence { couplings, responses, products } = self.split(size, evidence);
-        let (couplings, products) = (Block::new(couplings, size, size), Block::new(products, near_null.learnt, size));
-        for (number, group, own) in self.interfaces.around(face, groups) {
-            for others in [0..own.start, own.end..group.matrix.size()].into_iter().filter(|others| !others.is_empty()) {
-                let rows = |side: usize| group.matrix.side(side).part(own.clone(), others.clone());
-                (0..symmetry.sides()).try_for_each(|side| add_gram(pool, couplings, rows(side)))?;
-                if near_null.learnt > 0 {
-                    let errors =
-                        group.vectors(near_null.count).part(near_null.known()..near_null.count, others.clone());
-                    multiply_transposed(products, Write::Add, errors, rows(0));
-                }
-            }
-            if self.response().is_some() {
-                self.add_responses(face, number, group, Block::new(responses, size, size))?;
-            }
-        }
-        Ok(())
-    }
-
-    fn add_responses(&self, face: usize, number: usize, group: &Group<T>, sum: Block) -> Result<()> {
-        let (Interfaces { sized, near_null, pool, .. }, sides) = (self.interfaces, self.interfaces.symmetry.sides());
-        let (own, known) = (sized.rows_in(number, face), near_null.known());
-        let count = sides * known * (sized.level.boundary[number].len() - 1);
-        let mut scratch = pool.take_of(own.len() * count)?;
-        let (responses, mut end) = (Block::new(&mut scratch, own.len(), count), 0);
-        for (_, other) in sized.boundary_of(number).filter(|&(other, _)| other != face) {
-            let vectors = group.vectors(near_null.count).part(0..known, other.clone());
-            for side in 0..sides {
-                let couplings = group.matrix.side(side).part(own.clone(), other.clone());
-                multiply_transposed(responses.columns(end..end + known), Write::Assign, couplings, vectors);
-                for vector in 0..known {
-                    let square = squared_norm(vectors.part(vector..vector + 1, 0..other.len()));
-                    let factor = if square.is_normal() { square.sqrt().recip() } else { 0.0 };
-                    (0..own.len()).for_each(|row| responses.set(row, end, responses.get(row, end) * factor));
-                    end += 1;
-                }
-            }
-        }
-        add_gram(pool, sum, *responses)
-    }
-
     /// Finds Q from the evidence of all ranks, which is destroyed.
     pub(crate) fn choose(&self, face: usize, scaling: &Scaling<T>, evidence: &mut [f64]) -> Result<CoarseBasis<'p, T>> {
-        let Interfaces { sized, symmetry, near_null, pool, .. } = self.interfaces;
+        let Interfaces { sized, near_null, pool, .. } = self.interfaces;
         let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
         let Evidence { couplings, responses, products } = self.split(size, evidence);
         let required = self.required();
-        let mut scratch = pool.take(size * (6 * size + 2 * T::PARTS * required + 2))?;
+        let mut scratch = pool.take(size * (3 * size + 2 * T::PARTS * required + 2))?;
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
         let mut basis = Basis::new(vectors.part(0..required, 0..size), signs.as_deref(), scratch);
 
         // The couplings come first. After the errors, what is left of a penalized flux could fall below the threshold,
         // and the penalty would magnify that rest in the pressure.
-        let weight = |coupling: f64| coupling * coupling * symmetry.sides() as f64;
         let Threshold { coupling, enrichment, is_fine, .. } = self.threshold;
-        basis.extend(Strong { gram: couplings, threshold: weight(coupling), extra: enrichment, sharp: is_fine });
+        let mut singles = is_fine.then(|| pool.take_of::<Singles>(singles_for(size))).transpose()?;
+        let (threshold, sharp) = (self.weight(coupling), singles.as_deref_mut());
+        basis.extend(Strong { gram: couplings, threshold, extra: enrichment, sharp });
         if near_null.learnt > 0 {
             let errors = vectors.part(near_null.known()..near_null.count, 0..size);
             let residual = residual_square(errors, signs.as_deref(), Block::new(products, near_null.learnt, size));
@@ -182,10 +106,10 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
             errors_gram.fill(0.0);
             add_gram(pool, Block::new(errors_gram, size, size), *columns)?;
             // An error that exceeds half its residual is too smooth for the smoother.
-            basis.extend(Strong { gram: errors_gram, threshold: residual / 4.0, extra: 0, sharp: false });
+            basis.extend(Strong { gram: errors_gram, threshold: residual / 4.0, extra: 0, sharp: None });
         }
         if let Some(response) = self.response() {
-            basis.extend(Strong { gram: responses, threshold: weight(response), extra: 0, sharp: false });
+            basis.extend(Strong { gram: responses, threshold: self.weight(response), extra: 0, sharp: None });
         }
 
         self.finish(basis, vectors)
@@ -226,28 +150,6 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
         multiply(Block::new(coarse_vectors, count, rank), Write::Assign, vectors, View::new(q, size, rank));
         Ok(CoarseBasis { size, rank, values, signs: signs.map(Box::from), has_diagonal: true, is_reused: false })
     }
-}
-
-/// Adds the real part of X Xᴴ.
-fn add_gram<'p, T: Scalar>(pool: &'p Pool<'p>, sum: Block, x: View<T>) -> Result<()> {
-    if !T::IS_COMPLEX {
-        multiply_transposed(sum, Write::Add, x.as_doubles(), x.as_doubles());
-        return Ok(());
-    }
-    let mut parts = pool.take(2 * x.rows() * x.cols())?;
-    for (col, both) in parts.chunks_exact_mut(2 * x.rows().max(1)).enumerate() {
-        let (real, imaginary) = both.split_at_mut(x.rows());
-        for (row, (real, imaginary)) in real.iter_mut().zip(imaginary).enumerate() {
-            (*real, *imaginary) = (x.get(row, col).widened().re, x.get(row, col).widened().im);
-        }
-    }
-    let parts = View::new(&parts, x.rows(), 2 * x.cols());
-    multiply_transposed(sum, Write::Add, parts, parts);
-    Ok(())
-}
-
-fn squared_norm<T: Scalar>(block: View<T>) -> f64 {
-    (0..block.cols()).flat_map(|j| (0..block.rows()).map(move |i| block.get(i, j).abs_squared())).sum()
 }
 
 /// ‖J x + Σ T_fg x_g‖², summed over the errors x. `products` are the sums.

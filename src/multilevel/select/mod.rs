@@ -2,6 +2,7 @@
 
 mod basis;
 mod choice;
+mod evidence;
 mod reuse;
 
 pub(crate) use choice::{CoarseBasis, Selection, Threshold};
