@@ -3,14 +3,15 @@
 use super::oriented::Oriented;
 use super::pattern::Pattern;
 use super::rows::WholeRows;
+use super::shares::shares_of;
 use crate::dense::{Block, View};
 use crate::error::Result;
 use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, runs_of};
 use crate::simd::{Complex, Field, Scalar, prefetch, with_scalar};
-use crate::sweep::{Corner, UpperRows};
+use crate::sweep::{Corner, Shares, UpperRows};
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 /// The entries that one task copies or multiplies.
 pub(super) const GRAIN: usize = 1 << 16;
@@ -23,6 +24,8 @@ pub(crate) struct Blocks {
     corners: Vec<Corner>,
     /// Whether a residual may use them too.
     is_exact: bool,
+    /// None if there was no memory for them.
+    shares: OnceLock<Option<Shares>>,
 }
 
 enum Values {
@@ -38,17 +41,15 @@ enum Values {
 
 impl Blocks {
     pub(crate) fn new(pattern: Arc<Pattern>, field: Field, values: Doubles) -> Self {
-        Self { pattern, field, values: Values::Whole(values), corners: Vec::new(), is_exact: false }
+        Self::of(pattern, field, Values::Whole(values))
+    }
+
+    fn of(pattern: Arc<Pattern>, field: Field, values: Values) -> Self {
+        Self { pattern, field, values, corners: Vec::new(), is_exact: false, shares: OnceLock::new() }
     }
 
     pub(super) fn borrowed(pattern: Arc<Pattern>, field: Field, values: &'static [f64]) -> Self {
-        Self {
-            pattern,
-            field,
-            values: Values::Borrowed { values, is_returned: AtomicBool::new(false) },
-            corners: Vec::new(),
-            is_exact: false,
-        }
+        Self::of(pattern, field, Values::Borrowed { values, is_returned: AtomicBool::new(false) })
     }
 
     /// The same whole rows, of which products and set-ups then read only the upper triangle.
@@ -67,7 +68,7 @@ impl Blocks {
                 to.copy_from_slice(&row[row.len() - to.len()..]);
             }
         })?;
-        Ok(Self { pattern, field, values: Values::Upper(upper), corners, is_exact: true })
+        Ok(Self { corners, is_exact: true, ..Self::of(pattern, field, Values::Upper(upper)) })
     }
 
     /// A copy of its own that has whole rows.
@@ -192,13 +193,24 @@ impl Blocks {
 
     /// y = A x, or y = b - A x.
     pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        // A part of a mirrored matrix looks at the blocks of all rows before it, so those parts are few.
-        let most = if self.reads_upper(b.is_some()) { threads.count().min(8) } else { 16 * threads.count() - 15 };
-        let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, most);
+        let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, 16 * threads.count() - 15);
         with_scalar!(self.field, T => {
             let (x, b, y) = (T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
-            self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
+            if !self.reads_upper(b.is_some()) {
+                return self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
+            }
+            let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
+            let (corners, values, face_size) = (&self.corners[..], T::of_doubles(self.stored()), *face_size);
+            let shares = self.shares(threads).map(|shares| (shares, threads));
+            UpperRows { starts, neighbours, corners, values, face_size }.multiply(shares, x, b, y);
         });
+    }
+
+    /// How threads share a product with the upper triangle. The first call with several decides that, and allocates.
+    pub(crate) fn shares(&self, threads: &Threads) -> Option<&Shares> {
+        let tasks = (self.pattern.entries() / GRAIN).min(threads.count());
+        let deal = || self.shares.get_or_init(|| shares_of(&self.pattern, tasks).ok()).as_ref();
+        if tasks > 1 && self.is_mirrored() { deal() } else { None }
     }
 
     fn multiply_faces<T: Scalar>(
@@ -209,11 +221,8 @@ impl Blocks {
         b: Option<&[T]>,
         y: &mut [T],
     ) {
-        let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
-        if parts == 1 && self.reads_upper(b.is_some()) {
-            let (corners, values, face_size) = (&self.corners[..], T::of_doubles(self.stored()), *face_size);
-            return UpperRows { starts, neighbours, corners, values, face_size }.multiply(faces, x, b, y);
-        } else if parts == 1 {
+        let starts = &self.pattern.starts;
+        if parts == 1 {
             return self.whole().for_products().multiply(faces, x, b, y);
         }
         let (half, middle) = (parts / 2, faces.start + faces.len() * (parts / 2) / parts);

@@ -14,6 +14,7 @@ mod oriented;
 mod pattern;
 mod prescribed;
 mod rows;
+mod shares;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::Blocks;

@@ -81,6 +81,8 @@ impl Built {
             }
             let null_space = NullSpace::find(whole, &*operator, comm.map(Arc::as_ref), &context)?;
             drop(pool);
+            // An application may multiply, and must not allocate.
+            matrix.0.blocks.shares(threads);
             let _tree = budget.charge(symbolic.bytes())?;
             let workspace = Workspace::new(&*operator, 1, threads, &budget)?;
             Ok::<_, Error>((operator, findings, null_space, workspace))

@@ -28,5 +28,5 @@ pub(crate) use gauss_seidel::GaussSeidel;
 pub(crate) use packed::{Packed, PackedSlots, Packer, Precision, factor_entries};
 pub(crate) use panels::Panels;
 pub(crate) use structure::BlockStructure;
-pub(crate) use upper_rows::{Corner, UpperRows};
+pub(crate) use upper_rows::{Corner, Shares, UpperRows};
 pub(crate) use vectors::{Sweep, WIDE, wide_place};

@@ -6,7 +6,7 @@ use crate::runtime::{Budget, Lists, Threads, offsets_of};
 use crate::simd::{Complex, Scalar};
 use crate::sweep::{
     BlockRows, BlockStructure, Corner, Fronts, Gather, GaussSeidel, GrownFront, Packed, Packer, Panels, Pivoting,
-    Precision, Sweep, UpperRows, WIDE,
+    Precision, Shares, Sweep, UpperRows, WIDE,
 };
 use std::ops::Range;
 
@@ -124,12 +124,11 @@ fn the_upper_triangle_gives_the_product_with_the_same_bits_in_any_parts<T: Scala
             UpperRows { starts: &starts, neighbours: &neighbours, corners: &corners, values: &values, face_size };
         let (x, b) = (Plain::<T>::random(n, 1), Plain::<T>::random(n, 1));
         let (given, load) = (x.to_vectors(), b.to_vectors());
-        let whole = changed(&x, |y| rows.multiply(0..3, &given, Some(&load), T::of_doubles_mut(y)));
+        let whole = changed(&x, |y| rows.multiply(None, &given, Some(&load), T::of_doubles_mut(y)));
         whole.assert_close(&b.plus(-1.0, &a.times(&x)), 1e-12);
         let mut parts = vec![T::ZERO; n];
-        for (face, own) in faces.into_iter().enumerate() {
-            rows.multiply(face..face + 1, &given, Some(&load[own.clone()]), &mut parts[own]);
-        }
+        let shares = Shares { owners: vec![1, 0, 1], faces: vec![vec![0, 1], vec![0, 1, 2]] };
+        rows.multiply(Some((&shares, &Threads::ONE)), &given, Some(&load), &mut parts);
         assert_eq!(parts, whole.to_vectors());
     });
 }

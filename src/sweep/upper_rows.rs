@@ -1,10 +1,10 @@
 //! The product with a symmetric matrix, which reads each block of its upper triangle once and uses it twice.
 
 use super::panel_products::with_step;
+use super::vectors::Shared;
 use crate::dense::Write;
-use crate::runtime::{Lists, span};
+use crate::runtime::{Lists, Threads, span};
 use crate::simd::{Lanes, RealLanes, Scalar, prefetch, stream, vectorized, with_height, with_width};
-use std::ops::Range;
 
 /// Where the diagonal block of a face is.
 #[derive(Clone, Copy)]
@@ -27,56 +27,83 @@ pub(crate) struct UpperRows<'a, T = f64> {
     pub(crate) face_size: Option<usize>,
 }
 
-/// y += sign A x in the rows of `faces`, which are all that y holds.
+/// The rows of a product, dealt out to tasks.
+pub(crate) struct Shares {
+    /// The task that writes the rows of each face.
+    pub(crate) owners: Vec<u8>,
+    /// For each task, its faces and the earlier ones that are coupled to them, ascending.
+    pub(crate) faces: Vec<Vec<u32>>,
+}
+
+/// y += sign A x in the rows of one task, or in all if there are no shares.
+#[derive(Clone, Copy)]
 struct Pass<'a, T> {
     a: UpperRows<'a, T>,
-    faces: Range<usize>,
+    share: Option<(&'a [u8], u8)>,
     sign: f64,
     x: &'a [T],
-    y: &'a mut [T],
+    y: Shared<'a>,
 }
 
 impl<T: Scalar> UpperRows<'_, T> {
-    /// The rows of `faces` of y = A x, or of y = b - A x. `y` and `b` hold those rows only. An entry adds its terms in
-    /// the same order whichever faces are asked for.
-    pub(crate) fn multiply(&self, faces: Range<usize>, x: &[T], b: Option<&[T]>, y: &mut [T]) {
-        match b {
-            Some(b) => y.copy_from_slice(b),
-            None => y.fill(Default::default()),
+    /// y = A x, or y = b - A x. An entry adds its terms in the same order however the rows are shared.
+    pub(crate) fn multiply(&self, shares: Option<(&Shares, &Threads)>, x: &[T], b: Option<&[T]>, y: &mut [T]) {
+        let alone = Threads::ONE;
+        let threads = shares.map_or(&alone, |(_, threads)| threads);
+        threads.for_chunks(y, 1 << 16, &|start, chunk| match b {
+            Some(b) => chunk.copy_from_slice(&b[start..][..chunk.len()]),
+            None => chunk.fill(T::ZERO),
+        });
+        let y = Shared::new(bytemuck::cast_slice_mut(y), T::PARTS, 0, x.len());
+        let pass = Pass { a: *self, share: None, sign: if b.is_some() { -1.0 } else { 1.0 }, x, y };
+        // SAFETY: the kernel slices every array with bounds checks before it reads through pointers, and y is as long
+        // as x. A task writes only the rows that it owns.
+        unsafe {
+            let Some((Shares { owners, faces }, _)) = shares else { return multiply(&pass, None) };
+            let task = |task: usize| multiply(&Pass { share: Some((owners, task as u8)), ..pass }, Some(&faces[task]));
+            threads.for_each(0..faces.len().min(256), &task);
         }
-        // SAFETY: the kernel slices every array with bounds checks before it reads through pointers.
-        unsafe { multiply(&mut Pass { a: *self, faces, sign: if b.is_some() { -1.0 } else { 1.0 }, x, y }) }
     }
 }
 
-vectorized!(multiply<T> = multiply_body(pass: &mut Pass<T>));
+impl<T> Pass<'_, T> {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    fn owns(&self, face: usize) -> bool {
+        self.share.is_none_or(|(owners, task)| owners[face] == task)
+    }
+}
+
+vectorized!(multiply<T> = multiply_body(pass: &Pass<T>, faces: Option<&[u32]>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn multiply_body<V: Lanes>(pass: &mut Pass<V::Scalar>) {
-    let (a, first) = (pass.a, pass.faces.start as u32);
-    let reaching = (0..pass.faces.end).filter(|&face| a.neighbours[face].last() >= Some(&first));
+unsafe fn multiply_body<V: Lanes>(pass: &Pass<V::Scalar>, faces: Option<&[u32]>) {
+    let (a, count) = (pass.a, faces.map_or(pass.a.corners.len(), <[u32]>::len));
+    let face_at = |at: usize| faces.map_or(at, |faces| faces[at] as usize);
+    // A face, and where the rows of a later one are, which are requested meanwhile.
+    let visit =
+        |at: usize, rows: usize| (face_at(at), a.corners[face_at((at + 1 + 128 / (rows * rows)).min(count - 1))]);
     match a.face_size {
-        Some(size @ 1..=12) if const { V::IS_SPECIALIZED } => with_step!(V, size, ROWS => for face in reaching {
-            add_rows::<V, ROWS, true>(pass, face, 0);
+        Some(size @ 1..=12) if const { V::IS_SPECIALIZED } => with_step!(V, size, ROWS => for at in 0..count {
+            add_rows::<V, ROWS, true>(pass, visit(at, ROWS), 0);
         }),
         _ if const { V::Scalar::IS_COMPLEX } => {
-            for face in reaching {
-                let size = span(a.starts, face).len();
+            for at in 0..count {
+                let size = span(a.starts, face_at(at)).len();
                 for row in (0..size).step_by(4) {
                     with_width!((size - row).min(4), ROWS => if const { ROWS <= 4 } {
-                        add_complex_rows::<V::Real, _, ROWS>(pass, face, row)
+                        add_complex_rows::<V::Real, _, ROWS>(pass, visit(at, 6), row)
                     });
                 }
             }
         }
         _ => {
-            for face in reaching {
-                let size = span(a.starts, face).len();
+            for at in 0..count {
+                let size = span(a.starts, face_at(at)).len();
                 for row in (0..size).step_by(4) {
                     match size - row {
-                        1 => add_rows::<V, 1, false>(pass, face, row),
-                        2 => add_rows::<V, 2, false>(pass, face, row),
-                        3 => add_rows::<V, 3, false>(pass, face, row),
-                        _ => add_rows::<V, 4, false>(pass, face, row),
+                        1 => add_rows::<V, 1, false>(pass, visit(at, 1), row),
+                        2 => add_rows::<V, 2, false>(pass, visit(at, 2), row),
+                        3 => add_rows::<V, 3, false>(pass, visit(at, 3), row),
+                        _ => add_rows::<V, 4, false>(pass, visit(at, 4), row),
                     }
                 }
             }
@@ -88,15 +115,14 @@ unsafe fn multiply_body<V: Lanes>(pass: &mut Pass<V::Scalar>) {
 /// that many.
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
-    pass: &mut Pass<V::Scalar>,
-    face: usize,
+    pass: &Pass<V::Scalar>,
+    (face, later): (usize, Corner),
     row: usize,
 ) {
-    let Pass { a, ref faces, sign, x, ref mut y } = *pass;
+    let (Pass { a, sign, x, .. }, y) = (*pass, pass.y.entries::<V::Scalar>());
     let unknowns = |face: usize| if UNIFORM { face * ROWS..(face + 1) * ROWS } else { span(a.starts, face) };
-    let (corner, own, first) = (a.corners[face], unknowns(face).start + row, a.starts[faces.start] as usize);
+    let (corner, own) = (a.corners[face], unknowns(face).start + row);
     let (stride, values) = (corner.stride as usize, &a.values[corner.value + row * corner.stride as usize..]);
-    let later = a.corners[(face + 1 + 128 / (ROWS * ROWS)).min(a.corners.len() - 1)];
     let wanted = a.values.as_ptr().wrapping_add(later.value + row * later.stride as usize);
     let mut factors = [V::Scalar::ZERO; ROWS];
     factors.iter_mut().zip(&x[own..own + ROWS]).for_each(|(factor, entry)| *factor = *entry * sign);
@@ -107,11 +133,11 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
         let other = a.neighbours.items()[block] as usize;
         if let Some(&soon) = a.neighbours.items().get(block + 64).filter(|_| UNIFORM) {
             prefetch(x.as_ptr().wrapping_add(soon as usize * ROWS));
-            prefetch(y.as_ptr().wrapping_add(soon as usize * ROWS).wrapping_sub(first));
+            prefetch(y.wrapping_add(soon as usize * ROWS).cast_const());
         }
-        let (theirs, is_mirrored) = (unknowns(other), other != face && faces.contains(&other));
+        let (theirs, is_mirrored) = (unknowns(other), other != face && pass.owns(other));
         let (from, len) = (x[theirs.clone()].as_ptr(), if UNIFORM { ROWS } else { theirs.len() });
-        let to = if is_mirrored { y[theirs.start - first..][..len].as_mut_ptr() } else { std::ptr::null_mut() };
+        let to = y.add(theirs.start);
         let entries = values[col..col + (ROWS - 1) * stride + len].as_ptr();
         for i in (0..len).step_by(8) {
             let count = (len - i).min(8);
@@ -135,9 +161,9 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
     }
     // A row's last entry may start a cache line of its own.
     (0..ROWS).for_each(|j| stream(wanted.wrapping_add(j * later.stride as usize + col).wrapping_sub(1)));
-    if face >= faces.start {
-        for (part, to) in y[own - first..][..ROWS].chunks_mut(8).enumerate() {
-            Write::Add.store(V::sums(sums[part]).scale(sign), to.as_mut_ptr(), V::mask(to.len()));
+    if pass.owns(face) {
+        for part in 0..ROWS.div_ceil(8) {
+            Write::Add.store(V::sums(sums[part]).scale(sign), y.add(own + 8 * part), V::mask((ROWS - 8 * part).min(8)));
         }
     }
 }
@@ -145,11 +171,14 @@ unsafe fn add_rows<V: Lanes, const ROWS: usize, const UNIFORM: bool>(
 /// As `add_rows`, for complex rows. They stay as they are stored, four numbers to a real vector: separating their parts
 /// would cost more than the products.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn add_complex_rows<V: RealLanes, T: Scalar, const ROWS: usize>(pass: &mut Pass<T>, face: usize, row: usize) {
-    let Pass { a, ref faces, sign, x, ref mut y } = *pass;
-    let (corner, own, first) = (a.corners[face], span(a.starts, face).start + row, a.starts[faces.start] as usize);
+unsafe fn add_complex_rows<V: RealLanes, T: Scalar, const ROWS: usize>(
+    pass: &Pass<T>,
+    (face, later): (usize, Corner),
+    row: usize,
+) {
+    let (Pass { a, sign, x, .. }, y) = (*pass, pass.y.entries::<T>());
+    let (corner, own) = (a.corners[face], span(a.starts, face).start + row);
     let (stride, values) = (corner.stride as usize, &a.values[corner.value + row * corner.stride as usize..]);
-    let later = a.corners[(face + 4).min(a.corners.len() - 1)];
     let wanted = a.values.as_ptr().wrapping_add(later.value + row * later.stride as usize);
     let factors: [_; ROWS] = std::array::from_fn(|j| x[own + j].widened() * sign);
     let conjugating = V::load([1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0].as_ptr());
@@ -161,12 +190,12 @@ unsafe fn add_complex_rows<V: RealLanes, T: Scalar, const ROWS: usize>(pass: &mu
         if let Some(soon) = a.neighbours.items().get(block + 32).map(|&soon| span(a.starts, soon as usize)) {
             for unknown in [soon.start, soon.end.saturating_sub(1)] {
                 prefetch(x.as_ptr().wrapping_add(unknown));
-                prefetch(y.as_ptr().wrapping_add(unknown).wrapping_sub(first));
+                prefetch(y.wrapping_add(unknown).cast_const());
             }
         }
-        let (theirs, is_mirrored) = (span(a.starts, other), other != face && faces.contains(&other));
+        let (theirs, is_mirrored) = (span(a.starts, other), other != face && pass.owns(other));
         let (from, len) = (x[theirs.clone()].as_ptr(), theirs.len());
-        let to = if is_mirrored { y[theirs.start - first..][..len].as_mut_ptr() } else { std::ptr::null_mut() };
+        let to = y.add(theirs.start);
         let entries = values[col..col + (ROWS - 1) * stride + len].as_ptr();
         for i in (0..len).step_by(4) {
             let (mask, mut mirrored) = (V::mask(2 * (len - i).min(4)), [V::zero(); 2]);
@@ -186,7 +215,7 @@ unsafe fn add_complex_rows<V: RealLanes, T: Scalar, const ROWS: usize>(pass: &mu
         }
         col += len;
     }
-    if face >= faces.start {
-        Write::Add.store(V::sums(sums).scale(sign), y[own - first..][..ROWS].as_mut_ptr().cast(), V::mask(2 * ROWS));
+    if pass.owns(face) {
+        Write::Add.store(V::sums(sums).scale(sign), y.add(own).cast(), V::mask(2 * ROWS));
     }
 }
