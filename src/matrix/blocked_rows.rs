@@ -1,60 +1,76 @@
 //! The shortcut of the import for CSR that is already laid out as our blocks are.
 
-use super::blocks::GRAIN;
 use super::entries::Compressed;
 use super::import::Import;
 use super::pattern::Pattern;
 use crate::error::Result;
 use crate::mesh::Index;
-use crate::runtime::{Lists, ensure_room, grow, runs_of};
+use crate::runtime::{Lists, ensure_room, grow};
 use crate::simd::prefetch_all;
+use std::ops::Range;
 use std::sync::Arc;
 
 impl<I: Index> Import<'_, I> {
     /// The pattern, if the rows are sorted, hold whole blocks and their mirror images, and have our numbering.
     pub(super) fn pattern_if_blocked(&self, rows: &Compressed<I>) -> Result<Option<Arc<Pattern>>> {
-        let (layout, base, columns) = (self.layout, self.flags.base(), rows.indices.entries);
-        if layout.renumbering().is_some() {
+        let pattern = self.blocks_of(rows)?.map(|lists| self.pattern_from(lists)).transpose()?;
+        Ok(pattern.filter(|pattern| pattern.entries() == rows.indices.entries.len()))
+    }
+
+    /// Whether the rows have exactly the columns of the pattern, in its order.
+    pub(super) fn is_blocked(&self, rows: &Compressed<I>, pattern: &Pattern) -> Result<bool> {
+        Ok(pattern.entries() == rows.indices.entries.len()
+            && self.blocks_of(rows)?.is_some_and(|lists| lists == pattern.neighbours))
+    }
+
+    /// The neighbours of each face, if its rows hold nothing but their whole blocks, in order.
+    fn blocks_of(&self, rows: &Compressed<I>) -> Result<Option<Lists>> {
+        if self.layout.renumbering().is_some() {
             return Ok(None);
         }
-        ensure_room(4 * layout.faces())?;
-        let mut lists = Lists::with_capacity(layout.faces(), 0);
-        let (mut list, size) = (Vec::new(), layout.len().div_ceil(layout.faces().max(1)).max(1));
-        lists.reserve((columns.len() / (size * size)).min(u32::MAX as usize))?;
-        for face in 0..layout.faces() {
-            prefetch_all(&columns[rows.offsets.span(layout.range((face + 16).min(layout.faces() - 1)).start)]);
-            let (mut rest, mut least) = (&columns[rows.offsets.span(layout.range(face).start)], 0);
+        ensure_room(8 * self.layout.faces())?;
+        let mut all: Option<Lists> = None;
+        for part in self.threads.map_parts(self.layout.faces(), |faces| self.blocks_in(rows, faces)) {
+            match (part?, &mut all) {
+                (None, _) => return Ok(None),
+                (Some(part), Some(all)) => all.append(&part)?,
+                (first, None) => all = first,
+            }
+        }
+        Ok(all)
+    }
+
+    fn blocks_in(&self, rows: &Compressed<I>, faces: Range<usize>) -> Result<Option<Lists>> {
+        let (layout, base, columns) = (self.layout, self.flags.base(), rows.indices.entries);
+        let (mut lists, mut list) = (Lists::with_capacity(faces.len(), 0), Vec::new());
+        let size = layout.len().div_ceil(layout.faces().max(1)).max(1);
+        lists.reserve(
+            ((columns.len() / (size * size)).div_ceil(layout.faces().max(1)) * faces.len()).min(u32::MAX as usize),
+        )?;
+        for face in faces {
+            let own = layout.range(face);
+            let (first, end) = (rows.offsets.span(own.start), rows.offsets.span(own.end - 1).end);
+            prefetch_all(columns.get(first.start + 1024..end + 1024).unwrap_or_default());
+            let (mut rest, mut least) = (&columns[first.clone()], 0);
             while let Some(column) = rest.first().map(|column| column.wide().wrapping_sub(base) as usize) {
                 let Some(&other) = layout.face_of.get(column).filter(|_| column >= least) else { return Ok(None) };
                 let theirs = layout.range(other as usize);
-                let Some(_) = rest.split_off(..theirs.len()) else { return Ok(None) };
+                let Some(block) = rest.split_off(..theirs.len()) else { return Ok(None) };
+                if !block.iter().zip(theirs.start as i64 + base..).all(|(column, due)| column.wide() == due) {
+                    return Ok(None);
+                }
                 least = theirs.end;
                 grow(&mut list, 1)?;
                 list.push(other);
             }
-            if !list.contains(&(face as u32)) {
+            let are_alike = own.clone().all(|row| rows.offsets.span(row).len() == first.len())
+                && columns[first.start..end - first.len()] == columns[first.end..end];
+            if !are_alike || !list.contains(&(face as u32)) {
                 return Ok(None);
             }
             lists.reserve(list.len())?;
             lists.push(list.drain(..));
         }
-        Ok(Some(self.pattern_from(lists)?).filter(|pattern| self.is_blocked(rows, pattern)))
-    }
-
-    /// Whether the rows have exactly the columns of the pattern, in its order.
-    pub(super) fn is_blocked(&self, rows: &Compressed<I>, pattern: &Pattern) -> bool {
-        let (layout, columns) = (self.layout, rows.indices.entries);
-        if layout.renumbering().is_some() || pattern.entries() != columns.len() {
-            return false;
-        }
-        let has_columns = |face: usize| {
-            let (all, width) = (pattern.values_of(face), pattern.width(face));
-            let mut starts = layout.range(face).zip((all.start..).step_by(width));
-            starts.all(|(row, start)| rows.offsets.span(row).start == start)
-                && self.is_whole_row(pattern, face, &columns[all.start..all.start + width])
-                && columns[all.start..all.end - width] == columns[all.start + width..all.end]
-        };
-        let runs = runs_of(pattern.faces(), GRAIN, |face| pattern.values_of(face).len());
-        self.threads.try_map(runs, |mut faces| faces.all(has_columns).then_some(()).ok_or(())).is_ok()
+        Ok(Some(lists))
     }
 }

@@ -67,7 +67,9 @@ impl<'a, I: Index> Import<'a, I> {
     }
 
     pub(super) fn update(&self, pattern: Arc<Pattern>) -> Result<Imported<'a>> {
-        if let Some(rows) = self.whole_rows()?.filter(|rows| self.is_blocked(rows, &pattern)) {
+        if let Some(rows) = self.whole_rows()?
+            && self.is_blocked(&rows, &pattern)?
+        {
             return Ok(Imported::as_given(pattern, &rows));
         }
         if !self.padded_blocks().any(|is_padded| is_padded) {
@@ -261,7 +263,7 @@ impl<'a, I: Index> Import<'a, I> {
     }
 
     /// Whether these are all the columns of a face's rows, in our order.
-    pub(super) fn is_whole_row(&self, pattern: &Pattern, face: usize, columns: &[I]) -> bool {
+    fn is_whole_row(&self, pattern: &Pattern, face: usize, columns: &[I]) -> bool {
         let base = self.flags.base();
         columns.len() == pattern.width(face)
             && pattern.row(face).all(|(other, first)| {

@@ -94,6 +94,14 @@ impl<T: Copy> Lists<T> {
         self.offsets.push(u32::try_from(self.items.len()).expect("fewer than 2^32 list items"));
     }
 
+    pub(crate) fn append(&mut self, other: &Self) -> Result<()> {
+        self.reserve(other.items.len())?;
+        let start = self.items.len() as u32;
+        self.items.extend_from_slice(&other.items);
+        self.offsets.extend(other.offsets[1..].iter().map(|end| start + end));
+        Ok(())
+    }
+
     /// Appends the lists that `other` has from our number of lists up to `end`.
     pub(crate) fn extend_from(&mut self, other: &Self, end: usize) {
         let Some([first, ends @ ..]) = other.offsets.get(self.len()..=end) else { return };
