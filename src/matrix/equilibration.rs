@@ -291,7 +291,11 @@ fn hides_asymmetry<T: Scalar>(blocks: WholeRows<T>, rows: &[f64], conjugates: bo
     /// Scales closer than this hide nothing.
     const HIDING_RATIO: f64 = 1e6;
     let pattern = blocks.pattern;
-    let (least, most) = rows.iter().fold((f64::MAX, 0.0f64), |(a, b), scale| (a.min(scale.abs()), b.max(scale.abs())));
+    let widened = |(least, most): (f64, f64), scale: &f64| {
+        (if scale.abs() < least { scale.abs() } else { least }, if scale.abs() > most { scale.abs() } else { most })
+    };
+    let extremes = |scales: &[f64]| scales.iter().fold((f64::MAX, 0.0), widened);
+    let are_apart = |(least, most): (f64, f64)| most >= HIDING_RATIO * least;
     let differ = |face: usize, at: (usize, usize)| {
         let mirror = pattern.column(at.0, face).expect("the pattern is symmetric");
         let (ours, theirs) = (blocks.block_transposed(face, at), blocks.block_transposed(at.0, (face, mirror)));
@@ -303,8 +307,12 @@ fn hides_asymmetry<T: Scalar>(blocks: WholeRows<T>, rows: &[f64], conjugates: bo
             })
         })
     };
-    most >= HIDING_RATIO * least
-        && (0..pattern.faces()).any(|face| pattern.row(face).any(|at| at.0 >= face && differ(face, at)))
+    are_apart(extremes(rows))
+        && (0..pattern.faces()).any(|face| {
+            let own = extremes(&rows[pattern.range(face)]);
+            let may_hide = |other: usize| are_apart(rows[pattern.range(other)].iter().fold(own, widened));
+            pattern.row(face).any(|at| at.0 >= face && may_hide(at.0) && differ(face, at))
+        })
 }
 
 /// Two real noise vectors u and v. |uᵀ A v - vᵀ A u| is about the Frobenius norm of the skew part of the scaled A.

@@ -79,6 +79,9 @@ pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
     let (pattern, scale, field) = (&*matrix.blocks.pattern, &matrix.equilibration.columns, matrix.blocks.field);
     let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
     for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1 && is_whole[face] == 1) {
+        if with_scalar!(field, T => has_regular_diagonal::<T>(matrix, face, &mut rows)) {
+            continue;
+        }
         let (size, width) = (pattern.size(face), field.parts() * pattern.width(face));
         // The two parts of a complex column are a column each.
         columns.clear();
@@ -101,4 +104,16 @@ pub(crate) fn check_faces(Matrix(matrix, distribution): &Matrix) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Whether the diagonal block alone shows that the rows of a face are independent, at a fraction of the cost.
+fn has_regular_diagonal<T: Scalar>(matrix: &MatrixData, face: usize, scratch: &mut Vec<f64>) -> bool {
+    const CLEAR_PIVOT: f64 = 1e-6;
+    let (size, scale) = (matrix.blocks.pattern.size(face), &matrix.equilibration.columns[matrix.layout.range(face)]);
+    scratch.resize(T::PARTS * size * (size + 3), 0.0);
+    let (block, scratch) = T::of_doubles_mut(scratch).split_at_mut(size * size);
+    let block = Block::new(block, size, size);
+    matrix.blocks.diagonal(face).write_transposed(block);
+    block.scale(scale, scale);
+    invert(block, CLEAR_PIVOT, scratch)
 }
