@@ -35,20 +35,21 @@ impl<'a> Surveyor<'a> {
     fn spread(&mut self, part: &[(Point, u32)], start: u32) {
         let Self { edges, distances, order } = self;
         part.iter().for_each(|&(_, cell)| distances[cell as usize] = UNREACHED);
-        order.clear();
-        let (mut next, mut distance) = (0, 0);
+        order.resize(part.len() + 1, 0);
+        let (mut next, mut end, mut distance) = (0, 0, 0);
         for seed in [start].into_iter().chain(part.iter().map(|&(_, cell)| cell)) {
             if distances[seed as usize] == UNREACHED {
-                distances[seed as usize] = distance;
-                order.push(seed);
+                (distances[seed as usize], order[end], end) = (distance, seed, end + 1);
             }
-            while let Some(&cell) = order.get(next) {
-                (next, distance) = (next + 1, distances[cell as usize] + 1);
-                for &(other, _) in &edges[cell as usize] {
-                    if distances[other as usize] == UNREACHED {
-                        distances[other as usize] = distance;
-                        order.push(other);
-                    }
+            while next < end {
+                let cell = order[next] as usize;
+                (next, distance) = (next + 1, distances[cell] + 1);
+                // Without a branch, which would go either way at random.
+                for &(other, _) in &edges[cell] {
+                    let known = distances[other as usize];
+                    distances[other as usize] = std::hint::select_unpredictable(known == UNREACHED, distance, known);
+                    order[end] = other;
+                    end += usize::from(known == UNREACHED);
                 }
             }
         }
