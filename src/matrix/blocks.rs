@@ -251,7 +251,9 @@ impl Blocks {
 
     /// What it holds, which leaves out borrowed values.
     pub(crate) fn bytes(&self) -> usize {
-        self.pattern.bytes() + bytes_of(&self.corners) + if self.is_borrowed() { 0 } else { bytes_of(self.stored()) }
+        let values = if self.is_borrowed() { 0 } else { bytes_of(self.stored()) };
+        let shares = self.shares.get().and_then(Option::as_ref).map_or(0, Shares::bytes);
+        self.pattern.bytes() + bytes_of(&self.corners) + values + shares
     }
 }
 

@@ -3,7 +3,7 @@
 use super::panel_products::with_step;
 use super::vectors::Shared;
 use crate::dense::Write;
-use crate::runtime::{Lists, Threads, span};
+use crate::runtime::{Lists, Threads, bytes_of, span};
 use crate::simd::{Lanes, RealLanes, Scalar, prefetch, stream, vectorized, with_height, with_width};
 
 /// Where the diagonal block of a face is.
@@ -33,6 +33,12 @@ pub(crate) struct Shares {
     pub(crate) owners: Vec<u8>,
     /// For each task, its faces and the earlier ones that are coupled to them, ascending.
     pub(crate) faces: Vec<Vec<u32>>,
+}
+
+impl Shares {
+    pub(crate) fn bytes(&self) -> usize {
+        bytes_of(&self.owners) + self.faces.iter().map(|faces| bytes_of(faces)).sum::<usize>()
+    }
 }
 
 /// y += sign A x in the rows of one task, or in all if there are no shares.

@@ -6,27 +6,13 @@
 //! So a complex symmetric matrix stays so, with the same trivial diagonal blocks.
 
 use super::basis::Basis;
+use super::criteria::{Selection, Threshold};
 use super::evidence::{Evidence, add_gram, squared_norm};
 use crate::dense::{Block, Singles, Strong, View, Write, dot, multiply, multiply_transposed, singles_for};
 use crate::error::Result;
 use crate::multilevel::scale::{Interfaces, Scaling};
 use crate::runtime::Buffer;
 use crate::simd::Scalar;
-
-/// Which directions of an interface go on to the coarse level, besides the smooth vectors.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Threshold {
-    /// Those whose scaled coupling exceeds this.
-    pub(crate) coupling: f64,
-    /// So many more, the strongest of the rest.
-    pub(crate) enrichment: usize,
-    /// If set, also those that the smooth vectors of the neighbours, one by one, excite by more than this.
-    pub(crate) response: Option<f64>,
-    /// Whether the interfaces are the mesh's own faces. Their couplings are all close to the threshold, so it takes
-    /// true eigenvectors to tell them apart, and of the linear functions only the strongly coupled ones are worth their
-    /// rank.
-    pub(crate) is_fine: bool,
-}
 
 /// What an interface keeps.
 pub(crate) struct CoarseBasis<'p, T = f64> {
@@ -73,12 +59,6 @@ impl<T: Scalar> CoarseBasis<'_, T> {
         // Or the two triangles could be rounded differently.
         block.mirror(*block, false);
     }
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Selection<'a, 'p, T = f64> {
-    pub(crate) interfaces: Interfaces<'a, 'p, T>,
-    pub(crate) threshold: Threshold,
 }
 
 impl<'p, T: Scalar> Selection<'_, 'p, T> {

@@ -1,6 +1,6 @@
 //! What the couplings of an interface show about its directions.
 
-use super::choice::Selection;
+use super::criteria::Selection;
 use crate::dense::{Block, View, Write, gram_in_singles, multiply_transposed, singles_for, suits_singles};
 use crate::error::Result;
 use crate::multilevel::scale::{Group, Interfaces};

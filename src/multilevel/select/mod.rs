@@ -2,8 +2,10 @@
 
 mod basis;
 mod choice;
+mod criteria;
 mod evidence;
 mod reuse;
 
-pub(crate) use choice::{CoarseBasis, Selection, Threshold};
+pub(crate) use choice::CoarseBasis;
+pub(crate) use criteria::{Selection, Threshold};
 pub(super) use reuse::{Earlier, signature};
