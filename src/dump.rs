@@ -70,7 +70,7 @@ impl Matrix {
     fn write(&self, folder: &Path, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
         let mesh = self.mesh();
         let mut folder = Folder::create(folder, FORMATS[usize::from(self.is_complex())])?;
-        folder.add("matrix.mtx", |out| write_matrix(out, &self.0))?;
+        folder.add("matrix.mtx", |out| write_matrix(out, &self.data))?;
         folder.add("faces.txt", |out| write_lists(out, "the unknowns of each face", &mesh.faces))?;
         if let Some(cells) = &mesh.cells {
             folder.add("cell-faces.txt", |out| write_lists(out, "the faces of each cell", cells))?;

@@ -20,7 +20,7 @@ impl Matrix {
         comm.together(|| {
             check_part(part, face_numbers)?;
             if ranks.count == 1 {
-                return if part.0.blocks.is_borrowed() { part.copied() } else { Ok(part.clone()) };
+                return if part.data.blocks.is_borrowed() { part.copied() } else { Ok(part.clone()) };
             }
             let refusal = |_: &str| Error::InvalidArgument("the ranks differ in how their loads hold a face".into());
             comm.require_same(&[("loads", loads as u8 as f64)], refusal)?;
@@ -31,7 +31,7 @@ impl Matrix {
                 false => part.clone(),
             };
             comm.require_same_field(part.field())?;
-            let piece = &Piece::of_part(comm, &part.0, face_numbers)?;
+            let piece = &Piece::of_part(comm, &part.data, face_numbers)?;
             match partition::improve(comm, piece)? {
                 Some((ranks, note)) => Self::from_piece(comm, piece, |unit| ranks[unit] as usize, loads, Some(note)),
                 None => Self::from_piece(comm, piece, |_| comm.rank(), loads, None),
@@ -94,7 +94,7 @@ impl Matrix {
 
 fn join_rows(comm: &Communicator, block: &Matrix, outside: Outside, first_rows: Vec<i64>) -> Result<Matrix> {
     comm.require_same_field(block.field())?;
-    let piece = &Piece::of_rows(comm, &block.0, outside, &first_rows)?;
+    let piece = &Piece::of_rows(comm, &block.data, outside, &first_rows)?;
     match partition::improve(comm, piece)? {
         Some((ranks, note)) => Matrix::from_piece(comm, piece, |unit| ranks[unit] as usize, Loads::Summed, Some(note)),
         None => block.with_rest(comm, piece, first_rows),

@@ -135,7 +135,7 @@ impl Subdomain<'_> {
             Agglomerate::new(&Vec::from_iter(cells.iter().map(|cell| Cell::read(cell))), self.vectors.count, field)?;
         drop(cells);
         let Agglomerate { matrix, vectors, unknowns, shared, sharers, behind } = agglomerate;
-        let (blocks, hierarchy) = (&matrix.0.blocks, Hierarchy::new(&matrix, "")?);
+        let (blocks, hierarchy) = (&matrix.data.blocks, Hierarchy::new(&matrix, "")?);
         // The cells are large, so they merge in pairs.
         let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
         let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;

@@ -48,8 +48,8 @@ impl Hierarchy {
     pub fn new(matrix: &Matrix, options: &str) -> Result<Self> {
         let partition = Options::parse(options, "a hierarchy", |options| options.choice("partition"))?;
         Self::of(
-            &matrix.0.layout,
-            matrix.0.blocks.pattern.clone(),
+            &matrix.data.layout,
+            matrix.data.blocks.pattern.clone(),
             None,
             partition.unwrap_or(Partition::Auto),
             &Threads::ONE,
@@ -120,14 +120,14 @@ impl Hierarchy {
 
     /// Refuses a matrix with other faces, or with a coupling that the cells do not hold.
     pub(crate) fn check_fits(&self, matrix: &Matrix) -> Result<()> {
-        let (ours, theirs) = (&self.0.pattern, &matrix.0.blocks.pattern);
+        let (ours, theirs) = (&self.0.pattern, &matrix.data.blocks.pattern);
         if self.is_for(theirs) {
             return Ok(());
         }
         check_same_faces(ours, theirs, "hierarchy")?;
         for (face, other) in theirs.neighbours.pairs().map(|(face, other)| (face as usize, other as usize)) {
             if self.tree().cells_of.first_common(face, other).is_none() {
-                let [face, other] = [face, other].map(|face| matrix.0.layout.describe(face, matrix.0.base));
+                let [face, other] = [face, other].map(|face| matrix.data.layout.describe(face, matrix.data.base));
                 fail!(
                     InvalidArgument,
                     "the matrix couples {face} to {other}, which the hierarchy keeps apart: build a new one"

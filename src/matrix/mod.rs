@@ -40,7 +40,11 @@ const THREADED_FROM: usize = 1 << 20;
 
 /// A trace matrix. It holds a copy of the host's values, and clones share that copy.
 #[derive(Clone)]
-pub struct Matrix(pub(crate) Arc<MatrixData>, pub(crate) Option<Arc<Distribution>>);
+pub struct Matrix {
+    pub(crate) data: Arc<MatrixData>,
+    /// None unless its rows are dealt out to ranks.
+    pub(crate) distribution: Option<Arc<Distribution>>,
+}
 
 pub(crate) struct MatrixData {
     pub(crate) layout: Arc<Layout>,
@@ -86,7 +90,7 @@ impl Matrix {
             drop(imported);
             return Self::import(&mesh.with_block_size(size)?, entries, flags, loan);
         }
-        Ok(Self(MatrixData::checked(layout.clone(), &import, imported, loan, false)?, None))
+        Ok(Self { data: MatrixData::checked(layout.clone(), &import, imported, loan, false)?, distribution: None })
     }
 
     /// Copies a matrix in compressed sparse rows.
@@ -122,17 +126,17 @@ impl Matrix {
         if self.is_joined() {
             return self.update_together(entries, flags);
         }
-        let import = Import { layout: &self.0.layout, entries, flags, threads: &threads_for(entries) };
-        let imported = import.update(self.0.blocks.pattern.clone())?;
-        let new = MatrixData::checked(self.0.layout.clone(), &import, imported, loan, self.1.is_some())?;
-        std::mem::replace(&mut self.0, new).blocks.give_back();
+        let import = Import { layout: &self.data.layout, entries, flags, threads: &threads_for(entries) };
+        let imported = import.update(self.data.blocks.pattern.clone())?;
+        let new = MatrixData::checked(self.data.layout.clone(), &import, imported, loan, self.distribution.is_some())?;
+        std::mem::replace(&mut self.data, new).blocks.give_back();
         Ok(())
     }
 
     /// Refuses values that the host has lent, and has replaced since.
     pub(crate) fn check_current(&self) -> Result<()> {
         require!(
-            !self.0.blocks.is_returned(),
+            !self.data.blocks.is_returned(),
             "the preconditioner's matrix borrowed its values (HDGML_BORROW), and has been updated since: update or \
              refresh the preconditioner, or call hdgml_solve_with"
         );
@@ -141,14 +145,14 @@ impl Matrix {
 
     /// This matrix, or a copy if it holds one triangle only.
     pub(crate) fn with_whole_rows(&self) -> Result<Self> {
-        if self.0.blocks.has_whole_rows() { Ok(self.clone()) } else { self.copied() }
+        if self.data.blocks.has_whole_rows() { Ok(self.clone()) } else { self.copied() }
     }
 
     /// A copy with whole rows.
     pub(crate) fn copied(&self) -> Result<Self> {
-        ensure_room(bytes_of(&self.0.masked_columns))?;
-        let copy = self.0.with_blocks(self.0.blocks.to_whole(&Threads::ONE)?)?;
-        Ok(self.with_copy(MatrixData { masked_columns: self.0.masked_columns.clone(), ..copy }))
+        ensure_room(bytes_of(&self.data.masked_columns))?;
+        let copy = self.data.with_blocks(self.data.blocks.to_whole(&Threads::ONE)?)?;
+        Ok(self.with_copy(MatrixData { masked_columns: self.data.masked_columns.clone(), ..copy }))
     }
 
     /// The mesh, as it was when the matrix was created. A block size that the matrix contradicts has been corrected.
@@ -158,12 +162,12 @@ impl Matrix {
 
     /// Whether the matrix is symmetric or Hermitian, up to rounding.
     pub fn is_symmetric(&self) -> bool {
-        self.0.equilibration.symmetric
+        self.data.equilibration.symmetric
     }
 
     /// Whether the matrix is its own adjoint, up to rounding.
     pub fn is_hermitian(&self) -> bool {
-        self.is_symmetric() && !self.0.equilibration.prefers_transpose
+        self.is_symmetric() && !self.data.equilibration.prefers_transpose
     }
 
     /// Whether its values and its vectors are complex.
@@ -172,7 +176,7 @@ impl Matrix {
     }
 
     pub(crate) fn field(&self) -> Field {
-        self.0.blocks.field
+        self.data.blocks.field
     }
 
     /// Refuses a call whose numbers are not the matrix's.
@@ -193,9 +197,9 @@ impl Matrix {
 
     /// The bytes that the matrix holds.
     pub fn bytes(&self) -> usize {
-        let MatrixData { layout, blocks, equilibration, masked_columns, .. } = &*self.0;
+        let MatrixData { layout, blocks, equilibration, masked_columns, .. } = &*self.data;
         let numbering = layout.unknowns.bytes() + layout.sources.bytes() + bytes_of(&layout.face_of);
-        let outside = self.1.as_deref().map_or(0, Distribution::bytes);
+        let outside = self.distribution.as_deref().map_or(0, Distribution::bytes);
         blocks.bytes() + 2 * bytes_of(&equilibration.rows) + bytes_of(masked_columns) + numbering + outside
     }
 

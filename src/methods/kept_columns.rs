@@ -23,7 +23,7 @@ pub(crate) struct Split {
 
 impl Split {
     pub(crate) fn if_needed(matrix: &Matrix, budget: &Budget) -> Result<Option<Self>> {
-        let (values, pattern, equilibration) = (&*matrix.0, &matrix.0.blocks.pattern, &matrix.0.equilibration);
+        let (values, pattern, equilibration) = (&*matrix.data, &matrix.data.blocks.pattern, &matrix.data.equilibration);
         if equilibration.symmetric {
             return Ok(None);
         }
@@ -63,7 +63,7 @@ impl Split {
         let mut rest = Doubles::copied(values.blocks.stored())?;
         places.into_iter().for_each(|place| field.set(&mut rest, place, Complex::ZERO));
         let rest = values.with_blocks(Blocks::new(pattern.clone(), field, rest))?;
-        Ok(Some(Self { matrix: Matrix(Arc::new(rest), None), couplings, _charge: charge }))
+        Ok(Some(Self { matrix: Matrix { data: Arc::new(rest), distribution: None }, couplings, _charge: charge }))
     }
 
     /// The operator for the whole matrix, from the one for the matrix without B.
@@ -82,7 +82,7 @@ impl Split {
 impl Preparation for Split {
     /// x -= B D⁻¹ x.
     fn apply(&self, transposed: bool, x: &mut [f64]) {
-        let field = self.matrix.0.blocks.field;
+        let field = self.matrix.data.blocks.field;
         for &(row, column, value) in &self.couplings {
             let (to, from) = if transposed { (column, row) } else { (row, column) };
             field.add(x, to as usize, -value * field.get(x, from as usize));
@@ -90,7 +90,7 @@ impl Preparation for Split {
     }
 
     fn matrix(&self) -> Option<&Blocks> {
-        Some(&self.matrix.0.blocks)
+        Some(&self.matrix.data.blocks)
     }
 
     fn bytes(&self) -> usize {

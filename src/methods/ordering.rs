@@ -25,17 +25,23 @@ impl Symbolic {
     ) -> Result<(Hierarchy, Arc<Levels>)> {
         let hierarchy = self.hierarchy.clone().map_or_else(
             || {
-                let values = (settings.method == Method::Aml).then_some(&*matrix.0);
-                Hierarchy::of(&matrix.0.layout, matrix.0.blocks.pattern.clone(), values, settings.partition, threads)
+                let values = (settings.method == Method::Aml).then_some(&*matrix.data);
+                Hierarchy::of(
+                    &matrix.data.layout,
+                    matrix.data.blocks.pattern.clone(),
+                    values,
+                    settings.partition,
+                    threads,
+                )
             },
             Ok,
         )?;
         let tree = hierarchy.tree();
         let levels = hierarchy.levels(match settings.method {
-            Method::Aml => aml::spacing(&matrix.0, &hierarchy).cuts(&hierarchy),
+            Method::Aml => aml::spacing(&matrix.data, &hierarchy).cuts(&hierarchy),
             Method::Gmg => hierarchy.even_cuts(Some(0), tree.dim),
             Method::Ml | Method::Eml => hierarchy.even_cuts(None, basis_for(matrix, settings)?.dim),
-            Method::Nd | Method::Bj => nd::cuts(tree, matrix.0.layout.len()),
+            Method::Nd | Method::Bj => nd::cuts(tree, matrix.data.layout.len()),
         })?;
         *self = Self { hierarchy: Some(hierarchy.clone()), levels: Some(levels.clone()) };
         Ok((hierarchy, levels))

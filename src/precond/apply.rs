@@ -63,7 +63,7 @@ impl Precond {
             let figures = [("function that they call", action as u8 as f64), ("count of vectors", count as f64)];
             let (comm, n) = (comm.map(Arc::as_ref), self.matrix.vector_len());
             comm.map_or(Ok(()), |comm| comm.require_same(&figures, refusal))?;
-            let (inner, host) = (InnerProduct(comm), self.matrix.0.layout.renumbering());
+            let (inner, host) = (InnerProduct(comm), self.matrix.data.layout.renumbering());
             for vectors in self.turns(count) {
                 let (some, count) = (vectors.start * n..vectors.end * n, vectors.len());
                 let (input, output) = (input.map(|all| &all[some.clone()]), &mut output[some]);
@@ -152,7 +152,7 @@ impl Precond {
         input: Option<&[f64]>,
         output: &mut [f64],
     ) -> Result<()> {
-        let (built, threads, layout) = (&self.built, &self.threads, &*self.matrix.0.layout);
+        let (built, threads, layout) = (&self.built, &self.threads, &*self.matrix.data.layout);
         let (operator, transposed) = (&*built.operator, action == Action::Transpose);
         let (field, lanes) = (operator.field(), if count == 1 { 1 } else { WIDE });
         let idle = || built.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
@@ -171,8 +171,8 @@ impl Precond {
                 (None, Some(_)) => layout.gather_into(field, from, to),
             }
             match action {
-                Action::Guess => operator.guess(&self.matrix.0.blocks, &mut sweep, &mut space.vectors),
-                _ => operator.apply(&self.matrix.0.blocks, &mut sweep, &mut space.vectors),
+                Action::Guess => operator.guess(&self.matrix.data.blocks, &mut sweep, &mut space.vectors),
+                _ => operator.apply(&self.matrix.data.blocks, &mut sweep, &mut space.vectors),
             }
             let from = &space.vectors[0][..];
             let ours = |i: usize| host.map_or(Some(i), |_| (layout.face_of[i] != NONE).then(|| layout.ours(i)));

@@ -49,11 +49,11 @@ impl Built {
         threads: &Threads,
         comm: Option<&Arc<Communicator>>,
     ) -> Result<Self> {
-        let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.0.layout.faces()));
+        let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.data.layout.faces()));
         matrix.check_couplings()?;
         // One rank's diagonal block does not show which of its rows are empty, or prescribe a value.
         let split = match comm {
-            None => jacobi::check_rows(&matrix.0).and_then(|()| Split::if_needed(matrix, &budget))?,
+            None => jacobi::check_rows(&matrix.data).and_then(|()| Split::if_needed(matrix, &budget))?,
             Some(_) => None,
         };
         let whole = matrix;
@@ -63,7 +63,7 @@ impl Built {
             let context = Context { threads, pool: &pool };
             let may_balance = comm.is_none() && settings.method == Method::Aml;
             let (operator, findings) =
-                match may_balance.then(|| Balanced::if_needed(&matrix.0, &budget)).transpose()?.flatten() {
+                match may_balance.then(|| Balanced::if_needed(&matrix.data, &budget)).transpose()?.flatten() {
                     Some(balanced) => {
                         let (inner, findings) =
                             operator(&balanced.matrix, (symbolic, earlier), settings, &context, comm)?;
@@ -82,7 +82,7 @@ impl Built {
             let null_space = NullSpace::find(whole, &*operator, comm.map(Arc::as_ref), &context)?;
             drop(pool);
             // An application may multiply, and must not allocate.
-            matrix.0.blocks.shares(threads);
+            matrix.data.blocks.shares(threads);
             let _tree = budget.charge(symbolic.bytes())?;
             let workspace = Workspace::new(&*operator, 1, threads, &budget)?;
             Ok::<_, Error>((operator, findings, null_space, workspace))
@@ -100,7 +100,7 @@ fn operator(
     context: &Context,
     comm: Option<&Arc<Communicator>>,
 ) -> Result<(Arc<dyn Operator>, Findings)> {
-    let (values, steps) = (&*matrix.0, settings.smoothing.before + settings.smoothing.after);
+    let (values, steps) = (&*matrix.data, settings.smoothing.before + settings.smoothing.after);
     let plain = |operator: Arc<dyn Operator>| (operator, Findings::default());
     let checked = |checked: Checked| {
         (checked.cycle.clone() as _, Findings { notes: checked.notes.clone(), checked: Some(checked) })

@@ -21,7 +21,7 @@ impl Precond {
     pub fn estimate_bytes(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<usize> {
         let settings = Settings::parse(options)?;
         hierarchy.map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-        let pattern = &*matrix.0.blocks.pattern;
+        let pattern = &*matrix.data.blocks.pattern;
         let (field, entry) = (matrix.field(), 8 * matrix.field().parts());
         let jacobi = (0..pattern.faces()).map(|face| entry * pattern.size(face).pow(2) + INDEX_BYTES).sum::<usize>();
         let vectors = 3 * entry * pattern.unknowns();
@@ -31,18 +31,22 @@ impl Precond {
         let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
         let (hierarchy, mut levels) = symbolic.prepare(matrix, &settings, &Threads::ONE)?;
         let held = symbolic.bytes() + 2 * vectors;
-        let symmetry = matrix.0.equilibration.symmetry(settings.symmetric);
+        let symmetry = matrix.data.equilibration.symmetry(settings.symmetric);
         let (plan, precision) = match settings.method {
             Method::Aml => {
-                let whole =
-                    Whole { matrix: &matrix.0, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
+                let whole = Whole {
+                    matrix: &matrix.data,
+                    hierarchy: &hierarchy,
+                    levels: &levels,
+                    symmetric: settings.symmetric,
+                };
                 let first = aml::first_try(&whole, whole.known_vectors().count, &settings)?;
                 (first.plan, first.precision)
             }
             Method::Gmg => (gmg::plan(&settings), settings.precision.unwrap_or(Precision::Single)),
             Method::Nd | Method::Bj => (Plan::Exact, Precision::Double),
             Method::Ml | Method::Eml => {
-                let (dim, face_size) = (hierarchy.tree().dim, matrix.0.mean_face_size());
+                let (dim, face_size) = (hierarchy.tree().dim, matrix.data.mean_face_size());
                 let rank = |sized: &SizedLevel, size: usize| {
                     let enrichment = if settings.method == Method::Eml { sized.level.depth + 2 } else { 0 };
                     let each_axis = face_size.powf(1.0 / (dim - 1) as f64) + enrichment as f64;

@@ -70,7 +70,7 @@ impl Precond {
         self.matrix.together(|comm| {
             self.matrix.check_same_placement(matrix)?;
             self.matrix.check_field(matrix.field())?;
-            check_same_faces(&self.matrix.0.blocks.pattern, &matrix.0.blocks.pattern, "preconditioner")?;
+            check_same_faces(&self.matrix.data.blocks.pattern, &matrix.data.blocks.pattern, "preconditioner")?;
             require!(
                 comm.is_some() == matrix.distribution().is_some(),
                 "of the new matrix and the preconditioner's, only one is distributed"
@@ -80,7 +80,7 @@ impl Precond {
                 return comm.require_same(&[("refresh", is_refresh.into())], refusal);
             }
             self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
-            jacobi::check_rows(&matrix.0)
+            jacobi::check_rows(&matrix.data)
         })?;
         let (mut symbolic, mut earlier) = (self.symbolic.clone(), self.built.findings.checked.as_ref());
         let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
@@ -108,7 +108,7 @@ impl Precond {
 
     /// Whether the matrix and the preconditioner are both symmetric and definite, as CG needs.
     pub(crate) fn is_definite(&self) -> bool {
-        self.built.operator.statistics().definite && self.matrix.0.equilibration.signs == Signs::Uniform
+        self.built.operator.statistics().definite && self.matrix.data.equilibration.signs == Signs::Uniform
     }
 
     fn report_if_asked(&self) {
@@ -123,7 +123,7 @@ impl Precond {
 fn readable(matrix: &Matrix, settings: &Settings) -> Result<Matrix> {
     match settings.method {
         // These read it in every application, which may come after the loan has ended.
-        Method::Ml | Method::Eml | Method::Bj if matrix.0.blocks.is_borrowed() => matrix.copied(),
+        Method::Ml | Method::Eml | Method::Bj if matrix.data.blocks.is_borrowed() => matrix.copied(),
         _ if settings.symmetric == Some(false) => matrix.with_whole_rows(),
         _ => Ok(matrix.clone()),
     }

@@ -16,7 +16,7 @@ impl Precond {
     /// (what the set-up of `aml` measured, else 0) or `last_unknowns`
     /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
-        let (built, layout) = (&self.built, &self.matrix.0.layout);
+        let (built, layout) = (&self.built, &self.matrix.data.layout);
         let (statistics, checked) = (built.operator.statistics(), built.findings.checked.as_ref());
         let vectors: usize =
             built.workspaces.lock().unwrap_or_else(PoisonError::into_inner).iter().map(Workspace::bytes).sum();
@@ -55,10 +55,10 @@ impl Precond {
     /// The method, and a table of each level's faces, unknowns, bytes and set-up time.
     pub fn report(&self) -> String {
         let built = &self.built;
-        let (layout, statistics) = (&self.matrix.0.layout, built.operator.statistics());
+        let (layout, statistics) = (&self.matrix.data.layout, built.operator.statistics());
         let kind = match (self.is_symmetric(), statistics.definite) {
             (_, true) if self.matrix.is_complex() => "Hermitian definite",
-            (true, _) if self.matrix.0.equilibration.prefers_transpose => "complex symmetric",
+            (true, _) if self.matrix.data.equilibration.prefers_transpose => "complex symmetric",
             (true, _) if self.matrix.is_complex() => "Hermitian",
             (false, _) if self.matrix.is_complex() => "complex nonsymmetric",
             (_, true) => "symmetric definite",

@@ -100,7 +100,7 @@ impl Precond {
     }
 
     fn check_same_mesh(&self, matrix: &Matrix) -> Result<()> {
-        let (ours, theirs) = (&self.matrix.0, &matrix.0);
+        let (ours, theirs) = (&self.matrix.data, &matrix.data);
         require!(
             self.matrix.distribution().is_some() == matrix.distribution().is_some(),
             "of the matrix and the preconditioner's, only one is distributed"
@@ -126,7 +126,7 @@ impl<'a> System<'a> {
         comm: Option<&'a Communicator>,
     ) -> Result<Self> {
         let is_symmetric =
-            precond.settings.symmetric.unwrap_or(matrix.is_symmetric()) && !matrix.0.equilibration.prefers_transpose;
+            precond.settings.symmetric.unwrap_or(matrix.is_symmetric()) && !matrix.data.equilibration.prefers_transpose;
         if settings.solver == Solver::Cg && !is_symmetric {
             fail!(
                 InvalidOption,
@@ -137,7 +137,7 @@ impl<'a> System<'a> {
         let product = Product::new(matrix, &precond.threads, comm)?;
         let refusal = |name: &str| Error::InvalidOption(format!("the option {name} differs between the ranks"));
         comm.map_or(Ok(()), |comm| comm.require_same(&settings.figures(), refusal))?;
-        let is_definite = precond.is_definite() && is_symmetric && matrix.0.equilibration.signs == Signs::Uniform;
+        let is_definite = precond.is_definite() && is_symmetric && matrix.data.equilibration.signs == Signs::Uniform;
         Ok(Self { precond, is_definite: !product.inner_product().any(!is_definite), product })
     }
 
@@ -151,7 +151,7 @@ impl<'a> System<'a> {
         scratch: &mut Doubles,
         monitor: Monitor,
     ) -> Result<Vec<Convergence>> {
-        let (layout, field, n) = (&*matrix.0.layout, matrix.field(), matrix.vector_len());
+        let (layout, field, n) = (&*matrix.data.layout, matrix.field(), matrix.vector_len());
         let (mut loads, mut guesses, mut moved) = (Vec::new(), Vec::new(), Vec::new());
         for (b, x) in (0..count).map(|index| (&b[index * n..][..n], &x[index * n..][..n])) {
             let (mut load, moved_x) = (matrix.to_rows(comm, Role::Load, b)?, matrix.to_rows(comm, Role::Solution, x)?);

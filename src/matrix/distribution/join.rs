@@ -22,7 +22,7 @@ impl Matrix {
 
     /// This diagonal block with the rest of its rows, which `piece` has checked. They stay where they are.
     pub(crate) fn with_rest(&self, comm: &Communicator, piece: &Piece, first_rows: Vec<i64>) -> Result<Self> {
-        let (outside, face_of) = (piece.outside.expect("a piece of whole rows"), &self.0.layout.face_of);
+        let (outside, face_of) = (piece.outside.expect("a piece of whole rows"), &self.data.layout.face_of);
         ensure_room(32 * outside.columns.len())?;
         let mut entries = Vec::with_capacity(outside.columns.len());
         for (row, &face) in (0..).zip(face_of) {
@@ -33,9 +33,9 @@ impl Matrix {
                 .filter(|(_, value)| face != NONE || (is_mirrored(outside.flags) && value.is_finite()));
             entries.extend(kept.map(|(&column, value)| (row, column - outside.flags.base(), value)));
         }
-        let block = self.with_whole_rows()?.0;
+        let block = self.with_whole_rows()?.data;
         let rows = Distribution { flags: outside.flags, ..joined(comm, &block, entries, first_rows) };
-        Ok(Self(block, Some(Arc::new(rows))))
+        Ok(Self { data: block, distribution: Some(Arc::new(rows)) })
     }
 
     /// Each unit goes to the rank that `destination` gives for it at its home. The `note` is for the report.
@@ -55,7 +55,7 @@ impl Matrix {
             let (comm, rows) = comm.zip(self.distribution()).expect("a distributed matrix");
             if let (Form::Part, Some(placement)) = (rows.form, &rows.placement) {
                 let part = Self::new(self.mesh(), entries, flags)?;
-                return placed(comm, &Piece::alone(comm, &part.0)?, placement.clone());
+                return placed(comm, &Piece::alone(comm, &part.data)?, placement.clone());
             }
             let Entries::Csr { row_offsets, columns, values } = entries else {
                 fail!(InvalidArgument, "the matrix was created from rows with global columns, so an update takes CSR");
@@ -78,7 +78,7 @@ impl Matrix {
         let rows = self.distribution().filter(|rows| rows.form == Form::Rows);
         let Some(rows) = rows else { fail!(InvalidArgument, "the earlier matrix was not created from rows") };
         self.check_field(block.field())?;
-        let piece = Piece::of_rows(comm, &block.0, outside, &first_rows)?;
+        let piece = Piece::of_rows(comm, &block.data, outside, &first_rows)?;
         match &rows.placement {
             Some(placement) => placed(comm, &piece, placement.clone()),
             None => block.with_rest(comm, &piece, first_rows),
@@ -92,8 +92,8 @@ impl Matrix {
         vectors: [Option<(Role, &[f64])>; N],
     ) -> Result<(Self, [Option<Doubles>; N])> {
         let rows = self.distribution().expect("a distributed matrix");
-        ensure_room(96 * rows.entries.len() + 16 * self.0.layout.mesh.unknowns())?;
-        let (mut entries, mut lengths) = (rows.entries.to_vec(), vec![0; self.0.layout.mesh.unknowns()]);
+        ensure_room(96 * rows.entries.len() + 16 * self.data.layout.mesh.unknowns())?;
+        let (mut entries, mut lengths) = (rows.entries.to_vec(), vec![0; self.data.layout.mesh.unknowns()]);
         entries.sort_by_key(|entry| entry.0);
         entries.iter().for_each(|entry| lengths[entry.0 as usize] += 1);
         let columns = Vec::from_iter(entries.iter().map(|entry| entry.1 + rows.flags.base()));
@@ -102,14 +102,14 @@ impl Matrix {
         let offsets =
             Vec::from_iter(offsets_of(lengths.into_iter()).into_iter().map(|offset: i64| offset + flags.base()));
         let outside = Outside { offsets: &offsets, columns: &columns, values: &values, flags };
-        let piece = Piece::of_rows(comm, &self.0, outside, &rows.first_rows)?;
+        let piece = Piece::of_rows(comm, &self.data, outside, &rows.first_rows)?;
         let whole = Self::from_piece(comm, &piece, |_| 0, Loads::Summed, None)?;
         let mut gathered = [const { None }; N];
         for (gathered, (role, host)) in gathered.iter_mut().zip(vectors).filter_map(|(to, from)| Some((to, from?))) {
             let moved = self.to_rows(Some(comm), role, host)?;
             *gathered = whole.to_rows(Some(comm), role, moved.as_deref().unwrap_or(host))?;
         }
-        Ok((Self(whole.0, None), gathered))
+        Ok((Self { data: whole.data, distribution: None }, gathered))
     }
 }
 
@@ -134,5 +134,5 @@ fn placed(comm: &Communicator, piece: &Piece, placement: Arc<Placement>) -> Resu
     let (block, entries) = strips::assemble(comm, piece, &placement)?;
     let (block, form) = (Arc::new(block), if piece.outside.is_some() { Form::Rows } else { Form::Part });
     let rows = joined(comm, &block, entries, placement.first_rows.clone());
-    Ok(Matrix(block, Some(Arc::new(Distribution { form, placement: Some(placement), ..rows }))))
+    Ok(Matrix { data: block, distribution: Some(Arc::new(Distribution { form, placement: Some(placement), ..rows })) })
 }

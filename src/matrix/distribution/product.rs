@@ -22,7 +22,7 @@ impl<'a> Product<'a> {
         matrix.check_current()?;
         matrix.check_couplings()?;
         let Some((comm, rows)) = comm.zip(matrix.distribution()) else {
-            return Ok(Self { matrix: &matrix.0, threads, across: None });
+            return Ok(Self { matrix: &matrix.data, threads, across: None });
         };
         let known = lock(&rows.couplings).clone();
         // A host may have given new entries on some ranks only.
@@ -35,14 +35,14 @@ impl<'a> Product<'a> {
                 let images = rows.mirror_images(comm)?;
                 Arc::new(Couplings::new(
                     comm,
-                    (&matrix.0.layout, matrix.field()),
+                    (&matrix.data.layout, matrix.field()),
                     &rows.first_rows,
                     rows.entries.iter().chain(&images),
                 )?)
             }
         };
         *lock(&rows.couplings) = Some(couplings.clone());
-        Ok(Self { matrix: &matrix.0, threads, across: Some((comm, couplings)) })
+        Ok(Self { matrix: &matrix.data, threads, across: Some((comm, couplings)) })
     }
 
     pub(crate) fn inner_product(&self) -> InnerProduct<'a> {
@@ -110,7 +110,7 @@ impl Matrix {
             self.check_field(field)?;
             self.check_length("x", x.len())?;
             self.check_length("y", y.len())?;
-            let (comm, layout) = (comm.map(Arc::as_ref), &*self.0.layout);
+            let (comm, layout) = (comm.map(Arc::as_ref), &*self.data.layout);
             let threads = Threads::ONE;
             let product = Product::new(self, &threads, comm)?;
             if comm.is_none() && layout.renumbering().is_none() {

@@ -135,22 +135,23 @@ impl Matrix {
                 "{} is not in the columns of another rank",
                 place()
             );
-            if self.0.layout.face_of[(row - own.start) as usize] != NONE || (mirrored && value.is_finite()) {
+            if self.data.layout.face_of[(row - own.start) as usize] != NONE || (mirrored && value.is_finite()) {
                 check_finite(&[value.re, value.im], |_| place())?;
                 entries.push(((row - own.start) as u32, column - base, value));
             }
         }
         let mut first_rows = copied(first_rows)?;
         first_rows.iter_mut().for_each(|first| *first -= base);
-        self.0 = self.with_whole_rows()?.0;
-        let (entries, block, couplings) = (Arc::new(entries), Arc::downgrade(&self.0), Arc::default());
+        self.data = self.with_whole_rows()?.data;
+        let (entries, block, couplings) = (Arc::new(entries), Arc::downgrade(&self.data), Arc::default());
         let (form, placement) = (Form::Block, None);
-        self.1 = Some(Arc::new(Distribution { ranks, first_rows, entries, flags, form, placement, block, couplings }));
+        self.distribution =
+            Some(Arc::new(Distribution { ranks, first_rows, entries, flags, form, placement, block, couplings }));
         Ok(())
     }
 
     pub(crate) fn distribution(&self) -> Option<&Distribution> {
-        self.1.as_deref()
+        self.distribution.as_deref()
     }
 
     /// Whether the ranks have created it together, and so update it together.
@@ -165,7 +166,7 @@ impl Matrix {
 
     /// The host's unknowns on this rank, and the first index in its numbering.
     pub(crate) fn host_rows(&self) -> (&Layout, i64) {
-        self.placement().map_or((&self.0.layout, self.0.base), |placement| (&placement.host, placement.base))
+        self.placement().map_or((&self.data.layout, self.data.base), |placement| (&placement.host, placement.base))
     }
 
     /// Refuses a matrix whose faces have gone to other ranks than those of this one.
@@ -187,13 +188,13 @@ impl Matrix {
         let copy = Arc::new(copy);
         let block = self.check_couplings().map_or(Weak::new(), |()| Arc::downgrade(&copy));
         let rows = self.distribution().map(|rows| Distribution { block, ..rows.clone() });
-        Self(copy, rows.map(Arc::new))
+        Self { data: copy, distribution: rows.map(Arc::new) }
     }
 
     /// Refuses a diagonal block that is newer than the entries beside it.
     pub(crate) fn check_couplings(&self) -> Result<()> {
         require!(
-            self.distribution().is_none_or(|rows| rows.block.as_ptr() == Arc::as_ptr(&self.0)),
+            self.distribution().is_none_or(|rows| rows.block.as_ptr() == Arc::as_ptr(&self.data)),
             "the matrix has been updated, but its entries in other ranks' columns have not: call \
              hdgml_matrix_distribute after each update"
         );
