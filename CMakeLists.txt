@@ -20,9 +20,10 @@ set(HDGML_CARGO_TARGET_DIR "${target_dir}" CACHE PATH "Where cargo builds hdgml"
 set(from_cargo "${CMAKE_CURRENT_BINARY_DIR}/from-cargo")
 set(linked "${CMAKE_CURRENT_BINARY_DIR}/lib")
 
+file(STRINGS packaging/abi-version abi)
 include(packaging/hdgml-targets.cmake)
-_hdgml_add_targets("${linked}" "${CMAKE_CURRENT_SOURCE_DIR}/include" ${version} GLOBAL)
-_hdgml_add_mpi_targets("${CMAKE_CURRENT_SOURCE_DIR}/mpi" "${CMAKE_CURRENT_SOURCE_DIR}/include")
+_hdgml_add_targets("${linked}" "${CMAKE_CURRENT_SOURCE_DIR}/include" ${version} ${abi} GLOBAL)
+_hdgml_add_mpi_targets("${CMAKE_CURRENT_SOURCE_DIR}/bindings/mpi" "${CMAKE_CURRENT_SOURCE_DIR}/include")
 get_target_property(shared hdgml::hdgml IMPORTED_LOCATION)
 get_target_property(static hdgml::static IMPORTED_LOCATION)
 

@@ -1,4 +1,4 @@
-# `make demo` and `make test` need only Rust and a C compiler. The other targets are in make/.
+# `make demo` and `make test` need only Rust and a C compiler. The other targets are in packaging/make/.
 
 CFLAGS ?= -O2
 WARNINGS := -Wall -Wextra -Werror
@@ -35,4 +35,4 @@ clean:
 	cargo clean
 	rm -rf build
 
-include $(sort $(wildcard make/*.mk))
+include $(sort $(wildcard packaging/make/*.mk))

@@ -7,6 +7,7 @@ root=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 version=$(packaging/version.sh)
+soname=libhdgml.so.$(cat packaging/abi-version)
 cp -R tests/packaging/. examples-c/c/poisson.c examples-c/cpp/own_krylov.cpp examples-c/fortran/layers.f90 "$work"
 
 # Fails unless the program names exactly this libhdgml among those it loads ("" for none).
@@ -20,7 +21,7 @@ with_cmake() {
     cmake -S "$work" -B "$build" --log-level=WARNING "$@"
     cmake --build "$build" --parallel 2
     (cd "$build" && ctest --output-on-failure)
-    loads "$build/shared" "libhdgml.so.${version%%.*}"
+    loads "$build/shared" "$soname"
     loads "$build/static" ""
 }
 
@@ -42,7 +43,7 @@ tar -xf "build/hdgml-$version-$(uname -m)-linux.tar.gz" -C "$prefix" --strip-com
     export PKG_CONFIG_PATH=$prefix/lib/pkgconfig
     cc poisson.c $(pkg-config --cflags --libs hdgml) -Wl,-rpath,"$(pkg-config --variable=libdir hdgml)" -o shared
     cc poisson.c -static -Wl,--gc-sections $(pkg-config --static --cflags --libs hdgml) -o static
-    loads shared "libhdgml.so.${version%%.*}"
+    loads shared "$soname"
     loads static ""
     ./shared
     ./static

@@ -29,7 +29,7 @@ module hdgml
   integer, parameter, public :: HDGML_COMPLEX = 128
   integer, parameter, public :: HDGML_HERMITIAN = 256
   integer, parameter, public :: HDGML_VERSION_MAJOR = 0
-  integer, parameter, public :: HDGML_VERSION_MINOR = 1
+  integer, parameter, public :: HDGML_VERSION_MINOR = 2
   integer, parameter, public :: HDGML_VERSION_PATCH = 0
   integer, parameter, public :: HDGML_OK = 0
   integer, parameter, public :: HDGML_ERROR_ARGUMENT = 1

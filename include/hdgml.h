@@ -55,7 +55,7 @@
 /// The version of this header.
 #define HDGML_VERSION_MAJOR 0
 
-#define HDGML_VERSION_MINOR 1
+#define HDGML_VERSION_MINOR 2
 
 #define HDGML_VERSION_PATCH 0
 

@@ -1,14 +1,13 @@
 # The targets, the same for an installation and for a source tree: hdgml::hdgml (shared), hdgml::static and, where
 # Fortran is enabled, hdgml::fortran. Further arguments, such as GLOBAL, go to add_library(... IMPORTED).
-function(_hdgml_add_targets libdir includedir version)
+function(_hdgml_add_targets libdir includedir version abi)
   if(NOT TARGET hdgml::hdgml)
-    string(REGEX MATCH "^[0-9]+" major ${version})
     if(APPLE)
-      set(file libhdgml.${version}.dylib)
-      set(soname @rpath/libhdgml.${major}.dylib)
+      set(file libhdgml.${abi}.${version}.dylib)
+      set(soname @rpath/libhdgml.${abi}.dylib)
     else()
-      set(file libhdgml.so.${version})
-      set(soname libhdgml.so.${major})
+      set(file libhdgml.so.${abi}.${version})
+      set(soname libhdgml.so.${abi})
     endif()
     add_library(hdgml::hdgml SHARED IMPORTED ${ARGN})
     set_target_properties(hdgml::hdgml PROPERTIES

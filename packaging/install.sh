@@ -80,7 +80,8 @@ fi
 # shellcheck disable=SC2016
 {
     filling VERSION "$version"
-    filling MAJOR "$major"
+    filling MAJOR "${version%%.*}"
+    filling ABI "$abi"
     filling PC_PREFIX "$(prefix_from '${pcfiledir}/..')"
     filling PC_LIBDIR "$(from_prefix "$lib" '${prefix}')"
     filling PC_INCLUDEDIR "$(from_prefix "$include" '${prefix}')"
@@ -94,8 +95,8 @@ done
 put 644 "$include" "$source"/include/*.*
 put 644 "$include/hdgml" "$source"/include/hdgml/*
 # The plugin has to be compiled against the host's own PETSc, and the MPI layer against its MPI.
-put 644 "$prefix/share/hdgml/mpi" "$source"/mpi/*.[ch]
-put 644 "$prefix/share/hdgml/petsc" "$source"/petsc/*.[ch]
+put 644 "$prefix/share/hdgml/mpi" "$source"/bindings/mpi/*.[ch]
+put 644 "$prefix/share/hdgml/petsc" "$source"/bindings/petsc/*.[ch]
 put 644 "$lib" "$libraries/libhdgml.a"
 put 755 "$lib" "$libraries/$shared"
 put_link "$shared" "$lib/$soname"

@@ -29,7 +29,7 @@ def lay_out(root: Path, work: Path, native: Path) -> Path:
     subprocess.run([scripts / "build.sh", work / "cargo", "--locked"], check=True)
     subprocess.run([scripts / "link.sh", work / "cargo/libhdgml.a", work / "linked"], check=True)
     subprocess.run([sys.executable, scripts / "notices.py", native / "notices"], check=True)
-    for source in [*root.glob("include/*.h"), *root.glob("mpi/*.h"), *root.glob("petsc/*.[ch]")]:
+    for source in [*root.glob("include/*.h"), *root.glob("bindings/mpi/*.h"), *root.glob("bindings/petsc/*.[ch]")]:
         (native / source.parent.name).mkdir(exist_ok=True)
         shutil.copy(source, native / source.parent.name)
     # A wheel cannot hold links, so the file takes the name that programs load.
@@ -44,7 +44,7 @@ class LibraryHook(BuildHookInterface):
         self.work = tempfile.TemporaryDirectory()
         root, work = Path(self.root), Path(self.work.name)
         if version == "editable":
-            native = root / "python/hdgml/native"
+            native = root / "bindings/python/hdgml/native"
             shutil.rmtree(native, ignore_errors=True)
         else:
             native = work / "native"

@@ -58,7 +58,7 @@ pub const HDGML_HERMITIAN: i32 = 256;
 
 /// The version of this header.
 pub const HDGML_VERSION_MAJOR: i32 = 0;
-pub const HDGML_VERSION_MINOR: i32 = 1;
+pub const HDGML_VERSION_MINOR: i32 = 2;
 pub const HDGML_VERSION_PATCH: i32 = 0;
 
 pub(super) fn status_of(error: &Error) -> hdgml_status {

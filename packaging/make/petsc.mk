@@ -7,7 +7,7 @@ PETSC_COMPILE = $(or $(PETSC_CC),$(error pkg-config does not find $(PETSC_PKG): 
 	$(CFLAGS) $(WARNINGS) $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PETSC_PKG)))
 PETSC_LIBS = $(shell pkg-config --libs $(PETSC_PKG)) -Wl,-rpath,$(shell pkg-config --variable=libdir $(PETSC_PKG)) -lm
 PETSC_PLUGIN := $(PETSC_BUILD)/libhdgml_petsc.so
-PETSC_LINK_PLUGIN = $(PETSC_COMPILE) -shared -fPIC -fvisibility=hidden -Iinclude $(wildcard petsc/*.c) $(PETSC_LIBS)
+PETSC_LINK_PLUGIN = $(PETSC_COMPILE) -shared -fPIC -fvisibility=hidden -Iinclude $(wildcard bindings/petsc/*.c) $(PETSC_LIBS)
 PETSC_INSTALLED = $(call installed,$(LIBDIR))
 PETSC_POISSON := examples-c/petsc/poisson.c examples-c/petsc/poisson.h
 
@@ -32,13 +32,13 @@ $(PETSC_BUILD)/petsc-flags: always
 	@mkdir -p $(@D)
 	@flags='$(PETSC_COMPILE) $(PETSC_LIBS)'; echo "$$flags" | cmp -s - $@ || echo "$$flags" > $@
 
-$(PETSC_PLUGIN): $(wildcard petsc/*.[ch]) mpi/channel.h include/hdgml.h $(PETSC_BUILD)/petsc-flags | library
+$(PETSC_PLUGIN): $(wildcard bindings/petsc/*.[ch]) bindings/mpi/channel.h include/hdgml.h $(PETSC_BUILD)/petsc-flags | library
 	$(PETSC_LINK_PLUGIN) $(LINK_HDGML) -o $@
 
 # Linked anew, so that the plugin and the program share the installed library.
 install-petsc: install
 	$(PETSC_LINK_PLUGIN) -L"$(PETSC_INSTALLED)" -lhdgml -Wl,-rpath,'$$ORIGIN' -o "$(PETSC_INSTALLED)/libhdgml_petsc.so"
-	install -m 644 petsc/hdgml_petsc.h "$(call installed,$(INCLUDEDIR))"
+	install -m 644 bindings/petsc/hdgml_petsc.h "$(call installed,$(INCLUDEDIR))"
 
 $(PETSC_BUILD)/petsc-solve: examples-c/petsc/solve.c $(PETSC_POISSON) $(PETSC_BUILD)/petsc-flags
 	$(PETSC_COMPILE) $(filter %.c,$^) $(PETSC_LIBS) -o $@
@@ -48,7 +48,7 @@ $(PETSC_BUILD)/petsc-pcshell: examples-c/petsc/pcshell.c $(PETSC_POISSON) includ
 	$(PETSC_COMPILE) -Iinclude $(filter %.c,$^) $(LINK_HDGML) $(PETSC_LIBS) -o $@
 
 $(PETSC_BUILD)/petsc-tests: $(wildcard tests/petsc/plugin/*.[ch]) $(PETSC_POISSON) $(PETSC_PLUGIN)
-	$(PETSC_COMPILE) -Iinclude -Ipetsc -Iexamples-c/petsc $(filter %.c,$^) -L$(@D) -lhdgml_petsc \
+	$(PETSC_COMPILE) -Iinclude -Ibindings/petsc -Iexamples-c/petsc $(filter %.c,$^) -L$(@D) -lhdgml_petsc \
 		-Wl,-rpath,'$$ORIGIN' $(LINK_HDGML) $(PETSC_LIBS) -o $@
 
 $(PETSC_BUILD)/petsc-ranks: $(wildcard tests/petsc/ranks/*.[ch]) $(DEALING) $(PETSC_BUILD)/petsc-flags

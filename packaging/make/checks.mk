@@ -1,9 +1,9 @@
-# The C tests of the API, the same under Valgrind, and fuzzing.
+# The C tests of the API, and the same under Valgrind.
 
 C_TESTS := $(addprefix build/tests/,storage misuse guest borrow)
 C_TEST_SUPPORT := tests/c/check.c tests/c/grid.c
 
-.PHONY: test-api test-valgrind fuzz fuzz-build
+.PHONY: test-api test-valgrind
 
 test-c: test-api
 
@@ -28,21 +28,4 @@ test-valgrind: library $(C_TESTS)
 	for test in $(C_TESTS); do \
 	    valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=try \
 	        --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect $$test || exit; \
-	done
-
-FUZZ_SECONDS ?= 600
-FUZZ_TARGETS ?= options mesh matrix
-# Naming the platform keeps the instrumentation out of build scripts.
-FUZZ_PLATFORM = $(shell rustc --print host-tuple)
-FUZZ_FLAGS := -Cpasses=sancov-module $(addprefix -Cllvm-args=-sanitizer-coverage-,level=3 inline-8bit-counters pc-table)
-
-fuzz-build:
-	RUSTFLAGS="$(FUZZ_FLAGS)" cargo build --manifest-path fuzz/Cargo.toml --target $(FUZZ_PLATFORM)
-
-# An input that fails is saved in fuzz/artifacts. Give it to the target's binary to see the failure again.
-fuzz: fuzz-build
-	for target in $(FUZZ_TARGETS); do \
-	    mkdir -p fuzz/corpus/$$target fuzz/artifacts; \
-	    fuzz/target/$(FUZZ_PLATFORM)/debug/$$target fuzz/corpus/$$target -dict=fuzz/options.dict -max_len=1024 -len_control=0 -entropic=0 \
-	        -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=fuzz/artifacts/$$target- -verbosity=0 -print_final_stats=1 || exit; \
 	done

@@ -8,7 +8,7 @@ MPI_BUILD ?= build/mpi
 PTSCOTCH_INCLUDE ?=
 PTSCOTCH_LIBS ?= -lptscotch -lscotch -lptscotcherr
 MPI_COMPILE = $(MPICC) $(CFLAGS) $(WARNINGS) -Iinclude
-MPI_LINK_LAYER = $(MPI_COMPILE) -std=c99 -pedantic -shared -fPIC $(wildcard mpi/*.c) \
+MPI_LINK_LAYER = $(MPI_COMPILE) -std=c99 -pedantic -shared -fPIC $(wildcard bindings/mpi/*.c) \
 	$(if $(PTSCOTCH_INCLUDE),-DHDGML_MPI_PTSCOTCH -isystem $(PTSCOTCH_INCLUDE) $(PTSCOTCH_LIBS))
 MPI_LAYER := $(MPI_BUILD)/libhdgml_mpi.so
 LINK_HDGML_MPI = -L$(MPI_BUILD) -lhdgml_mpi -Wl,-rpath,'$$ORIGIN' $(LINK_HDGML)
@@ -31,7 +31,7 @@ $(MPI_BUILD)/flags: always
 	@mkdir -p $(@D)
 	@flags='$(MPI_LINK_LAYER) $(MPIFC) $(MPICXX)'; echo "$$flags" | cmp -s - $@ || echo "$$flags" > $@
 
-$(MPI_LAYER): $(wildcard mpi/*.[ch]) include/hdgml_mpi.h include/hdgml.h $(MPI_BUILD)/flags | library
+$(MPI_LAYER): $(wildcard bindings/mpi/*.[ch]) include/hdgml_mpi.h include/hdgml.h $(MPI_BUILD)/flags | library
 	$(MPI_LINK_LAYER) $(LINK_HDGML) -o $@
 
 # Linked anew, so that the layer and the program share the installed library.
