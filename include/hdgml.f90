@@ -298,6 +298,13 @@ module hdgml
     module procedure hdgml_mesh_set_modal_basis_32_64
   end interface
   public :: hdgml_mesh_set_smooth_vectors
+  public :: hdgml_mesh_set_coarse_space
+  interface hdgml_mesh_set_coarse_space
+    module procedure hdgml_mesh_set_coarse_space_32
+    module procedure hdgml_mesh_set_coarse_space_64
+    module procedure hdgml_mesh_set_coarse_space_64_32
+    module procedure hdgml_mesh_set_coarse_space_32_64
+  end interface
   public :: hdgml_mesh_set_components
   public :: hdgml_mesh_set_free_unknowns
   public :: hdgml_model_create
@@ -943,6 +950,32 @@ module hdgml
       integer(c_int32_t), value :: count
       real(c_double), intent(in) :: vectors(*)
       integer(c_int32_t) :: c_hdgml_mesh_set_smooth_vectors
+    end function
+
+    function c_hdgml_mesh_set_coarse_space(mesh, n_coarse, components, row_offsets, columns, values, flags) &
+        bind(c,name="hdgml_mesh_set_coarse_space")
+      import
+      type(c_ptr), value :: mesh
+      integer(c_int64_t), value :: n_coarse
+      integer(c_int32_t), value :: components
+      integer(c_int32_t), intent(in) :: row_offsets(*)
+      integer(c_int32_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: c_hdgml_mesh_set_coarse_space
+    end function
+
+    function c_hdgml_mesh_set_coarse_space_i64(mesh, n_coarse, components, row_offsets, columns, values, flags) &
+        bind(c,name="hdgml_mesh_set_coarse_space_i64")
+      import
+      type(c_ptr), value :: mesh
+      integer(c_int64_t), value :: n_coarse
+      integer(c_int32_t), value :: components
+      integer(c_int64_t), intent(in) :: row_offsets(*)
+      integer(c_int64_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      integer(c_int32_t) :: c_hdgml_mesh_set_coarse_space_i64
     end function
 
     function c_hdgml_mesh_set_components(mesh, count, flags) bind(c,name="hdgml_mesh_set_components")
@@ -3259,6 +3292,66 @@ contains
         mesh, "unknowns", 0, status)
     if (status /= HDGML_OK) return
     status = c_hdgml_mesh_set_smooth_vectors(mesh%handle, size(vectors, 2, c_int32_t), vectors)
+  end subroutine
+
+  ! Compressed rows: a row for each unknown, and n_coarse columns in runs of `components`.
+  subroutine hdgml_mesh_set_coarse_space_32(mesh, n_coarse, components, row_offsets, columns, values, status)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer(c_int32_t), intent(in) :: n_coarse, row_offsets(:), columns(:)
+    integer, intent(in) :: components
+    real(c_double), intent(in) :: values(:)
+    integer, intent(out) :: status
+    character(*), parameter :: place = "hdgml_mesh_set_coarse_space"
+    status = HDGML_OK
+    call check_mesh_size(place, "row_offsets", size(row_offsets, kind=wide), mesh, "unknowns", 1, status)
+    call check_size(place, "columns", size(columns, kind=wide), span(row_offsets), status, spare=.true.)
+    call check_size(place, "values", size(values, kind=wide), span(row_offsets), status, spare=.true.)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_mesh_set_coarse_space(mesh%handle, int(n_coarse, wide), int(components, c_int32_t), &
+        row_offsets, columns, values, c_flags(HDGML_ONE_BASED))
+  end subroutine
+
+  ! Compressed rows: a row for each unknown, and n_coarse columns in runs of `components`.
+  subroutine hdgml_mesh_set_coarse_space_64(mesh, n_coarse, components, row_offsets, columns, values, status)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer(c_int64_t), intent(in) :: n_coarse, row_offsets(:), columns(:)
+    integer, intent(in) :: components
+    real(c_double), intent(in) :: values(:)
+    integer, intent(out) :: status
+    character(*), parameter :: place = "hdgml_mesh_set_coarse_space"
+    status = HDGML_OK
+    call check_mesh_size(place, "row_offsets", size(row_offsets, kind=wide), mesh, "unknowns", 1, status)
+    call check_size(place, "columns", size(columns, kind=wide), span(row_offsets), status, spare=.true.)
+    call check_size(place, "values", size(values, kind=wide), span(row_offsets), status, spare=.true.)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_mesh_set_coarse_space_i64(mesh%handle, int(n_coarse, wide), int(components, c_int32_t), &
+        row_offsets, columns, values, c_flags(HDGML_ONE_BASED))
+  end subroutine
+
+  subroutine hdgml_mesh_set_coarse_space_64_32(mesh, n_coarse, components, row_offsets, columns, values, status)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: n_coarse, columns(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(in) :: components
+    real(c_double), intent(in) :: values(:)
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_coarse_space", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_coarse_space_64(mesh, int(n_coarse, wide), components, row_offsets, &
+        widened, values, status)
+  end subroutine
+
+  subroutine hdgml_mesh_set_coarse_space_32_64(mesh, n_coarse, components, row_offsets, columns, values, status)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: n_coarse, columns(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(in) :: components
+    real(c_double), intent(in) :: values(:)
+    integer, intent(out) :: status
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_set_coarse_space", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_set_coarse_space_64(mesh, int(n_coarse, wide), components, widened, &
+        columns, values, status)
   end subroutine
 
   subroutine hdgml_mesh_set_components(mesh, count, status, flags)

@@ -554,6 +554,28 @@ hdgml_status hdgml_mesh_set_modal_basis_i64(hdgml_mesh *mesh,
 /// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
 hdgml_status hdgml_mesh_set_smooth_vectors(hdgml_mesh *mesh, int32_t count, const double *vectors);
 
+/// A coarse space, such as the continuous linear functions: a CSR matrix with a row for each unknown and n_coarse
+/// columns. Each run of `components` columns belongs to one node. Duplicates are summed, and columns may be empty or
+/// dependent. Across ranks, n_coarse and the columns are global. An n_coarse of 0 removes the space. Changes the mesh:
+/// no other thread may be using it.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+hdgml_status hdgml_mesh_set_coarse_space(hdgml_mesh *mesh,
+                                         int64_t n_coarse,
+                                         int32_t components,
+                                         const int32_t *row_offsets,
+                                         const int32_t *columns,
+                                         const double *values,
+                                         int32_t flags);
+
+/// As `hdgml_mesh_set_coarse_space`, with 64-bit indices.
+hdgml_status hdgml_mesh_set_coarse_space_i64(hdgml_mesh *mesh,
+                                             int64_t n_coarse,
+                                             int32_t components,
+                                             const int64_t *row_offsets,
+                                             const int64_t *columns,
+                                             const double *values,
+                                             int32_t flags);
+
 /// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
 /// thread may be using it.
 /// Flags: INTERLEAVED. Errors: ARGUMENT, TOO_LARGE, MEMORY.

@@ -66,6 +66,16 @@ class Mesh : public detail::Handle<hdgml_mesh, hdgml_mesh_destroy> {
         check(hdgml_mesh_set_smooth_vectors(handle(), count < INT32_MAX ? static_cast<std::int32_t>(count) : INT32_MAX,
                                             vectors.data()));
     }
+    /// Compressed rows: a row for each unknown, and n_coarse columns in runs of `components`.
+    void set_coarse_space(std::int64_t n_coarse, std::int32_t components, Indices row_offsets, Indices columns,
+                          Input values, std::int32_t flags = 0) {
+        const detail::Call call{"hdgml_mesh_set_coarse_space"};
+        call.exactly("row_offsets", row_offsets.size(), unknowns() + 1);
+        call.at_least("columns", columns.size(), row_offsets.span(flags));
+        call.at_least("values", values.size(), row_offsets.span(flags));
+        call(hdgml_mesh_set_coarse_space, hdgml_mesh_set_coarse_space_i64, handle(), n_coarse, components, row_offsets,
+             columns, values.data(), flags);
+    }
     void set_components(std::int32_t count, std::int32_t flags = 0) {
         check(hdgml_mesh_set_components(handle(), count, flags));
     }

@@ -70,6 +70,23 @@ subroutine hdgml_mesh_set_smooth_vectors(mesh, vectors, status)
   status = c_hdgml_mesh_set_smooth_vectors(mesh%handle, size(vectors, 2, c_int32_t), vectors)
 end subroutine
 
+! Compressed rows: a row for each unknown, and n_coarse columns in runs of `components`.
+subroutine hdgml_mesh_set_coarse_space(mesh, n_coarse, components, row_offsets, columns, values, status)
+  type(hdgml_mesh), intent(inout) :: mesh
+  integer(index_kind), intent(in) :: n_coarse, row_offsets(:), columns(:)
+  integer, intent(in) :: components
+  real(c_double), intent(in) :: values(:)
+  integer, intent(out) :: status
+  character(*), parameter :: place = "hdgml_mesh_set_coarse_space"
+  status = HDGML_OK
+  call check_mesh_size(place, "row_offsets", size(row_offsets, kind=wide), mesh, "unknowns", 1, status)
+  call check_size(place, "columns", size(columns, kind=wide), span(row_offsets), status, spare=.true.)
+  call check_size(place, "values", size(values, kind=wide), span(row_offsets), status, spare=.true.)
+  if (status /= HDGML_OK) return
+  status = c_hdgml_mesh_set_coarse_space(mesh%handle, int(n_coarse, wide), int(components, c_int32_t), &
+      row_offsets, columns, values, c_flags(HDGML_ONE_BASED))
+end subroutine
+
 subroutine hdgml_mesh_set_components(mesh, count, status, flags)
   type(hdgml_mesh), intent(inout) :: mesh
   integer, intent(in) :: count

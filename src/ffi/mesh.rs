@@ -157,6 +157,42 @@ pub unsafe extern "C" fn hdgml_mesh_set_smooth_vectors(
     })
 }
 
+/// A coarse space, such as the continuous linear functions: a CSR matrix with a row for each unknown and n_coarse
+/// columns. Each run of `components` columns belongs to one node. Duplicates are summed, and columns may be empty or
+/// dependent. Across ranks, n_coarse and the columns are global. An n_coarse of 0 removes the space. Changes the mesh:
+/// no other thread may be using it.
+/// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_coarse_space(
+    mesh: *mut hdgml_mesh,
+    n_coarse: i64,
+    components: i32,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_coarse_space", || {
+        set_coarse_space(mesh, n_coarse, components, row_offsets, columns, values, flags)
+    })
+}
+
+/// As `hdgml_mesh_set_coarse_space`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_set_coarse_space_i64(
+    mesh: *mut hdgml_mesh,
+    n_coarse: i64,
+    components: i32,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+) -> hdgml_status {
+    guard("hdgml_mesh_set_coarse_space_i64", || {
+        set_coarse_space(mesh, n_coarse, components, row_offsets, columns, values, flags)
+    })
+}
+
 /// Every face holds `count` components of equal size, one after another or interleaved. Changes the mesh: no other
 /// thread may be using it.
 /// Flags: INTERLEAVED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
@@ -210,6 +246,28 @@ unsafe fn set_cells<I: Index + From<i32>>(
     let (starts, total) = offsets("cell_offsets", starts, size("n_cells", n_cells)?, flags)?;
     check_count("the length of cell_faces", total)?;
     mesh.set_cells(&starts, array("cell_faces", faces, total)?, flags)
+}
+
+unsafe fn set_coarse_space<I: Index + From<i32>>(
+    mesh: *mut hdgml_mesh,
+    n_coarse: i64,
+    components: i32,
+    row_offsets: *const I,
+    columns: *const I,
+    values: *const f64,
+    flags: i32,
+) -> Result<()> {
+    let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+    let flags = Flags::from_bits(flags);
+    let n_coarse = size("n_coarse", n_coarse)?;
+    if n_coarse == 0 {
+        return mesh.set_coarse_space::<I>(0, 0, &[], &[], &[], flags);
+    }
+    let (row_offsets, total) = offsets("row_offsets", row_offsets, mesh.unknowns(), flags)?;
+    check_count("the length of columns", total)?;
+    let columns = array("columns", columns, total)?;
+    let values = array("values", values, total)?;
+    mesh.set_coarse_space(n_coarse, size("components", components)?, &row_offsets, columns, values, flags)
 }
 
 unsafe fn set_modal_basis<I: Index + From<i32>>(

@@ -1,12 +1,14 @@
 //! What the host says about its unknowns: their faces, cells, basis and components.
 
 mod basis;
+mod coarse_space;
 mod indices;
 mod layout;
 mod pieces;
 
 pub use basis::ModalBasis;
 pub(crate) use basis::{Basis, Bounds, check_dim};
+pub(crate) use coarse_space::CoarseSpace;
 pub use indices::{Flags, Index};
 pub(crate) use indices::{HostArray, check_count, check_finite, check_length};
 pub(crate) use layout::{Layout, NONE};
@@ -33,6 +35,7 @@ pub struct Mesh {
     pub(crate) cells: Option<Arc<Lists>>,
     pub(crate) basis: Option<Arc<Basis>>,
     pub(crate) smooth_vectors: Option<Arc<Vec<f64>>>,
+    pub(crate) coarse_space: Option<Arc<CoarseSpace>>,
     /// How many components there are, and that of each unknown.
     pub(crate) components: Option<(usize, Arc<Vec<u8>>)>,
     pub(crate) free: Option<Arc<Vec<u8>>>,
@@ -96,6 +99,7 @@ impl Mesh {
             cells: None,
             basis: None,
             smooth_vectors: None,
+            coarse_space: None,
             components: None,
             free: None,
             stated_block_size: None,

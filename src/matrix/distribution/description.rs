@@ -13,6 +13,8 @@ pub(super) struct Contents {
     is_modal: bool,
     smooth_vectors: usize,
     components: usize,
+    coarse_columns: usize,
+    coarse_components: usize,
 }
 
 /// A rank numbers its unknowns in this order.
@@ -34,6 +36,8 @@ struct Unit<'a> {
     /// Those of a face in a modal basis.
     points: &'a [f64],
     weights: &'a [f64],
+    /// For each unknown, a list of the column and the value of each entry in its row of the coarse space.
+    coarse_rows: &'a [f64],
 }
 
 impl Contents {
@@ -48,12 +52,14 @@ impl Contents {
             ("kind of basis", mesh.basis.as_deref().is_some_and(is_modal).into()),
             ("number of smooth vectors", smooth_vectors),
             ("number of components", mesh.components.as_ref().map_or(0, |components| components.0)),
+            ("number of columns of the coarse space", mesh.coarse_space.as_ref().map_or(0, |space| space.columns)),
+            ("components of the coarse space", mesh.coarse_space.as_ref().map_or(0, |space| space.components)),
         ]
         .map(|(name, fact)| (name, if mesh.unknowns() == 0 { f64::NAN } else { fact as f64 }));
         comm.require_same(&facts, |name| Error::InvalidArgument(format!("the ranks' meshes differ in the {name}")))?;
-        let [dim, is_modal, smooth_vectors, components] =
+        let [dim, is_modal, smooth_vectors, components, coarse_columns, coarse_components] =
             comm.all_reduce_max(facts.map(|fact| fact.1))?.map(|fact| fact as usize);
-        Ok(Self { dim, is_modal: is_modal == 1, smooth_vectors, components })
+        Ok(Self { dim, is_modal: is_modal == 1, smooth_vectors, components, coarse_columns, coarse_components })
     }
 
     fn nodal_dim(&self) -> usize {
@@ -84,7 +90,15 @@ impl Contents {
         }
         if self.is_modal && kind == Kind::Face {
             write_list(message, samples(first).flat_map(|sample| sample.0.into_iter().take(self.dim)));
-            write_list(message, unknowns.flat_map(samples).map(|sample| sample.1));
+            write_list(message, unknowns.clone().flat_map(samples).map(|sample| sample.1));
+        }
+        if let Some(space) = &mesh.coarse_space {
+            let len: usize = unknowns.clone().map(|unknown| 1 + 2 * space.row(unknown).len()).sum();
+            grow(message, 1 + len)?;
+            message.push(len as f64);
+            for unknown in unknowns {
+                write_list(message, space.row(unknown).flat_map(|(column, value)| [column.into(), value]));
+            }
         }
         Ok(())
     }
@@ -96,7 +110,8 @@ impl Contents {
             let facts = reader.take(size * self.width());
             let [points, weights] =
                 [(); 2].map(|()| if self.is_modal && kind == Kind::Face { reader.list() } else { &[] });
-            Some(Unit { kind, size, facts, points, weights })
+            let coarse_rows = if self.coarse_columns > 0 { reader.list() } else { &[] };
+            Some(Unit { kind, size, facts, points, weights, coarse_rows })
         })
     }
 
@@ -144,6 +159,28 @@ impl Contents {
         } else if self.dim > 0 {
             mesh.set_points(self.dim, &points)?;
         }
+        if self.coarse_columns > 0 {
+            let in_order = KINDS.into_iter().flat_map(|kind| units().filter(move |(_, unit)| unit.kind == kind));
+            self.set_coarse_space(&mut mesh, in_order.map(|(_, unit)| unit))?;
+        }
         Ok((mesh, firsts))
+    }
+
+    /// `units` come in the order of their unknowns.
+    fn set_coarse_space<'a>(&self, mesh: &mut Mesh, units: impl Iterator<Item = Unit<'a>>) -> Result<()> {
+        let mut row_offsets = vec![0];
+        let mut columns = Vec::new();
+        let mut values = Vec::new();
+        for unit in units {
+            let mut reader = Reader(unit.coarse_rows);
+            for _ in 0..unit.size {
+                for &[column, value] in reader.list().as_chunks().0 {
+                    columns.push(column as usize);
+                    values.push(value);
+                }
+                row_offsets.push(columns.len());
+            }
+        }
+        mesh.set_coarse_space(self.coarse_columns, self.coarse_components, &row_offsets, &columns, &values, Flags::NONE)
     }
 }
