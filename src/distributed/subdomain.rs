@@ -1,6 +1,6 @@
 //! One rank as the engine sees it. Its coarse problem is a subdomain again, among the leaders of the clusters.
 
-use super::leaders::{Agglomerate, Cell, Cluster, Gathered, Led, Outline, Summary};
+use super::leaders::{Agglomerate, Cell, Cluster, Gathered, Led, Outline, RowWeights, Summary};
 use super::shared_faces;
 use super::sharing::{COPIES, Sharing};
 use super::tree::SharedLevels;
@@ -8,7 +8,7 @@ use super::weights::Weights;
 use crate::error::Result;
 use crate::hierarchy::Hierarchy;
 use crate::matrix::{Equilibration, Symmetry};
-use crate::multilevel::{AnyRanks, Below, CoarseProblem, Group, Plan, Ranks, Selected, Setup};
+use crate::multilevel::{AnyRanks, Below, Group, Joined, Plan, Ranks, Selected, Setup};
 use crate::multilevel::{SharedStep, SizedLevel, SmoothVectors, System};
 use crate::operator::Context;
 use crate::ranks::{Communicator, Halo, doubles_of};
@@ -34,8 +34,9 @@ pub(super) struct Subdomain<'a> {
 }
 
 impl<T: Scalar> Ranks<T> for Subdomain<'_> {
-    fn all_reduce_max(&self, values: &mut [f64]) -> Result<()> {
-        self.comm.all_reduce_max(values).map(|_| ())
+    fn largest(&self, value: usize) -> Result<usize> {
+        let [largest] = self.comm.all_reduce_max([value as f64])?;
+        Ok(largest as usize)
     }
 
     fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group<T>>]) -> Result<()> {
@@ -54,7 +55,7 @@ impl<T: Scalar> Ranks<T> for Subdomain<'_> {
         shared_faces::select(self.comm, sharing, &step, context)
     }
 
-    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Box<dyn CoarseProblem>> {
+    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Joined> {
         let (comm, names, bytes) = (self.comm, &self.shared.last_names, self.bytes + below.bytes);
         let is_definite = comm.all_reduce_max([f64::from(below.symmetry != Symmetry::Definite)])? == [0.0];
         let symmetry =
@@ -69,7 +70,7 @@ impl<T: Scalar> Ranks<T> for Subdomain<'_> {
         let _cell = self.budget.charge(2 * size_of::<T>() * size * size)?;
         let cell = Cell::message(below.coarse, (names, &clusters), self.behind, symmetry, context)?;
 
-        let (len, sizes) = (Cell::read(&cell).len(), [unknowns, leaders.len()]);
+        let sizes = [unknowns, leaders.len()];
         let (cells, halo, _cells) = gather_cells(comm, cell, leader, &followers, (self.budget, T::FIELD))?;
         let own = followers.binary_search(&(comm.rank() as i32)).ok();
         let lead = |leaders: Arc<Communicator>| {
@@ -88,9 +89,9 @@ impl<T: Scalar> Ranks<T> for Subdomain<'_> {
         let weights = self.weights.iter().map(|(&row, &weight)| (below.reordering.range(row..row + 1).start, weight));
         let weights =
             weights.flat_map(|(place, weight)| (0..T::PARTS).map(move |part| (T::PARTS * place + part, weight)));
-        let weights = weights.collect();
+        let weights = Box::new(RowWeights { places: weights.collect() });
         below.reordering.leave_out(self.own_unknowns);
-        Ok(Box::new(Gathered { comm: comm.clone(), len, halo, led, weights, summary }))
+        Ok(Joined { weights, coarse_problem: Box::new(Gathered { comm: comm.clone(), halo, led, summary }) })
     }
 }
 

@@ -167,7 +167,7 @@ impl Downwind {
             return Ok(None);
         }
         let panels = Panels::in_order(structure, arena);
-        let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
+        let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), Some(started.elapsed().as_secs_f64()));
         let report =
             LevelReport { role: "downwind sweep", faces, unknowns, bytes: panels.bytes(), seconds, compression: None };
         Ok(Some(Self { panels, report, reordering }))

@@ -39,7 +39,7 @@ impl TwoLevel {
         let (started, pattern) = (Instant::now(), &matrix.blocks.pattern);
         ensure_room(128 * pattern.faces())?;
         let jacobi = with_scalar!(matrix.blocks.field, T => jacobi::inverses::<T>(matrix, smoothing, context))?;
-        let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), started.elapsed().as_secs_f64());
+        let (faces, unknowns, seconds) = (pattern.faces(), pattern.unknowns(), Some(started.elapsed().as_secs_f64()));
         let fine =
             LevelReport { role: "block Jacobi", faces, unknowns, bytes: jacobi.bytes(), seconds, compression: None };
         Ok(Self {
@@ -76,7 +76,7 @@ impl TwoLevel {
             rows.iter().map(|row| row.signum() as i8).collect()
         };
         self.fine.bytes += prolongation.bytes() + bytes_of(&signs);
-        self.fine.seconds += started.elapsed().as_secs_f64();
+        self.fine.seconds = self.fine.seconds.map(|seconds| seconds + started.elapsed().as_secs_f64());
         self.fine.role = "block Jacobi, project";
         let cycle =
             nd::factorize(System::new(&galerkin, &equilibration, None), &arm_levels, Precision::Double, context)?;

@@ -29,6 +29,13 @@ pub(crate) struct Params {
     /// matrix. Waves and flow carry more across an interface than diffusion does.
     pub(crate) expected_share: [f64; 2],
     pub(crate) expected_definite_share: f64,
+    /// The entries of the Schur complements in one batch of the pipeline, and what a group counts for besides its own.
+    pub(crate) batch_entries: usize,
+    pub(crate) least_group_entries: usize,
+    /// Every track of the pipeline has lists as long as the level, so threads beyond this number share tracks.
+    pub(crate) most_tracks: usize,
+    /// The tasks that a batch makes for each thread that shares its track.
+    pub(crate) tasks_per_thread: usize,
 }
 
 pub(crate) const PARAMS: Params = Params {
@@ -43,6 +50,10 @@ pub(crate) const PARAMS: Params = Params {
     entry_cost: 20.0,
     expected_share: [0.65, 0.45],
     expected_definite_share: 0.3,
+    batch_entries: 24 << 10,
+    least_group_entries: 256,
+    most_tracks: 8,
+    tasks_per_thread: 16,
 };
 
 /// The growth that a front bears before it searches for pivots, and that which the search allows. They are the usual

@@ -4,19 +4,20 @@
 //! these calls together.
 
 use super::galerkin::Coarse;
+use super::level::Level;
 use super::plan::policy::Plan;
 use super::scale::{Group, Scaling};
 use super::select::{CoarseBasis, Selection};
 use super::symbolic::SizedLevel;
 use crate::error::Result;
-use crate::matrix::{Blocks, Symmetry};
-use crate::operator::{Context, Reordering, Statistics};
+use crate::matrix::Symmetry;
+use crate::operator::{Context, Reordering};
 use crate::simd::Complex;
 use crate::sweep::{Precision, Sweep};
 
 pub(crate) trait Ranks<T>: Sync {
-    /// Replaces each value by its largest over the ranks.
-    fn all_reduce_max(&self, values: &mut [f64]) -> Result<()>;
+    /// The largest value that any rank has.
+    fn largest(&self, value: usize) -> Result<usize>;
 
     /// Gives the whole diagonal block of each shared interface to its first group, on every rank.
     fn sum_diagonals(&self, sized: &SizedLevel, sides: usize, groups: &mut [Option<Group<T>>]) -> Result<()>;
@@ -25,7 +26,7 @@ pub(crate) trait Ranks<T>: Sync {
     fn select_shared<'p>(&self, shared: SharedStep<'_, 'p, T>, context: &Context) -> Result<Selected<'p, T>>;
 
     /// Sets up the problem that is left when each rank has become one cell.
-    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Box<dyn CoarseProblem>>;
+    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Joined>;
 }
 
 pub(crate) type Selected<'p, T> = (Vec<CoarseBasis<'p, T>>, Box<dyn SharedSmoother>);
@@ -70,17 +71,10 @@ pub(crate) trait SharedSmoother: Send + Sync {
     fn bytes(&self) -> usize;
 }
 
-pub(crate) trait CoarseProblem: Send + Sync {
-    /// This rank's unknowns in it.
-    fn len(&self) -> usize;
-    /// Replaces this rank's term of the right-hand side by the solution.
-    fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]);
-    /// Multiplies the first vector of the cycle by the weights of the rows.
-    fn weigh(&self, x: &mut [f64]);
-    /// What it adds to those of this rank's levels. Its `definite` holds for all ranks.
-    fn statistics(&self) -> Statistics;
-    /// How often the problem is gathered until one rank has what is left.
-    fn gatherings(&self) -> usize;
-    fn notes(&self) -> Vec<String>;
-    fn check_exchanges(&self) -> Result<()>;
+/// The levels that join a rank's cycle to those of the others.
+pub(crate) struct Joined {
+    /// Comes first, and multiplies the rows by their weights.
+    pub(crate) weights: Box<dyn Level>,
+    /// Comes last, and replaces this rank's term of the right-hand side by the solution.
+    pub(crate) coarse_problem: Box<dyn Level>,
 }

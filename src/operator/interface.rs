@@ -6,7 +6,6 @@ use crate::matrix::Blocks;
 use crate::runtime::Doubles;
 use crate::simd::Field;
 use crate::sweep::Sweep;
-use std::time::Instant;
 
 /// A fixed linear operator that works in place on the first of its vectors.
 pub(crate) trait Operator: Send + Sync {
@@ -57,22 +56,30 @@ pub(crate) struct Statistics {
     pub(crate) has_singular_blocks: bool,
 }
 
+impl Statistics {
+    /// Those of an operator that is made of both.
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            definite: self.definite && other.definite,
+            bytes: self.bytes + other.bytes,
+            bytes_read: self.bytes_read + other.bytes_read,
+            dropped: self.dropped + other.dropped,
+            penalized: self.penalized + other.penalized,
+            coarse_unknowns: self.coarse_unknowns + other.coarse_unknowns,
+            delayed: self.delayed + other.delayed,
+            has_singular_blocks: self.has_singular_blocks || other.has_singular_blocks,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct LevelReport {
     pub(crate) role: &'static str,
     pub(crate) faces: usize,
     pub(crate) unknowns: usize,
     pub(crate) bytes: usize,
-    pub(crate) seconds: f64,
+    /// The time of its set-up, with that of the levels just before it that have none.
+    pub(crate) seconds: Option<f64>,
     /// If it compresses: its threshold, and the mean number of directions that an interface keeps.
     pub(crate) compression: Option<(f64, f64)>,
-}
-
-impl LevelReport {
-    /// Levels that are built depth first have one time between them, which is shared out by their bytes.
-    pub(crate) fn share_time(levels: &mut [Self], started: Instant) {
-        let per_byte =
-            started.elapsed().as_secs_f64() / levels.iter().map(|level| level.bytes).sum::<usize>().max(1) as f64;
-        levels.iter_mut().for_each(|level| level.seconds = per_byte * level.bytes as f64);
-    }
 }

@@ -86,6 +86,10 @@ impl Reordering {
         })
     }
 
+    pub(crate) fn unknowns(&self) -> usize {
+        self.source.len()
+    }
+
     /// Makes `load` give zero to the unknowns from `first` on, which the host's vectors do not have.
     pub(crate) fn leave_out(&mut self, first: usize) {
         for &place in &self.place[first..] {

@@ -4,7 +4,7 @@ use super::handle::Precond;
 use crate::error::{Result, fail};
 use crate::methods::aml::Checked;
 use crate::methods::null_space::NullSpace;
-use crate::operator::Workspace;
+use crate::operator::{LevelReport, Workspace};
 use crate::runtime::Choice;
 use crate::simd::instruction_set;
 use std::sync::PoisonError;
@@ -99,8 +99,9 @@ impl Precond {
         }
         lines.push(format!("{:>5} {:>10} {:>11} {:>13} {:>9}  work", "level", "faces", "unknowns", "bytes", "seconds"));
         for (index, level) in built.operator.levels().iter().enumerate() {
-            let (faces, unknowns, bytes, seconds) = (level.faces, level.unknowns, level.bytes, level.seconds);
-            let mut line = format!("{index:>5} {faces:>10} {unknowns:>11} {bytes:>13} {seconds:>9.4}  {}", level.role);
+            let LevelReport { faces, unknowns, bytes, .. } = level;
+            let seconds = level.seconds.map_or("-".into(), |seconds| format!("{seconds:.4}"));
+            let mut line = format!("{index:>5} {faces:>10} {unknowns:>11} {bytes:>13} {seconds:>9}  {}", level.role);
             if let Some((threshold, rank)) = level.compression {
                 line += &format!(" (threshold {threshold:.3}, mean rank {rank:.1})");
             }

@@ -2,8 +2,7 @@
 //! gathers its part, and applies one cycle of its own, which is a direct solve if there is one small cluster.
 
 use crate::error::Result;
-use crate::matrix::Blocks;
-use crate::multilevel::{CoarseProblem, Cycle};
+use crate::multilevel::{Cycle, Level, Vectors};
 use crate::operator::{Context, Operator, Statistics, Workspace, apply_reordered};
 use crate::ranks::{Communicator, Halo, lock};
 use crate::runtime::{bytes_of, zeroed};
@@ -12,15 +11,17 @@ use std::sync::{Arc, Mutex};
 
 pub(crate) struct Gathered {
     pub(crate) comm: Arc<Communicator>,
-    /// This rank's unknowns.
-    pub(crate) len: usize,
     /// Forward, it sends to this rank's leader and receives from its followers, itself aside.
     pub(crate) halo: Halo,
     /// On a leader only.
     pub(crate) led: Option<Led>,
-    /// The places in the first vector whose rows are weighted, each with its weight.
-    pub(crate) weights: Vec<(usize, f64)>,
     pub(crate) summary: Summary,
+}
+
+/// The level before all others on a rank.
+pub(crate) struct RowWeights {
+    /// The places in the vector whose rows are weighted, each with its weight.
+    pub(crate) places: Vec<(usize, f64)>,
 }
 
 /// What all ranks know of the cycle as a whole.
@@ -40,10 +41,10 @@ pub(crate) struct Led {
     cycle: Cycle,
     /// For each double of the followers, its place. If the leader is one of them, it comes first.
     unknowns: Vec<u32>,
-    vectors: Mutex<Vectors>,
+    vectors: Mutex<Buffers>,
 }
 
-struct Vectors {
+struct Buffers {
     /// Those of the followers.
     entries: Vec<f64>,
     load: Vec<f64>,
@@ -55,12 +56,12 @@ impl Led {
     pub(crate) fn new(cycle: Cycle, unknowns: Vec<u32>, context: &Context) -> Result<Self> {
         let space = Workspace::new(&cycle, 1, context.threads, context.pool.budget)?;
         let len = space.vectors[0].len();
-        let vectors = Vectors { entries: zeroed(unknowns.len())?, load: zeroed(len)?, solution: zeroed(len)?, space };
+        let vectors = Buffers { entries: zeroed(unknowns.len())?, load: zeroed(len)?, solution: zeroed(len)?, space };
         Ok(Self { cycle, unknowns, vectors: vectors.into() })
     }
 
     fn statistics(&self) -> Statistics {
-        let (Vectors { entries, load, space, .. }, statistics) = (&*lock(&self.vectors), self.cycle.statistics());
+        let (Buffers { entries, load, space, .. }, statistics) = (&*lock(&self.vectors), self.cycle.statistics());
         let held = bytes_of(entries) + 2 * bytes_of(load) + space.bytes() + bytes_of(&self.unknowns);
         Statistics { bytes: statistics.bytes + held, ..statistics }
     }
@@ -76,7 +77,8 @@ impl Summary {
         mut traffic: Vec<(usize, [usize; 2])>,
     ) -> Result<Self> {
         let statistics = led.map(Led::statistics);
-        let later = led.and_then(|led| led.cycle.coarse_problem.as_ref()).map_or(0, |problem| problem.gatherings());
+        let later =
+            led.and_then(|led| led.cycle.levels_of::<Gathered>().next()).map_or(0, |later| later.summary.gatherings);
         let is_definite = is_definite && statistics.is_none_or(|statistics| statistics.definite);
         let dropped = statistics.map_or(0, |statistics| statistics.dropped);
         let [later, dropped, indefinite] =
@@ -89,18 +91,40 @@ impl Summary {
     }
 }
 
-impl CoarseProblem for Gathered {
-    fn len(&self) -> usize {
-        self.len
+impl RowWeights {
+    fn weigh_if(&self, is_due: bool, x: &mut [f64]) {
+        if is_due {
+            self.places.iter().for_each(|&(place, weight)| x[place] *= weight);
+        }
+    }
+}
+
+impl Level for RowWeights {
+    fn descend(&self, sweep: &mut Sweep, vectors: Vectors) {
+        self.weigh_if(!sweep.transposed, vectors.x);
     }
 
-    fn solve(&self, matrix: &Blocks, sweep: &Sweep, x: &mut [f64]) {
+    fn ascend(&self, sweep: &mut Sweep, vectors: Vectors) {
+        self.weigh_if(sweep.transposed, vectors.x);
+    }
+
+    fn is_wide(&self) -> bool {
+        false
+    }
+
+    fn statistics(&self) -> Statistics {
+        Statistics { definite: true, bytes: bytes_of(&self.places), ..Statistics::default() }
+    }
+}
+
+impl Level for Gathered {
+    fn descend(&self, sweep: &mut Sweep, Vectors { matrix, x, .. }: Vectors) {
         let Self { comm, halo, .. } = self;
         let Some(Led { cycle, unknowns, vectors }) = &self.led else {
             halo.forward(comm, x, &mut []);
             return halo.backward(comm, &[], x);
         };
-        let Vectors { entries, load, solution, space } = &mut *lock(vectors);
+        let Buffers { entries, load, solution, space } = &mut *lock(vectors);
         // One of the two is empty.
         let (sent, own) = x.split_at_mut(halo.sent_len());
         entries[..own.len()].copy_from_slice(own);
@@ -114,24 +138,23 @@ impl CoarseProblem for Gathered {
         own.copy_from_slice(&entries[..own.len()]);
     }
 
-    fn weigh(&self, x: &mut [f64]) {
-        self.weights.iter().for_each(|&(place, weight)| x[place] *= weight);
+    fn ascend(&self, _: &mut Sweep, _: Vectors) {}
+
+    fn is_wide(&self) -> bool {
+        false
     }
 
     fn statistics(&self) -> Statistics {
         let led = self.led.as_ref().map(Led::statistics).unwrap_or_default();
         Statistics {
             definite: self.summary.is_definite,
-            bytes: led.bytes + self.halo.bytes() + bytes_of(&self.weights),
+            bytes: led.bytes + self.halo.bytes(),
+            bytes_read: led.bytes_read,
             // The report that a host shows is that of its first rank.
             dropped: if self.comm.rank() == 0 { self.summary.dropped } else { 0 },
             coarse_unknowns: self.summary.unknowns,
-            ..led
+            ..Statistics::default()
         }
-    }
-
-    fn gatherings(&self) -> usize {
-        self.summary.gatherings
     }
 
     fn notes(&self) -> Vec<String> {

@@ -6,4 +6,4 @@ mod coarse_problem;
 
 pub(super) use agglomerate::{Agglomerate, Cell};
 pub(super) use clusters::{Cluster, Outline};
-pub(super) use coarse_problem::{Gathered, Led, Summary};
+pub(super) use coarse_problem::{Gathered, Led, RowWeights, Summary};
