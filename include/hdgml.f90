@@ -69,7 +69,7 @@ module hdgml
     type(c_ptr) :: handle = c_null_ptr
   end type
 
-  public :: hdgml_monitor, hdgml_field, hdgml_exchange
+  public :: hdgml_monitor, hdgml_field
   abstract interface
     ! Called at each iteration, from 0, with the solver's own figure for the relative residual. True stops the solve.
     logical function hdgml_monitor(iteration, residual)
@@ -85,18 +85,6 @@ module hdgml
       real(c_double), intent(in) :: x(:)
       real(c_double), intent(inout) :: values(:)
     end subroutine
-
-    ! As in C, with ranks and offsets from 0: ranks(i) gets send(send_offsets(i) + 1:send_offsets(i + 1)).
-    function hdgml_exchange(count, ranks, send_offsets, send, receive_offsets, receive, context) bind(c)
-      import :: c_double, c_int32_t, c_int64_t, c_ptr
-      integer(c_int32_t), value :: count
-      integer(c_int32_t), intent(in) :: ranks(count)
-      integer(c_int64_t), intent(in) :: send_offsets(count + 1), receive_offsets(count + 1)
-      real(c_double), intent(in) :: send(*)
-      real(c_double), intent(inout) :: receive(*)
-      type(c_ptr), value :: context
-      integer(c_int32_t) :: hdgml_exchange
-    end function
   end interface
 
   type :: field_context
@@ -248,13 +236,6 @@ module hdgml
     module procedure hdgml_matrix_multiply_complex
     module procedure hdgml_matrix_multiply_rank2_complex
     module procedure hdgml_matrix_multiply_rank3_complex
-  end interface
-  public :: hdgml_matrix_distribute
-  interface hdgml_matrix_distribute
-    module procedure hdgml_matrix_distribute_32
-    module procedure hdgml_matrix_distribute_64
-    module procedure hdgml_matrix_distribute_32_complex
-    module procedure hdgml_matrix_distribute_64_complex
   end interface
   public :: hdgml_matrix_dump
   interface hdgml_matrix_dump
@@ -521,23 +502,6 @@ module hdgml
       import
       type(c_ptr), value :: precond
     end subroutine
-
-    function c_hdgml_matrix_distribute(matrix, rank, n_ranks, first_rows, n_entries, rows, columns, values, flags, &
-        exchange, context) bind(c,name="hdgml_matrix_distribute")
-      import
-      type(c_ptr), value :: matrix
-      integer(c_int32_t), value :: rank
-      integer(c_int32_t), value :: n_ranks
-      integer(c_int64_t), intent(in) :: first_rows(*)
-      integer(c_int64_t), value :: n_entries
-      integer(c_int64_t), intent(in) :: rows(*)
-      integer(c_int64_t), intent(in) :: columns(*)
-      real(c_double), intent(in) :: values(*)
-      integer(c_int32_t), value :: flags
-      type(c_funptr), value :: exchange
-      type(c_ptr), value :: context
-      integer(c_int32_t) :: c_hdgml_matrix_distribute
-    end function
 
     function c_hdgml_ranks_create(rank, n_ranks, exchange, partitioner, release, context, out) &
         bind(c,name="hdgml_ranks_create")
@@ -2859,110 +2823,6 @@ contains
     call c_f_pointer(c_loc(x), x_parts, [2*size(x, kind=wide)])
     call c_f_pointer(c_loc(y), y_parts, [2*size(y, kind=wide)])
     status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), x_parts, y_parts)
-  end subroutine
-
-  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
-  subroutine hdgml_matrix_distribute_32(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
-    type(hdgml_matrix), intent(inout) :: matrix
-    integer, intent(in) :: rank
-    integer(c_int32_t), intent(in) :: first_rows(:), rows(:), columns(:)
-    real(c_double), intent(in) :: values(:)
-    procedure(hdgml_exchange) :: exchange
-    integer, intent(out) :: status
-    integer, intent(in), optional :: flags
-    type(c_ptr), intent(in), optional :: context
-    character(*), parameter :: place = "hdgml_matrix_distribute"
-    type(c_ptr) :: kept
-    kept = c_null_ptr
-    if (present(context)) kept = context
-    status = HDGML_OK
-    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
-    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
-    call check_matrix_numbers(place, matrix, real_field, status)
-    call check_flags(place, real_field, flags, status)
-    if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
-        c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
-  end subroutine
-
-  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
-  subroutine hdgml_matrix_distribute_64(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
-    type(hdgml_matrix), intent(inout) :: matrix
-    integer, intent(in) :: rank
-    integer(c_int64_t), intent(in) :: first_rows(:), rows(:), columns(:)
-    real(c_double), intent(in) :: values(:)
-    procedure(hdgml_exchange) :: exchange
-    integer, intent(out) :: status
-    integer, intent(in), optional :: flags
-    type(c_ptr), intent(in), optional :: context
-    character(*), parameter :: place = "hdgml_matrix_distribute"
-    type(c_ptr) :: kept
-    kept = c_null_ptr
-    if (present(context)) kept = context
-    status = HDGML_OK
-    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
-    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
-    call check_matrix_numbers(place, matrix, real_field, status)
-    call check_flags(place, real_field, flags, status)
-    if (status /= HDGML_OK) return
-    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values, &
-        c_flags(HDGML_ONE_BASED, flags), c_funloc(exchange), kept)
-  end subroutine
-
-  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
-  subroutine hdgml_matrix_distribute_32_complex(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
-    type(hdgml_matrix), intent(inout) :: matrix
-    integer, intent(in) :: rank
-    integer(c_int32_t), intent(in) :: first_rows(:), rows(:), columns(:)
-    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
-    procedure(hdgml_exchange) :: exchange
-    integer, intent(out) :: status
-    real(c_double), pointer, contiguous :: values_parts(:)
-    integer, intent(in), optional :: flags
-    type(c_ptr), intent(in), optional :: context
-    character(*), parameter :: place = "hdgml_matrix_distribute"
-    type(c_ptr) :: kept
-    kept = c_null_ptr
-    if (present(context)) kept = context
-    status = HDGML_OK
-    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
-    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
-    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
-    call check_flags(place, HDGML_COMPLEX, flags, status)
-    if (status /= HDGML_OK) return
-    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
-    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values_parts, &
-        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), c_funloc(exchange), kept)
-  end subroutine
-
-  ! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
-  subroutine hdgml_matrix_distribute_64_complex(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
-    type(hdgml_matrix), intent(inout) :: matrix
-    integer, intent(in) :: rank
-    integer(c_int64_t), intent(in) :: first_rows(:), rows(:), columns(:)
-    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
-    procedure(hdgml_exchange) :: exchange
-    integer, intent(out) :: status
-    real(c_double), pointer, contiguous :: values_parts(:)
-    integer, intent(in), optional :: flags
-    type(c_ptr), intent(in), optional :: context
-    character(*), parameter :: place = "hdgml_matrix_distribute"
-    type(c_ptr) :: kept
-    kept = c_null_ptr
-    if (present(context)) kept = context
-    status = HDGML_OK
-    call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
-    call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
-    call check_matrix_numbers(place, matrix, HDGML_COMPLEX, status)
-    call check_flags(place, HDGML_COMPLEX, flags, status)
-    if (status /= HDGML_OK) return
-    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
-    status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-        int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), values_parts, &
-        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), c_funloc(exchange), kept)
   end subroutine
 
   ! A complex x needs b beside it: optional arguments cannot tell the two types apart.

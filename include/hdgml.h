@@ -43,6 +43,7 @@
 
 /// Flag: the host keeps these arrays alive and unchanged until the next update of the matrix, or until the matrix and
 /// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
+/// Values that do change without an update are either refused or solved for.
 #define HDGML_BORROW 64
 
 /// Flag: each value is a pair of doubles, the real part first, and so is each entry of the vectors of this matrix and
@@ -211,36 +212,13 @@ hdgml_status hdgml_model_get(const hdgml_model *model, const char *name, double 
 /// "". Never fails; thread safe.
 void hdgml_set_last_error(const char *place, const char *cause);
 
-/// For a binding that has refused a product or a dump with `hdgml_set_last_error`, or an update unless `is_update` is 0.
-/// If the matrix is distributed, the other ranks get that refusal from their call, instead of waiting. Never fails.
-void hdgml_matrix_share_refusal(const hdgml_matrix *matrix,
-                                int32_t is_update);
+/// For a binding that has refused a product, a dump or an update with `hdgml_set_last_error`. If the matrix is
+/// distributed, the other ranks get that refusal from their call, instead of waiting. `is_update` makes no difference.
+/// Never fails.
+void hdgml_matrix_share_refusal(const hdgml_matrix *matrix, int32_t is_update);
 
 /// The same for an application or a solve.
 void hdgml_precond_share_refusal(const hdgml_precond *precond);
-
-/// Makes the matrix the diagonal block of `rank`, from 0, in a matrix of which rank r has the rows `first_rows[r]` up
-/// to `first_rows[r + 1]` (n_ranks + 1 entries). `rows`, `columns` and `values` list the n_entries entries of this
-/// rank in other ranks' columns, by global indices; with UPPER or LOWER each stands for its mirror image too. After
-/// an update, the matrix is refused until this is called again.
-///
-/// This call does not communicate, and faces stay where they are however badly they are dealt out: hdgml_mpi.h has the
-/// better ways in. Once it has succeeded on all ranks, they make all products, dumps and calls of a preconditioner
-/// together, one at a time, and get the same status. The matrix and its preconditioners keep `exchange` and `context`.
-/// Changes the matrix: no other thread may be using it.
-/// Flags: ONE_BASED, UPPER, LOWER, HERMITIAN. The values are complex if the matrix is.
-/// Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY.
-hdgml_status hdgml_matrix_distribute(hdgml_matrix *matrix,
-                                     int32_t rank,
-                                     int32_t n_ranks,
-                                     const int64_t *first_rows,
-                                     int64_t n_entries,
-                                     const int64_t *rows,
-                                     const int64_t *columns,
-                                     const double *values,
-                                     int32_t flags,
-                                     hdgml_exchange exchange,
-                                     void *context);
 
 /// This process is `rank`, from 0, of n_ranks. The callbacks get `context`, and all but `exchange` may be NULL. If this
 /// call succeeds, `release` runs once the handle and all that was made from it are destroyed. It does not communicate.
@@ -396,10 +374,9 @@ hdgml_status hdgml_matrix_create_coo_i64(const hdgml_mesh *mesh,
                                          int32_t flags,
                                          hdgml_matrix **out);
 
-/// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
-/// `hdgml_precond_update`; if those were borrowed, they can still be applied, but solve only through
-/// `hdgml_solve_with`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those of
-/// `hdgml_matrix_create_csr`.
+/// New values, which may couple only faces that were coupled before. From then on `hdgml_solve` solves for them, with
+/// the old factors until `hdgml_precond_update`. Changes the matrix: no other thread may be using it, or solving with
+/// its preconditioners. Arrays, flags and errors are those of `hdgml_matrix_create_csr`.
 hdgml_status hdgml_matrix_update_csr(hdgml_matrix *matrix,
                                      int64_t n,
                                      const int32_t *row_offsets,
@@ -722,8 +699,8 @@ hdgml_status hdgml_precond_estimate_bytes(const hdgml_matrix *matrix,
                                           const char *options,
                                           int64_t *bytes);
 
-/// Takes new values on the same faces, and reuses the tree. After a failure the preconditioner still
-/// stands for the old matrix. Changes the preconditioner: no other thread may be using it.
+/// Takes new values on the same faces, and reuses the tree. After a failure the preconditioner keeps its old factors
+/// and its old matrix handle. Changes the preconditioner: no other thread may be using it.
 /// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 hdgml_status hdgml_precond_update(hdgml_precond *precond, const hdgml_matrix *matrix);
 
@@ -771,10 +748,11 @@ hdgml_status hdgml_precond_report(const hdgml_precond *precond, char *buffer, in
 /// Frees the precond. NULL is allowed. Other handles stay valid. No other thread may be using it.
 void hdgml_precond_destroy(hdgml_precond *precond);
 
-/// Solves A x = b from the guess in x; both have n entries. The options are solver=auto|gmres|cg|stationary, rtol
-/// (1e-8), atol (0), max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| /
-/// ||b||; it and `iterations` may be NULL. Masked entries of x are prescribed values: they stay, and their columns
-/// move to the right-hand side. Several threads may solve with one handle at once.
+/// Solves A x = b from the guess in x; both have n entries. A is the matrix that the preconditioner was last given,
+/// with the values of its latest update. The options are solver=auto|gmres|cg|stationary, rtol (1e-8), atol (0),
+/// max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| / ||b||; it and `iterations`
+/// may be NULL. Masked entries of x are prescribed values: they stay, and their columns move to the right-hand side.
+/// Several threads may solve with one handle at once.
 /// NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.
 hdgml_status hdgml_solve(const hdgml_precond *precond,
                          const char *options,
@@ -784,7 +762,7 @@ hdgml_status hdgml_solve(const hdgml_precond *precond,
                          int32_t *iterations,
                          double *residual);
 
-/// As `hdgml_solve`, for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
+/// As `hdgml_solve`, for another matrix on the same mesh.
 hdgml_status hdgml_solve_with(const hdgml_precond *precond,
                               const hdgml_matrix *matrix,
                               const char *options,

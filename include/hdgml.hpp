@@ -157,18 +157,6 @@ class Matrix : public detail::Handle<hdgml_matrix, hdgml_matrix_destroy> {
         call.pair("x", x, "y", y);
         check(hdgml_matrix_multiply(handle(), x.size(), x.parts(), y.parts()));
     }
-    /// `exchange` and `context` are kept, so they must outlive the preconditioners.
-    void distribute(std::int32_t rank, Span<const std::int64_t> first_rows, Span<const std::int64_t> rows,
-                    Span<const std::int64_t> columns, Input values, hdgml_exchange exchange, void *context = nullptr,
-                    std::int32_t flags = 0) {
-        const detail::Call call{"hdgml_matrix_distribute"};
-        call.exactly("rows", rows.size(), values.size());
-        call.exactly("columns", columns.size(), values.size());
-        call.numbers("values", values, get("complex") > 0);
-        check(hdgml_matrix_distribute(handle(), rank, static_cast<std::int32_t>(first_rows.size() - 1),
-                                      first_rows.data(), values.size(), rows.data(), columns.data(), values.parts(),
-                                      call.flags(flags, values), exchange, context));
-    }
     void dump(const std::string &folder, const std::string &options = "", Input b = {}, Input x = {}) const {
         const detail::Call call{"hdgml_matrix_dump", nullptr, handle()};
         const std::int64_t n = unknowns();

@@ -52,7 +52,6 @@ impl Matrix {
                 vector.map_or(Ok(()), |vector| self.check_length(name, vector.len()))?;
             }
             self.check_current()?;
-            self.check_couplings()?;
             let Some(comm) = comm else { return self.write(folder, options, b, x) };
             // An empty vector may be NULL in C.
             let given =

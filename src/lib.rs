@@ -26,7 +26,7 @@ mod sweep;
 pub use error::{Error, Result};
 pub use hierarchy::Hierarchy;
 pub use krylov::{Convergence, Outcome};
-pub use matrix::{Assembly, Entries, Matrix, RankRows};
+pub use matrix::{Assembly, Entries, Matrix};
 pub use mesh::{Flags, Index, Mesh, ModalBasis};
 pub use precond::{ComplexPrecond, Precond};
 pub use ranks::{Graph, Loads, Messages, Ranks};

@@ -100,31 +100,6 @@ subroutine hdgml_matrix_multiply(matrix, x, y, status)
   status = c_hdgml_matrix_multiply(matrix%handle, size(x, kind=wide), doubles(x), doubles(y))
 end subroutine
 
-! `rank` counts from 0, as in MPI. `exchange` and `context` are kept, so they must outlive the preconditioners.
-subroutine hdgml_matrix_distribute(matrix, rank, first_rows, rows, columns, values, exchange, status, flags, context)
-  type(hdgml_matrix), intent(inout) :: matrix
-  integer, intent(in) :: rank
-  integer(index_kind), intent(in) :: first_rows(:), rows(:), columns(:)
-  number_type, intent(in) :: values(:)
-  procedure(hdgml_exchange) :: exchange
-  integer, intent(out) :: status
-  integer, intent(in), optional :: flags
-  type(c_ptr), intent(in), optional :: context
-  character(*), parameter :: place = "hdgml_matrix_distribute"
-  type(c_ptr) :: kept
-  kept = c_null_ptr
-  if (present(context)) kept = context
-  status = HDGML_OK
-  call check_size(place, "rows", size(rows, kind=wide), size(values, kind=wide), status)
-  call check_size(place, "columns", size(columns, kind=wide), size(values, kind=wide), status)
-  call check_matrix_numbers(place, matrix, number_field, status)
-  call check_flags(place, number_field, flags, status)
-  if (status /= HDGML_OK) return
-  status = c_hdgml_matrix_distribute(matrix%handle, int(rank, c_int32_t), int(size(first_rows) - 1, c_int32_t), &
-      int(first_rows, wide), size(values, kind=wide), int(rows, wide), int(columns, wide), doubles(values), &
-      c_flags(HDGML_ONE_BASED + number_field, flags), c_funloc(exchange), kept)
-end subroutine
-
 ! A complex x needs b beside it: optional arguments cannot tell the two types apart.
 subroutine hdgml_matrix_dump(matrix, folder, status, options, b, x)
   type(hdgml_matrix), intent(in) :: matrix

@@ -20,7 +20,11 @@ impl Matrix {
         comm.together(|| {
             check_part(part, face_numbers)?;
             if ranks.count == 1 {
-                return if part.data.blocks.is_borrowed() { part.copied() } else { Ok(part.clone()) };
+                return if part.data.blocks.is_borrowed() {
+                    part.copied()
+                } else {
+                    Ok(Self::of(part.data.clone(), None))
+                };
             }
             let refusal = |_: &str| Error::InvalidArgument("the ranks differ in how their loads hold a face".into());
             comm.require_same(&[("loads", loads as u8 as f64)], refusal)?;

@@ -89,7 +89,7 @@ pub unsafe extern "C" fn hdgml_matrix_update_elements(
 ) -> hdgml_status {
     guard("hdgml_matrix_update_elements", || {
         let matrix = hdgml_matrix::get_mut(matrix, "matrix")?;
-        matrix.update(matrix.share_refused_update(elements(assembly))?, Flags::NONE.in_field(matrix.field()))
+        matrix.update(matrix.share_refusal(elements(assembly))?, Flags::NONE.in_field(matrix.field()))
     })
 }
 

@@ -52,17 +52,15 @@ pub unsafe extern "C" fn hdgml_set_last_error(place: *const c_char, cause: *cons
     set_message(text(place), text(cause));
 }
 
-/// For a binding that has refused a product or a dump with `hdgml_set_last_error`, or an update unless `is_update` is 0.
-/// If the matrix is distributed, the other ranks get that refusal from their call, instead of waiting. Never fails.
+/// For a binding that has refused a product, a dump or an update with `hdgml_set_last_error`. If the matrix is
+/// distributed, the other ranks get that refusal from their call, instead of waiting. `is_update` makes no difference.
+/// Never fails.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_share_refusal(matrix: *const hdgml_matrix, is_update: i32) {
+    _ = is_update;
     guard("hdgml_matrix_share_refusal", || {
         if let Ok(matrix) = hdgml_matrix::get(matrix, "matrix") {
-            _ = if is_update != 0 {
-                matrix.share_refused_update(last_refusal())
-            } else {
-                matrix.share_refusal(last_refusal())
-            };
+            _ = matrix.share_refusal(last_refusal());
         }
         Ok(())
     });

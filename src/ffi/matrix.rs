@@ -6,7 +6,7 @@ use super::handle::Handle;
 use super::mesh::hdgml_mesh;
 use super::status::hdgml_status;
 use crate::error::{fail, require};
-use crate::runtime::copied;
+use crate::runtime::{Loan, copied};
 use crate::{Entries, Flags, Index, Matrix, Mesh, Result};
 use std::ffi::c_char;
 
@@ -147,10 +147,9 @@ pub unsafe extern "C" fn hdgml_matrix_create_coo_i64(
     guard("hdgml_matrix_create_coo_i64", || Arrays::Coo(n, n_entries, rows, columns, values).create(mesh, flags, out))
 }
 
-/// New values, which may couple only faces that were coupled before. Preconditioners keep the old ones until
-/// `hdgml_precond_update`; if those were borrowed, they can still be applied, but solve only through
-/// `hdgml_solve_with`. Changes the matrix: no other thread may be using it. Arrays, flags and errors are those of
-/// `hdgml_matrix_create_csr`.
+/// New values, which may couple only faces that were coupled before. From then on `hdgml_solve` solves for them, with
+/// the old factors until `hdgml_precond_update`. Changes the matrix: no other thread may be using it, or solving with
+/// its preconditioners. Arrays, flags and errors are those of `hdgml_matrix_create_csr`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_matrix_update_csr(
     matrix: *mut hdgml_matrix,
@@ -318,11 +317,8 @@ pub unsafe extern "C" fn hdgml_matrix_destroy(matrix: *mut hdgml_matrix) {
 }
 
 /// The values, if the host lends them. It has then promised that they outlive every use.
-unsafe fn loan<I>(entries: Entries<I>, flags: Flags) -> Option<&'static [f64]> {
-    match entries {
-        Entries::Csr { values, .. } if flags.has(Flags::BORROW) => Some(&*std::ptr::from_ref(values)),
-        _ => None,
-    }
+pub(super) unsafe fn loan(values: &[f64], flags: Flags) -> Option<Loan> {
+    flags.has(Flags::BORROW).then(|| Loan::new(values))
 }
 
 /// The arguments of each form, in the order of its functions.
@@ -338,7 +334,9 @@ impl<I: Index + From<i32>> Arrays<I> {
     unsafe fn create(self, mesh: *const hdgml_mesh, flags: i32, out: *mut *mut hdgml_matrix) -> Result<()> {
         let (mesh, flags) = (hdgml_mesh::get(mesh, "mesh")?, Flags::from_bits(flags));
         hdgml_matrix::create(out, || {
-            self.read(mesh, flags, |entries| Matrix::import(mesh, entries, flags, loan(entries, flags)))
+            self.read(mesh, flags, |entries| {
+                Matrix::import(mesh, entries, flags, loan(entries.values(), flags).as_ref())
+            })
         })
     }
 
@@ -347,10 +345,11 @@ impl<I: Index + From<i32>> Arrays<I> {
         let known = Flags::from_bits(flags).allow(Flags::of_arrays(matches!(self, Self::Bsr(..))));
         let flags = Flags::from_bits(flags).in_field(matrix.field());
         // The arrays of a real matrix would be too short to be read as pairs.
-        matrix.share_refused_update(known.and_then(|()| matrix.check_field(flags.field())))?;
-        let updated = self
-            .read(&matrix.mesh().clone(), flags, |entries| Ok(matrix.replace(entries, flags, loan(entries, flags))));
-        matrix.share_refused_update(updated)?
+        matrix.share_refusal(known.and_then(|()| matrix.check_field(flags.field())))?;
+        let updated = self.read(&matrix.mesh().clone(), flags, |entries| {
+            Ok(matrix.replace(entries, flags, loan(entries.values(), flags).as_ref()))
+        });
+        matrix.share_refusal(updated)?
     }
 
     /// The sizes are checked against the mesh before any array is read.

@@ -16,10 +16,11 @@ use std::ops::ControlFlow;
 /// A result other than 0 stops the solve. It must not throw or jump out.
 pub type hdgml_monitor = Option<unsafe extern "C" fn(iteration: i32, residual: f64, context: *mut c_void) -> i32>;
 
-/// Solves A x = b from the guess in x; both have n entries. The options are solver=auto|gmres|cg|stationary, rtol
-/// (1e-8), atol (0), max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| /
-/// ||b||; it and `iterations` may be NULL. Masked entries of x are prescribed values: they stay, and their columns
-/// move to the right-hand side. Several threads may solve with one handle at once.
+/// Solves A x = b from the guess in x; both have n entries. A is the matrix that the preconditioner was last given,
+/// with the values of its latest update. The options are solver=auto|gmres|cg|stationary, rtol (1e-8), atol (0),
+/// max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| / ||b||; it and `iterations`
+/// may be NULL. Masked entries of x are prescribed values: they stay, and their columns move to the right-hand side.
+/// Several threads may solve with one handle at once.
 /// NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_solve(
@@ -34,7 +35,7 @@ pub unsafe extern "C" fn hdgml_solve(
     solve("hdgml_solve", (precond, None, options), (n, 1, b, x), (iterations, residual), (None, std::ptr::null_mut()))
 }
 
-/// As `hdgml_solve`, for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
+/// As `hdgml_solve`, for another matrix on the same mesh.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_solve_with(
     precond: *const hdgml_precond,
@@ -99,8 +100,9 @@ unsafe fn solve(
 ) -> hdgml_status {
     guard_status(function, || {
         let precond = hdgml_precond::get(precond, "precond")?;
+        let newest = precond.newest_matrix();
         let read = || {
-            let matrix = matrix.map_or(Ok(precond.matrix()), |matrix| hdgml_matrix::get(matrix, "matrix"))?;
+            let matrix = matrix.map_or(Ok(&newest), |matrix| hdgml_matrix::get(matrix, "matrix"))?;
             let (b, x) =
                 in_and_out(["b", "x"], (b, x), doubles(n, precond.matrix())?.saturating_mul(size("count", count)?))?;
             Ok((matrix, b.map_or_else(|| copied(x).map(Cow::from), |b| Ok(b.into()))?, x))

@@ -49,6 +49,7 @@ pub const HDGML_SIGNED_MAP: i32 = 16;
 pub const HDGML_INTERLEAVED: i32 = 32;
 /// Flag: the host keeps these arrays alive and unchanged until the next update of the matrix, or until the matrix and
 /// all that was made from it are destroyed. Sorted CSR of whole blocks, with no masked unknown, is then not copied.
+/// Values that do change without an update are either refused or solved for.
 pub const HDGML_BORROW: i32 = 64;
 /// Flag: each value is a pair of doubles, the real part first, and so is each entry of the vectors of this matrix and
 /// its preconditioners. Sizes count complex numbers. An update need not repeat it.

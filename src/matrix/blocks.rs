@@ -6,11 +6,10 @@ use super::rows::WholeRows;
 use super::shares::shares_of;
 use crate::dense::{Block, View};
 use crate::error::Result;
-use crate::runtime::{Doubles, Threads, bytes_of, ensure_room, runs_of};
+use crate::runtime::{Doubles, Loan, Threads, bytes_of, ensure_room, runs_of};
 use crate::simd::{Complex, Field, Scalar, prefetch, with_scalar};
 use crate::sweep::{Corner, Shares, UpperRows};
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 /// The entries that one task copies or multiplies.
@@ -32,11 +31,8 @@ enum Values {
     Whole(Doubles),
     /// The rows of each face from its diagonal block on.
     Upper(Doubles),
-    /// Whole rows, which must not be read once the host has them back.
-    Borrowed {
-        values: &'static [f64],
-        is_returned: AtomicBool,
-    },
+    /// Whole rows, in the host's own array.
+    Borrowed(Loan),
 }
 
 impl Blocks {
@@ -48,12 +44,14 @@ impl Blocks {
         Self { pattern, field, values, corners: Vec::new(), is_exact: false, shares: OnceLock::new() }
     }
 
-    pub(super) fn borrowed(pattern: Arc<Pattern>, field: Field, values: &'static [f64]) -> Self {
-        Self::of(pattern, field, Values::Borrowed { values, is_returned: AtomicBool::new(false) })
+    pub(super) fn borrowed(pattern: Arc<Pattern>, field: Field, loan: &Loan) -> Self {
+        Self::of(pattern, field, Values::Borrowed(loan.watching_a_sample()))
     }
 
     /// The same whole rows, of which products and set-ups then read only the upper triangle.
     pub(super) fn mirrored(self, is_exact: bool) -> Result<Self> {
+        // The host can change lent values at any time, so a residual reads both of their triangles.
+        let is_exact = is_exact && !self.is_borrowed();
         Ok(Self { corners: corners(&self.pattern, false)?.0, is_exact, ..self })
     }
 
@@ -84,10 +82,6 @@ impl Blocks {
         if self.is_mirrored() { whole.mirrored(self.is_exact) } else { Ok(whole) }
     }
 
-    fn reads_upper(&self, for_residual: bool) -> bool {
-        self.is_mirrored() && (self.is_exact || !for_residual)
-    }
-
     pub(crate) fn is_mirrored(&self) -> bool {
         !self.corners.is_empty()
     }
@@ -98,17 +92,13 @@ impl Blocks {
     }
 
     pub(crate) fn is_borrowed(&self) -> bool {
-        matches!(self.values, Values::Borrowed { .. })
+        self.loan().is_some()
     }
 
-    /// Whether the values were borrowed, and may have changed or gone since.
-    pub(super) fn is_returned(&self) -> bool {
-        matches!(&self.values, Values::Borrowed { is_returned, .. } if is_returned.load(Relaxed))
-    }
-
-    pub(super) fn give_back(&self) {
-        if let Values::Borrowed { is_returned, .. } = &self.values {
-            is_returned.store(true, Relaxed);
+    pub(super) fn loan(&self) -> Option<&Loan> {
+        match &self.values {
+            Values::Borrowed(loan) => Some(loan),
+            Values::Whole(_) | Values::Upper(_) => None,
         }
     }
 
@@ -116,10 +106,7 @@ impl Blocks {
     pub(crate) fn stored(&self) -> &[f64] {
         match &self.values {
             Values::Whole(values) | Values::Upper(values) => values,
-            Values::Borrowed { values, .. } => {
-                assert!(!self.is_returned(), "borrowed values are not read after an update");
-                values
-            }
+            Values::Borrowed(loan) => loan.values(),
         }
     }
 
@@ -191,18 +178,26 @@ impl Blocks {
         })
     }
 
-    /// y = A x, or y = b - A x.
+    /// y = A x, or y = b - A x. Only the second is true to every digit of both triangles.
     pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        let parts = (self.pattern.entries() / GRAIN).min(self.pattern.faces()).clamp(1, 16 * threads.count() - 15);
+        if !self.is_mirrored() || (b.is_some() && !self.is_exact) {
+            return self.multiply_whole_rows(threads, x, b, y);
+        }
+        let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
+        let shares = self.shares(threads).map(|shares| (shares, threads));
         with_scalar!(self.field, T => {
-            let (x, b, y) = (T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
-            if !self.reads_upper(b.is_some()) {
-                return self.multiply_faces(threads, (0..self.pattern.faces(), parts), x, b, y);
-            }
-            let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;
-            let (corners, values, face_size) = (&self.corners[..], T::of_doubles(self.stored()), *face_size);
-            let shares = self.shares(threads).map(|shares| (shares, threads));
-            UpperRows { starts, neighbours, corners, values, face_size }.multiply(shares, x, b, y);
+            let values = T::of_doubles(self.stored());
+            let upper = UpperRows { starts, neighbours, corners: &self.corners, values, face_size: *face_size };
+            upper.multiply(shares, T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
+        });
+    }
+
+    /// The same without any use of symmetry.
+    pub(super) fn multiply_whole_rows(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
+        let faces = self.pattern.faces();
+        let tasks = (self.pattern.entries() / GRAIN).min(faces).clamp(1, 16 * threads.count() - 15);
+        with_scalar!(self.field, T => {
+            self.multiply_faces(threads, 0..faces, tasks, T::of_doubles(x), b.map(T::of_doubles), T::of_doubles_mut(y));
         });
     }
 
@@ -216,21 +211,22 @@ impl Blocks {
     fn multiply_faces<T: Scalar>(
         &self,
         threads: &Threads,
-        (faces, parts): (Range<usize>, usize),
+        faces: Range<usize>,
+        tasks: usize,
         x: &[T],
         b: Option<&[T]>,
         y: &mut [T],
     ) {
-        let starts = &self.pattern.starts;
-        if parts == 1 {
+        if tasks == 1 {
             return self.whole().for_products().multiply(faces, x, b, y);
         }
-        let (half, middle) = (parts / 2, faces.start + faces.len() * (parts / 2) / parts);
-        let split = (starts[middle] - starts[faces.start]) as usize;
+        let half = tasks / 2;
+        let middle = faces.start + faces.len() * half / tasks;
+        let split = (self.pattern.starts[middle] - self.pattern.starts[faces.start]) as usize;
         let (first, second) = y.split_at_mut(split);
         threads.join(
-            || self.multiply_faces(threads, (faces.start..middle, half), x, b.map(|b| &b[..split]), first),
-            || self.multiply_faces(threads, (middle..faces.end, parts - half), x, b.map(|b| &b[split..]), second),
+            || self.multiply_faces(threads, faces.start..middle, half, x, b.map(|b| &b[..split]), first),
+            || self.multiply_faces(threads, middle..faces.end, tasks - half, x, b.map(|b| &b[split..]), second),
         );
     }
 

@@ -137,7 +137,7 @@ impl<'a, I: Index> Entries<'a, I> {
         })
     }
 
-    pub(super) fn values(&self) -> &'a [f64] {
+    pub(crate) fn values(&self) -> &'a [f64] {
         match *self {
             Self::Csr { values, .. }
             | Self::Csc { values, .. }

@@ -7,6 +7,7 @@ mod blocks;
 mod distribution;
 mod entries;
 mod equilibration;
+mod followers;
 mod halves;
 mod import;
 mod kinds;
@@ -15,13 +16,14 @@ mod pattern;
 mod prescribed;
 mod rows;
 mod shares;
+mod updates;
 
 pub use assembly::Assembly;
 pub(crate) use blocks::Blocks;
-pub use distribution::RankRows;
 pub(crate) use distribution::{Distribution, Entry, Outside, Piece, Product, Split};
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
+pub(crate) use followers::Follower;
 pub(crate) use kinds::Kind;
 pub(crate) use oriented::Oriented;
 pub(crate) use pattern::Pattern;
@@ -29,9 +31,10 @@ pub(crate) use prescribed::Prescribed;
 
 use crate::error::{Result, require};
 use crate::mesh::{Flags, Index, Layout, Mesh, check_finite};
-use crate::runtime::{Doubles, Threads, bytes_of, ensure_room};
+use crate::runtime::{Doubles, Loan, Threads, bytes_of, ensure_room};
 use crate::simd::{Complex, Field, with_scalar};
 use block_size::true_block_size;
+use followers::Followers;
 use import::{Import, Imported, MaskedColumns, Source};
 use std::sync::Arc;
 
@@ -44,6 +47,10 @@ pub struct Matrix {
     pub(crate) data: Arc<MatrixData>,
     /// None unless its rows are dealt out to ranks.
     pub(crate) distribution: Option<Arc<Distribution>>,
+    /// Arrays that the host has lent, but that had to be copied.
+    copied_loans: Vec<Loan>,
+    /// The preconditioners, which solve with its newest values.
+    followers: Followers<Matrix>,
 }
 
 pub(crate) struct MatrixData {
@@ -62,6 +69,10 @@ impl std::fmt::Debug for Matrix {
 }
 
 impl Matrix {
+    pub(crate) fn of(data: Arc<MatrixData>, distribution: Option<Arc<Distribution>>) -> Self {
+        Self { data, distribution, copied_loans: Vec::new(), followers: Followers::default() }
+    }
+
     /// Copies a matrix in any of the forms of [`Entries`].
     pub fn new<I: Index>(mesh: &Mesh, entries: Entries<I>, flags: Flags) -> Result<Self> {
         Self::import(mesh, entries, flags, None)
@@ -72,12 +83,12 @@ impl Matrix {
         Self::new(mesh, entries.into_doubles(), flags | Flags::COMPLEX)
     }
 
-    /// `loan` are the values of `entries`, if they may be used in place.
+    /// `loan` are the values of `entries`, if the host has lent them.
     pub(crate) fn import<I: Index>(
         mesh: &Mesh,
         entries: Entries<I>,
         flags: Flags,
-        loan: Option<&'static [f64]>,
+        loan: Option<&Loan>,
     ) -> Result<Self> {
         entries.check_flags(flags)?;
         // Sizes that disagree are refused before anything is allocated for them.
@@ -90,7 +101,7 @@ impl Matrix {
             drop(imported);
             return Self::import(&mesh.with_block_size(size)?, entries, flags, loan);
         }
-        Ok(Self { data: MatrixData::checked(layout.clone(), &import, imported, loan, false)?, distribution: None })
+        Self::of(MatrixData::checked(layout.clone(), &import, imported, loan)?, None).watching(loan)
     }
 
     /// Copies a matrix in compressed sparse rows.
@@ -104,45 +115,6 @@ impl Matrix {
         Self::new(mesh, Entries::Csr { row_offsets, columns, values }, flags)
     }
 
-    /// Replaces the values, which may couple only faces that were coupled before. Preconditioners keep the old values
-    /// until they are updated.
-    pub fn update<I: Index>(&mut self, entries: Entries<I>, flags: Flags) -> Result<()> {
-        self.replace(entries, flags, None)
-    }
-
-    /// As [`Matrix::update`], for a complex matrix.
-    pub fn update_complex<I: Index>(&mut self, entries: Entries<I, Complex>, flags: Flags) -> Result<()> {
-        self.update(entries.into_doubles(), flags | Flags::COMPLEX)
-    }
-
-    /// As `update`, with the `loan` of [`Matrix::import`]. It ends the loan of the old values.
-    pub(crate) fn replace<I: Index>(
-        &mut self,
-        entries: Entries<I>,
-        flags: Flags,
-        loan: Option<&'static [f64]>,
-    ) -> Result<()> {
-        self.share_refused_update(entries.check_flags(flags).and_then(|()| self.check_field(flags.field())))?;
-        if self.is_joined() {
-            return self.update_together(entries, flags);
-        }
-        let import = Import { layout: &self.data.layout, entries, flags, threads: &threads_for(entries) };
-        let imported = import.update(self.data.blocks.pattern.clone())?;
-        let new = MatrixData::checked(self.data.layout.clone(), &import, imported, loan, self.distribution.is_some())?;
-        std::mem::replace(&mut self.data, new).blocks.give_back();
-        Ok(())
-    }
-
-    /// Refuses values that the host has lent, and has replaced since.
-    pub(crate) fn check_current(&self) -> Result<()> {
-        require!(
-            !self.data.blocks.is_returned(),
-            "the preconditioner's matrix borrowed its values (HDGML_BORROW), and has been updated since: update or \
-             refresh the preconditioner, or call hdgml_solve_with"
-        );
-        Ok(())
-    }
-
     /// This matrix, or a copy if it holds one triangle only.
     pub(crate) fn with_whole_rows(&self) -> Result<Self> {
         if self.data.blocks.has_whole_rows() { Ok(self.clone()) } else { self.copied() }
@@ -152,7 +124,8 @@ impl Matrix {
     pub(crate) fn copied(&self) -> Result<Self> {
         ensure_room(bytes_of(&self.data.masked_columns))?;
         let copy = self.data.with_blocks(self.data.blocks.to_whole(&Threads::ONE)?)?;
-        Ok(self.with_copy(MatrixData { masked_columns: self.data.masked_columns.clone(), ..copy }))
+        let data = MatrixData { masked_columns: self.data.masked_columns.clone(), ..copy };
+        Ok(Self::of(Arc::new(data), self.distribution.clone()))
     }
 
     /// The mesh, as it was when the matrix was created. A block size that the matrix contradicts has been corrected.
@@ -221,15 +194,15 @@ impl MatrixData {
         layout: Arc<Layout>,
         &Import { entries, flags, threads, .. }: &Import<I>,
         imported: Imported,
-        loan: Option<&'static [f64]>,
-        needs_whole_rows: bool,
+        loan: Option<&Loan>,
     ) -> Result<Arc<Self>> {
         let field = flags.field();
         let equilibration = with_scalar!(field, T => Equilibration::of(imported.rows::<T>(), threads))?;
-        let (Imported { pattern, values, masked_columns }, mirrored) = (imported, equilibration.mirrored);
-        let whole = |blocks: Blocks| if mirrored { blocks.mirrored(equilibration.is_exact) } else { Ok(blocks) };
-        let blocks = match (values, loan, equilibration.is_exact && !needs_whole_rows) {
-            (Source::Host(_), Some(values), _) => whole(Blocks::borrowed(pattern, field, values)),
+        let Imported { pattern, values, masked_columns } = imported;
+        let whole =
+            |blocks: Blocks| if equilibration.mirrored { blocks.mirrored(equilibration.is_exact) } else { Ok(blocks) };
+        let blocks = match (values, loan, equilibration.is_exact) {
+            (Source::Host(_), Some(loan), _) => whole(Blocks::borrowed(pattern, field, loan)),
             (Source::Host(values), _, true) => Blocks::upper_of(pattern, field, values, threads),
             (Source::Sorted(values), _, true) => Blocks::upper_of(pattern, field, &values, threads),
             (Source::Host(values), _, false) => {

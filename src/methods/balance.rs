@@ -43,7 +43,7 @@ impl Balanced {
             }
         }
         let weighted = matrix.with_blocks(Blocks::new(pattern.clone(), field, values))?;
-        Ok(Some(Self { matrix: Matrix { data: Arc::new(weighted), distribution: None }, weights, _charge: charge }))
+        Ok(Some(Self { matrix: Matrix::of(Arc::new(weighted), None), weights, _charge: charge }))
     }
 
     /// The operator for A, from one for W A that has a reordering and never reads the matrix.

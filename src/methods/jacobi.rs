@@ -69,7 +69,7 @@ pub(crate) fn check_rows(matrix: &MatrixData) -> Result<()> {
 /// Refuses a face whose rows depend on one another. A null space that spans the mesh, as with Neumann conditions, is
 /// the host's to have; one that fits on a single face is a fault. Rows that go on in other ranks' columns are not
 /// judged.
-pub(crate) fn check_faces(Matrix { data: matrix, distribution }: &Matrix) -> Result<()> {
+pub(crate) fn check_faces(Matrix { data: matrix, distribution, .. }: &Matrix) -> Result<()> {
     let mut is_whole = filled(matrix.layout.faces(), 1u8)?;
     for &(row, ..) in distribution.iter().flat_map(|distribution| &*distribution.entries) {
         if let Some(is_whole) = is_whole.get_mut(matrix.layout.face_of[row as usize] as usize) {

@@ -63,7 +63,7 @@ impl Split {
         let mut rest = Doubles::copied(values.blocks.stored())?;
         places.into_iter().for_each(|place| field.set(&mut rest, place, Complex::ZERO));
         let rest = values.with_blocks(Blocks::new(pattern.clone(), field, rest))?;
-        Ok(Some(Self { matrix: Matrix { data: Arc::new(rest), distribution: None }, couplings, _charge: charge }))
+        Ok(Some(Self { matrix: Matrix::of(Arc::new(rest), None), couplings, _charge: charge }))
     }
 
     /// The operator for the whole matrix, from the one for the matrix without B.

@@ -50,7 +50,6 @@ impl Built {
         comm: Option<&Arc<Communicator>>,
     ) -> Result<Self> {
         let (started, budget) = (Instant::now(), Budget::for_set_up(settings.max_memory, matrix.data.layout.faces()));
-        matrix.check_couplings()?;
         // One rank's diagonal block does not show which of its rows are empty, or prescribe a value.
         let split = match comm {
             None => jacobi::check_rows(&matrix.data).and_then(|()| Split::if_needed(matrix, &budget))?,

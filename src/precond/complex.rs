@@ -50,7 +50,7 @@ impl ComplexPrecond<'_> {
 
     /// See [`Precond::solve`].
     pub fn solve(self, options: &str, b: &[Complex], x: &mut [Complex]) -> Result<Convergence> {
-        self.solve_with(self.0.matrix(), options, b, x)
+        self.solve_with(&self.0.newest_matrix(), options, b, x)
     }
 
     /// See [`Precond::solve_with`].
@@ -66,12 +66,12 @@ impl ComplexPrecond<'_> {
         x: &mut [Complex],
         mut monitor: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Convergence> {
-        self.0.solve_one(self.0.matrix(), options, as_doubles(b, x), &mut monitor)
+        self.0.solve_one(&self.0.newest_matrix(), options, as_doubles(b, x), &mut monitor)
     }
 
     /// See [`Precond::solve_many`].
     pub fn solve_many(self, options: &str, count: usize, b: &[Complex], x: &mut [Complex]) -> Result<Vec<Convergence>> {
-        self.0.solve_for(self.0.matrix(), options, count, as_doubles(b, x), &mut unmonitored)
+        self.0.solve_for(&self.0.newest_matrix(), options, count, as_doubles(b, x), &mut unmonitored)
     }
 
     fn act(self, action: Action, count: usize, r: &[Complex], z: &mut [Complex]) -> Result<()> {

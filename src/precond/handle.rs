@@ -3,7 +3,7 @@
 use super::build::Built;
 use crate::error::{Error, Result, require};
 use crate::hierarchy::{Hierarchy, check_same_faces};
-use crate::matrix::{Matrix, Signs};
+use crate::matrix::{Follower, Matrix, Signs};
 use crate::methods::jacobi;
 use crate::methods::ordering::Symbolic;
 use crate::methods::settings::{Method, Settings};
@@ -12,7 +12,10 @@ use std::io::Write;
 
 /// A fixed linear operator that approximates the inverse of a trace matrix.
 pub struct Precond {
+    /// The values that the factors stand for.
     pub(crate) matrix: Matrix,
+    /// The same matrix with the values that it has now, which are what a solve is for.
+    follower: Follower<Matrix>,
     pub(crate) threads: Threads,
     pub(super) settings: Settings,
     pub(super) symbolic: Symbolic,
@@ -36,6 +39,7 @@ impl Precond {
     pub fn new(matrix: &Matrix, hierarchy: Option<&Hierarchy>, options: &str) -> Result<Self> {
         let precond = matrix.together(|comm| {
             let settings = Settings::parse(options)?;
+            matrix.check_current()?;
             require!(
                 comm.is_none() || hierarchy.is_none(),
                 "a distributed matrix takes no hierarchy: it builds its own"
@@ -45,17 +49,17 @@ impl Precond {
             comm.map_or(Ok(()), |comm| comm.require_same(&settings.figures(), refusal))?;
             let threads = Threads::new(settings.threads)?.staying(comm.is_some());
             let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
+            let follower = matrix.follower();
             let matrix = readable(matrix, &settings)?;
             let built = Built::new(&matrix, (&mut symbolic, None), &settings, &threads, comm)?;
-            Ok(Self { matrix, threads, settings, symbolic, given: hierarchy.cloned(), built })
+            Ok(Self { matrix, follower, threads, settings, symbolic, given: hierarchy.cloned(), built })
         })?;
         precond.report_if_asked();
         Ok(precond)
     }
 
     /// Takes new values on the same faces, and reuses the tree if it holds every coupling. The old factors are
-    /// freed only once the new ones are complete, so after a failure the preconditioner still stands for the old
-    /// matrix.
+    /// freed only once the new ones are complete, so after a failure the preconditioner is as it was.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
         self.rebuild(matrix, false)
     }
@@ -70,6 +74,7 @@ impl Precond {
         self.matrix.together(|comm| {
             self.matrix.check_same_placement(matrix)?;
             self.matrix.check_field(matrix.field())?;
+            matrix.check_current()?;
             check_same_faces(&self.matrix.data.blocks.pattern, &matrix.data.blocks.pattern, "preconditioner")?;
             require!(
                 comm.is_some() == matrix.distribution().is_some(),
@@ -87,18 +92,27 @@ impl Precond {
         if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
             (symbolic, earlier) = (Symbolic { hierarchy: None, levels: None }, None);
         }
+        let follower = matrix.follower();
         let (built, matrix) = matrix.together(|comm| {
             let (matrix, kept) = (readable(matrix, &self.settings)?, (&mut symbolic, earlier.filter(|_| is_refresh)));
             Ok((Built::new(&matrix, kept, &self.settings, &self.threads, comm)?, matrix))
         })?;
-        (self.built, self.matrix, self.symbolic) = (built, matrix, symbolic);
+        self.built = built;
+        self.matrix = matrix;
+        self.follower = follower;
+        self.symbolic = symbolic;
         self.report_if_asked();
         Ok(())
     }
 
-    /// The matrix that the preconditioner stands for.
+    /// The matrix that the factors stand for, as it was at the last set-up.
     pub fn matrix(&self) -> &Matrix {
         &self.matrix
+    }
+
+    /// The matrix that the preconditioner was last given, with the values of its latest [`Matrix::update`].
+    pub(crate) fn newest_matrix(&self) -> Matrix {
+        self.follower.newest()
     }
 
     /// Whether the matrix counts as symmetric.

@@ -30,7 +30,7 @@ impl Precond {
     /// side. Not converging is no error; see [`Convergence::outcome`]. For a distributed matrix, all ranks call it
     /// together, and get the same outcome.
     pub fn solve(&self, options: &str, b: &[f64], x: &mut [f64]) -> Result<Convergence> {
-        self.solve_with(&self.matrix, options, b, x)
+        self.solve_with(&self.newest_matrix(), options, b, x)
     }
 
     /// As [`Precond::solve`], for another matrix on the same mesh. So a preconditioner can lag behind its matrix.
@@ -41,7 +41,7 @@ impl Precond {
     /// As [`Precond::solve`], for `count` right-hand sides and guesses that stand one after another. One sweep over
     /// the factors serves eight of them.
     pub fn solve_many(&self, options: &str, count: usize, b: &[f64], x: &mut [f64]) -> Result<Vec<Convergence>> {
-        self.solve_for(&self.matrix, options, count, (Field::Real, b, x), &mut unmonitored)
+        self.solve_for(&self.newest_matrix(), options, count, (Field::Real, b, x), &mut unmonitored)
     }
 
     /// As [`Precond::solve`]. The monitor gets the iteration, from 0, and the solver's own figure for the relative
@@ -53,7 +53,7 @@ impl Precond {
         x: &mut [f64],
         mut monitor: impl FnMut(usize, f64) -> ControlFlow<()>,
     ) -> Result<Convergence> {
-        self.solve_one(&self.matrix, options, (Field::Real, b, x), &mut monitor)
+        self.solve_one(&self.newest_matrix(), options, (Field::Real, b, x), &mut monitor)
     }
 
     pub(super) fn solve_one(
@@ -82,6 +82,7 @@ impl Precond {
             matrix.check_vectors("x", count, x)?;
             let refusal = |name: &str| Error::InvalidArgument(format!("the ranks differ in the {name}"));
             comm.map_or(Ok(()), |comm| comm.require_same(&[("count of vectors", count as f64)], refusal))?;
+            matrix.check_copies(comm, count, b, x)?;
             let (system, mut results) = (System::new(self, matrix, &settings, comm)?, Vec::new());
             let mut scratch = Doubles::default();
             for turn in self.turns(count) {

@@ -30,7 +30,7 @@ pub(crate) struct Transfer {
     /// For each of the host's unknowns, whether it is the one copy that stands for all.
     is_original: Vec<bool>,
     row_count: usize,
-    loads: Loads,
+    pub(crate) loads: Loads,
 }
 
 impl Transfer {

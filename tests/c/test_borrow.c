@@ -1,4 +1,5 @@
-/* A borrowed matrix: no copy, the same results, no read after the loan has ended, and a threaded import. */
+/* A borrowed matrix: no copy, the same results, no read after the loan has ended, no wrong answer after a change in
+ * place, and a threaded import. */
 #define _POSIX_C_SOURCE 200809L
 #include "check.h"
 
@@ -27,6 +28,17 @@ static double *assemble(double factor, double flow) {
     return values;
 }
 
+static double residual_of(const double *values, const double *solution) {
+    double left = 0, all = 0;
+    for (int row = 0; row < N; row++) {
+        double residual = b[row];
+        for (int at = offsets[row]; at < offsets[row + 1]; at++) residual -= values[at] * solution[columns[at]];
+        left += residual * residual;
+        all += b[row] * b[row];
+    }
+    return sqrt(left / all);
+}
+
 static double bytes_of(const hdgml_matrix *matrix) {
     double bytes;
     SUCCEEDS(hdgml_matrix_get(matrix, "bytes", &bytes));
@@ -51,13 +63,14 @@ static void a_loan_changes_only_the_bytes(const hdgml_mesh *mesh, double flow, d
     CHECK(fabs((bytes_of(copied) - bytes_of(borrowed)) / (8.0 * offsets[N]) - copied_share) < 0.01);
     solve(copied, x);
     solve(borrowed, other);
-    CHECK(memcmp(x, other, sizeof x) == 0);
+    /* Residuals read both triangles of lent values, so they round differently. */
+    for (int i = 0; i < N; i++) CHECK(fabs(x[i] - other[i]) <= 1e-9 * fabs(x[i]));
     hdgml_matrix_destroy(copied);
     hdgml_matrix_destroy(borrowed);
     free(values);
 }
 
-static void an_update_ends_the_loan(const hdgml_mesh *mesh, const char *options, int keeps_a_copy) {
+static void an_update_ends_the_loan(const hdgml_mesh *mesh, const char *options) {
     double *old = assemble(1, 0), *new = assemble(2, 0);
     hdgml_matrix *matrix;
     hdgml_precond *precond;
@@ -74,7 +87,8 @@ static void an_update_ends_the_loan(const hdgml_mesh *mesh, const char *options,
 
     SUCCEEDS(hdgml_precond_apply(precond, N, b, other));
     CHECK(memcmp(x, other, sizeof x) == 0);
-    if (!keeps_a_copy) REFUSED(hdgml_solve(precond, NULL, N, b, other, NULL, NULL), ARGUMENT, "hdgml_solve_with");
+    SUCCEEDS(hdgml_solve(precond, NULL, N, b, other, NULL, NULL));
+    CHECK(residual_of(new, other) < 1.01e-8);
     SUCCEEDS(hdgml_precond_refresh(precond, matrix));
     SUCCEEDS(hdgml_precond_apply(precond, N, b, other));
     CHECK(fabs(2 * other[N / 2] / x[N / 2] - 1) < 1e-4);
@@ -83,14 +97,58 @@ static void an_update_ends_the_loan(const hdgml_mesh *mesh, const char *options,
     free(new);
 }
 
+static void a_change_in_place_is_solved_for_or_refused(const hdgml_mesh *mesh, const char *options) {
+    double *values = assemble(1, 0);
+    hdgml_matrix *matrix;
+    hdgml_precond *precond;
+    SUCCEEDS(hdgml_matrix_create_csr(mesh, N, offsets, columns, values, HDGML_BORROW, &matrix));
+    SUCCEEDS(hdgml_precond_create(matrix, NULL, options, &precond));
+
+    /* One entry below the diagonal, which a symmetric product does not read, and which the sample misses. */
+    values[offsets[N / 2]] *= 1.001;
+    SUCCEEDS(hdgml_solve(precond, NULL, N, b, memset(x, 0, sizeof x), NULL, NULL));
+    CHECK(residual_of(values, x) < 1.01e-8);
+    SUCCEEDS(hdgml_matrix_multiply(matrix, N, x, other));
+    CHECK(fabs(other[N / 2] - b[N / 2]) < 1e-5);
+
+    for (int at = 0; at < offsets[N]; at++) values[at] = -values[at];
+    REFUSED(hdgml_solve(precond, NULL, N, b, x, NULL, NULL), ARGUMENT, "have changed");
+    REFUSED(hdgml_precond_update(precond, matrix), ARGUMENT, "update the matrix");
+    SUCCEEDS(hdgml_matrix_update_csr(matrix, N, offsets, columns, values, HDGML_BORROW));
+    SUCCEEDS(hdgml_precond_update(precond, matrix));
+    hdgml_precond_destroy(precond);
+    hdgml_matrix_destroy(matrix);
+    free(values);
+}
+
+static void any_change_is_refused_where_the_values_were_copied(const hdgml_mesh *mesh) {
+    double *values = assemble(1, 0);
+    hdgml_matrix *matrix;
+    hdgml_precond *precond;
+    SUCCEEDS(hdgml_matrix_create_csc(mesh, N, offsets, columns, values, HDGML_BORROW, &matrix));
+    SUCCEEDS(hdgml_precond_create(matrix, NULL, "method=bj", &precond));
+    values[5200] = nextafter(values[5200], 0);
+    REFUSED(hdgml_solve(precond, NULL, N, b, x, NULL, NULL), ARGUMENT, "entries 5120 to 5631");
+    REFUSED(hdgml_matrix_multiply(matrix, N, b, x), ARGUMENT, "have changed");
+    REFUSED(hdgml_precond_refresh(precond, matrix), ARGUMENT, "have changed");
+    SUCCEEDS(hdgml_matrix_update_csc(matrix, N, offsets, columns, values, 0));
+    free(values);
+    SUCCEEDS(hdgml_solve(precond, NULL, N, b, x, NULL, NULL));
+    hdgml_precond_destroy(precond);
+    hdgml_matrix_destroy(matrix);
+}
+
 int main(void) {
     hdgml_mesh *mesh;
     for (int i = 0; i < N; i++) b[i] = 2 + sin(i);
     SUCCEEDS(hdgml_mesh_create_blocked(FACES, SIZE, &mesh));
     a_loan_changes_only_the_bytes(mesh, 0, 0.6);
     a_loan_changes_only_the_bytes(mesh, 0.01, 1);
-    an_update_ends_the_loan(mesh, NULL, 0);
-    an_update_ends_the_loan(mesh, "method=bj pre_smooth=2", 1);
+    an_update_ends_the_loan(mesh, NULL);
+    an_update_ends_the_loan(mesh, "method=bj pre_smooth=2");
+    a_change_in_place_is_solved_for_or_refused(mesh, NULL);
+    a_change_in_place_is_solved_for_or_refused(mesh, "method=bj pre_smooth=2");
+    any_change_is_refused_where_the_values_were_copied(mesh);
     hdgml_mesh_destroy(mesh);
     return checks_done("borrow");
 }

@@ -1,7 +1,7 @@
 //! Threads that stand in for ranks.
 
 use super::{dot, norm, plus, written};
-use hdgml::{Flags, Matrix, Mesh, Messages, Precond, RankRows, Result};
+use hdgml::{Flags, Matrix, Mesh, Messages, Precond, Ranks, Result};
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
@@ -34,7 +34,8 @@ fn exchange(senders: &[Sender<Vec<f64>>], receivers: &[Receiver<Vec<f64>>], mess
     true
 }
 
-/// One rank's matrix, from the columns and values of each of its rows. That of a single rank is not distributed.
+/// One rank's matrix, from the columns and values of each of its rows. All ranks call it together, and their faces stay
+/// where they are, however badly they are dealt out. That of a single rank is not distributed.
 pub(crate) fn rank_matrix<Row: Iterator<Item = (usize, f64)>>(
     mesh: &Mesh,
     (rank, first_rows): (usize, &[i64]),
@@ -42,23 +43,18 @@ pub(crate) fn rank_matrix<Row: Iterator<Item = (usize, f64)>>(
     flags: Flags,
     exchange: impl Fn(Messages) -> bool + Send + Sync + 'static,
 ) -> Result<Matrix> {
-    let own = first_rows[rank] as usize..first_rows[rank + 1] as usize;
-    let (mut offsets, mut inside, mut outside) = (vec![0], (vec![], vec![]), (vec![], vec![], vec![]));
-    for row in own.clone() {
-        for (column, value) in entries_of(row) {
-            match own.contains(&column) {
-                true => inside.extend([(column - own.start, value)]),
-                false => outside.extend([(row as i64, column as i64, value)]),
-            }
-        }
-        offsets.push(inside.0.len());
+    let staying = Ranks::new(rank, first_rows.len() - 1, exchange)?.with_partitioner(move |_, parts| {
+        parts.fill(rank as i32);
+        true
+    });
+    let mut offsets = vec![0];
+    let mut entries: (Vec<usize>, Vec<f64>) = Default::default();
+    for row in first_rows[rank] as usize..first_rows[rank + 1] as usize {
+        entries.extend(entries_of(row));
+        offsets.push(entries.0.len());
     }
-    let mut matrix = Matrix::from_csr(mesh, &offsets, &inside.0, &inside.1, flags)?;
-    let (rows, columns, values) = &outside;
-    if first_rows.len() > 2 {
-        matrix.distribute(RankRows { rank, first_rows, rows, columns, values }, flags, exchange)?;
-    }
-    Ok(matrix)
+    let (columns, values) = entries;
+    Matrix::from_rows(&staying, mesh, &offsets, &columns, &values, flags)
 }
 
 /// Runs `work` on each rank's item, all at once.

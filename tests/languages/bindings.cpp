@@ -192,19 +192,13 @@ void test_dump(const std::string &folder) {
     EXPECT(std::filesystem::exists(folder + "/rhs.mtx"));
 }
 
-// The other rank never answers, which shows that the callback and its context are reached.
-void test_distribute() {
-    using Rows = std::vector<std::int64_t>;
-    const hdgml_exchange exchange = [](std::int32_t, const std::int32_t *ranks, const std::int64_t *, const double *,
-                                       const std::int64_t *, double *, void *asked) -> std::int32_t {
-        return *static_cast<std::int32_t *>(asked) = ranks[0];
-    };
-    hdgml::Matrix matrix = matrix_of(entry);
-    std::int32_t asked = -1;
-    EXPECT_REFUSED(matrix.distribute(0, Rows{0, N, N + 2}, Rows{0}, Rows{}, Vector{1}, exchange), "columns has 0");
-    matrix.distribute(0, Rows{0, N, N + 2}, Rows{0}, Rows{N}, Vector{1}, exchange, &asked);
-    hdgml_precond *precond = nullptr;
-    EXPECT(hdgml_precond_create(matrix.handle(), nullptr, "", &precond) == HDGML_ERROR_IO && asked == 1);
+void test_coarse_space() {
+    hdgml::Mesh mesh = hdgml::Mesh::blocked(2, 1);
+    const std::vector<long long> offsets{0, 1, 2}, columns{0, 2};
+    EXPECT_REFUSED(mesh.set_coarse_space(3, 1, offsets, columns, Vector{1}), "values has 1");
+    EXPECT_REFUSED(mesh.set_coarse_space(3, 1, columns, columns, Vector{1, 1}), "row_offsets has 2");
+    EXPECT_REFUSED(mesh.set_coarse_space(2, 1, offsets, columns, Vector{1, 1}), "row 1 has column 2");
+    mesh.set_coarse_space(3, 1, offsets, columns, Vector{1, 1});
 }
 
 // u = x² + xy solves -div(K grad u) + div(beta u) = f with K = diag(2, 3) and beta = (1, 0), and order 2 holds it.
@@ -251,6 +245,6 @@ int main(int, char **argv) {
     test_precond();
     test_solve();
     test_dump(std::string(argv[0]) + ".dump");
-    test_distribute();
+    test_coarse_space();
     test_model();
 }

@@ -9,7 +9,6 @@ module fixture
   integer, parameter :: faces = 40, n = 2*faces
   real(dp) :: dense(n, n), probe(n)
   integer :: status, monitor_calls = 0
-  logical :: exchange_was_sound = .false.
 
 contains
 
@@ -27,22 +26,6 @@ contains
   elemental logical function coupled(i, j)
     integer, intent(in) :: i, j
     coupled = abs((i - 1)/2 - (j - 1)/2) <= 1
-  end function
-
-  ! The first message of a set-up is a vote: one zero to the other rank, and one back.
-  function no_answer(count, ranks, send_offsets, send, receive_offsets, receive, context) bind(c,name="")
-    use, intrinsic :: iso_c_binding
-    integer(c_int32_t), value :: count
-    integer(c_int32_t), intent(in) :: ranks(count)
-    integer(c_int64_t), intent(in) :: send_offsets(count + 1), receive_offsets(count + 1)
-    real(c_double), intent(in) :: send(*)
-    real(c_double), intent(inout) :: receive(*)
-    type(c_ptr), value :: context
-    integer(c_int32_t) :: no_answer
-    exchange_was_sound = all(ranks == [1]) .and. all(send_offsets == [0, 1]) .and. all(receive_offsets == [0, 1]) &
-        .and. .not. c_associated(context)
-    receive(1) = send(1)
-    no_answer = 1
   end function
 
   subroutine expect(what, holds)
@@ -141,7 +124,7 @@ program bindings
   call test_solve()
   call test_dump()
   call test_model()
-  call test_distribute()
+  call test_coarse_space()
   call hdgml_matrix_destroy(matrix)
   call hdgml_mesh_destroy(mesh)
   call hdgml_mesh_destroy(mesh)
@@ -311,14 +294,15 @@ contains
     close (unit, status="delete")
   end subroutine
 
-  subroutine test_distribute()
-    type(hdgml_precond) :: precond
-    call hdgml_matrix_distribute(matrix, 0, [1, n + 1, n + 3], [n], [n], [1.0_dp], no_answer, status)
-    call refused("row 80, column 80")
-    call hdgml_matrix_distribute(matrix, 0, [1, n + 1, n + 3], [n], [n + 1], [1.0_dp], no_answer, status)
-    call succeeded("a distributed matrix")
-    call hdgml_precond_create(matrix, precond, status); call refused("the exchange", HDGML_ERROR_IO)
-    call expect("the exchange's arguments", exchange_was_sound)
+  subroutine test_coarse_space()
+    type(hdgml_mesh) :: small
+    call hdgml_mesh_create_blocked(2, 1, small, status); call succeeded("a small mesh")
+    call hdgml_mesh_set_coarse_space(small, 3, 1, [1, 2, 3], [1, 3], [1.0_dp], status); call refused("values has 1")
+    call hdgml_mesh_set_coarse_space(small, 2, 1, [1, 2, 3], [1, 3], [1.0_dp, 1.0_dp], status)
+    call refused("row 2 has column 3")
+    call hdgml_mesh_set_coarse_space(small, 3, 1, [1, 2, 3], [1, 3], [1.0_dp, 1.0_dp], status)
+    call succeeded("a coarse space")
+    call hdgml_mesh_destroy(small)
   end subroutine
 
   subroutine solve_model(model)

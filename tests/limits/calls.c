@@ -105,12 +105,9 @@ static int32_t no_exchange(int32_t count, const int32_t *ranks, const int64_t *s
 }
 
 static void matrix_calls(hdgml_matrix *matrix) {
-    int64_t first_rows[] = {0, g.n, 2 * g.n}, *rows = widened(multiples(g.n, 1), g.n), *columns = widened(g.rows, g.n);
-    for (int i = 0; i < g.n; i++) columns[i] += g.n;
     TRY(hdgml_matrix_multiply(matrix, g.n, g.exact, z));
     TRY(hdgml_matrix_get(matrix, "bytes", &figure));
     TRY(hdgml_matrix_dump(matrix, dump_folder, "method=nd", g.n, g.b, x));
-    TRY(hdgml_matrix_distribute(matrix, 0, 2, first_rows, g.n, rows, columns, g.values, 0, no_exchange, NULL));
 }
 
 static void ranks_calls(const hdgml_mesh *mesh, const hdgml_matrix *matrix) {

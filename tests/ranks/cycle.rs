@@ -4,7 +4,7 @@ use crate::common::team::{self, Team, each};
 use crate::common::{dense, dot, example, random_vector, relative_error};
 use crate::dealt::Dealt;
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
-use hdgml::{Error, Flags, Matrix, Mesh, Precond, RankRows};
+use hdgml::{Error, Precond};
 
 pub(crate) fn strips(system: &TraceSystem, ranks: usize) -> Dealt {
     Dealt::new(system, ranks, |x| (0.999 * x[0] * ranks as f64) as usize)
@@ -216,30 +216,8 @@ fn a_failure_at_any_point_reaches_all_ranks() {
             all.iter().all(|outcome| matches!(outcome, Err(Error::InvalidOption(text)) if text.contains("aml can")))
         );
     }
-    assert!(matches!(Precond::new(&dealt.matrix(1, |_| false), None, ""), Err(Error::Io(_))));
+    assert!(matches!(dealt.matrix(1, |_| false), Err(Error::Io(_))));
 
     let r = random_vector(dealt.rows.len(), 6);
     assert_eq!(dealt.team("method=bj").apply(&r), dealt.on_one_rank().team("method=bj").apply(&r));
-}
-
-#[test]
-fn bad_rows_are_refused_and_leave_the_matrix_whole() {
-    let mut matrix = Matrix::from_csr(&Mesh::blocked(1, 1).unwrap(), &[0, 1], &[0], &[2.0], Flags::NONE).unwrap();
-    let good = RankRows { rank: 1, first_rows: &[1, 3, 4], rows: &[3], columns: &[2], values: &[-1.0] };
-    for (given, words) in [
-        (RankRows { rank: 2, ..good }, "rank is 2"),
-        (RankRows { rank: 0, ..good }, "gives rank 0 2 rows"),
-        (RankRows { first_rows: &[0, 2, 3], ..good }, "first_rows"),
-        (RankRows { rows: &[2], ..good }, "not in the rows of rank 1"),
-        (RankRows { columns: &[3], ..good }, "not in the columns of another rank"),
-        (RankRows { columns: &[4], ..good }, "not in the columns of another rank"),
-        (RankRows { values: &[], ..good }, "(1, 1, 0) entries"),
-        (RankRows { values: &[f64::NAN], ..good }, "row 3, column 2"),
-    ] {
-        let message = matrix.distribute(given, Flags::ONE_BASED, |_| true).unwrap_err().to_string();
-        assert!(message.contains(words), "{message}");
-        matrix.multiply(&[1.0], &mut [0.0]).unwrap();
-    }
-    matrix.distribute(good, Flags::ONE_BASED, |_| false).unwrap();
-    assert!(matches!(matrix.multiply(&[1.0], &mut [0.0]), Err(Error::Io(_))));
 }

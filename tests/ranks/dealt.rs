@@ -1,9 +1,9 @@
 //! A built-in system, dealt out to ranks.
 
-use crate::common::team::{Team, exchanges, rank_matrix};
+use crate::common::team::{Team, each, exchanges, rank_matrix};
 use crate::common::{random_vector, row_of};
 use hdgml::hdg::TraceSystem;
-use hdgml::{Flags, Matrix, Mesh, Messages};
+use hdgml::{Flags, Matrix, Mesh, Messages, Result};
 
 /// A system with its faces in the order of their ranks.
 #[derive(Clone)]
@@ -79,8 +79,7 @@ impl Dealt {
 
     /// A matrix for each rank, joined by channels. A single one is not distributed.
     pub(crate) fn matrices(&self) -> Vec<Matrix> {
-        let exchanges = exchanges(self.first_rows.len() - 1).into_iter();
-        exchanges.enumerate().map(|(rank, exchange)| self.matrix(rank, exchange)).collect()
+        each(exchanges(self.first_rows.len() - 1), |rank, exchange| self.matrix(rank, exchange).unwrap())
     }
 
     pub(crate) fn smooth_vector(&self, index: usize) -> Vec<f64> {
@@ -101,12 +100,16 @@ impl Dealt {
         mesh
     }
 
-    pub(crate) fn matrix(&self, rank: usize, exchange: impl Fn(Messages) -> bool + Send + Sync + 'static) -> Matrix {
+    pub(crate) fn matrix(
+        &self,
+        rank: usize,
+        exchange: impl Fn(Messages) -> bool + Send + Sync + 'static,
+    ) -> Result<Matrix> {
         let own = self.first_rows[rank] as usize..self.first_rows[rank + 1] as usize;
         let mesh = self.mesh(&Vec::from_iter(own));
         let entries_of = |row: usize| self.rows[row].iter().copied().filter(move |entry| entry.0 >= row || !self.upper);
         let flags = if self.upper { Flags::UPPER } else { Flags::NONE };
-        rank_matrix(&mesh, (rank, &self.first_rows), entries_of, flags, exchange).unwrap()
+        rank_matrix(&mesh, (rank, &self.first_rows), entries_of, flags, exchange)
     }
 
     pub(crate) fn team(&self, options: &str) -> Team {

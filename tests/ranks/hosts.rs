@@ -7,13 +7,13 @@ use hdgml::{Convergence, Entries, Flags, Loads, Matrix, Precond, Ranks, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Way {
-    Blocks,
+    UnmovedRows,
     Rows,
     Parts(Loads),
 }
 
 pub(crate) const JOINED: [Way; 3] = [Way::Rows, Way::Parts(Loads::Summed), Way::Parts(Loads::InParts)];
-pub(crate) const WAYS: [Way; 4] = [Way::Blocks, JOINED[0], JOINED[1], JOINED[2]];
+pub(crate) const WAYS: [Way; 4] = [Way::UnmovedRows, JOINED[0], JOINED[1], JOINED[2]];
 
 pub(crate) fn ranks_of(dealt: &Dealt) -> Vec<Ranks> {
     let count = dealt.first_rows.len() - 1;
@@ -100,7 +100,7 @@ impl<'a> Hosts<'a> {
 
     pub(crate) fn matrices(&self) -> Vec<Matrix> {
         match self.0[0].way {
-            Way::Blocks => self.0[0].dealt.matrices(),
+            Way::UnmovedRows => self.0[0].dealt.matrices(),
             _ => each(ranks_of(self.0[0].dealt), |rank, ranks| self.0[rank].matrix(&ranks).unwrap()),
         }
     }

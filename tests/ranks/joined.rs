@@ -89,7 +89,7 @@ fn a_bad_partition_costs_what_boxes_cost() {
             (hosts.iterations(&preconds, &b), bytes, preconds[0].report().contains("moved faces"))
         };
         let (good, bad) = (boxes(&system), at_random(&system, 1 << system.dim()));
-        let (iterations, bytes, _) = cost(&good, Way::Blocks);
+        let (iterations, bytes, _) = cost(&good, Way::UnmovedRows);
         for (dealt, is_bad, way) in [(&good, false), (&bad, true)]
             .into_iter()
             .flat_map(|(dealt, is_bad)| [Way::Rows, Way::Parts(Loads::InParts)].map(|way| (dealt, is_bad, way)))
@@ -165,7 +165,7 @@ fn a_null_space_is_projected_out_of_the_load_and_the_solution() {
     let weight = |row: usize| 1.0 + (row / symmetric.face_size % 3) as f64;
     weighted.change(|row, _, value| weight(row) * value);
     for (dealt, left) in [(&symmetric, vec![1.0; n]), (&weighted, (0..n).map(|row| 1.0 / weight(row)).collect())] {
-        for (way, options) in [(Way::Blocks, ""), (Way::Parts(Loads::InParts), "eps=0.25")] {
+        for (way, options) in [(Way::UnmovedRows, ""), (Way::Parts(Loads::InParts), "eps=0.25")] {
             let (hosts, reachable) = (Hosts::new(dealt, way), dealt.product(&random_vector(n, 1)));
             let preconds = hosts.preconds(options);
             assert!(

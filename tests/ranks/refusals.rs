@@ -6,7 +6,7 @@ use crate::cycle::strips;
 use crate::dealt::Dealt;
 use crate::hosts::{Host, Hosts, JOINED, WAYS, Way, ranks_of};
 use crate::joined::at_random;
-use hdgml::{Entries, Error, Flags, Loads, Matrix, Outcome, Precond, Result};
+use hdgml::{Error, Loads, Matrix, Outcome, Precond, Result};
 use std::ops::ControlFlow;
 
 fn dealt() -> Dealt {
@@ -23,7 +23,7 @@ fn assert_all_refused<T>(outcomes: Vec<Result<T>>, words: &str) {
 #[test]
 fn options_have_to_mean_the_same_on_all_ranks() {
     let dealt = dealt();
-    let (hosts, matrices) = (Hosts::new(&dealt, Way::Blocks), dealt.matrices());
+    let (hosts, matrices) = (Hosts::new(&dealt, Way::UnmovedRows), dealt.matrices());
     let set_up =
         |odd: &str| each(&matrices, |rank, matrix| Precond::new(matrix, None, if rank == 1 { odd } else { "" }));
     for (odd, words) in
@@ -130,20 +130,51 @@ fn a_failed_update_leaves_the_old_matrix_on_all_ranks() {
 }
 
 #[test]
-fn a_block_that_is_newer_than_its_couplings_is_refused() {
-    let dealt = dealt();
-    let (mut matrices, mut team) = (dealt.matrices(), dealt.team(""));
-    let n = matrices[1].mesh().unknowns();
-    let (rows, values) = (&Vec::from_iter(0..n), &vec![1.0; n]);
-    matrices[1].update(Entries::Coo { rows, columns: rows, values }, Flags::NONE).unwrap();
-    let words = "on rank 1: the matrix has been updated, but its entries in other ranks' columns have not";
-    assert_all_refused(each(&matrices, |_, matrix| Precond::new(matrix, None, "")), words);
-    assert_all_refused(each(&mut team.0, |rank, precond| precond.update(&matrices[rank])), words);
-    let solve = |rank: usize, precond: &Precond| {
-        let mut x = vec![1.0; matrices[rank].mesh().unknowns()];
-        precond.solve_with(&matrices[rank], "", &x.clone(), &mut x)
-    };
-    assert_all_refused(each(&team.0, solve), words);
+fn copies_of_a_summed_load_or_of_a_prescribed_value_have_to_agree() {
+    let mut dealt = dealt();
+    let hosts = Hosts::new(&dealt, Way::Parts(Loads::Summed));
+    let mut shared = (0..).zip(&hosts.0[2].unknowns).filter(|(_, row)| hosts.0[1].unknowns.contains(row));
+    let (masked_entry, &masked_row) = shared.next().unwrap();
+    let (free_entry, _) = shared.last().unwrap();
+    dealt.free[masked_row] = false;
+    let whole = random_vector(dealt.rows.len(), 1);
+
+    for loads in [Loads::Summed, Loads::InParts] {
+        let hosts = Hosts::new(&dealt, Way::Parts(loads));
+        let preconds = hosts.preconds("");
+        let solve = |entry: usize, of_b: f64, of_x: f64| {
+            each(hosts.loads(&whole), |rank, mut b| {
+                let mut x = hosts.0[rank].solution(&whole);
+                if rank == 2 {
+                    b[entry] *= of_b;
+                    x[entry] *= of_x;
+                }
+                preconds[rank].solve("", &b, &mut x)
+            })
+        };
+        assert_all_refused(solve(masked_entry, 1.0, 0.0), &format!("on rank 2: entry {masked_entry} of x is"));
+        if loads == Loads::Summed {
+            assert_all_refused(solve(free_entry, 1.001, 1.0), &format!("on rank 2: entry {free_entry} of b is"));
+        }
+        // Rounding does no harm, and neither do guesses that differ, or the loads of masked rows.
+        let harmless = [solve(free_entry, 1.0 + 1e-14, 0.0), solve(masked_entry, 0.0, 1.0 + 1e-14)];
+        assert!(harmless.into_iter().flatten().all(|outcome| outcome.unwrap().converged()));
+    }
+}
+
+#[test]
+fn a_solve_after_an_update_is_for_the_new_values() {
+    let old = dealt();
+    let mut new = dealt();
+    new.change(|row, column, value| value * if row == column { 2.1 } else { 2.0 });
+    for way in JOINED {
+        let hosts = Hosts::new(&new, way);
+        let mut matrices = Hosts::new(&old, way).matrices();
+        let preconds = each(&matrices, |_, matrix| Precond::new(matrix, None, "").unwrap());
+        each(&mut matrices, |rank, matrix| hosts.0[rank].update(matrix).unwrap());
+        drop(matrices);
+        hosts.iterations(&preconds, &random_vector(old.rows.len(), 1));
+    }
 }
 
 #[test]

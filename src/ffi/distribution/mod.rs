@@ -1,4 +1,4 @@
 //! Matrices on several ranks.
 
-mod blocks;
+mod exchange;
 mod ranks;

@@ -1,11 +1,11 @@
 //! What a layer for message passing, such as hdgml_mpi.h, builds on.
 
-use super::blocks::{Context, exchanging, hdgml_exchange};
+use super::exchange::{Context, exchanging, hdgml_exchange};
 use crate::error::{fail, require};
 use crate::ffi::arguments::{array, offsets, size, unknowns};
 use crate::ffi::guard::guard;
 use crate::ffi::handle::Handle;
-use crate::ffi::matrix::hdgml_matrix;
+use crate::ffi::matrix::{hdgml_matrix, loan};
 use crate::ffi::mesh::hdgml_mesh;
 use crate::ffi::status::hdgml_status;
 use crate::matrix::Outside;
@@ -124,7 +124,10 @@ pub unsafe extern "C" fn hdgml_ranks_join_rows(
             let values = array("values", values, count.saturating_mul(flags.field().parts()))?;
             Ok((mesh, starts, array("columns", columns, count)?, values))
         })?;
-        hdgml_matrix::create(out, || Matrix::from_rows(ranks, mesh, &starts, columns, values, flags))
+        hdgml_matrix::create(out, || {
+            let matrix = Matrix::from_rows(ranks, mesh, &starts, columns, values, flags)?;
+            matrix.together(|_| matrix.clone().watching(&loan(values, flags)))
+        })
     })
 }
 
@@ -154,7 +157,10 @@ pub unsafe extern "C" fn hdgml_ranks_join_blocks(
             Ok((block, earlier, starts, array("columns", columns, count)?, values))
         })?;
         let outside = Outside { offsets: &starts, columns, values, flags: flags.in_field(block.field()) };
-        hdgml_matrix::create(out, || Matrix::from_block(ranks, block, outside, earlier))
+        hdgml_matrix::create(out, || {
+            let matrix = Matrix::from_block(ranks, block, outside, earlier)?;
+            matrix.together(|_| matrix.clone().watching(block.loans().chain(&loan(values, flags))))
+        })
     })
 }
 

@@ -7,10 +7,10 @@ use super::rows::{Distribution, Form, check_total};
 use super::split::Split;
 use super::strips;
 use crate::error::{Result, fail, require};
-use crate::matrix::{Entries, Matrix, MatrixData};
+use crate::matrix::{Entries, Matrix};
 use crate::mesh::{Flags, Index, NONE};
 use crate::ranks::{Communicator, Loads, Role};
-use crate::runtime::{Doubles, ensure_room, offsets_of};
+use crate::runtime::{Doubles, Loan, ensure_room, offsets_of};
 use std::sync::Arc;
 
 impl Matrix {
@@ -34,8 +34,8 @@ impl Matrix {
             entries.extend(kept.map(|(&column, value)| (row, column - outside.flags.base(), value)));
         }
         let block = self.with_whole_rows()?.data;
-        let rows = Distribution { flags: outside.flags, ..joined(comm, &block, entries, first_rows) };
-        Ok(Self { data: block, distribution: Some(Arc::new(rows)) })
+        let rows = Distribution { flags: outside.flags, ..joined(comm, entries, first_rows) };
+        Ok(Self::of(block, Some(Arc::new(rows))))
     }
 
     /// Each unit goes to the rank that `destination` gives for it at its home. The `note` is for the report.
@@ -49,22 +49,26 @@ impl Matrix {
         placed(comm, piece, Arc::new(Placement { note, ..Placement::new(comm, piece, destination, loads)? }))
     }
 
-    /// New values for a matrix that the ranks have created together, in the form in which they did.
-    pub(in crate::matrix) fn update_together<I: Index>(&mut self, entries: Entries<I>, flags: Flags) -> Result<()> {
-        *self = self.together(|comm| {
+    /// This distributed matrix with new values, which come in the form in which the ranks created it.
+    pub(in crate::matrix) fn updated_together<I: Index>(
+        &self,
+        entries: Entries<I>,
+        flags: Flags,
+        loan: Option<&Loan>,
+    ) -> Result<Self> {
+        self.together(|comm| {
             let (comm, rows) = comm.zip(self.distribution()).expect("a distributed matrix");
             if let (Form::Part, Some(placement)) = (rows.form, &rows.placement) {
                 let part = Self::new(self.mesh(), entries, flags)?;
-                return placed(comm, &Piece::alone(comm, &part.data)?, placement.clone());
+                return placed(comm, &Piece::alone(comm, &part.data)?, placement.clone())?.watching(loan);
             }
             let Entries::Csr { row_offsets, columns, values } = entries else {
                 fail!(InvalidArgument, "the matrix was created from rows with global columns, so an update takes CSR");
             };
             let first_rows = Self::first_rows(comm, self.mesh().unknowns())?;
             let split = Split::new(self.mesh(), (comm.rank(), &first_rows), (row_offsets, columns, values), flags)?;
-            self.with_new_rows(comm, &split.block, split.outside(), first_rows)
-        })?;
-        Ok(())
+            self.with_new_rows(comm, &split.block, split.outside(), first_rows)?.watching(loan)
+        })
     }
 
     /// Other rows on the same faces, which go where those of this matrix went.
@@ -109,11 +113,11 @@ impl Matrix {
             let moved = self.to_rows(Some(comm), role, host)?;
             *gathered = whole.to_rows(Some(comm), role, moved.as_deref().unwrap_or(host))?;
         }
-        Ok((Self { data: whole.data, distribution: None }, gathered))
+        Ok((Self::of(whole.data, None), gathered))
     }
 }
 
-fn joined(comm: &Communicator, block: &Arc<MatrixData>, entries: Vec<Entry>, first_rows: Vec<i64>) -> Distribution {
+fn joined(comm: &Communicator, entries: Vec<Entry>, first_rows: Vec<i64>) -> Distribution {
     Distribution {
         ranks: comm.host.clone(),
         first_rows,
@@ -121,7 +125,6 @@ fn joined(comm: &Communicator, block: &Arc<MatrixData>, entries: Vec<Entry>, fir
         flags: Flags::NONE,
         form: Form::Rows,
         placement: None,
-        block: Arc::downgrade(block),
         couplings: Arc::default(),
     }
 }
@@ -132,7 +135,8 @@ fn placed(comm: &Communicator, piece: &Piece, placement: Arc<Placement>) -> Resu
         "the new values are on other faces than the old ones"
     );
     let (block, entries) = strips::assemble(comm, piece, &placement)?;
-    let (block, form) = (Arc::new(block), if piece.outside.is_some() { Form::Rows } else { Form::Part });
-    let rows = joined(comm, &block, entries, placement.first_rows.clone());
-    Ok(Matrix { data: block, distribution: Some(Arc::new(Distribution { form, placement: Some(placement), ..rows })) })
+    let form = if piece.outside.is_some() { Form::Rows } else { Form::Part };
+    let rows = joined(comm, entries, placement.first_rows.clone());
+    let distribution = Distribution { form, placement: Some(placement), ..rows };
+    Ok(Matrix::of(Arc::new(block), Some(Arc::new(distribution))))
 }

@@ -1,5 +1,6 @@
 //! A matrix on several ranks. Each works on whole rows, which the host has dealt out, or which were put together here.
 
+mod agreement;
 mod couplings;
 mod description;
 mod join;
@@ -14,5 +15,4 @@ pub(crate) use couplings::Entry;
 pub(crate) use piece::{Outside, Piece};
 pub(crate) use product::Product;
 pub(crate) use rows::Distribution;
-pub use rows::RankRows;
 pub(crate) use split::Split;

@@ -20,12 +20,11 @@ impl<'a> Product<'a> {
     /// `comm` is that of [`Matrix::together`].
     pub(crate) fn new(matrix: &'a Matrix, threads: &'a Threads, comm: Option<&'a Communicator>) -> Result<Self> {
         matrix.check_current()?;
-        matrix.check_couplings()?;
         let Some((comm, rows)) = comm.zip(matrix.distribution()) else {
             return Ok(Self { matrix: &matrix.data, threads, across: None });
         };
         let known = lock(&rows.couplings).clone();
-        // A host may have given new entries on some ranks only.
+        // An earlier attempt may have failed on some ranks only.
         let [is_missing] = comm.all_reduce_max([f64::from(known.is_none())])?;
         let couplings = match known.filter(|_| is_missing == 0.0) {
             Some(known) => known,
@@ -53,6 +52,15 @@ impl<'a> Product<'a> {
     pub(crate) fn multiply(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
         self.matrix.blocks.multiply(self.threads, x, b, y);
         self.add_outside(if b.is_some() { -1.0 } else { 1.0 }, x, y)
+    }
+
+    /// y = A x, with lent values as they are now, even if they have lost their symmetry.
+    fn multiply_for_host(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        if !self.matrix.blocks.is_borrowed() {
+            return self.multiply(x, None, y);
+        }
+        self.matrix.blocks.multiply_whole_rows(self.threads, x, None, y);
+        self.add_outside(1.0, x, y)
     }
 
     /// y += factor B x, where B are the entries in other ranks' columns.
@@ -114,11 +122,11 @@ impl Matrix {
             let threads = Threads::ONE;
             let product = Product::new(self, &threads, comm)?;
             if comm.is_none() && layout.renumbering().is_none() {
-                return product.multiply(x, None, y);
+                return product.multiply_for_host(x, y);
             }
             let mut image = Doubles::zeroed(field.parts() * layout.len())?;
             let moved = self.to_rows(comm, Role::Solution, x)?;
-            product.multiply(&layout.gather(field, moved.as_deref().unwrap_or(x))?, None, &mut image)?;
+            product.multiply_for_host(&layout.gather(field, moved.as_deref().unwrap_or(x))?, &mut image)?;
             self.to_host(comm, Role::Load, moved, y, |rows| {
                 rows.fill(0.0);
                 layout.scatter(field, &image, rows);

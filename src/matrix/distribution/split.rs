@@ -122,5 +122,5 @@ fn diagonal_block(
         let values = given.as_deref().unwrap_or(data.blocks.stored());
         data.refuse_half(Entries::Csr { row_offsets, columns, values }, flags)?;
     }
-    Ok(Matrix { data: Arc::new(data), distribution: None })
+    Ok(Matrix::of(Arc::new(data), None))
 }

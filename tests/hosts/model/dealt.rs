@@ -1,7 +1,7 @@
 //! A system with its faces dealt out to ranks. Each rank is told its faces, its mask and what else needs no cells.
 
 use super::{Family, System};
-use crate::common::team::{Team, exchanges, iterations, rank_matrix};
+use crate::common::team::{Team, each, exchanges, iterations, rank_matrix};
 use hdgml::{Flags, Matrix, Mesh, Messages, Result};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -91,8 +91,8 @@ impl<'a> Dealt<'a> {
     }
 
     pub(crate) fn team(&self, options: &str) -> Result<Team> {
-        let exchanges = exchanges(self.first_rows.len() - 1).into_iter().enumerate();
-        Team::new(exchanges.map(|(rank, exchange)| self.matrix(rank, exchange)).collect::<Result<_>>()?, options)
+        let matrices = each(exchanges(self.first_rows.len() - 1), |rank, exchange| self.matrix(rank, exchange));
+        Team::new(matrices.into_iter().collect::<Result<_>>()?, options)
     }
 
     /// The iterations for the known solution. Every row counts alike in the residual, whatever its scale.
