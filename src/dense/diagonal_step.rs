@@ -56,8 +56,8 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
         // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
         let (mask, unit) = (V::mask(std::hint::black_box(W)), std::hint::black_box(UNIT.as_ptr()));
         for j in 0..W {
-            new.matrix[j] = V::load_part(block.data.add(j * block.stride), mask);
-            new.matrix[j].store_part(backup.data_mut().add(j * backup.stride), mask);
+            new.matrix[j] = V::load_part(block.as_ptr().add(j * block.stride()), mask);
+            new.matrix[j].store_part(backup.as_mut_ptr().add(j * backup.stride()), mask);
             new.inverse[j] = V::of_parts([V::Real::load(unit.add(7 - j)), V::Real::zero()]);
         }
         new
@@ -87,7 +87,7 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     unsafe fn store_transposed_inverse(&self, block: &Block<V::Scalar>) {
         let columns = V::transpose(self.inverse);
         for j in 0..W {
-            columns[j].store_part(block.data_mut().add(j * block.stride), V::mask(W));
+            columns[j].store_part(block.as_mut_ptr().add(j * block.stride()), V::mask(W));
         }
     }
 }

@@ -8,12 +8,12 @@
 mod diagonal_step;
 mod directions;
 mod factor;
-mod inverse;
-mod large_product;
+pub(crate) mod inverse;
+pub(crate) mod large;
 mod pivoting;
 #[cfg(test)]
 pub(crate) mod plain;
-mod product;
+pub(crate) mod product;
 mod singles;
 #[cfg(test)]
 mod tests;

@@ -1,63 +1,52 @@
-//! Matrix products, in register tiles that read small factors where they are.
+//! Matrix products. Large ones go to faer, and small ones run in register tiles that read their factors in place.
 
-use super::large_product::{self, Product};
+use super::large::{Product, try_multiply};
 use super::view::{Block, View, Write};
 use crate::simd::{Lanes, Scalar, vectorized, with_width};
-
-/// Copying the factors pays from this many entries of the left one on.
-const COPIED_FROM: usize = 4096;
 
 /// C op= A B. C must not overlap A or B.
 #[inline]
 pub(crate) fn multiply<T: Scalar>(c: Block<T>, how: Write, a: View<T>, b: View<T>) {
-    run(&straight(c, how, a, b));
+    run(&Product { c, how, a, b, transposes_b: false, lower: false });
 }
 
 /// C op= A Bᵀ. C must not overlap A or B.
 #[inline]
 pub(crate) fn multiply_transposed<T: Scalar>(c: Block<T>, how: Write, a: View<T>, b: View<T>) {
-    run(&transposed(c, how, a, b));
+    run(&Product { c, how, a, b, transposes_b: true, lower: false });
 }
 
 /// C -= A B on and below the diagonal of a tall C. Entries just above the diagonal become arbitrary.
 #[inline]
 pub(super) fn subtract_lower<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
-    assert!(c.rows() >= c.cols());
-    run(&Product { lower: true, ..straight(c, Write::Subtract, a, b) });
+    run(&Product { c, how: Write::Subtract, a, b, transposes_b: false, lower: true });
 }
 
 /// As `subtract_lower`, with A Bᵀ.
 #[inline]
 pub(super) fn subtract_lower_transposed<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
-    assert!(c.rows() >= c.cols());
-    run(&Product { lower: true, ..transposed(c, Write::Subtract, a, b) });
-}
-
-#[inline]
-fn straight<'a, T: Scalar>(c: Block<'a, T>, how: Write, a: View<'a, T>, b: View<'a, T>) -> Product<'a, T> {
-    assert!(c.rows() == a.rows() && a.cols() == b.rows() && c.cols() == b.cols());
-    Product { c, a, b: b.data, b_down: 1, b_across: b.stride, how, lower: false }
-}
-
-#[inline]
-fn transposed<'a, T: Scalar>(c: Block<'a, T>, how: Write, a: View<'a, T>, b: View<'a, T>) -> Product<'a, T> {
-    assert!(c.rows() == a.rows() && a.cols() == b.cols() && c.cols() == b.rows());
-    Product { c, a, b: b.data, b_down: b.stride, b_across: 1, how, lower: false }
+    run(&Product { c, how: Write::Subtract, a, b, transposes_b: true, lower: true });
 }
 
 #[inline]
 fn run<T: Scalar>(product: &Product<T>) {
-    let (rows, cols, depth) = (product.c.rows(), product.c.cols(), product.a.cols());
-    let is_large = rows * depth * T::PARTS.pow(2) >= COPIED_FROM
-        && rows * T::PARTS >= 64
-        && cols * T::PARTS >= 32
-        && depth * T::PARTS >= 24;
-    // SAFETY: the constructors checked the shapes, and their callers keep C apart from A and B.
+    let Product { c, a, b, transposes_b, lower, .. } = *product;
+    let b_shape = if transposes_b { [b.cols(), b.rows()] } else { [b.rows(), b.cols()] };
+    assert!(c.rows() == a.rows() && b_shape == [a.cols(), c.cols()] && (!lower || c.rows() >= c.cols()));
+    // SAFETY: the shapes agree, and the callers keep C apart from A and B.
     unsafe {
-        if !(is_large && large_product::try_multiply(product)) {
+        if !(suits_faer::<T>(c.rows(), c.cols(), a.cols()) && try_multiply(product)) {
             tiled(product);
         }
     }
+}
+
+/// Whether faer is as fast as the tiles on a product of this shape; see `benches/kernels.rs`.
+#[inline]
+fn suits_faer<T: Scalar>(rows: usize, cols: usize, depth: usize) -> bool {
+    let is_wide = rows.min(cols).min(depth) * T::PARTS >= 64;
+    // The real tiles stay ahead for as long as A fits the second cache.
+    is_wide && (T::IS_COMPLEX || rows * depth >= 1 << 16)
 }
 
 /// The columns of a tile whose sums fit the registers.
@@ -65,7 +54,7 @@ const fn widest<V: Lanes>() -> usize {
     (if V::Real::MANY_REGISTERS { 8 } else { 4 }) / V::Scalar::PARTS
 }
 
-vectorized!(tiled<T> = tiled_body(product: &Product<T>));
+vectorized!(pub(crate) tiled<T> = tiled_body(product: &Product<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn tiled_body<V: Lanes>(product: &Product<V::Scalar>) {
     let product = *product;
@@ -120,26 +109,29 @@ unsafe fn tile<V: Lanes, const H: usize, const W: usize>(
 ) -> usize {
     let (full, tail) = (V::mask(8), V::mask(rows - 8 * (H - 1)));
     let mut sums = [[V::zero(); H]; W];
-    let (mut a, mut b) = (p.a.data.wrapping_add(row), p.b.wrapping_add(col * p.b_across));
+    let [b_down, b_across] = if p.transposes_b { [p.b.stride(), 1] } else { [1, p.b.stride()] };
+    let mut a = p.a.as_ptr().wrapping_add(row);
+    let mut b = p.b.as_ptr().wrapping_add(col * b_across);
     for _ in 0..p.a.cols() {
         let mut left = [V::zero(); H];
         for h in 0..H {
             left[h] = if h + 1 < H { V::load(a.add(8 * h)) } else { V::load_part(a.add(8 * h), tail) };
         }
         for w in 0..W {
-            let right = V::splat(*b.add(w * p.b_across));
+            let right = V::splat(*b.add(w * b_across));
             for h in 0..H {
                 sums[w][h] = left[h].mul_add(right, sums[w][h]);
             }
         }
-        (a, b) = (a.wrapping_add(p.a.stride), b.wrapping_add(p.b_down));
+        a = a.wrapping_add(p.a.stride());
+        b = b.wrapping_add(b_down);
     }
-    let c = p.c.data_mut().add(row + col * p.c.stride);
+    let c = p.c.as_mut_ptr().add(row + col * p.c.stride());
     macro_rules! finish {
         ($how:expr) => {
             for w in 0..W {
                 for h in 0..H {
-                    $how.store(sums[w][h], c.add(8 * h + w * p.c.stride), if h + 1 < H { full } else { tail });
+                    $how.store(sums[w][h], c.add(8 * h + w * p.c.stride()), if h + 1 < H { full } else { tail });
                 }
             }
         };
@@ -222,20 +214,20 @@ unsafe fn strip_by_triangle<V: Lanes, const W: usize>(
     triangle: View<V::Scalar>,
     watch: Option<Watch<V::Scalar>>,
 ) -> V {
-    let (strip, mask, mut sums, mut squares) = (x.data_mut().add(row), V::mask(height), [V::zero(); W], V::zero());
+    let (strip, mask, mut sums, mut squares) = (x.as_mut_ptr().add(row), V::mask(height), [V::zero(); W], V::zero());
     for k in 0..W {
-        let old = V::load_part(strip.add(k * x.stride), mask);
+        let old = V::load_part(strip.add(k * x.stride()), mask);
         if let Some(Watch { backup, .. }) = watch {
-            old.store_part(backup.data_mut().add(row + k * backup.stride), mask);
+            old.store_part(backup.as_mut_ptr().add(row + k * backup.stride()), mask);
         }
         for j in 0..W {
             if j >= k {
-                sums[j] = old.mul_add(V::splat(*triangle.data.add(j + k * triangle.stride)), sums[j]);
+                sums[j] = old.mul_add(V::splat(*triangle.as_ptr().add(j + k * triangle.stride())), sums[j]);
             }
         }
     }
     for j in 0..W {
-        sums[j].store_part(strip.add(j * x.stride), mask);
+        sums[j].store_part(strip.add(j * x.stride()), mask);
         if let Some(Watch { weights, .. }) = watch {
             let weighted = sums[j].conjugate().scale(weights[j]);
             squares = match V::NARROW > 0 && W > 4 {

@@ -118,7 +118,7 @@ unsafe fn round<V: RealLanes>(to: &mut [Singles], from: View, factor: f64) {
     for i in (0..padded).step_by(8) {
         let (first, mask) = (i.min(from.rows()), V::mask(from.rows().saturating_sub(i).min(8)));
         for j in 0..from.cols() {
-            let entries = V::load_part(from.data.add(first + j * from.stride), mask);
+            let entries = V::load_part(from.as_ptr().add(first + j * from.stride()), mask);
             entries.mul_add(factor, large).sub(large).store_single_part(to.add(i + j * padded), V::mask(8));
         }
     }
@@ -132,7 +132,7 @@ unsafe fn widen_body<V: RealLanes>(to: &Block, from: &[Singles], factor: f64) {
     for i in (0..to.rows()).step_by(8) {
         for j in 0..to.cols() {
             let entries = V::load_single(from.add(i + j * padded)).scale(factor);
-            entries.store_part(to.data_mut().add(i + j * to.stride), V::mask((to.rows() - i).min(8)));
+            entries.store_part(to.as_mut_ptr().add(i + j * to.stride()), V::mask((to.rows() - i).min(8)));
         }
     }
 }

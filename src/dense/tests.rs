@@ -77,8 +77,8 @@ fn check_products<T: Scalar>(rows: usize, cols: usize, depth: usize) {
 
 fn products<T: Scalar>() {
     for_each_shape(|rows, cols| [1, 6, 19].into_iter().for_each(|depth| check_products::<T>(rows, cols, depth)));
-    // On either side of the size from which the factors are copied, and with several copies in each direction.
-    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 27), (97, 37, 301), (64, 790, 64), (805, 779, 24)];
+    // On either side of the size from which faer takes over.
+    let large = [(203, 5, 301), (203, 71, 131), (131, 67, 27), (97, 37, 301), (64, 790, 64), (530, 67, 131)];
     with_each_instruction_set(|| {
         large.into_iter().for_each(|(rows, cols, depth)| check_products::<T>(rows, cols, depth))
     });
@@ -168,7 +168,7 @@ fn a_triangular_solve_from_the_right_whitens_the_matrix<T: Scalar>() {
 }
 
 fn an_inverse_gets_past_a_zero_diagonal<T: Scalar>() {
-    for_each_shape(|size, shift| {
+    let check = |size: usize, shift: usize| {
         let dominant = Plain::<T>::dominant(size, Kind::General);
         let a = dominant.map(&|i, j, _| dominant.at((i + shift) % size, j));
         let (mut inverse, mut scratch) = (a.clone(), vec![T::ZERO; 3 * size]);
@@ -178,7 +178,10 @@ fn an_inverse_gets_past_a_zero_diagonal<T: Scalar>() {
         let mut singular =
             a.map(&|i, j, value| if j == shift % size { a.at(i, (j + 1) % size) * f64::from(size > 1) } else { value });
         assert!(!invert(singular.block(), 1e-12, &mut scratch));
-    });
+    };
+    for_each_shape(check);
+    // On either side of the size from which faer takes over.
+    [35, 36, 67, 150].into_iter().for_each(|size| check(size, 5));
 }
 
 #[test]

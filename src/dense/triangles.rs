@@ -56,7 +56,7 @@ impl<'a, T: Scalar> Triangles<'a, T> {
     /// Whether it has one side.
     #[inline]
     pub(crate) fn is_symmetric(self) -> bool {
-        self.sides[0].data == self.sides[1].data
+        self.sides[0].as_ptr() == self.sides[1].as_ptr()
     }
 
     #[inline]

@@ -4,20 +4,20 @@ use crate::simd::{Lanes, Scalar, lines_of, prefetch, vectorized, with_height, wi
 use std::marker::PhantomData;
 use std::ops::Range;
 
-/// A read-only matrix whose columns are contiguous.
+/// A read-only matrix whose columns are contiguous. Every way to make one checks that it lies inside its slice.
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a, T = f64> {
-    pub(crate) data: *const T,
+    data: *const T,
     rows: usize,
     cols: usize,
-    pub(crate) stride: usize,
+    stride: usize,
     borrow: PhantomData<&'a [T]>,
 }
 
 impl<'a, T: Scalar> View<'a, T> {
     #[inline]
     pub(crate) fn strided(data: &'a [T], rows: usize, cols: usize, stride: usize) -> Self {
-        assert!(rows <= stride && (cols == 0 || (cols - 1) * stride + rows <= data.len()));
+        assert!(rows <= stride && (cols == 0 || (cols - 1).saturating_mul(stride).saturating_add(rows) <= data.len()));
         Self { data: data.as_ptr(), rows, cols, stride, borrow: PhantomData }
     }
 
@@ -34,6 +34,17 @@ impl<'a, T: Scalar> View<'a, T> {
     #[inline]
     pub(crate) fn cols(self) -> usize {
         self.cols
+    }
+
+    /// The entries from the start of one column to that of the next.
+    #[inline]
+    pub(crate) fn stride(self) -> usize {
+        self.stride
+    }
+
+    #[inline]
+    pub(crate) fn as_ptr(self) -> *const T {
+        self.data
     }
 
     #[inline]
@@ -139,7 +150,7 @@ impl<'a, T: Scalar> Block<'a, T> {
     }
 
     #[inline]
-    pub(super) fn data_mut(self) -> *mut T {
+    pub(super) fn as_mut_ptr(self) -> *mut T {
         self.0.data.cast_mut()
     }
 
@@ -163,7 +174,7 @@ impl<'a, T: Scalar> Block<'a, T> {
     pub(crate) fn set(self, row: usize, col: usize, value: T) {
         assert!(row < self.rows && col < self.cols);
         // SAFETY: the entry is inside the mutably borrowed slice, to which no reference exists meanwhile.
-        unsafe { *self.data_mut().add(row + col * self.stride) = value }
+        unsafe { *self.as_mut_ptr().add(row + col * self.stride) = value }
     }
 
     pub(crate) fn set_zero(self) {
@@ -187,7 +198,7 @@ impl<'a, T: Scalar> Block<'a, T> {
         for col in (0..self.cols).filter(|_| T::IS_COMPLEX && conjugates) {
             // SAFETY: the column is inside the mutably borrowed slice, to which no reference exists meanwhile.
             let column =
-                unsafe { std::slice::from_raw_parts_mut(self.data_mut().wrapping_add(col * self.stride), self.rows) };
+                unsafe { std::slice::from_raw_parts_mut(self.as_mut_ptr().wrapping_add(col * self.stride), self.rows) };
             column.iter_mut().for_each(|entry| *entry = entry.conjugate());
         }
     }
@@ -251,7 +262,7 @@ unsafe fn zero_body<V: Lanes>(to: &Block<V::Scalar>) {
     let to = *to;
     let (whole, tail) = (to.rows / 8 * 8, V::mask(to.rows % 8));
     for j in 0..to.cols {
-        let column = to.data_mut().add(j * to.stride);
+        let column = to.as_mut_ptr().add(j * to.stride);
         for i in (0..whole).step_by(8) {
             // Hidden from the optimizer, which would call memset for each short column.
             V::zero().store(std::hint::black_box(column.add(i)));
@@ -279,7 +290,7 @@ unsafe fn copy_as<V: Lanes>(to: Block<V::Scalar>, how: Write, from: View<V::Scal
     let whole = to.rows / 8 * 8;
     if whole > 0 {
         for j in 0..to.cols {
-            let (target, source, mut i) = (to.data_mut().add(j * to.stride), from.data.add(j * from.stride), 0);
+            let (target, source, mut i) = (to.as_mut_ptr().add(j * to.stride), from.data.add(j * from.stride), 0);
             while i < whole {
                 how.store(V::load(source.add(i)), target.add(i), V::mask(8));
                 i += 8;
@@ -288,7 +299,7 @@ unsafe fn copy_as<V: Lanes>(to: Block<V::Scalar>, how: Write, from: View<V::Scal
     }
     if whole < to.rows {
         with_width!(to.rows % 8, H => for j in 0..to.cols {
-            let (target, source) = (to.data_mut().add(whole + j * to.stride), from.data.add(whole + j * from.stride));
+            let (target, source) = (to.as_mut_ptr().add(whole + j * to.stride), from.data.add(whole + j * from.stride));
             how.store(V::load_alone(source, V::mask(H)), target, V::mask(H));
         });
     }
@@ -308,7 +319,7 @@ unsafe fn copy_transposed_body<V: Lanes>(to: &Block<V::Scalar>, from: &View<V::S
                 let tile = V::transpose(tile);
                 for k in 0..MOST {
                     if k < rows {
-                        tile[k].store_part(to.data_mut().add(j + (i + k) * to.stride), V::mask(W));
+                        tile[k].store_part(to.as_mut_ptr().add(j + (i + k) * to.stride), V::mask(W));
                     }
                 }
             });
@@ -324,7 +335,7 @@ unsafe fn scale_body<V: Lanes>(block: &Block<V::Scalar>, rows: &[f64], cols: &[f
         let count = (rows.len() - i).min(8);
         let (mask, factors) = (V::mask(count), V::Real::load_part(rows.as_ptr().add(i), V::Real::mask(count)));
         for (j, &factor) in cols.iter().enumerate() {
-            let entries = block.data_mut().add(i + j * block.stride);
+            let entries = block.as_mut_ptr().add(i + j * block.stride);
             V::load_part(entries, mask).scale_parts([factors; 2]).scale(factor).store_part(entries, mask);
         }
     }

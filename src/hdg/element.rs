@@ -5,9 +5,10 @@
 
 use super::grid::{Grid, Point, side_points, tensor_points};
 use super::linear_algebra::{Mat, contract, kronecker, product};
-use super::memory::{copied, ensure_room};
+use super::memory::copied;
 use super::polynomials::{gauss, lagrange, legendre, legendre_slope, lobatto};
 use crate::Result;
+use crate::runtime::ensure_room;
 
 /// What the unknowns on a face mean. In 3D the basis is a tensor product, with the later axis running fastest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,7 +67,7 @@ impl Element {
         let (n_modes, unknowns_per_face) = (n.pow(dim as u32), n.pow(dim as u32 - 1));
         // G, its transpose and their product, beside which the rest is small.
         let n_local = n_modes + grid.n_sides() * unknowns_per_face;
-        ensure_room(2 * (dim * n_modes + n_local) * n_local * size_of::<f64>(), "the matrices of a cell")?;
+        ensure_room(2 * (dim * n_modes + n_local) * n_local * size_of::<f64>())?;
 
         let ((x, w), nodes) = (gauss(order + 2), lobatto(order));
         let modes = Mat::from_fn(x.len(), n, |k, i| legendre(i, x[k]))?;
@@ -76,9 +77,9 @@ impl Element {
         let (trace, projection, interpolation) = match basis {
             TraceBasis::GaussLobatto => {
                 let modes_at_nodes = Mat::from_fn(n, n, |k, i| legendre(i, nodes[k]))?;
-                (&nodal, product(&modes_at_nodes, &moments)?, diagonal(1.0)?)
+                (&nodal, product(&modes_at_nodes, moments.view())?, diagonal(1.0)?)
             }
-            TraceBasis::Legendre => (&modes, Mat::copied(moments.view())?, product(&moments, &nodal)?),
+            TraceBasis::Legendre => (&modes, Mat::copied(moments.view())?, product(&moments, nodal.view())?),
         };
         let weighted_modes = moments.scaled(h);
         let weighted_slopes = Mat::from_fn(n, x.len(), |i, k| w[k] * legendre_slope(i, x[k]))?;
@@ -87,12 +88,12 @@ impl Element {
         let sides: Vec<_> = (0..2 * dim).map(|side| Side::new(dim, n, side, &x)).collect();
 
         let mass = diagonal(h)?;
-        let derivative = product(&weighted_slopes, &modes)?;
-        let trace_moments = product(&weighted_modes, trace)?;
+        let derivative = product(&weighted_slopes, modes.view())?;
+        let trace_moments = product(&weighted_modes, trace.view())?;
         let divergence = |axis| kronecker(dim, |a| if a == axis { &derivative } else { &mass });
         let gradient = weak_gradient(divergence, &sides, &kronecker(dim - 1, |_| &trace_moments)?)?;
         let volume = h.powi(dim as i32);
-        let laplacian = product(&gradient.transposed()?, &gradient)?.scaled(1.0 / volume);
+        let laplacian = product(&gradient.transposed()?, gradient.view())?.scaled(1.0 / volume);
         let spread = |mode: usize| (0..dim as u32).map(|a| mode / n.pow(a) % n * n.pow(2 * a)).sum();
         Ok(Self {
             dim,

@@ -3,9 +3,8 @@
 use std::ops::{Index, IndexMut};
 
 use super::memory::{copied, zeros};
-use super::product::{Product, Right, View};
 use crate::Result;
-use crate::dense::Write;
+use crate::dense::{Block, View, Write, invert, multiply};
 
 /// A matrix that owns its entries, one column after another.
 pub(super) struct Mat {
@@ -29,12 +28,21 @@ impl Mat {
 
     pub(super) fn copied(from: View) -> Result<Self> {
         let mut matrix = Self::zeros(from.rows(), from.cols())?;
-        (0..matrix.cols).for_each(|j| matrix.column_mut(j).copy_from_slice(from.column(j)));
+        matrix.block().write(Write::Assign, from);
         Ok(matrix)
     }
 
     pub(super) fn transposed(&self) -> Result<Self> {
-        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+        let mut matrix = Self::zeros(self.cols, self.rows)?;
+        matrix.block().assign_transposed(self.view());
+        Ok(matrix)
+    }
+
+    /// `None` when the matrix is singular to working precision.
+    pub(super) fn inverted(mut self) -> Result<Option<Self>> {
+        let tolerance = f64::EPSILON * self.view().max_abs();
+        let mut scratch = zeros(3 * self.rows)?;
+        Ok(invert(self.block(), tolerance, &mut scratch).then_some(self))
     }
 
     pub(super) fn scaled(mut self, factor: f64) -> Self {
@@ -63,11 +71,11 @@ impl Mat {
     }
 
     pub(super) fn view(&self) -> View<'_> {
-        View::new(&self.entries, self.rows)
+        View::new(&self.entries, self.rows, self.cols)
     }
 
-    pub(super) fn entries_mut(&mut self) -> &mut [f64] {
-        &mut self.entries
+    pub(super) fn block(&mut self) -> Block<'_> {
+        Block::new(&mut self.entries, self.rows, self.cols)
     }
 }
 
@@ -85,20 +93,15 @@ impl IndexMut<(usize, usize)> for Mat {
     }
 }
 
-pub(super) fn product(left: &Mat, right: &Mat) -> Result<Mat> {
-    let mut result = Mat::zeros(left.rows, right.cols)?;
-    add_product(&mut result.entries, Write::Add, left, right.view());
+pub(super) fn product(left: &Mat, right: View) -> Result<Mat> {
+    let mut result = Mat::zeros(left.rows, right.cols())?;
+    multiply(result.block(), Write::Assign, left.view(), right);
     Ok(result)
 }
 
-pub(super) fn as_column(entries: &[f64]) -> View<'_> {
-    View::new(entries, entries.len())
-}
-
-/// target ±= left · right, for a target that is stored as a `Mat` is.
-pub(super) fn add_product(target: &mut [f64], how: Write, left: &Mat, right: View) {
-    assert!(left.cols == right.rows() && target.len() == left.rows * right.cols());
-    Product { first_row: 0, how, left: left.view(), right: Right::Matrix(right) }.add_to(target, left.rows);
+/// y op= A x
+pub(super) fn apply(y: &mut [f64], how: Write, a: &Mat, x: &[f64]) {
+    multiply(Block::new(y, y.len(), 1), how, a.view(), View::new(x, x.len(), 1));
 }
 
 /// factor(0) ⊗ … ⊗ factor(axes - 1). As in every tensor of this module, the last axis runs fastest.
@@ -113,9 +116,7 @@ pub(super) fn kronecker<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat) -> R
 pub(super) fn contract<'a>(axes: usize, factor: impl Fn(usize) -> &'a Mat, tensor: &[f64]) -> Result<Vec<f64>> {
     // Each step consumes the fastest axis and makes its image the slowest, so the axes end in their first order.
     (0..axes).rev().map(factor).try_fold(copied(tensor)?, |tensor, factor| {
-        let tensor = View::new(&tensor, factor.cols);
-        let mut image = Mat::zeros(factor.rows, tensor.cols())?;
-        add_product(&mut image.entries, Write::Add, factor, tensor);
+        let image = product(factor, View::new(&tensor, factor.cols, tensor.len() / factor.cols))?;
         Ok(image.transposed()?.entries)
     })
 }

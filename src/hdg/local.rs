@@ -6,18 +6,18 @@
 use std::ops::Range;
 
 use super::element::Element;
-use super::linear_algebra::{Mat, add_product, as_column, product};
-use super::lu::Lu;
+use super::linear_algebra::{Mat, apply, product};
 use super::memory::{collected, zeros};
 use super::samples::{CellDiffusion, Coefficients, Tensor};
 use crate::Result;
-use crate::dense::Write;
+use crate::dense::{Write, multiply};
 
 pub(super) struct LocalSolver {
     pub(super) coefficients: Coefficients,
     /// S = A_λλ - A_λu A_uu⁻¹ A_uλ
     pub(super) schur_complement: Mat,
-    interior: Lu,
+    /// A_uu⁻¹
+    inverse: Mat,
     /// A_uu⁻¹ A_uλ
     extension: Mat,
     /// A_λu
@@ -40,9 +40,9 @@ impl LocalSolver {
                 (Mat::copied(element.laplacian.view())?.scaled(*kappa), FluxLaw::Scaled(kappa / element.volume))
             }
             CellDiffusion::Varying(resistance) => {
-                let Some(mass) = Lu::new(flux_mass(element, resistance)?)? else { return Ok(None) };
-                let flux = mass.solve(element.gradient.view())?;
-                (product(&element.gradient.transposed()?, &flux)?, FluxLaw::Matrix(flux))
+                let Some(inverse_mass) = flux_mass(element, resistance)?.inverted()? else { return Ok(None) };
+                let flux = product(&inverse_mass, element.gradient.view())?;
+                (product(&element.gradient.transposed()?, flux.view())?, FluxLaw::Matrix(flux))
             }
         };
         add_convection(&mut matrix, element, &coefficients.velocity)?;
@@ -50,18 +50,18 @@ impl LocalSolver {
 
         let (u, lambda) = (0..element.n_modes, element.n_modes..matrix.rows());
         let part = |rows: &Range<usize>, cols: &Range<usize>| matrix.view().part(rows.clone(), cols.clone());
-        let Some(interior) = Lu::new(Mat::copied(part(&u, &u))?)? else { return Ok(None) };
-        let extension = interior.solve(part(&u, &lambda))?;
+        let Some(inverse) = Mat::copied(part(&u, &u))?.inverted()? else { return Ok(None) };
+        let extension = product(&inverse, part(&u, &lambda))?;
         let outflow = Mat::copied(part(&lambda, &u))?;
         let mut schur_complement = Mat::copied(part(&lambda, &lambda))?;
-        add_product(schur_complement.entries_mut(), Write::Subtract, &outflow, extension.view());
+        multiply(schur_complement.block(), Write::Subtract, outflow.view(), extension.view());
         if coefficients.velocity.is_empty() {
             // Symmetric but for rounding, and hosts test for exact symmetry.
             let s = schur_complement;
             schur_complement = Mat::from_fn(s.rows(), s.cols(), |i, j| 0.5 * (s[(i, j)] + s[(j, i)]))?;
         }
         let finite = schur_complement.is_finite();
-        Ok(finite.then_some(Self { coefficients, schur_complement, interior, extension, outflow, flux }))
+        Ok(finite.then_some(Self { coefficients, schur_complement, inverse, extension, outflow, flux }))
     }
 
     /// A bound on the bytes of a solver and of a cell's result. Making a solver takes up to three times this.
@@ -78,10 +78,12 @@ impl LocalSolver {
         let is_nonzero = |vector: &[f64]| vector.iter().any(|&entry| entry != 0.0);
         let mut rhs = zeros(boundary_traces.len())?;
         if is_nonzero(load) {
-            add_product(&mut rhs, Write::Subtract, &self.outflow, self.interior.solve(as_column(load))?.view());
+            let mut u = zeros(load.len())?;
+            apply(&mut u, Write::Assign, &self.inverse, load);
+            apply(&mut rhs, Write::Subtract, &self.outflow, &u);
         }
         if is_nonzero(boundary_traces) {
-            add_product(&mut rhs, Write::Subtract, &self.schur_complement, as_column(boundary_traces));
+            apply(&mut rhs, Write::Subtract, &self.schur_complement, boundary_traces);
         }
         Ok(rhs)
     }
@@ -90,8 +92,8 @@ impl LocalSolver {
     pub(super) fn recover(&self, element: &Element, load: &[f64], traces: &[f64]) -> Result<Vec<f64>> {
         let m = element.n_modes;
         let mut unknowns = zeros(m + traces.len())?;
-        unknowns[..m].copy_from_slice(self.interior.solve(as_column(load))?.column(0));
-        add_product(&mut unknowns[..m], Write::Subtract, &self.extension, as_column(traces));
+        apply(&mut unknowns[..m], Write::Assign, &self.inverse, load);
+        apply(&mut unknowns[..m], Write::Subtract, &self.extension, traces);
         unknowns[m..].copy_from_slice(traces);
 
         let (matrix, scale) = match &self.flux {
@@ -102,7 +104,7 @@ impl LocalSolver {
         let (u, flux) = modes.split_at_mut(m);
         u.copy_from_slice(&unknowns[..m]);
         unknowns.iter_mut().for_each(|unknown| *unknown *= scale);
-        add_product(flux, Write::Add, matrix, as_column(&unknowns));
+        apply(flux, Write::Add, matrix, &unknowns);
         Ok(modes)
     }
 }
@@ -155,7 +157,7 @@ fn add_numerical_flux(matrix: &mut Mat, element: &Element, coefficients: &Coeffi
                 fluxes[(k, q + j)] = -tau * element.face_basis[(k, j)];
             }
         }
-        let on_face = product(&tests, &fluxes)?;
+        let on_face = product(&tests, fluxes.view())?;
         let first_trace = m + index * q;
         let of_modes = side.restrictions.iter().copied().enumerate();
         for (j, (source, scale)) in of_modes.chain((0..q).map(|j| (first_trace + j, (q + j, 1.0)))) {

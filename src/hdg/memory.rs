@@ -7,16 +7,8 @@ use bytemuck::Pod;
 
 use crate::{Error, Result};
 
-/// For what no bound counts.
-const SPARE: usize = 1 << 20;
-
 fn refusal(bytes: usize, what: &str) -> Error {
     Error::OutOfMemory(format!("cannot allocate {bytes} bytes for {what}"))
-}
-
-/// Fails unless the system would map `bytes` now. What the allocator has in stock may be of no use to another thread.
-pub(super) fn ensure_room(bytes: usize, what: &str) -> Result<()> {
-    memmap2::MmapMut::map_anon(bytes.saturating_add(SPARE)).map(drop).map_err(|_| refusal(bytes, what))
 }
 
 /// Zeros for an array over the whole grid.

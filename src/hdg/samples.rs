@@ -2,7 +2,7 @@
 
 use super::discretization::Discretization;
 use super::grid::Point;
-use super::linear_algebra::{add_product, as_column};
+use super::linear_algebra::apply;
 use super::memory::{collected, filled, zeros};
 use super::problem::{ArrayField, Diffusion, ScalarField};
 use crate::Result;
@@ -91,7 +91,7 @@ impl<Placement: Fn(&Point) -> Point> Sampler<'_, Placement> {
             for (side, traces) in traces.chunks_mut(element.unknowns_per_face).enumerate() {
                 if grid.face(self.cell, side).is_none() {
                     let values = self.scalars(g, &element.sides[side].points, "the boundary value")?;
-                    add_product(traces, Write::Add, &element.face_projection, as_column(&values));
+                    apply(traces, Write::Add, &element.face_projection, &values);
                 }
             }
         }

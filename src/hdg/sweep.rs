@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use super::discretization::Discretization;
 use super::local::LocalSolver;
-use super::memory::{collected, ensure_room};
+use super::memory::collected;
 use super::samples::sampler;
 use crate::Result;
 use crate::error::{fail, require};
-use crate::runtime::Threads;
+use crate::runtime::{Threads, ensure_room};
 
 /// Enough for a medium of a few materials.
 const REMEMBERED_SOLVERS: usize = 4;
@@ -57,7 +57,7 @@ pub(super) fn sweep<T: Send>(
     let pool = Threads::new(workers.len())?;
     // Each worker has its batch, its memory, and the solver that it is making.
     let solvers = workers.len() * (batch + REMEMBERED_SOLVERS + 3);
-    ensure_room(solvers * LocalSolver::most_bytes(element), "the local solves")?;
+    ensure_room(solvers * LocalSolver::most_bytes(element))?;
 
     for first in (0..n_cells).step_by(workers.len() * batch) {
         let share = |worker: usize| first + worker * batch..n_cells.min(first + (worker + 1) * batch);

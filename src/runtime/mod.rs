@@ -4,6 +4,7 @@
 mod allocation;
 mod budget;
 mod cores;
+mod faer_buffer;
 mod heap;
 mod lists;
 mod loan;
@@ -18,6 +19,7 @@ mod threads;
 
 pub(crate) use allocation::{copied, filled, zeroed};
 pub(crate) use budget::{Budget, Charge, Charged};
+pub(crate) use faer_buffer::faer_has_room;
 pub(crate) use lists::{Lists, offsets_of, runs_of, span};
 pub(crate) use loan::Loan;
 pub(crate) use mapped::Doubles;

@@ -1,6 +1,7 @@
 //! A private thread pool, and schedules whose results do not depend on its size.
 
 use super::cores::{Cores, Places};
+use super::faer_buffer::settle_faer_buffer;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -63,6 +64,8 @@ impl Threads {
         let pool = pool.map_err(|cause| Error::OutOfMemory(format!("cannot start {count} threads: {cause}")))?;
         // A worker allocates as it starts and first looks for work, which must not fall into an application.
         pool.broadcast(|_| places.allow());
+        let one_at_a_time = Mutex::new(());
+        pool.broadcast(|_| drop(one_at_a_time.lock().inspect(|_| settle_faer_buffer())));
         Ok(Self { pool: Some(pool), forks: FORKS.load(Relaxed), stays: false, workers })
     }
 

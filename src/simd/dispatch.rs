@@ -67,9 +67,9 @@ pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
 /// Defines `unsafe fn $name`, which runs `$body::<V>` compiled for the current instruction set. With a parameter for
 /// the numbers, `V` are lanes of those. Its safety contract is that of `$body`.
 macro_rules! vectorized {
-    ($name:ident $(<$number:ident>)? = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
+    ($visibility:vis $name:ident $(<$number:ident>)? = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
         #[inline]
-        unsafe fn $name $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+        $visibility unsafe fn $name $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
             #[cfg(kernels = "avx512")]
             #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
             unsafe fn avx512 $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {

@@ -29,6 +29,8 @@ pub(crate) trait Scalar:
     const ONE: Self;
     /// Eight of them, on the instruction set `V`.
     type Lanes<V: RealLanes>: Lanes<Scalar = Self, Real = V>;
+    /// The same number as faer knows it.
+    type Plain: faer::traits::ComplexField + bytemuck::Pod;
 
     /// A real number takes the real part.
     fn narrowed(value: Complex) -> Self;

@@ -27,6 +27,7 @@ impl Scalar for f64 {
     const ZERO: Self = 0.0;
     const ONE: Self = 1.0;
     type Lanes<V: RealLanes> = V;
+    type Plain = Self;
 
     #[inline]
     fn narrowed(value: Complex) -> Self {
@@ -63,6 +64,7 @@ impl Scalar for Complex {
     const ZERO: Self = Self::new(0.0, 0.0);
     const ONE: Self = Self::new(1.0, 0.0);
     type Lanes<V: RealLanes> = Pair<V>;
+    type Plain = Self;
 
     #[inline]
     fn narrowed(value: Complex) -> Self {

@@ -200,15 +200,15 @@ unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &[View<V
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View<V::Scalar>; 2], segments: &[Segment]) {
     for col in (0..triangle.cols()).step_by(STEP) {
-        let (corner, rows) = (triangle.data.add(col * (triangle.stride + 1)), triangle.rows() - col);
-        to = pack_strips::<V, T>(to, (corner, triangle.stride), rows, rows.min(STEP));
+        let (corner, rows) = (triangle.as_ptr().add(col * (triangle.stride() + 1)), triangle.rows() - col);
+        to = pack_strips::<V, T>(to, (corner, triangle.stride()), rows, rows.min(STEP));
     }
     let mut col = 0;
     while col < panel.cols() {
         let (width, mut corner) =
-            (panel_step(panel.cols() - col, V::Scalar::FIELD), panel.data.wrapping_add(col * panel.stride));
+            (panel_step(panel.cols() - col, V::Scalar::FIELD), panel.as_ptr().wrapping_add(col * panel.stride()));
         for segment in segments {
-            to = pack_strips::<V, T>(to, (corner, panel.stride), segment.len as usize, width);
+            to = pack_strips::<V, T>(to, (corner, panel.stride()), segment.len as usize, width);
             corner = corner.wrapping_add(segment.len as usize);
         }
         col += width;
