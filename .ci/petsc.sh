@@ -89,3 +89,4 @@ refused "method=aml can" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_
 
 # The drivers of `make bench` still compile.
 make build/run_hdgml build/run_petsc
+cc -Wall -Wextra -Werror -fsyntax-only benches/peers/pardiso_solver.c

@@ -1,4 +1,4 @@
-/* hdgml through its C API, given what a host knows: cells, and points or smooth vectors. The set-up includes
+/* hdgml through its C API, given what a host knows: see mesh.h. The set-up includes
  * the mesh, the import of the matrix and the hierarchy. The options are those of hdgml_precond_create, after
  * "copied" if the matrix is not to be borrowed, and "faces-only" if the mesh is to have nothing else. */
 #include <err.h>
@@ -7,36 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "mesh.h"
 #include "solver.h"
 
 static const char *precond_options;
 static int faces_only;
 static int32_t flags;
 static hdgml_precond *precond;
-
-static void check(hdgml_status status) {
-  if (status != HDGML_OK) errx(EXIT_FAILURE, "%s", hdgml_last_error());
-}
-
-static hdgml_mesh *create_mesh(const System *system) {
-  hdgml_mesh *mesh;
-  int32_t on_faces = system->face_offsets[system->n_faces];
-  if (system->n_faces * system->unknowns_per_face == system->n) {
-    check(hdgml_mesh_create_blocked(system->n_faces, system->unknowns_per_face, &mesh));
-  } else {
-    int32_t *unknowns = malloc((size_t)on_faces * sizeof *unknowns);
-    if (!unknowns) err(EXIT_FAILURE, "the faces");
-    for (int32_t unknown = 0; unknown < on_faces; unknown++) unknowns[unknown] = unknown;
-    check(hdgml_mesh_create(system->n, system->n_faces, system->face_offsets, unknowns, 0, &mesh));
-    free(unknowns);
-  }
-  if (faces_only) return mesh;
-  if (system->n_cells) check(hdgml_mesh_set_cells(mesh, system->n_cells, system->cell_offsets, system->cell_faces, 0));
-  if (system->points) check(hdgml_mesh_set_points(mesh, (int32_t)system->dim, system->points));
-  if (system->smooth_vectors)
-    check(hdgml_mesh_set_smooth_vectors(mesh, (int32_t)system->n_smooth_vectors, system->smooth_vectors));
-  return mesh;
-}
 
 /* Takes a word off the front of the options, if it is there. */
 static int starts_with(const char *word) {
@@ -45,16 +22,16 @@ static int starts_with(const char *word) {
   return 1;
 }
 
-void solver_start(const char *options) {
+void solver_start(const System *system, const char *options) {
   precond_options = options;
   flags = starts_with("copied") ? 0 : HDGML_BORROW;
+  if (system->parts == 2) flags |= HDGML_COMPLEX;
   faces_only = starts_with("faces-only");
 }
 
 void solver_set_up(const System *system) {
-  hdgml_mesh *mesh = create_mesh(system);
+  hdgml_mesh *mesh = faces_only ? mesh_of_faces(system) : told_mesh(system);
   hdgml_matrix *matrix;
-  if (system->parts == 2) flags |= HDGML_COMPLEX;
   check(hdgml_matrix_create_csr(mesh, system->n, system->row_offsets, system->columns, system->values, flags, &matrix));
   check(hdgml_precond_create(matrix, NULL, precond_options, &precond));
   hdgml_matrix_destroy(matrix);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/time.h>
 #include <time.h>
 
 #include "solver.h"
@@ -29,12 +30,19 @@ static double memory(const char *field) {
   return 1024 * kibibytes;
 }
 
+/* SIGPROF ends the process after so much of the processor's time. A limit of 0 is none. */
+static void limit_time(double limit) {
+  struct itimerval timer = {.it_value = {(time_t)limit, (suseconds_t)(1e6 * fmod(limit, 1))}};
+  if (setitimer(ITIMER_PROF, &timer, NULL) != 0) err(EXIT_FAILURE, "setitimer");
+}
+
 int main(int argc, char **argv) {
-  if (argc < 3 || argc > 5) errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS [TOLERANCE [RIGHT_HAND_SIDES]]", argv[0]);
+  if (argc < 3 || argc > 6)
+    errx(EXIT_FAILURE, "usage: %s SYSTEM_FILE OPTIONS [TOLERANCE [RIGHT_HAND_SIDES [MOST_SECONDS]]]", argv[0]);
   if (argc > 3) relative_tolerance = atof(argv[3]);
   int count = argc > 4 ? atoi(argv[4]) : 1;
-  solver_start(argv[2]);
   System system = system_read(argv[1]);
+  solver_start(&system, argv[2]);
   size_t len = (size_t)(system.parts * system.n);
   double *x = malloc((size_t)count * len * sizeof *x), *b = malloc((size_t)count * len * sizeof *b);
   if (!x || !b) err(EXIT_FAILURE, "the vectors");
@@ -45,16 +53,17 @@ int main(int argc, char **argv) {
   explicit_bzero(x, (size_t)count * len * sizeof *x);
 
   double host_memory = memory("VmRSS:");
+  limit_time(argc > 5 ? atof(argv[5]) : 0);
   double cpu_start = seconds(CLOCK_PROCESS_CPUTIME_ID), start = seconds(CLOCK_MONOTONIC);
   solver_set_up(&system);
   double set_up = seconds(CLOCK_MONOTONIC);
   int iterations = count == 1 ? solver_solve(&system, x) : solver_solve_many(&system, count, b, x);
   double solved = seconds(CLOCK_MONOTONIC), cpu_end = seconds(CLOCK_PROCESS_CPUTIME_ID);
+  limit_time(0);
 
   double residual = 0;
   for (size_t k = 0; k < (size_t)count; k++) {
-    system.rhs = b + k * len;
-    double own = system_residual(&system, x + k * len);
+    double own = system_remainder(&system, b + k * len, x + k * len, NULL);
     if (!(own <= residual)) residual = own;
   }
   printf("{\"setup\": %.6f, \"solve\": %.6f, \"cpu\": %.6f, \"iterations\": %d, \"residual\": %.6e, "

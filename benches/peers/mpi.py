@@ -6,9 +6,8 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from ranks import MPIRUN
-from runs import one_core_environment, warm_memory
-from solvers import System
+from runs import MPIRUN, one_core_environment, warm_memory
+from system import System
 from tables import print_table
 
 WAYS = ["plugin", "rows", "sum"]

@@ -1,9 +1,11 @@
 /* Any solver of PETSc, chosen by PETSc's own options. The matrix wraps the host's arrays without a copy.
- * -linears FILE makes it a two-level method with that prolongation, and -geometry hands over the faces and the points. */
+ * -two_level makes it a two-level method on the system's coarse space, and -told gives hdgml's plugin a mesh. */
 #include <err.h>
+#include <hdgml_petsc.h>
 #include <petscksp.h>
 #include <stdlib.h>
 
+#include "mesh.h"
 #include "solver.h"
 
 #define CHECK(call) PetscCallAbort(PETSC_COMM_SELF, call)
@@ -16,31 +18,30 @@ enum { MAX_RESTARTS = 3 };
 static Mat matrix, linears;
 static KSP ksp;
 
-void solver_start(const char *options) {
+static PetscBool has_option(const char *name) {
+  PetscBool is_set;
+  CHECK(PetscOptionsHasName(NULL, NULL, name, &is_set));
+  return is_set;
+}
+
+void solver_start(const System *system, const char *options) {
+  if ((size_t)system->parts * sizeof(double) != sizeof(PetscScalar)) errx(EXIT_FAILURE, "this PETSc has other numbers");
   /* PETSc loads a plugin as it starts. */
   setenv("PETSC_OPTIONS", options, 1);
   CHECK(PetscInitializeNoArguments());
-  char path[PETSC_MAX_PATH_LEN];
-  PetscBool has_linears;
-  CHECK(PetscOptionsGetString(NULL, NULL, "-linears", path, sizeof path, &has_linears));
-  if (has_linears) {
-    PetscViewer viewer;
-    CHECK(PetscViewerBinaryOpen(PETSC_COMM_SELF, path, FILE_MODE_READ, &viewer));
-    CHECK(MatCreate(PETSC_COMM_SELF, &linears));
-    CHECK(MatLoad(linears, viewer));
-    CHECK(PetscViewerDestroy(&viewer));
-  }
+  const CoarseSpace *coarse = &system->coarse_space;
+  if (has_option("-two_level"))
+    CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, (PetscInt)system->n, (PetscInt)coarse->n_columns,
+                                    coarse->row_offsets, coarse->columns, (PetscScalar *)coarse->values, &linears));
+  if (linears) CHECK(MatSetBlockSizes(linears, 1, (PetscInt)system->components));
 }
 
 void solver_set_up(const System *system) {
   PetscInt n = (PetscInt)system->n;
   PetscScalar *values = (PetscScalar *)system->values;
-  PetscBool has_geometry;
   PC pc;
-  if ((size_t)system->parts * sizeof(double) != sizeof *values) errx(EXIT_FAILURE, "this PETSc has other numbers");
   CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, n, n, system->row_offsets, system->columns, values, &matrix));
-  CHECK(PetscOptionsHasName(NULL, NULL, "-geometry", &has_geometry));
-  if (has_geometry || linears) CHECK(MatSetBlockSize(matrix, (PetscInt)system->unknowns_per_face));
+  if (linears) CHECK(MatSetBlockSize(matrix, (PetscInt)system->unknowns_per_face));
   if (system->symmetry != GENERAL) CHECK(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (system->symmetry == POSITIVE_DEFINITE) CHECK(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
   CHECK(KSPCreate(PETSC_COMM_SELF, &ksp));
@@ -54,7 +55,10 @@ void solver_set_up(const System *system) {
     CHECK(PCMGSetInterpolation(pc, 1, linears));
   }
   CHECK(KSPSetFromOptions(ksp));
-  if (has_geometry) CHECK(PCSetCoordinates(pc, (PetscInt)system->dim, n, system->points));
+  if (has_option("-told")) {
+    hdgml_mesh *mesh = told_mesh(system);
+    CHECK(PCHDGMLSetMesh(pc, &mesh));
+  }
   CHECK(KSPSetUp(ksp));
 }
 

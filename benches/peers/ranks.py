@@ -8,11 +8,11 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from runs import TOLERANCE, one_core_environment, warm_memory
-from solvers import System, solvers_for
+from runs import MPIRUN, TOLERANCE, one_core_environment, warm_memory
+from solvers import iterative_peers, mumps
+from system import System
 from tables import print_table
 
-MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
 LAYOUTS = ["strips", "boxes", "slanted"]
 # Runs of about a second vary by a third, so hdgml has this many for each run of a peer.
 OUR_TURNS = 3
@@ -117,7 +117,8 @@ def contestants(system: System, options: str) -> dict[tuple[str, int], str]:
     # With a block size, PETSc would tell BoomerAMG that each unknown of a face is a component of its own.
     # Across ranks, MUMPS can underestimate its workspace.
     extra = {"mumps": "-mat_mumps_icntl_14 100", "boomeramg": "-blocked false"}
-    peers = {(s.name, 2): f"{s.options} {extra[s.family]}" for s in solvers_for(system) if s.family in extra}
+    solvers = [mumps(system), *iterative_peers(system)]
+    peers = {(s.name, 2): f"{s.options} {extra[s.name.lower()]}" for s in solvers if s.name.lower() in extra}
     return {("hdgml", 1): ours, ("hdgml", 2): ours} | peers
 
 

@@ -5,16 +5,25 @@ import json
 import mmap
 import os
 import re
+import signal
 import statistics
 import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from solvers import Solver, System
+from solvers import Program, Solver
+from system import System
 
 TOLERANCE = 1e-8
-# Starting the process and reading the file, which are not timed.
-START_SECONDS = 1.5
+PROGRAMS = Path("build")
+MPIRUN = Path(__file__).resolve().parents[2] / "tests/petsc/mpirun"
+
+
+@dataclass(frozen=True)
+class Limits:
+    # Of the processor, for the set-up and the solve.
+    seconds: float
+    tolerance: float
 
 
 @dataclass(frozen=True)
@@ -43,11 +52,6 @@ class Result:
     def median(self) -> Run:
         total = statistics.median_low(run.total for run in self.runs)
         return next(run for run in self.runs if run.total == total)
-
-
-def fastest_peer(results: list[Result], *, direct_only: bool = False) -> Result | None:
-    converged = [r for r in results if r.solver.peer and r.runs and (r.solver.direct or not direct_only)]
-    return min(converged, key=lambda result: result.median.total, default=None)
 
 
 def openblas_kernels() -> str | None:
@@ -83,36 +87,49 @@ def warm_memory(size: int) -> None:
         huge[:: mmap.PAGESIZE] = bytes(-(-size // mmap.PAGESIZE))
 
 
-def add_run(result: Result, system: System, programs: Path, time_limit: float, tolerance: float = TOLERANCE) -> None:
+def command_of(solver: Solver, system: System, limits: Limits) -> list[str]:
+    program = PROGRAMS / solver.program.value
+    if solver.program == Program.MPI:
+        return [str(MPIRUN), str(solver.ranks), str(program), str(system.path), "rows", "scotch", "", solver.options]
+    options = solver.options
+    if solver.uses_plugin:
+        options += f" -dll_append {(solver.library or PROGRAMS) / 'libhdgml_petsc.so'}"
+    if solver.program == Program.PETSC:
+        program = PROGRAMS / "run_petsc_complex" if system.is_complex else program
+        require_fast_blas(program)
+    numbers = [limits.tolerance, solver.right_hand_sides, limits.seconds]
+    return [str(program), str(system.path), options, *map(str, numbers)]
+
+
+def parse_run(solver: Solver, line: str) -> Run:
+    figures = json.loads(line)
+    if solver.program != Program.MPI:
+        return Run(**figures)
+    setup, solve = figures["matrix"] + figures["setup"], figures["solve"]
+    peak = int(1e6 * figures["megabytes"])
+    return Run(setup, solve, setup + solve, figures["iterations"], figures["residual"], peak, held_bytes=0)
+
+
+def add_run(result: Result, system: System, limits: Limits) -> None:
     """Appends a run that converged, or records why there is none."""
-    solver, petsc = result.solver, "run_petsc_complex" if system.is_complex else "run_petsc"
-    program = programs / (petsc if solver.peer or solver.in_petsc else "run_hdgml")
-    require_fast_blas(program)
-    command = [str(program), str(system.path), solver.options, str(tolerance), str(solver.right_hand_sides)]
-    expected_peak = result.runs[0].peak_bytes if result.runs else (10 if result.solver.direct else 3) * system.csr_bytes
+    solver = result.solver
+    expected_peak = result.runs[0].peak_bytes if result.runs else (5 if solver.direct else 2) * system.csr_bytes
     warm_memory(system.csr_bytes + expected_peak)
-    environment = one_core_environment() | {"OMP_NUM_THREADS": str(solver.threads)}
+    # Unpinned, two ranks can share a core for much of a short run.
+    environment = one_core_environment() | {"OMP_NUM_THREADS": str(solver.threads), "BIND_TO": "core"}
     if solver.library:
         environment["LD_LIBRARY_PATH"] = str(solver.library)
-    try:
-        process = subprocess.run(
-            command,
-            env=environment,
-            capture_output=True,
-            text=True,
-            timeout=time_limit + START_SECONDS,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        result.failure = f"over {time_limit:.1f} s"
-        return
-    if process.returncode != 0:
+    command = command_of(solver, system, limits)
+    process = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if process.returncode == -signal.SIGPROF:
+        result.failure = f"over {limits.seconds:.1f} s"
+    elif process.returncode != 0:
         message = next((line for line in process.stderr.splitlines() if "-----" not in line), "")
         result.failure = f"error {process.returncode}: {message[:80]}"
-        return
-    run = Run(**json.loads(process.stdout.splitlines()[-1]))
-    result.least_residual = min(result.least_residual, run.residual)
-    if run.residual <= tolerance:
-        result.runs.append(run)
     else:
-        result.failure = f"residual {run.residual:.0e} after {run.iterations} iterations"
+        run = parse_run(solver, process.stdout.splitlines()[-1])
+        result.least_residual = min(result.least_residual, run.residual)
+        if run.residual <= limits.tolerance:
+            result.runs.append(run)
+        else:
+            result.failure = f"residual {run.residual:.0e} after {run.iterations} iterations"

@@ -1,4 +1,4 @@
-/* What main.c measures. petsc_solver.c and hdgml_solver.c each implement it; an error ends the process. */
+/* What main.c measures. Each *_solver.c implements it; an error ends the process. */
 #ifndef SOLVER_H
 #define SOLVER_H
 
@@ -7,7 +7,7 @@
 extern double relative_tolerance;
 
 /* Starts the library. Neither timed nor counted as memory. */
-void solver_start(const char *options);
+void solver_start(const System *system, const char *options);
 
 /* From the host's CSR arrays to a preconditioner that is ready to apply. */
 void solver_set_up(const System *system);

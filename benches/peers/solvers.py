@@ -1,50 +1,37 @@
 """The solvers that are compared, each in the settings that were fastest on some system of the benchmark."""
 
-import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from enum import Enum
+from itertools import product
 from pathlib import Path
 
+from system import System
 
-@dataclass(frozen=True)
-class System:
-    path: Path
-    unknowns: int
-    entries: int
-    # 0 unless the faces are alike and hold all unknowns.
-    unknowns_per_face: int
-    dim: int
-    positive_definite: bool
-    symmetric: bool
-    is_complex: bool
 
-    @staticmethod
-    def from_file(path: Path) -> "System":
-        with path.open("rb") as file:
-            magic, unknowns, entries, faces, size, _, _, dim, _, _, symmetry = struct.unpack("<8s10q", file.read(88))
-        per_face = size * (faces * size == unknowns)
-        return System(path, unknowns, entries, per_face, dim, symmetry == 1, symmetry > 0, magic == b"HDGMLCX2")
-
-    @property
-    def csr_bytes(self) -> int:
-        return (20 if self.is_complex else 12) * self.entries + 4 * (self.unknowns + 1)
+class Program(Enum):
+    HDGML = "run_hdgml"
+    PETSC = "run_petsc"
+    PARDISO = "run_pardiso"
+    MPI = "mpi/system"
 
 
 @dataclass(frozen=True)
 class Solver:
-    name: str
+    name: str = field(compare=False)
     options: str
-    peer: bool = True
+    program: Program = Program.HDGML
     direct: bool = False
-    # Whether hdgml runs inside PETSc's Krylov solver.
-    in_petsc: bool = False
-    # The folder of another libhdgml.so.
+    # Whether it is also timed with another build of the library, if one is given.
+    is_compared: bool = field(default=False, compare=False)
+    # The folder of that build.
     library: Path | None = None
     right_hand_sides: int = 1
     threads: int = 1
+    ranks: int = 1
 
     @property
-    def family(self) -> str:
-        return self.name.split()[0].lower()
+    def uses_plugin(self) -> bool:
+        return "-pc_type hdgml" in self.options
 
 
 BOOMERAMG = "-pc_type hypre " + " ".join(
@@ -55,13 +42,26 @@ GAMG_WITH_SOR = "-pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type
 RCM = "-pc_factor_mat_ordering_type rcm"
 
 
-def direct_peers(system: System) -> list[Solver]:
-    def factorization(name: str, package: str, settings: str = "") -> Solver:
-        # Richardson's iteration refines the solution only if the first solve misses the tolerance.
-        kind = "cholesky" if system.symmetric else "lu"
-        options = f"-ksp_type richardson -ksp_max_it 5 -pc_type {kind} -pc_factor_mat_solver_type {package} {settings}"
-        return Solver(name, options, direct=True)
+def pardiso_settings(system: System) -> list[Solver]:
+    kinds = [""]
+    if system.positive_definite:
+        kinds = ["definite"]
+    elif system.symmetric and system.unknowns_per_face and not system.is_complex:
+        kinds.append("definite")
+    return [
+        Solver(f"PARDISO ({precision})", f"{precision} {storage} {kind}", Program.PARDISO, direct=True)
+        for precision, storage, kind in product(["single", "double"], ["blocks", "rows"], kinds)
+    ]
 
+
+def factorization(system: System, name: str, settings: str = "") -> Solver:
+    # Richardson's iteration refines the solution only if the first solve misses the tolerance.
+    kind = "cholesky" if system.symmetric else "lu"
+    options = f"-ksp_type richardson -ksp_max_it 5 -pc_type {kind} -pc_factor_mat_solver_type {name.lower()} {settings}"
+    return Solver(name, options, Program.PETSC, direct=True)
+
+
+def mumps(system: System) -> Solver:
     # MUMPS orders the graph of the faces and skips its matching and scaling. In 2D, minimum fill gives factors as
     # small as nested dissection's, sooner.
     ordering = 2 if system.dim == 2 else 7
@@ -72,60 +72,47 @@ def direct_peers(system: System) -> list[Solver]:
     if not system.unknowns_per_face:
         # Constraints have no diagonal, and need both the matching and the scaling.
         controls |= {6: 7, 8: 77}
-    mumps = factorization("MUMPS", "mumps", " ".join(f"-mat_mumps_icntl_{k} {value}" for k, value in controls.items()))
+    return factorization(system, "MUMPS", " ".join(f"-mat_mumps_icntl_{k} {value}" for k, value in controls.items()))
+
+
+def direct_peers(system: System) -> list[Solver]:
     # Block low-rank factors precondition GMRES. PETSc 3.18 has no MUMPS in single precision beside double vectors.
     compressed = "-ksp_type gmres -ksp_pc_side right -ksp_max_it 100 -mat_mumps_icntl_35 2 -mat_mumps_cntl_7 1e-5"
-    both = [mumps, Solver("MUMPS (BLR)", f"{mumps.options} {compressed}", direct=True)]
+    peers = [*pardiso_settings(system), mumps(system)]
+    peers.append(Solver("MUMPS (BLR)", f"{mumps(system).options} {compressed}", Program.PETSC, direct=True))
     if system.positive_definite:
-        return [factorization("CHOLMOD", "cholmod"), *both]
-    return both if system.symmetric else [*both, factorization("UMFPACK", "umfpack")]
+        peers.append(factorization(system, "CHOLMOD"))
+    elif not system.symmetric:
+        peers.append(factorization(system, "UMFPACK"))
+    return peers
 
 
-def two_level_peers(system: System) -> list[Solver]:
-    """Block smoothing, with BoomerAMG on the continuous linear functions. Only simplices have the file of those."""
-    linears = system.path.with_suffix(".linears")
+def two_level_options() -> dict[str, str]:
+    """Block smoothing, with BoomerAMG on the continuous linear functions."""
     coarse = BOOMERAMG.replace("-pc_", "-mg_coarse_pc_") + " -mg_coarse_ksp_type preonly -pc_mg_galerkin both"
     one_step = "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type"
     smoothers = {"SOR": f"{one_step} sor", "ICC": f"{one_step} icc", "Chebyshev": "-mg_levels_pc_type pbjacobi"}
-    return [
-        Solver(f"Two-level ({name})", f"-ksp_type cg -linears {linears} {coarse} {smoother}")
-        for name, smoother in smoothers.items()
-        if system.positive_definite and linears.exists()
-    ]
+    return {f"Two-level ({name})": f"-two_level {coarse} {smoother}" for name, smoother in smoothers.items()}
+
+
+def krylov_options(system: System) -> str:
+    return "-ksp_type cg" if system.positive_definite else "-ksp_type gmres -ksp_pc_side right"
 
 
 def iterative_peers(system: System) -> list[Solver]:
     if system.positive_definite:
-        krylov = "-ksp_type cg"
-        incomplete = [Solver("ICC", f"{krylov} -pc_type icc"), Solver("ICC (RCM)", f"{krylov} -pc_type icc {RCM}")]
+        peers = two_level_options() if system.has_coarse_space else {}
+        peers |= {"ICC": "-pc_type icc", "ICC (RCM)": f"-pc_type icc {RCM}"}
     else:
-        krylov = "-ksp_type gmres -ksp_pc_side right"
-        incomplete = [
-            Solver("ILU (RCM)", f"{krylov} -pc_type ilu {RCM}"),
-            Solver("ILU (RCM, BiCGStab)", f"-ksp_type bcgs -pc_type ilu {RCM}"),
-            Solver("ILU", f"{krylov} -pc_type ilu"),
-        ]
-    return [
-        *two_level_peers(system),
-        *incomplete,
-        Solver("GAMG (SOR)", f"{krylov} {GAMG_WITH_SOR}"),
-        Solver("GAMG", f"{krylov} -pc_type gamg"),
-        Solver("BoomerAMG", f"{krylov} {BOOMERAMG}"),
-    ]
+        peers = {
+            "ILU (RCM)": f"-pc_type ilu {RCM}",
+            "ILU (RCM, BiCGStab)": f"-ksp_type bcgs -pc_type ilu {RCM}",
+            "ILU": "-pc_type ilu",
+        }
+    peers |= {"GAMG (SOR)": GAMG_WITH_SOR, "GAMG": "-pc_type gamg", "BoomerAMG": BOOMERAMG}
+    # Of two options with one name, PETSc takes the later.
+    return [Solver(name, f"{krylov_options(system)} {options}", Program.PETSC) for name, options in peers.items()]
 
 
-def plugin(system: System, name: str, folder: Path) -> Solver:
-    krylov = "cg" if system.positive_definite else "gmres -ksp_pc_side right"
-    options = f"-dll_append {folder / 'libhdgml_petsc.so'} -pc_type hdgml -geometry -ksp_type {krylov}"
-    return Solver(name, options, peer=False, in_petsc=True)
-
-
-def solvers_for(system: System, programs: Path = Path("build"), baseline: Path | None = None) -> list[Solver]:
-    """The likely winners come first, since their times bound the wait for the others."""
-    ours = [Solver("hdgml", "", peer=False), plugin(system, "plugin", programs)]
-    if baseline:
-        ours += [Solver("baseline", "copied", peer=False, library=baseline)]
-        ours += [replace(plugin(system, "baseline in PETSc", baseline), library=baseline)]
-    ours += [Solver("nd", "method=nd", peer=False, direct=True)]
-    direct, iterative = direct_peers(system), iterative_peers(system)
-    return ours + (direct + iterative if system.dim == 2 else iterative + direct)
+def plugin(system: System) -> Solver:
+    return Solver("plugin", f"-pc_type hdgml -told {krylov_options(system)}", Program.PETSC, is_compared=True)

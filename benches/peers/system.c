@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 typedef struct {
   const char *path;
@@ -37,6 +38,22 @@ static void *next_array(const Source *source, int64_t count, size_t size) {
   return array;
 }
 
+static CoarseSpace read_coarse_space(const char *system_path, int64_t rows) {
+  char path[4096];
+  const char *extension = strrchr(system_path, '.');
+  snprintf(path, sizeof path, "%.*s.coarse", extension ? (int)(extension - system_path) : 0, system_path);
+  if (!extension || access(path, F_OK) != 0) return (CoarseSpace){0};
+  Source source = open_source(path);
+  int64_t *sizes = next_array(&source, 2, sizeof(int64_t)), entries = sizes[1];
+  CoarseSpace space = {.n_columns = sizes[0]};
+  space.values = next_array(&source, entries, sizeof(double));
+  space.row_offsets = next_array(&source, rows + 1, sizeof(int32_t));
+  space.columns = next_array(&source, entries, sizeof(int32_t));
+  free(sizes);
+  fclose(source.file);
+  return space;
+}
+
 static System parse(const Source *source) {
   const char *path = source->path;
   FILE *file = source->file;
@@ -59,6 +76,7 @@ static System parse(const Source *source) {
   s.cell_faces = next_array(source, s.cell_offsets[s.n_cells], sizeof(int32_t));
   s.face_offsets = next_array(source, s.n_faces + 1, sizeof(int32_t));
   fclose(file);
+  s.coarse_space = read_coarse_space(path, s.n);
   return s;
 }
 
@@ -80,15 +98,30 @@ static double complex entry(const System *system, const double *array, int64_t i
 
 static double square(double complex z) { return creal(z) * creal(z) + cimag(z) * cimag(z); }
 
-double system_residual(const System *system, const double *x) {
+static double complex row_product(const System *system, int64_t row, const double *x) {
+  double real = 0, imaginary = 0;
+  int32_t start = system->row_offsets[row], end = system->row_offsets[row + 1];
+  if (system->parts == 1) {
+    for (int32_t k = start; k < end; k++) real += system->values[k] * x[system->columns[k]];
+    return real;
+  }
+  for (int64_t k = start; k < end; k++) {
+    const double *a = system->values + 2 * k, *u = x + 2 * system->columns[k];
+    real += a[0] * u[0] - a[1] * u[1];
+    imaginary += a[0] * u[1] + a[1] * u[0];
+  }
+  return CMPLX(real, imaginary);
+}
+
+double system_remainder(const System *system, const double *b, const double *x, double *r) {
   double residual = 0, rhs = 0;
   for (int64_t row = 0; row < system->n; row++) {
-    double complex r = entry(system, system->rhs, row);
-    rhs += square(r);
-    for (int32_t k = system->row_offsets[row]; k < system->row_offsets[row + 1]; k++)
-      if (system->parts == 1) r -= system->values[k] * x[system->columns[k]];
-      else r -= entry(system, system->values, k) * entry(system, x, system->columns[k]);
-    residual += square(r);
+    double complex load = entry(system, b, row), left = load - row_product(system, row, x);
+    rhs += square(load);
+    residual += square(left);
+    if (r) memcpy(r + system->parts * row, &left, (size_t)system->parts * sizeof *r);
   }
   return sqrt(residual / rhs);
 }
+
+double system_residual(const System *system, const double *x) { return system_remainder(system, system->rhs, x, NULL); }

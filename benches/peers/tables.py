@@ -7,6 +7,8 @@ import re
 import sys
 from pathlib import Path
 
+from system import catalogue
+
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     rows = [header, ["---"] * len(header)] + [row + [""] * (len(header) - len(row)) for row in rows]
@@ -30,6 +32,9 @@ def publish(page: Path | None, name: str, header: list[str], rows: list[list[str
 
 def main() -> None:
     header, _, *rows = ([cell.strip() for cell in line.strip()[1:-1].split("|")] for line in sys.stdin)
+    for row in rows:
+        if row[0] in catalogue():
+            row[0] = catalogue()[row[0]].title
     publish(Path(sys.argv[2]) if sys.argv[2:] else None, sys.argv[1], header, rows)
 
 

@@ -18,10 +18,17 @@ helmholtz, helmholtz3d    wavelengths       mixed HDG with an absorbing boundary
 maxwell                   wavelengths       tangential traces, absorbing boundary (complex)
 eddy, eddy-step           conductivity      curl curl + i sigma (complex), curl curl + sigma (real); air has 1e-3 sigma
 prisms, thin-tets         aspect,contrast   diffusion in ten layers, closed above and below
-tets                      (unused)          Poisson's equation on unstructured tetrahedra
+tets, triangles           (unused)          Poisson's equation on an unstructured mesh
+cavity3d                  Re,dt[,eps]       Newton's Jacobian of a time step in a closed box; singular without eps
+sinker                    contrast          Stokes flow in 3D around a more viscous ball
+hartmann                  Hartmann number   inductionless MHD in a duct (symmetric)
+mhd2d, mhd3d              Re,Rm             linearized resistive MHD
+biot                      contrast,dt       poroelasticity in layers of sand and shale
+bar                       length,lambda,twist   Newton's matrix of a twisted neo-Hookean bar
 
 The smooth vectors are 1, x, y, z for each component. A complex system is written as [[Re, -Im], [Im, Re]], with both
-parts on each face, unless its name ends in `_complex`.
+parts on each face, unless its name ends in `_complex`. Diffusion, solids and shallow water on simplices also get the
+continuous linear functions as a coarse space.
 """
 
 import argparse
@@ -33,16 +40,17 @@ from typing import Any
 
 import ngsolve as ng
 import numpy as np
+from coupled import bar, biot, cavity, hartmann, mhd, sinker
 from hyperbolic import compressible, shallow_water, shallow_water_lf
 from incompressible import elasticity, navier_stokes, starting_flow, stokes, stokes_facet_pressure
-from layered import layers, tetrahedra
+from layered import layers, tetrahedra, triangles
 from ngsolve import CF, x, y, z
 from problem import Problem
 from scipy import sparse
 from waves import eddy, helmholtz, maxwell
 
 sys.path.append(str(Path(__file__).parent.parent / "systems"))
-from system_file import Symmetry, SystemFile
+from system_file import Symmetry, SystemFile, continuous_linears
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     **{f"stokes{dim}d": partial(stokes, dim) for dim in (2, 3)},
@@ -64,7 +72,15 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "prisms": partial(layers, True),
     "thin-tets": partial(layers, False),
     "tets": tetrahedra,
+    "triangles": triangles,
+    "cavity3d": cavity,
+    "sinker": sinker,
+    "hartmann": hartmann,
+    **{f"mhd{dim}d": partial(mhd, dim) for dim in (2, 3)},
+    "biot": biot,
+    "bar": bar,
 }
+WITH_COARSE_SPACE = {"tets", "triangles", "thin-tets", "elastic2d", "elastic3d", "bar", "swe"}
 
 
 def interpolate(target: Any, values: Any) -> None:
@@ -89,13 +105,20 @@ def linear_functions(problem: Problem, unknowns: np.ndarray) -> np.ndarray:
     return np.array(rows)
 
 
-def system_of(problem: Problem, in_real_form: bool) -> SystemFile:
+def corners_of(mesh: Any, facets: np.ndarray) -> np.ndarray:
+    coordinates = np.array([vertex.point for vertex in mesh.vertices])
+    vertices = np.array([[vertex.nr for vertex in facet.vertices] for facet in mesh.facets])
+    return np.asarray(coordinates[vertices[facets]])
+
+
+def system_of(problem: Problem, *, in_real_form: bool, with_coarse_space: bool) -> SystemFile:
     space, mesh = problem.space, problem.space.mesh
     is_free = np.fromiter(problem.free, bool)
     facets = [np.array(space.GetDofNrs(ng.NodeId(ng.FACET, i))) for i in range(mesh.nfacet)]
     facets = [unknowns[is_free[unknowns]] for unknowns in facets]
     faces = [unknowns for unknowns in facets if len(unknowns)]
-    face_of = np.cumsum([len(unknowns) > 0 for unknowns in facets]) - 1
+    is_face = np.array([len(unknowns) > 0 for unknowns in facets])
+    face_of = np.cumsum(is_face) - 1
     cells = [[face_of[f.nr] for f in cell.facets if len(facets[f.nr])] for cell in mesh.Elements()]
     on_faces = np.concatenate(faces)
     unknowns = np.r_[on_faces, np.setdiff1d(np.flatnonzero(is_free), on_faces)]
@@ -121,6 +144,7 @@ def system_of(problem: Problem, in_real_form: bool) -> SystemFile:
         symmetry=symmetric if is_symmetric else Symmetry.GENERAL,
         smooth_vectors=vectors,
         components=len(vectors) // (mesh.dim + 1),
+        coarse_space=continuous_linears(corners_of(mesh, is_face), vectors) if with_coarse_space else None,
     )
 
 
@@ -133,7 +157,9 @@ def main() -> None:
         name, size, order, *parameters = path.stem.removesuffix("_complex").split("_")
         problem = PROBLEMS[name](float(size), int(order.removeprefix("p")), *map(float, parameters))
         problem.assemble()
-        system = system_of(problem, not path.stem.endswith("_complex"))
+        system = system_of(
+            problem, in_real_form=not path.stem.endswith("_complex"), with_coarse_space=name in WITH_COARSE_SPACE
+        )
         system.write(path)
         verdict = f", {problem.check(problem.recover(problem.solve_directly()))}" if settings.check else ""
         print(f"{path.stem}: {len(system.rhs)} unknowns{verdict}")

@@ -22,7 +22,7 @@ from problem import (
 )
 
 
-def hdiv_stokes(mesh: Any, order: int, viscosity: float, mass: float, walls: str) -> tuple[Any, Any]:
+def hdiv_stokes(mesh: Any, order: int, viscosity: Any, mass: float, walls: str) -> tuple[Any, Any]:
     velocity, traces = (
         ng.HDiv(mesh, order=order, dirichlet=walls),
         ng.TangentialFacetFESpace(mesh, order=order, dirichlet=walls),
@@ -60,21 +60,24 @@ def stokes_facet_pressure(dim: int, size: float, order: int, mass: float) -> Pro
     return Problem(space, form, stokes_load(dim, mass) * v * dx, [((1,), dim), ((3,), 1)], error_from(swirl(dim)))
 
 
+def upwind_convection(space: Any, w: Any) -> Any:
+    (u, uh, _), (v, vh, _) = space.TnT()
+    n = ng.specialcf.normal(space.mesh.dim)
+    upwind = (u * n) * n + tangential(IfPos(w * n, u, uh))
+    outflow = IfPos(w * n, w * n, 0) * tangential(uh - u) * tangential(vh)
+    return -(Grad(v) * w) * u * dx + (w * n * upwind * v + outflow) * dS
+
+
 def linearized_flow(
     cavity: bool, newton: bool, mesh: Any, order: int, reynolds: float, mass: float, eps: float, base: Any
 ) -> Problem:
     """One step of Picard's or Newton's method from the velocity `base`, or one implicit time step."""
     viscosity = (1 if cavity else 0.1) / reynolds
     space, form = hdiv_stokes(mesh, order, viscosity, mass, ".*" if cavity else "wall|inlet")
-    (u, uh, p), (v, vh, q) = space.TnT()
+    (u, _, p), (v, _, q) = space.TnT()
     w = ng.GridFunction(ng.HDiv(mesh, order=order))
     w.Set(base)
-    n = ng.specialcf.normal(2)
-    upwind = (u * n) * n + tangential(IfPos(w * n, u, uh))
-    form += (
-        -(Grad(v) * w) * u * dx
-        + (w * n * upwind * v + IfPos(w * n, w * n, 0) * tangential(uh - u) * tangential(vh)) * dS
-    )
+    form += upwind_convection(space, w)
     load = mass * w * v * dx + CF((0, 1e-30)) * v * dx
     if newton:
         form += (Grad(w) * u) * v * dx

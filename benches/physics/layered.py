@@ -1,4 +1,4 @@
-"""Diffusion in thin layers, and on tetrahedra."""
+"""Diffusion in thin layers, and on simplices."""
 
 from typing import Any
 
@@ -27,3 +27,7 @@ def layers(prism: bool, size: float, order: int, aspect: float, contrast: float)
 
 def tetrahedra(size: float, order: int, _: float) -> Problem:
     return diffusion(box(3, size), order, 1, ".*", sin(pi * x) * sin(2 * pi * y) * sin(pi * z) * exp(x))
+
+
+def triangles(size: float, order: int, _: float) -> Problem:
+    return diffusion(box(2, size), order, 1, ".*", sin(pi * x) * sin(2 * pi * y) * exp(x))

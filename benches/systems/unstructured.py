@@ -20,7 +20,7 @@ from netgen.csg import unit_cube
 from netgen.geom2d import unit_square
 from numpy.typing import NDArray
 from scipy import sparse
-from system_file import Symmetry, SystemFile
+from system_file import Symmetry, SystemFile, continuous_linears
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -169,6 +169,9 @@ def sized_equation(name: str, dim: int, least_unknowns: int, order: int) -> Equa
 
 def write_system_file(system: System, path: Path) -> None:
     n_faces, _, dim = system.corners.shape
+    coarse_space = None
+    if system.points is not None:
+        coarse_space = continuous_linears(system.corners, np.vstack([np.ones(len(system.rhs)), system.points.T]))
     SystemFile(
         matrix=system.matrix,
         rhs=system.rhs,
@@ -179,30 +182,8 @@ def write_system_file(system: System, path: Path) -> None:
         smooth_vectors=system.smooth_vectors,
         points=system.points,
         components=system.components,
+        coarse_space=coarse_space,
     ).write(path)
-    if system.components == 1 and system.points is not None:
-        write_petsc_matrix(continuous_linears(system), path.with_suffix(".linears"))
-
-
-def continuous_linears(system: System) -> Any:
-    """The values of each vertex's hat function at the points, which are the coarse space of the two-level peer."""
-    faces, per_face, dim = system.corners.shape
-    points = np.reshape(np.asarray(system.points), (faces, -1, dim))
-    edges = system.corners[:, 1:] - system.corners[:, :1]
-    along = np.einsum("fpd,fde->fpe", points - system.corners[:, :1], np.linalg.pinv(edges))
-    weights = np.concatenate([1 - along.sum(axis=2, keepdims=True), along], axis=2)
-    vertices = np.unique(system.corners.reshape(-1, dim), axis=0, return_inverse=True)[1].reshape(faces, 1, per_face)
-    rows = np.repeat(np.arange(faces * points.shape[1]), per_face)
-    columns = np.broadcast_to(vertices, weights.shape).ravel()
-    is_kept = abs(weights.ravel()) > 1e-10
-    return sparse.csr_matrix((weights.ravel()[is_kept], (rows[is_kept], columns[is_kept])))
-
-
-def write_petsc_matrix(matrix: Any, path: Path) -> None:
-    with path.open("wb") as file:
-        for integers in ([1211216, *matrix.shape, matrix.nnz], np.diff(matrix.indptr), matrix.indices):
-            np.asarray(integers, dtype=">i4").tofile(file)
-        matrix.data.astype(">f8").tofile(file)
 
 
 def write_folder(system: System, path: Path) -> None:

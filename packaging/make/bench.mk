@@ -1,70 +1,71 @@
-# Benchmarks. `make bench` needs PETSc (Debian: libpetsc-real-dev) and installs NGSolve into build/ by itself.
-#   make bench BENCH_SYSTEMS="I_2d_256_p3 VI_3d_24_p2_1e3" BENCH_FLAGS="--solvers hdgml cholmod --repeats 5"
+# The benchmarks beside other solvers, which docs/performance.md describes. benches/systems.txt lists their systems.
+#   make bench-physics ONLY='Stokes|Euler' BASELINE=/other/build BENCH_FLAGS="--repeats 5"
 
-BENCH_SYSTEMS ?= I_2d_256_p3 II_2d_256_p3 III-shock_2d_256_p3 VI_2d_256_p3_1e4 I_2d_512_p1 I_2d_128_p6 \
-	poisson_triangles_300000_p3_nodal I_3d_24_p2 II_3d_24_p2 VI_3d_24_p2_1e3 poisson_tetrahedra_300000_p2_nodal
-BENCH_FLAGS ?= --quick
 SYSTEMS_DIR ?= build/systems
 # Set this to a Python that already has the packages of benches/requirements.txt to skip their installation.
 BENCH_PYTHON ?= build/bench-venv/bin/python
-
-UNSTRUCTURED_SYSTEMS := $(foreach basis,modal nodal, \
-	$(foreach equation,poisson convection anisotropy contrast contrast-1e8,$(equation)_triangles_50000_p2_$(basis)) \
-	$(foreach equation,poisson convection,$(foreach order,1 2,$(equation)_tetrahedra_50000_p$(order)_$(basis)))) \
-	contrast_tetrahedra_50000_p2_nodal anisotropy_tetrahedra_50000_p2_nodal poisson_tetrahedra_50000_p3_nodal \
-	elasticity_triangles_50000_p2_modal stokes_triangles_50000_p2_modal
+BENCH_VENV := $(filter build/bench-venv/%,$(BENCH_PYTHON))
+COMPLEX_PETSC ?= /usr/lib/petscdir/petsc-complex/lib/pkgconfig/PETSc.pc
+# Later releases hold back their fast kernels on AMD's processors.
+MKL_VERSION := 2024.2.2
+MKL := build/mkl/lib
 
 system_files = $(patsubst %,$(SYSTEMS_DIR)/%.bin,$(1))
-PEERS_COMMON := $(addprefix benches/peers/,main.c system.c system.h solver.h)
-PEERS_CFLAGS := -O2 -Wall -Wextra -Werror
-BENCH_VENV := $(filter build/bench-venv/%,$(BENCH_PYTHON))
-
-COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
-SPEED_SYSTEMS ?= $(call system_files,I_2d_256_p3 VI_2d_256_p3_1e4 poisson_triangles_300000_p3_nodal I_3d_24_p2 \
-	poisson_tetrahedra_300000_p2_nodal) $(patsubst %,build/physics/%.bin,elastic2d_70_p2_0.4999 cylinder_68_p2_100 stokes3d_8_p2_0)
-SCALING_SYSTEMS ?= $(call system_files,I_2d_128_p3 I_2d_406_p3 I_3d_16_p2 I_3d_34_p2) \
-	$(patsubst %,build/physics/stokes2d_%_p2_0.bin,66 208)
+# The systems of the suites $(1) whose line matches ONLY, unless BENCH_SYSTEMS names others.
+suite_files = $(call system_files,$(or $(BENCH_SYSTEMS),$(shell awk -v suites='$(1)' -v only='$(ONLY)' \
+	'BEGIN { gsub(/ /, "|", suites) } /^[A-Za-z]/ && $$2 ~ suites && $$0 ~ only { print $$1 }' benches/systems.txt)))
 # WRITE=1 rewrites the tables in the manual.
-page = $(if $(WRITE),$(2) docs/$(1).md)
+page = $(if $(WRITE),docs/$(1).md)
 
-.PHONY: bench bench-scaling bench-speed counts
+PEERS_COMMON := $(addprefix benches/peers/,main.c system.c system.h solver.h mesh.h) include/hdgml.h
+PEERS_CFLAGS := -O2 -Wall -Wextra -Werror -Iinclude
+# Unlike an RPATH, a RUNPATH lets LD_LIBRARY_PATH put another build of the library in the place of ours.
+PEERS_HDGML := $(LINK_HDGML) -Wl,--enable-new-dtags
+PEERS := build/run_hdgml build/run_petsc build/run_pardiso
 
-bench-scaling: build/run_hdgml build/run_petsc $(SCALING_SYSTEMS) | $(BENCH_VENV)
-	$(BENCH_PYTHON) benches/peers/scaling.py $(filter %.bin,$^) --plot build/scaling.svg $(call page,performance,--write)
+.PHONY: bench bench-light bench-physics bench-waves bench-direct bench-choice bench-scaling bench-all bench-suites
 
-counts: $(filter %.bin,$(COUNTS))
-	cargo bench --quiet --bench counts -- $(COUNTS)
+bench: SUITES = scalar light
+bench-light: SUITES = light
+bench-physics: SUITES = physics
+bench-waves: SUITES = waves many
+bench-direct: SUITES = direct
+bench-choice: SUITES = choice
+bench-scaling: SUITES = size
+bench-all: SUITES = light scalar physics waves many direct size choice
+bench bench-light bench-physics bench-waves bench-direct bench-choice bench-scaling bench-all:
+	@$(MAKE) --no-print-directory bench-suites SUITES='$(SUITES)'
 
-bench-speed: $(SPEED_SYSTEMS)
-	cargo bench --quiet --bench speed -- $^ | python3 benches/peers/tables.py speed $(call page,performance)
+bench-suites: $(PEERS) $(if $(SUITES),$(call suite_files,$(SUITES))) $(if $(filter light scalar,$(SUITES)),petsc) \
+		$(if $(filter waves many direct,$(SUITES)),build/run_petsc_complex) \
+		$(if $(filter size,$(SUITES)),build/mpi/system) | $(BENCH_VENV)
+	@$(BENCH_PYTHON) benches/peers/compare.py $(filter %.bin,$^) --suites $(SUITES) $(if $(WRITE),--write docs) \
+		$(if $(BASELINE),--baseline $(BASELINE)) $(BENCH_FLAGS)
 
-bench: petsc build/run_hdgml build/run_petsc $(call system_files,$(BENCH_SYSTEMS))
-	python3 benches/peers/compare.py $(filter %.bin,$^) --json build/bench.json $(BENCH_FLAGS) $(call page,performance,--write)
-	$(MAKE) bench-ranks
-
-build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) include/hdgml.h | library
-	@mkdir -p $(@D)
-	$(CC) $(PEERS_CFLAGS) -Iinclude $(filter %.c,$^) $(LINK_HDGML) -o $@
+build/run_hdgml: benches/peers/hdgml_solver.c $(PEERS_COMMON) | library
+	$(CC) $(PEERS_CFLAGS) $(filter %.c,$^) $(PEERS_HDGML) -o $@
 
 PEERS_PETSC = PETSc
-build/run_petsc build/run_petsc_complex: benches/peers/petsc_solver.c $(PEERS_COMMON)
-	@mkdir -p $(@D)
-	mpicc $(PEERS_CFLAGS) $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PEERS_PETSC))) $(filter %.c,$^) \
-		$(shell pkg-config --libs $(PEERS_PETSC)) -Wl,-rpath,$(shell pkg-config --variable=libdir $(PEERS_PETSC)) -lm -o $@
+build/run_petsc_complex: PEERS_PETSC = $(COMPLEX_PETSC)
+build/run_petsc build/run_petsc_complex: benches/peers/petsc_solver.c $(PEERS_COMMON) | library
+	mpicc $(PEERS_CFLAGS) -Ibindings/petsc $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PEERS_PETSC))) \
+		$(filter %.c,$^) $(shell pkg-config --libs $(PEERS_PETSC)) \
+		-Wl,-rpath,$(shell pkg-config --variable=libdir $(PEERS_PETSC)) $(PEERS_HDGML) -o $@
+
+# Its symbols are exported, so that MKL finds the function that chooses its kernels.
+build/run_pardiso: benches/peers/pardiso_solver.c $(PEERS_COMMON) | $(MKL)
+	$(CC) $(PEERS_CFLAGS) $(filter %.c,$^) -rdynamic -L$(MKL) -Wl,--no-as-needed,-rpath,$(abspath $(MKL)) \
+		$(patsubst %,-l:libmkl_%.so.2,intel_lp64 sequential core) -lm -o $@
+
+$(MKL): | $(BENCH_VENV)
+	$(BENCH_PYTHON) -m pip install --quiet --no-deps --ignore-installed --prefix build/mkl mkl==$(MKL_VERSION)
 
 build/bench-venv/bin/python: benches/requirements.txt
 	python3 -m venv --clear --copies build/bench-venv
 	build/bench-venv/bin/pip install --quiet -r $< || { rm -f $@; exit 1; }
 
-# A system's name says how to assemble it. Those of NGSolve end in their basis.
-$(SYSTEMS_DIR)/%_nodal.bin: | $(BENCH_VENV)
+# A system's name says how to assemble it. The paper's examples start with their numeral.
+$(SYSTEMS_DIR)/%.bin: | $(BENCH_VENV)
 	@mkdir -p $(@D)
-	$(BENCH_PYTHON) benches/systems/unstructured.py $@
-
-$(SYSTEMS_DIR)/%_modal.bin: | $(BENCH_VENV)
-	@mkdir -p $(@D)
-	$(BENCH_PYTHON) benches/systems/unstructured.py $@
-
-$(SYSTEMS_DIR)/%.bin:
-	@mkdir -p $(@D)
-	cargo bench --quiet --bench write_systems -- $@
+	$(if $(filter I% V%,$*),cargo bench --quiet --bench write_systems --, \
+		$(BENCH_PYTHON) benches/$(if $(filter %_nodal %_modal,$*),systems/unstructured.py,physics/assemble.py)) $@

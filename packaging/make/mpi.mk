@@ -67,7 +67,7 @@ $(MPI_BUILD)/test-fortran: tests/mpi/bindings.f90 $(MPI_MODULES) $(MPI_LAYER)
 	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
 
 MPI_COUNTED ?= $(call system_files,poisson_triangles_300000_p3_nodal) \
-	$(patsubst %,build/physics/%.bin,stokes2d_66_p2_0 euler_50_p2_0.1_0)
+	$(patsubst %,$(SYSTEMS_DIR)/%.bin,stokes2d_66_p2_0 euler_50_p2_0.1_0)
 MPI_TIMED ?= $(call system_files,I_2d_256_p3)
 
 .PHONY: bench-mpi
