@@ -268,7 +268,8 @@ hdgml_status hdgml_ranks_join_blocks(const hdgml_ranks *ranks,
 /// Writes the matrix and all that its mesh holds into `folder`, so that the command `hdgml solve folder` repeats the
 /// solve. `options` are those of the preconditioner and of the solve, in one string. The right-hand side `b` and the
 /// initial guess `x` have n entries; either may be NULL, and if both are, n is not read. The folder is created if
-/// need be, and the files of an earlier dump are overwritten. Thread safe for different folders.
+/// need be, and an earlier dump in it is replaced. If any other file is in the way, the call returns IO and changes
+/// nothing. Thread safe for different folders.
 /// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
 /// Errors: ARGUMENT, IO, MEMORY.
 hdgml_status hdgml_matrix_dump(const hdgml_matrix *matrix,

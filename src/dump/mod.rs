@@ -2,27 +2,27 @@
 //!
 //! Every later release reads what this one writes: a change to the meaning of a file needs a new format.
 
-use crate::error::{Error, Result, require};
+mod folder;
+
+use crate::error::{Error, Result};
 use crate::matrix::{Matrix, MatrixData};
-use crate::mesh::{Basis, Flags, Mesh, NONE};
+use crate::mesh::{Basis, CoarseSpace, Flags, Mesh, NONE};
 use crate::ranks::Role;
 use crate::runtime::{Lists, filled, grow};
 use crate::simd::{Complex, Field};
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use folder::{Folder, Out};
+use std::io::{self, Write};
 use std::path::Path;
 
 /// A complex dump needs the second. A real one keeps to the first, which earlier releases read too.
 const FORMATS: [u32; 2] = [1, 2];
-const MANIFEST: &str = "dump.txt";
-
-type Out = BufWriter<File>;
 
 impl Matrix {
     /// Writes the matrix and all that its mesh holds into `folder`, where `hdgml solve` can repeat the solve.
     ///
     /// `options` are those of the preconditioner and of the solve, in one string. `b` is the right-hand side and `x`
-    /// the initial guess. The folder is created if need be, and the files of an earlier dump are overwritten.
+    /// the initial guess. The folder is created if need be, and an earlier dump in it is replaced. If any other
+    /// file is in the way, the call fails and changes nothing.
     /// The ranks of a distributed matrix call it together, and rank 0 gathers and writes the whole.
     pub fn dump(&self, folder: impl AsRef<Path>, options: &str, b: Option<&[f64]>, x: Option<&[f64]>) -> Result<()> {
         self.dump_in(if b.or(x).is_some() { Field::Real } else { self.field() }, folder.as_ref(), options, [b, x])
@@ -85,59 +85,18 @@ impl Matrix {
             let shape = [n, vectors.len() / n];
             folder.add("smooth.mtx", |out| write_array(out, shape, |row, col| vectors[col * n + row]))?;
         }
+        if let Some(space) = &mesh.coarse_space {
+            folder.add("coarse-space.mtx", |out| write_coarse_space(out, n, space))?;
+        }
         for (name, vector) in [("rhs.mtx", b), ("guess.mtx", x)] {
             vector.map_or(Ok(()), |vector| folder.add(name, |out| write_vector(out, self.field(), vector)))?;
         }
-        folder.finish(options, components(mesh))
+        let words: Vec<_> = options.split_whitespace().collect();
+        let mut notes = Vec::from_iter((!words.is_empty()).then(|| format!("options {}", words.join(" "))));
+        notes.extend(components(mesh).map(|components| format!("components {components}")));
+        notes.extend(mesh.coarse_space.as_ref().map(|space| format!("coarse-components {}", space.components)));
+        folder.finish(&notes)
     }
-}
-
-/// A dump that is being written. Its manifest names the files only once they are all complete.
-struct Folder<'a> {
-    path: &'a Path,
-    format: u32,
-    files: Vec<&'static str>,
-}
-
-impl<'a> Folder<'a> {
-    fn create(path: &'a Path, format: u32) -> Result<Self> {
-        require!(!path.as_os_str().is_empty(), "folder is empty, but must name a directory");
-        std::fs::create_dir_all(path)
-            .map_err(|cause| Error::Io(format!("cannot create the folder {}: {cause}", path.display())))?;
-        let folder = Self { path, format, files: Vec::new() };
-        folder.write(MANIFEST, |out| write_versions(out, format))?;
-        Ok(folder)
-    }
-
-    fn add(&mut self, name: &'static str, content: impl FnOnce(&mut Out) -> io::Result<()>) -> Result<()> {
-        self.files.push(name);
-        self.write(name, content)
-    }
-
-    fn finish(self, options: &str, components: Option<String>) -> Result<()> {
-        self.write(MANIFEST, |out| {
-            write_versions(out, self.format)?;
-            let words: Vec<_> = options.split_whitespace().collect();
-            if !words.is_empty() {
-                writeln!(out, "options {}", words.join(" "))?;
-            }
-            components.map_or(Ok(()), |components| writeln!(out, "components {components}"))?;
-            writeln!(out, "files {}", self.files.join(" "))
-        })
-    }
-
-    fn write(&self, name: &str, content: impl FnOnce(&mut Out) -> io::Result<()>) -> Result<()> {
-        let path = self.path.join(name);
-        let written = File::create(&path).map(BufWriter::new).and_then(|mut out| {
-            content(&mut out)?;
-            out.flush()
-        });
-        written.map_err(|cause| Error::Io(format!("cannot write {}: {cause}", path.display())))
-    }
-}
-
-fn write_versions(out: &mut Out, format: u32) -> io::Result<()> {
-    writeln!(out, "format {format}\nlibrary {}", env!("CARGO_PKG_VERSION"))
 }
 
 /// The number of components, and whether they alternate. The mesh keeps only the outcome of `set_components`. None if
@@ -196,6 +155,15 @@ fn write_matrix(out: &mut Out, matrix: &MatrixData) -> io::Result<()> {
     let entry =
         |row, col, value| write_entry(out, field, [row, col], value).map_err(|cause| Error::Io(cause.to_string()));
     matrix.visit(entry).map_err(io::Error::other)
+}
+
+fn write_coarse_space(out: &mut Out, rows: usize, space: &CoarseSpace) -> io::Result<()> {
+    write_sparse_header(out, Field::Real, [rows, space.columns], space.values.len())?;
+    (0..rows).try_for_each(|row| {
+        space
+            .row(row)
+            .try_for_each(|(column, value)| write_entry(out, Field::Real, [row, column as usize], value.into()))
+    })
 }
 
 fn write_sparse_header(out: &mut Out, field: Field, [rows, cols]: [usize; 2], entries: usize) -> io::Result<()> {
