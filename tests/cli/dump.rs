@@ -191,10 +191,27 @@ fn an_unfinished_incomplete_or_newer_dump_is_refused() {
     scratch.write("case/dump.txt", manifest).shell("rm case/smooth.mtx").exits(0);
     scratch.refuses("solve case", "smooth.mtx: No such file");
 
-    scratch.shell("ln -s /dev/full case/smooth.mtx").exits(0);
-    let error = host.matrix.dump(scratch.0.join("case"), "", None, None).unwrap_err();
-    assert!(matches!(&error, hdgml::Error::Io(message) if message.contains("smooth.mtx")), "{error}");
+    scratch.write("case/dump.txt", scratch.read("case/dump.txt").replace("files ", "unfinished "));
     scratch.refuses("solve case", "the dump was cut off");
+    host.dump(&scratch, ["", ""]);
+    scratch.solves_to_counting("case");
+}
+
+#[test]
+fn a_dump_keeps_the_coarse_space() {
+    let scratch = Scratch::new();
+    let mut mesh = Mesh::blocked(2, 2).unwrap();
+    mesh.set_coarse_space(4, 2, &[0, 2, 2, 3, 4], &[3, 0, 1, 0], &[0.1, 1.0, -2.0, 0.5], Flags::NONE).unwrap();
+    let matrix = Matrix::from_csr(&mesh, &[0, 1, 2, 3, 4], &[0, 1, 2, 3], &[2.0; 4], Flags::NONE).unwrap();
+    matrix.dump(scratch.0.join("case"), "", Some(&[2.0, 4.0, 6.0, 8.0]), None).unwrap();
+    assert!(scratch.read("case/coarse-space.mtx").ends_with("4 4 4\n1 4 1e-1\n1 1 1e0\n3 2 -2e0\n4 1 5e-1\n"));
+    scratch.solves_to_counting("case");
+
+    let manifest = scratch.read("case/dump.txt");
+    scratch.write("case/dump.txt", manifest.replace("coarse-components 2", "coarse-components 3"));
+    scratch.refuses("solve case", "coarse-space.mtx: n_coarse is 4, which is no multiple of the 3 components");
+    scratch.write("P.mtx", scratch.read("case/coarse-space.mtx").replace("-2e0", "nan"));
+    scratch.refuses("solve A.mtx --block-size 2 --coarse-space P.mtx", "P.mtx: row 3, column 2 of the coarse space");
 }
 
 type Handle = *mut c_void;

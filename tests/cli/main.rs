@@ -5,6 +5,7 @@ mod common;
 
 mod complex;
 mod dump;
+mod formats;
 mod manual;
 mod memory;
 mod model;

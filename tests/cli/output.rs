@@ -54,3 +54,73 @@ fn any_file_name_can_stand_in_the_plot() {
     scratch.shell(&format!("cp A.mtx '{name}'; hdgml solve '{name}' --block-size 2 --plot p.svg")).exits(0);
     assert!(scratch.read("p.svg").contains("a\u{fffd}\u{fffd}&lt;&amp;\u{fffd}b"));
 }
+
+#[test]
+fn no_solution_is_written_without_a_right_hand_side() {
+    let scratch = Scratch::new();
+    scratch.write("x.mtx", "earlier").refuses("solve A.mtx --block-size 2 --output x.mtx", "give --rhs");
+    assert_eq!(scratch.read("x.mtx"), "earlier");
+}
+
+#[test]
+fn an_input_is_known_under_any_name() {
+    let scratch = Scratch::new();
+    scratch.shell("ln b.txt twin").exits(0);
+    scratch.refuses(&format!("{SOLVE} --output twin"), "overwrite the input b.txt");
+    scratch.refuses("solve /dev/stdin --block-size 2 --plot A.mtx < A.mtx", "overwrite the input");
+    scratch.shell("mkdir case").exits(0);
+    scratch.refuses(&format!("{DUMP} --output case/rhs.mtx"), "overwrite the input case/rhs.mtx");
+}
+
+const DUMP: &str = "model I --size 2 --order 1 --dump case";
+/// The names, kinds and contents of all that is in the folder.
+const LISTING: &str = "ls -AF case; cat case/* || true";
+
+#[test]
+fn a_dump_replaces_no_file_but_those_of_an_earlier_dump() {
+    let earlier = format!("hdgml {DUMP};");
+    for (before, name) in [
+        ("cp A.mtx case/matrix.mtx".into(), "matrix.mtx"),
+        ("cp b.txt case/rhs.mtx".into(), "rhs.mtx"),
+        ("echo files rhs.mtx > case/dump.txt".into(), "dump.txt"),
+        ("ln -s ../nowhere case/faces.txt".into(), "faces.txt"),
+        ("mkdir case/points.mtx".into(), "points.mtx"),
+        (format!("{earlier} ln -sf ../b.txt case/rhs.mtx"), "rhs.mtx"),
+        (format!("{earlier} mv case/dump.txt .; ln -s ../dump.txt case"), "dump.txt"),
+        (format!("{earlier} chmod a-w case/matrix.mtx"), "matrix.mtx"),
+        (format!("{earlier} sed 's/ rhs.mtx//' case/dump.txt > less; mv less case/dump.txt"), "rhs.mtx"),
+    ] {
+        let scratch = Scratch::new();
+        scratch.shell(&format!("mkdir case; {before}")).exits(0);
+        let listing = scratch.shell(LISTING).out;
+        let finished = scratch.hdgml(&DUMP.replace("size 2", "size 3")).exits(3);
+        assert!(finished.err.contains(&format!("case/{name} is in the way")), "{finished:?}");
+        assert_eq!(scratch.shell(LISTING).out, listing, "{before}");
+    }
+}
+
+#[test]
+fn a_dump_leaves_other_files_and_other_names_of_its_own() {
+    let scratch = Scratch::new();
+    scratch.hdgml(DUMP).exits(0);
+    let first = scratch.read("case/rhs.mtx");
+    let manifest = scratch.read("case/dump.txt").replace("files ", "files ../b.txt notes ");
+    scratch
+        .write("case/dump.txt", manifest)
+        .shell("ln case/rhs.mtx kept; cp b.txt case/guess.mtx; cp b.txt case/notes")
+        .exits(0);
+    scratch.hdgml(&DUMP.replace("size 2", "size 3")).exits(0);
+    assert_eq!(scratch.read("kept"), first);
+    assert_eq!(["b.txt", "case/guess.mtx", "case/notes"].map(|name| scratch.read(name)), [RHS; 3]);
+    scratch.run("solve case");
+}
+
+#[test]
+fn a_dump_that_fails_leaves_the_earlier_one() {
+    let scratch = Scratch::new();
+    scratch.hdgml(DUMP).exits(0);
+    let listing = scratch.shell(LISTING).out;
+    let finished = scratch.shell("ulimit -f 1; hdgml model I --size 4 --dump case").exits(3);
+    assert!(finished.err.contains("cannot write case/matrix.mtx"), "{finished:?}");
+    assert_eq!(scratch.shell(LISTING).out, listing);
+}

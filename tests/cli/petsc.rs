@@ -97,11 +97,15 @@ fn complex_singles_are_not_taken_for_doubles_nor_complex_doubles_for_quadruples(
     };
     let scales = [(1.0, 1.0), (1e6, 1.0), (1e-7, 1e-8), (1.0, 0.0), (300.0, 0.0), (0.0, 1.0)];
     let cases = scales.map(|(real, imaginary)| numbers(real, imaginary));
-    for parts in cases.into_iter().chain([vec![2.0, 1.0, 3.0, -1.0]]) {
+    for parts in cases.into_iter().chain([vec![2.0, 1.0, 3.0, -1.0], vec![1.0, 0.1, 1.0, 0.1]]) {
         let n = parts.len() as i64 / 2;
         scratch.write("A.mtx", diagonal(4, n, &singles(parts.clone()))).refuses(SOLVE, "complex-single");
         scratch.write("A.mtx", diagonal(4, n, &doubles(parts)));
         assert_eq!(scratch.hdgml(&format!("{SOLVE} --json")).exits(0).json()["complex"], true);
+    }
+    for [first, second] in [[4.0, -1.0], [9.0, 6.0], [0.5, 1.5], [0.1, 0.1], [400.0, -100.0]] {
+        scratch.write("A.mtx", diagonal(4, 2, &singles([first, 0.0, second, 0.0]))).refuses(SOLVE, "complex-single");
+        scratch.write("A.mtx", diagonal(4, 2, &doubles([first, second]))).run(SOLVE);
     }
     scratch.write("A.mtx", diagonal(4, 2, &singles([2.0, 1.0, 3.0, -1.0])));
     scratch.run(&format!("{SOLVE} --petsc-precision double"));

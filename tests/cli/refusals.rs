@@ -11,8 +11,8 @@ fn a_bad_matrix_market_file_is_refused_at_its_line() {
         ("real", "complex", "line 3: expected a row, a column and the two parts of a complex value, but found 3"),
         ("real", "pattern", "line 1: the file is a pattern"),
         ("general", "", "line 1: word 5 of the banner"),
-        ("general", "symmetric", "line 5: the banner declares symmetric storage, but there are entries on both sides"),
-        (BANNER, "", "line 1: this is neither a PETSc binary file nor Matrix Market"),
+        ("general", "symmetric", "the banner declares symmetric storage, but row 2, column 1 is given on both sides"),
+        (BANNER, "", "the first line of numbers may be an entry, or the numbers of rows, columns and entries"),
         (ENTRIES, "", "line 1: expected the numbers of rows, columns and entries"),
         ("4 4 10", "4 4 11", "line 12: the file ends after 10 of the 11 entries that line 2 declares"),
         ("4 4 10", "4 4 9", "line 12: there are more entries than the 9 that line 2 declares"),
@@ -60,6 +60,7 @@ fn a_side_file_that_does_not_fit_is_refused() {
     for (flags, content, cause) in [
         ("--rhs", "1\n2\n3\n", "the file holds 3 x 1 numbers, but 4 rows and 1 column are needed"),
         ("--rhs", "1,5\n2,5\n3,5\n4,5\n", "the file holds 4 x 2 numbers"),
+        ("--rhs", "1\n2 2\n3\n", "line 2: there are 2 number(s), but 1 on each line before"),
         ("--rhs", "1\n2 2\n3\n4\n", "line 2: there are 2 number(s), but 1 on each line before"),
         ("--rhs", "1\n(2,0)\n3\n4\n", "line 2: \"(2,0)\" is not a number: are the values complex?"),
         ("--rhs", "1\n#N/A\n2\n3\n4\n", "line 2: \"#N/A\" is not a number: a spreadsheet"),

@@ -10,7 +10,7 @@ const EXIT_CODES: &str =
 #[derive(Parser)]
 #[command(name = "hdgml", version, after_help = EXIT_CODES)]
 pub(crate) enum Command {
-    /// Solve a system from Matrix Market or PETSc binary files, or from a dump
+    /// Solve a system from Matrix Market, PETSc, hypre or plain files, or from a dump
     #[command(after_help = EXIT_CODES)]
     Solve(Solve),
     /// Assemble and solve one of the examples of Muralikrishnan, Bui-Thanh and Shadid
@@ -42,6 +42,9 @@ pub(crate) struct Files {
     /// The initial guess [default: zero]
     #[arg(long, value_name = "FILE")]
     pub(crate) guess: Option<PathBuf>,
+    /// The lines of a plain vector continue one another, even if all are equally long
+    #[arg(long)]
+    pub(crate) wrapped: bool,
     /// Every face holds N consecutive unknowns
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), conflicts_with = "faces")]
     pub(crate) block_size: Option<u32>,
@@ -66,6 +69,12 @@ pub(crate) struct Files {
     /// A column for each smooth vector: the constant, rigid-body modes, ...
     #[arg(long, value_name = "FILE")]
     pub(crate) smooth: Option<PathBuf>,
+    /// A coarse space, such as the continuous linear functions: a sparse matrix with a row for each unknown
+    #[arg(long, value_name = "FILE")]
+    pub(crate) coarse_space: Option<PathBuf>,
+    /// Each run of N columns of the coarse space belongs to one node [default: 1]
+    #[arg(long, value_name = "N")]
+    pub(crate) coarse_components: Option<usize>,
     /// Every face holds N components, one after another
     #[arg(long, value_name = "N")]
     pub(crate) components: Option<usize>,
@@ -81,7 +90,7 @@ pub(crate) struct Files {
 pub(crate) enum Storage {
     // The whole matrix.
     General,
-    // One triangle of a symmetric matrix.
+    // One entry of each pair of a symmetric matrix.
     Symmetric,
     // One triangle, whose conjugates are the other.
     Hermitian,

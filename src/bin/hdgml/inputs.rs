@@ -49,7 +49,10 @@ pub(crate) struct Inputs {
     pub(crate) points: Option<PathBuf>,
     pub(crate) interpolation: Option<PathBuf>,
     pub(crate) smooth: Option<PathBuf>,
+    pub(crate) coarse_space: Option<PathBuf>,
+    pub(crate) coarse_components: usize,
     pub(crate) free: Option<PathBuf>,
+    pub(crate) wrapped: bool,
     /// Their number, and whether they are interleaved.
     pub(crate) components: Option<(usize, bool)>,
     /// Those of the host that wrote a dump.
@@ -104,6 +107,9 @@ impl Inputs {
             points: either(&flags.points, "points.mtx"),
             interpolation: either(&flags.interpolation, "interpolation.mtx"),
             smooth: either(&flags.smooth, "smooth.mtx"),
+            coarse_space: either(&flags.coarse_space, "coarse-space.mtx"),
+            coarse_components: flags.coarse_components.or_else(|| stored?.coarse_components).unwrap_or(1),
+            wrapped: flags.wrapped,
             free: either(&flags.free, "free.mtx"),
             components: flags.components.map(|count| (count, flags.interleaved)).or_else(|| stored?.components),
             options: stored.map(|manifest| manifest.options.clone()).unwrap_or_default(),
@@ -114,6 +120,7 @@ impl Inputs {
     pub(crate) fn files(&self, with_guess: bool) -> Vec<PathBuf> {
         let mut files = vec![&self.matrix];
         files.extend([&self.rhs, &self.points, &self.interpolation, &self.smooth, &self.free].into_iter().flatten());
+        files.extend(&self.coarse_space);
         files.extend(self.guess.as_ref().filter(|_| with_guess));
         if let Faces::Listed(file) = &self.faces {
             files.push(&file.path);
@@ -121,6 +128,11 @@ impl Inputs {
         files.extend(self.cells.as_ref().map(|cells| &cells.file().path));
         files.into_iter().chain(&self.notes).cloned().collect()
     }
+}
+
+pub(crate) fn files_of_dump(path: &Path) -> Result<Vec<PathBuf>> {
+    let names = Folder::open(path)?.manifest.unwrap_or_default().files;
+    Ok(names.iter().map(String::as_str).chain([MANIFEST]).map(|name| path.join(name)).collect())
 }
 
 /// PETSc also notes a size of 1, for a matrix that was never given one.
@@ -149,10 +161,14 @@ impl<'a> Folder<'a> {
         Ok(Self { path, manifest })
     }
 
-    /// In a dump only the files that it lists count, since an earlier dump may have left others.
+    /// In a dump only the files that it lists count, since the others belong to someone else.
     fn file(&self, name: &str) -> Option<PathBuf> {
         let path = self.path.join(name);
         let listed = |manifest: &Manifest| manifest.files.iter().any(|file| file.eq_ignore_ascii_case(name));
-        self.manifest.as_ref().map_or_else(|| path.exists(), listed).then_some(path)
+        let found = [path.clone(), self.path.join(format!("{name}.gz"))].into_iter().find(|path| path.exists());
+        match &self.manifest {
+            Some(manifest) => listed(manifest).then(|| found.unwrap_or(path)),
+            None => found,
+        }
     }
 }

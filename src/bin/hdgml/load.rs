@@ -4,7 +4,7 @@ use crate::arguments::Storage;
 use crate::basis;
 use crate::coverage::Coverage;
 use crate::failure::{Failure, Result};
-use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Numbers, Sparse, Symmetry, Table};
+use crate::formats::{self, Dense, Indices, Lists, MatrixFile, Numbers, PlainVector, Repeats, Sparse, Symmetry, Table};
 use crate::inputs::{Cells, Faces, Inputs, ListFile};
 use crate::memory;
 use crate::progress::Progress;
@@ -57,19 +57,22 @@ fn read<T>(path: &Path, progress: &Progress, parse: impl FnOnce(&mut dyn Read) -
 
 /// The entries, and the right-hand side if the file has one.
 fn whole_matrix(source: impl Read, inputs: &Inputs) -> formats::Result<(Sparse, Option<Numbers>)> {
-    let MatrixFile { entries, vector, may_be_half } = formats::read_matrix(source, inputs.precision)?;
+    let MatrixFile { entries, vector, doubt } = formats::read_matrix(source, inputs.precision)?;
     let is_square = entries.shape[0] == entries.shape[1];
-    match inputs.storage {
-        None if may_be_half && entries.values.is_complex() => Err("only the upper triangle is stored: give --storage \
-            symmetric or hermitian if this was an SBAIJ matrix, or --storage general if the lower triangle is zero"
-            .into()),
-        None if may_be_half => Err("only the upper triangle is stored: give --storage symmetric if this was an SBAIJ \
-                                    matrix, or --storage general if the lower triangle is zero"
-            .into()),
-        Some(Storage::Symmetric) if is_square => Ok((entries.mirrored(Symmetry::Symmetric)?, vector)),
-        Some(Storage::Hermitian) if is_square => Ok((entries.mirrored(Symmetry::Hermitian)?, vector)),
-        _ => Ok((entries, vector)),
-    }
+    let entries = match (inputs.storage, doubt) {
+        (None, Some(doubt)) => {
+            let kinds = symmetric_kinds(&entries);
+            return Err(format!("{doubt}: give --storage {kinds} if so, or --storage general if the rest is zero"));
+        }
+        (Some(Storage::Symmetric), _) if is_square => entries.mirrored(Symmetry::Symmetric, Repeats::MustAgree)?,
+        (Some(Storage::Hermitian), _) if is_square => entries.mirrored(Symmetry::Hermitian, Repeats::MustAgree)?,
+        _ => entries,
+    };
+    Ok((entries, vector))
+}
+
+fn symmetric_kinds(entries: &Sparse) -> &'static str {
+    if entries.values.is_complex() { "symmetric or hermitian" } else { "symmetric" }
 }
 
 /// Also keeps a short file that declares billions of rows from costing memory.
@@ -106,7 +109,7 @@ fn import(mesh: &Mesh, mut entries: Sparse, storage: Option<Storage>) -> hdgml::
             Matrix::new(mesh, Entries::Coo { rows, columns, values: values.doubles() }, Flags::ONE_BASED)
         }
     };
-    let kinds = if entries.values.is_complex() { "symmetric or hermitian" } else { "symmetric" };
+    let kinds = symmetric_kinds(&entries);
     matrix_of(&entries).or_else(|error| match error.to_string().split_once(": is HDGML_") {
         Some(_) if storage == Some(Storage::General) => {
             entries.store_both_triangles();
@@ -175,6 +178,9 @@ impl Loader<'_> {
             mesh.set_smooth_vectors(vectors.shape[1], vectors.values.doubles())
                 .map_err(|error| Failure::refused(path, error))?;
         }
+        if let Some(path) = &self.inputs.coarse_space {
+            self.set_coarse_space(&mut mesh, path)?;
+        }
         if let Some((count, interleaved)) = self.inputs.components {
             mesh.set_components(count, if interleaved { Flags::INTERLEAVED } else { Flags::NONE })?;
         }
@@ -220,19 +226,37 @@ impl Loader<'_> {
                 mesh.set_points(points.shape[0], points.values.doubles()).map_err(|error| Failure::refused(path, error))
             }
             (Some(points), Some(path)) => {
-                let precision = self.inputs.precision;
-                let interpolation =
-                    read(path, self.progress, |source| formats::read_matrix(source, precision)?.entries.into_real())?;
-                let ([rows, count], n) = (interpolation.shape, self.n);
-                if rows != n || count == 0 {
-                    let cause =
-                        format!("the matrix is {rows} x {count}, but needs {n} rows and a column for each point");
-                    return Err(Failure::in_file(path, cause));
-                }
+                let interpolation = self.side_matrix(path, "point")?;
+                let count = interpolation.shape[1];
                 basis::set_modal(mesh, faces, &self.points(points, count)?, &interpolation)
                     .map_err(|error| Failure::refused(path, error))
             }
         }
+    }
+
+    fn set_coarse_space(&self, mesh: &mut Mesh, path: &Path) -> Result<()> {
+        let space = self.side_matrix(path, "coarse function")?;
+        let mut order = Vec::from_iter(0..space.rows.len());
+        order.sort_by_key(|&entry| space.rows[entry]);
+        let first_of = |row: usize| 1 + order.partition_point(|&entry| space.rows[entry] as usize <= row);
+        let offsets: Vec<_> = (0..=self.n).map(first_of).collect();
+        let columns: Vec<_> = order.iter().map(|&entry| space.columns[entry] as usize).collect();
+        let values: Vec<_> = order.iter().map(|&entry| space.values.doubles()[entry]).collect();
+        let components = self.inputs.coarse_components;
+        mesh.set_coarse_space(space.shape[1], components, &offsets, &columns, &values, Flags::ONE_BASED)
+            .map_err(|error| Failure::refused(path, error))
+    }
+
+    /// A real matrix with a row for each unknown, and a column for each `noun`.
+    fn side_matrix(&self, path: &Path, noun: &str) -> Result<Sparse> {
+        let matrix = read(path, self.progress, |source| formats::read_side_matrix(source, self.inputs.precision))?;
+        let [rows, columns] = matrix.shape;
+        if rows != self.n || columns == 0 {
+            let cause =
+                format!("the matrix is {rows} x {columns}, but needs {} rows and a column for each {noun}", self.n);
+            return Err(Failure::in_file(path, cause));
+        }
+        Ok(matrix)
     }
 
     fn points(&self, path: &Path, count: usize) -> Result<Dense> {
@@ -259,7 +283,9 @@ impl Loader<'_> {
     }
 
     fn columns(&self, path: &Path, most: usize) -> Result<Dense> {
-        read(path, self.progress, |source| upright(formats::read_table(source, self.inputs.precision)?, self.n, most))
+        let vector = (most == 1).then_some(PlainVector { len: self.n, is_wrapped: self.inputs.wrapped });
+        let parse = |source: &mut dyn Read| formats::read_table(source, self.inputs.precision, vector);
+        read(path, self.progress, |source| upright(parse(source)?, self.n, most))
     }
 }
 

@@ -53,6 +53,11 @@ fn solve(arguments: &Solve) -> Result<()> {
     output::check_places([output, plot], &inputs.files(!goes_on))?;
     let progress = Progress::new();
     let system = load::system(&inputs, &progress)?;
+    if system.random_b && output.is_some() {
+        return Err(Failure::Input(
+            "there is no right-hand side, and so no solution for --output: give --rhs FILE".into(),
+        ));
+    }
     let runs = run::all(&system, &options, &progress)?;
     drop(progress);
     conclude(&Report { system: &system, runs: &runs, l2_error: None }, &arguments.methods)
@@ -60,13 +65,15 @@ fn solve(arguments: &Solve) -> Result<()> {
 
 fn model(arguments: &Model) -> Result<()> {
     let options = Options::new("", &arguments.methods)?;
-    output::check_places([&arguments.methods.output, &arguments.methods.plot, &arguments.vtk], &[])?;
+    let results = [&arguments.methods.output, &arguments.methods.plot, &arguments.vtk];
+    output::check_places(results, &[])?;
     let progress = Progress::new();
     let example = model::Example::assemble(arguments, &options, &progress)?;
     let system = &example.system;
     if let Some(folder) = &arguments.dump {
         progress.stage("writing the dump");
         system.matrix.dump(folder, &options.to_string(), Some(system.b.doubles()), None)?;
+        output::check_places(results, &inputs::files_of_dump(folder)?)?;
     }
     let runs = run::all(system, &options, &progress)?;
     let l2_error = match Run::chosen(&runs) {

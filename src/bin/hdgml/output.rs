@@ -16,7 +16,7 @@ pub(crate) fn check_places<const N: usize>(results: [&Option<PathBuf>; N], input
             return Err(Failure::in_file(path, "its folder does not exist"));
         }
         let Some(file) = regular_file(path) else { continue };
-        if let Some(input) = inputs.iter().find(|input| regular_file(input).as_ref() == Some(&file)) {
+        if let Some(input) = inputs.iter().find(|input| is_same_file(input, &file)) {
             return Err(Failure::in_file(path, format!("the result would overwrite the input {}", input.display())));
         }
         if taken.contains(&file) {
@@ -25,6 +25,18 @@ pub(crate) fn check_places<const N: usize>(results: [&Option<PathBuf>; N], input
         taken.push(file);
     }
     Ok(())
+}
+
+/// Also under two names, or through an open descriptor.
+fn is_same_file(first: &Path, second: &Path) -> bool {
+    #[cfg(unix)]
+    let identity = |path: &Path| {
+        use std::os::unix::fs::MetadataExt;
+        path.metadata().ok().map(|metadata| [metadata.dev(), metadata.ino()])
+    };
+    #[cfg(not(unix))]
+    let identity = |path: &Path| path.canonicalize().ok();
+    identity(first).is_some_and(|first| identity(second) == Some(first))
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -6,7 +6,7 @@
 #[path = "../../../src/bin/hdgml/formats/mod.rs"]
 mod formats;
 
-use formats::{Indices, Numbers, Sparse, Symmetry, Table};
+use formats::{Indices, Numbers, PlainVector, Repeats, Sparse, Symmetry, Table};
 use std::io::Read;
 
 fn check(matrix: &Sparse) {
@@ -18,7 +18,7 @@ fn check(matrix: &Sparse) {
 fn check_round_trip(values: &Numbers) {
     let mut text = Vec::new();
     formats::write_market(&mut text, values).unwrap();
-    let again = formats::read_table(&text[..], None).and_then(Table::into_dense).unwrap();
+    let again = formats::read_table(&text[..], None, None).and_then(Table::into_dense).unwrap();
     assert_eq!(format!("{:?}", again.values), format!("{values:?}"));
 }
 
@@ -26,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(file) = formats::read_matrix(bytes, None) {
         check(&file.entries);
         if file.entries.shape[0] == file.entries.shape[1]
-            && let Ok(whole) = file.entries.mirrored(Symmetry::Hermitian)
+            && let Ok(whole) = file.entries.mirrored(Symmetry::Hermitian, Repeats::MustAgree)
         {
             check(&whole);
         }
@@ -34,8 +34,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     // A pipe hands out its bytes in pieces, which must not matter.
     let (first, second) = bytes.split_at(bytes.len() * 2 / 3);
-    let table = formats::read_table(bytes, None);
-    assert_eq!(format!("{:?}", formats::read_table(first.chain(second), None)), format!("{table:?}"));
+    let table = formats::read_table(bytes, None, None);
+    assert_eq!(format!("{:?}", formats::read_table(first.chain(second), None, None)), format!("{table:?}"));
     if let Some(table) = table.ok().filter(|table| table.shape()[0] * table.shape()[1] < 256) {
         let dense = table.into_dense().unwrap().transposed();
         assert_eq!(dense.values.len(), dense.shape[0] * dense.shape[1]);
@@ -48,6 +48,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             assert!(lists.iter().flatten().all(|&index| index < count.unwrap_or(i32::MAX as usize)));
         }
     }
+    _ = formats::read_table(bytes, None, Some(PlainVector { len: 4, is_wrapped: false }));
+    _ = formats::read_side_matrix(bytes, None);
     _ = formats::read_points(bytes, Some(formats::Precision::Single), 2);
     _ = formats::Manifest::read(bytes);
     _ = formats::block_size_in_info(&String::from_utf8_lossy(bytes));

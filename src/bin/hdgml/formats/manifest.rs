@@ -12,6 +12,7 @@ pub(crate) struct Manifest {
     pub(crate) options: String,
     /// Their number, and whether they are interleaved.
     pub(crate) components: Option<(usize, bool)>,
+    pub(crate) coarse_components: Option<usize>,
     pub(crate) files: Vec<String>,
 }
 
@@ -32,6 +33,10 @@ impl Manifest {
                 "components" => {
                     let expected = || lines.error("expected a number of components, and perhaps \"interleaved\"");
                     manifest.components = Some(components(values).ok_or_else(expected)?);
+                }
+                "coarse-components" => {
+                    let count = values.join(" ").parse().map_err(|_| lines.error("expected a number of components"))?;
+                    manifest.coarse_components = Some(count);
                 }
                 "files" => manifest.files = values.iter().map(ToString::to_string).collect(),
                 _ => {}

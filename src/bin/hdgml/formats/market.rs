@@ -2,7 +2,7 @@
 
 use super::numbers::{Numbers, parts};
 use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
-use super::symmetry::Symmetry;
+use super::symmetry::{Repeats, Symmetry};
 use super::table::{Dense, Sparse, Table};
 use super::text::{Lines, shown, whole};
 use num_complex::Complex64 as Complex;
@@ -149,25 +149,17 @@ impl Header {
 
 fn read_entries(mut lines: Lines<impl Read>, header: &Header) -> Result<Sparse> {
     let mut matrix = Sparse { shape_line: Some(header.line), ..Sparse::new(header.shape, header.is_complex) };
-    let (mut found, mut upper) = (0, None);
     while let Some(numbers) = lines.next_numbers()? {
-        let entry = if found < header.count { header.entry(numbers) } else { Err(header.too_many()) };
+        let entry = if matrix.rows.len() < header.count { header.entry(numbers) } else { Err(header.too_many()) };
         let (row, column, value) = entry.map_err(|cause| lines.error(cause))?;
-        found += 1;
         matrix.push(row, column, value);
-        if header.symmetry != Symmetry::General && row != column {
-            // Mirroring a matrix that is stored whole would silently double it.
-            if *upper.get_or_insert(row < column) != (row < column) {
-                return Err(lines.error(
-                    "the banner declares symmetric storage, but there are entries on both sides of the diagonal: \
-                     store one triangle, or say \"general\"",
-                ));
-            }
-            matrix.push(column, row, header.symmetry.mirrored(value));
-        }
     }
-    header.check_complete(found).map_err(|cause| lines.error(cause))?;
-    Ok(matrix)
+    header.check_complete(matrix.rows.len()).map_err(|cause| lines.error(cause))?;
+    if header.symmetry == Symmetry::General {
+        Ok(matrix)
+    } else {
+        matrix.mirrored(header.symmetry, Repeats::AreAmbiguous)
+    }
 }
 
 /// The values come column after column, any number of them to a line.

@@ -1,5 +1,7 @@
 //! The file formats, told apart by their content. Nothing is allocated for what a file merely declares.
 
+mod ending;
+mod foreign;
 mod manifest;
 mod market;
 mod numbers;
@@ -10,30 +12,23 @@ mod scalars;
 mod symmetry;
 mod table;
 mod text;
+mod triplets;
 
 pub(crate) use manifest::Manifest;
 pub(crate) use market::write_vector as write_market;
 pub(crate) use numbers::Numbers;
 pub(crate) use petsc::{block_size_in_info, write_vector as write_petsc};
-pub(crate) use plain::{Indices, Lists};
+pub(crate) use plain::{Indices, Lists, PlainVector};
 pub(crate) use refusal::Result;
 pub(crate) use scalars::Precision;
-pub(crate) use symmetry::Symmetry;
+pub(crate) use symmetry::{Repeats, Symmetry};
 pub(crate) use table::{Dense, Sparse, Table};
 
-use std::io::{Cursor, Read};
+use flate2::read::MultiGzDecoder;
+use std::io::{self, Cursor, Read};
 use text::Lines;
 
-/// The first bytes of formats that are often mistaken for ours, and what to say about them.
-const FOREIGN: [(&[u8], &str); 7] = [
-    (b"\x1f\x8b", "the file is compressed with gzip: unpack it first"),
-    (b"PK\x03\x04", "the file is a zip or .npz archive: write it with scipy.io.mmwrite"),
-    (b"\x93NUMPY", "the file is a .npy array: write it with scipy.io.mmwrite or numpy.savetxt"),
-    (b"\x89HDF", "the file is HDF5, but only Matrix Market and PETSc binary files are read"),
-    (b"MATLAB ", "the file is a MAT-file, but only Matrix Market and PETSc binary files are read"),
-    (b"Mat Object", "the file is PETSc's text output: write it with a binary viewer, as in -mat_view binary:FILE"),
-    (b"Vec Object", "the file is PETSc's text output: write it with a binary viewer, as in -vec_view binary:FILE"),
-];
+const GZIP: &[u8] = b"\x1f\x8b";
 
 enum Format<R> {
     Petsc(petsc::Objects),
@@ -52,12 +47,33 @@ impl<R: Read> Format<R> {
     }
 }
 
-/// Never seeks, so that a pipe serves as well as a file.
-fn detect(mut source: impl Read, precision: Option<Precision>) -> Result<Format<impl Read>> {
+/// Says in its errors that they come from unpacking.
+struct Gzip<R>(MultiGzDecoder<R>);
+
+impl<R: Read> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Self(decoder) = self;
+        decoder.read(buffer).map_err(|cause| io::Error::new(cause.kind(), format!("gzip: {cause}")))
+    }
+}
+
+/// The first bytes, and then the rest.
+fn start_of(mut source: impl Read) -> Result<(Vec<u8>, impl Read)> {
     let mut start = Vec::new();
-    source.by_ref().take(16).read_to_end(&mut start).map_err(|cause| cause.to_string())?;
-    if let Some((_, advice)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
-        return Err((*advice).into());
+    source.by_ref().take(foreign::START_BYTES).read_to_end(&mut start).map_err(|cause| cause.to_string())?;
+    Ok((start, source))
+}
+
+/// Never seeks, so that a pipe serves as well as a file.
+fn detect<'a>(source: impl Read + 'a, precision: Option<Precision>) -> Result<Format<impl Read + 'a>> {
+    let (start, rest) = start_of(source)?;
+    let is_compressed = start.starts_with(GZIP);
+    let whole = Cursor::new(start).chain(rest);
+    let unpacked: Box<dyn Read> =
+        if is_compressed { Box::new(Gzip(MultiGzDecoder::new(whole))) } else { Box::new(whole) };
+    let (start, mut source) = start_of(unpacked)?;
+    if let Some(refusal) = foreign::refusal(&start) {
+        return Err(refusal);
     }
     if let Some(index_bytes) = petsc::index_bytes(&start) {
         let mut file = start;
@@ -72,29 +88,50 @@ pub(crate) struct MatrixFile {
     pub(crate) entries: Sparse,
     /// The vector that a PETSc file may hold beside the matrix.
     pub(crate) vector: Option<Numbers>,
-    /// PETSc writes only the upper blocks of an SBAIJ matrix, and does not say so.
-    pub(crate) may_be_half: bool,
+    /// Why the entries may stand for a symmetric matrix, in a format that cannot say so.
+    pub(crate) doubt: Option<&'static str>,
 }
 
 pub(crate) fn read_matrix(source: impl Read, precision: Option<Precision>) -> Result<MatrixFile> {
     match detect(source, precision)? {
         Format::Market(lines) => {
-            Ok(MatrixFile { entries: market::read(lines)?.into_sparse(), vector: None, may_be_half: false })
+            Ok(MatrixFile { entries: market::read(lines)?.into_sparse(), vector: None, doubt: None })
         }
         Format::Petsc(petsc::Objects { matrix, vectors }) => {
             let entries = matrix.ok_or("the file holds PETSc objects, but no matrix")?.into_sparse();
-            Ok(MatrixFile { may_be_half: entries.is_upper_by_blocks(), entries, vector: vectors.into_iter().next() })
+            let doubt = "only the upper triangle is stored, as if this was an SBAIJ matrix";
+            let doubt = entries.is_upper_by_blocks().then_some(doubt);
+            Ok(MatrixFile { entries, vector: vectors.into_iter().next(), doubt })
         }
-        Format::Plain(lines) => Err(lines.error(
-            "this is neither a PETSc binary file nor Matrix Market, which starts with a line such as \
-             \"%%MatrixMarket matrix coordinate real general\" and then \"rows columns entries\"",
-        )),
+        Format::Plain(lines) => {
+            let entries = triplets::read(lines)?;
+            let doubt = "no entry has its mirror image, as if this was half of a symmetric matrix";
+            Ok(MatrixFile { doubt: entries.is_unpaired().then_some(doubt), entries, vector: None })
+        }
     }
 }
 
+/// A real matrix that need not be square, so its file has to declare the shape.
+pub(crate) fn read_side_matrix(source: impl Read, precision: Option<Precision>) -> Result<Sparse> {
+    match detect(source, precision)? {
+        Format::Market(lines) => market::read(lines)?,
+        Format::Petsc(objects) => objects.matrix.ok_or("the file holds PETSc objects, but no matrix")?,
+        Format::Plain(_) => return Err("this matrix must be a Matrix Market or a PETSc binary file".into()),
+    }
+    .into_sparse()
+    .into_real()
+}
+
 /// Vectors as the columns of a table. In a PETSc file, the vectors count before a matrix.
-pub(crate) fn read_table(source: impl Read, precision: Option<Precision>) -> Result<Table> {
-    detect(source, precision)?.into_table()
+pub(crate) fn read_table(
+    source: impl Read,
+    precision: Option<Precision>,
+    vector: Option<PlainVector>,
+) -> Result<Table> {
+    match (detect(source, precision)?, vector) {
+        (Format::Plain(lines), Some(vector)) => vector.read(lines).map(Table::Dense),
+        (format, _) => format.into_table(),
+    }
 }
 
 /// As [`read_table`], but PETSc keeps the coordinates of `count` points in one vector, a point after another.

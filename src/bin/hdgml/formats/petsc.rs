@@ -5,7 +5,7 @@
 
 use super::numbers::Numbers;
 use super::refusal::{MOST_ENTRIES, MOST_ITEMS, Result};
-use super::scalars::{Precision, are_pairs_of_singles, may_be_quadruples};
+use super::scalars::{Precision, Singles, as_pairs_of_singles, may_be_quadruples};
 use super::table::{Dense, Sparse, Table};
 use std::io::{self, Write};
 
@@ -78,9 +78,9 @@ impl Objects {
 
 fn objects_of_any_precision(file: &[u8], index_bytes: usize) -> Result<(Vec<Stored<'_>>, Precision)> {
     let with_values_of = |bytes| Reader::new(file, index_bytes, bytes).objects();
-    let hold_singles = |objects: &[Stored]| are_pairs_of_singles(objects.iter().map(|object| object.values));
+    let singles = |objects: &[Stored]| as_pairs_of_singles(objects.iter().map(|object| object.values));
     let damage = match with_values_of(Precision::Double.bytes()) {
-        Ok(objects) if hold_singles(&objects) => {
+        Ok(objects) if singles(&objects) >= Singles::Plausible => {
             return Err("the values look like complex numbers in single precision: give --petsc-precision \
                         complex-single, or --petsc-precision double if they are real"
                 .into());
@@ -90,7 +90,9 @@ fn objects_of_any_precision(file: &[u8], index_bytes: usize) -> Result<(Vec<Stor
     };
     match with_values_of(Precision::Single.bytes()) {
         // A lone object has the same length as one of doubles that was cut off in the middle of its values.
-        Ok(objects) if objects.len() > 1 || hold_singles(&objects) => return Ok((objects, Precision::Single)),
+        Ok(objects) if objects.len() > 1 || singles(&objects) == Singles::Convincing => {
+            return Ok((objects, Precision::Single));
+        }
         Ok(_) => return Err(format!("{damage}: if it is in single precision, give --petsc-precision single")),
         Err(_) => {}
     }

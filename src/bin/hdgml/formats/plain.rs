@@ -5,18 +5,96 @@ use super::table::Dense;
 use super::text::{Lines, shown, whole};
 use std::io::Read;
 
-/// A row on each line.
-pub(super) fn read_table(mut lines: Lines<impl Read>) -> Result<Dense> {
-    let (mut values, mut rows, mut columns) = (Vec::new(), 0, None);
-    while let Some(numbers) = lines.next_numbers()? {
-        let (found, expected) = (numbers.len(), *columns.get_or_insert(numbers.len()));
-        values.extend_from_slice(numbers);
-        if found != expected {
-            return Err(lines.error(format!("there are {found} number(s), but {expected} on each line before")));
+/// The numbers of a file, whose lines may differ in length.
+#[derive(Default)]
+struct Rows {
+    values: Vec<f64>,
+    count: usize,
+    /// Of the first line.
+    width: usize,
+    /// Why the lines are no table.
+    raggedness: Option<String>,
+    /// Whether a line follows the first one of another length, or that one is longer.
+    is_irregular: bool,
+}
+
+impl Rows {
+    fn read(mut lines: Lines<impl Read>) -> Result<Self> {
+        let mut rows = Self::default();
+        while let Some(numbers) = lines.next_numbers()? {
+            let found = numbers.len();
+            rows.values.extend_from_slice(numbers);
+            if rows.count == 0 {
+                rows.width = found;
+            }
+            rows.count += 1;
+            rows.is_irregular |= rows.raggedness.is_some() || found > rows.width;
+            if found != rows.width && rows.raggedness.is_none() {
+                let cause = format!("there are {found} number(s), but {} on each line before", rows.width);
+                rows.raggedness = Some(lines.error(cause));
+            }
         }
-        rows += 1;
+        Ok(rows)
     }
-    Ok(Dense::from_rows([rows, columns.unwrap_or(0)], values.into()))
+
+    fn into_table(self) -> Result<Dense> {
+        self.raggedness.map_or_else(|| Ok(Dense::from_rows([self.count, self.width], self.values.into())), Err)
+    }
+
+    /// hypre prints for each rank its first and last index, and then each index with its value.
+    fn as_hypres_vector(&self) -> Option<Vec<f64>> {
+        let mut pairs = self.values.as_chunks().0.iter();
+        let mut values = Vec::new();
+        let mut next = *self.values.first().filter(|&&first| self.width == 2 && (first == 0.0 || first == 1.0))?;
+        while let Some(&[first, last]) = pairs.next() {
+            (first == next).then_some(())?;
+            while next <= last {
+                let &[_, value] = pairs.next().filter(|&&[index, _]| index == next)?;
+                values.push(value);
+                next += 1.0;
+            }
+        }
+        self.raggedness.is_none().then_some(values)
+    }
+}
+
+/// A row on each line.
+pub(super) fn read_table(lines: Lines<impl Read>) -> Result<Dense> {
+    Rows::read(lines)?.into_table()
+}
+
+/// What is known of a file that has to hold one vector.
+#[derive(Clone, Copy)]
+pub(crate) struct PlainVector {
+    pub(crate) len: usize,
+    /// Whether the user says that each line goes on where the last one ended.
+    pub(crate) is_wrapped: bool,
+}
+
+impl PlainVector {
+    /// A file that is none of a vector's forms is read as a table, whose shape the caller refuses.
+    pub(super) fn read(self, lines: Lines<impl Read>) -> Result<Dense> {
+        let rows = Rows::read(lines)?;
+        let column = |values: Vec<f64>| Ok(Dense { shape: [values.len(), 1], values: values.into() });
+        if let Some(values) = rows.as_hypres_vector().filter(|values| values.len() == self.len) {
+            return column(values);
+        }
+        if rows.values.len() != self.len || rows.count == 1 {
+            return rows.into_table();
+        }
+        // Only a wrapped vector has a short last line. Lines of equal length may be a table that runs down its columns.
+        if self.is_wrapped || (rows.raggedness.is_some() && !rows.is_irregular) {
+            return column(rows.values);
+        }
+        if rows.raggedness.is_none() && rows.width > 1 {
+            return Err(format!(
+                "the {} x {} numbers may run along the lines or down the columns: give --wrapped if each line goes on \
+                 where the last one ended, or else write a number to a line",
+                rows.count, rows.width
+            ));
+        }
+        rows.into_table()
+    }
 }
 
 /// What the entries of a file of lists name.

@@ -2,8 +2,9 @@
 
 use super::numbers::Numbers;
 use super::refusal::Result;
-use super::symmetry::Symmetry;
+use super::symmetry::{Pair, Repeats, Symmetry};
 use num_complex::Complex64 as Complex;
+use std::collections::HashMap;
 
 #[derive(Debug, Default)]
 pub(crate) struct Sparse {
@@ -53,20 +54,72 @@ impl Sparse {
         blocks().all(|(row, column)| row <= column) && blocks().any(|(row, column)| row < column)
     }
 
-    /// The matrix that the fuller triangle of a square one stands for.
-    pub(crate) fn mirrored(self, symmetry: Symmetry) -> Result<Self> {
-        let count = |upper: bool| self.entries().filter(|&(row, col, _)| row != col && (row < col) == upper).count();
-        let upper = count(true) > count(false);
+    /// The entries off the diagonal, by their place in the lower triangle, with the sum on each side of it.
+    fn pairs(&self) -> Vec<Pair> {
+        let off_diagonal = self.entries().filter(|(row, column, _)| row != column);
+        let mut pairs: Vec<_> = off_diagonal
+            .map(|(row, column, value)| Pair {
+                row: row.max(column) as u32 + 1,
+                column: row.min(column) as u32 + 1,
+                lower: if row > column { value } else { Complex::ZERO },
+                upper: if row < column { value } else { Complex::ZERO },
+            })
+            .collect();
+        pairs.sort_unstable_by_key(|pair| (pair.row, pair.column));
+        pairs.dedup_by(|next, kept| {
+            let is_same = (next.row, next.column) == (kept.row, kept.column);
+            if is_same {
+                kept.lower += next.lower;
+                kept.upper += next.upper;
+            }
+            is_same
+        });
+        pairs
+    }
+
+    fn has_both_sides(&self) -> bool {
+        self.entries().any(|(row, column, _)| row < column) && self.entries().any(|(row, column, _)| row > column)
+    }
+
+    /// Whether there are entries on both sides of the diagonal, but none opposite another.
+    pub(super) fn is_unpaired(&self) -> bool {
+        self.has_both_sides() && !self.pairs().iter().any(Pair::is_repeated)
+    }
+
+    /// The whole of a square matrix, of which each pair of entries is given on either side of the diagonal.
+    pub(crate) fn mirrored(self, symmetry: Symmetry, repeats: Repeats) -> Result<Self> {
         let mut whole = Self { shape_line: self.shape_line, ..Self::new(self.shape, self.values.is_complex()) };
-        for (row, column, value) in self.entries().filter(|&(row, col, _)| row == col || (row < col) == upper) {
-            whole.push(row + 1, column + 1, value);
+        // One triangle, which is the usual case, needs no sorting.
+        let is_triangle = !self.has_both_sides();
+        for (row, column, value) in self.entries() {
             if row == column {
                 symmetry.check_diagonal(row + 1, value)?;
-            } else {
-                whole.push(column + 1, row + 1, symmetry.mirrored(value));
+                whole.push(row + 1, column + 1, value);
+            } else if is_triangle {
+                whole.push_pair(row + 1, column + 1, value, symmetry);
+            }
+        }
+        if is_triangle {
+            return Ok(whole);
+        }
+        let diagonal: HashMap<_, _> =
+            whole.rows.iter().copied().zip(whole.values.iter().map(|value| value.l1_norm())).collect();
+        for row in self.pairs().chunk_by(|first, second| first.row == second.row) {
+            let largest = row
+                .iter()
+                .map(|pair| pair.lower.l1_norm())
+                .fold(diagonal.get(&row[0].row).copied().unwrap_or(0.0), f64::max);
+            for pair in row {
+                let value = pair.value(symmetry, repeats, largest)?;
+                whole.push_pair(pair.row as usize, pair.column as usize, value, symmetry);
             }
         }
         Ok(whole)
+    }
+
+    fn push_pair(&mut self, row: usize, column: usize, value: Complex, symmetry: Symmetry) {
+        self.push(row, column, value);
+        self.push(column, row, symmetry.mirrored(value));
     }
 
     pub(crate) fn into_real(mut self) -> Result<Self> {

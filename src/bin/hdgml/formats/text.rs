@@ -1,5 +1,6 @@
 //! Lines of numbers, however they were encoded, ended, separated and spelled.
 
+use super::ending::Spelling;
 use super::refusal::Result;
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 use std::fmt::Display;
@@ -13,6 +14,9 @@ pub(super) struct Lines<R> {
     /// Whether `line` has yet to be handed out.
     pending: bool,
     after_carriage_return: bool,
+    /// Whether the file ends with `line`, without a line end.
+    is_open: bool,
+    longest: Spelling,
     numbers: Vec<f64>,
     takes_pairs: bool,
 }
@@ -28,6 +32,8 @@ impl<R: Read> Lines<R> {
             number: 0,
             pending: false,
             after_carriage_return: false,
+            is_open: false,
+            longest: Spelling::default(),
             numbers: Vec::new(),
             takes_pairs: false,
         }
@@ -71,6 +77,7 @@ impl<R: Read> Lines<R> {
             self.source.consume(len + usize::from(end.is_some()));
             if end.is_some() || len == 0 {
                 self.number += 1;
+                self.is_open = end.is_none();
                 self.after_carriage_return = end == Some(b'\r');
                 return match end {
                     Some(0) => Err(self.error(
@@ -108,6 +115,13 @@ impl<R: Read> Lines<R> {
                 if data != b"-" {
                     split_numbers(data, &mut self.numbers).map_err(|word| self.error(not_a_number(word)))?;
                 }
+                if self.is_open && self.line.ends_with(data) && self.longest.may_continue(data) {
+                    return Err(self.error(
+                        "the file ends without a line end, in a number that is shorter than those before it: if it \
+                         was not cut off, add the line end",
+                    ));
+                }
+                self.longest.observe(data);
                 return Ok(Some(&self.numbers));
             }
         }
