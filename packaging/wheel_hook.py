@@ -13,12 +13,20 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 
+def macos_tag(version: str, machine: str) -> str:
+    """Only the releases of macOS 10 differ by their minor number. Apple's own processors came with 11."""
+    major, minor, *_ = (int(number) for number in f"{version}.0".split("."))
+    machine = machine.replace("aarch64", "arm64")
+    if machine == "arm64":
+        major = max(major, 11)
+    return f"macosx_{major}_{minor if major == 10 else 0}_{machine}"
+
+
 def platform_tag(library: Path) -> str:
     """The oldest system on which the library loads."""
     machine = os.environ.get("CARGO_BUILD_TARGET", "").partition("-")[0] or platform.machine()
     if sys.platform == "darwin":
-        major = (os.environ.get("MACOSX_DEPLOYMENT_TARGET") or platform.mac_ver()[0]).partition(".")[0]
-        return f"macosx_{major}_0_{machine.replace('aarch64', 'arm64')}"
+        return macos_tag(os.environ.get("MACOSX_DEPLOYMENT_TARGET") or platform.mac_ver()[0], machine)
     minors = [int(minor) for minor in re.findall(rb"\0GLIBC_2\.(\d+)", library.read_bytes())]
     return f"manylinux_2_{max(17, *minors)}_{machine}" if minors else f"linux_{machine}"
 
