@@ -30,6 +30,7 @@ table:
 
 header:
 	cbindgen --quiet --output include/hdgml.h
+	$(PYTHON) bindings/c_reference.py > docs/c-api.md
 
 clean:
 	cargo clean
