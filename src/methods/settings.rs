@@ -40,6 +40,7 @@ impl Choice for Symmetric {
 pub(crate) struct Settings {
     pub(crate) method: Method,
     pub(crate) threads: usize,
+    /// `usize::MAX` if the host gave none. A set-up then gets the default in its place.
     pub(crate) max_memory: usize,
     pub(crate) partition: Partition,
     /// Overrides the test for symmetry.

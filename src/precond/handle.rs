@@ -7,8 +7,10 @@ use crate::matrix::{Follower, Matrix, Signs};
 use crate::methods::jacobi;
 use crate::methods::ordering::Symbolic;
 use crate::methods::settings::{Method, Settings};
+use crate::ranks::{Communicator, default_memory_limit};
 use crate::runtime::Threads;
 use std::io::Write;
+use std::sync::Arc;
 
 /// A fixed linear operator that approximates the inverse of a trace matrix.
 pub struct Precond {
@@ -51,7 +53,8 @@ impl Precond {
             let mut symbolic = Symbolic { hierarchy: hierarchy.cloned(), levels: None };
             let follower = matrix.follower();
             let matrix = readable(matrix, &settings)?;
-            let built = Built::new(&matrix, (&mut symbolic, None), &settings, &threads, comm)?;
+            let limited = within_memory(&settings, &matrix, comm)?;
+            let built = Built::new(&matrix, (&mut symbolic, None), &limited, &threads, comm)?;
             Ok(Self { matrix, follower, threads, settings, symbolic, given: hierarchy.cloned(), built })
         })?;
         precond.report_if_asked();
@@ -95,7 +98,8 @@ impl Precond {
         let follower = matrix.follower();
         let (built, matrix) = matrix.together(|comm| {
             let (matrix, kept) = (readable(matrix, &self.settings)?, (&mut symbolic, earlier.filter(|_| is_refresh)));
-            Ok((Built::new(&matrix, kept, &self.settings, &self.threads, comm)?, matrix))
+            let limited = within_memory(&self.settings, &matrix, comm)?;
+            Ok((Built::new(&matrix, kept, &limited, &self.threads, comm)?, matrix))
         })?;
         self.built = built;
         self.matrix = matrix;
@@ -131,6 +135,13 @@ impl Precond {
             _ = std::io::stderr().write_all(self.report().as_bytes());
         }
     }
+}
+
+/// The settings, with the memory that is free now if the host gave no `max_memory`. Even a rank that was given one has
+/// to take part in sharing out that memory.
+fn within_memory(settings: &Settings, matrix: &Matrix, comm: Option<&Arc<Communicator>>) -> Result<Settings> {
+    let free = default_memory_limit(comm.map(Arc::as_ref), matrix.data.layout.len())?;
+    Ok(Settings { max_memory: if settings.max_memory == usize::MAX { free } else { settings.max_memory }, ..*settings })
 }
 
 /// The matrix, or a copy if the method reads values that it does not hold.

@@ -49,7 +49,10 @@ impl Budget {
         let used = used.fetch_add(bytes, Relaxed) + bytes;
         let charge = Charge { budget: self.clone(), bytes };
         if used > *limit {
-            fail!(OutOfMemory, "the set-up needs at least {used} bytes, but max_memory is {limit}");
+            fail!(
+                OutOfMemory,
+                "the set-up needs at least {used} bytes, but max_memory is {limit} (by default, the free memory)"
+            );
         }
         if used >> 20 > peak.fetch_max(used, Relaxed) >> 20 {
             ensure_room(*headroom)?;

@@ -25,7 +25,7 @@ pub(crate) use loan::Loan;
 pub(crate) use mapped::Doubles;
 pub(crate) use options::{Choice, Options};
 pub(crate) use pool::{Buffer, Pool};
-pub(crate) use room::{bytes_of, ensure_room, grow};
+pub(crate) use room::{Supply, bytes_of, ensure_room, grow, supplies};
 pub(crate) use sampling::{noise, sample};
 pub(crate) use slots::Slots;
 pub(crate) use threads::Threads;

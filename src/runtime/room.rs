@@ -1,5 +1,9 @@
 //! Whether the system has room, asked before the allocations that would abort the process if it had none.
 
+mod machine;
+
+pub(crate) use machine::{Supply, supplies};
+
 use crate::error::{Error, Result};
 
 /// Small vectors and messages abort the process if they find no memory, so large allocations leave them this much.
