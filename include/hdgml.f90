@@ -132,6 +132,17 @@ module hdgml
   public :: hdgml_model_destroy
   public :: hdgml_precond_destroy
   public :: hdgml_ranks_destroy
+  public :: hdgml_mesh_create_from_csr
+  interface hdgml_mesh_create_from_csr
+    module procedure hdgml_mesh_create_from_csr_32
+    module procedure hdgml_mesh_create_from_csr_64
+    module procedure hdgml_mesh_create_from_csr_64_32
+    module procedure hdgml_mesh_create_from_csr_32_64
+    module procedure hdgml_mesh_create_from_csr_32_complex
+    module procedure hdgml_mesh_create_from_csr_64_complex
+    module procedure hdgml_mesh_create_from_csr_64_32_complex
+    module procedure hdgml_mesh_create_from_csr_32_64_complex
+  end interface
   public :: hdgml_matrix_create_csr
   interface hdgml_matrix_create_csr
     module procedure hdgml_matrix_create_csr_32
@@ -848,6 +859,30 @@ module hdgml
       integer(c_int64_t), value :: unknowns_per_face
       type(c_ptr), intent(inout) :: out
       integer(c_int32_t) :: c_hdgml_mesh_create_blocked
+    end function
+
+    function c_hdgml_mesh_create_from_csr(n, row_offsets, columns, values, flags, out) &
+        bind(c,name="hdgml_mesh_create_from_csr")
+      import
+      integer(c_int64_t), value :: n
+      integer(c_int32_t), intent(in) :: row_offsets(*)
+      integer(c_int32_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_mesh_create_from_csr
+    end function
+
+    function c_hdgml_mesh_create_from_csr_i64(n, row_offsets, columns, values, flags, out) &
+        bind(c,name="hdgml_mesh_create_from_csr_i64")
+      import
+      integer(c_int64_t), value :: n
+      integer(c_int64_t), intent(in) :: row_offsets(*)
+      integer(c_int64_t), intent(in) :: columns(*)
+      real(c_double), intent(in) :: values(*)
+      integer(c_int32_t), value :: flags
+      type(c_ptr), intent(inout) :: out
+      integer(c_int32_t) :: c_hdgml_mesh_create_from_csr_i64
     end function
 
     function c_hdgml_mesh_set_cells(mesh, n_cells, cell_offsets, cell_faces, flags) &
@@ -1665,6 +1700,114 @@ contains
     status = HDGML_OK
     call check_size(place, index_name, n_indices, entries, status, spare=.true.)
     call check_size(place, "the last dimension of values", n_values, entries, status, spare=.true.)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_32(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_mesh_create_from_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_mesh_create_from_csr", real_field, flags, status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_mesh_create_from_csr(size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED, flags), mesh%handle)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_64(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_mesh_create_from_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_mesh_create_from_csr", real_field, flags, status)
+    if (status /= HDGML_OK) return
+    status = c_hdgml_mesh_create_from_csr_i64(size(row_offsets, kind=wide) - 1, row_offsets, columns, values, &
+        c_flags(HDGML_ONE_BASED, flags), mesh%handle)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_64_32(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create_from_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_from_csr_64(row_offsets, widened, values, mesh, status, flags)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_32_64(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    real(c_double), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create_from_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_from_csr_64(widened, columns, values, mesh, status, flags)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_32_complex(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_mesh_create_from_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_mesh_create_from_csr", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_mesh_create_from_csr(size(row_offsets, kind=wide) - 1, row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), mesh%handle)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_64_complex(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:), columns(:)
+    complex(c_double_complex), contiguous, target, intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    real(c_double), pointer, contiguous :: values_parts(:)
+    integer, intent(in), optional :: flags
+    call check_compressed("hdgml_mesh_create_from_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+        span(row_offsets), status)
+    call check_flags("hdgml_mesh_create_from_csr", HDGML_COMPLEX, flags, status)
+    if (status /= HDGML_OK) return
+    call c_f_pointer(c_loc(values), values_parts, [2*size(values, kind=wide)])
+    status = c_hdgml_mesh_create_from_csr_i64(size(row_offsets, kind=wide) - 1, row_offsets, columns, values_parts, &
+        c_flags(HDGML_ONE_BASED + HDGML_COMPLEX, flags), mesh%handle)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_64_32_complex(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int64_t), intent(in) :: row_offsets(:)
+    integer(c_int32_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create_from_csr", columns, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_from_csr_64_complex(row_offsets, widened, values, mesh, status, flags)
+  end subroutine
+
+  subroutine hdgml_mesh_create_from_csr_32_64_complex(row_offsets, columns, values, mesh, status, flags)
+    integer(c_int32_t), intent(in) :: row_offsets(:)
+    integer(c_int64_t), intent(in) :: columns(:)
+    complex(c_double_complex), intent(in) :: values(:)
+    type(hdgml_mesh), intent(inout) :: mesh
+    integer, intent(out) :: status
+    integer, intent(in), optional :: flags
+    integer(wide), allocatable :: widened(:)
+    call widen("hdgml_mesh_create_from_csr", row_offsets, widened, status)
+    if (status == HDGML_OK) call hdgml_mesh_create_from_csr_64_complex(widened, columns, values, mesh, status, flags)
   end subroutine
 
   subroutine hdgml_matrix_create_csr_32(mesh, row_offsets, columns, values, matrix, status, flags)

@@ -481,6 +481,25 @@ hdgml_status hdgml_mesh_create_i64(int64_t n_unknowns,
 /// Errors: ARGUMENT, TOO_LARGE, MEMORY.
 hdgml_status hdgml_mesh_create_blocked(int64_t n_faces, int64_t unknowns_per_face, hdgml_mesh **out);
 
+/// For a host that has only its matrix, in the arrays of `hdgml_matrix_create_csr`. Rows that store the same columns
+/// form a face, however they are numbered, so the zeros within a block have to be stored. A row that is like no other
+/// and has a zero diagonal, as a cell's pressure has, is on no face. The caller owns `*out`. Thread safe.
+/// Flags: those of `hdgml_matrix_create_csr`. Errors: ARGUMENT, TOO_LARGE, MEMORY.
+hdgml_status hdgml_mesh_create_from_csr(int64_t n,
+                                        const int32_t *row_offsets,
+                                        const int32_t *columns,
+                                        const double *values,
+                                        int32_t flags,
+                                        hdgml_mesh **out);
+
+/// As `hdgml_mesh_create_from_csr`, with 64-bit indices.
+hdgml_status hdgml_mesh_create_from_csr_i64(int64_t n,
+                                            const int64_t *row_offsets,
+                                            const int64_t *columns,
+                                            const double *values,
+                                            int32_t flags,
+                                            hdgml_mesh **out);
+
 /// Cell c has the faces `cell_faces[cell_offsets[c]]` up to `cell_offsets[c + 1]`; `cell_offsets` has n_cells + 1
 /// entries. Without cells they are found from the matrix. Changes the mesh: no other thread may be using it.
 /// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.

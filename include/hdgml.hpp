@@ -36,6 +36,15 @@ class Mesh : public detail::Handle<hdgml_mesh, hdgml_mesh_destroy> {
     static Mesh blocked(std::int64_t n_faces, std::int64_t unknowns_per_face) {
         return Mesh(made([&](hdgml_mesh **out) { check(hdgml_mesh_create_blocked(n_faces, unknowns_per_face, out)); }));
     }
+    static Mesh from_csr(Indices row_offsets, Indices columns, Input values, std::int32_t flags = 0) {
+        return Mesh(made([&](hdgml_mesh **out) {
+            const detail::Call call{"hdgml_mesh_create_from_csr"};
+            call.at_least("columns", columns.size(), row_offsets.span(flags));
+            call.at_least("values", values.size(), row_offsets.span(flags));
+            call(hdgml_mesh_create_from_csr, hdgml_mesh_create_from_csr_i64, row_offsets.size() - 1, row_offsets, columns,
+                 values.parts(), call.flags(flags, values), out);
+        }));
+    }
 
     double get(const std::string &name) const { return figure(hdgml_mesh_get, name); }
     std::int64_t unknowns() const { return static_cast<std::int64_t>(get("unknowns")); }

@@ -8,6 +8,20 @@ subroutine check_compressed(place, index_name, n_indices, n_values, entries, sta
   call check_size(place, "the last dimension of values", n_values, entries, status, spare=.true.)
 end subroutine
 
+subroutine hdgml_mesh_create_from_csr(row_offsets, columns, values, mesh, status, flags)
+  integer(index_kind), intent(in) :: row_offsets(:), columns(:)
+  number_type, intent(in) :: values(:)
+  type(hdgml_mesh), intent(inout) :: mesh
+  integer, intent(out) :: status
+  integer, intent(in), optional :: flags
+  call check_compressed("hdgml_mesh_create_from_csr", "columns", size(columns, kind=wide), size(values, kind=wide), &
+      span(row_offsets), status)
+  call check_flags("hdgml_mesh_create_from_csr", number_field, flags, status)
+  if (status /= HDGML_OK) return
+  status = c_hdgml_mesh_create_from_csr(size(row_offsets, kind=wide) - 1, row_offsets, columns, doubles(values), &
+      c_flags(HDGML_ONE_BASED + number_field, flags), mesh%handle)
+end subroutine
+
 subroutine hdgml_matrix_create_csr(mesh, row_offsets, columns, values, matrix, status, flags)
   type(hdgml_mesh), intent(in) :: mesh
   integer(index_kind), intent(in) :: row_offsets(:), columns(:)

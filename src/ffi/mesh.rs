@@ -64,6 +64,37 @@ pub unsafe extern "C" fn hdgml_mesh_create_blocked(
     })
 }
 
+/// For a host that has only its matrix, in the arrays of `hdgml_matrix_create_csr`. Rows that store the same columns
+/// form a face, however they are numbered, so the zeros within a block have to be stored. A row that is like no other
+/// and has a zero diagonal, as a cell's pressure has, is on no face. The caller owns `*out`. Thread safe.
+/// Flags: those of `hdgml_matrix_create_csr`. Errors: ARGUMENT, TOO_LARGE, MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_create_from_csr(
+    n: i64,
+    row_offsets: *const i32,
+    columns: *const i32,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_mesh,
+) -> hdgml_status {
+    guard("hdgml_mesh_create_from_csr", || hdgml_mesh::create(out, || from_csr(n, row_offsets, columns, values, flags)))
+}
+
+/// As `hdgml_mesh_create_from_csr`, with 64-bit indices.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hdgml_mesh_create_from_csr_i64(
+    n: i64,
+    row_offsets: *const i64,
+    columns: *const i64,
+    values: *const f64,
+    flags: i32,
+    out: *mut *mut hdgml_mesh,
+) -> hdgml_status {
+    guard("hdgml_mesh_create_from_csr_i64", || {
+        hdgml_mesh::create(out, || from_csr(n, row_offsets, columns, values, flags))
+    })
+}
+
 /// Cell c has the faces `cell_faces[cell_offsets[c]]` up to `cell_offsets[c + 1]`; `cell_offsets` has n_cells + 1
 /// entries. Without cells they are found from the matrix. Changes the mesh: no other thread may be using it.
 /// Flags: ONE_BASED. Errors: ARGUMENT, TOO_LARGE, MEMORY.
@@ -233,6 +264,19 @@ unsafe fn create<I: Index + From<i32>>(
     let (starts, total) = offsets("face_offsets", starts, size("n_faces", n_faces)?, flags)?;
     check_count("the length of face_unknowns", total)?;
     Mesh::new(n_unknowns, &starts, array("face_unknowns", unknowns, total)?, flags)
+}
+
+unsafe fn from_csr<I: Index + From<i32>>(
+    n: i64,
+    row_offsets: *const I,
+    columns: *const I,
+    values: *const f64,
+    flags: i32,
+) -> Result<Mesh> {
+    let flags = Flags::from_bits(flags);
+    let (row_offsets, total) = offsets("row_offsets", row_offsets, size("n", n)?, flags)?;
+    let values = array("values", values, total.saturating_mul(flags.field().parts()))?;
+    Mesh::from_csr(&row_offsets, array("columns", columns, total)?, values, flags)
 }
 
 unsafe fn set_cells<I: Index + From<i32>>(

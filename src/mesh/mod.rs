@@ -4,6 +4,7 @@ mod basis;
 mod coarse_space;
 mod indices;
 mod layout;
+mod pattern;
 mod pieces;
 
 pub use basis::ModalBasis;

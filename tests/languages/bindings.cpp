@@ -201,6 +201,12 @@ void test_coarse_space() {
     mesh.set_coarse_space(3, 1, offsets, columns, Vector{1, 1});
 }
 
+void test_faces_from_the_pattern() {
+    const std::vector<int> offsets{0, 2, 3, 5}, columns{0, 2, 1, 0, 2};
+    EXPECT(hdgml::Mesh::from_csr(offsets, columns, Vector(5, 1)).faces() == 2);
+    EXPECT_REFUSED(hdgml::Mesh::from_csr(offsets, columns, Vector(4, 1)), "values has 4");
+}
+
 // u = x² + xy solves -div(K grad u) + div(beta u) = f with K = diag(2, 3) and beta = (1, 0), and order 2 holds it.
 void test_model() {
     const auto u = [](const double *x, double *value) { *value = x[0] * (x[0] + x[1]); };
@@ -246,5 +252,6 @@ int main(int, char **argv) {
     test_solve();
     test_dump(std::string(argv[0]) + ".dump");
     test_coarse_space();
+    test_faces_from_the_pattern();
     test_model();
 }

@@ -296,7 +296,7 @@ contains
 
   subroutine test_coarse_space()
     type(hdgml_mesh) :: small
-    call hdgml_mesh_create_blocked(2, 1, small, status); call succeeded("a small mesh")
+    call hdgml_mesh_create_from_csr([1, 2, 3], [1, 2], [1.0_dp, 1.0_dp], small, status); call succeeded("a small mesh")
     call hdgml_mesh_set_coarse_space(small, 3, 1, [1, 2, 3], [1, 3], [1.0_dp], status); call refused("values has 1")
     call hdgml_mesh_set_coarse_space(small, 2, 1, [1, 2, 3], [1, 3], [1.0_dp, 1.0_dp], status)
     call refused("row 2 has column 3")
