@@ -43,6 +43,9 @@ fn bare_triplets_count_from_0_or_from_1() {
         scratch.write("A.mtx", triplets).solves_to_counting(FILES);
     }
     scratch.write("A.mtx", ["4 4 10\n", &FROM_ZERO.concat()].concat()).refuses(SOLVE, "may be an entry");
+    for lost in ["3 3 7\n", "3 2 -3\n"] {
+        scratch.write("A.mtx", FROM_ZERO.concat().replace(lost, "")).refuses(SOLVE, "only row 3 lacks entries");
+    }
     scratch.write("A.mtx", "1 1 2\n1 2.5 1\n").refuses(SOLVE, "line 2: 2.5 is not the number of a row or a column");
     scratch.write("A.mtx", "1 1 2 0\n").refuses(SOLVE, "line 1: expected a row, a column and a value, but found 4");
 }

@@ -87,7 +87,8 @@ fn a_lack_of_memory_or_disk_exits_with_3() {
     let scratch = Scratch::new();
     assert!(scratch.hdgml(&format!("solve {POISSON} --options max_memory=1K")).exits(3).err.contains("max_memory"));
     for destination in ["--output", "--plot", ">"] {
-        let finished = scratch.hdgml(&format!("solve A.mtx --block-size 2 --rhs b.txt {destination} /dev/full")).exits(3);
+        let finished =
+            scratch.hdgml(&format!("solve A.mtx --block-size 2 --rhs b.txt {destination} /dev/full")).exits(3);
         assert!(finished.err.contains("cannot write"), "{finished:?}");
     }
 }

@@ -4,7 +4,7 @@ use super::numbers::Numbers;
 use super::refusal::Result;
 use super::symmetry::{Pair, Repeats, Symmetry};
 use num_complex::Complex64 as Complex;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 #[derive(Debug, Default)]
 pub(crate) struct Sparse {
@@ -84,6 +84,20 @@ impl Sparse {
     /// Whether there are entries on both sides of the diagonal, but none opposite another.
     pub(super) fn is_unpaired(&self) -> bool {
         self.has_both_sides() && !self.pairs().iter().any(Pair::is_repeated)
+    }
+
+    /// Whether the last row or column alone lacks its diagonal entry, or the mirror images of the other's entries.
+    pub(super) fn lacks_its_end(&self) -> bool {
+        let last = self.shape[0] as u32;
+        let diagonal: HashSet<_> =
+            self.rows.iter().zip(&self.columns).filter(|(row, column)| row == column).map(|(&row, _)| row).collect();
+        if diagonal.len() + 1 == self.shape[0] && !diagonal.contains(&last) {
+            return true;
+        }
+        // The pairs are sorted by their rows.
+        let first_unpaired =
+            || self.pairs().into_iter().find(|pair| (pair.lower == Complex::ZERO) != (pair.upper == Complex::ZERO));
+        self.has_both_sides() && first_unpaired().is_some_and(|pair| pair.row == last)
     }
 
     /// The whole of a square matrix, of which each pair of entries is given on either side of the diagonal.

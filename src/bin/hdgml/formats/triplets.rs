@@ -50,6 +50,13 @@ pub(super) fn read(mut lines: Lines<impl Read>) -> Result<Sparse> {
     let shift = u32::from(*range.start() == 0);
     matrix.rows.iter_mut().chain(&mut matrix.columns).for_each(|index| *index += shift);
     matrix.shape = [range.end() + 1 - range.start(); 2];
+    if matrix.lacks_its_end() {
+        let last = range.end();
+        return Err(lines.error(format!(
+            "the file seems to be cut off, since only row {last} lacks entries: if it is whole, give it the header \
+             of Matrix Market, which declares their number"
+        )));
+    }
     Ok(matrix)
 }
 
