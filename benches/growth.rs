@@ -10,7 +10,7 @@ const SYSTEMS: [&str; 7] =
     ["I_2d_128_p3", "I_2d_256_p3", "I_2d_512_p3", "I_2d_256_p6", "I_3d_16_p1", "I_3d_32_p1", "I_3d_16_p3"];
 /// `nd` is first, since the others are compared with it.
 const METHODS: [&str; 3] = ["nd", "ml", "eml"];
-const REPEATS: usize = 5;
+const REPEATS: usize = 3;
 /// A measurement is not repeated once it has taken this many seconds.
 const PATIENCE: f64 = 20.0;
 
@@ -34,7 +34,6 @@ struct Case<'a> {
 fn main() -> common::Outcome {
     let arguments = common::arguments();
     let names = if arguments.is_empty() { SYSTEMS.to_vec() } else { arguments.iter().map(String::as_str).collect() };
-    println!("Medians of processor time. In brackets: the growth from the mesh before.\n");
     println!("| System | Unknowns | Method | Set-up, s | Of it in user mode | Apply, ms | MB | Bytes of nd / bytes |");
     println!("| --- | ---: | --- | ---: | ---: | ---: | ---: | ---: |");
     for meshes in names.chunk_by(|a, b| family(a) == family(b)) {
@@ -49,6 +48,16 @@ fn main() -> common::Outcome {
 /// A system's name without its number of cells.
 fn family(name: &str) -> String {
     name.split('_').filter(|word| word.parse::<usize>().is_err()).collect()
+}
+
+/// I_2d_128_p3 is "128² cells, p = 3".
+fn title(name: &str) -> String {
+    match name.split('_').collect::<Vec<_>>()[..] {
+        ["I", dim, cells, order] => {
+            format!("{cells}{} cells, p = {}", if dim == "2d" { '²' } else { '³' }, &order[1..])
+        }
+        _ => name.into(),
+    }
 }
 
 /// The meshes take turns, so that a busy spell of the machine falls on all of them.
@@ -114,7 +123,7 @@ fn print_rows(case: &Case, coarser: Option<&Case>) {
         };
         println!(
             "| {} | {} | {method} | {} | {} | {} | {} | {:.2} |",
-            case.name,
+            title(case.name),
             case.b.len(),
             cell(|cost| cost.setup_seconds, 3),
             cell(|cost| cost.setup_user_seconds, 3),

@@ -80,11 +80,11 @@ def one_core_environment() -> dict[str, str]:
 
 def warm_memory(size: int) -> None:
     """A virtual machine gives idle pages back to its host, and their next use is slow. Touching them just before
-    a run keeps that cost out of the times. Small pages and huge ones come from different parts of the memory."""
+    a run keeps that cost out of the times."""
     size = min(size, os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE // 3)
-    with mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE), mmap.mmap(-1, size, mmap.MAP_PRIVATE) as huge:
-        huge.madvise(mmap.MADV_HUGEPAGE)
-        huge[:: mmap.PAGESIZE] = bytes(-(-size // mmap.PAGESIZE))
+    with mmap.mmap(-1, size, mmap.MAP_PRIVATE) as memory:
+        memory.madvise(mmap.MADV_HUGEPAGE)
+        memory[:: mmap.PAGESIZE] = bytes(-(-size // mmap.PAGESIZE))
 
 
 def command_of(solver: Solver, system: System, limits: Limits) -> list[str]:

@@ -7,4 +7,4 @@ tables:
 	cargo bench --quiet --bench tables -- $(TABLES)
 
 bench-growth:
-	cargo bench --quiet --bench growth -- $(GROWTH)
+	cargo bench --quiet --bench growth -- $(GROWTH) | python3 benches/peers/tables.py growth $(call page,paper)
