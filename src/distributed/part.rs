@@ -8,7 +8,7 @@ use super::off_diagonal::{FaceId, OffDiagonal};
 use super::scales;
 use super::sharing::Sharing;
 use super::weights::Weights;
-use crate::dense::{Block, View, Write, dot};
+use crate::dense::{Block, View, Write};
 use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Pattern};
 use crate::multilevel::{FineRows, Replaced, SmoothVectors};
@@ -181,29 +181,6 @@ impl<'a> Part<'a> {
         let ranges = self.shared.iter().map(|&(face, _)| start(face)..start(face + 1));
         let pieces: Vec<Vec<f64>> = ranges.clone().map(|range| values[range].to_vec()).collect();
         ranges.zip(self.sharing.sum(self.comm, &pieces)?).for_each(|(range, sum)| values[range].copy_from_slice(&sum));
-        Ok(())
-    }
-
-    /// y = A x, on the own unknowns.
-    pub(super) fn multiply<T: Scalar>(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let start = |face: usize| T::PARTS * self.pattern.starts[face] as usize;
-        let (x, mut near) = (self.with_ghosts_at(x, start)?, Vec::new());
-        let mut product = Doubles::zeroed(x.len())?;
-        for face in 0..self.pattern.faces() {
-            near.clear();
-            self.pattern
-                .row(face)
-                .for_each(|(other, _)| near.extend_from_slice(&T::of_doubles(&x)[self.pattern.range(other)]));
-            // The inner product conjugates its first vector.
-            near.iter_mut().for_each(|entry| *entry = entry.conjugate());
-            let rows = T::of_doubles(self.rows().values(face)).chunks_exact(near.len());
-            let own = &mut T::of_doubles_mut(&mut product)[self.pattern.range(face)];
-            own.iter_mut().zip(rows).for_each(|(value, row)| *value = dot(&near, row));
-        }
-        self.sum_shared(&mut product, start)?;
-        y.copy_from_slice(&product[..y.len()]);
-        let y = T::of_doubles_mut(y);
-        self.weights.iter().for_each(|(&row, weight)| y[row] = y[row] * weight.recip());
         Ok(())
     }
 

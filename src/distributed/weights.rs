@@ -6,7 +6,7 @@
 use super::off_diagonal::OffDiagonal;
 use crate::error::Result;
 use crate::matrix::{MatrixData, Oriented, Prescribed};
-use crate::methods::kept_columns::LARGEST_KEPT;
+use crate::preparation::LARGEST_KEPT;
 use crate::ranks::Communicator;
 use crate::simd::Scalar;
 use std::collections::BTreeMap;

@@ -1,9 +1,11 @@
-//! One cycle of GMRES, preconditioned from the right so that it minimizes the true residual.
+//! GMRES, preconditioned from the right so that it minimizes the true residual, with weights W on its rows.
 //!
-//! The preconditioned vectors are kept too. That spares the last application, and the rounding errors of an
-//! ill-conditioned preconditioner then do not separate the true residual from the computed one.
+//! It keeps the directions Z, and factors their images as W A Z = Q R. Each direction is the preconditioned residual,
+//! which is also the estimate of the error. The rounding errors of an ill-conditioned preconditioner do not separate
+//! the true residual from the computed one, because the correction is formed from Z itself.
 
-use super::run::Run;
+use super::recurrence::{Recurrence, Step};
+use super::system::{LinearSystem, RowWeights};
 use crate::error::Result;
 use crate::ranks::InnerProduct;
 use crate::runtime::Doubles;
@@ -11,56 +13,146 @@ use crate::simd::{Complex, Field};
 
 /// Entries of a vector that stay in the nearest cache while the basis streams past.
 const CHUNK: usize = 2048;
+/// The latest images, against which most of a new one cancels.
 const RECENT: usize = 4;
+/// A residual that keeps more than this share of its norm would give nearly the same direction again.
+const STAGNATION: f64 = 0.999;
 
-pub(super) fn cycle(run: &mut Run, r: &mut [f64], x: &mut [f64]) -> Result<()> {
-    let n = r.len();
-    let longest = if run.settings.restart == 0 { usize::MAX } else { run.settings.restart };
-    let (mut basis, mut preconditioned) = (vec![Doubles::copied(r)?], Vec::new());
-    // The columns of the triangular factor of the Hessenberg matrix, its rotations, and the rotated right-hand side.
-    let (mut triangle, mut rotations, mut rhs) =
-        (Vec::<Vec<Complex>>::new(), Vec::<(Complex, f64)>::new(), vec![Complex::from(run.best)]);
-    let mut length = run.best;
-    loop {
-        let k = triangle.len();
-        basis[k].iter_mut().for_each(|value| *value /= length);
-        let (mut z, mut next) = (Doubles::zeroed(n)?, Doubles::zeroed(n)?);
-        run.precondition(&basis[k], &mut z)?;
-        run.multiply(&z, &mut next)?;
-        let mut column = vec![Complex::ZERO; k + 1];
-        length = orthogonalize((run.inner, run.field), &basis, &mut next, &mut column);
-        for (i, &(cosine, sine)) in rotations.iter().enumerate() {
-            (column[i], column[i + 1]) =
-                (cosine.conj() * column[i] + sine * column[i + 1], cosine * column[i + 1] - sine * column[i]);
+/// Below this share of the first residual, rounding has moved the residual out of the space that is left.
+const EXHAUSTED: f64 = 1e-12;
+
+pub(super) struct Gmres<'a> {
+    /// None stands for ones.
+    weights: Option<RowWeights<'a>>,
+    field: Field,
+    most_steps: usize,
+    /// The columns of Z, of Q and of R.
+    directions: Vec<Doubles>,
+    images: Vec<Doubles>,
+    triangle: Vec<Vec<Complex>>,
+    /// Qᴴ times the first weighted residual.
+    projections: Vec<Complex>,
+    /// The norm of the weighted residual, now and at the start.
+    norm: f64,
+    first_norm: f64,
+    /// After a step that stagnated, the latest image without its weights.
+    other_input: Option<Doubles>,
+}
+
+impl<'a> Gmres<'a> {
+    pub(super) fn new(
+        system: &dyn LinearSystem,
+        weights: Option<RowWeights<'a>>,
+        r: &mut [f64],
+        most_steps: usize,
+    ) -> Self {
+        let inner = system.inner_product();
+        let norm = match weights {
+            Some(weights) => weights.norm(r, inner),
+            None => inner.norm(r),
+        };
+        Self {
+            weights,
+            field: system.field(),
+            most_steps,
+            directions: Vec::new(),
+            images: Vec::new(),
+            triangle: Vec::new(),
+            projections: Vec::new(),
+            norm,
+            first_norm: norm,
+            other_input: None,
         }
-        let diagonal = column[k].norm().hypot(length);
-        if !(diagonal > 0.0 && diagonal.is_finite()) {
-            run.step(rhs[k].norm());
-            break;
-        }
-        let (cosine, sine) = (column[k] / diagonal, length / diagonal);
-        column[k] = diagonal.into();
-        rhs.push(-sine * rhs[k]);
-        rhs[k] *= cosine.conj();
-        rotations.push((cosine, sine));
-        triangle.push(column);
-        preconditioned.push(z);
-        if run.step(rhs[k + 1].norm()) || k + 1 == longest || length <= 1e-15 * diagonal {
-            break;
-        }
-        basis.push(next);
     }
-    for k in (0..triangle.len()).rev() {
-        let weight = rhs[k] / triangle[k][k].re;
-        (0..k).for_each(|i| rhs[i] -= triangle[k][i] * weight);
-        rhs[k] = weight;
+}
+
+impl Recurrence for Gmres<'_> {
+    fn other_input(&self) -> Option<&[f64]> {
+        self.other_input.as_deref()
     }
-    combine(run.field, &preconditioned, &rhs, 1.0, x);
-    Ok(())
+
+    fn step(&mut self, system: &dyn LinearSystem, z: &mut Doubles, r: &mut [f64]) -> Result<Step> {
+        let inner = system.inner_product();
+        let weights = self.weights;
+        let weigh = |vector: &mut [f64]| weights.inspect(|weights| weights.multiply(vector));
+        let unweigh = |vector: &mut [f64]| weights.inspect(|weights| weights.divide(vector));
+        let mut image = Doubles::zeroed(r.len())?;
+        system.multiply(z, None, &mut image)?;
+        weigh(&mut image);
+        let mut column = vec![Complex::ZERO; self.images.len()];
+        let length = orthogonalize(inner, self.field, &self.images, &mut image, &mut column);
+        if !(length > 1e-15 * small_norm(&column) && length.is_finite()) {
+            return Ok(Step { norm: inner.norm(r), can_go_on: false });
+        }
+        image.iter_mut().for_each(|entry| *entry /= length);
+        column.push(length.into());
+
+        weigh(r);
+        let mut projection = [self.field.dot(&image, r)];
+        inner.sum(bytemuck::cast_slice_mut(&mut projection));
+        self.field.add_scaled(r, -projection[0], &image);
+        let norm = inner.norm(r);
+        unweigh(r);
+
+        self.other_input = None;
+        if norm > STAGNATION * self.norm {
+            unweigh(self.other_input.insert(Doubles::copied(&image)?));
+        }
+        self.norm = norm;
+        self.directions.push(std::mem::take(z));
+        self.images.push(image);
+        self.triangle.push(column);
+        self.projections.push(projection[0]);
+        let can_go_on = self.images.len() < self.most_steps && norm > EXHAUSTED * self.first_norm;
+        Ok(Step { norm: if weights.is_some() { inner.norm(r) } else { norm }, can_go_on })
+    }
+
+    /// x += Z R⁻¹ Qᴴ W r₀.
+    fn add_correction(&self, x: &mut [f64]) {
+        let mut weights = self.projections.clone();
+        for (k, column) in self.triangle.iter().enumerate().rev() {
+            let weight = weights[k] / column[k].re;
+            (0..k).for_each(|i| weights[i] -= column[i] * weight);
+            weights[k] = weight;
+        }
+        combine(self.field, &self.directions, &weights, 1.0, x);
+    }
+
+    fn vectors(&self) -> usize {
+        2 * self.images.len()
+    }
+}
+
+/// Runs GMRES from the residual `r`, which it updates, until `is_enough` says so of the weighted norms so far, or for
+/// `most_steps`. It adds the correction to `x`, and returns those norms.
+pub(crate) fn minimize(
+    system: &dyn LinearSystem,
+    weights: Option<RowWeights>,
+    r: &mut [f64],
+    x: Option<&mut [f64]>,
+    most_steps: usize,
+    mut is_enough: impl FnMut(&[f64]) -> bool,
+) -> Result<Vec<f64>> {
+    let mut gmres = Gmres::new(system, weights, r, most_steps);
+    let mut norms = vec![gmres.norm];
+    let mut can_go_on = true;
+    while can_go_on && !is_enough(&norms) {
+        let mut z = Doubles::zeroed(r.len())?;
+        system.precondition(1, gmres.other_input().unwrap_or(r), &mut z)?;
+        can_go_on = gmres.step(system, &mut z, r)?.can_go_on;
+        norms.push(gmres.norm);
+    }
+    x.into_iter().for_each(|x| gmres.add_correction(x));
+    Ok(norms)
+}
+
+/// The norm of numbers that every rank has.
+fn small_norm(numbers: &[Complex]) -> f64 {
+    InnerProduct(None).norm(bytemuck::cast_slice(numbers))
 }
 
 /// target += sign Σ weights[k] vectors[k].
-pub(super) fn combine(field: Field, vectors: &[Doubles], weights: &[Complex], sign: f64, target: &mut [f64]) {
+fn combine(field: Field, vectors: &[Doubles], weights: &[Complex], sign: f64, target: &mut [f64]) {
     for (start, chunk) in (0..).step_by(CHUNK).zip(target.chunks_mut(CHUNK)) {
         for (vector, weight) in vectors.iter().zip(weights) {
             field.add_scaled(chunk, sign * weight, &vector[start..start + chunk.len()]);
@@ -68,42 +160,35 @@ pub(super) fn combine(field: Field, vectors: &[Doubles], weights: &[Complex], si
     }
 }
 
-/// One pass of classical Gram-Schmidt, which adds to the coefficients. Returns the norm of what it removed.
-fn subtract_parts(
-    (inner, field): (InnerProduct, Field),
-    basis: &[Doubles],
-    vector: &mut [f64],
-    coefficients: &mut [Complex],
-) -> f64 {
-    let mut parts = vec![Complex::ZERO; basis.len()];
-    for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
-        parts
-            .iter_mut()
-            .zip(basis)
-            .for_each(|(part, known)| *part += field.dot(&known[start..start + chunk.len()], chunk));
-    }
-    inner.sum(bytemuck::cast_slice_mut(&mut parts));
-    combine(field, basis, &parts, -1.0, vector);
-    coefficients.iter_mut().zip(&parts).for_each(|(coefficient, part)| *coefficient += part);
-    InnerProduct(None).norm(bytemuck::cast_slice(&parts))
-}
-
 /// Classical Gram-Schmidt, repeated if it cancelled most of the vector. Returns the norm of what is left.
-pub(super) fn orthogonalize(
-    inner: (InnerProduct, Field),
+fn orthogonalize(
+    inner: InnerProduct,
+    field: Field,
     basis: &[Doubles],
     vector: &mut [f64],
     coefficients: &mut [Complex],
 ) -> f64 {
-    // Most of the cancellation is against the latest vectors, and taking it out first mostly spares the repeat.
-    let recent = basis.len().saturating_sub(RECENT);
-    if recent > RECENT {
-        subtract_parts(inner, &basis[recent..], vector, &mut coefficients[recent..]);
+    // One pass against the basis from `first` on. Returns the norm of what it removed.
+    let mut subtract_parts = |first: usize, vector: &mut [f64]| {
+        let mut parts = vec![Complex::ZERO; basis.len() - first];
+        for (start, chunk) in (0..).step_by(CHUNK).zip(vector.chunks(CHUNK)) {
+            for (part, known) in parts.iter_mut().zip(&basis[first..]) {
+                *part += field.dot(&known[start..start + chunk.len()], chunk);
+            }
+        }
+        inner.sum(bytemuck::cast_slice_mut(&mut parts));
+        combine(field, &basis[first..], &parts, -1.0, vector);
+        coefficients[first..].iter_mut().zip(&parts).for_each(|(coefficient, part)| *coefficient += part);
+        small_norm(&parts)
+    };
+    // Taking the recent images out first mostly spares the repeat.
+    if basis.len() > 2 * RECENT {
+        subtract_parts(basis.len() - RECENT, vector);
     }
     let mut left = 0.0;
     for _ in 0..2 {
-        let removed = subtract_parts(inner, basis, vector, coefficients);
-        left = inner.0.norm(vector);
+        let removed = subtract_parts(0, vector);
+        left = inner.norm(vector);
         // The loss of orthogonality compounds with the length of the basis, so a long one tolerates less of it.
         if left > (0.002 * basis.len().pow(2) as f64).min(0.5) * removed {
             break;

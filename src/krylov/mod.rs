@@ -1,16 +1,16 @@
-//! Iterative solvers over a matrix and a preconditioner. All of them stop on the true residual.
+//! Iterative solvers over a matrix and a preconditioner. All of them stop on the true residual and on the error.
 
-mod cg;
 mod gmres;
-mod lifting;
-mod run;
+mod recurrence;
 mod settings;
 mod solve;
+mod stop;
+mod system;
 mod together;
 
-pub(crate) use lifting::Lifting;
-pub(crate) use run::{LinearSystem, Monitor};
+pub(crate) use gmres::minimize;
 pub use settings::{Convergence, Outcome};
 pub(crate) use settings::{Settings, Solver};
-pub(crate) use solve::solve;
-pub(crate) use together::{FEWEST_TOGETHER, improve_together};
+pub(crate) use solve::{Monitor, Solve};
+pub(crate) use system::{LinearSystem, RowWeights};
+pub(crate) use together::{FEWEST_TOGETHER, finish_all};

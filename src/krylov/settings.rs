@@ -20,7 +20,7 @@ impl Choice for Solver {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The true residual meets the tolerance.
+    /// The true residual meets the tolerance, and the estimated error is as small, or as small as rounding allows.
     Converged,
     /// `max_iterations` was reached.
     IterationLimit,
@@ -38,7 +38,7 @@ pub enum Outcome {
 pub struct Convergence {
     /// Why it ended.
     pub outcome: Outcome,
-    /// Applications of the preconditioner.
+    /// The steps of the Krylov method. Each applies the preconditioner once.
     pub iterations: usize,
     /// The true ‖b - A x‖ / ‖b‖ over the free unknowns; where b is zero, relative to the first residual.
     pub residual: f64,
@@ -55,11 +55,13 @@ impl Convergence {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) solver: Solver,
     pub(crate) rtol: f64,
     pub(crate) atol: f64,
     pub(crate) max_iterations: usize,
+    /// The most steps of one cycle of GMRES.
     pub(crate) restart: usize,
 }
 
@@ -83,7 +85,7 @@ impl Settings {
                 rtol: options.number("rtol", 0.0..=1.0)?.unwrap_or(1e-8),
                 atol: options.number("atol", 0.0..=1e300)?.unwrap_or(0.0),
                 max_iterations: options.count("max_iterations", 0..=MOST)?.unwrap_or(500),
-                restart: options.count("restart", 0..=MOST)?.unwrap_or(100),
+                restart: options.count("restart", 0..=MOST)?.map_or(100, |steps| if steps == 0 { MOST } else { steps }),
             })
         })
     }

@@ -1,36 +1,279 @@
-//! Chooses the solver, and falls back on another.
+//! One solve, from a guess to an outcome. It runs cycles of a recurrence, and judges each by its true residual.
+//!
+//! A solve asks for one application of the preconditioner after another, so that several can share them.
 
-use super::run::{LinearSystem, Monitor, Run, stationary_cycle};
+use super::gmres::Gmres;
+use super::recurrence::{ConjugateGradients, Correction, Recurrence, Stationary};
 use super::settings::{Convergence, Outcome, Settings, Solver};
-use super::{cg, gmres};
-use crate::error::Result;
+use super::stop::Stop;
+use super::system::{LinearSystem, RowWeights};
+use crate::error::{Result, fail};
+use crate::ranks::InnerProduct;
 use crate::runtime::{Choice, Doubles};
+use std::ops::ControlFlow;
 
-/// Improves the guess `x`.
-pub(crate) fn solve(
-    system: &dyn LinearSystem,
-    settings: &Settings,
-    b: &[f64],
-    x: &mut Doubles,
-    monitor: Monitor,
-) -> Result<Convergence> {
-    let mut solver = match settings.solver {
-        Solver::Auto if system.is_definite() => Solver::Cg,
-        Solver::Auto => Solver::Gmres,
-        chosen => chosen,
-    };
-    let mut run = Run::new(system, settings, b, x, monitor)?;
-    loop {
-        let outcome = run.iterate(match solver {
-            Solver::Cg => cg::cycle,
-            Solver::Stationary => stationary_cycle,
-            Solver::Gmres | Solver::Auto => gmres::cycle,
-        })?;
-        // GMRES minimizes the residual itself, and so gets further where rounding or a null space stops CG.
-        if (outcome, settings.solver, solver) != (Outcome::Stalled, Solver::Auto, Solver::Cg) {
-            let (iterations, residual) = (run.iterations, run.relative_residual());
-            return Ok(Convergence { outcome, iterations, residual, solver: solver.name(), cause: "" });
+pub(crate) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
+
+/// A cycle is slow if it leaves more than this share of the residual, and two in a row end the solve.
+const SLOW: f64 = 0.99;
+
+pub(crate) struct Solve<'a> {
+    system: &'a dyn LinearSystem,
+    settings: Settings,
+    stop: Stop<'a>,
+    /// Those of the norm that GMRES minimizes.
+    weights: Option<RowWeights<'a>>,
+    solver: Solver,
+    b: &'a [f64],
+    /// The best iterate, and the norms of its true residual.
+    x: Doubles,
+    best: Norms,
+    /// That of `x`, or during a cycle the recurrence's own.
+    residual: Doubles,
+    cycle: Option<Cycle<'a>>,
+    /// The end of the latest cycle. It is kept to spare its allocation.
+    trial: Doubles,
+    /// The excess of the error before the latest cycle, if that was known and the cycle ended by meeting both tests.
+    earlier_excess: Option<f64>,
+    iterations: usize,
+    slow_cycles: usize,
+    is_stopped: bool,
+    outcome: Option<Outcome>,
+}
+
+#[derive(Clone, Copy)]
+struct Norms {
+    plain: f64,
+    weighted: f64,
+}
+
+struct Cycle<'a> {
+    recurrence: Box<dyn Recurrence + 'a>,
+    /// The norm of its own residual at which it begins to look at the error.
+    aim: f64,
+    /// The size of the trial iterate, if the latest step has met the aim and so formed it.
+    size: Option<f64>,
+}
+
+impl<'a> Solve<'a> {
+    /// `scales` are those that bring the diagonal of the matrix near 1. `is_definite` says whether the matrix and the
+    /// preconditioner are both Hermitian and definite, with the same sign.
+    pub(crate) fn new(
+        system: &'a dyn LinearSystem,
+        scales: RowWeights<'a>,
+        is_definite: bool,
+        settings: Settings,
+        b: &'a [f64],
+        guess: Doubles,
+        monitor: Monitor,
+    ) -> Result<Self> {
+        let inner = system.inner_product();
+        let mut residual = Doubles::copied(b)?;
+        if inner.any(guess.iter().any(|&value| value != 0.0)) {
+            system.multiply(&guess, Some(b), &mut residual)?;
         }
-        solver = Solver::Gmres;
+        let weights = scales.lifting_hidden_rows(b, inner);
+        let best = Norms::of(&mut residual, weights, inner);
+        if !best.plain.is_finite() {
+            fail!(NotFinite, "the residual of the initial guess overflows");
+        }
+        let stop = Stop::new(inner, scales, &settings, b, &guess, best.plain);
+        let solver = match settings.solver {
+            Solver::Auto if is_definite => Solver::Cg,
+            Solver::Auto => Solver::Gmres,
+            chosen => chosen,
+        };
+        let mut solve = Self {
+            is_stopped: inner.any(monitor(0, best.plain / stop.reference).is_break()),
+            system,
+            settings,
+            stop,
+            weights,
+            solver,
+            b,
+            x: guess,
+            best,
+            residual,
+            cycle: None,
+            trial: Doubles::default(),
+            earlier_excess: None,
+            iterations: 0,
+            slow_cycles: 0,
+            outcome: None,
+        };
+        solve.end_if_decided();
+        Ok(solve)
+    }
+
+    /// What the preconditioner has to be applied to next. None once the solve has ended.
+    pub(super) fn input(&self) -> Option<&[f64]> {
+        let other = self.cycle.as_ref().and_then(|cycle| cycle.recurrence.other_input());
+        self.outcome.is_none().then_some(other.unwrap_or(&self.residual))
+    }
+
+    /// The vectors that its recurrence holds.
+    pub(super) fn vectors(&self) -> usize {
+        self.cycle.as_ref().map_or(0, |cycle| cycle.recurrence.vectors())
+    }
+
+    /// Goes on with the preconditioned input `z`, which it may take or destroy.
+    pub(super) fn advance(&mut self, z: &mut Doubles, monitor: Monitor) -> Result<()> {
+        let mut cycle = match self.cycle.take() {
+            Some(cycle) if self.is_accurate(&cycle, z) => return self.end_cycle(cycle, true),
+            Some(cycle) => cycle,
+            None => {
+                self.outcome = if self.passes_afresh(z) { Some(Outcome::Converged) } else { self.failure() };
+                if self.outcome.is_some() {
+                    return Ok(());
+                }
+                self.new_cycle()?
+            }
+        };
+        let step = cycle.recurrence.step(self.system, z, &mut self.residual)?;
+        self.count_step(step.norm, monitor);
+        cycle.size = None;
+        if step.norm <= cycle.aim {
+            self.form_trial(&cycle)?;
+            cycle.size = Some(self.stop.size_of(&self.trial));
+        }
+        // That spares a direct solver its second application.
+        let is_exact = cycle.size.is_some_and(|size| self.stop.is_rounding(self.residual.iter().copied(), size));
+        if is_exact || !step.can_go_on || !step.norm.is_finite() || self.has_to_end() {
+            return self.end_cycle(cycle, is_exact);
+        }
+        self.cycle = Some(cycle);
+        Ok(())
+    }
+
+    /// The solution, and how the solve went.
+    pub(crate) fn into_result(self) -> (Doubles, Convergence) {
+        let convergence = Convergence {
+            outcome: self.outcome.expect("the solve has ended"),
+            iterations: self.iterations,
+            residual: self.best.plain / self.stop.reference,
+            solver: self.solver.name(),
+            cause: "",
+        };
+        (self.x, convergence)
+    }
+
+    fn new_cycle(&mut self) -> Result<Cycle<'a>> {
+        let target = self.stop.target;
+        let correction = || Correction::new(self.b.len(), self.best.plain, target);
+        let recurrence: Box<dyn Recurrence> = match self.solver {
+            Solver::Cg => Box::new(ConjugateGradients::new(correction()?)?),
+            Solver::Stationary => Box::new(Stationary::new(correction()?)?),
+            Solver::Gmres | Solver::Auto => {
+                Box::new(Gmres::new(self.system, self.weights, &mut self.residual, self.settings.restart))
+            }
+        };
+        // Near the limit of rounding the true residual lags behind a cycle's own.
+        let has_lagged = self.iterations > 0 && self.best.plain > target;
+        let aim = if has_lagged { target.min(self.best.plain / 4.0) } else { target };
+        Ok(Cycle { recurrence, aim, size: None })
+    }
+
+    fn count_step(&mut self, norm: f64, monitor: Monitor) {
+        self.iterations += 1;
+        let verdict = monitor(self.iterations, norm / self.stop.reference);
+        self.is_stopped = self.system.inner_product().any(verdict.is_break());
+    }
+
+    fn has_to_end(&self) -> bool {
+        self.is_stopped || self.iterations >= self.settings.max_iterations
+    }
+
+    /// Whether the trial iterate passes both tests, by the residual of the recurrence.
+    fn is_accurate(&self, cycle: &Cycle, z: &[f64]) -> bool {
+        cycle.recurrence.other_input().is_none() && cycle.size.is_some_and(|size| self.stop.excess(z, size) <= 1.0)
+    }
+
+    /// Whether `x` passes both tests by its true residual, or has as small an error as rounding allows.
+    fn passes_afresh(&mut self, z: &[f64]) -> bool {
+        if self.best.plain > self.stop.target {
+            return false;
+        }
+        let excess = self.stop.excess(z, self.stop.size_of(&self.x));
+        let earlier = self.earlier_excess.replace(excess);
+        excess <= 1.0 || earlier.is_some_and(|earlier| excess > earlier / 2.0 && excess.is_finite())
+    }
+
+    fn form_trial(&mut self, cycle: &Cycle) -> Result<()> {
+        match self.trial.len() == self.x.len() {
+            true => self.trial.copy_from_slice(&self.x),
+            false => self.trial = Doubles::copied(&self.x)?,
+        }
+        cycle.recurrence.add_correction(&mut self.trial);
+        Ok(())
+    }
+
+    /// `has_passed` says whether the trial iterate passes both tests by the residual of the recurrence.
+    fn end_cycle(&mut self, cycle: Cycle, has_passed: bool) -> Result<()> {
+        if cycle.size.is_none() {
+            self.form_trial(&cycle)?;
+        }
+        drop(cycle.recurrence);
+        let mut residual = Doubles::zeroed(self.b.len())?;
+        self.system.multiply(&self.trial, Some(self.b), &mut residual)?;
+        let gap = residual.iter().zip(&*self.residual).map(|(exact, own)| exact - own);
+        let is_confirmed = has_passed && cycle.size.is_some_and(|size| self.stop.is_rounding(gap, size));
+        self.residual = residual;
+        self.earlier_excess.take_if(|_| !has_passed);
+        let is_taken = self.judge_trial()?;
+        if is_confirmed && is_taken && self.best.plain <= self.stop.target {
+            self.outcome = Some(Outcome::Converged);
+        }
+        Ok(())
+    }
+
+    /// Takes the trial iterate, whose true residual is at hand, unless it is worse than `x`. Returns whether it did.
+    fn judge_trial(&mut self) -> Result<bool> {
+        let reached = Norms::of(&mut self.residual, self.weights, self.system.inner_product());
+        let passes = reached.plain <= self.stop.target;
+        let is_below = |share: f64| {
+            passes || reached.plain < share * self.best.plain || reached.weighted < share * self.best.weighted
+        };
+        self.slow_cycles = if is_below(SLOW) { 0 } else { self.slow_cycles + 1 };
+        let is_taken = is_below(1.0);
+        if is_taken {
+            std::mem::swap(&mut self.x, &mut self.trial);
+            self.best = reached;
+        } else {
+            // The same cycle would only repeat itself.
+            self.earlier_excess = None;
+            self.slow_cycles = 2;
+            self.system.multiply(&self.x, Some(self.b), &mut self.residual)?;
+        }
+        // GMRES minimizes the residual itself, and so gets further where rounding or a null space stops CG.
+        if self.slow_cycles >= 2 && self.settings.solver == Solver::Auto && self.solver == Solver::Cg {
+            self.solver = Solver::Gmres;
+            self.slow_cycles = 0;
+        }
+        self.end_if_decided();
+        Ok(is_taken)
+    }
+
+    /// An iterate whose residual passes has to wait for the estimate of its error, unless that residual is zero.
+    fn end_if_decided(&mut self) {
+        if self.best.plain > self.stop.target {
+            self.outcome = self.failure();
+        } else if self.best.plain == 0.0 {
+            self.outcome = Some(Outcome::Converged);
+        }
+    }
+
+    fn failure(&self) -> Option<Outcome> {
+        match () {
+            _ if self.is_stopped => Some(Outcome::Stopped),
+            _ if self.iterations >= self.settings.max_iterations => Some(Outcome::IterationLimit),
+            _ => (self.slow_cycles >= 2).then_some(Outcome::Stalled),
+        }
+    }
+}
+
+impl Norms {
+    fn of(residual: &mut [f64], weights: Option<RowWeights>, inner: InnerProduct) -> Self {
+        let plain = inner.norm(residual);
+        Self { plain, weighted: weights.map_or(plain, |weights| weights.norm(residual, inner)) }
     }
 }

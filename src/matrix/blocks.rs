@@ -180,7 +180,7 @@ impl Blocks {
 
     /// y = A x, or y = b - A x. Only the second is true to every digit of both triangles.
     pub(crate) fn multiply(&self, threads: &Threads, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) {
-        if !self.is_mirrored() || (b.is_some() && !self.is_exact) {
+        if self.has_whole_rows() && (!self.is_mirrored() || (b.is_some() && !self.is_exact)) {
             return self.multiply_whole_rows(threads, x, b, y);
         }
         let Pattern { starts, neighbours, face_size, .. } = &*self.pattern;

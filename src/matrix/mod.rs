@@ -24,7 +24,6 @@ pub(crate) use distribution::{Distribution, Entry, Outside, Piece, Product, Spli
 pub use entries::Entries;
 pub(crate) use equilibration::{Equilibration, Signs, Symmetry};
 pub(crate) use followers::Follower;
-pub(crate) use kinds::Kind;
 pub(crate) use oriented::Oriented;
 pub(crate) use pattern::Pattern;
 pub(crate) use prescribed::Prescribed;

@@ -1,17 +1,16 @@
-//! Solves with the rows that prescribe values, face by face.
+//! The rows that prescribe values, and the inverses of their blocks.
 
 use super::MatrixData;
 use super::kinds::Kind;
 use crate::dense::{Block, View, invert};
 use crate::error::Result;
 use crate::runtime::{Lists, ensure_room, grow, zeroed};
-use crate::simd::{Complex, Field};
+use crate::simd::Complex;
 
 /// The inverses have to be accurate, since their error is never corrected.
 const LEAST_PIVOT: f64 = 1e-6;
 
 pub(crate) struct Prescribed {
-    field: Field,
     /// Those of each face, ascending.
     pub(crate) rows: Lists,
     /// Where the inverse of each face's block of them starts.
@@ -21,21 +20,12 @@ pub(crate) struct Prescribed {
 
 impl Prescribed {
     pub(crate) fn dirichlet(matrix: &MatrixData) -> Result<Self> {
-        Self::of(matrix, &[Kind::Dirichlet])
-    }
-
-    pub(crate) fn with_penalties(matrix: &MatrixData) -> Result<Self> {
-        Self::of(matrix, &[Kind::Dirichlet, Kind::Penalty])
-    }
-
-    fn of(matrix: &MatrixData, kinds: &[Kind]) -> Result<Self> {
         let pattern = &*matrix.blocks.pattern;
         ensure_room(4 * pattern.faces() + 8 * pattern.unknowns())?;
         let (rows, starts) = (Lists::with_capacity(pattern.faces(), 0), zeroed(pattern.faces())?);
-        let (mut found, mut rows) =
-            (Self { field: matrix.blocks.field, rows, starts, inverses: Vec::new() }, Vec::new());
+        let (mut found, mut rows) = (Self { rows, starts, inverses: Vec::new() }, Vec::new());
         for face in 0..pattern.faces() {
-            let own = pattern.range(face).filter(|&row| kinds.contains(&matrix.equilibration.kinds.of(row)));
+            let own = pattern.range(face).filter(|&row| matrix.equilibration.kinds.of(row) == Kind::Dirichlet);
             rows.extend(own.map(|row| row as u32));
             found.starts[face] = found.inverses.len();
             if !found.push_inverse(matrix, face, &rows)? {
@@ -74,18 +64,5 @@ impl Prescribed {
 
     pub(crate) fn holds(&self, face: usize, row: usize) -> bool {
         self.rows[face].binary_search(&(row as u32)).is_ok()
-    }
-
-    /// x += D⁻¹ b on the prescribing rows, whose blocks are D.
-    pub(crate) fn add_solution(&self, b: &[f64], x: &mut [f64]) {
-        for (face, rows) in self.rows.iter().enumerate() {
-            for (i, &row) in rows.iter().enumerate() {
-                let terms = rows
-                    .iter()
-                    .enumerate()
-                    .map(|(j, &other)| self.inverse(face).get(i, j) * self.field.get(b, other as usize));
-                self.field.add(x, row as usize, terms.sum());
-            }
-        }
     }
 }

@@ -4,7 +4,6 @@ use crate::dense::{Block, View, choose_directions, invert};
 use crate::error::{Error, Result, fail};
 use crate::matrix::{Matrix, MatrixData};
 use crate::operator::Context;
-use crate::runtime::filled;
 use crate::simd::{Scalar, with_scalar};
 use crate::sweep::{Panels, Precision};
 
@@ -69,13 +68,9 @@ pub(crate) fn check_rows(matrix: &MatrixData) -> Result<()> {
 /// Refuses a face whose rows depend on one another. A null space that spans the mesh, as with Neumann conditions, is
 /// the host's to have; one that fits on a single face is a fault. Rows that go on in other ranks' columns are not
 /// judged.
-pub(crate) fn check_faces(Matrix { data: matrix, distribution, .. }: &Matrix) -> Result<()> {
-    let mut is_whole = filled(matrix.layout.faces(), 1u8)?;
-    for &(row, ..) in distribution.iter().flat_map(|distribution| &*distribution.entries) {
-        if let Some(is_whole) = is_whole.get_mut(matrix.layout.face_of[row as usize] as usize) {
-            *is_whole = 0;
-        }
-    }
+pub(crate) fn check_faces(matrix: &Matrix) -> Result<()> {
+    let is_whole = matrix.faces_with_whole_rows()?;
+    let matrix = &*matrix.data;
     let (pattern, scale, field) = (&*matrix.blocks.pattern, &matrix.equilibration.columns, matrix.blocks.field);
     let (mut rows, mut columns, mut basis) = (Vec::new(), Vec::new(), Vec::new());
     for face in (0..pattern.faces()).filter(|&face| pattern.size(face) > 1 && is_whole[face] == 1) {

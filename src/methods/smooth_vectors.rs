@@ -1,8 +1,10 @@
 //! The smooth vectors that are known before the set-up: the host's, or those that its geometry or its matrix reveals.
 
+use crate::error::{Result, require};
 use crate::matrix::{MatrixData, Oriented};
 use crate::mesh::Basis;
 use crate::multilevel::SmoothVectors;
+use crate::ranks::Communicator;
 use crate::runtime::noise;
 use crate::simd::{Complex, Field, Scalar};
 
@@ -40,8 +42,26 @@ impl ConstantTests {
 }
 
 impl<'a> SmoothVectors<'a> {
+    /// Those of a matrix that is not distributed.
+    pub(crate) fn of_whole(matrix: &'a MatrixData) -> Self {
+        Self::known(matrix, || ConstantTests::new(matrix, &|_| Vec::new()))
+    }
+
+    /// Those of one rank, from the best evidence that any rank has for each kind of constant, and with one origin for
+    /// all. A rank without unknowns goes along with the others.
+    pub(crate) fn agreed(comm: &Communicator, matrix: &'a MatrixData, mut tests: ConstantTests) -> Result<Self> {
+        let is_empty = matrix.layout.len() == 0;
+        tests.defects = comm.all_reduce_max(tests.defects.map(|defect| -defect))?.map(|negated| -negated);
+        tests.origin = comm.all_reduce_max(if is_empty { [f64::MIN; 3] } else { tests.origin })?;
+        let known = if is_empty { Self::none() } else { Self::known(matrix, || tests) };
+        let own = known.count;
+        let count = comm.all_reduce_max([own as f64])?[0] as usize;
+        require!(is_empty || own == count, "the mesh has {own} smooth vector(s), but that of another rank has {count}");
+        Ok(if is_empty { Self::new(count, "on other ranks", |_, _| {}) } else { known })
+    }
+
     /// The host's smooth vectors, or those that the tests for constants reveal.
-    pub(crate) fn known(matrix: &'a MatrixData, tests: impl FnOnce() -> ConstantTests) -> Self {
+    fn known(matrix: &'a MatrixData, tests: impl FnOnce() -> ConstantTests) -> Self {
         if let Some(given) = Self::given(matrix) {
             return given;
         }

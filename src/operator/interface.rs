@@ -57,6 +57,11 @@ pub(crate) struct Statistics {
 }
 
 impl Statistics {
+    /// The pivots that may stand for a null vector.
+    pub(crate) fn suspect_pivots(self) -> usize {
+        self.dropped
+    }
+
     /// Those of an operator that is made of both.
     pub(crate) fn plus(self, other: Self) -> Self {
         Self {

@@ -5,6 +5,7 @@ use crate::dense::dot;
 use crate::error::{Error, Result, fail, require};
 use crate::krylov::FEWEST_TOGETHER;
 use crate::mesh::NONE;
+use crate::null_space::Orientation;
 use crate::operator::Workspace;
 use crate::ranks::{InnerProduct, Role};
 use crate::runtime::Budget;
@@ -133,13 +134,11 @@ impl Precond {
         let (transposed, len) = (matches!(action, Action::Transpose | Action::Adjoint), output.len() / count);
         let conjugate = |vectors: &mut [f64]| (action == Action::Adjoint).then(|| field.conjugate(vectors));
         conjugate(output);
-        for (null_space, index) in null_space.iter().flat_map(|found| (0..count).map(move |index| (found, index))) {
-            null_space.project_load(inner, &mut output[index * len..][..len], host, transposed);
-        }
+        let orientation = Orientation { inner, places: host, is_transposed: transposed };
+        let each = || null_space.into_iter().flat_map(|found| (0..count).map(move |index| (found, index * len)));
+        each().for_each(|(found, first)| found.project_load(&mut output[first..][..len], orientation));
         self.act_plainly(if transposed { Action::Transpose } else { action }, count, host, None, output)?;
-        for (null_space, index) in null_space.iter().flat_map(|found| (0..count).map(move |index| (found, index))) {
-            null_space.project_solution(inner, &mut output[index * len..][..len], host, transposed);
-        }
+        each().for_each(|(found, first)| found.project_solution(&mut output[first..][..len], orientation));
         conjugate(output);
         Ok(())
     }

@@ -6,7 +6,7 @@ use crate::hierarchy::{Hierarchy, check_same_faces};
 use crate::matrix::{Follower, Matrix, Signs};
 use crate::methods::jacobi;
 use crate::methods::ordering::Symbolic;
-use crate::methods::settings::{Method, Settings};
+use crate::methods::settings::Settings;
 use crate::ranks::{Communicator, default_memory_limit};
 use crate::runtime::Threads;
 use std::io::Write;
@@ -54,7 +54,7 @@ impl Precond {
             let follower = matrix.follower();
             let matrix = readable(matrix, &settings)?;
             let limited = within_memory(&settings, &matrix, comm)?;
-            let built = Built::new(&matrix, (&mut symbolic, None), &limited, &threads, comm)?;
+            let built = Built::new(&matrix, &mut symbolic, None, &limited, &threads, comm)?;
             Ok(Self { matrix, follower, threads, settings, symbolic, given: hierarchy.cloned(), built })
         })?;
         precond.report_if_asked();
@@ -90,16 +90,17 @@ impl Precond {
             self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             jacobi::check_rows(&matrix.data)
         })?;
-        let (mut symbolic, mut earlier) = (self.symbolic.clone(), self.built.findings.checked.as_ref());
+        let (mut symbolic, mut earlier) = (self.symbolic.clone(), self.built.checked.as_ref());
         let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
         if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
             (symbolic, earlier) = (Symbolic { hierarchy: None, levels: None }, None);
         }
         let follower = matrix.follower();
         let (built, matrix) = matrix.together(|comm| {
-            let (matrix, kept) = (readable(matrix, &self.settings)?, (&mut symbolic, earlier.filter(|_| is_refresh)));
+            let matrix = readable(matrix, &self.settings)?;
+            let earlier = earlier.filter(|_| is_refresh);
             let limited = within_memory(&self.settings, &matrix, comm)?;
-            Ok((Built::new(&matrix, kept, &limited, &self.threads, comm)?, matrix))
+            Ok((Built::new(&matrix, &mut symbolic, earlier, &limited, &self.threads, comm)?, matrix))
         })?;
         self.built = built;
         self.matrix = matrix;
@@ -146,9 +147,9 @@ fn within_memory(settings: &Settings, matrix: &Matrix, comm: Option<&Arc<Communi
 
 /// The matrix, or a copy if the method reads values that it does not hold.
 fn readable(matrix: &Matrix, settings: &Settings) -> Result<Matrix> {
-    match settings.method {
-        // These read it in every application, which may come after the loan has ended.
-        Method::Ml | Method::Eml | Method::Bj if matrix.data.blocks.is_borrowed() => matrix.copied(),
+    match () {
+        // An application may come after the loan has ended.
+        _ if settings.method.recipe().reads_matrix() && matrix.data.blocks.is_borrowed() => matrix.copied(),
         _ if settings.symmetric == Some(false) => matrix.with_whole_rows(),
         _ => Ok(matrix.clone()),
     }

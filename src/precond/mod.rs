@@ -7,6 +7,7 @@ mod estimate;
 mod handle;
 mod report;
 mod solve;
+mod system;
 
 pub(crate) use apply::Action;
 pub use complex::ComplexPrecond;

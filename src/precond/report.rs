@@ -2,8 +2,8 @@
 
 use super::handle::Precond;
 use crate::error::{Result, fail};
-use crate::methods::aml::Checked;
-use crate::methods::null_space::NullSpace;
+use crate::methods::checked::Checked;
+use crate::null_space::NullSpace;
 use crate::operator::{LevelReport, Workspace};
 use crate::runtime::Choice;
 use crate::simd::instruction_set;
@@ -17,7 +17,7 @@ impl Precond {
     /// (the size of the last problem of a distributed matrix).
     pub fn get(&self, name: &str) -> Result<f64> {
         let (built, layout) = (&self.built, &self.matrix.data.layout);
-        let (statistics, checked) = (built.operator.statistics(), built.findings.checked.as_ref());
+        let (statistics, checked) = (built.operator.statistics(), built.checked.as_ref());
         let vectors: usize =
             built.workspaces.lock().unwrap_or_else(PoisonError::into_inner).iter().map(Workspace::bytes).sum();
         let figures = [
@@ -38,7 +38,7 @@ impl Precond {
             ("threads", self.threads.count() as f64),
             ("definite", f64::from(u8::from(self.is_definite()))),
             ("complex", f64::from(self.matrix.is_complex())),
-            ("null_directions", statistics.dropped as f64),
+            ("null_directions", statistics.dropped.max(built.null_vectors) as f64),
             ("contraction", checked.and_then(|checked| checked.contraction).unwrap_or(0.0)),
             ("last_unknowns", statistics.coarse_unknowns as f64),
         ];
@@ -73,7 +73,7 @@ impl Precond {
             self.threads.count(),
             instruction_set()
         )];
-        lines.extend(built.findings.notes.iter().cloned());
+        lines.extend(built.notes.iter().cloned());
         lines.extend(built.operator.notes());
         if statistics.dropped + statistics.penalized > 0 {
             lines.push(format!(
@@ -82,7 +82,10 @@ impl Precond {
             ));
         }
         if let Some(null_space) = &built.null_space {
-            lines.push(format!("null space: {} vector(s), projected out of loads and solutions", null_space.len()));
+            lines.push(format!(
+                "null space: {} vector(s), projected out of right-hand sides and solutions",
+                null_space.len()
+            ));
         }
         if layout.mesh.cells.is_some()
             && self.symbolic.hierarchy.as_ref().is_some_and(|known| !known.tree().has_host_cells)

@@ -27,6 +27,11 @@ impl InnerProduct<'_> {
         values[0]
     }
 
+    /// The largest of the ranks' values.
+    pub(crate) fn largest(self, value: f64) -> f64 {
+        self.0.map_or(value, |comm| comm.all_reduce_max([value]).map_or(f64::NAN, |[largest]| largest))
+    }
+
     /// Whether this holds on any rank, or one has failed.
     pub(crate) fn any(self, holds: bool) -> bool {
         self.total(holds.into()) != 0.0

@@ -83,6 +83,18 @@ impl Matrix {
         self.distribution.as_deref()
     }
 
+    /// For each face, 1 if its rows have no entry in another rank's columns.
+    pub(crate) fn faces_with_whole_rows(&self) -> Result<Vec<u8>> {
+        let layout = &self.data.layout;
+        let mut is_whole = crate::runtime::filled(layout.faces(), 1u8)?;
+        for &(row, ..) in self.distribution().iter().flat_map(|rows| &*rows.entries) {
+            if let Some(is_whole) = is_whole.get_mut(layout.face_of[row as usize] as usize) {
+                *is_whole = 0;
+            }
+        }
+        Ok(is_whole)
+    }
+
     /// None if the rows that this rank works on are the host's own.
     pub(crate) fn placement(&self) -> Option<&Placement> {
         self.distribution()?.placement.as_deref()

@@ -65,7 +65,7 @@ pub(crate) struct Equilibration {
 /// What one reading of some rows shows.
 struct Findings {
     skew: SkewTerms,
-    prescribing_rows: Vec<(usize, Kind)>,
+    prescribing_rows: Vec<usize>,
 }
 
 impl Equilibration {
@@ -126,10 +126,10 @@ impl Equilibration {
         let findings = threads.try_map(runs, |faces| {
             let skew = probes.terms(matrix, faces.clone(), &rows);
             let mut prescribing_rows = Vec::new();
-            faces.for_each(|face| find_prescribing(matrix, &columns, face, &mut prescribing_rows));
+            faces.for_each(|face| find_prescribing(matrix, face, &mut prescribing_rows));
             Ok::<_, Error>(Findings { skew, prescribing_rows })
         })?;
-        let prescribing = findings.iter().flat_map(|found| &found.prescribing_rows).copied();
+        let prescribing = findings.iter().flat_map(|found| &found.prescribing_rows).map(|&row| (row, Kind::Dirichlet));
         let constraints = (0..n).filter(|&row| diagonal[row] == 0.0).map(|row| (row, Kind::Constraint));
         let kinds = Kinds::new(n, prescribing.chain(constraints))?;
 

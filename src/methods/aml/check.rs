@@ -1,0 +1,154 @@
+//! How the set-up tries a cycle on random vectors: to measure it, and to learn the errors that it leaves.
+
+use crate::dense::add_scaled;
+use crate::error::Result;
+use crate::krylov::{LinearSystem, RowWeights, minimize};
+use crate::matrix::{Matrix, Product};
+use crate::multilevel::{Cycle, PARAMS, SmoothVectors};
+use crate::null_space::{NullSpace, Projected};
+use crate::operator::{Context, Operator, Workspace};
+use crate::ranks::Communicator;
+use crate::runtime::{Charged, Doubles, noise};
+use crate::sweep::WIDE;
+use std::cell::RefCell;
+
+/// The most steps of GMRES that measure a cycle.
+const MOST_STEPS: usize = 8;
+/// A cycle has passed at the first of these reductions if it is faster by half than it has to be, and else at the
+/// second. That lies above what an unknown null space leaves of a random residual.
+const CLEARLY_CONVINCING: f64 = 0.05;
+const CONVINCING: f64 = 0.007;
+/// The cycles that turn a random error into a smooth one.
+const LEARNING_CYCLES: usize = 3;
+
+/// All ranks make its calls together.
+pub(crate) struct Check<'a> {
+    product: Product<'a>,
+    null_space: NullSpace,
+    /// Powers of two that bring the rows to the scale that a cycle works in, and the same for the columns.
+    pub(crate) row_scales: &'a [f64],
+    pub(crate) column_scales: &'a [f64],
+    /// It tells the random numbers of different ranks apart.
+    first_row: usize,
+    pub(super) context: &'a Context<'a>,
+}
+
+impl<'a> Check<'a> {
+    pub(crate) fn new(
+        matrix: &'a Matrix,
+        comm: Option<&'a Communicator>,
+        known: &SmoothVectors,
+        context: &'a Context<'a>,
+    ) -> Result<Self> {
+        let product = Product::new(matrix, context.threads, comm)?;
+        let scales = &matrix.data.equilibration.columns;
+        Ok(Self {
+            null_space: NullSpace::guessed(matrix, &product, known)?,
+            product,
+            row_scales: scales,
+            column_scales: scales,
+            first_row: matrix.distribution().map_or(0, |rows| rows.own().start as usize),
+            context,
+        })
+    }
+
+    /// Adds the null vectors that the pivots of a cycle suggest.
+    pub(super) fn complete_null_space(&mut self, cycle: &Cycle) -> Result<()> {
+        self.null_space.search(&self.product, cycle, self.context)
+    }
+
+    pub(super) fn into_null_space(self) -> NullSpace {
+        self.null_space
+    }
+
+    /// The factor by which GMRES reduces a random residual in a step. It stops as soon as that is known to be good.
+    pub(super) fn contraction(&mut self, cycle: &Cycle) -> Result<f64> {
+        self.complete_null_space(cycle)?;
+        let workspace = self.workspace(cycle, 1)?;
+        let system = self.system(cycle, &workspace);
+        let field = system.field();
+        let mut residual = self.vectors(1)?;
+        residual.iter_mut().zip(field.parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
+        let weights = RowWeights::new(self.row_scales, field);
+        weights.divide(&mut residual);
+        self.null_space.project_load(&mut residual, system.orientation());
+        let mut charge = self.context.pool.budget.charge(0)?;
+        let step_bytes = 2 * size_of_val::<[f64]>(&residual);
+        let mut refusal = Ok(());
+        let norms = minimize(&system, Some(weights), &mut residual, None, MOST_STEPS, |norms| {
+            if has_passed(norms) {
+                return true;
+            }
+            refusal = self.context.pool.budget.charge(step_bytes).map(|more| charge.absorb(more));
+            refusal.is_err()
+        })?;
+        refusal.map(|()| later_rate(&norms))
+    }
+
+    /// What a few cycles leave of random errors, one after another.
+    pub(super) fn slow_errors(&self, cycle: &Cycle) -> Result<Charged<Doubles>> {
+        let at_once = if cycle.is_wide() { WIDE } else { 1 };
+        let workspace = self.workspace(cycle, at_once)?;
+        let system = self.system(cycle, &workspace);
+        let field = system.field();
+        let len = field.parts() * self.product.matrix.layout.len();
+        let mut errors = self.vectors(PARAMS.errors)?;
+        let first_seed = field.parts() * PARAMS.errors * self.first_row;
+        errors.iter_mut().zip(first_seed..).for_each(|(entry, seed)| *entry = noise(seed));
+        for error in errors.chunks_exact_mut(len.max(1)) {
+            RowWeights::new(self.column_scales, field).multiply(error);
+        }
+        let mut images = self.vectors(at_once)?;
+        let mut found = self.vectors(at_once)?;
+        for first in (0..PARAMS.errors).step_by(at_once) {
+            let errors = &mut errors[first * len..(first + at_once) * len];
+            for _ in 0..LEARNING_CYCLES {
+                for own in (0..at_once).map(|index| index * len..(index + 1) * len) {
+                    system.multiply(&errors[own.clone()], None, &mut images[own])?;
+                }
+                system.precondition(at_once, &images, &mut found)?;
+                add_scaled(errors, -1.0, &found);
+            }
+        }
+        Ok(errors)
+    }
+
+    fn workspace(&self, cycle: &Cycle, count: usize) -> Result<RefCell<Workspace>> {
+        Workspace::new(cycle, count, self.context.threads, self.context.pool.budget).map(RefCell::new)
+    }
+
+    fn system<'s>(&'s self, cycle: &'s Cycle, workspace: &'s RefCell<Workspace>) -> Projected<'s> {
+        Projected {
+            product: &self.product,
+            operator: cycle,
+            null_space: &self.null_space,
+            is_transposed: false,
+            workspace,
+            threads: self.context.threads,
+        }
+    }
+
+    fn vectors(&self, count: usize) -> Result<Charged<Doubles>> {
+        let matrix = self.product.matrix;
+        self.context
+            .pool
+            .budget
+            .doubles(self.context.threads, count * matrix.blocks.field.parts() * matrix.layout.len())
+    }
+}
+
+/// The mean factor over the later half of the steps. The first ones remove the rough part, whatever the cycle is worth.
+fn later_rate(norms: &[f64]) -> f64 {
+    let last = norms.len() - 1;
+    let middle = last / 2;
+    let rate = (norms[last] / norms[middle]).powf(1.0 / (last - middle) as f64);
+    if rate.is_nan() { 1.0 } else { rate }
+}
+
+/// Slow errors make up a good part of a random residual, so a reduction that went this far has met them.
+fn has_passed(norms: &[f64]) -> bool {
+    let reduction = norms[norms.len() - 1] / norms[0];
+    let rate = later_rate(norms);
+    (reduction <= CLEARLY_CONVINCING && rate <= PARAMS.slowest_contraction.powf(1.5))
+        || (reduction <= CONVINCING && rate <= PARAMS.slowest_contraction)
+}

@@ -1,0 +1,107 @@
+//! What the default needs of a matrix with its hierarchy.
+
+use super::choice::{Cost, Costs};
+use crate::error::Result;
+use crate::hierarchy::{Hierarchy, Levels};
+use crate::matrix::{MatrixData, Symmetry};
+use crate::methods::checked::Attempt;
+use crate::methods::nd;
+use crate::multilevel::{Cycle, Forecast, Plan, Setup, SmoothVectors, Spacing, System};
+use crate::operator::Context;
+use crate::ranks::InnerProduct;
+use crate::sweep::Precision;
+
+/// A matrix with its hierarchy, or one rank's part of them. All ranks make these calls together.
+pub(crate) trait Problem {
+    fn matrix(&self) -> &MatrixData;
+    fn inner_product(&self) -> InnerProduct<'_>;
+    fn spacing(&self) -> Spacing;
+    fn symmetry(&self) -> Symmetry;
+    /// This rank's.
+    fn forecast(&self, plan: Plan) -> Forecast;
+    /// The operations, for one side, that exact levels would take to join the ranks.
+    fn joining_work(&self) -> f64 {
+        0.0
+    }
+    /// `vectors` are those of the own rows. It keeps the coarse spaces of an `earlier` cycle where it can.
+    fn build(
+        &self,
+        attempt: Attempt,
+        vectors: &SmoothVectors,
+        earlier: Option<&Cycle>,
+        context: &Context,
+    ) -> Result<Cycle>;
+}
+
+/// The costs of a problem, from its forecasts on all ranks.
+pub(super) struct Forecasts<'a> {
+    pub(super) problem: &'a dyn Problem,
+    pub(super) max_memory: usize,
+}
+
+impl Costs for Forecasts<'_> {
+    fn of(&self, plan: Plan, precision: Precision) -> Cost {
+        let blocks = &self.problem.matrix().blocks;
+        let symmetry = self.problem.symmetry();
+        let forecast = self.problem.forecast(plan);
+        let work = |iterations: f64| forecast.work(symmetry, iterations, blocks.pattern.entries());
+        let bytes = forecast.bytes(symmetry, (blocks.field, precision));
+        let mut totals = [work(0.0), work(1.0) - work(0.0), bytes as f64, f64::from(bytes > self.max_memory)];
+        self.problem.inner_product().sum(&mut totals);
+        let [set_up, iteration, bytes, ranks_too_small] = totals;
+        let joining = if plan == Plan::Exact { symmetry.sides() as f64 * self.problem.joining_work() } else { 0.0 };
+        Cost { set_up: set_up + joining, iteration, bytes, fits: ranks_too_small == 0.0 }
+    }
+}
+
+/// A matrix that is not distributed.
+pub(super) struct Whole<'a> {
+    pub(super) matrix: &'a MatrixData,
+    pub(super) hierarchy: &'a Hierarchy,
+    /// Those of [`spacing`].
+    pub(super) levels: &'a Levels,
+    pub(super) symmetric: Option<bool>,
+}
+
+pub(super) fn spacing(matrix: &MatrixData, hierarchy: &Hierarchy) -> Spacing {
+    let tree = hierarchy.tree();
+    if tree.line_rounds > 0 { Spacing::of_lines(tree.dim) } else { Spacing::new(tree.dim, matrix.mean_face_size()) }
+}
+
+impl Problem for Whole<'_> {
+    fn matrix(&self) -> &MatrixData {
+        self.matrix
+    }
+
+    fn inner_product(&self) -> InnerProduct<'_> {
+        InnerProduct(None)
+    }
+
+    fn spacing(&self) -> Spacing {
+        spacing(self.matrix, self.hierarchy)
+    }
+
+    fn symmetry(&self) -> Symmetry {
+        self.matrix.equilibration.symmetry(self.symmetric)
+    }
+
+    fn forecast(&self, plan: Plan) -> Forecast {
+        plan.forecast(&self.levels.levels, self.levels.starts(&self.matrix.blocks.pattern))
+    }
+
+    fn build(
+        &self,
+        Attempt { plan, precision, .. }: Attempt,
+        vectors: &SmoothVectors,
+        earlier: Option<&Cycle>,
+        context: &Context,
+    ) -> Result<Cycle> {
+        let system = System::new(&self.matrix.blocks, &self.matrix.equilibration, self.symmetric);
+        if plan == Plan::Exact {
+            let levels = self.hierarchy.levels(nd::cuts(self.hierarchy.tree(), system.unknowns))?;
+            let _charge = context.pool.budget.charge(levels.bytes())?;
+            return nd::factorize(system, &levels, precision, context);
+        }
+        Setup { system, levels: self.levels, plan, vectors, precision }.run_after(earlier, context)
+    }
+}

@@ -1,0 +1,37 @@
+//! A cycle of the default method, with the way in which it was built.
+
+use crate::multilevel::{Adaptive, Cycle, Plan};
+use crate::runtime::{Charged, Doubles, bytes_of};
+use crate::sweep::Precision;
+use std::sync::Arc;
+
+/// One way to build a cycle on the hierarchy.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Attempt {
+    pub(crate) plan: Plan,
+    pub(crate) precision: Precision,
+    /// Whether its coarse spaces hold the errors that an earlier attempt has left.
+    pub(crate) has_errors: bool,
+}
+
+impl Attempt {
+    /// None if all levels are exact.
+    pub(crate) fn compression(self) -> Option<Adaptive> {
+        if let Plan::Adaptive(plan) = self.plan { Some(plan) } else { None }
+    }
+}
+
+pub(crate) struct Checked {
+    pub(crate) cycle: Arc<Cycle>,
+    pub(crate) attempt: Attempt,
+    pub(crate) errors: Option<Arc<Charged<Doubles>>>,
+    /// The factor by which a step of GMRES reduces the residual. None if it was not measured.
+    pub(crate) contraction: Option<f64>,
+}
+
+impl Checked {
+    /// What it holds beyond the cycle.
+    pub(crate) fn bytes(&self) -> usize {
+        self.errors.as_ref().map_or(0, |errors| bytes_of(errors))
+    }
+}

@@ -1,0 +1,8 @@
+//! Matrices that no equilibration can balance. A method is set up for an easier matrix, and each application first
+//! turns its right-hand side into one for that.
+
+mod balance;
+mod kept_columns;
+
+pub(crate) use balance::Balanced;
+pub(crate) use kept_columns::{LARGEST_KEPT, Split};
