@@ -9,10 +9,9 @@ from ngsolve import Grad, InnerProduct, dx, meshes, x, y
 from ngsolve.krylovspace import CGSolver
 from systems import distance
 
-import hdgml
-from hdgml.ngsolve._interpolation import interpolants
+import hdgml.ngsolve
 from hdgml.ngsolve._linear_functions import linear_functions
-from hdgml.ngsolve._topology import faces_of
+from hdgml.ngsolve._topology import Facets, faces_of
 
 ng.SetNumThreads(1)
 SQUARE = ng.Mesh(occ.unit_square.GenerateMesh(maxh=0.06))
@@ -46,11 +45,33 @@ def free_of(space):
     return np.fromiter(space.FreeDofs(coupling=True), bool)
 
 
+def functions_of(space, free=None):
+    free = free_of(space) if free is None else free
+    return linear_functions(space, Facets.of(space, free), free)
+
+
+def convection(space, speed=20):
+    (u, u_face), (v, v_face) = space.TnT()
+    form = ng.BilinearForm(space, condense=True)
+    form += viscous(space.mesh, u, u - u_face, v, v - v_face) + speed * Grad(u)[0] * v * dx
+    return form.Assemble()
+
+
+def stokes(space):
+    n = ng.specialcf.normal(space.mesh.dim)
+    (u, u_face, p), (v, v_face, q) = space.TnT()
+    u_jump, v_jump = (w - (w * n) * n for w in (u - u_face, v - v_face))
+    form = ng.BilinearForm(space, condense=True)
+    form += viscous(space.mesh, u, u_jump, v, v_jump) + (u * v - ng.div(u) * q - ng.div(v) * p) * dx
+    return form.Assemble()
+
+
 class Case(unittest.TestCase):
-    def assert_inverts(self, form, inverse):
-        rhs = form.mat.CreateColVector()
-        rhs.FV().NumPy()[:] = np.random.default_rng(0).random(len(rhs))
-        product, free = (form.mat * (inverse * rhs).Evaluate()).Evaluate(), free_of(form.space)
+    def assert_inverts(self, form, inverse, matrix=None):
+        matrix, rhs = matrix or form.mat, form.mat.CreateColVector()
+        free = np.repeat(np.fromiter(form.space.FreeDofs(form.condense), bool), form.space.dim)
+        rhs.FV().NumPy()[:] = np.random.default_rng(0).random(len(free))
+        product = (matrix * (inverse * rhs).Evaluate()).Evaluate()
         self.assertLess(distance(product.FV().NumPy()[free], rhs.FV().NumPy()[free]), 1e-6)
 
 
@@ -71,6 +92,17 @@ class Waves(Case):
         self.assertLess(abs(ng.Integrate(ng.Norm(solution.components[0] - exact) ** 2, SQUARE)) ** 0.5, 1e-4)
         self.assertIn("smooth vectors: 3 (given)", inverse.preconditioner.report())
         self.assertTrue(1 < inverse.iterations <= 10, inverse.iterations)
+
+    def test_a_bloch_periodic_space(self):
+        mesh = meshes.MakeStructured2DMesh(quads=False, nx=12, ny=12, periodic_x=True, periodic_y=True)
+        traces = ng.Periodic(ng.FacetFESpace(mesh, order=2, complex=True), phase=[np.exp(1j), np.exp(2j)])
+        form = diffusion(ng.L2(mesh, order=2, complex=True) * traces)
+        inverse = hdgml.ngsolve.Inverse(form)
+        self.assert_inverts(form, inverse)
+        self.assert_inverts(form, inverse.T, form.mat.T)
+        # Whatever the phase, a periodic facet has the constant of any other.
+        constant = functions_of(form.space).smooth_vectors[free_of(form.space), 0]
+        self.assertEqual(set(constant.round(12)), {0, 1})
 
     def test_ngsolves_cg_on_a_complex_form(self):
         form = diffusion(scalar_space(complex=True))
@@ -113,9 +145,35 @@ class Flow(Case):
         self.assertLess(ng.Integrate(ng.Norm(solution.components[0] - exact) ** 2, mesh) ** 0.5, 1e-7)
         self.assertLess(inverse.iterations, 60)
 
+    def test_velocities_with_fewer_inner_functions(self):
+        for mesh, flags in [(SQUARE, {"hodivfree": True}), (CUBE, {"hodivfree": True}), (CUBE, {"orderinner": 0})]:
+            with self.subTest(mesh.dim, **flags):
+                velocity = ng.HDiv(mesh, order=2, **flags) * ng.TangentialFacetFESpace(mesh, order=2)
+                form = stokes(velocity * ng.L2(mesh, order=0, lowest_order_wb=True))
+                inverse = hdgml.ngsolve.Inverse(form)
+                self.assert_inverts(form, inverse)
+                self.assertIsNotNone(functions_of(form.space))
+
+    def test_periodic_velocities_on_cells_that_are_no_simplices(self):
+        for mesh in (
+            meshes.MakeStructured2DMesh(nx=6, ny=6, periodic_x=True),
+            meshes.MakeStructured3DMesh(nx=3, periodic_x=True, periodic_y=True),
+            meshes.MakeStructured3DMesh(nx=3, hexes=False, prism=True, periodic_x=True),
+        ):
+            parts = ng.HDiv(mesh, order=1), ng.TangentialFacetFESpace(mesh, order=1)
+            pressure = ng.L2(mesh, order=0, lowest_order_wb=True)
+            for space in (
+                ng.FESpace([*map(ng.Periodic, parts), pressure]),
+                ng.Periodic(ng.FESpace([*parts, pressure])),
+            ):
+                with self.subTest(mesh[ng.ElementId(0)].type, space=type(space).__name__):
+                    form = stokes(space)
+                    self.assert_inverts(form, hdgml.ngsolve.Inverse(form))
+                    self.assertIsNotNone(functions_of(space))
+
     def test_normal_and_tangential_traces_are_one_field(self):
         space = stokes_space(CUBE)
-        vectors = linear_functions(space, free_of(space))
+        vectors = functions_of(space, np.ones(space.ndof, bool)).smooth_vectors
         self.assertEqual(vectors.shape[1], 4 * (3 + 1))
         function, n = ng.GridFunction(space), ng.specialcf.normal(3)
         # The column of x in the direction of y.
@@ -127,28 +185,39 @@ class Flow(Case):
 
 
 class Interpolation(unittest.TestCase):
-    def test_traces_of_a_linear_function(self):
-        """On some of these cells NGSolve has dual functionals, and on others the fallback runs."""
+    def test_the_coarse_space_holds_the_traces_of_any_continuous_linear_function(self):
         prisms = meshes.MakeStructured3DMesh(nx=2, hexes=False, prism=True)
-        for mesh in (SQUARE, CUBE, meshes.MakeStructured2DMesh(nx=3, ny=3), meshes.MakeStructured3DMesh(nx=2), prisms):
-            n, along_x = ng.specialcf.normal(mesh.dim), x - mesh.vertices[0].point[0]
-            field = ng.CF((along_x, 0, 0)[: mesh.dim])
-            traces = {ng.FacetFESpace: along_x, ng.HDiv: field, ng.TangentialFacetFESpace: field}
-            for kind, expected in traces.items():
+        quadrilaterals = ng.Mesh(occ.unit_square.GenerateMesh(maxh=0.2, quad_dominated=True))
+        for mesh in (SQUARE, CUBE, quadrilaterals, meshes.MakeStructured3DMesh(nx=2), prisms):
+            n = ng.specialcf.normal(mesh.dim)
+            traces = {
+                ng.FacetFESpace: lambda w: w,
+                ng.H1: lambda w: w,
+                ng.HDiv: lambda w, n=n: w * n,
+                ng.TangentialFacetFESpace: lambda w, n=n: w - (w * n) * n,
+            }
+            for kind, trace in traces.items():
                 with self.subTest(kind.__name__, cell=mesh[ng.ElementId(0)].type):
-                    function = ng.GridFunction(kind(mesh, order=1))
-                    function.vec.FV().NumPy()[:] = interpolants(function.space)[:, function.dim]
-                    gap = function - expected
-                    if kind is ng.TangentialFacetFESpace:
-                        gap -= (gap * n) * n
+                    function = ng.GridFunction(kind(mesh, order=2))
+                    linear = ng.GridFunction((ng.H1 if function.dim == 1 else ng.VectorH1)(mesh, order=1))
+                    at_vertices = np.random.default_rng(0).random((mesh.nv, function.dim))
+                    linear.vec.FV().NumPy()[:] = at_vertices.T.ravel()
+                    function.vec.FV().NumPy()[:] = functions_of(function.space).coarse_space @ at_vertices.ravel()
+                    gap = trace(function - linear)
                     self.assertLess(ng.Integrate(gap * gap * dx(element_boundary=True), mesh), 1e-18)
+
+    def test_the_columns_of_a_vertex_stand_together(self):
+        traces = ng.FacetFESpace(SQUARE, order=1)
+        scalar, pair = (functions_of(space).coarse_space.toarray() for space in (traces, traces**2))
+        np.testing.assert_array_equal(pair[: traces.ndof, ::2], scalar)
+        np.testing.assert_array_equal(pair[traces.ndof :, 1::2], scalar)
 
     def test_varying_order(self):
         space = ng.H1(SQUARE, order=2, order_policy=ng.ORDER_POLICY.VARIABLE)
         space.SetOrder(ng.NodeId(ng.EDGE, SQUARE.nedge // 2), 4)
         space.UpdateDofTables()
         function = ng.GridFunction(space)
-        function.vec.FV().NumPy()[:] = interpolants(space)[:, 0]
+        function.vec.FV().NumPy()[:] = functions_of(space).smooth_vectors[:, 0]
         self.assertLess(ng.Integrate((function - 1) ** 2 * dx(element_boundary=True), SQUARE), 1e-18)
 
 
@@ -175,8 +244,8 @@ class Diffusion(Case):
     def test_compressed_product(self):
         whole = scalar_space()
         space, kept = ng.Compress(whole, whole.FreeDofs()), np.fromiter(whole.FreeDofs(), bool)
-        expected = linear_functions(whole, free_of(whole))[kept]
-        np.testing.assert_array_equal(linear_functions(space, free_of(space)), expected)
+        expected = functions_of(whole).smooth_vectors[kept]
+        np.testing.assert_allclose(functions_of(space).smooth_vectors, expected, atol=1e-13)
         self.assert_preconditions(diffusion(space), method="gmg")
 
     def test_continuous_traces(self):
@@ -209,6 +278,57 @@ class Diffusion(Case):
         inverse.Update()
         self.assert_inverts(form, inverse)
 
+    def test_lagging_and_the_transpose(self):
+        speed = ng.Parameter(20)
+        form = convection(scalar_space(), speed)
+        inverse, old = hdgml.ngsolve.Inverse(form, rtol=1e-10), form.mat.CreateTranspose()
+        speed.Set(22)
+        form.Assemble()
+        self.assert_inverts(form, inverse.T, old)
+        for take in (inverse.Lag, inverse.Refresh):
+            take()
+            self.assert_inverts(form, inverse)
+            self.assert_inverts(form, inverse.T, form.mat.T)
+
+    def test_by_name(self):
+        for form in (
+            diffusion(scalar_space(CUBE)),
+            diffusion(scalar_space(), symmetric=True, symmetric_storage=True),
+            convection(scalar_space(complex=True), 20 + 5j),
+        ):
+            inverse = form.mat.Inverse(form.space.FreeDofs(coupling=True), inverse="hdgml")
+            self.assert_inverts(form, inverse)
+            self.assert_inverts(form, inverse.T, form.mat.T)
+        self.assertAlmostEqual(inverse.inverse.preconditioner.get("faces"), free_of(form.space).sum() / 3, delta=2)
+
+        form = diffusion(scalar_space())
+        precond = ng.Preconditioner(form, "hdgml", method="nd", threads=1)
+        self.assert_inverts(form.Assemble(), CGSolver(form.mat, precond, tol=1e-10, maxiter=4))
+
+    def test_a_bare_matrix(self):
+        form = diffusion(scalar_space())
+        doubled = form.mat.CreateMatrix()
+        doubled.AsVector().data = 2 * form.mat.AsVector()
+        for space in (None, form.space):
+            inverse = hdgml.ngsolve.Inverse(doubled, form.space.FreeDofs(coupling=True), space=space)
+            self.assert_inverts(form, inverse, doubled)
+
+    def test_a_form_that_is_not_condensed(self):
+        form = diffusion(scalar_space(), condense=False)
+        inverse = hdgml.ngsolve.Inverse(form)
+        self.assert_inverts(form, inverse)
+        self.assertLessEqual(inverse.preconditioner.get("faces"), SQUARE.nfacet + SQUARE.ne)
+
+    def test_spaces_whose_entries_are_blocks(self):
+        for mesh, flags in [(SQUARE, {}), (CUBE, {"symmetric": True, "symmetric_storage": True})]:
+            space = ng.H1(mesh, order=2, dim=mesh.dim, dirichlet="left")
+            u, v = space.TnT()
+            form = ng.BilinearForm(InnerProduct(ng.Sym(Grad(u)), Grad(v)) * dx, condense=True, **flags).Assemble()
+            self.assertEqual(functions_of(space).coarse_space.shape, (mesh.dim * space.ndof, mesh.dim * mesh.nv))
+            self.assert_inverts(form, hdgml.ngsolve.Inverse(form))
+            self.assert_inverts(form, CGSolver(form.mat, hdgml.ngsolve.Preconditioner(form), tol=1e-10))
+            self.assert_inverts(form, form.mat.Inverse(space.FreeDofs(coupling=True), inverse="hdgml"))
+
     def test_another_mask(self):
         form = diffusion(scalar_space())
         bits, rhs = ng.BitArray(form.space.FreeDofs(coupling=True)), form.mat.CreateColVector()
@@ -220,12 +340,9 @@ class Diffusion(Case):
             hdgml.ngsolve.Inverse(form, ng.BitArray(3))
 
     def test_refusals(self):
-        blocks = ng.H1(SQUARE, dim=2)
         for kind, words, form in [
-            (TypeError, "must be a BilinearForm", diffusion(scalar_space()).mat),
-            (hdgml.InputError, "condense=True", diffusion(scalar_space(), condense=False)),
+            (TypeError, "must be a BilinearForm", 2 * diffusion(scalar_space()).mat),
             (hdgml.InputError, "call Assemble", ng.BilinearForm(scalar_space(), condense=True)),
-            (hdgml.InputError, "dim=2", ng.BilinearForm(blocks)),
         ]:
             with self.subTest(words), self.assertRaisesRegex(kind, words):
                 hdgml.ngsolve.Preconditioner(form)

@@ -43,5 +43,5 @@ class Package(unittest.TestCase):
             for ours, c_type in zip(declared, functions[f"hdgml_{name}"].parameters.values(), strict=True):
                 handle = _library.OUT if c_type.endswith("**") else _library.HANDLE
                 self.assertIn(ours, C_TYPES.get(c_type.removeprefix("const "), [handle]), name)
-        for name in ("UPPER", "LOWER", "INTERLEAVED", "COMPLEX", "HERMITIAN", "NOT_CONVERGED", "STOPPED"):
+        for name in ("UPPER", "LOWER", "INTERLEAVED", "BORROW", "COMPLEX", "HERMITIAN", "NOT_CONVERGED", "STOPPED"):
             self.assertEqual(getattr(_library, name), int(api.constants[f"HDGML_{name}"]))

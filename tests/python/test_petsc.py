@@ -6,31 +6,64 @@ import sys
 import tempfile
 import unittest
 
+import numpy as np
 from petsc4py import PETSc
-from systems import distance, load
+from scipy import sparse
+from scipy.sparse import linalg
+from systems import distance, load, shale
 
 import hdgml
+
+
+def solver(A, b, block_size, options):
+    """The KSP, with this rank's rows of the right-hand side and a vector for the solution."""
+    hdgml.petsc.register()
+    rhs = PETSc.Vec().createMPI(len(b), bsize=block_size)
+    mine = slice(*rhs.getOwnershipRange())
+    rhs.array[:] = b[mine]
+    rows = A[mine].sorted_indices()
+    arrays = rows.indptr, rows.indices, rows.data
+    PETSc.Options().clear()
+    PETSc.Options().insertString(f"-pc_type hdgml {options}")
+    ksp = PETSc.KSP().create()
+    ksp.setOperators(PETSc.Mat().createAIJ((rhs.sizes, rhs.sizes), bsize=block_size, csr=arrays))
+    ksp.setFromOptions()
+    return ksp, mine, rhs, rhs.duplicate()
 
 
 class Solving(unittest.TestCase):
     def test_ksp(self):
         hdgml.petsc.register()
-        hdgml.petsc.register()
         A, b, exact = load()
-        rhs = PETSc.Vec().createMPI(len(b), bsize=3)
-        mine = slice(*rhs.getOwnershipRange())
-        rhs.array[:] = b[mine]
-        rows = A[mine]
-        matrix = PETSc.Mat().createAIJ((rhs.sizes, rhs.sizes), bsize=3, csr=(rows.indptr, rows.indices, rows.data))
-
-        PETSc.Options().insertString("-ksp_type cg -pc_type hdgml -pc_hdgml_precision double -ksp_rtol 1e-10")
-        ksp, x = PETSc.KSP().create(), rhs.duplicate()
-        ksp.setOperators(matrix)
-        ksp.setFromOptions()
+        ksp, mine, rhs, x = solver(A, b, 3, "-ksp_type cg -pc_hdgml_precision double -ksp_rtol 1e-10")
         ksp.solve(rhs, x)
         self.assertEqual(ksp.getPC().getType(), "hdgml")
         self.assertLess(ksp.getIterationNumber(), 30)
         self.assertLess(distance(x.array, exact[mine]), 1e-7)
+
+    def test_a_mesh_and_a_coarse_space(self):
+        A, b, exact = load()
+        ksp, mine, rhs, x = solver(A, b, 3, "-ksp_rtol 1e-10")
+        n = len(rhs.array)
+        constants = sparse.kron(sparse.eye(len(b) // 3), [[1.0], [0], [0]], "csr")[mine]
+        hdgml.petsc.set_mesh(ksp.getPC(), n, faces=np.arange(n).reshape(-1, 3), coarse_space=constants)
+        ksp.solve(rhs, x)
+        self.assertLess(distance(x.array, exact[mine]), 1e-7)
+
+        ksp, *_ = solver(A, b, 3, "")
+        hdgml.petsc.set_mesh(ksp.getPC(), n - 3, 3)
+        self.assertRaises(PETSc.Error, ksp.setUp)
+        ksp, *_ = solver(A, b, 3, "")
+        hdgml.petsc.set_coarse_space(ksp.getPC(), PETSc.Mat().createAIJ((7, 7), nnz=1))
+        self.assertRaises(PETSc.Error, ksp.setUp)
+
+    def test_sand_that_shale_seals_off_with_petscs_defaults(self):
+        A, b = shale(8, 1e-5)
+        ksp, mine, rhs, x = solver(A, b, 9, "")
+        ksp.solve(rhs, x)
+        self.assertGreater(ksp.getConvergedReason(), 0)
+        exact = linalg.splu(A.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(b)
+        self.assertLess(abs(x.array - exact[mine]).max(), 1e-3 * abs(exact).max())
 
 
 class Compiling(unittest.TestCase):

@@ -33,7 +33,6 @@ class Refusals(unittest.TestCase):
         self.assertEqual(error.status, "HDGML_ERROR_NOT_FINITE")
 
     def test_meshes(self):
-        self.refused(TypeError, "either block_size", Preconditioner, A)
         self.refused(TypeError, "either block_size", Preconditioner, A, 3, faces=[[0]])
         self.refused(TypeError, "block_size is 3.0", Preconditioner, A, 3.0)
         self.refused(InputError, "block_size is 0", Preconditioner, A, 0)
@@ -43,6 +42,11 @@ class Refusals(unittest.TestCase):
         self.refused(InputError, str(n), Preconditioner, A, faces=[[n]])
         self.refused(InputError, "points has the shape", Preconditioner, A, 3, points=np.zeros((3, n)))
         self.refused(InputError, "smooth_vectors has the shape", Preconditioner, A, 3, smooth_vectors=np.ones(5))
+        P = sparse.eye(n, 9, format="csr")
+        self.refused(InputError, "coarse_space has the shape", Preconditioner, A, 3, coarse_space=P.T)
+        self.refused(TypeError, "coarse_space.data has the dtype", Preconditioner, A, 3, coarse_space=1j * P)
+        self.refused(ArithmeticError, "row 0, column 0 of the coarse", Preconditioner, A, 3, coarse_space=np.nan * P)
+        self.refused(InputError, "the 2 components", Preconditioner, A, 3, coarse_space=P, coarse_components=2)
         self.refused(InputError, "components is 4294967297", Preconditioner, A, 3, components=2**32 + 1)
         self.refused(InputError, "hdgml_mesh_set_components", Preconditioner, A, 3, components=2)
         self.refused(TypeError, "needs bool", Preconditioner, A, 3, free=np.arange(n))
@@ -68,4 +72,4 @@ class Refusals(unittest.TestCase):
         self.refused(TypeError, "was made for float64", M.solve, b, A=1j * A)
         self.refused(InputError, "height", M.get, "height")
         self.refused(InputError, "A has 3 rows", M.update, sparse.eye(3))
-        self.refused(InputError, "hdgml_matrix_update", M.update, sparse.csr_matrix(np.ones((n, n))))
+        self.refused(InputError, "hdgml_matrix_update", M.lag, sparse.csr_matrix(np.ones((n, n))))

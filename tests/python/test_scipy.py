@@ -1,6 +1,7 @@
 """hdgml.Preconditioner and hdgml.solve."""
 
 import contextlib
+import gc
 import inspect
 import io
 import os
@@ -8,6 +9,7 @@ import re
 import sys
 import threading
 import unittest
+import weakref
 
 import numpy as np
 from scipy import sparse
@@ -151,6 +153,32 @@ class Solving(unittest.TestCase):
         with self.assertRaises(hdgml.NumericalError):
             M.update(np.nan * A)
         self.assert_close(M.solve(b).x, exact / 4)
+        with self.assertRaisesRegex(hdgml.NumericalError, "singular"):
+            M.update(0 * A)
+        self.assert_close(M.solve(b).x, exact / 4)
+        M.lag(5 * A)
+        self.assert_close(M.solve(b).x, exact / 5)
+
+    def test_faces_from_the_pattern(self):
+        order = np.random.default_rng(0).permutation(n)
+        M = hdgml.Preconditioner(A[order][:, order].tocoo())
+        self.assertEqual(M.get("faces"), n / 3)
+        self.assert_close(M.solve(b[order]).x, exact[order])
+
+    def test_borrowed_values_that_change(self):
+        lent = A.sorted_indices()
+        M = hdgml.Preconditioner(lent, 3, borrow=True)
+        lent.data *= 2
+        with self.assertRaisesRegex(hdgml.InputError, "have changed"):
+            M.solve(b)
+        M.update(lent)
+        del lent
+        self.assert_close(M.solve(b).x, exact / 2)
+
+    def test_batches_as_newer_scipy_passes_them(self):
+        M, batch = hdgml.Preconditioner(A, 3), np.random.default_rng(0).random((2, n, 3))
+        self.assert_close(M._matmat(batch), np.array([M @ each for each in batch]), 1e-12)
+        self.assert_close(M._matvec(batch[:, :, 0]), (M @ batch[:, :, 0].T).T, 1e-12)
 
     def test_report(self):
         M = hdgml.Preconditioner(A, 3, method="nd", threads=2, verbose=False, eps=None)
@@ -162,6 +190,7 @@ class Solving(unittest.TestCase):
         M, seen = hdgml.Preconditioner(A, 3, method="bj"), []
         solution = M.solve(b, monitor=lambda iteration, residual: seen.append(iteration) or iteration == 3)
         self.assertEqual((seen, solution.stopped), ([0, 1, 2, 3], True))
+        self.assert_close(M.solve(b, monitor=lambda iteration, residual: io.StringIO().write("a count")).x)
         with self.assertRaises(ZeroDivisionError):
             M.solve(b, monitor=lambda iteration, residual: 1 / 0)
         with self.assertRaisesRegex(hdgml.InputError, "while another call uses it"):
@@ -173,6 +202,17 @@ class Solving(unittest.TestCase):
         solution = caught.exception.solution
         self.assertEqual((caught.exception.status, solution.iterations), ("HDGML_NOT_CONVERGED", 20))
         self.assertAlmostEqual(solution.residual, distance(A @ solution.x, b))
+
+    def test_a_failed_solve_does_not_keep_the_factors_alive(self):
+        self.addCleanup(gc.enable)
+        gc.disable()
+        for arguments in ({"max_iterations": 1}, {"monitor": lambda iteration, residual: 1 / 0}):
+            M = hdgml.Preconditioner(A, 3, method="bj")
+            alive = weakref.ref(M)
+            with contextlib.suppress(ArithmeticError):
+                M.solve(b, **arguments)
+            del M
+            self.assertIsNone(alive())
 
     def test_other_threads_run_during_a_solve(self):
         M, go, ran = hdgml.Preconditioner(A, 3, method="bj"), threading.Event(), []

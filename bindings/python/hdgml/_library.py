@@ -12,7 +12,7 @@ from ._errors import Error, InputError, NotConverged, NumericalError
 
 NATIVE = Path(__file__).resolve().parent / "native"
 
-UPPER, LOWER, INTERLEAVED, COMPLEX, HERMITIAN = 2, 4, 32, 128, 256
+UPPER, LOWER, INTERLEAVED, BORROW, COMPLEX, HERMITIAN = 2, 4, 32, 64, 128, 256
 NOT_CONVERGED, STOPPED = 12, 13
 
 Monitor = ctypes.CFUNCTYPE(c_int32, c_int32, c_double, c_void_p)
@@ -34,12 +34,16 @@ def _matrix_signatures() -> dict[str, list[Any]]:
 SIGNATURES: dict[str, list[Any]] = {
     "mesh_create_i64": [c_int64, c_int64, WIDE, WIDE, c_int32, OUT],
     "mesh_create_blocked": [c_int64, c_int64, OUT],
+    "mesh_create_from_csr": [c_int64, NARROW, NARROW, DOUBLES, c_int32, OUT],
+    "mesh_create_from_csr_i64": [c_int64, WIDE, WIDE, DOUBLES, c_int32, OUT],
+    "mesh_set_coarse_space_i64": [HANDLE, c_int64, c_int32, WIDE, WIDE, DOUBLES, c_int32],
     "mesh_set_cells_i64": [HANDLE, c_int64, WIDE, WIDE, c_int32],
     "mesh_set_points": [HANDLE, c_int32, DOUBLES],
     "mesh_set_smooth_vectors": [HANDLE, c_int32, DOUBLES],
     "mesh_set_components": [HANDLE, c_int32, c_int32],
     "mesh_set_free_unknowns": [HANDLE, NARROW],
     **_matrix_signatures(),
+    "matrix_get": [HANDLE, c_char_p, POINTER(c_double)],
     "precond_create": [HANDLE, HANDLE, c_char_p, OUT],
     "precond_update": [HANDLE, HANDLE],
     "precond_refresh": [HANDLE, HANDLE],

@@ -1,82 +1,54 @@
 """From a sparse matrix of SciPy to a matrix of the C API."""
 
+import ctypes
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from ._arguments import as_doubles
 from ._errors import InputError
-from ._library import COMPLEX, HERMITIAN, LOWER, UPPER, Handle, call
+from ._library import BORROW, LOWER, UPPER, Handle, call
 from ._mesh import Mesh
-
-TRIANGLES = {None: 0, "upper": UPPER, "lower": LOWER}
-
-
-def order_of(A: Any) -> int:
-    """The number of rows of a matrix that hdgml can take."""
-    if not sparse.issparse(A):
-        raise TypeError(f"A is a {type(A).__name__}, but must be a sparse matrix or array of SciPy")
-    if A.dtype not in (np.float64, np.complex128):
-        raise TypeError(f"A has the dtype {A.dtype}, but needs float64 or complex128: convert it with A.astype")
-    if A.shape != (A.shape[0],) * 2:
-        raise InputError(f"A has the shape {A.shape}, but must be square")
-    return int(A.shape[0])
-
-
-def square_block_size(A: Any) -> int | None:
-    return int(A.blocksize[0]) if A.format == "bsr" and A.blocksize[0] == A.blocksize[1] else None
-
-
-def stored_form(A: Any) -> tuple[str, list[Any]]:
-    """The end of the name of the C functions for this storage, and their sizes and arrays."""
-    block_size = square_block_size(A)
-    if A.format not in ("csr", "csc", "coo") and not block_size:
-        A = A.tocsr()
-    # SciPy checks the lengths of the arrays only when it makes a matrix.
-    if A.format == "coo":
-        sizes, indices = [A.shape[0], len(A.data)], [A.row, A.col]
-        needed, shortest = len(A.data), min(len(A.row), len(A.col))
-    else:
-        sizes, indices = [len(A.indptr) - 1, *([block_size] if block_size else [])], [A.indptr, A.indices]
-        needed, shortest = A.indptr[-1], min(len(A.indices), len(A.data))
-    if shortest < needed:
-        raise InputError(f"A has {needed} entries, but one of its arrays has only {shortest}")
-    if any(array.dtype.kind not in "iu" for array in indices):
-        raise TypeError(
-            f"the indices of A have the dtypes {indices[0].dtype} and {indices[1].dtype}, but need integers"
-        )
-
-    is_narrow = all(array.dtype == np.int32 for array in indices)
-    indices = [np.require(array, np.int32 if is_narrow else np.int64, ["C", "A"]) for array in indices]
-    return A.format + ("" if is_narrow else "_i64"), [
-        *sizes,
-        *indices,
-        as_doubles(np.require(A.data, None, ["C", "A"])),
-    ]
+from ._storage import order_of, stored_form
 
 
 class Matrix(Handle):
-    def __init__(self, mesh: Mesh, A: Any, triangle: str | None, hermitian: bool) -> None:
-        if triangle not in TRIANGLES:
-            raise InputError(f"triangle is {triangle!r}, but must be 'upper', 'lower' or None")
-        self.mesh, self.triangle, self.hermitian, self.dtype = mesh, triangle, hermitian, A.dtype
-        self.n, self.flags = mesh.n, TRIANGLES[triangle] | COMPLEX * (A.dtype.kind == "c") | HERMITIAN * hermitian
+    """If it `borrows`, it reads the values of A in place where it can, and keeps them alive."""
+
+    def __init__(self, mesh: Mesh, A: Any, flags: int, borrows: bool) -> None:
+        self.mesh = mesh
+        self.flags = flags
+        self.borrows = borrows
+        self.dtype = A.dtype
         form, arguments = stored_form(A)
-        super().__init__(f"matrix_create_{form}", mesh, *arguments, self.flags)
+        loan = self._loan(form)
+        super().__init__(f"matrix_create_{form}", mesh, *arguments, flags | loan)
+        self._lent = arguments if loan else None
 
-    def other(self, A: Any) -> "Matrix":
+    def other(self, A: Any, borrows: bool) -> "Matrix":
         """Another matrix that is stored in the same way."""
-        self.check(A)
-        return Matrix(self.mesh, A, self.triangle, self.hermitian)
-
-    def check(self, A: Any) -> None:
-        if order_of(A) != self.n:
-            raise InputError(f"A has {A.shape[0]} rows, but the preconditioner was made for {self.n}")
-        if A.dtype != self.dtype:
-            raise TypeError(f"A has the dtype {A.dtype}, but the preconditioner was made for {self.dtype}")
+        self._check(A)
+        return Matrix(self.mesh, A, self.flags, borrows)
 
     def update(self, A: Any) -> None:
-        self.check(A)
+        self._check(A)
         form, arguments = stored_form(A)
-        call(f"matrix_update_{form}", self, *arguments, self.flags)
+        loan = self._loan(form)
+        call(f"matrix_update_{form}", self, *arguments, self.flags | loan)
+        self._lent = arguments if loan else None
+
+    def equals_its_transpose(self) -> bool:
+        return self._has("symmetric") and not (self._has("complex") and self._has("hermitian"))
+
+    def _has(self, name: str) -> bool:
+        value = ctypes.c_double()
+        call("matrix_get", self, name.encode(), value)
+        return bool(value.value)
+
+    def _loan(self, form: str) -> int:
+        """Where the library has to copy anyway, a loan would only make it watch the values."""
+        is_of_use = form.startswith("csr") and not self.mesh.is_masked and not self.flags & (UPPER | LOWER)
+        return BORROW if self.borrows and is_of_use else 0
+
+    def _check(self, A: Any) -> None:
+        if order_of(A) != self.mesh.n:
+            raise InputError(f"A has {A.shape[0]} rows, but the preconditioner was made for {self.mesh.n}")
+        if A.dtype != self.dtype:
+            raise TypeError(f"A has the dtype {A.dtype}, but the preconditioner was made for {self.dtype}")

@@ -12,13 +12,16 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import petsc4py
 
+from ._arguments import Lists
 from ._errors import Error
 from ._library import NATIVE
+from ._mesh import Mesh
 
-__all__ = ["register"]
+__all__ = ["register", "set_coarse_space", "set_mesh"]
 
 
 def register() -> None:
@@ -30,6 +33,33 @@ def register() -> None:
 
     if code := _plugin(PETSc.__file__).PCHDGMLRegister():
         raise PETSc.Error(code)
+
+
+def set_mesh(pc: Any, n: int, block_size: int | None = None, *, faces: Lists | None = None, **description: Any) -> None:
+    """Describes this rank's n rows to a PC, from its next set-up on.
+
+    The keywords are those of hdgml.Preconditioner for a mesh, such as `cells`. The columns of `coarse_space` are global.
+    """
+    from petsc4py import PETSc
+
+    if not isinstance(pc, PETSc.PC):
+        raise TypeError(f"pc is a {type(pc).__name__}, but must be a PC of petsc4py")
+    mesh = Mesh(n, block_size, faces)
+    mesh.describe(**description)
+    # The PC takes the mesh over, and leaves NULL in its place.
+    if code := _plugin(PETSc.__file__).PCHDGMLSetMesh_Private(
+        ctypes.c_void_p(pc.handle), ctypes.byref(mesh._as_parameter_)
+    ):
+        raise PETSc.Error(code)
+
+
+def set_coarse_space(pc: Any, space: Any) -> None:
+    """Gives a PC without a mesh its coarse space as a Mat, with the rows of its matrix. Call it on every rank."""
+    from petsc4py import PETSc
+
+    if not isinstance(space, PETSc.Mat | None):
+        raise TypeError(f"space is a {type(space).__name__}, but must be a Mat of petsc4py")
+    pc.compose("PCHDGMLCoarseSpace", space)
 
 
 @functools.cache

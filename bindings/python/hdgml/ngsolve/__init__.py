@@ -1,5 +1,8 @@
-"""hdgml for a BilinearForm of NGSolve with condense=True. It finds the faces, cells and linear functions itself."""
+"""hdgml for the forms and matrices of NGSolve. Importing it makes the name "hdgml" known there."""
 
 from ._operators import Inverse, Preconditioner
+from ._registration import register
 
 __all__ = ["Inverse", "Preconditioner"]
+
+register()

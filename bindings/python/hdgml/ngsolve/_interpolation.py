@@ -1,67 +1,114 @@
-"""The coefficients of linear functions in a space that is no product."""
+"""The continuous linear functions in a space that is no product.
 
-from collections.abc import Callable
+NGSolve's ConvertOperator would do this, but it ends the process on spaces whose dual functionals it gets wrong.
+"""
+
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
-from netgen.meshing import NgException
 from numpy.typing import NDArray
+from scipy import sparse
 
-# Sets the target function from the present values of the source.
-Transfer = Callable[[], object]
+from ._topology import Facets
+
+# Spaces of vectors, of which only one part is the trace on a facet. Their types end in these names.
+NORMAL, TANGENTIAL = ("hdivho", "normalfacet"), ("tangentialfacet", "hcurlho")
+# Coefficients below this share of the largest on their facet are rounding errors.
+ROUNDING = 1e-12
 
 
-def interpolants(space: Any) -> NDArray[np.float64]:
-    """A column for each of 1, x, y, z in each direction."""
-    mesh, target = space.mesh, ng.GridFunction(space)
-    linear = ng.H1(mesh, order=1, complex=space.is_complex)
+def monomials(mesh: Any) -> NDArray[np.float64]:
+    """1, x, y and z at the vertices. Coordinates about a vertex lose no digits on a mesh far from zero."""
+    points = mesh.ngmesh.Coordinates()[: mesh.nv]
+    return np.column_stack([np.ones(mesh.nv), points - points[0]])
+
+
+def prolongation(space: Any, facets: Facets, free: NDArray[np.bool_]) -> sparse.csr_matrix | None:
+    """A column for each direction at each vertex. None unless all free unknowns lie on single vertices or facets."""
+    kind = space.type.removeprefix("Periodic")
+    if kind == "h1ho" and not any(flag.startswith("nodal") for flag in space.flags.ToDict()):
+        return sparse.eye(space.ndof, space.mesh.nv, format="csr")
+    has_inner_unknowns = np.delete(free, facets.unknowns.indices).any()
+    if kind not in ("facet", "normalfacet", "tangentialfacet") and (kind != "hdivho" or has_inner_unknowns):
+        return None
+    if space.dim > 1:
+        scalar = ng.FacetFESpace(space.mesh, order=space.globalorder)
+        if space.type != "facet" or scalar.ndof != space.ndof:
+            return None
+        space = scalar
+    return by_facets(space, facets, free)
+
+
+def by_facets(space: Any, facets: Facets, free: NDArray[np.bool_]) -> sparse.csr_matrix:
+    """The L2 projection of the traces, which couples only the unknowns and the vertices of one facet."""
+    mesh = space.mesh
+    directions = mesh.dim if space.type.endswith(NORMAL + TANGENTIAL) else 1
+    # A scalar basis depends only on the order of the vertex numbers, so one facet can stand for all that are like it.
+    has_samples = space.type == "facet" and facets.are_whole
+    groups = facets.groups(free, by_orientation=has_samples)
+    samples = [group[:1] if has_samples else group for group in groups]
+    mass, moments = trace_matrices(space, directions, np.concatenate(samples) if has_samples else None)
+    # A periodic facet and its partner have both added to the mass.
+    copies = np.bincount(facets.unknowns.indices, minlength=space.ndof)
+
+    pieces = []
+    for group, sample in zip(groups, samples, strict=True):
+        rows, vertices = facets.rows(sample)
+        columns = (vertices[:, :, None] + mesh.nv * np.arange(directions)).reshape(len(sample), -1)
+        blocks = np.linalg.solve(blocks_of(mass, rows, rows), blocks_of(moments, rows, columns)).real
+        blocks *= copies[rows][:, :, None]
+        blocks[abs(blocks) < ROUNDING * abs(blocks).max(axis=(1, 2), keepdims=True)] = 0
+
+        rows, vertices = facets.rows(group)
+        columns = (directions * vertices[:, :, None] + np.arange(directions)).reshape(len(group), -1)
+        pieces.append([each.ravel() for each in np.broadcast_arrays(blocks, rows[:, :, None], columns[:, None])])
+    values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
+    kept = values != 0
+    return sparse.csr_matrix((values[kept], (rows[kept], columns[kept])), (space.ndof, directions * mesh.nv))
+
+
+def trace_matrices(space: Any, directions: int, facets: NDArray[np.int64] | None) -> list[sparse.csr_matrix]:
+    """The products of the traces with themselves and with the linear functions, on these facets or on all."""
+    mesh, test = space.mesh, space.TestFunction()
+    normal = ng.specialcf.normal(mesh.dim)
+    if space.type.endswith(NORMAL):
+        test = (test * normal) * normal
+    elif space.type.endswith(TANGENTIAL):
+        test = test - (test * normal) * normal
+    cells = ng.BitArray(mesh.ne)
+    cells[:] = facets is None
+    for facet in [] if facets is None else facets:
+        for cell in mesh.facets[int(facet)].elements:
+            cells[cell.nr] = True
+
+    linear = (ng.H1 if directions == 1 else ng.VectorH1)(mesh, order=1, complex=space.is_complex)
+    matrices = []
+    for trial in (space, linear):
+        integral = trial.TrialFunction() * test * ng.dx(element_boundary=True, definedonelements=cells)
+        # The arrays do not keep their matrix alive.
+        form = ng.BilinearForm(integral).Assemble()
+        values, columns, offsets = map(np.array, form.mat.CSR())
+        matrices.append(sparse.csr_matrix((values, columns, offsets.astype(np.int64)), (space.ndof, trial.ndof)))
+    return matrices
+
+
+def blocks_of(matrix: sparse.csr_matrix, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[Any]:
+    """A dense block for each list of rows with its list of columns."""
+    rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None])
+    return np.asarray(matrix[rows.ravel(), columns.ravel()]).reshape(rows.shape)
+
+
+def by_cells(space: Any) -> NDArray[np.float64]:
+    """For any space with functions in its cells: a column for each of 1, x, y and z in each direction."""
+    target = ng.GridFunction(space)
+    linear = ng.H1(space.mesh, order=1, complex=space.is_complex)
     source = ng.GridFunction(linear if target.dim == 1 else ng.VectorValued(linear, dim=target.dim))
-    try:
-        transfer = by_functionals(source, target)
-    except NgException:
-        # NGSolve lacks the dual functionals of many spaces on cells that are no simplices.
-        transfer = by_projection(source, target)
-
-    # Coordinates about a vertex lose no digits on a mesh far from zero.
-    vertices, columns = mesh.ngmesh.Coordinates()[: mesh.nv], []
-    for monomial in [np.ones(mesh.nv), *(vertices - vertices[0]).T]:
+    shaped = source if len(target.dims) < 2 else source.Reshape(tuple(target.dims))
+    columns = []
+    for monomial in monomials(space.mesh).T:
         for direction in np.eye(target.dim):
             source.vec.FV().NumPy()[:] = np.kron(direction, monomial)
-            transfer()
+            target.Set(shaped)
             columns.append(target.vec.FV().NumPy().real.copy())
     return np.array(columns).T
-
-
-def shaped(values: Any, target: Any) -> Any:
-    return values if len(target.dims) < 2 else values.Reshape(tuple(target.dims))
-
-
-def has_equal_simplices(space: Any) -> bool:
-    mesh = space.mesh
-    sizes = {len(cell.dofs) for cell in space.Elements(ng.VOL)}
-    return len(sizes) == 1 and len(mesh[ng.ElementId(ng.VOL, 0)].vertices) == mesh.dim + 1
-
-
-def by_functionals(source: Any, target: Any) -> Transfer:
-    if target.dim == 1:
-        # A scalar basis does not depend on the shape of its cell, so a few small matrices serve all simplices.
-        convert = ng.ConvertOperator(source.space, target.space, geom_free=has_equal_simplices(target.space))
-    else:
-        convert = ng.ConvertOperator(source.space, target.space, trial_cf=shaped(source.space.TrialFunction(), target))
-    return lambda: convert.Mult(source.vec, target.vec)
-
-
-def by_projection(source: Any, target: Any) -> Transfer:
-    if "facet" not in target.space.type:
-        return lambda: target.Set(shaped(source, target))
-    (u, v), on_facets = target.space.TnT(), ng.dx(element_boundary=True)
-    n = ng.specialcf.normal(target.space.mesh.dim)
-    # Only one part of these functions is their trace.
-    if target.space.type.endswith("tangentialfacet"):
-        v = v - (v * n) * n
-    elif target.space.type.endswith("normalfacet"):
-        v = (v * n) * n
-    inverse = ng.BilinearForm(u * v * on_facets).Assemble().mat.Inverse(inverse="sparsecholesky")
-    moments = ng.LinearForm(source * v * on_facets)
-    return lambda: inverse.Mult(moments.Assemble().vec, target.vec)
