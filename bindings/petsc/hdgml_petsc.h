@@ -10,6 +10,8 @@
 
 /* The name under which a PC holds the PetscContainer of its mesh. */
 #define PCHDGML_MESH_KEY "PCHDGMLMesh"
+/* The name under which it holds the Mat of its coarse space. */
+#define PCHDGML_COARSE_SPACE_KEY "PCHDGMLCoarseSpace"
 
 /* Makes the type known, for a program that links libhdgml_petsc.so. Call it after PetscInitialize. */
 PETSC_EXTERN PetscErrorCode PCHDGMLRegister(void);
@@ -29,8 +31,8 @@ static inline PetscErrorCode PCHDGMLDestroyMesh_Private(
   return (PetscErrorCode)0;
 }
 
-/* Describes this rank's rows of Pmat, numbered from 0, in place of the block size, the coordinates and the near null
- * space. It holds from the next set-up on. The PC takes the mesh over, and *mesh becomes NULL; if it is NULL already,
+/* Describes this rank's rows of Pmat, numbered from 0, in place of the block size, the coordinates, the near null
+ * space and the coarse space. It holds from the next set-up on. The PC takes the mesh over, and *mesh becomes NULL; if it is NULL already,
  * the PC drops the mesh that it has. The PC may be of any type, or of none yet, and the program needs to link only
  * libhdgml. Not collective. */
 static inline PetscErrorCode PCHDGMLSetMesh(PC pc, hdgml_mesh **mesh) {
@@ -50,6 +52,13 @@ static inline PetscErrorCode PCHDGMLSetMesh(PC pc, hdgml_mesh **mesh) {
   PetscCall(PetscObjectCompose((PetscObject)pc, PCHDGML_MESH_KEY, (PetscObject)container));
   PetscCall(PetscContainerDestroy(&container));
   PetscFunctionReturn((PetscErrorCode)0);
+}
+
+/* Gives a coarse space, such as the continuous linear functions: a Mat whose rows are dealt out as those of Pmat are.
+ * The block size of its columns is the number of components at a node. It holds from the next set-up on, and NULL drops
+ * it. The PC keeps a reference. It may be of any type, or of none yet. Call it on all ranks. */
+static inline PetscErrorCode PCHDGMLSetCoarseSpace(PC pc, Mat space) {
+  return PetscObjectCompose((PetscObject)pc, PCHDGML_COARSE_SPACE_KEY, (PetscObject)space);
 }
 
 #endif

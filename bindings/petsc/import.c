@@ -13,7 +13,7 @@ static PetscErrorCode find_format(Mat pmat, Format *format) {
     PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pmat, &match, types[*format][0], types[*format][1], ""));
     if (match) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "PC type hdgml needs a Pmat of type aij, baij or sbaij, not %s",
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_SUP, "PC type hdgml needs a Pmat of type aij, baij, sbaij or nest, not %s",
           ((PetscObject)pmat)->type_name);
 }
 
@@ -165,7 +165,7 @@ static PetscErrorCode describe_rows(PC pc, PetscBool blocks_are_nodes, LocalMesh
   PetscInt n, block_size;
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(pc->pmat, &n, NULL));
-  PetscCall(MatGetBlockSize(pc->pmat, &block_size));
+  PetscCall(MatGetBlockSize(plugin_of(pc)->flat, &block_size));
   PetscCheck(points->count == 0 || points->count == n || points->count * block_size == n, PETSC_COMM_SELF,
              PETSC_ERR_ARG_SIZ, "PCSetCoordinates got %" PetscInt_FMT " points for %" PetscInt_FMT " rows",
              points->count, n);
@@ -176,7 +176,7 @@ static PetscErrorCode describe_rows(PC pc, PetscBool blocks_are_nodes, LocalMesh
     Rows rows;
     local->origin =
         blocks_are_nodes ? "the pattern of the matrix, components from the block size" : "the pattern of the matrix";
-    PetscCall(get_rows(pc->pmat, &rows));
+    PetscCall(get_rows(plugin_of(pc)->flat, &rows));
     PetscCall(find_faces(&rows, &local->mesh, status));
     PetscCall(restore_rows(&rows));
   }
@@ -190,6 +190,7 @@ static PetscErrorCode describe_rows(PC pc, PetscBool blocks_are_nodes, LocalMesh
       PetscCall(add_points_of_nodes(points, block_size, local->mesh, status));
   }
   if (*status == HDGML_OK) PetscCall(add_near_null_space(pc->pmat, n, local->mesh, status));
+  if (*status == HDGML_OK) PetscCall(add_coarse_space(pc, n, local->mesh, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

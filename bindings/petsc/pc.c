@@ -7,7 +7,7 @@
 static const struct {
   const char *key, *help;
 } OPTIONS[] = {
-    {"method", "aml, nd, ml, eml, gmg or bj"},
+    {"method", "aml, light, nd, ml, eml, gmg or bj"},
     {"threads", "Threads on each rank"},
     {"max_memory", "The most bytes that a set-up may take on a rank, such as 800M"},
     {"partition", "How cells are grouped: auto, geometry or graph"},
@@ -52,16 +52,38 @@ static PetscErrorCode track(PetscObject object, PetscObjectId *id, PetscBool *ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Only a set-up reads the values, so the copy of a nested matrix can go after it. */
+static PetscErrorCode set_up_on_flat_matrix(PC pc) {
+  Plugin *plugin = plugin_of(pc);
+  PetscBool is_nested;
+  Mat copy = NULL;
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATNEST, &is_nested));
+  if (is_nested) PetscCall(MatConvert(pc->pmat, MATAIJ, MAT_INITIAL_MATRIX, &copy));
+  plugin->flat = is_nested ? copy : pc->pmat;
+  PetscErrorCode error = solver_set_up(pc);
+  plugin->flat = NULL;
+  PetscCall(MatDestroy(&copy));
+  PetscCall(error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCSetUp_HDGML(PC pc) {
   Plugin *plugin = plugin_of(pc);
   PetscBool changed = pc->flag == SAME_NONZERO_PATTERN ? PETSC_FALSE : PETSC_TRUE;
-  PetscObject mesh;
+  PetscObject mesh, coarse_space;
+  PetscObjectState state = 0;
   MatNullSpace near_null_space;
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)pc, PCHDGML_MESH_KEY, &mesh));
   PetscCall(MatGetNearNullSpace(pc->pmat, &near_null_space));
   PetscCall(track(mesh, &plugin->mesh_id, &changed));
   PetscCall(track((PetscObject)near_null_space, &plugin->near_null_space_id, &changed));
+  PetscCall(PetscObjectQuery((PetscObject)pc, PCHDGML_COARSE_SPACE_KEY, &coarse_space));
+  PetscCall(track(coarse_space, &plugin->coarse_space_id, &changed));
+  if (coarse_space) PetscCall(PetscObjectStateGet(coarse_space, &state));
+  if (state != plugin->coarse_space_state) changed = PETSC_TRUE;
+  plugin->coarse_space_state = state;
   /* Meshes are attached rank by rank, and the ranks have to agree on what they keep. */
   int anew = changed || !plugin->solver;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &anew, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)pc)));
@@ -69,7 +91,7 @@ static PetscErrorCode PCSetUp_HDGML(PC pc) {
   /* PETSc does not repeat a set-up that raised an error, so that has to count as a failure too. */
   PetscCall(PetscStrncpy(plugin->failure, "it raised an error", sizeof plugin->failure));
   PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  PetscCall(solver_set_up(pc));
+  PetscCall(set_up_on_flat_matrix(pc));
   if (pc->failedreason == PC_NOERROR) plugin->failure[0] = '\0';
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -212,6 +234,7 @@ static PetscErrorCode PCReset_HDGML(PC pc) {
   PetscCall(PetscFree(plugin->coordinates.values));
   plugin->coordinates = (Coordinates){0};
   PetscCall(PetscObjectCompose((PetscObject)pc, PCHDGML_MESH_KEY, NULL));
+  PetscCall(PCHDGMLSetCoarseSpace(pc, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,6 +269,10 @@ PetscErrorCode PCHDGMLRegister(void) {
   PetscCall(PCRegister(PCHDGML, PCCreate_HDGML));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* For Python, which cannot call an inline function. */
+PETSC_EXTERN PetscErrorCode PCHDGMLSetMesh_Private(PC pc, hdgml_mesh **mesh);
+PetscErrorCode PCHDGMLSetMesh_Private(PC pc, hdgml_mesh **mesh) { return PCHDGMLSetMesh(pc, mesh); }
 
 /* What -dll_append calls. PETSc derives the name from that of the file. */
 PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_hdgml_petsc(void);

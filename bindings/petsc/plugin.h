@@ -47,8 +47,11 @@ typedef struct {
   /* Whether new values on the same pattern get hdgml_precond_refresh, and not an update. */
   PetscBool refreshes;
   Coordinates coordinates;
-  /* The attached mesh and the near null space of the last set-up; 0 for none. */
-  PetscObjectId mesh_id, near_null_space_id;
+  /* The attached mesh, the near null space and the coarse space of the last set-up; 0 for none. */
+  PetscObjectId mesh_id, near_null_space_id, coarse_space_id;
+  PetscObjectState coarse_space_state;
+  /* During a set-up: Pmat, or the flat copy of a nested one. */
+  Mat flat;
   /* NULL until the first set-up. */
   Solver *solver;
   /* Why the last set-up failed; empty if it did not. */
@@ -80,6 +83,10 @@ PETSC_INTERN PetscErrorCode local_matrix_update(Mat pmat, hdgml_matrix *matrix, 
 
 /* What a matrix of type SBAIJ says about its lower triangle. */
 PETSC_INTERN PetscErrorCode get_triangle_flags(Mat pmat, int32_t *flags);
+
+/* coarse_space.c. It is not collective, and does nothing unless the PC has a coarse space. */
+
+PETSC_INTERN PetscErrorCode add_coarse_space(PC pc, PetscInt n, hdgml_mesh *mesh, hdgml_status *status);
 
 /* faces.c */
 

@@ -25,7 +25,7 @@ static PetscErrorCode interpret_blocks(PC pc, Solver *data) {
   hdgml_status status = HDGML_OK;
   double vote = 0;
   PetscFunctionBegin;
-  PetscCall(agree_on_status(&data->peers.channel, local_vote_for_nodes(pc->pmat, &vote), &status));
+  PetscCall(agree_on_status(&data->peers.channel, local_vote_for_nodes(plugin_of(pc)->flat, &vote), &status));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &vote, 1, MPI_DOUBLE, MPI_SUM, data->peers.channel.comm));
   data->blocks_are_nodes = vote > 0 ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -36,9 +36,9 @@ static PetscErrorCode import_block(PC pc, Solver *data, hdgml_matrix **block, hd
   PetscFunctionBegin;
   if (!data->local.mesh) PetscCall(local_mesh_create(pc, data->blocks_are_nodes, &data->local, status));
   if (*status == HDGML_OK && *block)
-    PetscCall(local_matrix_update(pc->pmat, *block, status));
+    PetscCall(local_matrix_update(plugin_of(pc)->flat, *block, status));
   else if (*status == HDGML_OK)
-    PetscCall(local_matrix_create(pc->pmat, data->local.mesh, block, status));
+    PetscCall(local_matrix_create(plugin_of(pc)->flat, data->local.mesh, block, status));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +50,7 @@ static PetscErrorCode import_matrix(PC pc, Solver *data, hdgml_status *status) {
   PetscFunctionBegin;
   *status = HDGML_OK;
   PetscErrorCode error = import_block(pc, data, channel->ranks == 1 ? &data->matrix : &block, status);
-  if (!error && channel->ranks > 1) error = rest_get(pc->pmat, &rest);
+  if (!error && channel->ranks > 1) error = rest_get(plugin_of(pc)->flat, &rest);
   error = agree_on_status(channel, error, status);
   if (!error && *status == HDGML_OK && channel->ranks > 1)
     *status = hdgml_ranks_join_blocks(data->peers.ranks, block, rest.offsets, rest.columns, (const double *)rest.values,

@@ -198,6 +198,64 @@ static void options_that_differ_are_an_error_on_all_ranks(void) {
   DO(KSPDestroy(&ksp));
 }
 
+static void a_nested_matrix_is_taken_as_a_whole(void) {
+  Mat nest, coupling, blocks[4];
+  DO(MatDuplicate(poisson.matrix, MAT_COPY_VALUES, &coupling));
+  DO(MatScale(coupling, 0.3));
+  blocks[0] = blocks[3] = poisson.matrix;
+  blocks[1] = blocks[2] = coupling;
+  DO(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, blocks, &nest));
+  char faces[64];
+  snprintf(faces, sizeof faces, " on %d faces", (int)own_rows(poisson.matrix) / UNKNOWNS_PER_FACE);
+  KSP ksp = solver(nest, "");
+  EXPECT(iterations_to_solve(ksp) <= 20 && view_has(ksp, faces));
+  DO(MatScale(nest, 2));
+  EXPECT(iterations_to_solve(ksp) <= 20);
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&nest));
+  DO(MatDestroy(&coupling));
+}
+
+/* The continuous bilinear functions on the grid of `poisson`. */
+static Mat bilinear_functions(void) {
+  enum { CELLS = 24, SIDE = CELLS + 1 };
+  PetscInt first, rows = own_rows(poisson.matrix);
+  Mat space;
+  DO(MatGetOwnershipRange(poisson.matrix, &first, NULL));
+  DO(MatCreateAIJ(PETSC_COMM_WORLD, rows, PETSC_DECIDE, n, SIDE * SIDE, 2, NULL, 2, NULL, &space));
+  for (PetscInt row = 0; row < rows; row++)
+    for (PetscInt vertex = 0; vertex < SIDE * SIDE; vertex++) {
+      PetscReal along_x = 1 - PetscAbsReal(CELLS * poisson.points[2 * row] - (PetscReal)(vertex % SIDE));
+      PetscReal along_y = 1 - PetscAbsReal(CELLS * poisson.points[2 * row + 1] - (PetscReal)(vertex / SIDE));
+      if (along_x > 1e-9 && along_y > 1e-9)
+        DO(MatSetValue(space, first + row, vertex, along_x * along_y, INSERT_VALUES));
+    }
+  DO(MatAssemblyBegin(space, MAT_FINAL_ASSEMBLY));
+  DO(MatAssemblyEnd(space, MAT_FINAL_ASSEMBLY));
+  return space;
+}
+
+static void a_coarse_space_reaches_the_library(void) {
+  Mat space = bilinear_functions(), transposed;
+  KSP ksp = solver(poisson.matrix, "");
+  DO(PCHDGMLSetCoarseSpace(pc_of(ksp), space));
+  EXPECT(iterations_to_solve(ksp) <= 20);
+
+  DO(MatTranspose(space, MAT_INITIAL_MATRIX, &transposed));
+  DO(PCHDGMLSetCoarseSpace(pc_of(ksp), transposed));
+  DO(MatScale(poisson.matrix, 2));
+  EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_SIZ, "The coarse space has");
+
+  DO(MatScale(space, NAN));
+  DO(PCHDGMLSetCoarseSpace(pc_of(ksp), space));
+  DO(MatScale(poisson.matrix, 2));
+  DO(PCSetUp(pc_of(ksp)));
+  EXPECT(view_has(ksp, "of the coarse space is NaN"));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&transposed));
+  DO(MatDestroy(&space));
+}
+
 const Test any_ranks_tests[] = {TEST(a_block_size_may_be_the_number_of_components),
                                 TEST(a_point_for_each_node_serves_its_components),
                                 TEST(a_block_of_vectors_matches_its_columns),
@@ -205,4 +263,6 @@ const Test any_ranks_tests[] = {TEST(a_block_size_may_be_the_number_of_component
                                 TEST(new_values_can_get_a_refresh),
                                 TEST(the_values_are_borrowed_and_read_only_in_a_set_up),
                                 TEST(options_that_differ_are_an_error_on_all_ranks),
+                                TEST(a_nested_matrix_is_taken_as_a_whole),
+                                TEST(a_coarse_space_reaches_the_library),
                                 {0}};

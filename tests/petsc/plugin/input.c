@@ -69,6 +69,35 @@ static void faces_are_found_despite_missing_zeros_and_constraints(void) {
   DO(MatDestroy(&matrix));
 }
 
+/* A chain that is not condensed: first the unknowns of all cells, then those of all faces. */
+static void check_two_fields(PetscInt per_cell, PetscInt per_face) {
+  enum { CELLS = 60, MOST = 18 };
+  PetscInt size = per_cell + 2 * per_face, rows = CELLS * per_cell + (CELLS + 1) * per_face, unknowns[MOST];
+  PetscScalar element[MOST * MOST];
+  Mat matrix;
+  char faces[64];
+  for (PetscInt k = 0; k < size * size; k++) element[k] = k % (size + 1) ? -1 : (PetscScalar)size;
+  DO(MatCreateSeqAIJ(PETSC_COMM_SELF, rows, rows, 2 * size, NULL, &matrix));
+  for (PetscInt cell = 0; cell < CELLS; cell++) {
+    for (PetscInt k = 0; k < size; k++)
+      unknowns[k] = k < per_cell ? cell * per_cell + k : CELLS * per_cell + cell * per_face + k - per_cell;
+    DO(MatSetValues(matrix, size, unknowns, size, unknowns, element, ADD_VALUES));
+  }
+  DO(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  DO(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+  KSP ksp = solver(matrix, "");
+  snprintf(faces, sizeof faces, " on %d faces", 2 * CELLS + 1);
+  EXPECT(iterations_to_solve(ksp) <= 20 && view_has(ksp, faces));
+  DO(KSPDestroy(&ksp));
+  DO(MatDestroy(&matrix));
+}
+
+static void a_smaller_field_keeps_its_own_faces(void) {
+  check_two_fields(3, 6);
+  check_two_fields(1, 4);
+  check_two_fields(2, 3);
+}
+
 static void coordinates_enable_the_methods_that_need_them(void) {
   KSP ksp = solver(poisson.matrix, "-pc_hdgml_method eml");
   EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONGSTATE, "PCSetCoordinates");
@@ -145,7 +174,9 @@ static void an_attached_mesh_names_the_faces(void) {
   EXPECT_ERROR(PCSetUp(pc_of(ksp)), PETSC_ERR_ARG_WRONG, "10");
   DO(PCHDGMLSetMesh(pc_of(ksp), &mesh));
   DO(MatScale(scattered, 2));
-  EXPECT(iterations_to_solve(ksp) > 0 && view_has(ksp, "the pattern of the matrix"));
+  char found[64];
+  snprintf(found, sizeof found, " on %d faces", (int)faces);
+  EXPECT(iterations_to_solve(ksp) > 0 && view_has(ksp, "the pattern of the matrix") && view_has(ksp, found));
   DO(KSPDestroy(&ksp));
   DO(MatDestroy(&scattered));
   DO(ISDestroy(&order));
@@ -217,6 +248,7 @@ static void other_matrices_are_refused(void) {
 const Test input_tests[] = {TEST(every_matrix_type_with_and_without_a_block_size),
                             TEST(rows_that_form_no_regular_faces),
                             TEST(faces_are_found_despite_missing_zeros_and_constraints),
+                            TEST(a_smaller_field_keeps_its_own_faces),
                             TEST(coordinates_enable_the_methods_that_need_them),
                             TEST(a_point_for_each_block_is_accepted),
                             TEST(a_near_null_space_gives_the_smooth_vectors),
