@@ -24,6 +24,10 @@ for test in misuse cpp fortran; do
   says passed $mpirun 3 build/mpi/test-$test
 done
 
+echo "== sessions and the ABI of MPI 5"
+make build/mpi/test-sessions
+says passed build/mpi/mpich5/bin/mpiexec -n 3 build/mpi/test-sessions
+
 system=build/petsc-systems/VI_2d_48_p2_1e3.bin
 mkdir -p build/petsc-systems
 cargo test --release --quiet --bench write_systems -- $system

@@ -5,12 +5,14 @@
  * vectors. What holds across ranks:
  * - All ranks make these calls together, in the same order and from the thread that may use MPI: those of this header,
  *   updates of the matrix, products, dumps, and creating, updating, refreshing, applying and solving with its
- *   preconditioners. Figures, reports and destroying need no other rank.
+ *   preconditioners. Figures and reports need no other rank.
  * - All ranks get the same status from them, and a message that names the rank at fault. Only a bad communicator, or a
  *   bad handle as the first argument, leaves the others waiting.
  * - Where the partition has too much surface, faces move to other ranks, and vectors follow them in each call.
  * - A matrix is complex if its elements or its parts are, or with the flag HDGML_COMPLEX.
- * - The matrix has its own copy of the communicator. Handles may be destroyed after MPI_Finalize.
+ * - The matrix has its own copy of the communicator. Destroying the last of the matrix and its preconditioners frees
+ *   that copy, which MPI counts as collective, so all ranks destroy them in the same order. They may be destroyed after
+ *   MPI_Finalize, but not after the MPI_Session_finalize of a host that uses sessions.
  */
 #ifndef HDGML_MPI_H
 #define HDGML_MPI_H
@@ -31,15 +33,16 @@ extern "C" {
  * face is the rank's own, and none may be on two faces.
  *
  * `loads` is HDGML_LOADS_SUMMED or HDGML_LOADS_IN_PARTS, and says how right-hand sides, residuals and products hold a
- * shared face. Solutions and guesses have its whole value on each rank.
+ * shared face. Solutions and guesses have its whole value on each rank. A solve refuses copies of a summed load, or of a
+ * masked entry of x, that differ by more than rounding.
  *
  * Any hdgml_matrix_update_* then takes the rank's new entries, in its own numbering. The caller owns `*out`.
  * Errors: ARGUMENT, TOO_LARGE, NOT_FINITE, MEMORY, IO. */
 hdgml_status hdgml_mpi_matrix_create_elements(MPI_Comm comm, const hdgml_mesh *mesh, const int64_t *face_numbers,
                                               const hdgml_assembly *assembly, int32_t loads, hdgml_matrix **out);
 
-/* The same for a rank that has summed its elements: `part` comes from any hdgml_matrix_create_*, and can be destroyed
- * afterwards. A rank that could not create its part passes NULL, or calls hdgml_mpi_agree first. */
+/* The same for a rank that has summed its elements: `part` comes from any hdgml_matrix_create_*, and is copied, so it can
+ * be destroyed afterwards. A rank that could not create its part passes NULL, or calls hdgml_mpi_agree first. */
 hdgml_status hdgml_mpi_matrix_create_sum(MPI_Comm comm, const hdgml_matrix *part, const int64_t *face_numbers,
                                          int32_t loads, hdgml_matrix **out);
 

@@ -3,13 +3,16 @@
 #include <stdio.h>
 
 #include "hdgml_mpi.h"
+#include "running.h"
 
-/* MPI_Comm_f2c may be called only while MPI runs. */
+/* A handle may be converted only while MPI runs. */
 static MPI_Comm from_fortran(int comm) {
-  int has_started = 0, has_ended = 0;
-  MPI_Initialized(&has_started);
-  MPI_Finalized(&has_ended);
-  return has_started && !has_ended ? MPI_Comm_f2c((MPI_Fint)comm) : MPI_COMM_NULL;
+  if (!world_is_running() && !sessions_may_be_running()) return MPI_COMM_NULL;
+#ifdef MPI_ABI_VERSION
+  return MPI_Comm_fromint(comm);
+#else
+  return MPI_Comm_f2c((MPI_Fint)comm);
+#endif
 }
 
 static hdgml_status refuse_length(const char *function, const char *array, int64_t count, int64_t needed) {

@@ -3,6 +3,7 @@
 
 #include "channel.h"
 #include "hdgml_mpi.h"
+#include "running.h"
 #include "scotch.h"
 
 static hdgml_status refuse(const char *function, hdgml_status status, const char *cause) {
@@ -11,10 +12,8 @@ static hdgml_status refuse(const char *function, hdgml_status status, const char
 }
 
 static hdgml_status check_comm(const char *function, MPI_Comm comm) {
-  int has_started = 0, has_ended = 0, is_inter = 0;
-  MPI_Initialized(&has_started);
-  MPI_Finalized(&has_ended);
-  if (!has_started || has_ended) return refuse(function, HDGML_ERROR_ARGUMENT, "MPI is not running");
+  int is_inter = 0, is_of_session = sessions_may_be_running() && comm != MPI_COMM_WORLD && comm != MPI_COMM_SELF;
+  if (!world_is_running() && !is_of_session) return refuse(function, HDGML_ERROR_ARGUMENT, "MPI is not running");
   if (comm == MPI_COMM_NULL) return refuse(function, HDGML_ERROR_ARGUMENT, "comm is MPI_COMM_NULL");
   if (MPI_Comm_test_inter(comm, &is_inter) || is_inter)
     return refuse(function, HDGML_ERROR_ARGUMENT, "comm is not an intracommunicator");

@@ -66,6 +66,16 @@ $(MPI_BUILD)/test-cpp: tests/mpi/bindings.cpp $(wildcard include/*.hpp) $(MPI_LA
 $(MPI_BUILD)/test-fortran: tests/mpi/bindings.f90 $(MPI_MODULES) $(MPI_LAYER)
 	$(MPI_COMPILE_FORTRAN) $< $(MPI_MODULES) $(LINK_HDGML_MPI) -o $@
 
+# The layer with the ABI of MPI 5, from conda-forge's MPICH. Its messages are so short that most take several rounds.
+MPI_5 := $(CURDIR)/$(MPI_BUILD)/mpich5
+
+$(MPI_5):
+	$(FROM_CONDA_FORGE) --prefix "$@" "mpich=5.0"
+
+$(MPI_BUILD)/test-sessions: tests/mpi/sessions.c $(wildcard bindings/mpi/*.[ch]) | library $(MPI_5)
+	MPICH_CC="$(CC)" "$(MPI_5)/bin/mpicc_abi" $(CFLAGS) $(WARNINGS) -Iinclude -DHDGML_LONGEST_MESSAGE=3 \
+		$(filter %.c,$^) $(LINK_HDGML) -Wl,-rpath,"$(MPI_5)/lib" -lm -o $@
+
 MPI_COUNTED ?= $(call system_files,poisson_triangles_300000_p3_nodal) \
 	$(patsubst %,$(SYSTEMS_DIR)/%.bin,stokes2d_66_p2_0 euler_50_p2_0.1_0)
 MPI_TIMED ?= $(call system_files,I_2d_256_p3)
