@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 import ngsolve as ng
@@ -49,7 +50,10 @@ def faces_of(space: Any, free: NDArray[np.bool_]) -> sparse.csr_matrix:
 
 
 def cells_of(mesh: Any) -> sparse.csr_matrix:
-    return incidence(([facet.nr for facet in cell.facets] for cell in mesh.Elements(ng.VOL)), mesh.nfacet)
+    """The unknowns of the lowest order are the facets, and NGSolve lists those three times as fast."""
+    # The range of its cells does not keep a space alive.
+    lowest = ng.FacetFESpace(mesh, order=0)
+    return incidence(map(attrgetter("dofs"), lowest.Elements(ng.VOL)), mesh.nfacet)
 
 
 @dataclass
@@ -64,8 +68,8 @@ class Facets:
 
     @staticmethod
     def of(space: Any, free: NDArray[np.bool_]) -> "Facets":
-        mesh = space.mesh
-        vertices = incidence(([vertex.nr for vertex in facet.vertices] for facet in mesh.facets), mesh.nv)
+        mesh, number = space.mesh, attrgetter("nr")
+        vertices = incidence((map(number, facet.vertices) for facet in mesh.facets), mesh.nv)
         return Facets(mesh, faces_of(space, free), vertices)
 
     def of_part(self, embedding: sparse.csr_matrix) -> "Facets":
