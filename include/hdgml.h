@@ -770,7 +770,8 @@ void hdgml_precond_destroy(hdgml_precond *precond);
 
 /// Solves A x = b from the guess in x; both have n entries. A is the matrix that the preconditioner was last given,
 /// with the values of its latest update. The options are solver=auto|gmres|cg|stationary, rtol (1e-8), atol (0),
-/// max_iterations (500) and restart (100; 0 for never). `*residual` is the true ||b - Ax|| / ||b||; it and `iterations`
+/// max_iterations (500) and restart (100; 0 for never). OK means that the true residual meets the tolerance, and that the
+/// error which the preconditioner estimates is small too. `*residual` is the true ||b - Ax|| / ||b||; it and `iterations`
 /// may be NULL. Masked entries of x are prescribed values: they stay, and their columns move to the right-hand side.
 /// Several threads may solve with one handle at once.
 /// NOT_CONVERGED leaves the best iterate in x and sets both outputs. Errors: ARGUMENT, OPTION, NOT_FINITE, MEMORY.

@@ -332,7 +332,8 @@ enum Arrays<I> {
 
 impl<I: Index + From<i32>> Arrays<I> {
     unsafe fn create(self, mesh: *const hdgml_mesh, flags: i32, out: *mut *mut hdgml_matrix) -> Result<()> {
-        let (mesh, flags) = (hdgml_mesh::get(mesh, "mesh")?, Flags::from_bits(flags));
+        let mesh = hdgml_mesh::get(mesh, "mesh")?;
+        let flags = Flags::from_bits(flags);
         hdgml_matrix::create(out, || {
             self.read(mesh, flags, |entries| {
                 Matrix::import(mesh, entries, flags, loan(entries.values(), flags).as_ref())
@@ -358,16 +359,19 @@ impl<I: Index + From<i32>> Arrays<I> {
         match self {
             Self::Csr(n, starts, columns, values) => {
                 let (starts, count) = offsets("row_offsets", starts, unknowns(n, mesh)?, flags)?;
-                let (columns, values) = (array("columns", columns, count)?, array("values", values, doubles(count))?);
+                let columns = array("columns", columns, count)?;
+                let values = array("values", values, doubles(count))?;
                 take(Entries::Csr { row_offsets: &starts, columns, values })
             }
             Self::Csc(n, starts, rows, values) => {
                 let (starts, count) = offsets("column_offsets", starts, unknowns(n, mesh)?, flags)?;
-                let (rows, values) = (array("rows", rows, count)?, array("values", values, doubles(count))?);
+                let rows = array("rows", rows, count)?;
+                let values = array("values", values, doubles(count))?;
                 take(Entries::Csc { column_offsets: &starts, rows, values })
             }
             Self::Bsr(block_rows, block_size, starts, columns, values) => {
-                let (block_rows, block_size) = (size("n_block_rows", block_rows)?, size("block_size", block_size)?);
+                let block_rows = size("n_block_rows", block_rows)?;
+                let block_size = size("block_size", block_size)?;
                 require!(
                     block_rows.checked_mul(block_size) == Some(mesh.unknowns()),
                     "there are {block_rows} block rows of size {block_size}, but the mesh has {} unknowns",
@@ -386,7 +390,8 @@ impl<I: Index + From<i32>> Arrays<I> {
             Self::Coo(n, count, rows, columns, values) => {
                 unknowns(n, mesh)?;
                 let count = size("n_entries", count)?;
-                let (rows, columns) = (array("rows", rows, count)?, array("columns", columns, count)?);
+                let rows = array("rows", rows, count)?;
+                let columns = array("columns", columns, count)?;
                 take(Entries::Coo { rows, columns, values: array("values", values, doubles(count))? })
             }
         }

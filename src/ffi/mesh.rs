@@ -127,7 +127,8 @@ pub unsafe extern "C" fn hdgml_mesh_set_cells_i64(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_mesh_set_points(mesh: *mut hdgml_mesh, dim: i32, points: *const f64) -> hdgml_status {
     guard("hdgml_mesh_set_points", || {
-        let (mesh, dim) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?);
+        let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+        let dim = size("dim", dim)?;
         check_dim(dim)?;
         mesh.set_points(dim, array("points", points, dim * mesh.unknowns())?)
     })
@@ -182,7 +183,8 @@ pub unsafe extern "C" fn hdgml_mesh_set_smooth_vectors(
     vectors: *const f64,
 ) -> hdgml_status {
     guard("hdgml_mesh_set_smooth_vectors", || {
-        let (mesh, count) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("count", count)?);
+        let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+        let count = size("count", count)?;
         check_smooth_count(count)?;
         mesh.set_smooth_vectors(count, array("vectors", vectors, count * mesh.unknowns())?)
     })
@@ -259,7 +261,8 @@ unsafe fn create<I: Index + From<i32>>(
     unknowns: *const I,
     flags: i32,
 ) -> Result<Mesh> {
-    let (n_unknowns, flags) = (size("n_unknowns", n_unknowns)?, Flags::from_bits(flags));
+    let n_unknowns = size("n_unknowns", n_unknowns)?;
+    let flags = Flags::from_bits(flags);
     check_count("n_unknowns", n_unknowns)?;
     let (starts, total) = offsets("face_offsets", starts, size("n_faces", n_faces)?, flags)?;
     check_count("the length of face_unknowns", total)?;
@@ -286,7 +289,8 @@ unsafe fn set_cells<I: Index + From<i32>>(
     faces: *const I,
     flags: i32,
 ) -> Result<()> {
-    let (mesh, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, Flags::from_bits(flags));
+    let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+    let flags = Flags::from_bits(flags);
     let (starts, total) = offsets("cell_offsets", starts, size("n_cells", n_cells)?, flags)?;
     check_count("the length of cell_faces", total)?;
     mesh.set_cells(&starts, array("cell_faces", faces, total)?, flags)
@@ -321,7 +325,9 @@ unsafe fn set_modal_basis<I: Index + From<i32>>(
     (matrix_starts, n_values, matrices): (*const I, i64, *const f64),
     flags: i32,
 ) -> Result<()> {
-    let (mesh, dim, flags) = (hdgml_mesh::get_mut(mesh, "mesh")?, size("dim", dim)?, Flags::from_bits(flags));
+    let mesh = hdgml_mesh::get_mut(mesh, "mesh")?;
+    let dim = size("dim", dim)?;
+    let flags = Flags::from_bits(flags);
     check_dim(dim)?;
     let (point_offsets, total) = offsets("point_offsets", point_offsets, mesh.faces(), flags)?;
     let basis = ModalBasis {

@@ -58,7 +58,8 @@ impl Blocks {
     /// A copy of the upper triangle of symmetric `values`.
     pub(super) fn upper_of(pattern: Arc<Pattern>, field: Field, values: &[f64], threads: &Threads) -> Result<Self> {
         let (corners, entries) = corners(&pattern, true)?;
-        let (mut upper, parts) = (Doubles::zeroed_by(threads, field.parts() * entries)?, field.parts());
+        let mut upper = Doubles::zeroed_by(threads, field.parts() * entries)?;
+        let parts = field.parts();
         let entries_of = |face: usize| parts * corners[face].stride as usize * pattern.size(face);
         for_faces(threads, &mut upper, pattern.faces(), entries_of, |face, to| {
             let rows = values[parts * pattern.values_of(face).start..].chunks(parts * pattern.width(face));
@@ -75,7 +76,8 @@ impl Blocks {
         let mut values = Doubles::zeroed_by(threads, self.field.parts() * pattern.entries())?;
         let entries_of = |face: usize| self.field.parts() * pattern.values_of(face).len();
         for_faces(threads, &mut values, pattern.faces(), entries_of, |face, to| {
-            let (width, size) = (pattern.width(face), pattern.size(face));
+            let width = pattern.width(face);
+            let size = pattern.size(face);
             with_scalar!(self.field, T => self.write_rows_transposed(face, Block::new(T::of_doubles_mut(to), width, size)));
         })?;
         let whole = Self::new(pattern.clone(), self.field, values);
@@ -116,16 +118,12 @@ impl Blocks {
         WholeRows { pattern: &self.pattern, values: T::of_doubles(self.stored()) }
     }
 
-    /// As [`WholeRows::block_transposed`].
-    pub(crate) fn block_transposed<T: Scalar>(&self, face: usize, at: (usize, usize)) -> View<'_, T> {
-        self.whole().block_transposed(face, at)
-    }
-
     /// For a mirrored matrix: the rows of a face from its diagonal block on, as the columns of a view, and how many
     /// blocks come before that.
     #[inline]
     pub(crate) fn upper_transposed<T: Scalar>(&self, face: usize) -> (View<'_, T>, usize) {
-        let (pattern, Corner { value, block, stride }) = (&self.pattern, self.corners[face]);
+        let pattern = &self.pattern;
+        let Corner { value, block, stride } = self.corners[face];
         let width = pattern.width(face) - pattern.column_at(face, block as usize);
         (
             View::strided(&T::of_doubles(self.stored())[value..], width, pattern.size(face), stride as usize),
@@ -152,7 +150,7 @@ impl Blocks {
             rows.part(start..start + self.pattern.size(other), 0..rows.cols())
         };
         match self.has_whole_rows() {
-            true => Oriented::transposed(self.block_transposed::<T>(face, (other, column))),
+            true => Oriented::transposed(self.whole::<T>().block_transposed(face, (other, column))),
             false if other >= face => Oriented::transposed(upper(face, (other, column))),
             false => Oriented::straight(upper(other, self.pattern.mirror(face, other))),
         }
@@ -259,7 +257,8 @@ fn corners(pattern: &Pattern, is_alone: bool) -> Result<(Vec<Corner>, usize)> {
     let mut end = 0;
     let corners = (0..pattern.faces()).map(|face| {
         let block = pattern.neighbours[face].partition_point(|&other| (other as usize) < face);
-        let (column, width) = (pattern.column_at(face, block), pattern.width(face));
+        let column = pattern.column_at(face, block);
+        let width = pattern.width(face);
         let (value, stride) = if is_alone { (end, width - column) } else { (end + column, width) };
         end += stride * pattern.size(face);
         Corner { value, block: block as u32, stride: stride as u32 }

@@ -92,7 +92,8 @@ impl Matrix {
         entries.check_flags(flags)?;
         // Sizes that disagree are refused before anything is allocated for them.
         entries.compressed(mesh.unknowns(), flags)?;
-        let (layout, threads) = (Arc::new(Layout::new(mesh)?), &threads_for(entries));
+        let layout = Arc::new(Layout::new(mesh)?);
+        let threads = &threads_for(entries);
         let import = Import { layout: &layout, entries, flags, threads };
         let imported = import.create()?;
         let size = with_scalar!(flags.field(), T => true_block_size(&layout, imported.rows::<T>()));
@@ -176,7 +177,8 @@ impl Matrix {
     }
 
     pub(crate) fn check_length(&self, name: &str, len: usize) -> Result<()> {
-        let (n, entries) = (self.mesh().unknowns(), len / self.field().parts());
+        let n = self.mesh().unknowns();
+        let entries = len / self.field().parts();
         require!(len == self.vector_len(), "{name} has {entries} entries, but the matrix has {n} rows");
         Ok(())
     }

@@ -79,7 +79,8 @@ impl Mesh {
         check_face_size(0, unknowns_per_face)?;
         let unknowns = faces.saturating_mul(unknowns_per_face);
         check_count("n_faces times unknowns_per_face", unknowns)?;
-        let (mut offsets, mut items) = (zeroed::<u32>(faces + 1)?, zeroed::<u32>(unknowns)?);
+        let mut offsets = zeroed::<u32>(faces + 1)?;
+        let mut items = zeroed::<u32>(unknowns)?;
         offsets.iter_mut().enumerate().for_each(|(face, offset)| *offset = (face * unknowns_per_face) as u32);
         items.iter_mut().enumerate().for_each(|(unknown, item)| *item = unknown as u32);
         Ok(Self::of(unknowns, 0, Lists::from_parts(offsets, items)))
@@ -142,7 +143,8 @@ impl Mesh {
     /// `count` vectors, one after another, that coarse levels must represent: the constant, rigid-body modes, ...
     pub fn set_smooth_vectors(&mut self, count: usize, vectors: &[f64]) -> Result<()> {
         check_smooth_count(count)?;
-        let (n, len) = (self.unknowns, vectors.len());
+        let n = self.unknowns;
+        let len = vectors.len();
         require!(len == count * n, "vectors has {len} entries, but {count} vectors of {n} unknowns have {}", count * n);
         check_finite(vectors, |i| format!("unknown {} of smooth vector {}", self.number(i % n), self.number(i / n)))?;
         self.smooth_vectors = if len > 0 { Some(Arc::new(copied(vectors)?)) } else { None };
@@ -158,7 +160,8 @@ impl Mesh {
         }
         let mut components = zeroed::<u8>(self.unknowns)?;
         for (face, list) in self.faces.iter().enumerate() {
-            let (face, size) = (self.number(face), list.len());
+            let face = self.number(face);
+            let size = list.len();
             require!(
                 size % count == 0,
                 "face {face} has {size} unknowns, which {count} components cannot share evenly"

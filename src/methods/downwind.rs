@@ -189,7 +189,7 @@ fn gather<T: Scalar>(blocks: &Blocks, faces: &[u32], involved: &[u32], transpose
         for other in involved.iter().map(|&other| other as usize) {
             let target = transposed.part(row..row + pattern.size(other), col..col + pattern.size(face));
             match pattern.column(face, other) {
-                Some(column) => target.write(Write::Assign, blocks.block_transposed(face, (other, column))),
+                Some(column) => target.write(Write::Assign, blocks.whole().block_transposed(face, (other, column))),
                 None => target.set_zero(),
             }
             row += pattern.size(other);

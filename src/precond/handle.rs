@@ -90,7 +90,8 @@ impl Precond {
             self.given.as_ref().map_or(Ok(()), |hierarchy| hierarchy.check_fits(matrix))?;
             jacobi::check_rows(&matrix.data)
         })?;
-        let (mut symbolic, mut earlier) = (self.symbolic.clone(), self.built.checked.as_ref());
+        let mut symbolic = self.symbolic.clone();
+        let mut earlier = self.built.checked.as_ref();
         let is_outgrown = |hierarchy: &Hierarchy| hierarchy.check_fits(matrix).is_err();
         if matrix.distribution().is_none() && symbolic.hierarchy.as_ref().is_some_and(is_outgrown) {
             (symbolic, earlier) = (Symbolic { hierarchy: None, levels: None }, None);

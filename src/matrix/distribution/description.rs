@@ -72,8 +72,10 @@ impl Contents {
     }
 
     pub(super) fn describe(&self, piece: &Piece, unit: usize, message: &mut Vec<f64>) -> Result<()> {
-        let (layout, unknowns) = (&piece.matrix.layout, piece.unknowns(unit).iter().map(|&unknown| unknown as usize));
-        let (mesh, n) = (&layout.mesh, layout.mesh.unknowns());
+        let layout = &piece.matrix.layout;
+        let unknowns = piece.unknowns(unit).iter().map(|&unknown| unknown as usize);
+        let mesh = &layout.mesh;
+        let n = layout.mesh.unknowns();
         let kind = match () {
             _ if unit >= piece.faces() => Kind::Masked,
             _ if layout.sources[unit].is_empty() => Kind::OnNoFace,
@@ -106,7 +108,8 @@ impl Contents {
     fn units<'a>(&self, message: &'a [f64]) -> impl Iterator<Item = Unit<'a>> {
         let mut reader = Reader(message);
         std::iter::from_fn(move || {
-            let (kind, size) = (KINDS[reader.index()? as usize], reader.index()? as usize);
+            let kind = KINDS[reader.index()? as usize];
+            let size = reader.index()? as usize;
             let facts = reader.take(size * self.width());
             let [points, weights] =
                 [(); 2].map(|()| if self.is_modal && kind == Kind::Face { reader.list() } else { &[] });
@@ -120,11 +123,17 @@ impl Contents {
         let units = || inbox.iter().flat_map(|(sender, message)| self.units(message).map(move |unit| (sender, unit)));
         let mut counts = [0; 3];
         units().for_each(|(_, unit)| counts[unit.kind as usize] += unit.size);
-        let (n, free, mut next) = (counts.iter().sum(), counts[0] + counts[1], [0, counts[0], counts[0] + counts[1]]);
+        let n = counts.iter().sum();
+        let free = counts[0] + counts[1];
+        let mut next = [0, counts[0], counts[0] + counts[1]];
         ensure_room(48 * n + 16 * inbox.iter().map(|(_, message)| message.len()).sum::<usize>())?;
-        let (mut components, mut vectors) = (zeroed::<u8>(n)?, zeroed::<f64>(n * self.smooth_vectors)?);
-        let (mut points, mut weights) = (zeroed::<f64>(n * self.nodal_dim())?, Vec::new());
-        let (mut face_offsets, mut point_offsets, mut matrix_starts) = (vec![0], vec![0], Vec::new());
+        let mut components = zeroed::<u8>(n)?;
+        let mut vectors = zeroed::<f64>(n * self.smooth_vectors)?;
+        let mut points = zeroed::<f64>(n * self.nodal_dim())?;
+        let mut weights = Vec::new();
+        let mut face_offsets = vec![0];
+        let mut point_offsets = vec![0];
+        let mut matrix_starts = Vec::new();
         let mut firsts = comm.outbox();
         for (sender, unit) in units() {
             let first = next[unit.kind as usize];
@@ -153,7 +162,9 @@ impl Contents {
         mesh.set_smooth_vectors(self.smooth_vectors, &vectors)?;
         mesh.components = (self.components > 0).then(|| (self.components, Arc::new(components)));
         if self.is_modal {
-            let (point_offsets, matrix_starts, matrices) = (&point_offsets[..], &matrix_starts[..], &weights[..]);
+            let point_offsets = &point_offsets[..];
+            let matrix_starts = &matrix_starts[..];
+            let matrices = &weights[..];
             let basis = ModalBasis { dim: self.dim, point_offsets, points: &points, matrix_starts, matrices };
             mesh.set_modal_basis(basis, Flags::NONE)?;
         } else if self.dim > 0 {

@@ -22,7 +22,8 @@ impl Matrix {
 
     /// This diagonal block with the rest of its rows, which `piece` has checked. They stay where they are.
     pub(crate) fn with_rest(&self, comm: &Communicator, piece: &Piece, first_rows: Vec<i64>) -> Result<Self> {
-        let (outside, face_of) = (piece.outside.expect("a piece of whole rows"), &self.data.layout.face_of);
+        let outside = piece.outside.expect("a piece of whole rows");
+        let face_of = &self.data.layout.face_of;
         ensure_room(32 * outside.columns.len())?;
         let mut entries = Vec::with_capacity(outside.columns.len());
         for (row, &face) in (0..).zip(face_of) {
@@ -102,7 +103,8 @@ impl Matrix {
         entries.iter().for_each(|entry| lengths[entry.0 as usize] += 1);
         let columns = Vec::from_iter(entries.iter().map(|entry| entry.1 + rows.flags.base()));
         let values = entries.iter().flat_map(|entry| [entry.2.re, entry.2.im].into_iter().take(self.field().parts()));
-        let (values, flags) = (Vec::from_iter(values), rows.flags.in_field(self.field()));
+        let values = Vec::from_iter(values);
+        let flags = rows.flags.in_field(self.field());
         let offsets =
             Vec::from_iter(offsets_of(lengths.into_iter()).into_iter().map(|offset: i64| offset + flags.base()));
         let outside = Outside { offsets: &offsets, columns: &columns, values: &values, flags };

@@ -66,7 +66,8 @@ impl<'a> Product<'a> {
     /// y += factor B x, where B are the entries in other ranks' columns.
     pub(crate) fn add_outside(&self, factor: f64, x: &[f64], y: &mut [f64]) -> Result<()> {
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
-        let (layout, field) = (&self.matrix.layout, self.matrix.blocks.field);
+        let layout = &self.matrix.layout;
+        let field = self.matrix.blocks.field;
         let free = |unknown: usize| {
             if layout.face_of[unknown] == NONE { Complex::ZERO } else { field.get(x, layout.ours(unknown)) }
         };
@@ -75,7 +76,8 @@ impl<'a> Product<'a> {
 
     /// y = Aᵀ x, or y = b - Aᵀ x.
     pub(crate) fn multiply_transposed(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
-        let (MatrixData { layout, blocks, .. }, sign) = (self.matrix, if b.is_some() { -1.0 } else { 1.0 });
+        let MatrixData { layout, blocks, .. } = self.matrix;
+        let sign = if b.is_some() { -1.0 } else { 1.0 };
         blocks.multiply_transposed(self.threads, x, b, y);
         let Some((comm, couplings)) = &self.across else { return Ok(()) };
         couplings.add_transposed(comm, x, |unknown, term| {
@@ -118,7 +120,8 @@ impl Matrix {
             self.check_field(field)?;
             self.check_length("x", x.len())?;
             self.check_length("y", y.len())?;
-            let (comm, layout) = (comm.map(Arc::as_ref), &*self.data.layout);
+            let comm = comm.map(Arc::as_ref);
+            let layout = &*self.data.layout;
             let threads = Threads::ONE;
             let product = Product::new(self, &threads, comm)?;
             if comm.is_none() && layout.renumbering().is_none() {
@@ -162,7 +165,8 @@ impl Matrix {
         if count == 1 {
             return self.check_vector(name, vectors);
         }
-        let (entries, n) = (vectors.len() / self.field().parts(), self.mesh().unknowns());
+        let entries = vectors.len() / self.field().parts();
+        let n = self.mesh().unknowns();
         require!(
             Some(vectors.len()) == count.checked_mul(self.vector_len()),
             "{name} has {entries} entries for {count} vector(s), but the matrix has {n} rows"
