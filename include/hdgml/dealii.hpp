@@ -4,6 +4,7 @@
 #define HDGML_DEALII_HPP
 
 #include "../hdgml.hpp"
+#include "coarse_rows.hpp"
 
 #include <deal.II/base/quadrature_lib.h>
 #include <deal.II/dofs/dof_accessor.h>
@@ -12,7 +13,10 @@
 #include <deal.II/lac/chunk_sparse_matrix.h>
 #include <deal.II/lac/full_matrix.h>
 
+#include <array>
+#include <map>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace hdgml {
@@ -37,6 +41,7 @@ template <int dim> class DealiiFaces {
         } else if (element_.is_primitive()) {
             mesh.set_smooth_vectors(linear_functions());
         }
+        if (element_.is_primitive()) coarse_rows().hand_to(mesh);
         return mesh;
     }
 
@@ -81,38 +86,74 @@ template <int dim> class DealiiFaces {
         return points;
     }
 
-    /// 1, x, y, z in each component, projected onto each face. They are taken about a vertex, to lose no digits.
+    /// 1, x, y, z in each component. They are taken about a vertex, to lose no digits.
     std::vector<double> linear_functions() const {
-        const auto rule = element_.reference_cell().face_reference_cell(0).template get_gauss_type_quadrature<dim - 1>(
-            element_.degree + 1);
-        dealii::FEFaceValues<dim> values(element_, rule, dealii::update_values | dealii::update_quadrature_points);
         const dealii::Point<dim> origin = dofs_.begin_active()->vertex(0);
         std::vector<double> vectors(n_ * (dim + 1) * element_.n_components());
-        for_each_face([&](const auto &cell, unsigned face, const std::vector<Unknown> &unknowns) {
-            values.reinit(cell, face);
-            const auto size = static_cast<unsigned>(unknowns.size());
-            const auto component = [&](unsigned i) {
-                return element_.system_to_component_index(unknowns[i].in_cell).first;
-            };
-            const auto shape = [&](unsigned i, unsigned q) { return values.shape_value(unknowns[i].in_cell, q); };
-            dealii::FullMatrix<double> mass(size), moments(size, dim + 1), coefficients(size, dim + 1);
-            for (unsigned q = 0; q < rule.size(); ++q) {
-                const dealii::Tensor<1, dim> x = values.quadrature_point(q) - origin;
-                for (unsigned i = 0; i < size; ++i) {
-                    const double weighted = rule.weight(q) * shape(i, q);
-                    for (unsigned k = 0; k <= dim; ++k) moments(i, k) += weighted * (k == 0 ? 1 : x[k - 1]);
-                    for (unsigned j = 0; j < size; ++j)
-                        if (component(i) == component(j)) mass(i, j) += weighted * shape(j, q);
+        for_each_projection([&](const auto &cell, unsigned face, const auto &unknowns, const auto &weights) {
+            for (unsigned i = 0; i < unknowns.size(); ++i) {
+                std::array<double, dim + 1> coefficients{};
+                for (unsigned vertex = 0; vertex < weights.n(); ++vertex) {
+                    const dealii::Tensor<1, dim> x = cell->face(face)->vertex(vertex) - origin;
+                    for (unsigned k = 0; k <= dim; ++k) coefficients[k] += weights(i, vertex) * (k == 0 ? 1 : x[k - 1]);
                 }
-            }
-            mass.gauss_jordan();
-            mass.mmult(coefficients, moments);
-            for (unsigned i = 0; i < size; ++i)
                 for (unsigned k = 0; k <= dim; ++k)
-                    vectors[n_ * (component(i) * (dim + 1) + k) + unknowns[i].global] = coefficients(i, k);
+                    vectors[n_ * (component(unknowns[i]) * (dim + 1) + k) + unknowns[i].global] = coefficients[k];
+            }
         });
         return vectors;
     }
+
+    CoarseRows coarse_rows() const {
+        CoarseRows rows(n_, dofs_.get_triangulation().n_vertices(), static_cast<std::int32_t>(element_.n_components()));
+        for_each_projection([&](const auto &cell, unsigned face, const auto &unknowns, const auto &weights) {
+            // The unknowns of a hanging face follow those of the larger face, and their own rows mean nothing.
+            if (!cell->at_boundary(face) && cell->neighbor_is_coarser(face)) return;
+            for (unsigned i = 0; i < unknowns.size(); ++i)
+                for (unsigned k = 0; k < weights.n(); ++k)
+                    rows.set(unknowns[i].global, static_cast<std::int32_t>(component(unknowns[i])), k,
+                             cell->face(face)->vertex_index(k), weights(i, k));
+        });
+        return rows;
+    }
+
+    /// Visits each face with its `projection`, which depends only on how the face lies in its cell.
+    template <class Visit> void for_each_projection(Visit visit) const {
+        std::map<std::tuple<unsigned, bool, bool, bool>, dealii::FullMatrix<double>> known;
+        for_each_face([&](const auto &cell, unsigned face, const std::vector<Unknown> &unknowns) {
+            auto &weights = known[{face, cell->face_orientation(face), cell->face_flip(face), cell->face_rotation(face)}];
+            if (weights.m() == 0 && !unknowns.empty()) weights = projection(cell, face, unknowns);
+            visit(cell, face, unknowns, weights);
+        });
+    }
+
+    /// From the values of a linear function at the vertices of a face to the unknowns of its L2 projection.
+    template <class Cell>
+    dealii::FullMatrix<double> projection(const Cell &cell, unsigned face, const std::vector<Unknown> &unknowns) const {
+        const auto shape_of_face = element_.reference_cell().face_reference_cell(face);
+        dealii::Quadrature<dim - 1> rule = dealii::QGauss<dim - 1>(element_.degree + 1);
+        if (!shape_of_face.is_hyper_cube()) rule = dealii::QGaussSimplex<dim - 1>(element_.degree + 1);
+        dealii::FEFaceValues<dim> values(element_, rule, dealii::update_values);
+        values.reinit(cell, face);
+
+        const auto size = static_cast<unsigned>(unknowns.size());
+        const unsigned vertices = shape_of_face.n_vertices();
+        dealii::FullMatrix<double> mass(size), moments(size, vertices), weights(size, vertices);
+        for (unsigned q = 0; q < rule.size(); ++q)
+            for (unsigned i = 0; i < size; ++i) {
+                const double weighted = rule.weight(q) * values.shape_value(unknowns[i].in_cell, q);
+                for (unsigned k = 0; k < vertices; ++k)
+                    moments(i, k) += weighted * shape_of_face.d_linear_shape_function(rule.point(q), k);
+                for (unsigned j = 0; j < size; ++j)
+                    if (component(unknowns[i]) == component(unknowns[j]))
+                        mass(i, j) += weighted * values.shape_value(unknowns[j].in_cell, q);
+            }
+        mass.gauss_jordan();
+        mass.mmult(weights, moments);
+        return weights;
+    }
+
+    unsigned component(const Unknown &unknown) const { return element_.system_to_component_index(unknown.in_cell).first; }
 
     const dealii::DoFHandler<dim> &dofs_;
     const dealii::FiniteElement<dim> &element_;

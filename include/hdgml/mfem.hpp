@@ -4,6 +4,7 @@
 #define HDGML_MFEM_HPP
 
 #include "../hdgml.hpp"
+#include "coarse_rows.hpp"
 
 #include <mfem.hpp>
 
@@ -28,7 +29,30 @@ inline std::vector<int> mfem_rows(const mfem::FiniteElementSpace &space, int n) 
     return rows;
 }
 
-/// The faces of a system of n rows on a space, and their points if the dofs are the values of functions.
+/// The continuous linear functions, for a space whose dofs are the values of functions on the faces.
+inline CoarseRows mfem_coarse_rows(const mfem::FiniteElementSpace &space, const std::vector<int> &rows, int n) {
+    const mfem::Mesh &cells = *space.GetMesh();
+    CoarseRows coarse(static_cast<std::size_t>(n), cells.GetNV(), space.GetVDim());
+    mfem::Array<int> dofs, vertices;
+    mfem::Vector weights;
+    for (int face = 0; face < cells.GetNumFaces(); ++face) {
+        space.GetFaceVDofs(face, dofs);
+        cells.GetFaceVertices(face, vertices);
+        weights.SetSize(vertices.Size());
+        const mfem::IntegrationRule &nodes = space.GetFaceElement(face)->GetNodes();
+        const mfem::FiniteElement *linear = mfem::Mesh::GetTransformationFEforElementType(cells.GetFaceElementType(face));
+        for (int k = 0; k < dofs.Size(); ++k) {
+            const int row = rows[mfem::FiniteElementSpace::DecodeDof(dofs[k])];
+            if (row < 0) continue;
+            linear->CalcShape(nodes[k % nodes.Size()], weights);
+            for (int vertex = 0; vertex < vertices.Size(); ++vertex)
+                coarse.set(row, k / nodes.Size(), vertex, vertices[vertex], weights[vertex]);
+        }
+    }
+    return coarse;
+}
+
+/// The faces of a system of n rows on a space, with their points and linear functions if the dofs are values.
 inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
     mfem::Mesh &cells = *space.GetMesh();
     const auto dim = static_cast<std::size_t>(cells.SpaceDimension());
@@ -60,6 +84,7 @@ inline Mesh mfem_mesh(const mfem::FiniteElementSpace &space, int n) {
 
     Mesh mesh(n, offsets, unknowns);
     if (is_nodal) mesh.set_points(cells.SpaceDimension(), points);
+    if (is_nodal) mfem_coarse_rows(space, rows, n).hand_to(mesh);
     mesh.set_components(space.GetVDim());
     return mesh;
 }
