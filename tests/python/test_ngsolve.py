@@ -206,6 +206,23 @@ class Interpolation(unittest.TestCase):
                     gap = trace(function - linear)
                     self.assertLess(ng.Integrate(gap * gap * dx(element_boundary=True), mesh), 1e-18)
 
+    def test_the_shortcuts_agree_with_ngsolves_own_lists(self):
+        refined, quadratic = (ng.Mesh(occ.unit_cube.GenerateMesh(maxh=0.4)) for _ in range(2))
+        refined.Refine()
+        quadratic.ngmesh.SecondOrder()
+        mixed = ng.Mesh(occ.unit_square.GenerateMesh(maxh=0.13, quad_dominated=True))
+        prisms = meshes.MakeStructured3DMesh(nx=3, hexes=False, prism=True)
+        others = [meshes.Make1DMesh(70), meshes.MakeStructured3DMesh(nx=3), ng.Mesh(quadratic.ngmesh)]
+        for mesh in (SQUARE, CUBE, refined, mixed, prisms, *others):
+            space = ng.L2(mesh, order=1) * ng.FacetFESpace(mesh, order=2)
+            facets = Facets.of(space, free_of(space))
+            for facet in {facet for cell in mesh.Elements() for facet in cell.facets}:
+                self.assertEqual(tuple(facets.unknowns[facet.nr].indices), space.GetDofNrs(facet))
+                if mesh.dim > 1:
+                    corners = [vertex.nr for vertex in mesh[facet].vertices]
+                    self.assertCountEqual(facets.vertices[facet.nr].indices, corners)
+            self.assertIsNotNone(functions_of(space))
+
     def test_the_columns_of_a_vertex_stand_together(self):
         traces = ng.FacetFESpace(SQUARE, order=1)
         scalar, pair = (functions_of(space).coarse_space.toarray() for space in (traces, traces**2))

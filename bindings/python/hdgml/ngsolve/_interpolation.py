@@ -40,13 +40,15 @@ def prolongation(space: Any, facets: Facets, free: NDArray[np.bool_]) -> sparse.
     return by_facets(space, facets, free)
 
 
-def by_facets(space: Any, facets: Facets, free: NDArray[np.bool_]) -> sparse.csr_matrix:
+def by_facets(space: Any, facets: Facets, free: NDArray[np.bool_]) -> sparse.csr_matrix | None:
     """The L2 projection of the traces, which couples only the unknowns and the vertices of one facet."""
     mesh = space.mesh
     directions = mesh.dim if space.type.endswith(NORMAL + TANGENTIAL) else 1
     # A scalar basis depends only on the order of the vertex numbers, so one facet can stand for all that are like it.
     has_samples = space.type == "facet" and facets.are_whole
     groups = facets.groups(free, by_orientation=has_samples)
+    if not groups:
+        return None
     samples = [group[:1] if has_samples else group for group in groups]
     mass, moments = trace_matrices(space, directions, np.concatenate(samples) if has_samples else None)
     # A periodic facet and its partner have both added to the mass.
@@ -96,7 +98,7 @@ def trace_matrices(space: Any, directions: int, facets: NDArray[np.int64] | None
 def blocks_of(matrix: sparse.csr_matrix, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[Any]:
     """A dense block for each list of rows with its list of columns."""
     rows, columns = np.broadcast_arrays(rows[:, :, None], columns[:, None])
-    return np.asarray(matrix[rows.ravel(), columns.ravel()]).reshape(rows.shape)
+    return np.asarray(matrix[rows.flatten(), columns.flatten()]).reshape(rows.shape)
 
 
 def by_cells(space: Any) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ from .._arguments import numbers
 from .._errors import InputError
 from .._preconditioner import SOLVE_KEYS
 from ._linear_functions import linear_functions
-from ._topology import Facets, cells_of, mask_of
+from ._topology import Facets, mask_of
 
 
 def sparse_matrix(source: Any) -> Any:
@@ -50,11 +50,12 @@ def described(space: Any, free: NDArray[np.bool_], given: dict[str, Any]) -> dic
     """What the space knows, as arguments of hdgml.Preconditioner. Those that the host has `given` come first."""
     facets = Facets.of(space, free)
     arguments: dict[str, Any] = {}
-    # The unknowns inside the cells show better in the pattern, where those of a cell are like one more face.
-    if not (free & mask_of(space.FreeDofs()) & ~mask_of(space.FreeDofs(coupling=True))).any():
+    # The pattern shows more than the facets do on a surface, and where the unknowns of a cell are like one more face.
+    has_inner_unknowns = (free & mask_of(space.FreeDofs()) & ~mask_of(space.FreeDofs(coupling=True))).any()
+    if space.mesh.ne > 0 and not has_inner_unknowns:
         faces = facets.unknowns
         arguments["faces"] = faces if space.dim == 1 else sparse.kron(faces, np.ones((1, space.dim)), "csr")
-        arguments["cells"] = cells_of(space.mesh)
+        arguments["cells"] = facets.cells
     if "smooth_vectors" not in given and (functions := linear_functions(space, facets, free)):
         arguments["smooth_vectors"] = functions.smooth_vectors
         if functions.coarse_space is not None and "coarse_space" not in given:
