@@ -4,7 +4,8 @@
 //! above the diagonal are arbitrary, and never reach a result.
 
 use super::pivoting::{PivotRule, signed_size};
-use super::view::Block;
+use super::triangles::Triangles;
+use super::view::{Block, Write};
 use crate::simd::{Complex, Lanes, Scalar, vectorized, with_width};
 
 /// Eight entries from 7 - j on are column j of the identity.
@@ -14,33 +15,49 @@ static UNIT: [f64; 15] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0,
 pub(super) struct Step {
     /// A bit for each negative pivot of a symmetric block.
     pub(super) negative: u32,
-    /// 1 / max(1, |pivot|): times the square of an entry of the factor, that is its growth.
-    pub(super) weights: [f64; 8],
+    /// 1 / |pivot|.
+    pub(super) inverses: [f64; 8],
 }
 
 /// Replaces a block L J Lᴴ, or a complex symmetric one L Lᵀ, by the conjugate or the plain L⁻¹, which is U⁻ᵀ but for
-/// the signs. It saves the block in `backup`. None, with the block as it was, if a pivot is unstable.
+/// the signs; and the two sides of L U by L⁻¹ and U⁻ᵀ. It saves the sides in `backups`. None, with the block as it was,
+/// if a pivot is unstable.
 #[inline]
-pub(super) fn invert_cholesky<T: Scalar>(
-    block: Block<T>,
-    backup: Block<T>,
-    is_hermitian: bool,
-    rule: &PivotRule,
-) -> Option<Step> {
-    assert!((1..=8).contains(&block.cols()) && [block.rows(), backup.rows(), backup.cols()] == [block.cols(); 3]);
-    // SAFETY: both are squares of the same size, at most 8.
-    unsafe { cholesky(&block, &backup, is_hermitian, rule) }
+pub(super) fn invert_factors<T: Scalar>(block: Triangles<T>, backups: [Block<T>; 2], rule: &PivotRule) -> Option<Step> {
+    let size = block.size();
+    let is_square = |side: &Block<T>| [side.rows(), side.cols()] == [size; 2];
+    assert!((1..=8).contains(&size) && block.sides.iter().chain(&backups).all(is_square));
+    if const { T::IS_SINGLE } {
+        return invert_in_double(block, backups, rule);
+    }
+    let block = block.as_numbers::<T::Double>();
+    let backups = backups.map(Block::into_numbers);
+    // SAFETY: all are squares of the same size, at most 8.
+    unsafe {
+        if block.is_symmetric() {
+            cholesky(&block.sides[0], &backups[0], block.is_hermitian, rule)
+        } else {
+            lu(&block.sides, &backups, rule)
+        }
+    }
 }
 
-/// As `invert_cholesky`, for the two sides of L U, which become L⁻¹ and U⁻ᵀ.
-#[inline]
-pub(super) fn invert_lu<T: Scalar>(sides: [Block<T>; 2], backups: [Block<T>; 2], rule: &PivotRule) -> Option<Step> {
-    let size = sides[0].cols();
-    assert!(
-        (1..=8).contains(&size) && sides.iter().chain(&backups).all(|block| [block.rows(), block.cols()] == [size; 2])
-    );
-    // SAFETY: all are squares of the same size, at most 8.
-    unsafe { lu(&sides, &backups, rule) }
+/// A large front has few steps for its size, which are not worth a copy of the kernels.
+fn invert_in_double<T: Scalar>(block: Triangles<T>, backups: [Block<T>; 2], rule: &PivotRule) -> Option<Step> {
+    let mut room = [[T::Double::ZERO; 64]; 4];
+    let [lower, upper, wide_backups @ ..] = room.each_mut().map(|room| Block::new(room, block.size(), block.size()));
+    let wide = Triangles {
+        sides: [lower, if block.is_symmetric() { lower } else { upper }],
+        is_hermitian: block.is_hermitian,
+    };
+    let sides = 0..block.pairs().count();
+    for side in sides.clone() {
+        wide.sides[side].write_converted(Write::Assign, *block.sides[side]);
+        backups[side].write(Write::Assign, *block.sides[side]);
+    }
+    let step = invert_factors(wide, wide_backups, rule)?;
+    sides.for_each(|side| block.sides[side].write_converted(Write::Assign, *wide.sides[side]));
+    Some(step)
 }
 
 /// The columns of one side, and those of the identity that undergoes the same operations.
@@ -132,7 +149,7 @@ unsafe fn cholesky_body<V: Lanes>(
     is_hermitian: bool,
     rule: &PivotRule,
 ) -> Option<Step> {
-    let mut step = Step { negative: 0, weights: [0.0; 8] };
+    let mut step = Step { negative: 0, inverses: [0.0; 8] };
     with_width!(block.cols(), W => {
         let mut columns = Columns::<V, W>::load(block, backup);
         each_column!(k < W => {
@@ -147,7 +164,7 @@ unsafe fn cholesky_body<V: Lanes>(
             }
             let size = (1.0 / pivot).abs();
             step.negative |= u32::from(pivot < 0.0) << k;
-            step.weights[k] = if size < 1.0 { size } else { 1.0 };
+            step.inverses[k] = size;
             let (reciprocal, root) = match is_real {
                 true => ((1.0 / pivot).into(), size.sqrt().into()),
                 false => (row[k].recip(), inverse_root(row[k])),
@@ -166,7 +183,7 @@ unsafe fn lu_body<V: Lanes>(
     backups: &[Block<V::Scalar>; 2],
     rule: &PivotRule,
 ) -> Option<Step> {
-    let mut step = Step { negative: 0, weights: [0.0; 8] };
+    let mut step = Step { negative: 0, inverses: [0.0; 8] };
     with_width!(sides[0].cols(), W => {
         let mut columns = Columns::<V, W>::load(&sides[0], &backups[0]);
         let mut rows = Columns::<V, W>::load(&sides[1], &backups[1]);
@@ -177,7 +194,7 @@ unsafe fn lu_body<V: Lanes>(
                 return None;
             }
             let (reciprocal, size) = (column[k].recip(), (1.0 / pivot).abs());
-            step.weights[k] = if size < 1.0 { size } else { 1.0 };
+            step.inverses[k] = size;
             columns.eliminate(k, &row, reciprocal, size.sqrt().into());
             rows.eliminate(k, &column, reciprocal, reciprocal.phase() * size.sqrt());
         });

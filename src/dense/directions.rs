@@ -56,7 +56,7 @@ unsafe fn choose_padded<V: RealLanes, const LEN: usize>(kept: &View, strong: &mu
     }
     let mut strong = Strong { gram: &mut gram[..LEN * columns], sharp: strong.sharp.as_deref_mut(), ..*strong };
     let rank = choose_in::<V>(kept, &mut strong, padded, LEN);
-    copy_body::<V>(&Block::new(basis, size, rank), Write::Assign, &View::strided(padded, size, rank, LEN));
+    copy_body::<V, f64>(&Block::new(basis, size, rank), Write::Assign, &View::strided(padded, size, rank, LEN));
     rank
 }
 

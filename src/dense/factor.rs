@@ -5,9 +5,9 @@
 //! The rest of the front becomes the Schur complement. A step is first tried without pivoting, and undone if it proves
 //! unstable.
 
-use super::diagonal_step::{Step, invert_cholesky, invert_lu};
+use super::diagonal_step::{Step, invert_factors};
 use super::pivoting::{Candidates, PivotRule, Pivots, Search};
-use super::product::subtract_lower_transposed;
+use super::product::{assign_negative_lower, subtract_lower_transposed};
 use super::product::{multiply_by_triangle, multiply_by_triangle_undoably, multiply_transposed, subtract_lower};
 use super::triangles::Triangles;
 use super::view::{Block, View, Write};
@@ -21,7 +21,7 @@ pub(crate) const STEP: usize = 8;
 const TASK_COLUMNS: usize = 768;
 
 /// Eliminates as many of the first `count` unknowns as have a stable pivot. `scratch` needs [`STEP`] columns for each
-/// side. None if the numbers overflow.
+/// side. If the front lacks its last columns, [`write_update`] makes them. None if the numbers overflow.
 pub(crate) fn factorize<T: Scalar>(
     front: Triangles<T>,
     count: usize,
@@ -46,7 +46,7 @@ pub(crate) fn factorize<T: Scalar>(
             work.update(first, first + found..count);
         }
     }
-    work.update(0, count..front.size());
+    work.update(0, count..front.sides[0].cols());
     let mut pivots = work.pivots;
     if !(pivots.eliminated..count).all(|place| front.get(place, place).abs().is_finite()) {
         return None;
@@ -89,15 +89,17 @@ impl<T: Scalar> Factorization<'_, T> {
 
     /// None, with the front as it was, if the step is unstable.
     fn step(&mut self, cols: Range<usize>, rule: &PivotRule) -> Option<()> {
-        let (front, width) = (self.front, cols.len());
+        let front = self.front;
+        let width = cols.len();
         let rows = cols.start..front.size();
         let columns = front.sides.map(|side| side.part(rows.clone(), cols.clone()));
         let backups = [0, self.backup.cols() - STEP].map(|first| self.backup.part(0..rows.len(), first..first + width));
         let [lower, upper] = columns.map(|block| block.part(0..width, 0..width));
-        let Step { negative, weights } = match front.is_symmetric() {
-            true => invert_cholesky(lower, backups[0].part(0..width, 0..width), front.is_hermitian, rule)?,
-            false => invert_lu([lower, upper], backups.map(|block| block.part(0..width, 0..width)), rule)?,
-        };
+        let diagonal = Triangles { sides: [lower, upper], ..front };
+        let Step { negative, inverses } =
+            invert_factors(diagonal, backups.map(|block| block.part(0..width, 0..width)), rule)?;
+        // Times the square of an entry of the factor, that is its growth.
+        let weights = inverses.map(|inverse| if inverse < 1.0 { inverse } else { 1.0 });
         let below = width..rows.len();
         let solve = |side: usize, triangle: Block<T>| {
             let [panel, backup] = [columns[side], backups[side]].map(|block| block.part(below.clone(), 0..width));
@@ -116,6 +118,8 @@ impl<T: Scalar> Factorization<'_, T> {
             self.pivots.negative.push((cols.start + col) as u32);
         }
         self.pivots.eliminated = cols.end;
+        self.pivots.largest_inverse =
+            inverses.into_iter().fold(self.pivots.largest_inverse, |most, next| if next > most { next } else { most });
         Some(())
     }
 }
@@ -148,14 +152,32 @@ impl<T: Scalar> Update<'_, T> {
             }
             // J Lᴴ goes above the diagonal, where a symmetric front has room to spare.
             let signed = side.part(self.done.clone(), cols.clone());
-            signed.assign_transposed(*right);
-            signed.conjugate_if(self.front.is_hermitian);
-            for col in 0..cols.len() {
-                let rows = self.negative.iter().map(|&place| place as usize - self.done.start);
-                rows.for_each(|row| signed.set(row, col, -signed.get(row, col)));
-            }
+            write_signed(signed, *right, self.front.is_hermitian, self.negative, self.done.start);
             subtract_lower(target, *left, *signed);
         }
+    }
+}
+
+/// Writes J Lᴴ, for columns of L that start at `first`, among which these pivots are negative.
+fn write_signed<T: Scalar>(to: Block<T>, factor: View<T>, is_hermitian: bool, negative: &[u32], first: usize) {
+    to.assign_transposed(factor);
+    to.conjugate_if(is_hermitian);
+    for col in (0..to.cols()).filter(|_| !negative.is_empty()) {
+        let rows = negative.iter().map(|&place| place as usize - first);
+        rows.for_each(|row| to.set(row, col, -to.get(row, col)));
+    }
+}
+
+/// Writes what the eliminated columns of a factored front subtract from a later panel, whose rows are the last ones of
+/// the front. `room` needs a column of the panel for each pivot.
+pub(crate) fn write_update<T: Scalar>(panel: Triangles<T>, factor: [View<T>; 2], pivots: &Pivots, room: &mut [T]) {
+    let corner = factor[0].rows() - panel.size();
+    let factor = factor.map(|side| side.part(corner..side.rows(), 0..pivots.eliminated));
+    for (side, (target, _)) in panel.pairs().enumerate() {
+        let right = factor[1 - side].part(0..target.cols(), 0..pivots.eliminated);
+        let signed = Block::new(room, right.cols(), right.rows());
+        write_signed(signed, right, panel.is_hermitian, &pivots.negative, 0);
+        assign_negative_lower(target, factor[side], *signed);
     }
 }
 

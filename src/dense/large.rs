@@ -2,13 +2,16 @@
 
 use super::view::{Block, View, Write};
 use crate::runtime::{ensure_room, faer_has_room};
-use crate::simd::Scalar;
+use crate::simd::{Scalar, without_subnormals};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratch};
 use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
 use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, MatMut, MatRef, Par};
+
+/// So many rows of A stay in the second cache and fill faer's tiles. Its own blocks are a fifth slower on tall fronts.
+const ROWS_AT_ONCE: usize = 192;
 
 /// C op= A B, or C op= A Bᵀ.
 #[derive(Clone, Copy)]
@@ -40,18 +43,41 @@ pub(crate) unsafe fn try_multiply<T: Scalar>(product: &Product<T>) -> bool {
     if !faer_has_room() {
         return false;
     }
-    let c = matrix_mut(product.c);
+    let mut c = matrix_mut(product.c);
     let a = matrix(product.a);
     let b = if product.transposes_b { matrix(product.b).transpose() } else { matrix(product.b) };
-    let kept = if product.how == Write::Assign { Accum::Replace } else { Accum::Add };
-    let sign: T::Plain = bytemuck::cast(if product.how == Write::Subtract { -T::ONE } else { T::ONE });
-    let square = if product.lower { c.ncols() } else { 0 };
-    let (c_square, c_below) = c.split_at_row_mut(square);
-    let (a_square, a_below) = a.split_at_row(square);
-    if product.lower {
-        triangular::matmul(c_square, TriangularLower, kept, a_square, Rectangular, b, Rectangular, sign, Par::Seq);
-    }
-    matmul(c_below, kept, a_below, b, sign, Par::Seq);
+    let kept = if product.how.keeps() { Accum::Add } else { Accum::Replace };
+    let sign: T::Plain = bytemuck::cast(T::from(product.how.sign()));
+    without_subnormals::<T>(|| {
+        for first in (0..c.nrows()).step_by(ROWS_AT_ONCE) {
+            let rows = ROWS_AT_ONCE.min(c.nrows() - first);
+            let a = a.subrows(first, rows);
+            let c = c.as_mut().subrows_mut(first, rows);
+            // A narrow triangle is not worth a second call.
+            if !product.lower || first + 32 >= c.ncols() {
+                matmul(c, kept, a, b, sign, Par::Seq);
+                continue;
+            }
+            let square = rows.min(c.ncols() - first);
+            let (c_left, c_right) = c.split_at_col_mut(first);
+            let (c_square, c_below) = c_right.subcols_mut(0, square).split_at_row_mut(square);
+            let (a_square, a_below) = a.split_at_row(square);
+            let b_right = b.subcols(first, square);
+            matmul(c_left, kept, a, b.subcols(0, first), sign, Par::Seq);
+            triangular::matmul(
+                c_square,
+                TriangularLower,
+                kept,
+                a_square,
+                Rectangular,
+                b_right,
+                Rectangular,
+                sign,
+                Par::Seq,
+            );
+            matmul(c_below, kept, a_below, b_right, sign, Par::Seq);
+        }
+    });
     true
 }
 

@@ -22,7 +22,7 @@ mod vectors;
 mod view;
 
 pub(crate) use directions::{Strong, choose_directions, orthonormalize};
-pub(crate) use factor::{STEP, factorize, pad_with_identity, solve_transposed_from_right};
+pub(crate) use factor::{STEP, factorize, pad_with_identity, solve_transposed_from_right, write_update};
 pub(crate) use inverse::invert;
 pub(crate) use pivoting::{PivotRule, Pivots};
 pub(crate) use product::{multiply, multiply_transposed};

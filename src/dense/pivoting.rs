@@ -54,6 +54,8 @@ pub(crate) struct Pivots {
     pub(crate) null: usize,
     pub(crate) delayed: usize,
     pub(crate) penalized: usize,
+    /// The largest 1 / |pivot|.
+    pub(super) largest_inverse: f64,
     /// The negative pivots of a symmetric front, ascending.
     pub(crate) negative: Vec<u32>,
     /// What was done to the rows, and to the columns, in order.
@@ -66,6 +68,12 @@ impl Pivots {
     pub(crate) fn are_plain(&self) -> bool {
         self.null + self.delayed + self.penalized + self.negative.len() == 0
             && self.reflections.iter().all(Vec::is_empty)
+    }
+
+    /// The size of the smallest pivot.
+    #[inline]
+    pub(crate) fn smallest(&self) -> f64 {
+        self.largest_inverse.max(f64::MIN_POSITIVE).recip()
     }
 
     /// Side 0 stands for the rows, and side 1 for the columns.

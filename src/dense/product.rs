@@ -22,6 +22,12 @@ pub(super) fn subtract_lower<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
     run(&Product { c, how: Write::Subtract, a, b, transposes_b: false, lower: true });
 }
 
+/// As `subtract_lower`, for a C that is taken for zero.
+#[inline]
+pub(super) fn assign_negative_lower<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
+    run(&Product { c, how: Write::AssignNegative, a, b, transposes_b: false, lower: true });
+}
+
 /// As `subtract_lower`, with A Bᵀ.
 #[inline]
 pub(super) fn subtract_lower_transposed<T: Scalar>(c: Block<T>, a: View<T>, b: View<T>) {
@@ -44,6 +50,10 @@ fn run<T: Scalar>(product: &Product<T>) {
 /// Whether faer is as fast as the tiles on a product of this shape; see `benches/kernels.rs`.
 #[inline]
 fn suits_faer<T: Scalar>(rows: usize, cols: usize, depth: usize) -> bool {
+    if T::IS_SINGLE {
+        // The tiles compute in double precision.
+        return rows * cols * depth * T::PARTS.pow(2) > 8192;
+    }
     let is_wide = rows.min(cols).min(depth) * T::PARTS >= 64;
     // The real tiles stay ahead for as long as A fits the second cache.
     is_wide && (T::IS_COMPLEX || rows * depth >= 1 << 16)
@@ -138,6 +148,7 @@ unsafe fn tile<V: Lanes, const H: usize, const W: usize>(
     }
     match p.how {
         Write::Assign => finish!(Write::Assign),
+        Write::AssignNegative => finish!(Write::AssignNegative),
         Write::Add => finish!(Write::Add),
         Write::Subtract => finish!(Write::Subtract),
     }

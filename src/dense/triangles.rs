@@ -44,7 +44,7 @@ impl Reflection {
     }
 }
 
-/// A square matrix as two lower triangles.
+/// A square matrix as two lower triangles, or the first columns of each.
 #[derive(Clone, Copy)]
 pub(crate) struct Triangles<'a, T = f64> {
     pub(crate) sides: [Block<'a, T>; 2],
@@ -80,6 +80,12 @@ impl<'a, T: Scalar> Triangles<'a, T> {
     #[inline]
     pub(crate) fn size(self) -> usize {
         self.sides[0].rows()
+    }
+
+    /// For generic code that knows the two types to be the same.
+    #[inline]
+    pub(crate) fn as_numbers<N: Scalar>(self) -> Triangles<'a, N> {
+        Triangles { sides: self.sides.map(Block::into_numbers), is_hermitian: self.is_hermitian }
     }
 
     pub(crate) fn get(self, row: usize, col: usize) -> T {

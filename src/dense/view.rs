@@ -83,22 +83,25 @@ impl<'a, T: Scalar> View<'a, T> {
     /// The same numbers as doubles, with the imaginary parts of a row in a row after it.
     #[inline]
     pub(crate) fn as_doubles(self) -> View<'a> {
-        let (rows, stride) = (T::PARTS * self.rows, T::PARTS * self.stride);
-        View { data: self.data.cast(), rows, cols: self.cols, stride, borrow: PhantomData }
+        self.as_numbers()
+    }
+
+    /// The same bytes as other numbers of the same precision, such as the inverse of [`View::as_doubles`].
+    #[inline]
+    pub(crate) fn as_numbers<N: Scalar>(self) -> View<'a, N> {
+        let [rows, stride] = [self.rows, self.stride].map(|entries| entries * T::PARTS);
+        assert!(N::IS_SINGLE == T::IS_SINGLE && rows.is_multiple_of(N::PARTS) && stride.is_multiple_of(N::PARTS));
+        View {
+            data: self.data.cast(),
+            rows: rows / N::PARTS,
+            cols: self.cols,
+            stride: stride / N::PARTS,
+            borrow: PhantomData,
+        }
     }
 
     pub(crate) fn max_abs(self) -> f64 {
         (0..self.cols).flat_map(|j| (0..self.rows).map(move |i| self.get(i, j).abs())).fold(0.0, f64::max)
-    }
-}
-
-impl<'a> View<'a> {
-    /// The inverse of [`View::as_doubles`].
-    #[inline]
-    pub(crate) fn as_numbers<T: Scalar>(self) -> View<'a, T> {
-        assert!(self.rows.is_multiple_of(T::PARTS) && self.stride.is_multiple_of(T::PARTS));
-        let (rows, stride) = (self.rows / T::PARTS, self.stride / T::PARTS);
-        View { data: self.data.cast(), rows, cols: self.cols, stride, borrow: PhantomData }
     }
 }
 
@@ -119,17 +122,31 @@ impl<'a, T> std::ops::Deref for Block<'a, T> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Write {
     Assign,
+    AssignNegative,
     Add,
     Subtract,
 }
 
 impl Write {
+    /// Whether the old value counts.
+    #[inline]
+    pub(crate) fn keeps(self) -> bool {
+        matches!(self, Write::Add | Write::Subtract)
+    }
+
+    /// That of the new value.
+    #[inline]
+    pub(crate) fn sign(self) -> f64 {
+        if matches!(self, Write::Assign | Write::Add) { 1.0 } else { -1.0 }
+    }
+
     /// # Safety
     /// As for [`Lanes::store_part`].
     #[cfg_attr(not(unoptimized), inline(always))]
     pub(crate) unsafe fn store<V: Lanes>(self, value: V, to: *mut V::Scalar, mask: V::Mask) {
         match self {
             Write::Assign => value,
+            Write::AssignNegative => V::zero().sub(value),
             Write::Add => V::load_alone(to, mask).add(value),
             Write::Subtract => V::load_alone(to, mask).sub(value),
         }
@@ -168,6 +185,12 @@ impl<'a, T: Scalar> Block<'a, T> {
     #[inline]
     pub(crate) fn into_doubles(self) -> Block<'a> {
         Block(self.as_doubles())
+    }
+
+    /// See [`View::as_numbers`].
+    #[inline]
+    pub(super) fn into_numbers<N: Scalar>(self) -> Block<'a, N> {
+        Block(self.as_numbers())
     }
 
     #[inline]
@@ -221,7 +244,13 @@ impl<'a, T: Scalar> Block<'a, T> {
     /// Assigns, adds or subtracts `from`.
     #[inline]
     pub(crate) fn write(self, how: Write, from: View<T>) {
-        assert!(self.rows == from.rows && self.cols == from.cols);
+        self.write_converted(how, from);
+    }
+
+    /// The same for numbers of either precision.
+    #[inline]
+    pub(crate) fn write_converted<F: Scalar>(self, how: Write, from: View<F>) {
+        assert!(self.rows == from.rows && self.cols == from.cols && F::FIELD == T::FIELD);
         // SAFETY: the shapes agree.
         unsafe { copy(&self, how, &from) }
     }
@@ -273,35 +302,46 @@ unsafe fn zero_body<V: Lanes>(to: &Block<V::Scalar>) {
     }
 }
 
-vectorized!(copy<T> = copy_body(to: &Block<T>, how: Write, from: &View<T>));
+vectorized!(copy<T, F: Scalar> = copy_body(to: &Block<T>, how: Write, from: &View<F>));
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn copy_body<V: Lanes>(to: &Block<V::Scalar>, how: Write, from: &View<V::Scalar>) {
-    let (to, from) = (*to, *from);
+pub(super) unsafe fn copy_body<V: Lanes, F: Scalar>(to: &Block<V::Scalar>, how: Write, from: &View<F>) {
     match how {
-        Write::Assign => copy_as::<V>(to, Write::Assign, from),
-        Write::Add => copy_as::<V>(to, Write::Add, from),
-        Write::Subtract => copy_as::<V>(to, Write::Subtract, from),
+        Write::Assign => copy_as::<V, F::Lanes<V::Real>>(*to, Write::Assign, *from),
+        Write::Add => copy_as::<V, F::Lanes<V::Real>>(*to, Write::Add, *from),
+        // These two are rare enough to share a loop.
+        Write::Subtract | Write::AssignNegative => copy_as::<V, F::Lanes<V::Real>>(*to, how, *from),
     }
 }
 
-/// The last rows are a loop of their own for each count, which then has no branch.
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn copy_as<V: Lanes>(to: Block<V::Scalar>, how: Write, from: View<V::Scalar>) {
+unsafe fn copy_as<V: Lanes, F: Lanes<Real = V::Real>>(to: Block<V::Scalar>, how: Write, from: View<F::Scalar>) {
     let whole = to.rows / 8 * 8;
     if whole > 0 {
         for j in 0..to.cols {
-            let (target, source, mut i) = (to.as_mut_ptr().add(j * to.stride), from.data.add(j * from.stride), 0);
+            let target = to.as_mut_ptr().add(j * to.stride);
+            let source = from.data.add(j * from.stride);
+            let mut i = 0;
             while i < whole {
-                how.store(V::load(source.add(i)), target.add(i), V::mask(8));
+                how.store(V::of_parts(F::load(source.add(i)).parts()), target.add(i), V::mask(8));
                 i += 8;
             }
         }
     }
+    macro_rules! last_rows {
+        ($count:expr) => {
+            for j in 0..to.cols {
+                let entries = F::load_alone(from.data.add(whole + j * from.stride), F::mask($count));
+                how.store(V::of_parts(entries.parts()), to.as_mut_ptr().add(whole + j * to.stride), V::mask($count));
+            }
+        };
+    }
     if whole < to.rows {
-        with_width!(to.rows % 8, H => for j in 0..to.cols {
-            let (target, source) = (to.as_mut_ptr().add(whole + j * to.stride), from.data.add(whole + j * from.stride));
-            how.store(V::load_alone(source, V::mask(H)), target, V::mask(H));
-        });
+        if const { V::Scalar::IS_SINGLE || F::Scalar::IS_SINGLE } {
+            last_rows!(to.rows % 8);
+        } else {
+            // Only doubles come in tiny blocks, which are worth a loop without a branch for each count.
+            with_width!(to.rows % 8, H => last_rows!(H));
+        }
     }
 }
 

@@ -22,12 +22,12 @@ impl Recipe for NestedDissection {
         let levels = prepare(matrix, symbolic, settings, context.threads)?;
         let _tree = context.pool.budget.charge(symbolic.bytes())?;
         let system = System::new(&matrix.data.blocks, &matrix.data.equilibration, settings.symmetric);
-        factorize(system, &levels, Precision::Double, context).map(Made::plain)
+        factorize(system, &levels, settings.precision.unwrap_or(Precision::Double), context).map(Made::plain)
     }
 
     fn estimate_bytes(&self, matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings) -> Result<usize> {
         let levels = prepare(matrix, symbolic, settings, &Threads::ONE)?;
-        Ok(cycle_bytes(matrix, &levels, Plan::Exact, Precision::Double, settings))
+        Ok(cycle_bytes(matrix, &levels, Plan::Exact, settings.precision.unwrap_or(Precision::Double), settings))
     }
 }
 

@@ -4,105 +4,41 @@
 //! A pivot that is unstable in its front is delayed to the parent. Only on the last level before a compression, where
 //! there is none, does it become a penalty.
 
+mod factors;
+mod single;
+
+pub(crate) use factors::{Arithmetic, Factors};
+pub(crate) use single::{refines_quickly, single_may_pay};
+
 use super::fine::FineMatrix;
-use super::frontal::{FrontLayout, FrontalMatrix, Update};
+use super::frontal::layout::FrontLayout;
+use super::frontal::update::{Run, Update};
+use super::frontal::{FrontalMatrix, LARGEST_WAITING};
 use super::galerkin::{CoarseMatrix, Columns};
 use super::params::{PARAMS, pivot_rule};
 use super::symbolic::SizedLevel;
-use crate::dense::{Block, PivotRule, Pivots, STEP, Write, factorize, pad_with_identity};
-use crate::error::{Error, Result};
+use crate::dense::{PivotRule, Pivots, STEP, Triangles, factorize, write_update};
+use crate::error::{Error, Result, fail};
 use crate::hierarchy::Level;
 use crate::matrix::Symmetry;
-use crate::operator::{Context, Statistics};
-use crate::simd::{Field, Scalar};
-use crate::sweep::{BlockStructure, Fronts, GrownFront, Packed, PackedSlots, Pivoting, Precision, factor_entries};
-use std::sync::{Mutex, PoisonError};
+use crate::operator::Context;
+use crate::simd::Scalar;
+use crate::sweep::GrownFront;
+use factors::{Irregular, Shelves};
+use single::{LARGE_FRONT, LEAST_PIVOT, doubtful_pivot};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The children of a front with more unknowns below it than this are tasks.
 const TASK_UNKNOWNS: usize = 2000;
+/// The columns in a strip of a large Schur complement. Each strip reads the whole factor below it.
+const STRIP: usize = 384;
 
 /// Where the first level of an elimination gets its numbers.
+#[derive(Clone, Copy)]
 pub(crate) enum Source<'a, 'p, T = f64> {
     Fine(FineMatrix<'a>),
     /// The matrix of each group of the level below, on its boundary.
     Coarse(&'a Level, &'a [CoarseMatrix<'p, T>]),
-}
-
-/// What an elimination has to know about the numbers.
-#[derive(Clone, Copy)]
-pub(crate) struct Arithmetic {
-    pub(crate) symmetry: Symmetry,
-    pub(crate) numbers: (Field, Precision),
-    /// The unknowns of the whole problem, whose rounding errors add up.
-    pub(crate) unknowns: usize,
-    /// Whether the matrix has been compressed before.
-    pub(crate) is_coarse: bool,
-}
-
-/// The factors of one level while they are being filled.
-pub(crate) struct Factors {
-    structure: BlockStructure,
-    sides: Vec<Packed>,
-    /// The fronts that needed more than a plain factorization, in any order.
-    irregular: Mutex<Vec<Irregular>>,
-}
-
-struct Irregular {
-    pivots: Pivots,
-    /// The place of its first unknown, and how many it has besides the delayed ones.
-    first: u32,
-    interior: u32,
-    grown: GrownFront,
-}
-
-impl Irregular {
-    fn place(&self, unknown: u32) -> u32 {
-        unknown.checked_sub(self.interior).map_or(self.first + unknown, |later| self.grown.delayed[later as usize])
-    }
-}
-
-impl Factors {
-    /// For each level of a stage. With constraints, nearly every front delays one.
-    pub(crate) fn of_stage(
-        stage: &[SizedLevel],
-        arithmetic: Arithmetic,
-        has_constraints: bool,
-        context: &Context,
-    ) -> Result<Vec<Self>> {
-        let of_level = |(depth, sized): (usize, &SizedLevel)| {
-            let spare = usize::from(has_constraints && depth > 0);
-            let structure = sized.fronts(stage[0].unknowns() - sized.unknowns(), spare);
-            let sides = context.arenas(arithmetic.symmetry.sides(), structure.entries(), arithmetic.numbers)?;
-            Ok(Self { structure, sides, irregular: Mutex::default() })
-        };
-        stage.iter().enumerate().map(of_level).collect()
-    }
-
-    /// Adds what its pivots show to the statistics.
-    pub(crate) fn finish(self, symmetry: Symmetry, statistics: &mut Statistics) -> Fronts {
-        let mut irregular = self.irregular.into_inner().unwrap_or_else(PoisonError::into_inner);
-        irregular.sort_unstable_by_key(|front| front.grown.front);
-        let mut pivoting = Pivoting::default();
-        for front in irregular {
-            statistics.dropped += front.pivots.null;
-            statistics.delayed += front.pivots.delayed;
-            statistics.penalized += front.pivots.penalized;
-            statistics.definite &= front.pivots.negative.is_empty();
-            pivoting.add_reflections(&front.pivots, |unknown| front.place(unknown));
-            pivoting.negative.extend(front.pivots.negative.iter().map(|&unknown| front.place(unknown)));
-            if !front.grown.delayed.is_empty() {
-                pivoting.grown.push(front.grown);
-            }
-        }
-        Fronts::new(self.structure, (self.sides, symmetry.is_hermitian()), pivoting)
-    }
-}
-
-/// The part of [`Factors`] that tasks share.
-struct Shelves<'a> {
-    structure: &'a BlockStructure,
-    sides: Vec<PackedSlots<'a>>,
-    irregular: &'a Mutex<Vec<Irregular>>,
 }
 
 pub(crate) struct Elimination<'a, 'p, T = f64> {
@@ -111,15 +47,65 @@ pub(crate) struct Elimination<'a, 'p, T = f64> {
     source: Source<'a, 'p, T>,
     shelves: Vec<Shelves<'a>>,
     arithmetic: Arithmetic,
+    /// Set by the front that finds single precision too coarse, so that all tasks stop.
+    needs_double: AtomicBool,
+    is_doubtful: AtomicBool,
 }
 
 /// What one task reuses from front to front.
 #[derive(Default)]
 pub(crate) struct Scratch<T> {
     layout: FrontLayout,
+    /// Those of each child.
+    runs: Vec<Vec<Run>>,
     columns: Vec<Columns>,
     scales: Vec<f64>,
     numbers: Vec<T>,
+}
+
+/// A Schur complement in the precision of its front.
+enum Child<'p, T: Scalar> {
+    Double(Update<'p, T>),
+    Single(Update<'p, T::Single>),
+}
+
+/// Evaluates `$call` on the update of a child, whatever its precision.
+macro_rules! with_update {
+    ($child:expr, $update:ident => $call:expr) => {
+        match $child {
+            Child::Double($update) => $call,
+            Child::Single($update) => $call,
+        }
+    };
+}
+
+/// A front whose children are done.
+struct Front<'p, T: Scalar> {
+    depth: usize,
+    group: usize,
+    size: usize,
+    children: Vec<Child<'p, T>>,
+    /// The places of the pivots that they delayed.
+    delayed: Vec<u32>,
+}
+
+/// Eliminates all unknowns of levels that end at the root. Where single precision proves too coarse, it starts again in
+/// double: the errors of the fronts so far would spoil the small pivot.
+pub(crate) fn eliminate_to_root<'p, T: Scalar>(
+    context: &Context<'p>,
+    levels: &[SizedLevel],
+    source: Source<'_, 'p, T>,
+    factors: &mut [Factors],
+    arithmetic: Arithmetic,
+) -> Result<()> {
+    let elimination = Elimination::new(context, levels, source, factors, arithmetic);
+    let outcome = elimination.child(levels.len() - 1, 0, &mut Scratch::default()).map(drop);
+    let Elimination { needs_double, is_doubtful, .. } = elimination;
+    if needs_double.into_inner() {
+        return eliminate_to_root(context, levels, source, factors, Arithmetic { is_single: false, ..arithmetic });
+    }
+    factors[0].is_doubtful = is_doubtful.into_inner();
+    outcome
 }
 
 impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
@@ -130,17 +116,164 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
         factors: &'a mut [Factors],
         arithmetic: Arithmetic,
     ) -> Self {
-        let shelves = factors.iter_mut().map(|Factors { structure, sides, irregular }| Shelves {
-            sides: sides.iter_mut().map(|side| side.slots(structure)).collect(),
-            structure,
-            irregular,
-        });
-        Self { context, levels, source, shelves: shelves.collect(), arithmetic }
+        let shelves = factors.iter_mut().map(|level| level.shelves(arithmetic)).collect();
+        Self {
+            context,
+            levels,
+            source,
+            shelves,
+            arithmetic,
+            needs_double: AtomicBool::new(false),
+            is_doubtful: AtomicBool::new(false),
+        }
     }
 
     /// Eliminates everything inside a group of the last level, and returns its Schur complement.
     pub(crate) fn schur_complement(&self, group: usize, scratch: &mut Scratch<T>) -> Result<FrontalMatrix<'p, T>> {
-        self.front(self.levels.len() - 1, group, scratch)
+        let front = self.front(self.levels.len() - 1, group, scratch)?;
+        // The last level delays no pivot, so its one strip is all that is left.
+        let mut update = self.eliminate::<T>(front, usize::MAX, scratch)?;
+        Ok(update.strips.pop().unwrap_or(update.head))
+    }
+
+    /// The same on any level, for the parent of the group.
+    fn child(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<Child<'p, T>> {
+        let front = self.front(depth, group, scratch)?;
+        Ok(if front.is_large() && self.arithmetic.is_single {
+            Child::Single(self.eliminate(front, STRIP, scratch)?)
+        } else {
+            Child::Double(self.eliminate(front, STRIP, scratch)?)
+        })
+    }
+
+    /// Eliminates the children of a group, and leaves its layout and their runs in the scratch.
+    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<Front<'p, T>> {
+        self.check_precision(false)?;
+        let sized = &self.levels[depth];
+        let threads = self.context.threads;
+        let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
+        let children = if threads.count() > 1 && self.arithmetic.unknowns / sized.level.groups() > TASK_UNKNOWNS {
+            threads.try_map(below.clone().collect(), |child| self.child(depth - 1, child, &mut Scratch::default()))?
+        } else {
+            below.clone().map(|child| self.child(depth - 1, child, scratch)).collect::<Result<Vec<_>>>()?
+        };
+        let delayed = Vec::from_iter(children.iter().flat_map(Child::delayed).copied());
+        let size = scratch.layout.set(sized, group, delayed.len());
+        scratch.runs.resize_with(scratch.runs.len().max(children.len()), Vec::new);
+        for ((index, child), runs) in below.zip(&children).zip(&mut scratch.runs) {
+            scratch.layout.find_runs(sized, &self.levels[depth - 1].level.boundary[index], child.delayed().len(), runs);
+        }
+        Ok(Front { depth, group, size, children, delayed })
+    }
+
+    /// Assembles, factors and stores a front in the numbers `P`.
+    ///
+    /// A large front assembles only the columns of its factor. Its Schur complement is then written straight into
+    /// strips of `strip_width` columns, so it is never cleared or copied, and has no upper triangle.
+    fn eliminate<P: Scalar>(
+        &self,
+        front: Front<'p, T>,
+        strip_width: usize,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Update<'p, P>> {
+        let Front { depth, group, size, .. } = front;
+        let Context { threads, pool } = *self.context;
+        let symmetry = self.arithmetic.symmetry;
+        let sized = &self.levels[depth];
+        let interior = sized.unknowns_of(sized.level.interior(group));
+        let count = interior.len() + front.delayed.len();
+
+        let mut head = FrontalMatrix::<P>::tall(pool, size, if front.is_large() { count } else { size }, symmetry)?;
+        head.clear();
+        self.assemble(&front, head.triangles(), scratch);
+        let pivots = self.factorize(depth, head.triangles(), count, &mut scratch.numbers)?;
+
+        let corners = Vec::from_iter((head.cols()..size).step_by(strip_width));
+        let strips = threads.try_map(corners, |corner| {
+            let mut strip = FrontalMatrix::tall(pool, size - corner, strip_width.min(size - corner), symmetry)?;
+            let mut room = pool.take_of(pivots.eliminated * strip.cols())?;
+            write_update(strip.triangles(), [head.side(0), head.side(1)], &pivots, &mut room);
+            front.add_children(strip.triangles(), corner, &scratch.runs);
+            Ok::<_, Error>(strip)
+        })?;
+        drop(front.children);
+
+        let overflow = self.shelves[depth].store(group, &mut head, &pivots, self.context)?;
+        head.drop_first(count - pivots.delayed);
+        if size > LARGEST_WAITING || head.cols() < head.size() {
+            head = head.compacted(pool)?;
+        }
+        let mut delayed = Vec::new();
+        if !(pivots.are_plain() && front.delayed.is_empty()) {
+            let first = (self.levels[0].unknowns() - sized.unknowns() + interior.start) as u32;
+            let grown = GrownFront { front: group, delayed: front.delayed, overflow };
+            delayed = self.shelves[depth].record(Irregular { pivots, first, interior: interior.len() as u32, grown });
+        }
+        Ok(Update { head, strips, delayed })
+    }
+
+    fn assemble<P: Scalar>(&self, front: &Front<T>, head: Triangles<P>, scratch: &mut Scratch<T>) {
+        let Scratch { layout, runs, columns, scales, .. } = scratch;
+        let sized = &self.levels[front.depth];
+        match &self.source {
+            _ if front.depth > 0 => {
+                front.add_children(head, 0, runs);
+                let mut first = sized.unknowns_of(sized.level.interior(front.group)).len();
+                for (child, runs) in front.children.iter().zip(runs) {
+                    with_update!(child, update => update.put_delayed(head, first, runs));
+                    first += child.delayed().len();
+                }
+            }
+            Source::Coarse(below, matrices) => {
+                for child in sized.level.children(front.group) {
+                    let faces = &below.boundary[child];
+                    columns.clear();
+                    columns.extend(layout.places(sized, faces).zip(faces).map(|(unknowns, &face)| Columns {
+                        unknowns,
+                        has_diagonal: below.groups_of[face as usize][0] as usize == child,
+                    }));
+                    matrices[child].add_to(head.as_numbers(), columns);
+                }
+            }
+            Source::Fine(matrix) => {
+                matrix.gather(sized, front.group, &layout.parts, head.as_numbers::<T>(), scales);
+                matrix.prefetch_after::<T>(sized.level, front.group);
+            }
+        }
+    }
+
+    fn factorize<P: Scalar>(
+        &self,
+        depth: usize,
+        head: Triangles<P>,
+        count: usize,
+        room: &mut Vec<T>,
+    ) -> Result<Pivots> {
+        room.resize(room.len().max(head.size() * STEP * self.arithmetic.symmetry.sides()), T::ZERO);
+        let pivots = factorize(head, count, &self.rule(depth), bytemuck::cast_slice_mut(room), self.context.threads);
+        if self.arithmetic.is_single {
+            let smallest = pivots.as_ref().filter(|found| found.null == 0).map_or(0.0, Pivots::smallest);
+            self.check_precision(smallest < LEAST_PIVOT)?;
+            if smallest < doubtful_pivot(self.arithmetic.unknowns) {
+                self.is_doubtful.store(true, Relaxed);
+            }
+        }
+        pivots.ok_or_else(|| {
+            Error::NotFinite(format!(
+                "the factorization overflowed in a front of {count} unknowns: check the matrix's scaling"
+            ))
+        })
+    }
+
+    /// Its error only ends the recursion, after which [`eliminate_to_root`] starts again.
+    fn check_precision(&self, is_too_coarse: bool) -> Result<()> {
+        if is_too_coarse {
+            self.needs_double.store(true, Relaxed);
+        }
+        if self.needs_double.load(Relaxed) {
+            fail!(Singular, "a pivot is too small for single precision");
+        }
+        Ok(())
     }
 
     fn rule(&self, depth: usize) -> PivotRule {
@@ -149,106 +282,24 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
         let is_last = depth + 1 == self.levels.len() && self.levels[depth].level.interfaces() > 0;
         PivotRule { penalty: is_last.then_some(PARAMS.penalty), ..rule }
     }
+}
 
-    fn front(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<FrontalMatrix<'p, T>> {
-        let (sized, Context { threads, pool }) = (&self.levels[depth], self.context);
-        let below = if depth == 0 { 0..0 } else { sized.level.children(group) };
-        let update = |child: usize, scratch: &mut Scratch<T>| Update::new(self.front(depth - 1, child, scratch)?, pool);
-        let children = if threads.count() > 1 && self.arithmetic.unknowns / sized.level.groups() > TASK_UNKNOWNS {
-            threads.try_map(below.collect(), |child| update(child, &mut Scratch::default()))?
-        } else {
-            below.map(|child| update(child, scratch)).collect::<Result<Vec<_>>>()?
-        };
-        let delayed = Vec::from_iter(children.iter().flat_map(Update::delayed).copied());
-        let interior = sized.unknowns_of(sized.level.interior(group));
-        let (count, sides) = (interior.len() + delayed.len(), self.arithmetic.symmetry.sides());
-        let size = scratch.layout.set(sized, group, delayed.len());
-        let mut front = FrontalMatrix::new(pool, size, self.arithmetic.symmetry)?;
-        self.assemble(depth, group, children, &mut front, scratch);
+impl<T: Scalar> Child<'_, T> {
+    fn delayed(&self) -> &[u32] {
+        with_update!(self, update => &update.delayed)
+    }
+}
 
-        scratch.numbers.resize(scratch.numbers.len().max(size * STEP * sides), T::ZERO);
-        let pivots = factorize(front.triangles(), count, &self.rule(depth), &mut scratch.numbers, threads);
-        let pivots = pivots.ok_or_else(|| {
-            Error::NotFinite(format!(
-                "the factorization overflowed in a front of {count} unknowns: check the matrix's scaling"
-            ))
-        })?;
-        let overflow = self.store(depth, group, &mut front, &pivots)?;
-        front.drop_first(count - pivots.delayed);
-        if !(pivots.are_plain() && delayed.is_empty()) {
-            let first = (self.levels[0].unknowns() - sized.unknowns() + interior.start) as u32;
-            let passed_on = (count - pivots.delayed) as u32..count as u32;
-            let grown = GrownFront { front: group, delayed, overflow };
-            let irregular = Irregular { pivots, first, interior: interior.len() as u32, grown };
-            front.delayed = passed_on.map(|unknown| irregular.place(unknown)).collect();
-            self.shelves[depth].irregular.lock().unwrap_or_else(PoisonError::into_inner).push(irregular);
-        }
-        Ok(front)
+impl<T: Scalar> Front<'_, T> {
+    /// The first level reads its source into whole fronts in double precision.
+    fn is_large(&self) -> bool {
+        self.depth > 0 && self.size >= LARGE_FRONT
     }
 
-    fn assemble(
-        &self,
-        depth: usize,
-        group: usize,
-        children: Vec<Update<T>>,
-        front: &mut FrontalMatrix<T>,
-        Scratch { layout, columns, scales, .. }: &mut Scratch<T>,
-    ) {
-        let sized = &self.levels[depth];
-        front.clear();
-        match &self.source {
-            _ if depth > 0 => {
-                let mut first_delayed = sized.unknowns_of(sized.level.interior(group)).len();
-                for (child, matrix) in sized.level.children(group).zip(children) {
-                    let faces = &self.levels[depth - 1].level.boundary[child];
-                    layout.add_child(sized, front.triangles(), &matrix, faces, first_delayed);
-                    first_delayed += matrix.delayed().len();
-                }
-            }
-            Source::Coarse(below, matrices) => {
-                for child in sized.level.children(group) {
-                    let faces = &below.boundary[child];
-                    columns.clear();
-                    columns.extend(layout.places(sized, faces).zip(faces).map(|(unknowns, &face)| Columns {
-                        unknowns,
-                        has_diagonal: below.groups_of[face as usize][0] as usize == child,
-                    }));
-                    matrices[child].add_to(front.triangles(), columns);
-                }
-            }
-            Source::Fine(matrix) => {
-                matrix.gather(sized, group, &layout.parts, front.triangles(), scales);
-                matrix.prefetch_after::<T>(sized.level, group);
-            }
+    /// Adds what falls into the panel that starts on the diagonal at `corner`.
+    fn add_children<P: Scalar>(&self, panel: Triangles<P>, corner: usize, runs: &[Vec<Run>]) {
+        for (child, runs) in self.children.iter().zip(runs) {
+            with_update!(child, update => update.add_to(panel, corner, runs));
         }
-    }
-
-    /// Packs the factor of a front. Returns its sides if they are too large for their slots.
-    fn store(&self, depth: usize, group: usize, front: &mut FrontalMatrix<T>, pivots: &Pivots) -> Result<Vec<Packed>> {
-        let Shelves { structure, sides, .. } = &self.shelves[depth];
-        let (size, count) = (front.size(), pivots.eliminated + pivots.null + pivots.delayed);
-        let entries = factor_entries(count, size - count);
-        let outgrown = if entries > structure.room(group) { sides.len() } else { 0 };
-        let mut overflow = self.context.arenas(outgrown, entries, self.arithmetic.numbers)?;
-        for (index, (side, _)) in front.triangles().pairs().enumerate() {
-            let packer = match overflow.get_mut(index) {
-                Some(arena) => arena.as_slot_of(structure, group),
-                None => sides[index].claim(group),
-            };
-            let factor = side.columns(0..count);
-            if pivots.eliminated == count {
-                packer.push_factor(*factor);
-                continue;
-            }
-            // The parent still needs the columns of the delayed pivots.
-            let mut saved = self.context.pool.take_of(size * pivots.delayed)?;
-            let (saved, delayed) =
-                (Block::new(&mut saved, size, pivots.delayed), factor.columns(count - pivots.delayed..count));
-            saved.write(Write::Assign, *delayed);
-            pad_with_identity(factor, pivots.eliminated);
-            packer.push_factor(*factor);
-            delayed.write(Write::Assign, *saved);
-        }
-        Ok(overflow)
     }
 }

@@ -1,6 +1,6 @@
 //! How the first level reads the matrix, or one rank's term of a distributed one.
 
-use super::frontal::Part;
+use super::frontal::layout::Part;
 use super::symbolic::SizedLevel;
 use crate::dense::{Triangles, View, Write};
 use crate::hierarchy::{Level, Levels};
@@ -78,6 +78,7 @@ impl<'a> FineRows<'a> {
 }
 
 /// The matrix as the first level sees it.
+#[derive(Clone, Copy)]
 pub(crate) struct FineMatrix<'a> {
     pub(crate) rows: FineRows<'a>,
     pub(crate) levels: &'a Levels,

@@ -2,10 +2,10 @@
 //! the last, selects what they keep, and forms the coarse matrix.
 
 use super::cycle::Cycle;
-use super::eliminate::{Arithmetic, Source};
+use super::eliminate::{Arithmetic, Source, refines_quickly, single_may_pay};
 use super::fine::{FineMatrix, FineRows};
 use super::galerkin::Coarse;
-use super::kinds::Compression;
+use super::kinds::{Compression, Exact};
 use super::near_null::SmoothVectors;
 use super::params::{pivot_rule, scaling_rule};
 use super::plan::policy::Plan;
@@ -62,6 +62,8 @@ struct Builder<'a, 'p, T> {
     setup: &'a Setup<'a>,
     ranks: Option<&'a dyn Ranks<T>>,
     earlier: Option<&'a Cycle>,
+    /// Whether exact levels that reach from the matrix to the root may compute in single precision.
+    tries_single: bool,
     context: &'a Context<'p>,
     cycle: Cycle,
     /// The depth in the tree of the next level.
@@ -78,16 +80,25 @@ impl Setup<'_> {
 
     /// Keeps the coarse spaces of an `earlier` cycle on the same levels, as far as they still apply.
     pub(crate) fn run_after(&self, earlier: Option<&Cycle>, context: &Context) -> Result<Cycle> {
-        match self.system.equilibration.field {
-            Field::Real => self.run_in::<f64>(self.system.ranks.map(|ranks| ranks as _), earlier, context),
-            Field::Complex => self.run_in::<Complex>(self.system.ranks.map(|ranks| ranks as _), earlier, context),
+        let System { rows, equilibration, ranks, .. } = self.system;
+        let run = |tries_single| match equilibration.field {
+            Field::Real => self.run_in::<f64>(ranks.map(|ranks| ranks as _), earlier, tries_single, context),
+            Field::Complex => self.run_in::<Complex>(ranks.map(|ranks| ranks as _), earlier, tries_single, context),
+        };
+        let cycle = run(self.precision == Precision::Single)?;
+        let is_doubtful = cycle.levels_of::<Exact>().any(|level| level.is_doubtful);
+        if is_doubtful && !refines_quickly(&cycle, rows.blocks, equilibration, context)? {
+            drop(cycle);
+            return run(false);
         }
+        Ok(cycle)
     }
 
     fn run_in<T: Scalar>(
         &self,
         ranks: Option<&dyn Ranks<T>>,
         earlier: Option<&Cycle>,
+        tries_single: bool,
         context: &Context,
     ) -> Result<Cycle> {
         let pattern = self.system.rows.pattern;
@@ -97,7 +108,8 @@ impl Setup<'_> {
         let reordering = Reordering::new(pattern, &self.levels.order, self.system.equilibration, context)?;
         let cycle = Cycle::new(reordering, Vec::new());
         let coarse = Coarse { starts: self.levels.starts(pattern), ..Coarse::default() };
-        let mut builder = Builder { setup: self, ranks, earlier, context, cycle, depth: 0, plan: self.plan, coarse };
+        let mut builder =
+            Builder { setup: self, ranks, earlier, tries_single, context, cycle, depth: 0, plan: self.plan, coarse };
         while builder.depth < self.levels.levels.len() {
             builder.add_stage()?;
         }
@@ -137,7 +149,11 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
         let Setup { system, levels: tree, vectors, precision, .. } = *self.setup;
         let last = &levels[levels.len() - 1];
         let above = &tree.levels[self.depth + levels.len()..];
+        let is_whole = self.depth == 0 && above.is_empty() && self.ranks.is_none();
         let arithmetic = Arithmetic {
+            is_single: self.tries_single
+                && is_whole
+                && single_may_pay(system.rows.blocks, system.equilibration, levels, self.context.threads)?,
             symmetry: self.symmetry(),
             numbers: (T::FIELD, precision),
             unknowns: system.unknowns,

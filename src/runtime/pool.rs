@@ -57,8 +57,7 @@ pub(crate) struct Buffer<'a, T = f64> {
     entries: PhantomData<T>,
     /// Part of a slab or of the heap.
     data: *mut f64,
-    /// In doubles.
-    len: usize,
+    bytes: usize,
     /// An allocation of its own shows a sanitizer where the buffer ends, and when.
     #[cfg(sanitized)]
     _own: super::Charged<Doubles>,
@@ -105,21 +104,21 @@ impl<'a> Pool<'a> {
         self.take_of(len)
     }
 
-    /// For entries that are one double or several.
     #[cfg(sanitized)]
     pub(crate) fn take_of<T>(&'a self, len: usize) -> Result<Buffer<'a, T>> {
-        let len = len.saturating_mul(size_of::<T>() / 8);
-        let mut own = self.budget.doubles(&super::Threads::ONE, len)?;
-        Ok(Buffer { pool: self, entries: PhantomData, data: own.as_mut_ptr(), _own: own, len })
+        let bytes = len.saturating_mul(size_of::<T>());
+        let mut own = self.budget.doubles(&super::Threads::ONE, bytes.div_ceil(8))?;
+        Ok(Buffer { pool: self, entries: PhantomData, data: own.as_mut_ptr(), _own: own, bytes })
     }
 
     #[cfg(not(sanitized))]
     pub(crate) fn take_of<T>(&'a self, len: usize) -> Result<Buffer<'a, T>> {
-        let len = len.saturating_mul(size_of::<T>() / 8);
-        let ((class, size), own) = (class(len), self.own_shelf());
+        let bytes = len.saturating_mul(size_of::<T>());
+        let (class, size) = class(bytes.div_ceil(8));
+        let own = self.own_shelf();
         if size > LARGEST_CUT {
-            let data = self.heap().take(len.saturating_mul(size_of::<f64>()), self.budget)?;
-            return Ok(Buffer { pool: self, entries: PhantomData, data: data.cast(), len });
+            let data = self.heap().take(bytes, self.budget)?;
+            return Ok(Buffer { pool: self, entries: PhantomData, data: data.cast(), bytes });
         }
         let idle = self.stock(own).idle[class].pop();
         // A shelf is locked for long while a slab is cleared for it.
@@ -129,7 +128,7 @@ impl<'a> Pool<'a> {
             pool: self,
             entries: PhantomData,
             data: idle.map_or_else(|| self.cut(own, size), Ok)?.as_mut_ptr(),
-            len,
+            bytes,
         })
     }
 
@@ -151,9 +150,9 @@ impl<'a> Pool<'a> {
 #[cfg(not(sanitized))]
 impl<T> Drop for Buffer<'_, T> {
     fn drop(&mut self) {
-        let (class, size) = class(self.len);
+        let (class, size) = class(self.bytes.div_ceil(8));
         if size > LARGEST_CUT {
-            return self.pool.heap().give_back(self.data.cast(), self.len * size_of::<f64>());
+            return self.pool.heap().give_back(self.data.cast(), self.bytes);
         }
         // SAFETY: the part has the length of its class, and is handed back once, by its only owner.
         let data = unsafe { std::slice::from_raw_parts_mut(self.data, size) };
@@ -165,8 +164,8 @@ impl<T: Pod> std::ops::Deref for Buffer<'_, T> {
     type Target = [T];
     #[inline]
     fn deref(&self) -> &[T] {
-        // SAFETY: the buffer alone owns `data`, which has at least `len` entries and lives as long as it does.
-        bytemuck::cast_slice(unsafe { std::slice::from_raw_parts(self.data, self.len) })
+        // SAFETY: the buffer alone owns `data`, which has at least so many bytes and lives as long as it does.
+        bytemuck::cast_slice(unsafe { std::slice::from_raw_parts(self.data.cast::<u8>(), self.bytes) })
     }
 }
 
@@ -174,6 +173,6 @@ impl<T: Pod> std::ops::DerefMut for Buffer<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as above.
-        bytemuck::cast_slice_mut(unsafe { std::slice::from_raw_parts_mut(self.data, self.len) })
+        bytemuck::cast_slice_mut(unsafe { std::slice::from_raw_parts_mut(self.data.cast::<u8>(), self.bytes) })
     }
 }

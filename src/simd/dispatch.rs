@@ -41,14 +41,25 @@ impl Isa {
         if let Some(forced) = FORCED.get() {
             return forced;
         }
-        static WIDEST: OnceLock<Isa> = OnceLock::new();
-        *WIDEST.get_or_init(|| Isa::available().pop().expect("the build suits the processor"))
+        static CHOSEN: OnceLock<Isa> = OnceLock::new();
+        *CHOSEN.get_or_init(Isa::choose)
+    }
+
+    /// The widest set, unless `HDGML_INSTRUCTIONS` names another that can run here.
+    fn choose() -> Isa {
+        let sets = Isa::available();
+        let wanted = std::env::var("HDGML_INSTRUCTIONS").unwrap_or_default();
+        *sets.iter().find(|set| set.name() == wanted).or(sets.last()).expect("the build suits the processor")
+    }
+
+    fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
     }
 }
 
 /// The name of the instruction set that the kernels use.
 pub(crate) fn instruction_set() -> String {
-    format!("{:?}", Isa::current()).to_lowercase()
+    Isa::current().name()
 }
 
 #[cfg(test)]
@@ -65,40 +76,40 @@ pub(crate) fn with_each_instruction_set(mut check: impl FnMut()) {
 }
 
 /// Defines `unsafe fn $name`, which runs `$body::<V>` compiled for the current instruction set. With a parameter for
-/// the numbers, `V` are lanes of those. Its safety contract is that of `$body`.
+/// the numbers, `V` are lanes of those, and further parameters are passed on. Its safety contract is that of `$body`.
 macro_rules! vectorized {
-    ($visibility:vis $name:ident $(<$number:ident>)? = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
+    ($visibility:vis $name:ident $(<$number:ident $(, $other:ident: $bound:path)*>)? = $body:ident($($arg:ident: $type:ty),*) $(-> $output:ty)?) => {
         #[inline]
-        $visibility unsafe fn $name $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
+        $visibility unsafe fn $name $(<$number: $crate::simd::Scalar $(, $other: $bound)*>)? ($($arg: $type),*) $(-> $output)? {
             #[cfg(kernels = "avx512")]
             #[target_feature(enable = "avx512f,avx512vl,avx2,fma")]
-            unsafe fn avx512 $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
-                $body::<vectorized!(@ $crate::simd::x86::Avx512 $(, $number)?)>($($arg),*)
+            unsafe fn avx512 $(<$number: $crate::simd::Scalar $(, $other: $bound)*>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::x86::Avx512 $(, $number)?) $($(, $other)*)?>($($arg),*)
             }
             #[cfg(kernels = "avx2")]
             #[target_feature(enable = "avx2,fma")]
-            unsafe fn avx2 $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
-                $body::<vectorized!(@ $crate::simd::x86::Avx2 $(, $number)?)>($($arg),*)
+            unsafe fn avx2 $(<$number: $crate::simd::Scalar $(, $other: $bound)*>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::x86::Avx2 $(, $number)?) $($(, $other)*)?>($($arg),*)
             }
             #[cfg(kernels = "neon")]
             #[inline(never)]
-            unsafe fn neon $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
-                $body::<vectorized!(@ $crate::simd::neon::Neon $(, $number)?)>($($arg),*)
+            unsafe fn neon $(<$number: $crate::simd::Scalar $(, $other: $bound)*>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::neon::Neon $(, $number)?) $($(, $other)*)?>($($arg),*)
             }
             #[cfg(kernels = "portable")]
             #[inline(never)]
-            unsafe fn portable $(<$number: $crate::simd::Scalar>)? ($($arg: $type),*) $(-> $output)? {
-                $body::<vectorized!(@ $crate::simd::portable::Portable $(, $number)?)>($($arg),*)
+            unsafe fn portable $(<$number: $crate::simd::Scalar $(, $other: $bound)*>)? ($($arg: $type),*) $(-> $output)? {
+                $body::<vectorized!(@ $crate::simd::portable::Portable $(, $number)?) $($(, $other)*)?>($($arg),*)
             }
             match $crate::simd::Isa::current() {
                 #[cfg(kernels = "avx512")]
-                $crate::simd::Isa::Avx512 => avx512 $(::<$number>)? ($($arg),*),
+                $crate::simd::Isa::Avx512 => avx512 $(::<$number $(, $other)*>)? ($($arg),*),
                 #[cfg(kernels = "avx2")]
-                $crate::simd::Isa::Avx2 => avx2 $(::<$number>)? ($($arg),*),
+                $crate::simd::Isa::Avx2 => avx2 $(::<$number $(, $other)*>)? ($($arg),*),
                 #[cfg(kernels = "neon")]
-                $crate::simd::Isa::Neon => neon $(::<$number>)? ($($arg),*),
+                $crate::simd::Isa::Neon => neon $(::<$number $(, $other)*>)? ($($arg),*),
                 #[cfg(kernels = "portable")]
-                $crate::simd::Isa::Portable => portable $(::<$number>)? ($($arg),*),
+                $crate::simd::Isa::Portable => portable $(::<$number $(, $other)*>)? ($($arg),*),
             }
         }
     };

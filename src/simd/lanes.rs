@@ -3,7 +3,7 @@
 use super::field::{Complex, Field};
 use std::ops::{Add, AddAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-/// What the kernels are generic in: a double, or a complex number.
+/// What the kernels are generic in: a real or a complex number, in double or in single precision.
 pub(crate) trait Scalar:
     bytemuck::Pod
     + Default
@@ -25,12 +25,16 @@ pub(crate) trait Scalar:
     const FIELD: Field;
     const PARTS: usize = Self::FIELD.parts();
     const IS_COMPLEX: bool = Self::PARTS == 2;
+    const IS_SINGLE: bool = size_of::<Self>() == 4 * Self::PARTS;
     const ZERO: Self;
     const ONE: Self;
     /// Eight of them, on the instruction set `V`.
     type Lanes<V: RealLanes>: Lanes<Scalar = Self, Real = V>;
     /// The same number as faer knows it.
     type Plain: faer::traits::ComplexField + bytemuck::Pod;
+    /// The numbers of the same field in each precision.
+    type Single: Scalar;
+    type Double: Scalar;
 
     /// A real number takes the real part.
     fn narrowed(value: Complex) -> Self;
@@ -41,6 +45,11 @@ pub(crate) trait Scalar:
     fn recip(self) -> Self;
     /// Itself over its size, if that is not zero.
     fn phase(self) -> Self;
+
+    #[inline]
+    fn cast<T: Scalar>(self) -> T {
+        T::narrowed(self.widened())
+    }
 
     #[inline]
     fn real_part(self) -> f64 {
@@ -125,12 +134,14 @@ pub(crate) trait Lanes: Copy {
     /// Eight numbers whose real parts are followed by their imaginary parts.
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_split(from: *const Self::Scalar) -> Self {
+        const { assert!(!Self::Scalar::IS_SINGLE) };
         let (from, last) = (from.cast::<f64>(), 8 * (Self::Scalar::PARTS - 1));
         Self::of_parts([Self::Real::load(from), Self::Real::load(from.add(last))])
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_split(self, to: *mut Self::Scalar) {
+        const { assert!(!Self::Scalar::IS_SINGLE) };
         for part in 0..Self::Scalar::PARTS {
             self.parts()[part].store(to.cast::<f64>().add(8 * part));
         }
@@ -164,6 +175,13 @@ pub(crate) trait Lanes: Copy {
 /// The eight doubles of an instruction set. The methods have the contract of [`Lanes`].
 pub(crate) trait RealLanes: Lanes<Scalar = f64, Real = Self> {
     unsafe fn load_single(from: *const f32) -> Self;
+    /// Lanes from `count` on are zero.
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
+        let mut singles = [0.0; 8];
+        from.copy_to_nonoverlapping(singles.as_mut_ptr(), count);
+        Self::load_single(singles.as_ptr())
+    }
     unsafe fn store_single_part(self, to: *mut f32, mask: Self::Mask);
     /// `entries * factor + addends`, for as many singles as fill a vector.
     #[cfg_attr(not(unoptimized), inline(always))]

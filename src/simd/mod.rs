@@ -15,6 +15,7 @@ mod pair;
 pub(crate) mod portable;
 mod prefetch;
 mod scalar;
+mod single;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -27,3 +28,4 @@ pub use field::Complex;
 pub(crate) use field::{Field, with_scalar};
 pub(crate) use lanes::{Lanes, RealLanes, Scalar, with_height, with_width};
 pub(crate) use prefetch::{lines_of, prefetch, prefetch_all, stream};
+pub(crate) use single::without_subnormals;

@@ -3,6 +3,7 @@
 use super::field::{Complex, Field, with_scalar};
 use super::lanes::{RealLanes, Scalar};
 use super::pair::Pair;
+use super::single::Single;
 
 impl Field {
     /// One entry of an array, for code that is not worth a copy for each field.
@@ -28,6 +29,8 @@ impl Scalar for f64 {
     const ONE: Self = 1.0;
     type Lanes<V: RealLanes> = V;
     type Plain = Self;
+    type Single = Single<1>;
+    type Double = Self;
 
     #[inline]
     fn narrowed(value: Complex) -> Self {
@@ -65,6 +68,8 @@ impl Scalar for Complex {
     const ONE: Self = Self::new(1.0, 0.0);
     type Lanes<V: RealLanes> = Pair<V>;
     type Plain = Self;
+    type Single = Single<2>;
+    type Double = Self;
 
     #[inline]
     fn narrowed(value: Complex) -> Self {

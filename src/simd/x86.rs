@@ -112,6 +112,10 @@ impl RealLanes for Avx512 {
         Self(_mm512_cvtps_pd(_mm256_loadu_ps(from)))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
+        Self(_mm512_cvtps_pd(_mm256_maskz_loadu_ps(Self::mask(count), from)))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_single_part(self, to: *mut f32, mask: __mmask8) {
         _mm256_mask_storeu_ps(to, mask, _mm512_cvtpd_ps(self.0));
     }
@@ -312,6 +316,12 @@ impl RealLanes for Avx2 {
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn load_single(from: *const f32) -> Self {
         Self(_mm256_cvtps_pd(_mm_loadu_ps(from)), _mm256_cvtps_pd(_mm_loadu_ps(from.add(4))))
+    }
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn load_single_part(from: *const f32, count: usize) -> Self {
+        let mask = _mm256_cmpgt_epi32(_mm256_set1_epi32(count as i32), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+        let singles = _mm256_maskload_ps(from, mask);
+        Self(_mm256_cvtps_pd(_mm256_castps256_ps128(singles)), _mm256_cvtps_pd(_mm256_extractf128_ps::<1>(singles)))
     }
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn store_single_part(self, to: *mut f32, count: usize) {

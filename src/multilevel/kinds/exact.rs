@@ -10,19 +10,32 @@ use crate::sweep::{Fronts, Sweep};
 /// Its interfaces are the last unknowns of its vector, so the next level goes on in place.
 pub(crate) struct Exact {
     fronts: Fronts,
+    role: &'static str,
     faces: usize,
     unknowns: usize,
     /// What its pivots showed.
     pivots: Statistics,
     /// The time of its whole stage, if it is the last level of that.
     pub(crate) seconds: Option<f64>,
+    /// See [`Factors::is_doubtful`].
+    pub(crate) is_doubtful: bool,
 }
 
 impl Exact {
     pub(crate) fn new(sized: &SizedLevel, factors: Factors, symmetry: Symmetry) -> Self {
         let mut pivots = Statistics { definite: symmetry == Symmetry::Definite, ..Statistics::default() };
+        let role = if factors.is_single { "eliminate, single" } else { "eliminate" };
+        let is_doubtful = factors.is_doubtful;
         let fronts = factors.finish(symmetry, &mut pivots);
-        Self { fronts, faces: sized.starts.len() - 1, unknowns: sized.unknowns(), pivots, seconds: None }
+        Self {
+            fronts,
+            role,
+            faces: sized.starts.len() - 1,
+            unknowns: sized.unknowns(),
+            pivots,
+            seconds: None,
+            is_doubtful,
+        }
     }
 }
 
@@ -48,8 +61,8 @@ impl Level for Exact {
     }
 
     fn report(&self, lines: &mut Vec<LevelReport>) {
-        let Self { faces, unknowns, seconds, .. } = *self;
+        let Self { role, faces, unknowns, seconds, .. } = *self;
         let bytes = self.fronts.bytes();
-        lines.push(LevelReport { role: "eliminate", faces, unknowns, bytes, seconds, compression: None });
+        lines.push(LevelReport { role, faces, unknowns, bytes, seconds, compression: None });
     }
 }

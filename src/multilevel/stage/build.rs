@@ -5,7 +5,7 @@ use super::steps::Steps;
 use super::storage::Storage;
 use crate::error::Result;
 use crate::hierarchy::Level;
-use crate::multilevel::eliminate::{Arithmetic, Elimination, Factors, Scratch, Source};
+use crate::multilevel::eliminate::{Arithmetic, Elimination, Factors, Source, eliminate_to_root};
 use crate::multilevel::galerkin::Coarse;
 use crate::multilevel::kinds::{Compression, Exact};
 use crate::multilevel::ranks::Ranks;
@@ -48,10 +48,10 @@ pub(crate) fn build_stage<'p, T: Scalar>(
         || plan.selection.map(|selection| Storage::new(selection.interfaces.sized, arithmetic, context)).transpose(),
     );
     let mut factors = factors?;
-    let elimination = &Elimination::new(context, levels, source, &mut factors, arithmetic);
 
     let mut stage = Stage { exact: Vec::new(), compression: None, coarse: Coarse::default() };
     if let Some((selection, mut storage)) = plan.selection.zip(storage?) {
+        let elimination = &Elimination::new(context, levels, source, &mut factors, arithmetic);
         let steps = Steps { elimination, selection, earlier: plan.earlier, slots: storage.slots(), context };
         let done =
             pipeline::run(selection.interfaces.sized, plan.is_projected, plan.ranks, context, |progress, batch| {
@@ -64,7 +64,7 @@ pub(crate) fn build_stage<'p, T: Scalar>(
         stage.compression = Some(compression);
         stage.coarse = coarse;
     } else {
-        elimination.schur_complement(0, &mut Scratch::default())?;
+        eliminate_to_root(context, levels, source, &mut factors, arithmetic)?;
     }
     stage
         .exact

@@ -1,0 +1,70 @@
+//! What a front passes on to its parent.
+
+use super::{FrontalMatrix, bands};
+use crate::dense::{Triangles, View, Write};
+use crate::simd::Scalar;
+use std::ops::Range;
+
+/// A Schur complement, in panels of consecutive columns that each start on the diagonal.
+pub(crate) struct Update<'a, T> {
+    /// What is left of the columns that the front factored in. For a small front that is all.
+    pub(crate) head: FrontalMatrix<'a, T>,
+    pub(crate) strips: Vec<FrontalMatrix<'a, T>>,
+    /// The places in the stage's vector of the delayed pivots, which come first.
+    pub(crate) delayed: Vec<u32>,
+}
+
+/// The boundary rows of a child from `from` on, which are the rows `to` of its parent.
+pub(crate) struct Run {
+    pub(super) from: usize,
+    pub(super) to: Range<usize>,
+}
+
+impl<T: Scalar> Update<'_, T> {
+    /// Adds the boundary to a panel of the parent, whose corner is on the parent's diagonal at `corner`.
+    pub(crate) fn add_to<P: Scalar>(&self, parent: Triangles<P>, corner: usize, runs: &[Run]) {
+        for (side, (target, _)) in parent.pairs().enumerate() {
+            for (index, run) in runs.iter().enumerate() {
+                let mut cols = run.to.start.max(corner)..run.to.end.min(corner + target.cols());
+                while let Some(band) = bands(cols.clone()).next() {
+                    let col = run.from + band.start - run.to.start;
+                    let source = self.columns(side, col, band.len());
+                    let to = target.columns(band.start - corner..band.start - corner + source.cols());
+                    for rows in &runs[index..] {
+                        let start = rows.to.start.max(band.start);
+                        let first = rows.from + start - rows.to.start - col;
+                        let values = source.part(first..first + rows.to.end - start, 0..source.cols());
+                        to.part(start - corner..rows.to.end - corner, 0..to.cols()).write_converted(Write::Add, values);
+                    }
+                    cols.start += source.cols();
+                }
+            }
+        }
+    }
+
+    /// Writes the rows and columns of the delayed pivots, which no other child reaches, from the place `first` on.
+    pub(crate) fn put_delayed<P: Scalar>(&self, parent: Triangles<P>, first: usize, runs: &[Run]) {
+        let delayed = first..first + self.delayed.len();
+        for (col, place) in delayed.clone().enumerate() {
+            let places = delayed.clone().chain(runs.iter().flat_map(|run| run.to.clone()));
+            for (row, other) in places.enumerate().skip(col) {
+                parent.set(other, place, self.head.side(0).get(row, col).cast());
+                if !parent.is_symmetric() {
+                    parent.set(place, other, self.head.side(1).get(row, col).cast());
+                }
+            }
+        }
+    }
+
+    /// Up to `most` columns of a side from this one on, from its diagonal down.
+    #[inline]
+    fn columns(&self, side: usize, mut col: usize, most: usize) -> View<'_, T> {
+        let mut panel = &self.head;
+        let mut later = self.strips.iter();
+        while col >= panel.cols() {
+            col -= panel.cols();
+            panel = later.next().expect("the panels cover the columns");
+        }
+        panel.side(side).part(col..panel.size(), col..panel.cols().min(col + most))
+    }
+}

@@ -1,0 +1,6 @@
+//! The direct solver on matrices that need its pivoting, and in single precision.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod dense_system;
+mod single;
