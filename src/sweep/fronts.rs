@@ -1,18 +1,15 @@
 //! Forward and back substitution through the factored fronts of one level.
 
-use super::packed::{Packed, factor_entries};
-use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
+use super::kernel::{Kernel, Visit};
+use super::packed::{Packed, Panel, factor_entries};
+use super::panel_products::Ahead;
 use super::schedule::Schedule;
-use super::segment::Segment;
-use super::strips::{Stored, with_stored};
+use super::segment::Rows;
 use super::structure::BlockStructure;
-use super::triangles::{solve_transposed_triangle, solve_triangle};
-use super::vectors::{Shared, Sweep, WIDE, wide_place};
-use super::wide::{Packet, Panel};
+use super::vectors::{Shared, Sweep, wide_place};
 use crate::dense::{Pivots, Reflection, Write};
 use crate::runtime::bytes_of;
-use crate::simd::{Complex, Field, Lanes, Scalar, vectorized, with_scalar, with_width};
-use std::ops::Range;
+use crate::simd::{Complex, Field};
 
 /// The factors A_II = L U of a level's fronts, with their couplings A_BI U⁻¹ and L⁻¹ A_IB.
 pub(crate) struct Fronts {
@@ -45,11 +42,12 @@ pub(crate) struct GrownFront {
     pub(crate) overflow: Vec<Packed>,
 }
 
-struct Pass<'a> {
+struct Pass<'a, const BACKWARD: bool> {
     fronts: &'a Fronts,
     /// The arena of L or of Uᵀ, and whether its conjugate is meant.
     side: usize,
     conjugates: bool,
+    arena: Panel<'a>,
     x: Shared<'a>,
 }
 
@@ -109,14 +107,12 @@ impl Fronts {
 
     /// x_I = L⁻¹ x_I and x_B -= A_BI U⁻¹ x_I, then x_I = J x_I; on the entries of `x` from `start` on.
     pub(crate) fn forward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
-        let (side, width) = (usize::from(sweep.transposed), sweep.width(self.field()));
+        let side = usize::from(sweep.transposed);
+        let width = sweep.width(self.field());
         let x = &mut x[start * width..];
         self.reflect(sweep, self.pivoting.reflections[side].iter().copied(), x);
-        let (pass, is_wide) = (self.pass(sweep, side, x), sweep.count == WIDE);
-        // SAFETY: `pass` checked the reach of the structure, `run` the scratch, and `new` the arenas and the places.
-        sweep.run((&self.structure, self.field()), &self.schedule, false, |items, t| unsafe {
-            with_scalar!(self.field(), S => if is_wide { wide::<S>(&pass, false, items, t) } else { forward::<S>(&pass, items, t) })
-        });
+        // SAFETY: `pass` checked the reach of the structure, and `new` the arenas and the places.
+        unsafe { sweep.run(&self.pass::<false>(sweep, side, x), &self.structure, &self.schedule) };
         for &place in &self.pivoting.negative {
             x[place as usize * width..][..width].iter_mut().for_each(|value| *value = -*value);
         }
@@ -124,12 +120,10 @@ impl Fronts {
 
     /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B). It reads the arena from its end, so that each step needs the one before it last.
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
-        let (side, x) = (usize::from(!sweep.transposed), &mut x[start * sweep.width(self.field())..]);
-        let (pass, is_wide) = (self.pass(sweep, side, x), sweep.count == WIDE);
+        let side = usize::from(!sweep.transposed);
+        let x = &mut x[start * sweep.width(self.field())..];
         // SAFETY: as above, and no front's own unknowns are on the boundary of another.
-        sweep.run((&self.structure, self.field()), &self.any_order, true, |items, t| unsafe {
-            with_scalar!(self.field(), S => if is_wide { wide::<S>(&pass, true, items, t) } else { backward::<S>(&pass, items, t) })
-        });
+        unsafe { sweep.run(&self.pass::<true>(sweep, side, x), &self.structure, &self.any_order) };
         self.reflect(sweep, self.pivoting.reflections[side].iter().rev().map(|reflection| reflection.transposed()), x);
     }
 
@@ -149,10 +143,12 @@ impl Fronts {
     }
 
     /// `side` is 0 for L and the rows, and 1 for Uᵀ and the columns.
-    fn pass<'a>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64]) -> Pass<'a> {
+    fn pass<'a, const BACKWARD: bool>(&'a self, sweep: &Sweep, side: usize, x: &'a mut [f64]) -> Pass<'a, BACKWARD> {
         let [own, coupled] = self.structure.reach;
         let x = Shared::new(x, sweep.width(self.field()), 0, own.max(coupled));
-        Pass { fronts: self, side: side.min(self.sides.len() - 1), conjugates: self.is_hermitian && side == 1, x }
+        let conjugates = self.is_hermitian && side == 1;
+        let side = side.min(self.sides.len() - 1);
+        Pass { fronts: self, side, conjugates, arena: self.sides[side].start(conjugates), x }
     }
 
     pub(crate) fn scratch_len(&self) -> usize {
@@ -169,107 +165,66 @@ impl Fronts {
     }
 }
 
-/// One front, on a vector whose entries are `X`.
-struct Front<'a, X> {
-    index: usize,
-    factor: Panel<'a>,
-    /// Its unknowns, delayed pivots included, and where they are worked on.
-    size: usize,
-    unknowns: *mut X,
-    own: Segment,
-    delayed: &'a [u32],
-    x: *mut X,
+impl<const BACKWARD: bool> Pass<'_, BACKWARD> {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    fn grown(&self, front: usize) -> Option<&GrownFront> {
+        let number = self.fronts.structure.items[front].grown.checked_sub(1)?;
+        Some(&self.fronts.pivoting.grown[number as usize])
+    }
+
+    /// The unknowns of a grown front are scattered, and so trade places with the scratch while they are worked on.
+    #[inline(never)]
+    unsafe fn exchange<X>(&self, grown: &GrownFront, scratch: *mut X) {
+        let own = self.fronts.structure.items[grown.front].own.range();
+        for (index, place) in own.chain(grown.delayed.iter().map(|&place| place as usize)).enumerate() {
+            std::ptr::swap_nonoverlapping(self.x.entries::<X>().add(place), scratch.add(index), 1);
+        }
+    }
 }
 
-impl<'a, X: Copy> Front<'a, X> {
-    /// The unknowns of a grown front are scattered, and so are copied to the scratch `t`.
-    #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn open(pass: &'a Pass, index: usize, t: *mut f64) -> Self {
-        let (item, x, t) = (pass.fronts.structure.items[index], pass.x.entries::<X>(), t.cast::<X>());
-        let factor = Panel { arena: &pass.fronts.sides[pass.side], offset: item.offset, conjugates: pass.conjugates };
-        let (size, unknowns) = (item.own.len as usize, x.add(item.own.start as usize));
-        let plain = Self { index, factor, size, unknowns, own: item.own, delayed: &[], x };
-        if item.grown == 0 {
-            return plain;
-        }
-        let GrownFront { delayed, overflow, .. } = &pass.fronts.pivoting.grown[item.grown as usize - 1];
-        unknowns.copy_to_nonoverlapping(t, size);
-        delayed.iter().enumerate().for_each(|(k, &place)| *t.add(size + k) = *x.add(place as usize));
-        let factor = overflow.get(pass.side).map_or(factor, |arena| Panel { arena, offset: 0, ..factor });
-        Self { factor, size: size + delayed.len(), unknowns: t, delayed, ..plain }
+impl<const BACKWARD: bool> Visit for Pass<'_, BACKWARD> {
+    fn numbers(&self) -> Panel<'_> {
+        self.arena
+    }
+
+    fn is_backward(&self) -> bool {
+        BACKWARD
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
-    unsafe fn close(self) {
-        if !self.delayed.is_empty() {
-            let (own, t) = (self.own.len as usize, self.unknowns);
-            t.copy_to_nonoverlapping(self.x.add(self.own.start as usize), own);
-            self.delayed.iter().enumerate().for_each(|(k, &place)| *self.x.add(place as usize) = *t.add(own + k));
-        }
+    fn size(&self, front: usize) -> usize {
+        self.fronts.structure.items[front].own.len as usize + self.grown(front).map_or(0, |grown| grown.delayed.len())
     }
-}
 
-vectorized!(forward<S> = forward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn forward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(V::Scalar, pass.fronts.sides[0].precision, T => for index in items {
-        let front = Front::open(pass, index, t);
-        if front.size > 0 {
-            with_columns!(V, T, front.size, SIZE => forward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
+    #[cfg_attr(not(unoptimized), inline(always))]
+    unsafe fn visit<K: Kernel>(&self, front: usize, scratch: *mut K::Entry) {
+        let item = self.fronts.structure.items[front];
+        let x = self.x.entries::<K::Entry>();
+        let mut own = K::own(x.add(item.own.start as usize), self.size(front));
+        if own.len == 0 {
+            return;
         }
-        front.close();
-    })
-}
-
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn forward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<V::Scalar>) {
-    let (size, width) = (if SIZE == ANY { front.size } else { SIZE }, structure.shape(front.index).1);
-    front.own.prefetch_beyond(front.x, false);
-    let panel = solve_triangle::<V, T>(front.factor.entries(), size, front.unknowns);
-    if width > 0 {
-        let ahead = &mut Ahead::of(panel, size * width, false, false);
-        let rows = (structure.segments(front.index, false), front.x);
-        add_product::<V, T, SIZE>((panel, size), (-1.0, front.unknowns), rows, ahead);
-    }
-}
-
-vectorized!(backward<S> = backward_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn backward_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(V::Scalar, pass.fronts.sides[0].precision, T => for index in items.rev() {
-        let front = Front::open(pass, index, t);
-        if front.size > 0 {
-            with_columns!(V, T, front.size, SIZE => backward_front::<V, T, SIZE>(&pass.fronts.structure, &front));
+        let mut triangle = self.arena.after(item.offset);
+        let grown = self.grown(front);
+        if let Some(grown) = grown {
+            self.exchange(grown, scratch);
+            own.start = scratch;
+            triangle = grown.overflow.get(self.side).map_or(triangle, |arena| arena.start(self.conjugates));
         }
-        front.close();
-    })
-}
+        let panel = triangle.after(factor_entries(own.len, 0));
+        let rows = Rows { segments: self.fronts.structure.segments(front, BACKWARD), x };
+        let ahead = &mut Ahead::of(panel, own.len * item.width as usize, BACKWARD, false);
 
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn backward_front<V: Lanes, T: Stored, const SIZE: usize>(structure: &BlockStructure, front: &Front<V::Scalar>) {
-    let (size, width) = (if SIZE == ANY { front.size } else { SIZE }, structure.shape(front.index).1);
-    let panel = front.factor.after(factor_entries(size, 0)).entries();
-    front.own.prefetch_beyond(front.x, true);
-    if width > 0 {
-        let ahead = &mut Ahead::of(panel, size * width, true, false);
-        let rows = (structure.segments(front.index, true), front.x.cast_const());
-        panel_dots::<V, T, SIZE>((panel, size), rows, (Write::Subtract, front.unknowns), ahead);
-    }
-    solve_transposed_triangle::<V, T>(panel, size, front.unknowns);
-}
-
-/// Either sweep, on wide vectors.
-unsafe fn wide<S: Scalar>(pass: &Pass, backward: bool, items: Range<usize>, t: *mut f64) {
-    for index in items {
-        let front = Front::<Packet<S>>::open(pass, index, t);
-        let (own, rows) = ((front.unknowns, front.size), (pass.fronts.structure.segments(index, false), front.x));
-        if !backward {
-            front.factor.solve(false, front.size, front.unknowns);
+        item.own.prefetch_beyond(x, BACKWARD);
+        if BACKWARD && item.width > 0 {
+            K::dots(panel, rows, Write::Subtract, own, ahead);
         }
-        front.factor.after(factor_entries(front.size, 0)).add_product((backward, -1.0), own, rows);
-        if backward {
-            front.factor.solve(true, front.size, front.unknowns);
+        K::solve(triangle, BACKWARD, own);
+        if !BACKWARD && item.width > 0 {
+            K::add_product(panel, rows, -1.0, own, ahead);
         }
-        front.close();
+        if let Some(grown) = grown {
+            self.exchange(grown, scratch);
+        }
     }
 }

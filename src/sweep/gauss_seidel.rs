@@ -7,17 +7,15 @@
 //! Either D and W are the identity, or W_f inverts D_f only in the directions that the face drops. The residual is then
 //! right only in the other directions, and those keep the values that the coarse level gave them.
 
-use super::packed::Packed;
-use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
+use super::kernel::{Kernel, Visit};
+use super::packed::{Packed, Panel};
+use super::panel_products::Ahead;
 use super::schedule::Schedule;
-use super::segment::{Segment, Segments, add_entries, copy_entries};
-use super::strips::{Entries, Stored, with_stored};
+use super::segment::{Rows, Segment};
 use super::structure::BlockStructure;
-use super::vectors::{Shared, Sweep, WIDE};
-use super::wide::{Packet, Panel};
+use super::vectors::{Shared, Sweep};
 use crate::dense::Write;
 use crate::runtime::{bytes_of, offsets_of};
-use crate::simd::{Lanes, RealLanes, Scalar, vectorized, with_scalar, with_width};
 use std::ops::Range;
 
 pub(crate) struct GaussSeidel {
@@ -33,7 +31,8 @@ pub(crate) struct GaussSeidel {
 struct Pass<'a> {
     smoother: &'a GaussSeidel,
     backward: bool,
-    transposed: bool,
+    /// The panels that a face gathers its load with, and those that it changes the target with.
+    panels: [Panel<'a>; 2],
     g: Shared<'a>,
     e: Shared<'a>,
     target: Shared<'a>,
@@ -66,27 +65,33 @@ impl GaussSeidel {
 
     /// The sweep from e = 0, which adds to the residual; g is the part of `x` from `start` on.
     pub(crate) fn forward(&self, sweep: &mut Sweep, x: &[f64], start: usize, e: &mut [f64], residual: &mut [f64]) {
-        let (reach, width) = (self.structure.reach[0].max(self.structure.reach[1]), sweep.width(self.sides[0].field));
-        let (g, target) = (Shared::read_only(x, width, start, reach), Shared::new(residual, width, 0, reach));
+        let reach = self.structure.reach[0].max(self.structure.reach[1]);
+        let width = sweep.width(self.sides[0].field);
+        let g = Shared::read_only(x, width, start, reach);
+        let target = Shared::new(residual, width, 0, reach);
         let e = Shared::new(e, width, 0, reach);
-        self.run(sweep, &Pass { smoother: self, backward: false, transposed: sweep.transposed, g, e, target, kept: e });
+        self.run(sweep, &Pass { smoother: self, backward: false, panels: self.panels(sweep), g, e, target, kept: e });
     }
 
     /// The sweep back from e, whose result replaces g. `kept` is read only if there are blocks W.
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize, e: &[f64], kept: &[f64]) {
-        let (reach, width) = (self.structure.reach[0].max(self.structure.reach[1]), sweep.width(self.sides[0].field));
+        let reach = self.structure.reach[0].max(self.structure.reach[1]);
+        let width = sweep.width(self.sides[0].field);
         let g = Shared::new(x, width, start, reach);
         let [e, kept] = [e, kept].map(|vector| Shared::read_only(vector, width, 0, reach));
-        self.run(sweep, &Pass { smoother: self, backward: true, transposed: sweep.transposed, g, e, target: g, kept });
+        self.run(sweep, &Pass { smoother: self, backward: true, panels: self.panels(sweep), g, e, target: g, kept });
+    }
+
+    fn panels(&self, sweep: &Sweep) -> [Panel<'_>; 2] {
+        let upper = self.sides[0].start(false);
+        let lower = self.sides[self.sides.len() - 1].start(self.is_hermitian);
+        if sweep.transposed { [upper, lower] } else { [lower, upper] }
     }
 
     fn run(&self, sweep: &mut Sweep, pass: &Pass) {
-        let (field, is_wide) = (self.sides[0].field, sweep.count == WIDE);
-        // SAFETY: the callers checked the reach, `run` checks the scratch, and `new` the arenas and the schedule.
-        // Going forward the kernel does not write g, and going backward it does not write e.
-        sweep.run((&self.structure, field), &self.schedule, pass.backward, |items, t| unsafe {
-            with_scalar!(field, S => if is_wide { relax_wide::<S>(pass, items, t) } else { relax::<S>(pass, items, t) })
-        });
+        // SAFETY: the callers checked the reach, and `new` the arenas and the schedule. Going forward the pass does not
+        // write g, and going backward it does not write e.
+        unsafe { sweep.run(pass, &self.structure, &self.schedule) }
     }
 
     /// Whether it relaxes only the directions that the faces drop.
@@ -104,103 +109,54 @@ impl GaussSeidel {
     }
 }
 
-impl Pass<'_> {
-    /// The arenas of the panels that a face reads its load from, and that it adds to its target.
-    #[cfg_attr(not(unoptimized), inline(always))]
-    fn arenas(&self) -> [Panel<'_>; 2] {
-        let GaussSeidel { sides, is_hermitian, .. } = self.smoother;
-        let upper = Panel { arena: &sides[0], offset: 0, conjugates: false };
-        let lower = Panel { arena: &sides[sides.len() - 1], offset: 0, conjugates: *is_hermitian };
-        if self.transposed { [upper, lower] } else { [lower, upper] }
+impl Visit for Pass<'_> {
+    const IS_LONG: bool = true;
+
+    fn numbers(&self) -> Panel<'_> {
+        self.panels[0]
+    }
+
+    fn is_backward(&self) -> bool {
+        self.backward
+    }
+
+    fn size(&self, face: usize) -> usize {
+        self.smoother.structure.items[face].own.len as usize
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
-    fn faces(&self, items: Range<usize>) -> impl Iterator<Item = usize> {
-        (0..items.len()).map(move |step| if self.backward { items.end - 1 - step } else { items.start + step })
-    }
-}
+    unsafe fn visit<K: Kernel>(&self, face: usize, scratch: *mut K::Entry) {
+        let GaussSeidel { structure, inverses, .. } = self.smoother;
+        let item = structure.items[face];
+        let segments = structure.segments(face, self.backward);
+        let own_in =
+            |vector: Shared| K::own(vector.entries::<K::Entry>().add(item.own.start as usize), item.own.len as usize);
+        let result = own_in(if self.backward { self.g } else { self.e });
+        let entries = result.len * item.width as usize;
+        let lower = self.panels[0].after(item.offset);
+        let upper = self.panels[1].after(item.offset);
 
-vectorized!(relax<S> = relax_body(pass: &Pass, items: Range<usize>, t: *mut f64));
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn relax_body<V: Lanes>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    with_stored!(V::Scalar, pass.smoother.sides[0].precision, T => {
-        let arenas = [pass.arenas()[0].entries::<T>(), pass.arenas()[1].entries()];
-        for face in pass.faces(items) {
-            let size = pass.smoother.structure.shape(face).0;
-            with_columns!(V, T, size, SIZE => {
-                V::Real::apart(#[cfg_attr(not(unoptimized), inline(always))] || relax_face::<V, T, SIZE>(pass, arenas, face, t.cast()))
-            });
+        item.own.prefetch_beyond(self.g.entries::<K::Entry>(), self.backward);
+        if !self.backward {
+            K::write(result, Write::Assign, own_in(self.g).start);
         }
-    })
-}
-
-#[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn relax_face<V: Lanes, T: Stored, const SIZE: usize>(
-    pass: &Pass,
-    arenas: [Entries<T>; 2],
-    face: usize,
-    t: *mut V::Scalar,
-) {
-    let GaussSeidel { structure, inverses, .. } = pass.smoother;
-    let (item, coupled) = (structure.items[face], structure.segments(face, pass.backward));
-    let size = if SIZE == ANY { item.own.len as usize } else { SIZE };
-    let (lower, upper) = (arenas[0].add(item.offset), arenas[1].add(item.offset));
-    let entries = size * item.width as usize;
-    let (g, e) = (pass.g.entries::<V::Scalar>(), pass.e.entries());
-    let (load, result) =
-        (g.add(item.own.start as usize), (if pass.backward { g } else { e }).add(item.own.start as usize));
-
-    item.own.prefetch_beyond(g, pass.backward);
-    if !pass.backward {
-        copy_entries::<V>(load, result, size);
-    }
-    let mut ahead = Ahead::of(lower, entries, pass.backward, lower.start == upper.start);
-    panel_dots::<V, T, SIZE>((lower, size), (coupled, e), (Write::Subtract, result), &mut ahead);
-    if let Some((arena, offsets)) = inverses {
-        let (inverse, whole) = (arena.start::<T>(false).add(offsets[face]), &[Segment::of(0..size)]);
-        let (whole, ahead) =
-            (Segments { now: whole, later: whole }, &mut Ahead::of(inverse, size * size, pass.backward, false));
-        copy_entries::<V>(result, t, size);
-        let own = item.own.start as usize;
-        if pass.backward {
-            copy_entries::<V>(pass.kept.entries::<V::Scalar>().add(own), result, size);
-        } else {
-            add_entries::<V>(t, pass.target.entries::<V::Scalar>().add(own), size);
-        }
-        let how = if pass.backward { Write::Add } else { Write::Assign };
-        panel_dots::<V, T, SIZE>((inverse, size), (whole, t), (how, result), ahead);
-    }
-    if lower.start != upper.start {
-        ahead = Ahead::of(upper, entries, pass.backward, false);
-    }
-    add_product::<V, T, SIZE>((upper, size), (-1.0, result), (coupled, pass.target.entries::<V::Scalar>()), &mut ahead);
-}
-
-/// The same on wide vectors.
-unsafe fn relax_wide<S: Scalar>(pass: &Pass, items: Range<usize>, t: *mut f64) {
-    let (GaussSeidel { structure, inverses, .. }, t) = (pass.smoother, t.cast::<Packet<S>>());
-    let [g, e, target, kept] = [pass.g, pass.e, pass.target, pass.kept].map(|vector| vector.entries::<Packet<S>>());
-    for face in pass.faces(items) {
-        let (item, coupled) = (structure.items[face], structure.segments(face, pass.backward));
-        let (own, size, [lower, upper]) = (item.own.start as usize, item.own.len as usize, pass.arenas());
-        let result = (if pass.backward { g } else { e }).add(own);
-        g.add(own).copy_to(result, size);
-        lower.after(item.offset).add_product((true, -1.0), (result, size), (coupled, e));
+        let mut ahead = Ahead::of(lower, entries, self.backward, lower.start == upper.start);
+        K::dots(lower, Rows { segments, x: self.e.entries() }, Write::Subtract, result, &mut ahead);
         if let Some((arena, offsets)) = inverses {
-            result.copy_to_nonoverlapping(t, size);
-            if pass.backward {
-                kept.add(own).copy_to_nonoverlapping(result, size);
+            K::write(K::own(scratch, result.len), Write::Assign, result.start);
+            if self.backward {
+                K::write(result, Write::Assign, own_in(self.kept).start);
             } else {
-                (0..size * WIDE).for_each(|k| *target.add(own).cast::<S>().add(k) += *t.cast::<S>().add(k));
-                result.write_bytes(0, size);
+                K::write(own_in(self.target), Write::Add, scratch);
             }
-            let inverse = Panel { arena, offset: offsets[face], conjugates: false };
-            inverse.add_product(
-                (true, 1.0),
-                (result, size),
-                (Segments { now: &[Segment::of(0..size)], later: &[] }, t),
-            );
+            let inverse = arena.start(false).after(offsets[face]);
+            let how = if self.backward { Write::Add } else { Write::Assign };
+            let ahead = &mut Ahead::of(inverse, result.len * result.len, self.backward, false);
+            K::dots(inverse, Rows::of_one(&Segment::of(0..result.len), scratch), how, result, ahead);
         }
-        upper.after(item.offset).add_product((false, -1.0), (result, size), (coupled, target));
+        if lower.start != upper.start {
+            ahead = Ahead::of(upper, entries, self.backward, false);
+        }
+        K::add_product(upper, Rows { segments, x: self.target.entries() }, -1.0, result, &mut ahead);
     }
 }

@@ -14,8 +14,9 @@ use crate::dense::{Block, View};
 use crate::error::Result;
 use crate::runtime::{Budget, Charged, Choice, Doubles, Lists, Slots, Threads, bytes_of};
 use crate::simd::{Field, Lanes, Scalar, vectorized, with_height};
+use std::marker::PhantomData;
 
-/// How factors are stored. Arithmetic is always in double precision, so a sweep is a linear operator either way.
+/// How factors are stored. A sweep always computes in double precision, and so is a linear operator either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Precision {
     Single,
@@ -73,9 +74,17 @@ impl Packed {
         bytes_of(&self.memory)
     }
 
+    /// Its first panel, or the conjugate of that.
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn start<T: Stored>(&self, conjugates: bool) -> Entries<T> {
-        Entries { start: self.memory.as_ptr().cast(), imaginary_sign: if conjugates { -1.0 } else { 1.0 } }
+    pub(super) fn start(&self, conjugates: bool) -> Panel<'_> {
+        Panel {
+            start: self.memory.as_ptr().cast(),
+            imaginary_sign: if conjugates { -1.0 } else { 1.0 },
+            entry_bytes: 4 * self.words(),
+            field: self.field,
+            precision: self.precision,
+            arena: PhantomData,
+        }
     }
 
     /// Copies out the real parts of the panel that starts at `offset`, and whose rows are these segments.
@@ -120,6 +129,32 @@ impl Packed {
             field: self.field,
             precision: self.precision,
         }
+    }
+}
+
+/// Where a packed panel or triangle starts.
+#[derive(Clone, Copy)]
+pub(super) struct Panel<'a> {
+    pub(super) start: *const u8,
+    imaginary_sign: f64,
+    pub(super) entry_bytes: usize,
+    pub(super) field: Field,
+    pub(super) precision: Precision,
+    arena: PhantomData<&'a Packed>,
+}
+
+// SAFETY: it only reads an arena that it borrows.
+unsafe impl Sync for Panel<'_> {}
+
+impl Panel<'_> {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    pub(super) fn after(self, entries: usize) -> Self {
+        Self { start: self.start.wrapping_add(entries * self.entry_bytes), ..self }
+    }
+
+    #[cfg_attr(not(unoptimized), inline(always))]
+    pub(super) fn entries<T: Stored>(self) -> Entries<T> {
+        Entries { start: self.start.cast(), imaginary_sign: self.imaginary_sign }
     }
 }
 

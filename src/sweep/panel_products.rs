@@ -1,7 +1,7 @@
 //! Products with one packed panel, whose rows stand for segments of a vector. They read and write those in place.
 
-use super::packed::panel_step;
-use super::segment::Segments;
+use super::packed::{Panel, panel_step};
+use super::segment::Rows;
 use super::strips::{AHEAD, Entries, Stored, add_dots, spread, strip_product};
 use crate::dense::Write;
 use crate::simd::{Lanes, Scalar, stream, with_height, with_width};
@@ -19,21 +19,18 @@ pub(super) struct Ahead {
 
 impl Ahead {
     #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn of<T>(
-        Entries { start: panel, .. }: Entries<T>,
-        entries: usize,
-        backward: bool,
-        read_twice: bool,
-    ) -> Self {
+    pub(super) fn of(panel: Panel, entries: usize, backward: bool, read_twice: bool) -> Self {
         // Each panel is read from its start, and the end of a large one would have left the cache by its turn.
-        let backward = backward && entries * size_of::<T>() <= 8 * AHEAD as usize;
-        let (first, direction) = if backward { (panel.wrapping_add(entries), -1) } else { (panel, 1) };
-        Self { wanted: first.cast::<u8>().wrapping_offset(direction * AHEAD), direction, read_twice }
+        let backward = backward && entries * panel.entry_bytes <= 8 * AHEAD as usize;
+        let first = if backward { panel.after(entries) } else { panel };
+        let direction = if backward { -1 } else { 1 };
+        Self { wanted: first.start.wrapping_offset(direction * AHEAD), direction, read_twice }
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
     fn pass_strip<T, const W: usize>(&mut self, height: usize, most: usize) {
-        let (lines, half) = ((most * W * size_of::<T>()).div_ceil(64), (most * W * size_of::<T>()).div_ceil(128));
+        let lines = (most * W * size_of::<T>()).div_ceil(64);
+        let half = lines.div_ceil(2);
         (0..half).for_each(|line| stream(self.wanted.wrapping_add(64 * line)));
         if !self.read_twice {
             (half..lines).for_each(|line| stream(self.wanted.wrapping_add(64 * line)));
@@ -90,18 +87,20 @@ pub(super) use {with_columns, with_step};
 /// none of which is in a segment.
 #[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn panel_dots<V: Lanes, T: Stored, const COLS: usize>(
-    (mut a, cols): (Entries<T>, usize),
-    (segments, x): (Segments, *const V::Scalar),
-    (how, own): (Write, *mut V::Scalar),
+    mut a: Entries<T>,
+    cols: usize,
+    rows: Rows<V::Scalar>,
+    how: Write,
+    own: *mut V::Scalar,
     ahead: &mut Ahead,
 ) {
     if const { COLS != ANY } {
-        store_step(step_dots::<V, T, COLS>(&mut a, segments, x, ahead), COLS, how, own);
+        store_step(step_dots::<V, T, COLS>(&mut a, rows, ahead), COLS, how, own);
     } else {
         let mut done = 0;
         while done < cols {
             let width = panel_step(cols - done, V::Scalar::FIELD);
-            let dots = with_step!(V, width, W => step_dots::<V, T, W>(&mut a, segments, x, ahead));
+            let dots = with_step!(V, width, W => step_dots::<V, T, W>(&mut a, rows, ahead));
             store_step(dots, width, how, own.add(done));
             done += width;
         }
@@ -119,18 +118,21 @@ unsafe fn store_step<V: Lanes>([low, high]: [V; 2], width: usize, how: Write, to
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
     a: &mut Entries<T>,
-    segments: Segments,
-    x: *const V::Scalar,
+    Rows { segments, x }: Rows<V::Scalar>,
     ahead: &mut Ahead,
 ) -> [V; 2] {
-    let (mut sums, mut of_rows) = ([[V::zero(); 8]; 2], [V::zero(); 2]);
+    let mut sums = [[V::zero(); 8]; 2];
+    let mut of_rows = [V::zero(); 2];
     for (segment, later) in segments.now.iter().zip(segments.later) {
         later.prefetch(x);
-        let (mut from, mut left) = (x.add(segment.start as usize), segment.len as usize);
+        let mut from = x.add(segment.start as usize);
+        let mut left = segment.len as usize;
         while left >= 8 {
             ahead.pass_strip::<T, W>(8, 8);
             add_dots::<V, T, W>(*a, 8, from, sums.as_flattened_mut());
-            (*a, from, left) = (a.add(8 * W), from.add(8), left - 8);
+            *a = a.add(8 * W);
+            from = from.add(8);
+            left -= 8;
         }
         if left == 1 && W >= BY_ROW_FROM {
             ahead.pass_strip::<T, W>(1, 1);
@@ -157,18 +159,20 @@ unsafe fn step_dots<V: Lanes, T: Stored, const W: usize>(
 /// As for [`panel_dots`].
 #[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
-    (mut a, cols): (Entries<T>, usize),
-    (sign, own): (f64, *const V::Scalar),
-    (segments, x): (Segments, *mut V::Scalar),
+    mut a: Entries<T>,
+    cols: usize,
+    rows: Rows<V::Scalar>,
+    sign: f64,
+    own: *const V::Scalar,
     ahead: &mut Ahead,
 ) {
     if const { COLS != ANY } {
-        step_product::<V, T, COLS>(&mut a, (sign, own), segments, x, ahead);
+        step_product::<V, T, COLS>(&mut a, rows, sign, own, ahead);
     } else {
         let mut done = 0;
         while done < cols {
             let width = panel_step(cols - done, V::Scalar::FIELD);
-            with_step!(V, width, W => step_product::<V, T, W>(&mut a, (sign, own.add(done)), segments, x, ahead));
+            with_step!(V, width, W => step_product::<V, T, W>(&mut a, rows, sign, own.add(done), ahead));
             done += width;
         }
     }
@@ -177,19 +181,22 @@ pub(super) unsafe fn add_product<V: Lanes, T: Stored, const COLS: usize>(
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
     a: &mut Entries<T>,
-    (sign, own): (f64, *const V::Scalar),
-    segments: Segments,
-    x: *mut V::Scalar,
+    Rows { segments, x }: Rows<V::Scalar>,
+    sign: f64,
+    own: *const V::Scalar,
     ahead: &mut Ahead,
 ) {
     let factors = spread::<V, W>(own);
     for (segment, later) in segments.now.iter().zip(segments.later) {
         later.prefetch(x);
-        let (mut to, mut left) = (x.add(segment.start as usize), segment.len as usize);
+        let mut to = x.add(segment.start as usize);
+        let mut left = segment.len as usize;
         while left >= 8 {
             ahead.pass_strip::<T, W>(8, 8);
             strip_product::<V, T, W>(*a, 8, &factors).mul_add(V::splat(sign.into()), V::load(to)).store(to);
-            (*a, to, left) = (a.add(8 * W), to.add(8), left - 8);
+            *a = a.add(8 * W);
+            to = to.add(8);
+            left -= 8;
         }
         if left == 1 && W >= BY_ROW_FROM {
             ahead.pass_strip::<T, W>(1, 1);
@@ -201,7 +208,8 @@ unsafe fn step_product<V: Lanes, T: Stored, const W: usize>(
         } else if left > 0 {
             with_height!(V, left, MOST => {
                 ahead.pass_strip::<T, W>(left, MOST);
-                let (product, mask) = (strip_product::<V, T, W>(*a, left, &factors), V::mask(left));
+                let product = strip_product::<V, T, W>(*a, left, &factors);
+                let mask = V::mask(left);
                 product.mul_add(V::splat(sign.into()), V::load_alone(to, mask)).store_alone(to, mask);
             });
         }

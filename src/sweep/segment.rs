@@ -43,30 +43,31 @@ pub(super) struct Segments<'a> {
     pub(super) later: &'a [Segment],
 }
 
-/// Copies a few entries, for which a call of memcpy would cost more.
-///
-/// # Safety
-/// Both have `len` entries.
-#[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn copy_entries<V: Lanes>(from: *const V::Scalar, to: *mut V::Scalar, len: usize) {
-    let mut i = 0;
-    while i < len {
-        let mask = V::mask((len - i).min(8));
-        V::load_alone(from.add(i), mask).store_alone(to.add(i), mask);
-        i += 8;
+/// The entries of a vector that the rows of a panel stand for.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a, X> {
+    pub(super) segments: Segments<'a>,
+    pub(super) x: *mut X,
+}
+
+impl<'a, X> Rows<'a, X> {
+    #[cfg_attr(not(unoptimized), inline(always))]
+    pub(super) fn of_one(segment: &'a Segment, x: *mut X) -> Self {
+        let only = std::slice::from_ref(segment);
+        Self { segments: Segments { now: only, later: only }, x }
     }
 }
 
-/// As `copy_entries`, adding them.
+/// Copies or adds a few entries, for which a call of memcpy would cost more.
 ///
 /// # Safety
 /// Both have `len` entries.
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn add_entries<V: Lanes>(from: *const V::Scalar, to: *mut V::Scalar, len: usize) {
+pub(super) unsafe fn write_entries<V: Lanes>(to: *mut V::Scalar, how: Write, from: *const V::Scalar, len: usize) {
     let mut i = 0;
     while i < len {
         let mask = V::mask((len - i).min(8));
-        Write::Add.store(V::load_alone(from.add(i), mask), to.add(i), mask);
+        how.store(V::load_alone(from.add(i), mask), to.add(i), mask);
         i += 8;
     }
 }

@@ -1,5 +1,6 @@
 //! Solves with one packed triangle, whose diagonal steps are stored inverted.
 
+use super::packed::factor_entries;
 use super::strips::{AHEAD, Entries, Stored, add_dots, spread, strip_product};
 use crate::dense::{STEP, Write};
 use crate::simd::{Lanes, stream, with_height, with_width};
@@ -11,13 +12,9 @@ fn request_strip<T, const W: usize>(strip: Entries<T>, ahead: isize) {
     }
 }
 
-/// x = L⁻¹ x, for the packed triangle at `a`. Returns where that ends.
+/// x = L⁻¹ x, for the packed triangle at `a`.
 #[cfg_attr(not(unoptimized), inline(always))]
-pub(super) unsafe fn solve_triangle<V: Lanes, T: Stored>(
-    mut a: Entries<T>,
-    mut size: usize,
-    mut x: *mut V::Scalar,
-) -> Entries<T> {
+pub(super) unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: Entries<T>, mut size: usize, mut x: *mut V::Scalar) {
     while size > STEP {
         request_strip::<T, STEP>(a, AHEAD);
         strip_product::<V, T, STEP>(a, STEP, &spread(x)).store(x);
@@ -38,12 +35,12 @@ pub(super) unsafe fn solve_triangle<V: Lanes, T: Stored>(
         request_strip::<T, W>(a, AHEAD);
         strip_product::<V, T, W>(a, W, &spread(x)).store_part(x, V::mask(W));
     });
-    a.add(size * size)
 }
 
-/// x = L⁻ᵀ x, for the packed triangle that ends at `a`, which is read from there.
+/// x = L⁻ᵀ x, for the packed triangle at `a`, which is read from its end.
 #[cfg_attr(not(unoptimized), inline(always))]
 pub(super) unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: Entries<T>, size: usize, x: *mut V::Scalar) {
+    a = a.add(factor_entries(size, 0));
     let mut done = (size - 1) / STEP * STEP;
     with_width!(size - done, W => {
         a = a.sub(W * W);

@@ -1,14 +1,12 @@
 //! What all sweeps of one application share: the threads, the scratch, and the vectors that they work on.
 
+use super::kernel::{Visit, visit_items};
 use super::schedule::Schedule;
 use super::structure::BlockStructure;
+use super::wide::WIDE;
 use crate::runtime::Threads;
 use crate::simd::Field;
 use std::marker::PhantomData;
-use std::ops::Range;
-
-/// The vectors of a wide sweep, which has one in each lane.
-pub(crate) const WIDE: usize = 8;
 
 /// What every sweep of one application shares.
 pub(crate) struct Sweep<'a> {
@@ -57,20 +55,19 @@ impl Sweep<'_> {
         self.count * field.parts()
     }
 
-    /// Runs `work` on each run of the schedule, with scratch that belongs to the running thread.
-    pub(super) fn run(
-        &mut self,
-        (structure, field): (&BlockStructure, Field),
-        schedule: &Schedule,
-        backward: bool,
-        work: impl Fn(Range<usize>, *mut f64) + Sync,
-    ) {
-        let (threads, each) = (self.threads, self.scratch.len() / self.threads.count());
-        assert!(structure.scratch_len() * self.width(field) + 16 <= each);
+    /// Visits each item in the order of the schedule, with scratch that belongs to the running thread.
+    ///
+    /// # Safety
+    /// The pass has this structure, and arenas and vectors that reach as far. The schedule keeps apart the items that
+    /// write what another touches.
+    pub(super) unsafe fn run(&mut self, pass: &(impl Visit + Sync), structure: &BlockStructure, schedule: &Schedule) {
+        let Self { threads, count, .. } = *self;
+        let each = self.scratch.len() / threads.count();
+        assert!(structure.scratch_len() * self.width(pass.numbers().field) + 16 <= each);
         let scratch = &Shared::new(self.scratch, each, 0, threads.count());
-        schedule.run(threads, backward, &|items| {
+        schedule.run(threads, pass.is_backward(), &|items| {
             let own = scratch.entries::<f64>().wrapping_add(each * threads.current());
-            work(items, own.wrapping_add(own.align_offset(64).min(8)));
+            visit_items(pass, count, items, own.wrapping_add(own.align_offset(64).min(8)));
         });
     }
 

@@ -1,132 +1,105 @@
 //! Products of packed panels with [`WIDE`] vectors at once. Each lane takes one, so an entry of a panel is read once
 //! for all, and the arithmetic runs as in a matrix product.
 
-use super::packed::{Packed, Precision, WIDEST_STEP, panel_step};
-use super::segment::{Segment, Segments};
+use super::packed::{Panel, WIDEST_STEP, panel_step};
+use super::segment::{Rows, Segment};
 use super::strips::{AHEAD, Entries, Stored, with_stored};
-use super::vectors::WIDE;
 use crate::dense::STEP;
-use crate::simd::{Complex, Field, Lanes, Scalar, lines_of, prefetch, stream, vectorized};
+use crate::simd::{Complex, Lanes, Scalar, lines_of, prefetch, stream, vectorized};
 use std::mem::MaybeUninit;
+
+/// The vectors of a wide sweep, which has one in each lane.
+pub(crate) const WIDE: usize = 8;
 
 /// One entry of each of the vectors.
 pub(super) type Packet<S> = [S; WIDE];
 
-/// A packed panel or triangle.
-///
-/// # Safety
-/// The methods need the shape that it was packed with, numbers `S` of its arena's field, and vectors that hold the
-/// entries which they name. `own` is in no segment.
+/// x += sign A own, or own += sign Aᵀ x if `transposed`.
 #[derive(Clone, Copy)]
-pub(super) struct Panel<'a> {
-    pub(super) arena: &'a Packed,
-    pub(super) offset: usize,
-    pub(super) conjugates: bool,
-}
-
-/// x += sign A own, or own += sign Aᵀ x, where A has `cols` columns and its rows stand for the segments of x.
 struct Product<'a, S> {
-    panel: Panel<'a>,
+    a: Panel<'a>,
+    transposed: bool,
     sign: f64,
-    cols: usize,
-    /// The columns that are packed together.
-    step: fn(usize, Field) -> usize,
-    segments: Segments<'a>,
     own: *mut Packet<S>,
-    x: *mut Packet<S>,
+    cols: usize,
+    rows: Rows<'a, Packet<S>>,
+    /// Whether all columns are packed together, as in one step of a triangle.
+    is_one_step: bool,
 }
 
 /// A strip in double precision, from which a multiplication can take its factor straight into all lanes.
 #[repr(align(64))]
 struct Unpacked([[[f64; 8]; 2]; WIDEST_STEP]);
 
-impl Panel<'_> {
-    #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) unsafe fn entries<T: Stored>(self) -> Entries<T> {
-        self.arena.start(self.conjugates).add(self.offset)
+/// See [`Product`]. The contract is that of a sweep's kernel.
+pub(super) unsafe fn add_product<S: Scalar>(
+    a: Panel,
+    transposed: bool,
+    sign: f64,
+    own: *mut Packet<S>,
+    cols: usize,
+    rows: Rows<Packet<S>>,
+) {
+    for later in rows.segments.later {
+        // The processor follows a long segment by itself.
+        lines_of(rows.x.wrapping_add(later.start as usize), later.len.min(16) as usize).for_each(prefetch);
     }
+    multiply(&Product { a, transposed, sign, own, cols, rows, is_one_step: false });
+}
 
-    #[cfg_attr(not(unoptimized), inline(always))]
-    pub(super) fn after(self, entries: usize) -> Self {
-        Self { offset: self.offset + entries, ..self }
-    }
-
-    /// x += sign A own, or own += sign Aᵀ x if `transposed`. The rows of A stand for the segments of x.
-    pub(super) unsafe fn add_product<S: Scalar>(
-        self,
-        (transposed, sign): (bool, f64),
-        (own, cols): (*mut Packet<S>, usize),
-        (segments, x): (Segments, *mut Packet<S>),
-    ) {
-        let product = Product { panel: self, sign, cols, step: panel_step, segments, own, x };
-        multiply(&product, transposed, self.arena.precision);
-    }
-
-    /// x = L⁻¹ x, or x = L⁻ᵀ x, for a triangle of this size.
-    pub(super) unsafe fn solve<S: Scalar>(self, transposed: bool, size: usize, x: *mut Packet<S>) {
-        let steps = size.div_ceil(STEP);
-        for step in (0..steps).map(|step| if transposed { steps - 1 - step } else { step }) {
-            let (first, width) = (step * STEP, (size - step * STEP).min(STEP));
-            let (corner, own) = (self.after(first * size - first * first.saturating_sub(STEP) / 2), x.add(first));
-            let below = || {
-                corner.after(width * width).add_strips(
-                    (size - first - width, width),
-                    (transposed, -1.0),
-                    [own, own.add(width)],
-                )
-            };
-            if transposed {
-                below();
-            }
-            let mut old = [[S::ZERO; WIDE]; STEP];
-            std::ptr::swap_nonoverlapping(own, old.as_mut_ptr(), width);
-            let vectors = if transposed { [own, old.as_mut_ptr()] } else { [old.as_mut_ptr(), own] };
-            corner.add_strips((width, width), (transposed, 1.0), vectors);
-            if !transposed {
-                below();
-            }
+/// x = L⁻¹ x, or x = L⁻ᵀ x, for a triangle of this size.
+pub(super) unsafe fn solve<S: Scalar>(triangle: Panel, transposed: bool, x: *mut Packet<S>, size: usize) {
+    let steps = size.div_ceil(STEP);
+    for step in (0..steps).map(|step| if transposed { steps - 1 - step } else { step }) {
+        let first = step * STEP;
+        let cols = (size - first).min(STEP);
+        let corner = triangle.after(first * size - first * first.saturating_sub(STEP) / 2);
+        let own = x.add(first);
+        let add_strips = |a, sign, own, x, rows: usize| {
+            let rows = Segment::of(0..rows);
+            multiply(&Product { a, transposed, sign, own, cols, rows: Rows::of_one(&rows, x), is_one_step: true });
+        };
+        let below = || add_strips(corner.after(cols * cols), -1.0, own, own.add(cols), size - first - cols);
+        if transposed {
+            below();
         }
-    }
-
-    /// The vectors are those of the columns and of the rows.
-    unsafe fn add_strips<S: Scalar>(
-        self,
-        (rows, cols): (usize, usize),
-        (transposed, sign): (bool, f64),
-        vectors: [*mut Packet<S>; 2],
-    ) {
-        let (segments, [own, x]) = (Segments { now: &[Segment::of(0..rows)], later: &[] }, vectors);
-        let product = Product { panel: self, sign, cols, step: |all, _| all, segments, own, x };
-        multiply(&product, transposed, self.arena.precision);
+        let mut old = [[S::ZERO; WIDE]; STEP];
+        std::ptr::swap_nonoverlapping(own, old.as_mut_ptr(), cols);
+        if transposed {
+            add_strips(corner, 1.0, own, old.as_mut_ptr(), cols);
+        } else {
+            add_strips(corner, 1.0, old.as_mut_ptr(), own, cols);
+            below();
+        }
     }
 }
 
-vectorized!(multiply<S> = multiply_body(product: &Product<S>, transposed: bool, precision: Precision));
+vectorized!(multiply<S> = multiply_body(product: &Product<S>));
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn multiply_body<V: Lanes>(product: &Product<V::Scalar>, transposed: bool, precision: Precision) {
-    let Product { mut panel, sign, cols, step, segments, own, x } = *product;
-    for later in segments.later {
-        // The processor follows a long segment by itself.
-        lines_of(x.wrapping_add(later.start as usize), later.len.min(16) as usize).for_each(prefetch);
-    }
-    let (mut strip, mut done) = (MaybeUninit::<Unpacked>::uninit(), 0);
+unsafe fn multiply_body<V: Lanes>(product: &Product<V::Scalar>) {
+    let Product { mut a, transposed, sign, own, cols, rows, is_one_step } = *product;
+    let mut strip = MaybeUninit::<Unpacked>::uninit();
+    let strip = strip.as_mut_ptr();
+    let mut done = 0;
     while done < cols {
-        let (width, strip) = (step(cols - done, V::Scalar::FIELD), strip.as_mut_ptr());
-        for (segment, row) in segments.now.iter().flat_map(|&all| all.range().step_by(8).map(move |row| (all, row))) {
-            let (height, own, x) = ((segment.range().end - row).min(8), own.add(done), x.add(row));
-            with_stored!(V::Scalar, precision, T => unpack::<V, T>(panel.entries(), (height, width), sign, strip));
-            match transposed {
-                true => in_tiles::<V, true>(strip, (x, height), (own, width)),
-                false => in_tiles::<V, false>(strip, (own, width), (x, height)),
+        let width = if is_one_step { cols } else { panel_step(cols - done, V::Scalar::FIELD) };
+        for segment in rows.segments.now {
+            for row in segment.range().step_by(8) {
+                let height = (segment.range().end - row).min(8);
+                with_stored!(V::Scalar, a.precision, T => unpack::<V, T>(a.entries(), height, width, sign, strip));
+                match transposed {
+                    true => in_tiles::<V, true>(strip, rows.x.add(row), height, own.add(done), width),
+                    false => in_tiles::<V, false>(strip, own.add(done), width, rows.x.add(row), height),
+                }
+                a = a.after(height * width);
             }
-            panel = panel.after(height * width);
         }
         done += width;
     }
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
-unsafe fn unpack<V: Lanes, T: Stored>(a: Entries<T>, (height, width): (usize, usize), sign: f64, to: *mut Unpacked) {
+unsafe fn unpack<V: Lanes, T: Stored>(a: Entries<T>, height: usize, width: usize, sign: f64, to: *mut Unpacked) {
     for line in (0..height * width * size_of::<T>()).step_by(64) {
         stream(a.start.cast::<u8>().wrapping_offset(AHEAD).wrapping_add(line));
     }
@@ -139,19 +112,21 @@ unsafe fn unpack<V: Lanes, T: Stored>(a: Entries<T>, (height, width): (usize, us
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn in_tiles<V: Lanes, const TRANSPOSED: bool>(
     strip: *const Unpacked,
-    from: (*const Packet<V::Scalar>, usize),
-    (to, count): (*mut Packet<V::Scalar>, usize),
+    from: *const Packet<V::Scalar>,
+    depth: usize,
+    to: *mut Packet<V::Scalar>,
+    count: usize,
 ) {
     let mut first = 0;
     while first < count {
-        let rest = (first, to.add(first));
+        let to = to.add(first);
         first += match count - first {
-            8.. if const { V::Real::MANY_REGISTERS } => tile::<V, TRANSPOSED, 8>(strip, from, rest),
+            8.. if const { V::Real::MANY_REGISTERS } => tile::<V, TRANSPOSED, 8>(strip, from, depth, to, first),
             4.. if const { !V::Scalar::IS_COMPLEX || V::Real::MANY_REGISTERS } => {
-                tile::<V, TRANSPOSED, 4>(strip, from, rest)
+                tile::<V, TRANSPOSED, 4>(strip, from, depth, to, first)
             }
-            2.. => tile::<V, TRANSPOSED, 2>(strip, from, rest),
-            _ => tile::<V, TRANSPOSED, 1>(strip, from, rest),
+            2.. => tile::<V, TRANSPOSED, 2>(strip, from, depth, to, first),
+            _ => tile::<V, TRANSPOSED, 1>(strip, from, depth, to, first),
         };
     }
 }
@@ -160,8 +135,10 @@ unsafe fn in_tiles<V: Lanes, const TRANSPOSED: bool>(
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn tile<V: Lanes, const TRANSPOSED: bool, const N: usize>(
     strip: *const Unpacked,
-    (from, depth): (*const Packet<V::Scalar>, usize),
-    (first, to): (usize, *mut Packet<V::Scalar>),
+    from: *const Packet<V::Scalar>,
+    depth: usize,
+    to: *mut Packet<V::Scalar>,
+    first: usize,
 ) -> usize {
     let mut sums = [V::zero(); N];
     for k in 0..depth {
