@@ -122,7 +122,7 @@ def choice_columns(part: str) -> dict[str, Callable[[Row], Cell]]:
     forced = f"forced, {part}"
 
     def regret(row: Row) -> float | None:
-        return row.ratio(part, forced) if row.entrants[forced] else 1.0 if row.run(part) else None
+        return max(1.0, row.ratio(part, forced) or 1.0) if row.run(part) else None
 
     return {
         f"Default, {part}": lambda row: row.timed(part),
