@@ -103,6 +103,12 @@ with_cargo() {
     (cd "$work/$1" && cargo run --release)
 }
 
+echo "== the source distribution for pip"
+"${PYTHON:-python3}" -m hatchling build --target sdist --directory "$work" >/dev/null
+mkdir "$work/sdist"
+tar -xf "$work/hdgml-$version.tar.gz" -C "$work/sdist" --strip-components=1
+cargo metadata --locked --format-version 1 --manifest-path "$work/sdist/Cargo.toml" >/dev/null
+
 echo "== cargo package"
 cargo package --quiet --no-verify
 tar -xf "$CARGO_TARGET_DIR/package/hdgml-$version.crate" -C "$work"
