@@ -36,12 +36,17 @@ static void mesh_calls(void) {
     int64_t *cells64 = widened(g.cell_offsets, g.n_cells + 1), *faces64 = widened(g.cell_faces, 2 * g.n_faces);
     hdgml_mesh *mesh;
     hdgml_matrix *matrix;
+    int64_t *rows64 = widened(g.row_offsets, g.n + 1), *columns64 = widened(g.columns, g.row_offsets[g.n]);
+    TRY(hdgml_mesh_create_from_csr(g.n, g.row_offsets, g.columns, g.values, 0, &mesh));
+    TRY(hdgml_mesh_create_from_csr_i64(g.n, rows64, columns64, g.values, 0, &mesh));
     TRY(hdgml_mesh_create_blocked(g.n_faces, PER_FACE, &mesh));
     TRY(hdgml_mesh_create_i64(g.n, g.n_faces, offsets64, unknowns64, 0, &mesh));
     STEP(hdgml_mesh_create(g.n, g.n_faces, offsets, unknowns, 0, &mesh));
     TRY(hdgml_mesh_set_cells(mesh, g.n_cells, g.cell_offsets, g.cell_faces, 0));
     TRY(hdgml_mesh_set_cells_i64(mesh, g.n_cells, cells64, faces64, 0));
     TRY(hdgml_mesh_set_points(mesh, 2, g.points));
+    TRY(hdgml_mesh_set_coarse_space(mesh, g.n, 1, g.row_offsets, g.columns, g.values, 0));
+    TRY(hdgml_mesh_set_coarse_space_i64(mesh, g.n, 1, rows64, columns64, g.values, 0));
     STEP(hdgml_mesh_set_modal_basis(mesh, 2, offsets, g.points, starts, 9, to_modes, 0));
     TRY(hdgml_mesh_set_modal_basis_i64(mesh, 2, offsets64, g.points, starts64, 9, to_modes, 0));
     STEP(hdgml_mesh_set_smooth_vectors(mesh, 1, g.exact));

@@ -69,6 +69,26 @@ static void creations(const hdgml_mesh *mesh, const int64_t *numbers, const hdgm
   hdgml_mesh_destroy(other);
 }
 
+/* Rows are always copied, so a change of lent ones has to be refused. */
+static void changed_loans(const hdgml_mesh *mesh) {
+  int64_t offsets[N + 1] = {0}, columns[N];
+  double values[N], b[N] = {1}, x[N] = {0};
+  hdgml_matrix *matrix = NULL;
+  hdgml_precond *precond = NULL;
+  for (int i = 0; i < N; i++) offsets[i + 1] = i + 1, columns[i] = rank * N + i, values[i] = 1;
+  SUCCEED(hdgml_mpi_matrix_create_rows(MPI_COMM_WORLD, mesh, N, offsets, columns, values, HDGML_BORROW, &matrix));
+  SUCCEED(hdgml_precond_create(matrix, NULL, "", &precond));
+  for (int factor = 2; factor <= 4; factor += 2) {
+    values[0] = OR_ELSE(1, factor);
+    EXPECT(hdgml_solve(precond, "", N, b, x, NULL, NULL), HDGML_ERROR_ARGUMENT, "on rank 1: the values that were lent");
+    SUCCEED(hdgml_matrix_update_csr_i64(matrix, N, offsets, columns, values, HDGML_BORROW));
+    SUCCEED(hdgml_solve(precond, "", N, b, x, NULL, NULL));
+    SUCCEED(fabs(x[0] * values[0] - 1) < 1e-7 ? HDGML_OK : HDGML_NOT_CONVERGED);
+  }
+  hdgml_precond_destroy(precond);
+  hdgml_matrix_destroy(matrix);
+}
+
 static void uses(hdgml_precond *precond, hdgml_matrix *matrix) {
   const hdgml_status argument = HDGML_ERROR_ARGUMENT;
   hdgml_precond *other = NULL;
@@ -106,6 +126,7 @@ int main(int argc, char **argv) {
   SUCCEED(hdgml_mesh_create_blocked(N, 1, &mesh));
   hdgml_assembly *assembly = chain(mesh, 1), *stiffer = chain(mesh, 3);
   creations(mesh, numbers, assembly);
+  changed_loans(mesh);
 
   /* The matrix outlives the host's communicator. */
   MPI_Comm comm;

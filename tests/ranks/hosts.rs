@@ -3,7 +3,7 @@
 use crate::common::team::{each, exchanges};
 use crate::common::{norm, plus};
 use crate::dealt::Dealt;
-use hdgml::{Convergence, Entries, Flags, Loads, Matrix, Precond, Ranks, Result};
+use hdgml::{Convergence, Entries, Flags, Loads, Matrix, Mesh, Precond, Ranks, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Way {
@@ -73,11 +73,16 @@ impl<'a> Host<'a> {
     }
 
     pub(crate) fn matrix(&self, ranks: &Ranks) -> Result<Matrix> {
-        let (mesh, Self { offsets, columns, values, .. }) = (self.dealt.mesh(&self.unknowns), self);
-        match self.way {
-            Way::Parts(loads) => Matrix::from_parts(ranks, &self.part()?, &self.face_numbers(), loads),
-            _ => Matrix::from_rows(ranks, &mesh, offsets, columns, values, self.flags()),
-        }
+        self.matrix_on(&self.dealt.mesh(&self.unknowns), ranks)
+    }
+
+    pub(crate) fn matrix_on(&self, mesh: &Mesh, ranks: &Ranks) -> Result<Matrix> {
+        let Self { offsets, columns, values, .. } = self;
+        let Way::Parts(loads) = self.way else {
+            return Matrix::from_rows(ranks, mesh, offsets, columns, values, self.flags());
+        };
+        let part = Matrix::from_csr(mesh, offsets, columns, values, self.flags())?;
+        Matrix::from_parts(ranks, &part, &self.face_numbers(), loads)
     }
 
     pub(crate) fn update(&self, matrix: &mut Matrix) -> Result<()> {

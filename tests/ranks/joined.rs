@@ -4,7 +4,7 @@ use crate::common::team::each;
 use crate::common::{dense, dot, example, norm, plus, random_vector, relative_error, written};
 use crate::cycle::{boxes, dealings, strips};
 use crate::dealt::Dealt;
-use crate::hosts::{Hosts, JOINED, WAYS, Way, ranks_of};
+use crate::hosts::{Host, Hosts, JOINED, WAYS, Way, ranks_of};
 use hdgml::hdg::TraceSystem;
 use hdgml::{Flags, Graph, Loads, Matrix, Mesh, ModalBasis, Outcome, Precond};
 use std::collections::BTreeSet;
@@ -239,6 +239,36 @@ fn a_dump_holds_the_whole_system() {
             product[rows[entry[0] as usize - 1]] += entry[2] * b[rows[entry[1] as usize - 1]];
         }
         assert!(relative_error(&product, &masked(&dealt, &dealt.product(&b))) < 1e-14, "{way:?}");
+    }
+}
+
+/// Row i of the space has i % 3 entries, which are all i. The guess tells which row is which.
+#[test]
+fn the_rows_of_a_coarse_space_travel_with_their_unknowns() {
+    let mut dealt = at_random(&example("I", None, 2, 14, 1), 3);
+    let n = dealt.rows.len();
+    dealt.free = (0..n).map(|row| row % 7 != 0).collect();
+    let entries_of = |row: usize| (row..row + row % 3).map(move |column| (column, row as f64));
+    let join = |way: Way, extra_columns: usize| {
+        each(ranks_of(&dealt), |rank, ranks| {
+            let host = Host::new(&dealt, way, rank);
+            let mut mesh = dealt.mesh(&host.unknowns);
+            let (columns, values): (Vec<_>, Vec<_>) = host.unknowns.iter().flat_map(|&row| entries_of(row)).unzip();
+            let mut offsets = vec![0];
+            host.unknowns.iter().for_each(|row| offsets.push(offsets[offsets.len() - 1] + row % 3));
+            mesh.set_coarse_space(n + 2 + rank * extra_columns, 1, &offsets, &columns, &values, Flags::NONE)?;
+            let matrix = host.matrix_on(&mesh, &ranks)?;
+            matrix.dump(&folder("coarse"), "", None, Some(&host.solution(&Vec::from_iter((0..n).map(|i| i as f64)))))
+        })
+    };
+    for way in JOINED {
+        assert!(join(way, 1).iter().all(|outcome| outcome.as_ref().is_err_and(|e| e.to_string().contains("global"))));
+        assert_eq!(join(way, 0), vec![Ok(()); 3]);
+        let rows = numbers(&folder("coarse"), "guess.mtx");
+        let expected = rows.iter().zip(1..).flat_map(|(&row, place)| {
+            entries_of(row as usize).flat_map(move |(column, value)| [f64::from(place), column as f64 + 1.0, value])
+        });
+        assert_eq!(numbers(&folder("coarse"), "coarse-space.mtx"), Vec::from_iter(expected));
     }
 }
 

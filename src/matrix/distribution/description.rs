@@ -40,6 +40,15 @@ struct Unit<'a> {
     coarse_rows: &'a [f64],
 }
 
+/// The columns and the components of the coarse space, or zeros. A rank without unknowns goes along with the others.
+pub(super) fn agreed_coarse_shape(comm: &Communicator, mesh: &Mesh) -> Result<[usize; 2]> {
+    let shape = mesh.coarse_space.as_ref().map_or([0; 2], |space| [space.columns, space.components]);
+    let [columns, components] = shape.map(|count| if mesh.unknowns() == 0 { f64::NAN } else { count as f64 });
+    let refusal = |name: &str| Error::InvalidArgument(format!("the ranks' coarse spaces differ in {name}"));
+    comm.require_same(&[("n_coarse, which is global", columns), ("their components", components)], refusal)?;
+    Ok(comm.all_reduce_max([columns, components])?.map(|count| count as usize))
+}
+
 impl Contents {
     /// A rank without unknowns goes along with the others.
     pub(super) fn agreed(comm: &Communicator, mesh: &Mesh) -> Result<Self> {
@@ -52,13 +61,12 @@ impl Contents {
             ("kind of basis", mesh.basis.as_deref().is_some_and(is_modal).into()),
             ("number of smooth vectors", smooth_vectors),
             ("number of components", mesh.components.as_ref().map_or(0, |components| components.0)),
-            ("number of columns of the coarse space", mesh.coarse_space.as_ref().map_or(0, |space| space.columns)),
-            ("components of the coarse space", mesh.coarse_space.as_ref().map_or(0, |space| space.components)),
         ]
         .map(|(name, fact)| (name, if mesh.unknowns() == 0 { f64::NAN } else { fact as f64 }));
         comm.require_same(&facts, |name| Error::InvalidArgument(format!("the ranks' meshes differ in the {name}")))?;
-        let [dim, is_modal, smooth_vectors, components, coarse_columns, coarse_components] =
+        let [dim, is_modal, smooth_vectors, components] =
             comm.all_reduce_max(facts.map(|fact| fact.1))?.map(|fact| fact as usize);
+        let [coarse_columns, coarse_components] = agreed_coarse_shape(comm, mesh)?;
         Ok(Self { dim, is_modal: is_modal == 1, smooth_vectors, components, coarse_columns, coarse_components })
     }
 

@@ -1,6 +1,7 @@
 //! Makes one distributed matrix of the ranks' pieces, and gives it new values. All ranks make these calls together.
 
 use super::couplings::{Entry, is_mirrored};
+use super::description::agreed_coarse_shape;
 use super::piece::{Outside, Piece};
 use super::placement::Placement;
 use super::rows::{Distribution, Form, check_total};
@@ -22,6 +23,7 @@ impl Matrix {
 
     /// This diagonal block with the rest of its rows, which `piece` has checked. They stay where they are.
     pub(crate) fn with_rest(&self, comm: &Communicator, piece: &Piece, first_rows: Vec<i64>) -> Result<Self> {
+        agreed_coarse_shape(comm, self.mesh())?;
         let outside = piece.outside.expect("a piece of whole rows");
         let face_of = &self.data.layout.face_of;
         ensure_room(32 * outside.columns.len())?;
