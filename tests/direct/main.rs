@@ -4,3 +4,4 @@
 mod common;
 mod dense_system;
 mod single;
+mod zero_diagonal;

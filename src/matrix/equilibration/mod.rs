@@ -10,7 +10,7 @@ use super::rows::WholeRows;
 use crate::error::{Error, Result};
 use crate::runtime::{Doubles, Threads, runs_of, sample};
 use crate::simd::{Field, Scalar};
-use scales::{Scales, scale_of_constraint};
+use scales::{Measure, Scales, scale_of_constraint};
 use skew::{Probes, SkewTerms, equals_its_columns, hides_asymmetry, sum_without_drift};
 
 /// The entries that stay in cache from one look at them to the next.
@@ -65,6 +65,7 @@ pub(crate) struct Equilibration {
 /// What one reading of some rows shows.
 struct Findings {
     skew: SkewTerms,
+    has_huge_entry: bool,
     prescribing_rows: Vec<usize>,
 }
 
@@ -116,19 +117,31 @@ impl Equilibration {
     }
 
     pub(crate) fn of<T: Scalar>(matrix: WholeRows<T>, threads: &Threads) -> Result<Self> {
+        Self::by(Measure::Diagonal, matrix, threads)
+    }
+
+    fn by<T: Scalar>(measure: Measure, matrix: WholeRows<T>, threads: &Threads) -> Result<Self> {
         let pattern = matrix.pattern;
         let n = pattern.unknowns();
-        let Scales { diagonal, rows, columns, signs, empty_row } = Scales::of(matrix, threads)?;
+        let scales = Scales::of(matrix, measure, threads)?;
 
-        // One reading of the matrix serves both findings, and the runs are the same on any number of threads.
-        let probes = Probes::new(&columns, T::FIELD, threads)?;
+        // One reading of the matrix serves all findings, and the runs are the same on any number of threads.
+        let probes = Probes::new(&scales.columns, T::FIELD, threads)?;
         let runs = runs_of(pattern.faces(), CACHED_ENTRIES, |face| pattern.values_of(face).len());
         let findings = threads.try_map(runs, |faces| {
-            let skew = probes.terms(matrix, faces.clone(), &rows);
+            let mut product = Vec::new();
+            let skew = probes.terms(matrix, faces.clone(), &scales.rows, &mut product);
+            let has_huge_entry = scales.leave_huge_entry(matrix, faces.clone(), &product);
             let mut prescribing_rows = Vec::new();
             faces.for_each(|face| find_prescribing(matrix, face, &mut prescribing_rows));
-            Ok::<_, Error>(Findings { skew, prescribing_rows })
+            Ok::<_, Error>(Findings { skew, has_huge_entry, prescribing_rows })
         })?;
+        let Scales { diagonal, rows, columns, signs, empty_row, has_remote_row } = scales;
+        let is_ill_scaled = has_remote_row || findings.iter().any(|found| found.has_huge_entry);
+        let is_finite = findings.iter().all(|found| found.skew.to_transpose.is_finite());
+        if is_ill_scaled && is_finite && empty_row.is_none() && measure == Measure::Diagonal {
+            return Self::by(Measure::RowSums, matrix, threads);
+        }
         let prescribing = findings.iter().flat_map(|found| &found.prescribing_rows).map(|&row| (row, Kind::Dirichlet));
         let constraints = (0..n).filter(|&row| diagonal[row] == 0.0).map(|row| (row, Kind::Constraint));
         let kinds = Kinds::new(n, prescribing.chain(constraints))?;

@@ -36,16 +36,22 @@ impl Probes {
         Ok(Self { u: probe(0)?, v: probe(1)? })
     }
 
-    /// For the rows of `faces`, each with the sign of its scale.
-    pub(super) fn terms<T: Scalar>(&self, matrix: WholeRows<T>, faces: Range<usize>, scales: &[f64]) -> SkewTerms {
+    /// For the rows of `faces`, each with the sign of its scale. It leaves those rows of A v in `product`.
+    pub(super) fn terms<T: Scalar>(
+        &self,
+        matrix: WholeRows<T>,
+        faces: Range<usize>,
+        scales: &[f64],
+        product: &mut Vec<T>,
+    ) -> SkewTerms {
         let rows = matrix.pattern.starts[faces.start] as usize..matrix.pattern.starts[faces.end] as usize;
-        let mut product = vec![T::ZERO; rows.len()];
+        product.resize(rows.len(), T::ZERO);
         let mut form = |left: &[f64], right: &[f64]| {
-            matrix.for_products().multiply(faces.clone(), T::of_doubles(right), None, &mut product);
+            matrix.for_products().multiply(faces.clone(), T::of_doubles(right), None, product);
             for (value, scale) in product.iter_mut().zip(&scales[rows.clone()]) {
                 *value = *value * 1f64.copysign(*scale);
             }
-            dot(&T::of_doubles(left)[rows.clone()], &product).widened()
+            dot(&T::of_doubles(left)[rows.clone()], product).widened()
         };
         let forth = form(&self.v, &self.u);
         let back = form(&self.u, &self.v);
