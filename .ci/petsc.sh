@@ -26,6 +26,7 @@ refused() {
   grep -F -m1 -- "$words" <<< "$output" || { echo "$output"; return 1; }
 }
 
+cc -fsyntax-only -Wall -Wextra -Werror -Iinclude -Ibindings/mpi tests/petsc/without_mpi.c
 make -j2 petsc-tests
 make -j2 petsc-tests PETSC_PKG=PETSc64 PETSC_BUILD=build/petsc64
 

@@ -34,6 +34,10 @@ echo "== petsc4py, with Debian's older NumPy and SciPy"
     /usr/bin/python3 -m unittest test_petsc test_scipy test_refusals
 )
 
+echo "== the newest SciPy, which passes batches"
+micromamba create --quiet --yes --override-channels --channel conda-forge --prefix "$work/newest" "scipy>=1.18"
+(cd "$work" && PYTHONPATH=$work/for-debian:$root/tests/python "$work/newest/bin/python" -m unittest test_scipy)
+
 echo "== a git URL"
 "$python" -m pip uninstall --quiet --yes hdgml
 . .ci/snapshot.bash

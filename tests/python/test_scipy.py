@@ -12,6 +12,7 @@ import unittest
 import weakref
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse import linalg
 from systems import DATA, distance, load, read
@@ -175,10 +176,12 @@ class Solving(unittest.TestCase):
         del lent
         self.assert_close(M.solve(b).x, exact / 2)
 
-    def test_batches_as_newer_scipy_passes_them(self):
+    @unittest.skipIf(np.lib.NumpyVersion(scipy.__version__) < "1.18.0", "SciPy has batches from 1.18 on")
+    def test_batches(self):
         M, batch = hdgml.Preconditioner(A, 3), np.random.default_rng(0).random((2, n, 3))
-        self.assert_close(M._matmat(batch), np.array([M @ each for each in batch]), 1e-12)
-        self.assert_close(M._matvec(batch[:, :, 0]), (M @ batch[:, :, 0].T).T, 1e-12)
+        self.assert_close(M @ batch, np.array([M @ each for each in batch]), 1e-12)
+        self.assert_close(M.matvec(batch[:, :, 0]), (M @ batch[:, :, 0].T).T, 1e-12)
+        self.assert_close(M.rmatvec(batch[:, :, 0]), (M.H @ batch[:, :, 0].T).T, 1e-12)
 
     def test_report(self):
         M = hdgml.Preconditioner(A, 3, method="nd", threads=2, verbose=False, eps=None)
