@@ -6,7 +6,7 @@
 //! unstable.
 
 use super::diagonal_step::{Step, invert_factors};
-use super::pivoting::{Candidates, PivotRule, Pivots, Search};
+use super::pivoting::{Candidates, PivotRule, Pivots, SMALL_PIVOT, Search};
 use super::product::{assign_negative_lower, subtract_lower_transposed};
 use super::product::{multiply_by_triangle, multiply_by_triangle_undoably, multiply_transposed, subtract_lower};
 use super::triangles::Triangles;
@@ -118,6 +118,7 @@ impl<T: Scalar> Factorization<'_, T> {
             self.pivots.negative.push((cols.start + col) as u32);
         }
         self.pivots.eliminated = cols.end;
+        self.pivots.small += inverses.into_iter().filter(|&inverse| inverse > SMALL_PIVOT.recip()).count();
         self.pivots.largest_inverse =
             inverses.into_iter().fold(self.pivots.largest_inverse, |most, next| if next > most { next } else { most });
         Some(())

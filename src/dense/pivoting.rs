@@ -7,6 +7,9 @@ use super::triangles::{Reflection, Triangles};
 use super::vectors::add_scaled;
 use crate::simd::{Complex, Scalar};
 
+/// A smaller pivot that is not zero may still be only the rounding error of a null direction.
+pub(super) const SMALL_PIVOT: f64 = 1e-9;
+
 /// What counts as a pivot, in a matrix that is scaled to entries near 1.
 #[derive(Clone, Copy)]
 pub(crate) struct PivotRule {
@@ -54,6 +57,8 @@ pub(crate) struct Pivots {
     pub(crate) null: usize,
     pub(crate) delayed: usize,
     pub(crate) penalized: usize,
+    /// Those of the eliminated ones that are below [`SMALL_PIVOT`].
+    pub(crate) small: usize,
     /// The largest 1 / |pivot|.
     pub(super) largest_inverse: f64,
     /// The negative pivots of a symmetric front, ascending.
@@ -63,10 +68,10 @@ pub(crate) struct Pivots {
 }
 
 impl Pivots {
-    /// Whether the pivots were all the unknowns in their order, and positive if the front is symmetric.
+    /// Whether the pivots were all the unknowns in their order, not small, and positive if the front is symmetric.
     #[inline]
     pub(crate) fn are_plain(&self) -> bool {
-        self.null + self.delayed + self.penalized + self.negative.len() == 0
+        self.null + self.delayed + self.penalized + self.small + self.negative.len() == 0
             && self.reflections.iter().all(Vec::is_empty)
     }
 

@@ -124,6 +124,7 @@ impl Problem for Distributed<'_> {
         &self,
         Attempt { plan, precision, .. }: Attempt,
         vectors: &SmoothVectors,
+        seems_regular: bool,
         earlier: Option<&Cycle>,
         context: &Context,
     ) -> Result<Cycle> {
@@ -134,6 +135,7 @@ impl Problem for Distributed<'_> {
             budget: context.pool.budget,
             shared,
             precision,
+            seems_regular,
             vectors,
             own_unknowns: own,
             behind: own,
@@ -141,8 +143,15 @@ impl Problem for Distributed<'_> {
             weights: &part.weights,
         };
         let unknowns = rows.pattern.unknowns();
-        let system =
-            System { rows, equilibration, symmetry: *symmetry, unknowns, is_coarse: false, ranks: Some(&subdomain) };
+        let system = System {
+            rows,
+            equilibration,
+            symmetry: *symmetry,
+            unknowns,
+            is_coarse: false,
+            seems_regular,
+            ranks: Some(&subdomain),
+        };
         Setup { system, levels: &shared.levels, plan, vectors, precision }.run_after(earlier, context)
     }
 }

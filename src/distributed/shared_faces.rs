@@ -6,7 +6,7 @@ use crate::dense::{Block, View, Write};
 use crate::error::Result;
 use crate::multilevel::{CoarseBasis, Group, Selected, Selection, SharedStep, SizedLevel};
 use crate::operator::Context;
-use crate::ranks::Communicator;
+use crate::ranks::{Communicator, write_list};
 use crate::runtime::Budget;
 use crate::simd::Scalar;
 use std::ops::Range;
@@ -67,13 +67,15 @@ pub(super) fn select<'p, T: Scalar>(
     };
     let mut bases = Vec::with_capacity(faces.len());
     for (index, (face, message)) in faces.clone().zip(chosen).enumerate() {
-        let mut values = pool.take_of((message.len() - 1) / T::PARTS)?;
-        values.copy_from_slice(T::of_doubles(&message[1..]));
+        let (cuts, numbers) = message[2..].split_at(message[1] as usize);
+        let mut values = pool.take_of(numbers.len() / T::PARTS)?;
+        values.copy_from_slice(T::of_doubles(numbers));
         bases.push(CoarseBasis {
             size: sized.interface_size(face),
             rank: message[0] as usize,
             values,
             signs: step.scalings[index].signs().map(Vec::into_boxed_slice),
+            cuts: cuts.iter().map(|&cut| cut as u32).collect(),
             has_diagonal: sharing.leads(comm, index),
             is_reused: false,
         });
@@ -83,7 +85,7 @@ pub(super) fn select<'p, T: Scalar>(
     Ok((bases, Box::new(border)))
 }
 
-/// For each face its rank, and then [`CoarseBasis::values`].
+/// For each face its rank, the number of its cuts, those cuts, and then [`CoarseBasis::values`].
 fn choose<T: Scalar>(
     comm: &Communicator,
     sharing: &Sharing,
@@ -100,7 +102,9 @@ fn choose<T: Scalar>(
     let mut chosen = vec![Vec::new(); faces.len()];
     for (index, (face, mut evidence)) in faces.zip(sums).enumerate().filter(|(index, _)| sharing.leads(comm, *index)) {
         let basis = selection.choose(face, &scalings[index], &mut evidence)?;
-        chosen[index] = [&[basis.rank as f64], bytemuck::cast_slice(&basis.values)].concat();
+        chosen[index].push(basis.rank as f64);
+        write_list(&mut chosen[index], basis.cuts.iter().map(|&cut| cut.into()));
+        chosen[index].extend_from_slice(bytemuck::cast_slice(&basis.values));
     }
     sharing.sum(comm, &chosen)
 }
@@ -108,8 +112,9 @@ fn choose<T: Scalar>(
 /// The same with Q = I, for a face whose near null vectors are these rows.
 fn keep_all<T: Scalar>(vectors: View<T>) -> Vec<f64> {
     let (count, size) = (vectors.rows(), vectors.cols());
-    let mut message = vec![size as f64; 1 + T::PARTS * size * (size + count)];
-    let (q, coarse_vectors) = T::of_doubles_mut(&mut message[1..]).split_at_mut(size * size);
+    let mut message = vec![0.0; 2 + T::PARTS * size * (size + count)];
+    message[0] = size as f64;
+    let (q, coarse_vectors) = T::of_doubles_mut(&mut message[2..]).split_at_mut(size * size);
     Block::new(q, size, size).set_identity();
     Block::new(coarse_vectors, count, size).write(Write::Assign, vectors);
     message

@@ -24,6 +24,7 @@ pub(super) struct Subdomain<'a> {
     pub(super) budget: &'a Budget,
     pub(super) shared: &'a SharedLevels,
     pub(super) precision: Precision,
+    pub(super) seems_regular: bool,
     pub(super) vectors: &'a SmoothVectors<'a>,
     /// The unknowns from here on are ghosts.
     pub(super) own_unknowns: usize,
@@ -135,19 +136,26 @@ impl Subdomain<'_> {
         let agglomerate =
             Agglomerate::new(&Vec::from_iter(cells.iter().map(|cell| Cell::read(cell))), self.vectors.count, field)?;
         drop(cells);
-        let Agglomerate { matrix, vectors, unknowns, shared, sharers, behind } = agglomerate;
+        let Agglomerate { matrix, vectors, cuts, unknowns, shared, sharers, behind } = agglomerate;
         let (blocks, hierarchy) = (&matrix.data.blocks, Hierarchy::new(&matrix, "")?);
         // The cells are large, so they merge in pairs.
-        let (sharing, cuts) = (Sharing::new(self.comm, sharers), hierarchy.even_cuts(None, 1));
-        let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, cuts)?;
-        let vectors = &self.vectors.with_values(&blocks.pattern, field, vectors);
+        let rounds = hierarchy.even_cuts(None, 1);
+        let sharing = Sharing::new(self.comm, sharers);
+        let shared = &SharedLevels::new(self.comm, (&shared, &sharing), &hierarchy, rounds)?;
+        let vectors = &self.vectors.with_values(&blocks.pattern, field, vectors, &cuts);
         // The ranks have scaled it. Scaling it by its own diagonal would blow up the rounding error of a null
         // direction.
         let equilibration = &Equilibration::of_scaled(blocks.pattern.unknowns(), field, symmetry)?;
         let (own_unknowns, weights) = (blocks.pattern.unknowns(), &Weights::new());
         let above = Subdomain { shared, vectors, own_unknowns, behind, weights, ..self };
         let ranks = (self.comm.ranks() > 1).then_some(&above as &dyn AnyRanks);
-        let system = System { unknowns: behind, is_coarse: true, ranks, ..System::new(blocks, equilibration, None) };
+        let system = System {
+            unknowns: behind,
+            is_coarse: true,
+            seems_regular: self.seems_regular,
+            ranks,
+            ..System::new(blocks, equilibration, None)
+        };
         let cycle = Setup { system, levels: &shared.levels, plan, vectors, precision: self.precision }.run(context)?;
         let order = own.into_iter().chain((0..unknowns.len()).filter(|&cell| Some(cell) != own));
         Led::new(

@@ -7,6 +7,11 @@ use crate::runtime::{Lists, Threads};
 /// An unknown on no face that is coupled to more faces than this belongs to no single cell.
 const MOST_IN_A_CELL: usize = 64;
 
+/// A face with more neighbours than this is a dense row.
+pub(super) fn longest_sparse_row(neighbours: &Lists) -> usize {
+    8 * neighbours.items().len().div_ceil(neighbours.len().max(1)) + 32
+}
+
 /// For each face a sorted set of at least one cell, such that any two coupled faces share one.
 pub(super) struct Cells {
     pub(super) of_face: Lists,
@@ -30,6 +35,12 @@ impl Cells {
         let is_on_face = |&&(guest, _): &&(u32, u32)| !layout.sources[guest as usize].is_empty();
         let couplings = (pattern.neighbours.items().len() - pattern.faces()) / 2;
         layout.mesh.cells.is_some() && 4 * guests.iter().filter(is_on_face).count() > couplings
+    }
+
+    /// Whether many of the faces that are coupled to others lie in more than `most` cells.
+    pub(super) fn are_crowded(&self, pattern: &Pattern, most: usize) -> bool {
+        let is_crowded = |&face: &usize| self.of_face[face].len() > most && pattern.neighbours[face].len() > 1;
+        8 * (0..pattern.faces()).filter(is_crowded).count() > pattern.faces()
     }
 
     pub(super) fn complete(&mut self, guests: &[(u32, u32)], layout: &Layout, pattern: &Pattern) {
@@ -58,7 +69,7 @@ impl Cells {
     fn cliques(layout: &Layout, pattern: &Pattern) -> Self {
         let neighbours = &pattern.neighbours;
         // Long rows would make the search quadratic, and belong to no single cell anyway.
-        let longest = 8 * neighbours.items().len().div_ceil(neighbours.len().max(1)) + 32;
+        let longest = longest_sparse_row(neighbours);
         let any_on_faces = !layout.sources.items().is_empty();
         let takes_part =
             |face: usize| neighbours[face].len() <= longest && !(any_on_faces && layout.sources[face].is_empty());

@@ -5,7 +5,7 @@ use crate::mesh::NONE;
 use crate::runtime::Lists;
 
 /// A face in more cells than this says nothing about which of them are close.
-const MOST_CELLS: usize = 8;
+pub(super) const MOST_CELLS: usize = 8;
 
 pub(super) struct Graph {
     /// The neighbours of each group, with the number of faces shared.

@@ -2,6 +2,7 @@
 
 mod bisection;
 mod cells;
+mod dissection;
 mod distances;
 mod grid_sites;
 mod lattice;
@@ -15,13 +16,13 @@ mod tree;
 
 pub(crate) use levels::{Level, Levels};
 pub(crate) use partition::Partition;
-pub(crate) use tree::Tree;
+pub(crate) use tree::{Origin, Tree};
 
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, MatrixData, Pattern};
 use crate::mesh::Layout;
 use crate::runtime::{Options, Threads, ensure_room};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
 /// How the cells of a mesh merge into groups. It serves every method, and every matrix with the same pattern.
 #[derive(Clone)]
@@ -35,6 +36,8 @@ struct Shared {
     dim: usize,
     /// The levels that living preconditioners have cut from the tree, so that others can share them.
     in_use: Mutex<Vec<(Vec<usize>, Weak<Levels>)>>,
+    /// See [`Hierarchy::dissected`].
+    dissected: OnceLock<Arc<Levels>>,
 }
 
 impl std::fmt::Debug for Hierarchy {
@@ -71,11 +74,18 @@ impl Hierarchy {
             );
         }
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
-        ensure_room(160 * (pattern.faces() + host_cells.unwrap_or(0)) + 8 * pattern.neighbours.items().len())?;
+        ensure_room(160 * host_cells.unwrap_or(0) + scratch_bytes(&pattern))?;
         let tree = Tree::new(layout, &pattern, values, partition, threads);
-        let host_cells = host_cells.filter(|_| tree.has_host_cells);
+        let host_cells = host_cells.filter(|_| tree.has_host_cells && tree.origin != Origin::Separators);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
-        Ok(Self(Arc::new(Shared { pattern, tree, host_cells, dim, in_use: Mutex::default() })))
+        Ok(Self(Arc::new(Shared {
+            pattern,
+            tree,
+            host_cells,
+            dim,
+            in_use: Mutex::default(),
+            dissected: OnceLock::new(),
+        })))
     }
 
     /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells, or
@@ -114,6 +124,18 @@ impl Hierarchy {
         Ok(levels)
     }
 
+    /// The levels of a second tree, from vertex separators. Their factors are smaller than those of the cells' tree, but
+    /// they take longer to find, and so are kept. They fit only the pattern that the hierarchy was built for.
+    pub(crate) fn dissected(&self, threads: &Threads) -> Result<Arc<Levels>> {
+        if let Some(levels) = self.0.dissected.get() {
+            return Ok(levels.clone());
+        }
+        ensure_room(scratch_bytes(&self.0.pattern) + 256 * self.0.pattern.faces())?;
+        let tree = Tree::dissected(&self.0.pattern, threads);
+        let levels = Levels::new(&tree, &tree.cells_of, &Vec::from_iter(0..=tree.last_round()));
+        Ok(self.0.dissected.get_or_init(|| Arc::new(levels)).clone())
+    }
+
     pub(crate) fn is_for(&self, pattern: &Arc<Pattern>) -> bool {
         self.0.pattern == *pattern
     }
@@ -136,6 +158,11 @@ impl Hierarchy {
         }
         Ok(())
     }
+}
+
+/// What finding a tree takes at most. A dissection holds a few graphs, and coarser ones of each.
+fn scratch_bytes(pattern: &Pattern) -> usize {
+    160 * pattern.faces() + 48 * pattern.neighbours.items().len()
 }
 
 /// Refuses a matrix whose faces are not those that `owner` was built for.

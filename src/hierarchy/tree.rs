@@ -1,8 +1,9 @@
 //! Rounds in which cells merge into ever fewer groups, numbered so that every group is a range of the round before.
 
 use super::cells::Cells;
+use super::dissection::Dissection;
 use super::lattice::{self, Site};
-use super::matching::Graph;
+use super::matching::{Graph, MOST_CELLS};
 use super::median_cuts::median_keys;
 use super::partition::Partition;
 use super::strength::strong_faces;
@@ -20,10 +21,22 @@ pub(crate) struct Tree {
     pub(super) cell_numbers: Vec<u32>,
     /// For each round, where the children of each new group start.
     rounds: Vec<Vec<u32>>,
+    pub(crate) origin: Origin,
     /// The first rounds, which join flat cells into lines across their strong faces.
     pub(crate) line_rounds: usize,
     /// 2 or 3: how fast the faces between groups thin out as the groups grow.
     pub(crate) dim: usize,
+}
+
+/// Where the cuts of a tree come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    /// The planes of a grid of cells, or the cuts through points that the host has asked for.
+    Planes,
+    /// Quick cuts through the graph of the cells.
+    Cells,
+    /// Vertex separators in the graph of the faces. The leaves of that dissection stand in for the cells.
+    Separators,
 }
 
 impl Tree {
@@ -35,11 +48,12 @@ impl Tree {
         partition: Partition,
         threads: &Threads,
     ) -> Self {
-        let (mut cells, mut has_host_cells) =
-            (Cells::new(layout, layout.mesh.cells.as_deref(), pattern), layout.mesh.cells.is_some());
+        let mut cells = Cells::new(layout, layout.mesh.cells.as_deref(), pattern);
+        let mut has_host_cells = layout.mesh.cells.is_some();
         let mut guests = cells.guests(pattern, threads);
         if Cells::are_wrong(layout, pattern, &guests) {
-            (cells, has_host_cells) = (Cells::new(layout, None, pattern), false);
+            cells = Cells::new(layout, None, pattern);
+            has_host_cells = false;
             guests = cells.guests(pattern, threads);
         }
         cells.count = cells.count.max(1);
@@ -49,31 +63,54 @@ impl Tree {
             || rounds_on_grid(centres.as_deref().and_then(lattice::sites_of)),
             || cells.complete(&guests, layout, pattern),
         );
+        // A cut between cells is as long as its separator only if a face lies in two of them. The host's own cells are
+        // worth keeping as long as their points or their graph show which of them are close.
+        let most_cells = if has_host_cells { MOST_CELLS } else { 2 };
+        let has_guide = partition == Partition::Geometry || (has_host_cells && basis.is_some());
+        if !has_guide && cells.are_crowded(pattern, most_cells) {
+            drop(cells);
+            return Self { has_host_cells, ..Self::dissected(pattern, threads) };
+        }
         let strong =
             values.filter(|_| partition == Partition::Auto).and_then(|values| strong_faces(values, &cells, threads));
         // A face that is coupled to no other stands in for a cell, and lies between the planes of the true ones.
         let has_false_planes = || !has_host_cells && pattern.neighbours.iter().any(|row| row.len() == 1);
-        let (parents, line_rounds) = match (strong, by_planes) {
+        let mut origin = if partition == Partition::Geometry { Origin::Planes } else { Origin::Cells };
+        let mut line_rounds = 0;
+        let parents = match (strong, by_planes) {
             (Some(strong), _) => {
                 let mut graph = Graph::of_cells(&cells);
                 let mut rounds = graph.rounds_along(Graph::across(&cells, |face| strong[face]));
-                let line_rounds = rounds.len();
+                line_rounds = rounds.len();
                 rounds.extend(rounds_of_graph(graph, pattern, threads));
-                (rounds, line_rounds)
+                rounds
             }
-            (None, Some(parents)) if !has_false_planes() => (parents, 0),
+            (None, Some(parents)) if !has_false_planes() => {
+                origin = Origin::Planes;
+                parents
+            }
             (None, by_planes) => {
                 let graph = Graph::of_cells(&cells);
                 let sites = if partition == Partition::Geometry { None } else { grid_sites::sites_in(&graph) };
-                let parents = rounds_on_grid(sites).or(by_planes).unwrap_or_else(|| match &centres {
+                let on_grid = rounds_on_grid(sites).or(by_planes).inspect(|_| origin = Origin::Planes);
+                on_grid.unwrap_or_else(|| match &centres {
                     Some(centres) => bisection::rounds_of(&median_keys(Some(centres), &graph, threads)),
                     None => rounds_of_graph(graph, pattern, threads),
-                });
-                (parents, 0)
+                })
             }
         };
+        Self { has_host_cells, ..Self::of_rounds(cells.of_face, &parents, origin, line_rounds) }
+    }
 
-        let (mut numbers, mut rounds) = (vec![0u32], Vec::with_capacity(parents.len()));
+    pub(super) fn dissected(pattern: &Pattern, threads: &Threads) -> Self {
+        let Dissection { leaves_of, parents } = Dissection::new(pattern, threads);
+        Self::of_rounds(leaves_of, &parents, Origin::Separators, 0)
+    }
+
+    /// `parents` are, for each round, the new group of every old one.
+    fn of_rounds(mut cells_of: Lists, parents: &[Vec<u32>], origin: Origin, line_rounds: usize) -> Self {
+        let mut numbers = vec![0u32];
+        let mut rounds = Vec::with_capacity(parents.len());
         for parents in parents.iter().rev() {
             let pairs = parents.iter().map(|&parent| numbers[parent as usize]).zip(0u32..);
             let (starts, children) = Lists::from_pairs(numbers.len(), pairs).into_parts();
@@ -82,9 +119,9 @@ impl Tree {
             rounds.push(starts);
         }
         rounds.reverse();
-        let mut cells_of = cells.of_face;
         cells_of.renumber(&numbers);
-        let mut tree = Self { cells_of, cell_numbers: numbers, has_host_cells, rounds, line_rounds, dim: 2 };
+        let mut tree =
+            Self { cells_of, cell_numbers: numbers, has_host_cells: false, rounds, origin, line_rounds, dim: 2 };
         tree.dim = tree.estimate_dim(0);
         tree
     }
@@ -126,13 +163,14 @@ impl Tree {
     /// `cut` off from another rank's cells count half.
     pub(crate) fn estimate_dim(&self, cut: usize) -> usize {
         let round = self.round_after(self.line_rounds, 16.0);
-        let (line, group) = (self.group_of_cells(self.line_rounds), self.group_of_cells(round));
-        let (mut shared, mut between) = (cut / 2, cut / 2);
-        for cells in
-            self.cells_of.iter().filter(|cells| cells.len() == 2 && line[cells[0] as usize] != line[cells[1] as usize])
-        {
-            shared += 1;
-            between += usize::from(group[cells[0] as usize] != group[cells[1] as usize]);
+        let line = self.group_of_cells(self.line_rounds);
+        let group = self.group_of_cells(round);
+        let mut shared = cut / 2;
+        let mut between = cut / 2;
+        for cells in self.cells_of.iter().filter(|cells| cells.len() == 2 || self.origin == Origin::Separators) {
+            let [first, last] = [cells[0], cells[cells.len() - 1]].map(|cell| cell as usize);
+            shared += usize::from(line[first] != line[last]);
+            between += usize::from(group[first] != group[last]);
         }
         let size = self.groups(self.line_rounds) as f64 / self.groups(round) as f64;
         // Tetrahedra have 2 faces each and hexahedra 3, less those on the boundary; polygons are told by the share.

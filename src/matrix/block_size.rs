@@ -7,13 +7,14 @@ use super::rows::WholeRows;
 use crate::mesh::Layout;
 use crate::runtime::sample;
 use crate::simd::Scalar;
+use std::collections::BTreeSet;
 
 const SAMPLE: usize = 32;
 /// The search for the ends of a face stops after so many rows.
 const LONGEST_FACE: usize = 256;
 
 /// The length of the runs of rows with the same columns, if most of them end inside a block whose two parts have
-/// different neighbours. Only for a mesh of equal, consecutive faces of which the host said nothing else.
+/// different neighbours; or 1, if the rows of most blocks lead to different places. Only for a mesh of equal, consecutive faces of which the host said nothing else.
 pub(super) fn true_block_size<T: Scalar>(layout: &Layout, blocks: WholeRows<T>) -> Option<usize> {
     let (mesh, n) = (&layout.mesh, layout.len());
     let stated = n.checked_div(mesh.faces()).filter(|&size| size > 1)?;
@@ -30,6 +31,13 @@ pub(super) fn true_block_size<T: Scalar>(layout: &Layout, blocks: WholeRows<T>) 
         faces.dedup();
         faces
     };
+    // A true face has a row that reaches nearly all of its neighbours, or else blocks that are mostly full.
+    let is_scattered = |block: usize| {
+        let each_row = Vec::from_iter((block * stated..(block + 1) * stated).map(neighbours));
+        let reached = BTreeSet::from_iter(each_row.iter().flatten()).len();
+        let entries: usize = (block * stated..(block + 1) * stated).map(|row| columns(row).count()).sum();
+        each_row.iter().all(|faces| 4 * faces.len() < 3 * reached) && 2 * entries < reached * stated * stated
+    };
     let size_at = |row: usize| {
         let is_alike = |other: &usize| columns(*other).eq(columns(row));
         let start = row - (0..row).rev().take(LONGEST_FACE).take_while(is_alike).count();
@@ -38,7 +46,8 @@ pub(super) fn true_block_size<T: Scalar>(layout: &Layout, blocks: WholeRows<T>) 
         let is_tiling = size > 1 && start.is_multiple_of(size) && n.is_multiple_of(size);
         (is_tiling && neighbours(inside - 1) != neighbours(inside)).then_some(size)
     };
-    let mut votes = Vec::from_iter(sample(n, SAMPLE).map(size_at));
+    let mut votes =
+        Vec::from_iter(sample(n, SAMPLE).map(|row| size_at(row).or_else(|| is_scattered(row / stated).then_some(1))));
     votes.sort_unstable();
     votes.chunk_by(|a, b| a == b).find(|same| 2 * same.len() > votes.len())?[0]
 }

@@ -46,7 +46,7 @@ fn precision(settings: &Settings) -> Precision {
 
 fn prepare(matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings, threads: &Threads) -> Result<Arc<Levels>> {
     let cuts = |hierarchy: &Hierarchy| hierarchy.even_cuts(Some(0), hierarchy.tree().dim);
-    let (_, levels) = symbolic.prepare(matrix, settings, threads, cuts)?;
+    let (_, levels) = symbolic.prepare(matrix, settings, threads, |hierarchy| hierarchy.levels(cuts(hierarchy)))?;
     Ok(levels)
 }
 

@@ -4,9 +4,9 @@ use super::ordering::Symbolic;
 use super::recipe::{Job, Made, Recipe, bytes_of_vectors};
 use super::settings::Settings;
 use crate::error::Result;
-use crate::hierarchy::{Levels, Tree};
-use crate::matrix::Matrix;
-use crate::multilevel::{Cycle, Plan, Setup, SmoothVectors, System};
+use crate::hierarchy::{Hierarchy, Levels, Origin, Tree};
+use crate::matrix::{Matrix, Pattern, Symmetry};
+use crate::multilevel::{Cycle, PARAMS, Plan, Setup, SmoothVectors, System};
 use crate::operator::Context;
 use crate::runtime::Threads;
 use crate::sweep::Precision;
@@ -22,6 +22,8 @@ impl Recipe for NestedDissection {
         let levels = prepare(matrix, symbolic, settings, context.threads)?;
         let _tree = context.pool.budget.charge(symbolic.bytes())?;
         let system = System::new(&matrix.data.blocks, &matrix.data.equilibration, settings.symmetric);
+        // Null vectors are looked for afterwards, and projected out whether their pivots were kept or not.
+        let system = System { seems_regular: true, ..system };
         factorize(system, &levels, settings.precision.unwrap_or(Precision::Double), context).map(Made::plain)
     }
 
@@ -32,8 +34,8 @@ impl Recipe for NestedDissection {
 }
 
 fn prepare(matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings, threads: &Threads) -> Result<Arc<Levels>> {
-    let unknowns = matrix.data.layout.len();
-    let (_, levels) = symbolic.prepare(matrix, settings, threads, |hierarchy| cuts(hierarchy.tree(), unknowns))?;
+    let cut = |hierarchy: &Hierarchy| levels(hierarchy, &matrix.data.blocks.pattern, threads);
+    let (_, levels) = symbolic.prepare(matrix, settings, threads, cut)?;
     Ok(levels)
 }
 
@@ -54,9 +56,29 @@ pub(super) fn cycle_bytes(
 
 /// The rounds at which fronts are formed. After the first, each joins two groups.
 pub(crate) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
+    if tree.origin == Origin::Separators {
+        return (0..=tree.last_round()).collect();
+    }
     let first = (0..tree.last_round()).find(|&round| unknowns >= FIRST_GROUP * tree.groups(round));
     let next = |&round: &usize| (round < tree.last_round()).then(|| tree.round_after(round, 2.0));
     std::iter::successors(Some(first.unwrap_or(tree.last_round())), next).collect()
+}
+
+/// The levels of the hierarchy's tree, or those of vertex separators if the factorization is costly enough to repay the
+/// search for them.
+pub(crate) fn levels(hierarchy: &Hierarchy, pattern: &Arc<Pattern>, threads: &Threads) -> Result<Arc<Levels>> {
+    let of_tree = hierarchy.levels(cuts(hierarchy.tree(), pattern.unknowns()))?;
+    if hierarchy.tree().origin != Origin::Cells || !hierarchy.is_for(pattern) {
+        return Ok(of_tree);
+    }
+    let work =
+        |levels: &Levels| Plan::Exact.forecast(&levels.levels, levels.starts(pattern)).work(Symmetry::Definite, 1.0, 0);
+    let usual = work(&of_tree);
+    if usual < PARAMS.work_worth_dissecting * pattern.neighbours.items().len() as f64 {
+        return Ok(of_tree);
+    }
+    let dissected = hierarchy.dissected(threads)?;
+    Ok(if work(&dissected) < usual { dissected } else { of_tree })
 }
 
 pub(crate) fn factorize(system: System, levels: &Levels, precision: Precision, context: &Context) -> Result<Cycle> {

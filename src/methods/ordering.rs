@@ -15,13 +15,13 @@ pub(crate) struct Symbolic {
 }
 
 impl Symbolic {
-    /// `cuts` gives the rounds of the tree that make a level.
+    /// `cut` makes the method's levels.
     pub(crate) fn prepare(
         &mut self,
         matrix: &Matrix,
         settings: &Settings,
         threads: &Threads,
-        cuts: impl FnOnce(&Hierarchy) -> Vec<usize>,
+        cut: impl FnOnce(&Hierarchy) -> Result<Arc<Levels>>,
     ) -> Result<(Hierarchy, Arc<Levels>)> {
         let hierarchy = self.hierarchy.clone().map_or_else(
             || {
@@ -36,7 +36,7 @@ impl Symbolic {
             },
             Ok,
         )?;
-        let levels = hierarchy.levels(cuts(&hierarchy))?;
+        let levels = cut(&hierarchy)?;
         *self = Self { hierarchy: Some(hierarchy.clone()), levels: Some(levels.clone()) };
         Ok((hierarchy, levels))
     }

@@ -76,7 +76,7 @@ fn prepare(
     threads: &Threads,
 ) -> Result<(Hierarchy, Arc<Levels>)> {
     let dim = basis_for(matrix, settings)?.dim;
-    symbolic.prepare(matrix, settings, threads, |hierarchy| hierarchy.even_cuts(None, dim))
+    symbolic.prepare(matrix, settings, threads, |hierarchy| hierarchy.levels(hierarchy.even_cuts(None, dim)))
 }
 
 fn basis_for<'a>(matrix: &'a Matrix, settings: &Settings) -> Result<&'a Basis> {

@@ -20,7 +20,6 @@ use super::symbolic::SizedLevel;
 use crate::dense::{PivotRule, Pivots, STEP, Triangles, factorize, write_update};
 use crate::error::{Error, Result, fail};
 use crate::hierarchy::Level;
-use crate::matrix::Symmetry;
 use crate::operator::Context;
 use crate::simd::Scalar;
 use crate::sweep::GrownFront;
@@ -138,6 +137,11 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
 
     /// The same on any level, for the parent of the group.
     fn child(&self, depth: usize, group: usize, scratch: &mut Scratch<T>) -> Result<Child<'p, T>> {
+        let level = self.levels[depth].level;
+        // In an uneven tree a group may wait some levels for its sibling.
+        if depth > 0 && level.children(group).len() == 1 && level.interior(group).is_empty() {
+            return self.child(depth - 1, level.children(group).start, scratch);
+        }
         let front = self.front(depth, group, scratch)?;
         Ok(if front.is_large() && self.arithmetic.is_single {
             Child::Single(self.eliminate(front, STRIP, scratch)?)
@@ -277,8 +281,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
     }
 
     fn rule(&self, depth: usize) -> PivotRule {
-        let Arithmetic { symmetry, unknowns, is_coarse, .. } = self.arithmetic;
-        let rule = pivot_rule(unknowns / self.levels[depth].level.groups(), symmetry == Symmetry::Definite, is_coarse);
+        let rule = pivot_rule(self.arithmetic.rounding(self.levels[depth].level.groups()));
         let is_last = depth + 1 == self.levels.len() && self.levels[depth].level.interfaces() > 0;
         PivotRule { penalty: is_last.then_some(PARAMS.penalty), ..rule }
     }

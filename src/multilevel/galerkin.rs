@@ -18,6 +18,8 @@ pub(crate) struct Coarse<'p, T = f64> {
     pub(crate) matrices: Vec<CoarseMatrix<'p, T>>,
     /// The near null vectors, one unknown after another.
     pub(crate) vectors: Doubles,
+    /// The unknowns at which, inside a face, the directions of one sealed body end and those of another start.
+    pub(crate) cuts: Vec<u32>,
     /// In a refresh, for each unknown, whether it is none of the earlier cycle's.
     pub(crate) is_fresh: Option<Vec<bool>>,
 }

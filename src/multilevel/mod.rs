@@ -1,5 +1,6 @@
 //! The engine of `nd`, `gmg` and `aml`. `setup` is the place to start reading.
 
+mod bodies;
 mod cycle;
 mod eliminate;
 mod fine;
@@ -23,9 +24,10 @@ pub(crate) use frontal::FrontalMatrix;
 pub(crate) use galerkin::{Coarse, Columns};
 pub(crate) use level::{Level, Vectors};
 pub(crate) use near_null::SmoothVectors;
-pub(crate) use params::PARAMS;
+pub(crate) use params::{PARAMS, USUAL_ITERATIONS};
 pub(crate) use plan::forecast::Forecast;
-pub(crate) use plan::policy::{Adaptive, Plan, Spacing, USUAL_ITERATIONS};
+pub(crate) use plan::policy::{Adaptive, Plan};
+pub(crate) use plan::spacing::Spacing;
 pub(crate) use ranks::{AnyRanks, Below, Joined, Ranks, Selected, SharedSmoother, SharedStep};
 pub(crate) use scale::{Group, Interfaces};
 pub(crate) use select::{CoarseBasis, Selection};

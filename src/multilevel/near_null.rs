@@ -1,10 +1,11 @@
 //! The near null space: the smooth vectors that coarse levels must hold, and the errors that the set-up has learnt.
 
+use super::params::PARAMS;
 use crate::dense::View;
 use crate::error::Result;
 use crate::matrix::Pattern;
 use crate::operator::Reordering;
-use crate::runtime::{Doubles, Threads};
+use crate::runtime::{Doubles, Threads, sample};
 use crate::simd::{Field, Scalar};
 use std::ops::Range;
 
@@ -15,6 +16,8 @@ pub(crate) struct SmoothVectors<'a> {
     pub(crate) optional: usize,
     /// So many vectors after the known ones are errors, which an interface holds only as far as they are smooth.
     pub(crate) learnt: usize,
+    /// See [`Coarse::cuts`](super::Coarse::cuts). Only the coarse problem of several ranks has any.
+    pub(crate) cuts: &'a [u32],
     /// For the report.
     pub(crate) origin: &'static str,
     /// That of the numbers which `fill` writes. Only learnt errors are complex.
@@ -30,6 +33,10 @@ pub(crate) struct NearNull<'a, T = f64> {
     pub(crate) count: usize,
     pub(crate) optional: usize,
     pub(crate) learnt: usize,
+    /// The essential vectors of each quantity, such as a component of a displacement. Different ones hardly overlap.
+    pub(crate) quantities: &'a [Range<usize>],
+    /// Where each piece starts, and where the last one ends. See [`bodies`](super::bodies).
+    pub(crate) piece_starts: &'a [u32],
     /// `count` numbers for each unknown, one unknown after another.
     values: &'a [T],
 }
@@ -37,7 +44,7 @@ pub(crate) struct NearNull<'a, T = f64> {
 impl<'a> SmoothVectors<'a> {
     /// `fill` adds `count` numbers for each unknown of a face to zeros, one unknown after another.
     pub(crate) fn new(count: usize, origin: &'static str, fill: impl Fn(usize, &mut [f64]) + Sync + 'a) -> Self {
-        Self { count, optional: 0, learnt: 0, origin, field: Field::Real, fill: Box::new(fill) }
+        Self { count, optional: 0, learnt: 0, cuts: &[], origin, field: Field::Real, fill: Box::new(fill) }
     }
 
     pub(crate) fn none() -> Self {
@@ -46,12 +53,18 @@ impl<'a> SmoothVectors<'a> {
 
     /// As many vectors of the same kinds, from `count` numbers for each unknown of a pattern, one unknown after
     /// another.
-    pub(crate) fn with_values<'b>(&self, pattern: &'b Pattern, field: Field, values: Doubles) -> SmoothVectors<'b> {
+    pub(crate) fn with_values<'b>(
+        &self,
+        pattern: &'b Pattern,
+        field: Field,
+        values: Doubles,
+        cuts: &'b [u32],
+    ) -> SmoothVectors<'b> {
         let Self { count, optional, learnt, origin, .. } = *self;
         let fill = move |face: usize, rows: &mut [f64]| {
             rows.copy_from_slice(&values[field.parts() * count * pattern.range(face).start..][..rows.len()]);
         };
-        SmoothVectors { count, optional, learnt, origin, field, fill: Box::new(fill) }
+        SmoothVectors { count, optional, learnt, cuts, origin, field, fill: Box::new(fill) }
     }
 
     /// These vectors on the faces before `first`, and `rows` on those from there on.
@@ -132,13 +145,44 @@ impl<'a> SmoothVectors<'a> {
         format!("smooth vectors: {} ({})", self.count - self.learnt, self.origin)
     }
 
-    /// What the first compression reads, where `values` hold these vectors.
+    /// What a compression reads, where `values` hold these vectors. It knows no pieces yet.
     pub(crate) fn held_in<'b, T: Scalar>(&self, values: &'b [f64]) -> NearNull<'b, T> {
-        NearNull { count: self.count, optional: self.optional, learnt: self.learnt, values: T::of_doubles(values) }
+        let Self { count, optional, learnt, .. } = *self;
+        NearNull { count, optional, learnt, quantities: &[], piece_starts: &[], values: T::of_doubles(values) }
     }
 }
 
 impl<'a, T: Scalar> NearNull<'a, T> {
+    /// The vectors that are neither optional nor learnt.
+    pub(crate) fn essential(&self) -> usize {
+        self.known() - self.optional
+    }
+
+    /// Finds [`Self::quantities`] from a sample of the unknowns.
+    pub(crate) fn find_quantities(&self) -> Vec<Range<usize>> {
+        let rows = sample(self.values.len() / self.count.max(1), PARAMS.sample);
+        let rows = Vec::from_iter(rows.map(|unknown| &self.values[unknown * self.count..]));
+        let overlap = |a: usize, b: usize| rows.iter().map(|row| row[a].abs() * row[b].abs()).sum::<f64>();
+        let norms = Vec::from_iter((0..self.essential()).map(|vector| overlap(vector, vector).sqrt()));
+        let mut quantities: Vec<Range<usize>> = Vec::new();
+        for vector in 0..self.essential() {
+            let overlaps = |other: usize| overlap(vector, other) > PARAMS.overlap * norms[vector] * norms[other];
+            let first = quantities.iter().position(|quantity| quantity.clone().any(overlaps));
+            let start = first.map_or(vector, |first| quantities[first].start);
+            quantities.truncate(first.unwrap_or(quantities.len()));
+            quantities.push(start..vector + 1);
+        }
+        quantities
+    }
+
+    /// The pieces of the interface that has these `unknowns`, counted from its first.
+    pub(crate) fn pieces_in(&self, unknowns: Range<usize>) -> impl ExactSizeIterator<Item = Range<usize>> + Clone {
+        let starts =
+            &self.piece_starts[self.piece_starts.partition_point(|&start| (start as usize) < unknowns.start)..];
+        let len = starts.iter().take_while(|&&start| start as usize <= unknowns.end).count();
+        starts[..len].windows(2).map(move |ends| ends[0] as usize - unknowns.start..ends[1] as usize - unknowns.start)
+    }
+
     /// The vectors that are not learnt.
     pub(crate) fn known(&self) -> usize {
         self.count - self.learnt

@@ -40,6 +40,8 @@ pub(crate) struct Scaling<'p, T = f64> {
     /// The sides of the factor, of which a Hermitian block keeps only Uᵀ, then the near null vectors.
     values: Buffer<'p, T>,
     sides: usize,
+    /// If several bodies meet here, the essential vectors of each, as rows in the scaled basis.
+    by_body: Option<Buffer<'p, T>>,
     /// None if they were plain, so that J is the identity.
     pub(crate) pivots: Option<Box<Pivots>>,
 }
@@ -69,6 +71,14 @@ impl<T: Scalar> Scaling<'_, T> {
     /// `count` vectors as rows, in the scaled basis.
     pub(crate) fn vectors(&self, count: usize) -> View<'_, T> {
         View::new(&self.values[self.sides * self.size.pow(2)..], count, self.size)
+    }
+
+    /// The `count` essential vectors of each body, if there are several bodies.
+    pub(crate) fn bodies(&self, count: usize) -> impl Iterator<Item = View<'_, T>> {
+        self.by_body.iter().flat_map(move |values| {
+            let all = View::new(values, values.len() / self.size, self.size);
+            (0..all.rows()).step_by(count).map(move |first| all.part(first..first + count, 0..self.size))
+        })
     }
 
     /// The diagonal of J, unless that is the identity.
@@ -129,6 +139,7 @@ impl<'p, T: Scalar> Interfaces<'_, 'p, T> {
         // U v is computed as J L⁻¹ (D v), because the factors hold their diagonal steps inverted.
         block.sides[0].mirror(*block.sides[1], block.is_hermitian);
         multiply_transposed(vectors, Write::Assign, self.near_null.on(self.sized.interface(face)), *block.sides[0]);
+        let mut by_body = self.products_by_body(face, *block.sides[0], groups)?;
 
         let mut scratch = self.pool.take_of(size * STEP * sides)?;
         let pivots = factorize(block, size, &self.rule, &mut scratch, &Threads::ONE)
@@ -139,11 +150,14 @@ impl<'p, T: Scalar> Interfaces<'_, 'p, T> {
             }
             packer.push_factor(*side);
         }
-        pivots.reflections[0].iter().for_each(|reflection| reflection.apply_to_columns(vectors));
-        solve_transposed_from_right(vectors, *block.sides[0]);
-        pivots.negative.iter().for_each(|&place| vectors.columns(place as usize..place as usize + 1).negate());
+        let of_bodies = by_body.as_deref_mut().map(|values| Block::new(values, values.len() / size, size));
+        for rows in [vectors].into_iter().chain(of_bodies) {
+            pivots.reflections[0].iter().for_each(|reflection| reflection.apply_to_columns(rows));
+            solve_transposed_from_right(rows, *block.sides[0]);
+            pivots.negative.iter().for_each(|&place| rows.columns(place as usize..place as usize + 1).negate());
+        }
         block.sides[1].conjugate_if(block.is_hermitian);
-        Ok(Scaling { size, values, sides, pivots: (!pivots.are_plain()).then(|| Box::new(pivots)) })
+        Ok(Scaling { size, values, sides, by_body, pivots: (!pivots.are_plain()).then(|| Box::new(pivots)) })
     }
 
     /// Turns the blocks of a group off its diagonal from S into T, in both triangles.

@@ -7,7 +7,7 @@ use super::fine::{FineMatrix, FineRows};
 use super::galerkin::Coarse;
 use super::kinds::{Compression, Exact};
 use super::near_null::SmoothVectors;
-use super::params::{pivot_rule, scaling_rule};
+use super::params::{Rounding, pivot_rule, scaling_rule};
 use super::plan::policy::Plan;
 use super::ranks::{AnyRanks, Below, Ranks};
 use super::scale::Interfaces;
@@ -34,6 +34,8 @@ pub(crate) struct System<'a> {
     pub(crate) unknowns: usize,
     /// Whether it is a coarse level itself: the coarse problem of several ranks.
     pub(crate) is_coarse: bool,
+    /// Whether no null vector of it is known. It then keeps smaller pivots, since they may be true.
+    pub(crate) seems_regular: bool,
     /// For one rank's term of a distributed matrix.
     pub(crate) ranks: Option<&'a dyn AnyRanks>,
 }
@@ -43,7 +45,15 @@ impl<'a> System<'a> {
     pub(crate) fn new(blocks: &'a Blocks, equilibration: &'a Equilibration, symmetric: Option<bool>) -> Self {
         let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: None };
         let symmetry = equilibration.symmetry(symmetric);
-        Self { rows, equilibration, symmetry, unknowns: blocks.pattern.unknowns(), is_coarse: false, ranks: None }
+        Self {
+            rows,
+            equilibration,
+            symmetry,
+            unknowns: blocks.pattern.unknowns(),
+            is_coarse: false,
+            seems_regular: false,
+            ranks: None,
+        }
     }
 }
 
@@ -106,8 +116,9 @@ impl Setup<'_> {
         let pool = Pool::new(context.pool.budget, context.threads.count());
         let context = &Context { threads: context.threads, pool: &pool };
         let reordering = Reordering::new(pattern, &self.levels.order, self.system.equilibration, context)?;
+        let cuts = self.vectors.cuts.iter().map(|&unknown| reordering.place(unknown as usize) as u32).collect();
         let cycle = Cycle::new(reordering, Vec::new());
-        let coarse = Coarse { starts: self.levels.starts(pattern), ..Coarse::default() };
+        let coarse = Coarse { starts: self.levels.starts(pattern), cuts, ..Coarse::default() };
         let mut builder =
             Builder { setup: self, ranks, earlier, tries_single, context, cycle, depth: 0, plan: self.plan, coarse };
         while builder.depth < self.levels.levels.len() {
@@ -157,6 +168,7 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
             symmetry: self.symmetry(),
             numbers: (T::FIELD, precision),
             unknowns: system.unknowns,
+            seems_regular: system.seems_regular,
             is_coarse: system.is_coarse || self.depth > 0,
         };
         let mut plan = StagePlan {
@@ -170,16 +182,20 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
                 || self.cycle.levels_of().any(Compression::is_projected),
             ranks: self.ranks,
         };
-        let fine_vectors;
+        let (fine_vectors, quantities, piece_starts);
         // A rank's last level compresses too, for the coarse problem.
         if !above.is_empty() || self.ranks.is_some() {
             let eliminated = levels[0].unknowns() - last.interface_unknowns();
-            let near_null = vectors.held_in(if self.depth == 0 {
+            let mut near_null = vectors.held_in(if self.depth == 0 {
                 fine_vectors = self.fine_vectors(levels)?;
                 &fine_vectors
             } else {
                 &self.coarse.vectors[T::PARTS * vectors.count * eliminated..]
             });
+            quantities = near_null.find_quantities();
+            near_null.quantities = &quantities;
+            piece_starts = self.piece_starts(&levels[0], eliminated as u32);
+            near_null.piece_starts = &piece_starts;
             let rule = self.interface_rule(last, arithmetic)?;
             let interfaces =
                 Interfaces { sized: last, pool: self.context.pool, symmetry: arithmetic.symmetry, near_null, rule };
@@ -231,11 +247,22 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
         vectors.scaled(&self.cycle.reordering, system.rows.pattern, &levels.order[first..], self.context.threads)
     }
 
+    /// Those of the interfaces, which are left when the stage has `eliminated` so many unknowns of its `first` level.
+    fn piece_starts(&self, first: &SizedLevel, eliminated: u32) -> Vec<u32> {
+        let all = first.starts.iter().chain(&self.coarse.cuts);
+        let mut starts = Vec::from_iter(all.filter_map(|start| start.checked_sub(eliminated)));
+        starts.sort_unstable();
+        starts.dedup();
+        starts
+    }
+
     /// All ranks factor the block of a shared interface, and must find the same zeros in it.
     fn interface_rule(&self, last: &SizedLevel, arithmetic: Arithmetic) -> Result<PivotRule> {
-        let unknowns_per_group = self.largest(arithmetic.unknowns / last.level.groups())?;
-        let is_definite = self.largest(usize::from(arithmetic.symmetry != Symmetry::Definite))? == 0;
-        Ok(scaling_rule(pivot_rule(2 * unknowns_per_group, is_definite, arithmetic.is_coarse)))
+        let own = arithmetic.rounding(last.level.groups());
+        // An interface lies between two groups.
+        let unknowns = 2 * self.largest(own.unknowns)?;
+        let is_definite = self.largest(usize::from(!own.is_definite))? == 0;
+        Ok(scaling_rule(pivot_rule(Rounding { unknowns, is_definite, ..own })))
     }
 
     /// What an earlier cycle chose on the stage that ends with `last`, if all stages so far had the same levels there.

@@ -48,6 +48,8 @@ pub(crate) struct Statistics {
     /// Zero pivots that were dropped as null directions, and those that became a penalty.
     pub(crate) dropped: usize,
     pub(crate) penalized: usize,
+    /// Pivots that were kept, although they are small enough to be the rounding error of a null direction.
+    pub(crate) small_pivots: usize,
     /// The size of the coarse problem of a distributed matrix.
     pub(crate) coarse_unknowns: usize,
     /// Pivots that were passed on to a later front.
@@ -59,7 +61,7 @@ pub(crate) struct Statistics {
 impl Statistics {
     /// The pivots that may stand for a null vector.
     pub(crate) fn suspect_pivots(self) -> usize {
-        self.dropped
+        self.dropped + self.small_pivots
     }
 
     /// Those of an operator that is made of both.
@@ -69,6 +71,7 @@ impl Statistics {
             bytes: self.bytes + other.bytes,
             bytes_read: self.bytes_read + other.bytes_read,
             dropped: self.dropped + other.dropped,
+            small_pivots: self.small_pivots + other.small_pivots,
             penalized: self.penalized + other.penalized,
             coarse_unknowns: self.coarse_unknowns + other.coarse_unknowns,
             delayed: self.delayed + other.delayed,

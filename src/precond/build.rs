@@ -109,7 +109,7 @@ fn build_whole(job: Job) -> Result<Made> {
 /// Refuses a matrix whose zero pivots come from a single face.
 fn with_faces_checked(made: Made, matrix: &Matrix) -> Result<Made> {
     let statistics = made.operator.statistics();
-    if statistics.dropped + statistics.penalized > 0 || statistics.has_singular_blocks {
+    if statistics.suspect_pivots() + statistics.penalized > 0 || statistics.has_singular_blocks {
         jacobi::check_faces(matrix)?;
     }
     Ok(made)

@@ -51,10 +51,13 @@ fn saddle_points_with_constraints_on_faces_and_off_them() {
                 _ => f64::from(i / 3 != j / 3) * noise[(i * j + i + j) % 997],
             });
         } else {
-            for _ in 0..system.faces.len() / 3 {
+            for constraint in 0..system.faces.len() / 3 {
                 let near = Vec::from_iter(system.rows[3 * random.usize(..system.faces.len())].keys().copied());
                 let on_faces = 3 * system.faces.len();
-                system.add_constraint(near.into_iter().filter(|&i| i < on_faces).map(|i| (i, random.f64() - 0.5)));
+                // One on a single face comes early in any ordering, and has to wait for that face.
+                let near =
+                    near.into_iter().filter(|&i| i < on_faces).take(if constraint % 4 == 0 { 3 } else { on_faces });
+                system.add_constraint(near.map(|i| (i, random.f64() - 0.5)));
             }
         }
         if round % 4 >= 2 {

@@ -16,6 +16,8 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(crate) struct Agglomerate {
     pub(crate) matrix: Matrix,
     pub(crate) vectors: Doubles,
+    /// See [`Coarse::cuts`].
+    pub(crate) cuts: Vec<u32>,
     /// The unknowns of each cell.
     pub(crate) unknowns: Lists,
     /// The faces that other clusters hold too, each with its name, and those clusters.
@@ -41,7 +43,9 @@ impl Agglomerate {
             (Mesh::new(n as usize, &starts, &Vec::from_iter(0..n), Flags::NONE)?, faces_of.into_parts());
         mesh.set_cells(&cell_offsets, &cell_faces, Flags::NONE)?;
         let (mut assembly, mut vectors) = (Assembly::new(&mesh), Doubles::zeroed(count * n as usize)?);
+        let mut cuts = Vec::new();
         for (cell, unknowns) in cells.iter().zip(unknowns.iter()) {
+            cuts.extend(cell.cuts.iter().filter_map(|&cut| unknowns.get(cut as usize)));
             assembly.add(unknowns, None, cell.matrix, flags | Flags::COLUMN_MAJOR)?;
             for (&unknown, values) in unknowns.iter().zip(cell.vectors.chunks_exact(count.max(1))) {
                 vectors[unknown as usize * count..][..count].copy_from_slice(values);
@@ -57,7 +61,15 @@ impl Agglomerate {
                 sharers.push(clusters);
             }
         }
-        Ok(Self { matrix, vectors, unknowns, shared, sharers, behind: cells.iter().map(|cell| cell.behind).sum() })
+        Ok(Self {
+            matrix,
+            vectors,
+            cuts,
+            unknowns,
+            shared,
+            sharers,
+            behind: cells.iter().map(|cell| cell.behind).sum(),
+        })
     }
 }
 
@@ -66,6 +78,7 @@ pub(crate) struct Cell<'a> {
     /// All the unknowns that the rank has eliminated or dropped.
     pub(crate) behind: usize,
     pub(crate) vectors: &'a [f64],
+    pub(crate) cuts: &'a [f64],
     /// A column after another.
     pub(crate) matrix: &'a [f64],
     /// Those that have unknowns.
@@ -103,6 +116,7 @@ impl<'a> Cell<'a> {
 
         let mut message = vec![behind as f64];
         write_list(&mut message, coarse.vectors.iter().copied());
+        write_list(&mut message, coarse.cuts.iter().map(|&cut| cut.into()));
         write_list(&mut message, matrix);
         for (index, face) in faces.iter().enumerate().filter(|(_, face)| !face.unknowns.is_empty()) {
             message.extend([names[index] as f64, face.unknowns.len() as f64]);
@@ -113,11 +127,12 @@ impl<'a> Cell<'a> {
 
     pub(crate) fn read(message: &'a [f64]) -> Self {
         let mut reader = Reader(&message[1..]);
-        let ([vectors, matrix], mut faces) = ([(); 2].map(|()| reader.list()), Vec::new());
+        let [vectors, cuts, matrix] = [(); 3].map(|()| reader.list());
+        let mut faces = Vec::new();
         while let (Some(name), Some(size)) = (reader.index(), reader.index()) {
             faces.push(Face { name, size: size as u32, clusters: reader.list() });
         }
-        Self { behind: message[0] as usize, vectors, matrix, faces }
+        Self { behind: message[0] as usize, vectors, cuts, matrix, faces }
     }
 
     pub(crate) fn len(&self) -> usize {

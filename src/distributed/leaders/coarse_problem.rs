@@ -152,6 +152,7 @@ impl Level for Gathered {
             bytes_read: led.bytes_read,
             // The report that a host shows is that of its first rank.
             dropped: if self.comm.rank() == 0 { self.summary.dropped } else { 0 },
+            small_pivots: led.small_pivots,
             coarse_unknowns: self.summary.unknowns,
             ..Statistics::default()
         }

@@ -8,6 +8,7 @@ use crate::methods::checked::{Attempt, Checked};
 use crate::methods::recipe::Made;
 use crate::methods::settings::Settings;
 use crate::multilevel::{Adaptive, Cycle, PARAMS, SmoothVectors};
+use crate::operator::Operator;
 use crate::runtime::{Charged, Doubles};
 use std::sync::Arc;
 
@@ -137,12 +138,32 @@ impl<'a> Attempts<'a> {
         }
     }
 
-    fn build(&self, attempt: Attempt, earlier: Option<&Cycle>) -> Result<Cycle> {
+    /// Small pivots are kept while the matrix seems regular. If they then reveal a null vector, it builds again: stored
+    /// in single precision, a cycle would magnify their rounding errors.
+    fn build(&mut self, attempt: Attempt, earlier: Option<&Cycle>) -> Result<Cycle> {
+        let cycle = self.build_once(attempt, earlier)?;
+        if self.check.seems_regular() && self.problem.inner_product().any(cycle.statistics().small_pivots > 0) {
+            self.check.complete_null_space(&cycle)?;
+            if !self.check.seems_regular() {
+                drop(cycle);
+                return self.build_once(attempt, earlier);
+            }
+        }
+        Ok(cycle)
+    }
+
+    fn build_once(&self, attempt: Attempt, earlier: Option<&Cycle>) -> Result<Cycle> {
         let blocks = &self.problem.matrix().blocks;
         let errors = self.errors.as_ref().filter(|_| attempt.has_errors);
         let learnt =
             errors.map(|errors| self.known.with_errors(&blocks.pattern, PARAMS.errors, (errors, blocks.field)));
-        self.problem.build(attempt, learnt.as_ref().unwrap_or(self.known), earlier, self.check.context)
+        self.problem.build(
+            attempt,
+            learnt.as_ref().unwrap_or(self.known),
+            self.check.seems_regular(),
+            earlier,
+            self.check.context,
+        )
     }
 }
 

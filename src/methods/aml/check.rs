@@ -57,6 +57,11 @@ impl<'a> Check<'a> {
         self.null_space.search(&self.product, cycle, self.context)
     }
 
+    /// Whether no rank knows a null vector.
+    pub(super) fn seems_regular(&self) -> bool {
+        !self.product.inner_product().any(!self.null_space.is_empty())
+    }
+
     pub(super) fn into_null_space(self) -> NullSpace {
         self.null_space
     }

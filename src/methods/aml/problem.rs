@@ -28,6 +28,7 @@ pub(crate) trait Problem {
         &self,
         attempt: Attempt,
         vectors: &SmoothVectors,
+        seems_regular: bool,
         earlier: Option<&Cycle>,
         context: &Context,
     ) -> Result<Cycle>;
@@ -93,12 +94,14 @@ impl Problem for Whole<'_> {
         &self,
         Attempt { plan, precision, .. }: Attempt,
         vectors: &SmoothVectors,
+        seems_regular: bool,
         earlier: Option<&Cycle>,
         context: &Context,
     ) -> Result<Cycle> {
         let system = System::new(&self.matrix.blocks, &self.matrix.equilibration, self.symmetric);
+        let system = System { seems_regular, ..system };
         if plan == Plan::Exact {
-            let levels = self.hierarchy.levels(nd::cuts(self.hierarchy.tree(), system.unknowns))?;
+            let levels = nd::levels(self.hierarchy, &self.matrix.blocks.pattern, context.threads)?;
             let _charge = context.pool.budget.charge(levels.bytes())?;
             return nd::factorize(system, &levels, precision, context);
         }

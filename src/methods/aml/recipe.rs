@@ -42,7 +42,7 @@ impl Recipe for Aml {
         let choice = choice(&costs, SmoothVectors::of_whole(&matrix.data).count, settings);
         let first = if settings.eps.is_some() { choice.compressed(choice.first_plan, false) } else { choice.first() };
         if first.plan == Plan::Exact {
-            levels = hierarchy.levels(nd::cuts(hierarchy.tree(), matrix.data.layout.len()))?;
+            levels = nd::levels(&hierarchy, &matrix.data.blocks.pattern, &Threads::ONE)?;
         }
         Ok(nd::cycle_bytes(matrix, &levels, first.plan, first.precision, settings))
     }
@@ -58,5 +58,7 @@ fn prepare(
     settings: &Settings,
     threads: &Threads,
 ) -> Result<(Hierarchy, Arc<Levels>)> {
-    symbolic.prepare(matrix, settings, threads, |hierarchy| spacing(&matrix.data, hierarchy).cuts(hierarchy))
+    symbolic.prepare(matrix, settings, threads, |hierarchy| {
+        hierarchy.levels(spacing(&matrix.data, hierarchy).cuts(hierarchy))
+    })
 }

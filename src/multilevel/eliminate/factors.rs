@@ -4,6 +4,7 @@ use crate::dense::{Block, Pivots, Write, pad_with_identity};
 use crate::error::Result;
 use crate::matrix::Symmetry;
 use crate::multilevel::frontal::FrontalMatrix;
+use crate::multilevel::params::Rounding;
 use crate::multilevel::symbolic::SizedLevel;
 use crate::operator::{Context, Statistics};
 use crate::simd::{Field, Scalar};
@@ -19,8 +20,23 @@ pub(crate) struct Arithmetic {
     pub(crate) unknowns: usize,
     /// Whether the matrix has been compressed before.
     pub(crate) is_coarse: bool,
+    /// See [`System::seems_regular`](crate::multilevel::System::seems_regular).
+    pub(crate) seems_regular: bool,
     /// Whether large fronts are factored in single precision, for as long as the pivots allow.
     pub(crate) is_single: bool,
+}
+
+impl Arithmetic {
+    /// That of a front on a level of so many `groups`.
+    pub(crate) fn rounding(&self, groups: usize) -> Rounding {
+        let Self { unknowns, is_coarse, seems_regular, .. } = *self;
+        Rounding {
+            unknowns: unknowns / groups,
+            is_definite: self.symmetry == Symmetry::Definite,
+            is_coarse,
+            seems_regular,
+        }
+    }
 }
 
 pub(crate) struct Factors {
@@ -80,6 +96,7 @@ impl Factors {
         let mut pivoting = Pivoting::default();
         for front in irregular {
             statistics.dropped += front.pivots.null;
+            statistics.small_pivots += front.pivots.small;
             statistics.delayed += front.pivots.delayed;
             statistics.penalized += front.pivots.penalized;
             statistics.definite &= front.pivots.negative.is_empty();

@@ -38,8 +38,7 @@ pub(crate) fn single_may_pay(
 }
 
 fn front_size(sized: &SizedLevel, group: usize) -> usize {
-    let boundary = sized.boundary_of(group).last().map_or(0, |(_, rows)| rows.end);
-    sized.unknowns_of(sized.level.interior(group)).len() + boundary
+    sized.unknowns_of(sized.level.interior(group)).len() + sized.boundary_len(group)
 }
 
 /// The largest entry of A v over that of v, in the scaled matrix. v is 1 on the constraints, or everywhere if there are

@@ -2,3 +2,6 @@
 
 pub(super) mod forecast;
 pub(super) mod policy;
+pub(super) mod spacing;
+#[cfg(test)]
+mod tests;

@@ -1,25 +1,12 @@
 //! Which levels compress, and how hard: measured sizes in, a plan for each level out.
 
 use super::forecast::Forecast;
-use crate::hierarchy::{Hierarchy, Level};
+use super::spacing::Spacing;
+use crate::hierarchy::Level;
 use crate::matrix::Symmetry;
-use crate::multilevel::params::PARAMS;
+use crate::multilevel::params::{COSTS, PARAMS, USUAL_ITERATIONS};
 use crate::multilevel::select::Threshold;
 use crate::multilevel::symbolic::SizedLevel;
-
-/// What the forecasts assume of a cycle that compresses, its check included.
-pub(crate) const USUAL_ITERATIONS: f64 = 16.0;
-
-/// How the levels of `aml` are spaced. A step joins 2^dim groups in one or more levels, and may end in a compression.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Spacing {
-    /// What the tree measured.
-    pub(crate) dim: usize,
-    /// Whether the first step leaves single cells, or single lines of them.
-    starts_fine: bool,
-    /// The levels in the first step, in the second, and in each later one.
-    levels: [usize; 3],
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Plan {
@@ -51,7 +38,7 @@ pub(crate) struct Adaptive {
 impl Adaptive {
     /// `eps` replaces the first threshold between groups of cells.
     pub(crate) fn new(spacing: Spacing, symmetry: Symmetry, vectors: usize, eps: Option<f64>) -> Self {
-        let tightening = eps.map_or(1.0, |eps| eps / PARAMS.threshold[spacing.dim - 2]);
+        let tightening = eps.map_or(1.0, |eps| eps / PARAMS.threshold.get(spacing.dim));
         let lacks_slopes = vectors <= spacing.dim;
         Self {
             spacing,
@@ -63,53 +50,6 @@ impl Adaptive {
             compressions: 0,
             kept_share: None,
         }
-    }
-}
-
-impl Spacing {
-    /// `face_size` is the mean. In 3D, eliminating before large faces are compressed would fill in too much.
-    pub(crate) fn new(dim: usize, face_size: f64) -> Self {
-        // Eight groups that are joined half by half fill in a third less than if they were joined at once, but the
-        // first are too small to be worth three fronts.
-        match dim {
-            3 if face_size >= PARAMS.smallest_interface => Self { dim, starts_fine: true, levels: [1, 2, 3] },
-            3 => Self { dim, starts_fine: false, levels: [2, 3, 3] },
-            _ => Self { dim, starts_fine: false, levels: [1; 3] },
-        }
-    }
-
-    /// For a tree whose first rounds make lines of flat cells. The first step ends with those.
-    pub(crate) fn of_lines(dim: usize) -> Self {
-        Self { dim, starts_fine: true, levels: if dim == 3 { [3, 3, 3] } else { [3, 1, 1] } }
-    }
-
-    fn levels_in_steps(self) -> impl Iterator<Item = usize> {
-        self.levels.into_iter().chain(std::iter::repeat(self.levels[2]))
-    }
-
-    fn step_of(self, depth: usize) -> usize {
-        let ends = self.levels_in_steps().scan(0, |end, levels| Some(std::mem::replace(end, *end + levels) + levels));
-        ends.take_while(|&end| end <= depth).count()
-    }
-
-    fn is_fine(self, depth: usize) -> bool {
-        self.starts_fine && self.step_of(depth) == 0
-    }
-
-    fn ends_step(self, depth: usize) -> bool {
-        self.step_of(depth + 1) > self.step_of(depth)
-    }
-
-    /// The rounds of the tree that make a level.
-    pub(crate) fn cuts(self, hierarchy: &Hierarchy) -> Vec<usize> {
-        let (last_round, mut cuts) = (hierarchy.tree().last_round(), Vec::new());
-        let ends = hierarchy.even_cuts(self.starts_fine.then_some(hierarchy.tree().line_rounds), self.dim);
-        for ((&end, levels), &below) in ends.iter().zip(self.levels_in_steps()).zip([0].iter().chain(&ends)) {
-            // Ranks agree on the depths at which they compress, so only the top may leave out a level with no work.
-            let levels = if end == last_round { levels.min(end - below).max(1) } else { levels };
-            cuts.extend((0..levels).rev().map(|later| end.saturating_sub(later).max(below)));
-        }
-        cuts
     }
 }
 
@@ -129,8 +69,7 @@ impl Plan {
     /// The plan for cells that are whole ranks, and that are joined in pairs.
     pub(crate) fn above_ranks(self) -> Self {
         let Self::Adaptive(plan) = self else { return self };
-        let spacing = Spacing { dim: plan.spacing.dim, starts_fine: false, levels: [plan.spacing.dim; 3] };
-        Self::Adaptive(Adaptive { spacing, ..plan })
+        Self::Adaptive(Adaptive { spacing: Spacing::of_pairs(plan.spacing.dim), ..plan })
     }
 
     /// Sizes the first of the `remaining` levels, up to the next one that compresses.
@@ -151,10 +90,11 @@ impl Plan {
     // Inlined, these two are evaluated ahead for any kind of plan, which Valgrind takes for a use of unset fields.
     #[inline(never)]
     fn may_compress(&self, sized: &SizedLevel) -> bool {
-        let (level, unknowns) = (sized.level, sized.interface_unknowns());
+        let level = sized.level;
+        let unknowns = sized.interface_unknowns();
         match *self {
             Self::Exact => false,
-            Self::Geometric { .. } => unknowns > 100,
+            Self::Geometric { .. } => unknowns > PARAMS.smallest_geometric_level,
             Self::Adaptive(Adaptive { spacing, vectors, compressions, .. }) => {
                 let is_large =
                     compressions > 0 || unknowns as f64 >= PARAMS.smallest_interface * level.interfaces() as f64;
@@ -165,7 +105,7 @@ impl Plan {
                 } else {
                     is_large && unknowns >= spanned
                 };
-                level.interfaces() > 0 && spacing.ends_step(level.depth) && is_due
+                level.interfaces() > 0 && spacing.ends_tier(level.depth) && is_due
             }
         }
     }
@@ -175,11 +115,8 @@ impl Plan {
     fn pays(&self, sized: &SizedLevel, above: &[Level]) -> bool {
         let Self::Adaptive(Adaptive { symmetry, is_fixed, compressions, .. }) = *self else { return true };
         let work = |plan: &Self| {
-            Forecast::after(sized, above, &|sized, size| plan.expected_rank(sized, size)).work(
-                symmetry,
-                USUAL_ITERATIONS,
-                0,
-            )
+            let forecast = Forecast::after(sized, above, &|sized, size| plan.expected_rank(sized, size));
+            forecast.work(symmetry, USUAL_ITERATIONS, 0)
         };
         // A rank's last level compresses in any case, and no forecast of its own levels shows what that saves.
         above.is_empty() || (is_fixed && compressions == 0) || work(self) < work(&Self::Exact)
@@ -192,27 +129,22 @@ impl Plan {
 
     /// About the directions that an interface of this size keeps, on a level that compresses.
     fn expected_rank(&self, sized: &SizedLevel, size: usize) -> Option<usize> {
-        let (vectors, share) = match *self {
+        let share_of_size = |share: f64| (share * size as f64) as usize;
+        let rank = match *self {
+            Self::Exact | Self::Geometric { .. } => COSTS.geometric_rank,
             // What diffusion carries dies away on coarser levels, however much of it the last one kept.
-            Self::Adaptive(Adaptive {
-                kept_share: Some(share),
-                symmetry: Symmetry::Symmetric | Symmetry::ComplexSymmetric | Symmetry::General,
-                ..
-            }) => (0, share),
-            Self::Adaptive(Adaptive { spacing, symmetry, tightening, vectors, .. }) => {
-                let share = match symmetry {
-                    Symmetry::Definite => PARAMS.expected_definite_share,
-                    _ => PARAMS.expected_share[spacing.dim - 2],
-                };
-                // An interface tells apart only some of the vectors, and a single face keeps few but the constants.
-                (
-                    if spacing.is_fine(sized.level.depth) { vectors.div_ceil(4) } else { vectors / 2 + 1 },
-                    share / tightening.sqrt(),
-                )
+            Self::Adaptive(Adaptive { kept_share: Some(share), symmetry, .. }) if symmetry != Symmetry::Definite => {
+                share_of_size(share)
             }
-            _ => (4, 0.0),
+            Self::Adaptive(Adaptive { spacing, symmetry, tightening, vectors, .. }) => {
+                let is_definite = symmetry == Symmetry::Definite;
+                let share = if is_definite { COSTS.definite_kept_share } else { COSTS.kept_share.get(spacing.dim) };
+                // An interface tells apart only some of the vectors, and a single face keeps few but the constants.
+                let spanned = if spacing.is_fine(sized.level.depth) { vectors.div_ceil(4) } else { vectors / 2 + 1 };
+                spanned.saturating_add(share_of_size(share / tightening.sqrt()))
+            }
         };
-        self.may_compress(sized).then(|| size.min(vectors.saturating_add((share * size as f64) as usize)))
+        self.may_compress(sized).then_some(rank.min(size))
     }
 
     /// Whether a nonsymmetric level relaxes only the directions that it drops. Those of `gmg` are not weakly coupled.
@@ -231,11 +163,11 @@ impl Plan {
             Self::Adaptive(adaptive) => adaptive,
         };
         if spacing.is_fine(depth) {
-            return Threshold { is_fine: true, ..plain(PARAMS.threshold[1] * tightening.min(1.0)) };
+            return Threshold { is_fine: true, ..plain(PARAMS.fine_threshold * tightening.min(1.0)) };
         }
-        // Interfaces that have grown through exact steps are as coarse as those that were compressed on the way.
-        let compressions = compressions.max(spacing.step_of(depth) as i32 - i32::from(spacing.starts_fine) - 1);
-        let coupling = tightening * PARAMS.threshold[spacing.dim - 2] * PARAMS.decay.powi(compressions);
+        // Interfaces that have grown through exact tiers are as coarse as those that were compressed on the way.
+        let compressions = compressions.max(spacing.coarse_tiers_below(depth) as i32 - 1);
+        let coupling = tightening * PARAMS.threshold.get(spacing.dim) * PARAMS.decay.powi(compressions);
         // In 2D the threshold is low enough to find the linear functions by itself. In 3D one that low would keep most
         // other directions too.
         let response = (lacks_slopes && spacing.dim == 3).then_some(tightening * PARAMS.response);
@@ -249,14 +181,6 @@ mod tests {
 
     fn plan(dim: usize, face_size: f64, eps: Option<f64>) -> Plan {
         Plan::Adaptive(Adaptive::new(Spacing::new(dim, face_size), Symmetry::Definite, 1, eps))
-    }
-
-    #[test]
-    fn a_step_ends_after_its_levels() {
-        let ends = |spacing: Spacing| Vec::from_iter((0..9).filter(|&depth| spacing.ends_step(depth)));
-        assert_eq!(ends(Spacing::new(3, 9.0)), [0, 2, 5, 8]);
-        assert_eq!(ends(Spacing::new(3, 4.0)), [1, 4, 7]);
-        assert_eq!(ends(Spacing::of_lines(2)), [2, 3, 4, 5, 6, 7, 8]);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The directions Q of one interface, from the evidence of its couplings.
 //!
-//! They span the smooth vectors, the directions in which the couplings T are strong, and those in which learnt errors
+//! They span the smooth vectors of each body, the directions in which the couplings T are strong, and those in which learnt errors
 //! are far larger than their residuals. Each lies among the positive, the negative or the zero entries of J, so Q is
 //! orthonormal and Qᵀ J Q is diagonal. Q is real even if T is not: it then spans the real and the imaginary parts.
 //! So a complex symmetric matrix stays so, with the same trivial diagonal blocks.
@@ -10,6 +10,7 @@ use super::criteria::{Selection, Threshold};
 use super::evidence::{Evidence, add_gram, squared_norm};
 use crate::dense::{Block, Singles, Strong, View, Write, dot, multiply, multiply_transposed, singles_for};
 use crate::error::Result;
+use crate::multilevel::params::PARAMS;
 use crate::multilevel::scale::{Interfaces, Scaling};
 use crate::runtime::Buffer;
 use crate::simd::Scalar;
@@ -22,6 +23,8 @@ pub(crate) struct CoarseBasis<'p, T = f64> {
     pub(crate) values: Buffer<'p, T>,
     /// The diagonal of J, unless that is the identity.
     pub(crate) signs: Option<Box<[f64]>>,
+    /// Where the columns of each sealed body end, if there are several.
+    pub(crate) cuts: Vec<u32>,
     /// False if another rank has the diagonal block.
     pub(crate) has_diagonal: bool,
     /// Whether Q is close to that of an earlier cycle.
@@ -70,7 +73,9 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
         let required = self.required();
         let mut scratch = pool.take(size * (3 * size + 2 * T::PARTS * required + 2))?;
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
-        let mut basis = Basis::new(vectors.part(0..required, 0..size), signs.as_deref(), scratch);
+        let least = self.weight(PARAMS.least_body_coupling);
+        let bodies = scaling.bodies(near_null.essential()).filter(|&body| is_coupled(body, couplings, least));
+        let mut basis = Basis::new(bodies, vectors.part(0..required, 0..size), signs.as_deref(), scratch);
 
         // The couplings come first. After the errors, what is left of a penalized flux could fall below the threshold,
         // and the penalty would magnify that rest in the pressure.
@@ -85,8 +90,12 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
             columns.assign_transposed(errors);
             errors_gram.fill(0.0);
             add_gram(pool, Block::new(errors_gram, size, size), *columns)?;
-            // An error that exceeds half its residual is too smooth for the smoother.
-            basis.extend(Strong { gram: errors_gram, threshold: residual / 4.0, extra: 0, sharp: None });
+            basis.extend(Strong {
+                gram: errors_gram,
+                threshold: PARAMS.smooth_error.powi(2) * residual,
+                extra: 0,
+                sharp: None,
+            });
         }
         if let Some(response) = self.response() {
             basis.extend(Strong { gram: responses, threshold: self.weight(response), extra: 0, sharp: None });
@@ -102,15 +111,14 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
         scaling: &Scaling<T>,
         earlier: &[f64],
     ) -> Result<Option<CoarseBasis<'p, T>>> {
-        /// The least cosine between a direction and what it was.
-        const CLOSE: f64 = 0.7;
         let Interfaces { sized, near_null, pool, .. } = self.interfaces;
         let (size, vectors, signs) = (sized.interface_size(face), scaling.vectors(near_null.count), scaling.signs());
         let mut scratch = pool.take(size * (2 * size + 2 * T::PARTS * self.required() + 2))?;
-        let mut basis = Basis::new(vectors.part(0..self.required(), 0..size), signs.as_deref(), &mut scratch);
+        let bodies = scaling.bodies(near_null.essential());
+        let mut basis = Basis::new(bodies, vectors.part(0..self.required(), 0..size), signs.as_deref(), &mut scratch);
         basis.complete_from(earlier);
         let mut pairs = basis.columns.chunks(size.max(1)).zip(earlier.chunks(size.max(1)));
-        if basis.rank * size != earlier.len() || !pairs.all(|(new, old)| dot(new, old) > CLOSE) {
+        if basis.rank * size != earlier.len() || !pairs.all(|(new, old)| dot(new, old) > PARAMS.least_reused_cosine) {
             return Ok(None);
         }
         Ok(Some(CoarseBasis { is_reused: true, ..self.finish(basis, vectors)? }))
@@ -119,17 +127,28 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
     /// The smooth vectors that Q has to span.
     fn required(&self) -> usize {
         let near_null = self.interfaces.near_null;
-        if self.threshold.is_fine { near_null.known() - near_null.optional } else { near_null.known() }
+        if self.threshold.is_fine { near_null.essential() } else { near_null.known() }
     }
 
-    fn finish(&self, Basis { rank, columns, signs, .. }: Basis, vectors: View<T>) -> Result<CoarseBasis<'p, T>> {
+    fn finish(&self, Basis { rank, columns, signs, cuts, .. }: Basis, vectors: View<T>) -> Result<CoarseBasis<'p, T>> {
         let (count, size) = (vectors.rows(), vectors.cols());
         let mut values = self.interfaces.pool.take_of(rank * (size + count))?;
         let (q, coarse_vectors) = values.split_at_mut(size * rank);
         Block::new(q, size, rank).assign_real(View::new(columns, size, rank));
         multiply(Block::new(coarse_vectors, count, rank), Write::Assign, vectors, View::new(q, size, rank));
-        Ok(CoarseBasis { size, rank, values, signs: signs.map(Box::from), has_diagonal: true, is_reused: false })
+        Ok(CoarseBasis { size, rank, values, signs: signs.map(Box::from), cuts, has_diagonal: true, is_reused: false })
     }
+}
+
+/// Whether vᴴ G v exceeds `least` times vᴴ v for one of the rows v of a body, where G are the `couplings`.
+fn is_coupled<T: Scalar>(body: View<T>, couplings: &[f64], least: f64) -> bool {
+    let parts = body.as_doubles();
+    (0..parts.rows()).any(|row| {
+        let vector = Vec::from_iter((0..parts.cols()).map(|place| parts.get(row, place)));
+        let terms =
+            couplings.chunks_exact(vector.len()).zip(&vector).map(|(column, entry)| entry * dot(column, &vector));
+        terms.sum::<f64>() > least * dot(&vector, &vector)
+    })
 }
 
 /// ‖J x + Σ T_fg x_g‖², summed over the errors x. `products` are the sums.

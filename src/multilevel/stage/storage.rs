@@ -63,6 +63,8 @@ impl Storage {
         let relaxations = done.is_projected.then(|| self.pack_relaxations(&bases, context)).transpose()?;
         let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
         let coarse_len = starts[bases.len()] as usize;
+        let cuts = bases.iter().zip(&starts).flat_map(|(basis, start)| basis.cuts.iter().map(move |cut| start + cut));
+        let cuts = cuts.collect();
         let marks = bases.iter().flat_map(|basis| std::iter::repeat_n(!basis.is_reused, basis.rank));
         let is_fresh = bases.iter().any(|basis| basis.is_reused).then(|| marks.collect());
         let sweeps = || {
@@ -90,12 +92,13 @@ impl Storage {
             sweeps,
             shared: done.shared,
             has_singular_blocks: irregular.iter().any(|(_, pivots)| pivots.null > 0),
+            small_pivots: irregular.iter().map(|(_, pivots)| pivots.small).sum(),
             irregular: irregular.iter().map(|(face, pivots)| (*face as u32, signature(pivots))).collect(),
             threshold: selection.threshold.coupling,
             mean_rank: coarse_len as f64 / sized.level.interfaces().max(1) as f64,
         };
         let matrices = done.coarse.into_iter().flatten().collect();
-        Ok((compression, Coarse { starts, matrices, vectors, is_fresh }))
+        Ok((compression, Coarse { starts, matrices, vectors, cuts, is_fresh }))
     }
 
     /// The blocks W of [`GaussSeidel`].
