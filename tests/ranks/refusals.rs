@@ -188,5 +188,5 @@ fn a_matrix_whose_faces_went_elsewhere_is_refused() {
 fn a_folder_that_cannot_be_written_fails_on_all_ranks() {
     let outcomes = each(dealt().matrices(), |_, matrix| matrix.dump(concat!(file!(), "/dump"), "", None, None));
     assert!(matches!(outcomes[2], Err(Error::Io(_))));
-    assert_all_refused(outcomes, "on rank 0: cannot create");
+    assert_all_refused(outcomes, "on rank 0: cannot write into the folder");
 }
