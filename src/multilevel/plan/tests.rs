@@ -65,9 +65,8 @@ fn the_operations_and_entries_of_exact_levels_are_those_of_a_symbolic_factorizat
             let forecast = Plan::Exact.forecast(&levels.levels, levels.starts(pattern));
             let operations = forecast.flops / lens.iter().map(|len| len * len).sum::<usize>() as f64;
             let entries = forecast.factors / lens.iter().sum::<usize>() as f64;
-            println!("{dim} {side}: {operations} {entries}");
-            assert!((0.0..9.0).contains(&operations), "{dim}D, side {side}: {operations:.2} times the operations");
-            assert!((0.0..9.0).contains(&entries), "{dim}D, side {side}: {entries:.2} times the entries");
+            assert!((0.98..1.07).contains(&operations), "{dim}D, side {side}: {operations:.2} times the operations");
+            assert!((1.0..1.15).contains(&entries), "{dim}D, side {side}: {entries:.2} times the entries");
         }
     }
 }
@@ -89,9 +88,10 @@ fn the_bytes_are_those_of_the_cycle_that_is_built() {
             let stored = 8.0 * forecast.stored() / cycle.statistics().bytes as f64;
             let peak =
                 forecast.bytes(Symmetry::Definite, (Field::Real, Precision::Double)) as f64 / budget.peak() as f64;
-            println!("{dim} {side} {}: {stored} {peak}", plan == Plan::Exact);
-            assert!((0.0..9.0).contains(&stored), "{dim}D, {plan:?}: {stored:.2} times the bytes");
-            assert!((0.0..9.0).contains(&peak), "{dim}D, {plan:?}: {peak:.2} times the peak");
+            // What an interface keeps is only a guess.
+            let most = if plan == Plan::Exact { 1.0 } else { 1.2 };
+            assert!((0.97..most).contains(&stored), "{dim}D, {plan:?}: {stored:.2} times the bytes");
+            assert!((0.97..1.3).contains(&peak), "{dim}D, {plan:?}: {peak:.2} times the peak");
         }
     }
 }
