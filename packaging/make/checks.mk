@@ -29,10 +29,11 @@ INSTRUCTION_SETS := $(if $(filter x86_64,$(shell uname -m)),portable avx2 avx512
 OWN_SETS = $(filter-out $(if $(shell grep -m1 -ow avx2 /proc/cpuinfo),,avx2) \
 	$(if $(shell grep -m1 -ow avx512vl /proc/cpuinfo),,avx512),$(INSTRUCTION_SETS))
 
-# Every scratch buffer is an allocation of its own here. Naming the platform keeps the sanitizer out of build scripts.
+# Every scratch buffer is an allocation of its own here, so the code for pools is unused. Naming the platform keeps the
+# sanitizer out of build scripts.
 test-sanitized:
 	for set in $(OWN_SETS); do \
-	    HDGML_INSTRUCTIONS=$$set RUSTC_BOOTSTRAP=1 RUSTFLAGS=-Zsanitizer=address CARGO_PROFILE_DEV_OPT_LEVEL=0 \
+	    HDGML_INSTRUCTIONS=$$set RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Zsanitizer=address -Adead_code" CARGO_PROFILE_DEV_OPT_LEVEL=0 \
 	    CARGO_PROFILE_DEV_DEBUG_ASSERTIONS=true cargo test --locked --target host-tuple --target-dir target/sanitize \
 	        --test small --test sanitized || exit; \
 	done

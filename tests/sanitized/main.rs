@@ -22,7 +22,7 @@ struct Case {
 
 impl Case {
     /// `change` gives each entry from its row, its column and its value in `system`. If all are real, so is the case.
-    fn new(system: &TraceSystem, change: impl Fn(usize, usize, f64) -> Complex) -> Self {
+    fn new(system: &TraceSystem, face_size: usize, change: impl Fn(usize, usize, f64) -> Complex) -> Self {
         let n = system.n_unknowns();
         let entries = (0..n).flat_map(|row| row_of(system, row).map(move |(column, value)| (row, column, value)));
         let (rows, columns, values): (Vec<_>, Vec<_>, Vec<_>) =
@@ -37,7 +37,7 @@ impl Case {
         for ((&row, &column), value) in rows.iter().zip(&columns).zip(&values) {
             b[row] += value * exact[column];
         }
-        let mesh = Mesh::blocked(system.n_faces(), system.unknowns_per_face()).unwrap();
+        let mesh = Mesh::blocked(n / face_size, face_size).unwrap();
         let matrix = match is_complex {
             true => Matrix::new_complex(
                 &mesh,
@@ -114,7 +114,7 @@ impl Case {
 /// Faces of 5 and of 9 unknowns fill no vector of any instruction set.
 fn assert_all_work(change: impl Fn(usize, usize, f64) -> Complex) {
     for system in [example("I", None, 2, 6, 4), example("I", None, 3, 3, 2)] {
-        let case = Case::new(&system, &change);
+        let case = Case::new(&system, system.unknowns_per_face(), &change);
         CYCLES.into_iter().for_each(|options| case.assert_works(options));
     }
 }
@@ -142,4 +142,33 @@ fn hermitian() {
 #[test]
 fn complex_general() {
     assert_all_work(|row, column, value| Complex::new(value, if row <= column { 0.1 * value } else { 0.0 }));
+}
+
+/// Only large fronts are factored in single precision. Faces that are joined make them large in a small system.
+fn assert_large_fronts_work(cells: usize, face_size: usize) {
+    let system = example("I", None, 3, cells, 2);
+    let changes: [fn(usize, usize, f64) -> Complex; 2] = [
+        |_, _, value| value.into(),
+        |row, column, value| Complex::new(value, if row <= column { 0.1 * value } else { 0.0 }),
+    ];
+    for change in changes {
+        let case = Case::new(&system, face_size, change);
+        for precision in ["single", "double"] {
+            let precond = Precond::new(&case.matrix, None, &format!("method=nd precision={precision}")).unwrap();
+            let error = relative_error(&case.apply_many(&precond, &case.b), &case.exact);
+            let expected = if precision == "single" { 1e-9..1e-5 } else { 0.0..1e-13 };
+            assert!(expected.contains(&error), "{precision}: {error}");
+        }
+    }
+}
+
+#[test]
+fn large_fronts() {
+    assert_large_fronts_work(3, 27);
+}
+
+#[test]
+#[cfg_attr(debug_assertions, ignore = "too slow without optimization")]
+fn fronts_whose_complements_wait_in_strips() {
+    assert_large_fronts_work(5, 27);
 }
