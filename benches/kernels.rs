@@ -12,11 +12,11 @@ mod runtime;
 #[path = "../src/simd/mod.rs"]
 mod simd;
 
-use dense::Write;
 use dense::inverse::gauss_jordan;
 use dense::large::{Product, try_invert, try_multiply};
 use dense::plain::{Kind, Plain};
 use dense::product::tiled;
+use dense::{Write, gram_in_singles, singles_for};
 use error::Error;
 use simd::{Complex, Scalar};
 use std::time::Instant;
@@ -78,7 +78,33 @@ fn compare<T: Scalar>() {
     }
 }
 
+/// The small blocks of the selection, with their rounding to single precision.
+fn compare_grams() {
+    println!(
+        "\n| Gram matrix in single precision | Ours (µs) | faer (µs) | faer / ours |\n| --- | ---: | ---: | ---: |"
+    );
+    for [size, depth] in [[9, 40], [16, 100], [30, 200]] {
+        let x = Plain::random(size, depth);
+        let mut sum = Plain::random(size, size);
+        let mut scratch = vec![[0.0; 16]; singles_for(size)];
+        let ours = time(size * size * depth, || gram_in_singles(sum.block(), [x.view()].into_iter(), &mut scratch));
+        let mut rounded = Plain::<<f64 as Scalar>::Single>::random(size, depth);
+        let mut square = Plain::random(size, size);
+        let [a, c] = [rounded.block(), square.block()];
+        let faer = time(size * size * depth, || {
+            a.write_converted(Write::Assign, x.view());
+            // SAFETY: the shapes agree, and C is apart from A.
+            assert!(unsafe {
+                try_multiply(&Product { c, how: Write::Assign, a: *a, b: *a, transposes_b: true, lower: true })
+            });
+            sum.block().write_converted(Write::Assign, *c);
+        });
+        print_row(&format!("X Xᵀ, {size} × {depth}"), ours, faer);
+    }
+}
+
 fn main() {
     compare::<f64>();
     compare::<Complex>();
+    compare_grams();
 }

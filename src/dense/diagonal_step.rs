@@ -71,7 +71,8 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     unsafe fn load(block: &Block<V::Scalar>, backup: &Block<V::Scalar>) -> Self {
         let mut new = Self { matrix: [V::zero(); W], inverse: [V::zero(); 8] };
         // Hidden from the optimizer, which would make their zeros with a form of vmovq that Valgrind 3.19 cannot run.
-        let (mask, unit) = (V::mask(std::hint::black_box(W)), std::hint::black_box(UNIT.as_ptr()));
+        let mask = V::mask(std::hint::black_box(W));
+        let unit = std::hint::black_box(UNIT.as_ptr());
         for j in 0..W {
             new.matrix[j] = V::load_part(block.as_ptr().add(j * block.stride()), mask);
             new.matrix[j].store_part(backup.as_mut_ptr().add(j * backup.stride()), mask);
@@ -90,7 +91,8 @@ impl<V: Lanes, const W: usize> Columns<V, W> {
     /// Subtracts column k, times `row[j] * reciprocal`, from each later column j, and scales column k of the inverse.
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn eliminate(&mut self, k: usize, row: &[V::Scalar; 8], reciprocal: V::Scalar, scale: V::Scalar) {
-        let (column, inverse) = (self.matrix[k].mul(V::splat(-reciprocal)), self.inverse[k].mul(V::splat(-reciprocal)));
+        let column = self.matrix[k].mul(V::splat(-reciprocal));
+        let inverse = self.inverse[k].mul(V::splat(-reciprocal));
         for j in 0..W {
             if j > k {
                 self.matrix[j] = column.mul_add(V::splat(row[j]), self.matrix[j]);
@@ -158,7 +160,8 @@ unsafe fn cholesky_body<V: Lanes>(
             for j in 0..W {
                 row[j] = row[j].conjugate_if(is_hermitian);
             }
-            let (pivot, reach) = (signed_size(row[k], is_real), largest_after::<_, W>(&row, k));
+            let pivot = signed_size(row[k], is_real);
+            let reach = largest_after::<_, W>(&row, k);
             if !rule.accepts(pivot, reach, reach) {
                 return None;
             }
@@ -188,12 +191,14 @@ unsafe fn lu_body<V: Lanes>(
         let mut columns = Columns::<V, W>::load(&sides[0], &backups[0]);
         let mut rows = Columns::<V, W>::load(&sides[1], &backups[1]);
         each_column!(k < W => {
-            let (column, row) = (columns.entries(k), rows.entries(k));
+            let column = columns.entries(k);
+            let row = rows.entries(k);
             let pivot = signed_size(column[k], false);
             if !rule.accepts(pivot, largest_after::<_, W>(&column, k), largest_after::<_, W>(&row, k)) {
                 return None;
             }
-            let (reciprocal, size) = (column[k].recip(), (1.0 / pivot).abs());
+            let reciprocal = column[k].recip();
+            let size = (1.0 / pivot).abs();
             step.inverses[k] = size;
             columns.eliminate(k, &row, reciprocal, size.sqrt().into());
             rows.eliminate(k, &column, reciprocal, reciprocal.phase() * size.sqrt());

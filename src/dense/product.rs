@@ -117,7 +117,8 @@ unsafe fn tile<V: Lanes, const H: usize, const W: usize>(
     col: usize,
     rows: usize,
 ) -> usize {
-    let (full, tail) = (V::mask(8), V::mask(rows - 8 * (H - 1)));
+    let full = V::mask(8);
+    let tail = V::mask(rows - 8 * (H - 1));
     let mut sums = [[V::zero(); H]; W];
     let [b_down, b_across] = if p.transposes_b { [p.b.stride(), 1] } else { [1, p.b.stride()] };
     let mut a = p.a.as_ptr().wrapping_add(row);
@@ -205,7 +206,8 @@ unsafe fn by_strips<V: Lanes>(x: Block<V::Scalar>, triangle: View<V::Scalar>, wa
     let mut squares = V::zero();
     with_width!(x.cols(), W => {
         // Four rows at a time where eight sums of eight would not fit the registers.
-        let (height, mut row) = (if V::NARROW > 0 && W > 4 { V::NARROW } else { 8 }, 0);
+        let height = if V::NARROW > 0 && W > 4 { V::NARROW } else { 8 };
+        let mut row = 0;
         while row + height <= x.rows() {
             squares = squares.add(strip_by_triangle::<V, W>(x, row, height, triangle, watch));
             row += height;
@@ -225,7 +227,10 @@ unsafe fn strip_by_triangle<V: Lanes, const W: usize>(
     triangle: View<V::Scalar>,
     watch: Option<Watch<V::Scalar>>,
 ) -> V {
-    let (strip, mask, mut sums, mut squares) = (x.as_mut_ptr().add(row), V::mask(height), [V::zero(); W], V::zero());
+    let strip = x.as_mut_ptr().add(row);
+    let mask = V::mask(height);
+    let mut sums = [V::zero(); W];
+    let mut squares = V::zero();
     for k in 0..W {
         let old = V::load_part(strip.add(k * x.stride()), mask);
         if let Some(Watch { backup, .. }) = watch {

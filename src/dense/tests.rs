@@ -3,6 +3,7 @@
 use super::plain::{KINDS, Kind, Plain, WRITES, for_each_shape, in_both_fields};
 use super::product::{subtract_lower, subtract_lower_transposed};
 use super::{PivotRule, Pivots, STEP, Strong, Triangles, add_scaled, choose_directions, dot, factorize, invert};
+use super::{Write, write_update};
 use super::{gram_in_singles, multiply, multiply_transposed, singles_for, solve_transposed_from_right, suits_singles};
 use crate::runtime::Threads;
 use crate::simd::{Scalar, with_each_instruction_set};
@@ -143,6 +144,34 @@ fn a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed
     assert!(delayed.get() > 10 && reflected.get() > 300, "{delayed:?} and {reflected:?}");
 }
 
+/// The columns of the factor first, and then the Schur complement from them, as a large front is made.
+fn a_front_in_single_precision_leaves_its_schur_complement<T: Scalar>() {
+    with_each_instruction_set(|| {
+        for (kind, [own, coupled]) in
+            KINDS.into_iter().flat_map(|kind| [[3, 6], [21, 43], [70, 230]].map(|shape| (kind, shape)))
+        {
+            let dominant = Plain::<T>::dominant(own + coupled, kind);
+            let a = dominant.map(&|i, j, value| if i == j && i % 3 == 1 { -value } else { value });
+            let mut heads = [a.clone(), a.transposed()].map(|side| {
+                let mut head = Plain::<T::Single>::random(own + coupled, own);
+                head.block().write_converted(Write::Assign, side.view().columns(0..own));
+                head
+            });
+            let mut strips = [(); 2].map(|()| Plain::<T::Single>::random(coupled, coupled));
+            let [head, strip] = [&mut heads, &mut strips].map(|[lower, upper]| {
+                let lower = lower.block();
+                let upper = if kind == Kind::General { upper.block() } else { lower };
+                Triangles { sides: [lower, upper], is_hermitian: kind == Kind::Hermitian }
+            });
+            let mut room = vec![T::Single::ZERO; (own + 2 * STEP) * a.rows];
+            let pivots = factorize(head, own, &RULE, &mut room, &Threads::ONE).unwrap();
+            write_update(strip, head.sides.map(|side| *side), &pivots, &mut room);
+            let found = from(own, &a).map(&|i, j, value| value + strip.get(i, j).cast());
+            found.assert_close(&from(own, &schur_complement(&a, own)), 1e-7);
+        }
+    });
+}
+
 #[test]
 fn a_zero_pivot_is_a_null_direction_a_delay_or_a_penalty() {
     // Unknown 1 is coupled to nothing, and unknown 2 only to the boundary.
@@ -270,5 +299,6 @@ in_both_fields!(
     a_definite_front_needs_no_pivoting_and_leaves_its_schur_complement,
     a_front_with_a_zero_diagonal_leaves_its_schur_complement_with_what_it_delayed,
     a_triangular_solve_from_the_right_whitens_the_matrix,
+    a_front_in_single_precision_leaves_its_schur_complement,
     an_inverse_gets_past_a_zero_diagonal,
 );

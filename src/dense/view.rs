@@ -265,7 +265,8 @@ impl<'a, T: Scalar> Block<'a, T> {
     /// Fills the part above the diagonal with the transpose of the part of `lower` below it, or with its adjoint.
     pub(crate) fn mirror(self, lower: View<T>, conjugates: bool) {
         for start in (0..self.rows).step_by(8) {
-            let (step, end) = (start..self.rows.min(start + 8), self.rows.min(start + 8));
+            let step = start..self.rows.min(start + 8);
+            let end = self.rows.min(start + 8);
             for j in step.clone() {
                 (start..j).for_each(|i| self.set(i, j, lower.get(j, i).conjugate_if(conjugates)));
             }
@@ -289,7 +290,8 @@ vectorized!(zero<T> = zero_body(to: &Block<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn zero_body<V: Lanes>(to: &Block<V::Scalar>) {
     let to = *to;
-    let (whole, tail) = (to.rows / 8 * 8, V::mask(to.rows % 8));
+    let whole = to.rows / 8 * 8;
+    let tail = V::mask(to.rows % 8);
     for j in 0..to.cols {
         let column = to.as_mut_ptr().add(j * to.stride);
         for i in (0..whole).step_by(8) {
@@ -348,10 +350,12 @@ unsafe fn copy_as<V: Lanes, F: Lanes<Real = V::Real>>(to: Block<V::Scalar>, how:
 vectorized!(copy_transposed<T> = copy_transposed_body(to: &Block<T>, from: &View<T>));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn copy_transposed_body<V: Lanes>(to: &Block<V::Scalar>, from: &View<V::Scalar>) {
-    let (to, from) = (*to, *from);
+    let to = *to;
+    let from = *from;
     for j in (0..from.cols).step_by(8) {
         with_width!((from.cols - j).min(8), W => for i in (0..from.rows).step_by(8) {
-            let (rows, mut tile) = ((from.rows - i).min(8), [V::zero(); 8]);
+            let rows = (from.rows - i).min(8);
+            let mut tile = [V::zero(); 8];
             with_height!(V, rows, MOST => {
                 for k in 0..W {
                     tile[k] = V::load_part(from.data.add(i + (j + k) * from.stride), V::mask(rows));
@@ -373,7 +377,8 @@ unsafe fn scale_body<V: Lanes>(block: &Block<V::Scalar>, rows: &[f64], cols: &[f
     let block = *block;
     for i in (0..rows.len()).step_by(8) {
         let count = (rows.len() - i).min(8);
-        let (mask, factors) = (V::mask(count), V::Real::load_part(rows.as_ptr().add(i), V::Real::mask(count)));
+        let mask = V::mask(count);
+        let factors = V::Real::load_part(rows.as_ptr().add(i), V::Real::mask(count));
         for (j, &factor) in cols.iter().enumerate() {
             let entries = block.as_mut_ptr().add(i + j * block.stride);
             V::load_part(entries, mask).scale_parts([factors; 2]).scale(factor).store_part(entries, mask);

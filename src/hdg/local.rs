@@ -48,7 +48,8 @@ impl LocalSolver {
         add_convection(&mut matrix, element, &coefficients.velocity)?;
         add_numerical_flux(&mut matrix, element, &coefficients)?;
 
-        let (u, lambda) = (0..element.n_modes, element.n_modes..matrix.rows());
+        let u = 0..element.n_modes;
+        let lambda = element.n_modes..matrix.rows();
         let part = |rows: &Range<usize>, cols: &Range<usize>| matrix.view().part(rows.clone(), cols.clone());
         let Some(inverse) = Mat::copied(part(&u, &u))?.inverted()? else { return Ok(None) };
         let extension = product(&inverse, part(&u, &lambda))?;
@@ -68,7 +69,8 @@ impl LocalSolver {
     pub(super) fn most_bytes(element: &Element) -> usize {
         // A thread that was refused a heap of its own gets a whole page for each of a dozen arrays.
         const ROUNDING: usize = 12 * 4096;
-        let (n_fluxes, n_local) = (element.gradient.rows(), element.gradient.cols());
+        let n_fluxes = element.gradient.rows();
+        let n_local = element.gradient.cols();
         let samples = 16 * element.points.len();
         ((n_local + n_fluxes) * (n_local + 1) + samples) * size_of::<f64>() + ROUNDING
     }
@@ -111,7 +113,8 @@ impl LocalSolver {
 
 /// (K⁻¹σ, v)
 fn flux_mass(element: &Element, resistance: &[Tensor]) -> Result<Mat> {
-    let (m, dim) = (element.n_modes, element.sides.len() / 2);
+    let m = element.n_modes;
+    let dim = element.sides.len() / 2;
     let mut mass = Mat::zeros(dim * m, dim * m)?;
     for row in 0..dim {
         for column in 0..dim {
@@ -142,7 +145,9 @@ fn add_convection(matrix: &mut Mat, element: &Element, velocity: &[f64]) -> Resu
 
 /// Adds ⟨(β·n + τ) u - τ λ, w - μ⟩ on every side.
 fn add_numerical_flux(matrix: &mut Mat, element: &Element, coefficients: &Coefficients) -> Result<()> {
-    let (m, q, n_points) = (element.n_modes, element.unknowns_per_face, element.face_weights.len());
+    let m = element.n_modes;
+    let q = element.unknowns_per_face;
+    let n_points = element.face_weights.len();
     // Row i is a test function at the points: the face's modes, then the trace basis with a minus.
     let tests = Mat::from_fn(2 * q, n_points, |i, k| {
         element.face_weights[k] * if i < q { element.face_modes[(k, i)] } else { -element.face_basis[(k, i - q)] }
@@ -161,7 +166,8 @@ fn add_numerical_flux(matrix: &mut Mat, element: &Element, coefficients: &Coeffi
         let first_trace = m + index * q;
         let of_modes = side.restrictions.iter().copied().enumerate();
         for (j, (source, scale)) in of_modes.chain((0..q).map(|j| (first_trace + j, (q + j, 1.0)))) {
-            let (column, source) = (matrix.column_mut(j), on_face.column(source));
+            let column = matrix.column_mut(j);
+            let source = on_face.column(source);
             for (entry, &(face_mode, factor)) in column.iter_mut().zip(&side.restrictions) {
                 *entry += scale * factor * source[face_mode];
             }

@@ -97,7 +97,8 @@ impl Fronts {
             structure.items[grown.front].grown = number;
             structure.widest = structure.widest.max(own + grown.delayed.len());
         }
-        let (schedule, any_order) = (Schedule::coloured(&structure), Schedule::at_once(&structure));
+        let schedule = Schedule::coloured(&structure);
+        let any_order = Schedule::at_once(&structure);
         Self { structure, schedule, any_order, sides, is_hermitian, pivoting }
     }
 
@@ -118,7 +119,7 @@ impl Fronts {
         }
     }
 
-    /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B). It reads the arena from its end, so that each step needs the one before it last.
+    /// x_I = U⁻¹ (x_I - L⁻¹ A_IB x_B).
     pub(crate) fn backward(&self, sweep: &mut Sweep, x: &mut [f64], start: usize) {
         let side = usize::from(!sweep.transposed);
         let x = &mut x[start * sweep.width(self.field())..];
@@ -128,7 +129,8 @@ impl Fronts {
     }
 
     fn reflect(&self, sweep: &Sweep, reflections: impl Iterator<Item = Reflection>, x: &mut [f64]) {
-        let (field, count) = (self.field(), sweep.count);
+        let field = self.field();
+        let count = sweep.count;
         for (reflection, vector) in
             reflections.flat_map(|reflection| (0..count).map(move |vector| (reflection, vector)))
         {
@@ -187,8 +189,9 @@ impl<const BACKWARD: bool> Visit for Pass<'_, BACKWARD> {
         self.arena
     }
 
-    fn is_backward(&self) -> bool {
-        BACKWARD
+    /// The way back may take any order. From the end, it starts with what the way forward has left in the cache.
+    fn is_backward(&self, reverses: bool) -> bool {
+        BACKWARD && reverses
     }
 
     #[cfg_attr(not(unoptimized), inline(always))]
@@ -212,7 +215,7 @@ impl<const BACKWARD: bool> Visit for Pass<'_, BACKWARD> {
             triangle = grown.overflow.get(self.side).map_or(triangle, |arena| arena.start(self.conjugates));
         }
         let panel = triangle.after(factor_entries(own.len, 0));
-        let rows = Rows { segments: self.fronts.structure.segments(front, BACKWARD), x };
+        let rows = Rows { segments: self.fronts.structure.segments(front, self.is_backward(K::REVERSES)), x };
         let ahead = &mut Ahead::of(panel, own.len * item.width as usize, BACKWARD, false);
 
         item.own.prefetch_beyond(x, BACKWARD);

@@ -116,7 +116,7 @@ impl Visit for Pass<'_> {
         self.panels[0]
     }
 
-    fn is_backward(&self) -> bool {
+    fn is_backward(&self, _: bool) -> bool {
         self.backward
     }
 

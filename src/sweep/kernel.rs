@@ -22,6 +22,8 @@ pub(super) trait Kernel {
     type Entry: Copy;
     /// The length of `own` if that is known when compiling, and else [`ANY`].
     const SIZE: usize = ANY;
+    /// Whether it reads an arena from the end as quickly as from the start.
+    const REVERSES: bool;
 
     /// own op= Aᵀ x.
     unsafe fn dots(a: Panel, rows: Rows<Self::Entry>, how: Write, own: Own<Self::Entry>, ahead: &mut Ahead);
@@ -52,7 +54,8 @@ pub(super) trait Visit {
 
     /// Any panel of the sweep, for the kind of its numbers.
     fn numbers(&self) -> Panel<'_>;
-    fn is_backward(&self) -> bool;
+    /// Whether it goes from the last item to the first, with a kernel that [`Kernel::REVERSES`] or not.
+    fn is_backward(&self, reverses: bool) -> bool;
     /// The length of the item's own entries.
     fn size(&self, item: usize) -> usize;
     /// # Safety
@@ -65,7 +68,7 @@ pub(super) trait Visit {
 /// of any item, and no other thread touches what the items write.
 pub(super) unsafe fn visit_items<P: Visit>(pass: &P, count: usize, items: Range<usize>, scratch: *mut f64) {
     with_scalar!(pass.numbers().field, S => match count {
-        WIDE => in_order(items, pass.is_backward()).for_each(|item| pass.visit::<Wide<S>>(item, scratch.cast())),
+        WIDE => in_order(items, pass.is_backward(false)).for_each(|item| pass.visit::<Wide<S>>(item, scratch.cast())),
         _ => visit_narrow::<S, P>(pass, items, scratch.cast()),
     })
 }
@@ -78,7 +81,7 @@ fn in_order(items: Range<usize>, backward: bool) -> impl Iterator<Item = usize> 
 vectorized!(visit_narrow<S, P: Visit> = visit_narrow_body(pass: &P, items: Range<usize>, scratch: *mut S));
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn visit_narrow_body<V: Lanes, P: Visit>(pass: &P, items: Range<usize>, scratch: *mut V::Scalar) {
-    with_stored!(V::Scalar, pass.numbers().precision, T => for item in in_order(items, pass.is_backward()) {
+    with_stored!(V::Scalar, pass.numbers().precision, T => for item in in_order(items, pass.is_backward(true)) {
         let size = pass.size(item);
         with_columns!(V, T, size, SIZE => if const { P::IS_LONG } {
             V::Real::apart(#[cfg_attr(not(unoptimized), inline(always))] || pass.visit::<Narrow<V, T, SIZE>>(item, scratch));
@@ -94,6 +97,7 @@ struct Narrow<V, T, const SIZE: usize>(PhantomData<(V, T)>);
 impl<V: Lanes, T: Stored, const SIZE: usize> Kernel for Narrow<V, T, SIZE> {
     type Entry = V::Scalar;
     const SIZE: usize = SIZE;
+    const REVERSES: bool = true;
 
     #[cfg_attr(not(unoptimized), inline(always))]
     unsafe fn dots(a: Panel, rows: Rows<V::Scalar>, how: Write, own: Own<V::Scalar>, ahead: &mut Ahead) {
@@ -121,6 +125,7 @@ struct Wide<S>(PhantomData<S>);
 
 impl<S: Scalar> Kernel for Wide<S> {
     type Entry = Packet<S>;
+    const REVERSES: bool = false;
 
     unsafe fn dots(a: Panel, rows: Rows<Packet<S>>, how: Write, own: Own<Packet<S>>, _: &mut Ahead) {
         if !how.keeps() {

@@ -93,7 +93,8 @@ impl Packed {
         let entry = |at: usize| if self.precision == Precision::Single { singles[at].into() } else { self.memory[at] };
         let mut first_col = 0;
         while first_col < to.cols() {
-            let (cols, mut first_row) = (first_col..first_col + panel_step(to.cols() - first_col, self.field), 0);
+            let cols = first_col..first_col + panel_step(to.cols() - first_col, self.field);
+            let mut first_row = 0;
             for height in
                 segments.iter().flat_map(|segment| (0..segment.len).step_by(8).map(|row| (segment.len - row).min(8)))
             {
@@ -186,7 +187,8 @@ pub(crate) struct Packer<'a> {
 
 /// The entries of a packed factor with `own` eliminated unknowns and `coupled` others.
 pub(crate) fn factor_entries(own: usize, coupled: usize) -> usize {
-    let (steps, last) = (own / STEP, own % STEP);
+    let steps = own / STEP;
+    let last = own % STEP;
     (own * own + steps * STEP * STEP + last * last) / 2 + own * coupled
 }
 
@@ -211,14 +213,16 @@ impl Packer<'_> {
 
     /// Packs the factored columns of a front: their triangle, then the panel below it.
     pub(crate) fn push_factor<S: Scalar>(self, columns: View<S>) {
-        let (own, rest) = (0..columns.cols(), columns.cols()..columns.rows());
+        let own = 0..columns.cols();
+        let rest = columns.cols()..columns.rows();
         self.pack(columns.part(own.clone(), own.clone()), columns.part(rest, own));
     }
 
     fn pack<S: Scalar>(self, triangle: View<S>, panel: View<S>) {
         assert_eq!(S::FIELD, self.field);
         let whole = [Segment::of(0..panel.rows())];
-        let (segments, entries) = (self.segments.unwrap_or(&whole), factor_entries(triangle.cols(), 0));
+        let segments = self.segments.unwrap_or(&whole);
+        let entries = factor_entries(triangle.cols(), 0);
         assert_eq!(segments.iter().map(|segment| segment.len as usize).sum::<usize>(), panel.rows());
         assert!(self.words.len() >= (entries + panel.rows() * panel.cols()) * S::PARTS * self.precision.words());
         // SAFETY: the slot has room for both, and the segments cover the panel.
@@ -235,15 +239,16 @@ unsafe fn pack_body<V: Lanes>(to: *mut f32, precision: Precision, from: &[View<V
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View<V::Scalar>; 2], segments: &[Segment]) {
     for col in (0..triangle.cols()).step_by(STEP) {
-        let (corner, rows) = (triangle.as_ptr().add(col * (triangle.stride() + 1)), triangle.rows() - col);
-        to = pack_strips::<V, T>(to, (corner, triangle.stride()), rows, rows.min(STEP));
+        let corner = triangle.as_ptr().add(col * (triangle.stride() + 1));
+        let rows = triangle.rows() - col;
+        to = pack_strips::<V, T>(to, corner, triangle.stride(), rows, rows.min(STEP));
     }
     let mut col = 0;
     while col < panel.cols() {
-        let (width, mut corner) =
-            (panel_step(panel.cols() - col, V::Scalar::FIELD), panel.as_ptr().wrapping_add(col * panel.stride()));
+        let width = panel_step(panel.cols() - col, V::Scalar::FIELD);
+        let mut corner = panel.as_ptr().wrapping_add(col * panel.stride());
         for segment in segments {
-            to = pack_strips::<V, T>(to, (corner, panel.stride()), segment.len as usize, width);
+            to = pack_strips::<V, T>(to, corner, panel.stride(), segment.len as usize, width);
             corner = corner.wrapping_add(segment.len as usize);
         }
         col += width;
@@ -254,7 +259,8 @@ unsafe fn pack_as<V: Lanes, T: Stored>(mut to: *mut T, [triangle, panel]: [View<
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn pack_strips<V: Lanes, T: Stored>(
     mut to: *mut T,
-    (mut from, stride): (*const V::Scalar, usize),
+    mut from: *const V::Scalar,
+    stride: usize,
     mut rows: usize,
     cols: usize,
 ) -> *mut T {
@@ -262,7 +268,9 @@ unsafe fn pack_strips<V: Lanes, T: Stored>(
         for j in 0..cols {
             store_column(V::load(from.add(j * stride)), to.add(8 * j), 8);
         }
-        (to, from, rows) = (to.add(8 * cols), from.add(8), rows - 8);
+        to = to.add(8 * cols);
+        from = from.add(8);
+        rows -= 8;
     }
     if rows > 0 {
         with_height!(V, rows => for j in 0..cols {

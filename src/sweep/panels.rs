@@ -98,7 +98,7 @@ impl<const PROLONGS: bool> Visit for Pass<'_, PROLONGS> {
         self.arena
     }
 
-    fn is_backward(&self) -> bool {
+    fn is_backward(&self, _: bool) -> bool {
         PROLONGS && self.how.is_none()
     }
 
@@ -112,8 +112,9 @@ impl<const PROLONGS: bool> Visit for Pass<'_, PROLONGS> {
         let panel = self.arena.after(item.offset);
         let own = K::own(self.own.entries::<K::Entry>().add(item.own.start as usize), item.own.len as usize);
         let operand = if self.how.is_some() { own } else { K::own(scratch, own.len) };
-        let rows = Rows { segments: self.structure.segments(index, self.is_backward()), x: self.coupled.entries() };
-        let ahead = &mut Ahead::of(panel, own.len * item.width as usize, self.is_backward(), false);
+        let backward = self.is_backward(K::REVERSES);
+        let rows = Rows { segments: self.structure.segments(index, backward), x: self.coupled.entries() };
+        let ahead = &mut Ahead::of(panel, own.len * item.width as usize, backward, false);
         if PROLONGS {
             if self.how.is_none() {
                 K::write(operand, Write::Assign, own.start);

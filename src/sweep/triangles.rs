@@ -19,12 +19,16 @@ pub(super) unsafe fn solve_triangle<V: Lanes, T: Stored>(mut a: Entries<T>, mut 
         request_strip::<T, STEP>(a, AHEAD);
         strip_product::<V, T, STEP>(a, STEP, &spread(x)).store(x);
         let solved = spread(x);
-        (a, size, x) = (a.add(STEP * STEP), size - STEP, x.add(STEP));
+        a = a.add(STEP * STEP);
+        size -= STEP;
+        x = x.add(STEP);
         for i in (0..size / 8 * 8).step_by(8) {
             request_strip::<T, STEP>(a.add(STEP * i), AHEAD);
             V::load(x.add(i)).sub(strip_product::<V, T, STEP>(a.add(STEP * i), 8, &solved)).store(x.add(i));
         }
-        let (rest, strip, to) = (size % 8, a.add(size / 8 * 8 * STEP), x.add(size / 8 * 8));
+        let rest = size % 8;
+        let strip = a.add(size / 8 * 8 * STEP);
+        let to = x.add(size / 8 * 8);
         if rest > 0 {
             request_strip::<T, STEP>(strip, AHEAD);
             with_height!(V, rest => Write::Subtract.store(strip_product::<V, T, STEP>(strip, rest, &solved), to, V::mask(rest)));
@@ -47,9 +51,11 @@ pub(super) unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: Entri
         column_dots::<V, T, W>(a, W, x.add(done)).store_part(x.add(done), V::mask(W));
     });
     while done > 0 {
-        let (own, below) = (x.add(done - STEP), a.sub(STEP * (size - done)));
+        let own = x.add(done - STEP);
+        let below = a.sub(STEP * (size - done));
         V::load(own).sub(column_dots::<V, T, STEP>(below, size - done, x.add(done))).store(own);
-        (a, done) = (below.sub(STEP * STEP), done - STEP);
+        a = below.sub(STEP * STEP);
+        done -= STEP;
         column_dots::<V, T, STEP>(a, STEP, own).store(own);
     }
 }
@@ -57,7 +63,8 @@ pub(super) unsafe fn solve_transposed_triangle<V: Lanes, T: Stored>(mut a: Entri
 /// Aᵀ x in the first `W` lanes, for the strips A of `rows` x `W`, last to first.
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn column_dots<V: Lanes, T: Stored, const W: usize>(a: Entries<T>, rows: usize, x: *const V::Scalar) -> V {
-    let (mut sums, mut row) = ([V::zero(); 8], rows / 8 * 8);
+    let mut sums = [V::zero(); 8];
+    let mut row = rows / 8 * 8;
     if row < rows {
         request_strip::<T, W>(a.add(row * W), -AHEAD);
         add_dots::<V, T, W>(a.add(row * W), rows % 8, x.add(row), &mut sums);

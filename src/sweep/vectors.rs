@@ -65,7 +65,7 @@ impl Sweep<'_> {
         let each = self.scratch.len() / threads.count();
         assert!(structure.scratch_len() * self.width(pass.numbers().field) + 16 <= each);
         let scratch = &Shared::new(self.scratch, each, 0, threads.count());
-        schedule.run(threads, pass.is_backward(), &|items| {
+        schedule.run(threads, pass.is_backward(count != WIDE), &|items| {
             let own = scratch.entries::<f64>().wrapping_add(each * threads.current());
             visit_items(pass, count, items, own.wrapping_add(own.align_offset(64).min(8)));
         });
