@@ -226,6 +226,14 @@ static void model_calls(int side) {
 
 /* The arguments are a folder for a dump, and optionally the cells on a side, the growth of the limit in percent, and
  * the flow, which is 0 for a symmetric matrix. */
+/* faer's buffer is taken only where there is room to spare, so these go on well past their first success. They come
+   before any set-up of this process, whose buffer the children would inherit. */
+static void large_product_calls(const hdgml_matrix *matrix) {
+    hdgml_precond *precond;
+    TRY_UP_TO(400 << 20, hdgml_precond_create(matrix, NULL, "method=nd precision=single threads=1", &precond));
+    TRY_UP_TO(600 << 20, hdgml_precond_create(matrix, NULL, "method=nd precision=single threads=2", &precond));
+}
+
 int main(int count, char **arguments) {
     hdgml_mesh *mesh;
     hdgml_matrix *matrix;
@@ -245,6 +253,7 @@ int main(int count, char **arguments) {
     TRY(hdgml_mesh_create_blocked(1, 1, &mesh));
     mesh_calls();
     SUCCEEDS(grid_hand_over(&g, &mesh, &matrix));
+    large_product_calls(matrix);
     import_calls(mesh, matrix);
     assembly_calls(mesh, matrix);
     matrix_calls(matrix);

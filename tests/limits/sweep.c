@@ -32,10 +32,12 @@ void sweep_set_up(int percent) {
 
 int sweep_refusals(void) { return refusals; }
 
-sweep sweep_start(const char *call) { return (sweep){.call = call, .outcome = HDGML_ERROR_MEMORY}; }
+sweep sweep_start(const char *call, long least_room) {
+    return (sweep){.call = call, .outcome = HDGML_ERROR_MEMORY, .least_room = least_room};
+}
 
 int sweep_goes_on(const sweep *state) {
-    if (state->outcome == HDGML_OK) return 0;
+    if (state->outcome == HDGML_OK && state->room > state->least_room) return 0;
     check_at(__FILE__, __LINE__, state->room < MOST_ROOM, state->call);
     return state->room < MOST_ROOM;
 }
