@@ -1,16 +1,18 @@
 //! The products that sweeps are made of, for one vector and for [`WIDE`] at once. Each sweep is written once, as a
 //! [`Visit`] of its items, and [`visit_items`] gives it the kernel that suits the vectors and each item's size.
 
+mod triangles;
+
 use super::packed::Panel;
 use super::panel_products::{ANY, Ahead, add_product, panel_dots, with_columns};
 use super::segment::{Rows, write_entries};
 use super::strips::{Stored, with_stored};
-use super::triangles::{solve_transposed_triangle, solve_triangle};
 use super::wide::{self, Packet, WIDE};
 use crate::dense::Write;
 use crate::simd::{Lanes, RealLanes, Scalar, vectorized, with_scalar, with_width};
 use std::marker::PhantomData;
 use std::ops::Range;
+use triangles::{solve_transposed_triangle, solve_triangle};
 
 /// Operations with a packed panel A, whose columns stand for the entries `own`, and with a packed triangle L.
 ///

@@ -17,7 +17,6 @@ mod strips;
 mod structure;
 #[cfg(test)]
 mod tests;
-mod triangles;
 mod upper_rows;
 mod vectors;
 mod wide;

@@ -1,9 +1,9 @@
 //! Solves with one packed triangle, whose diagonal steps are stored inverted.
 
-use super::packed::factor_entries;
-use super::strips::{AHEAD, Entries, Stored, add_dots, spread, strip_product};
 use crate::dense::{STEP, Write};
 use crate::simd::{Lanes, stream, with_height, with_width};
+use crate::sweep::packed::factor_entries;
+use crate::sweep::strips::{AHEAD, Entries, Stored, add_dots, spread, strip_product};
 
 #[cfg_attr(not(unoptimized), inline(always))]
 fn request_strip<T, const W: usize>(strip: Entries<T>, ahead: isize) {
