@@ -136,6 +136,12 @@ impl Hierarchy {
         Ok(self.0.dissected.get_or_init(|| Arc::new(levels)).clone())
     }
 
+    /// What it holds, apart from some `levels` that the caller counts.
+    pub(crate) fn bytes_beside(&self, levels: Option<&Arc<Levels>>) -> usize {
+        let dissected = self.0.dissected.get().filter(|own| !levels.is_some_and(|levels| Arc::ptr_eq(own, levels)));
+        self.tree().bytes() + dissected.map_or(0, |levels| levels.bytes())
+    }
+
     pub(crate) fn is_for(&self, pattern: &Arc<Pattern>) -> bool {
         self.0.pattern == *pattern
     }
@@ -162,7 +168,7 @@ impl Hierarchy {
 
 /// What finding a tree takes at most. A dissection holds a few graphs, and coarser ones of each.
 fn scratch_bytes(pattern: &Pattern) -> usize {
-    160 * pattern.faces() + 48 * pattern.neighbours.items().len()
+    160 * pattern.faces() + 64 * pattern.neighbours.items().len()
 }
 
 /// Refuses a matrix whose faces are not those that `owner` was built for.

@@ -42,7 +42,7 @@ impl Symbolic {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.hierarchy.as_ref().map_or(0, |hierarchy| hierarchy.tree().bytes())
+        self.hierarchy.as_ref().map_or(0, |hierarchy| hierarchy.bytes_beside(self.levels.as_ref()))
             + self.levels.as_ref().map_or(0, |levels| levels.bytes())
     }
 }

@@ -101,7 +101,7 @@ impl<'p, T: Scalar> Interfaces<'_, 'p, T> {
                     let mut trace = T::ZERO;
                     for unknown in target {
                         for vector in quantity.clone() {
-                            trace = trace + vectors.get(vector, unknown).conjugate() * products.get(vector, unknown);
+                            trace += vectors.get(vector, unknown).conjugate() * products.get(vector, unknown);
                         }
                     }
                     couplings[col * len + row] = trace.abs();

@@ -56,6 +56,8 @@ pub(crate) struct Statistics {
     pub(crate) delayed: usize,
     /// Whether a smoother met a singular block.
     pub(crate) has_singular_blocks: bool,
+    /// Whether a coarse space holds sealed bodies apart.
+    pub(crate) has_bodies: bool,
 }
 
 impl Statistics {
@@ -76,6 +78,7 @@ impl Statistics {
             coarse_unknowns: self.coarse_unknowns + other.coarse_unknowns,
             delayed: self.delayed + other.delayed,
             has_singular_blocks: self.has_singular_blocks || other.has_singular_blocks,
+            has_bodies: self.has_bodies || other.has_bodies,
         }
     }
 }

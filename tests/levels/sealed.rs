@@ -118,6 +118,23 @@ fn a_hosts_cg_stops_with_a_small_error() {
     }
 }
 
+/// A Krylov method measures its progress against the first preconditioned residual, so that must not be far too large.
+#[test]
+fn scaled_rows_do_not_make_the_default_overshoot() {
+    for (weak, ranks) in [(1e-5, 1), (1e-8, 2)] {
+        let medium = || -> Medium { Box::new(move |at| if at[0] % 4 == 2 { weak } else { 1.0 }) };
+        let (mut rows, mut load) = diffusion(3, 14, &[medium(), medium(), medium()]);
+        for (row, (entries, load)) in rows.0.iter_mut().zip(&mut load).enumerate() {
+            let scale = 1.0 + Rng::with_seed(row as u64 / 3).f64();
+            entries.values_mut().chain([load]).for_each(|value| *value *= scale);
+        }
+        let team = rows.team(3, ranks, "");
+        // The solution lies between 0 and 1.
+        let largest = team.apply(&load).into_iter().map(f64::abs).fold(0.0, f64::max);
+        assert!(largest < 2.0, "a contrast of {weak:e} on {ranks} rank(s): {largest:.1e}");
+    }
+}
+
 #[test]
 fn a_pocket_behind_a_contrast_of_1e12_is_no_null_direction() {
     for (dim, side, options) in [(2, 64, "method=nd"), (2, 64, "eps=0.3"), (3, 8, "method=nd"), (3, 8, "eps=0.54")] {

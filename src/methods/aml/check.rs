@@ -18,6 +18,8 @@ const MOST_STEPS: usize = 8;
 /// second. That lies above what an unknown null space leaves of a random residual.
 const CLEARLY_CONVINCING: f64 = 0.05;
 const CONVINCING: f64 = 0.007;
+/// A host's Krylov method, which stops on the preconditioned residual, is misled by a cycle that magnifies errors more.
+const MOST_MAGNIFICATION: f64 = 3.0;
 /// The cycles that turn a random error into a smooth one.
 const LEARNING_CYCLES: usize = 3;
 
@@ -71,6 +73,9 @@ impl<'a> Check<'a> {
         self.complete_null_space(cycle)?;
         let workspace = self.workspace(cycle, 1)?;
         let system = self.system(cycle, &workspace);
+        if self.magnifies(&system)? {
+            return Ok(1.0);
+        }
         let field = system.field();
         let mut residual = self.vectors(1)?;
         residual.iter_mut().zip(field.parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
@@ -88,6 +93,27 @@ impl<'a> Check<'a> {
             refusal.is_err()
         })?;
         refusal.map(|()| later_rate(&norms))
+    }
+
+    /// Whether M A makes a random error far larger. The left mode of a sealed body differs from the right one if the
+    /// matrix is not symmetric. A coarse space holds only the right one, and no residual shows what comes of that.
+    fn magnifies(&self, system: &Projected) -> Result<bool> {
+        let inner = self.product.inner_product();
+        if !(inner.any(system.operator.statistics().has_bodies)
+            && inner.any(!self.product.matrix.equilibration.symmetric))
+        {
+            return Ok(false);
+        }
+        let weights = RowWeights::new(self.column_scales, system.field());
+        let mut error = self.vectors(1)?;
+        let mut image = self.vectors(1)?;
+        error.iter_mut().zip(system.field().parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
+        let before = inner.norm(&error);
+        weights.multiply(&mut error);
+        system.multiply(&error, None, &mut image)?;
+        system.precondition(1, &image, &mut error)?;
+        weights.divide(&mut error);
+        Ok(inner.norm(&error) > MOST_MAGNIFICATION * before)
     }
 
     /// What a few cycles leave of random errors, one after another.

@@ -25,6 +25,7 @@ pub(crate) struct Compression {
     /// For the interfaces that other ranks share, which the sweeps leave out.
     pub(crate) shared: Option<Box<dyn SharedSmoother>>,
     pub(crate) has_singular_blocks: bool,
+    pub(crate) has_bodies: bool,
     pub(crate) small_pivots: usize,
     /// See [`Earlier::irregular`].
     pub(crate) irregular: Vec<(u32, u32)>,
@@ -97,6 +98,7 @@ impl Level for Compression {
             bytes: self.scaling.bytes() + read_twice,
             bytes_read: self.scaling.bytes_read() + 2 * read_twice,
             small_pivots: self.small_pivots,
+            has_bodies: self.has_bodies,
             has_singular_blocks: self.has_singular_blocks,
             ..Statistics::default()
         }

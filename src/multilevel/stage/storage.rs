@@ -64,7 +64,7 @@ impl Storage {
         let starts = offsets_of(bases.iter().map(|basis| basis.rank as u32));
         let coarse_len = starts[bases.len()] as usize;
         let cuts = bases.iter().zip(&starts).flat_map(|(basis, start)| basis.cuts.iter().map(move |cut| start + cut));
-        let cuts = cuts.collect();
+        let cuts = Vec::from_iter(cuts);
         let marks = bases.iter().flat_map(|basis| std::iter::repeat_n(!basis.is_reused, basis.rank));
         let is_fresh = bases.iter().any(|basis| basis.is_reused).then(|| marks.collect());
         let sweeps = || {
@@ -92,6 +92,7 @@ impl Storage {
             sweeps,
             shared: done.shared,
             has_singular_blocks: irregular.iter().any(|(_, pivots)| pivots.null > 0),
+            has_bodies: !cuts.is_empty(),
             small_pivots: irregular.iter().map(|(_, pivots)| pivots.small).sum(),
             irregular: irregular.iter().map(|(face, pivots)| (*face as u32, signature(pivots))).collect(),
             threshold: selection.threshold.coupling,
