@@ -111,6 +111,14 @@ impl Case {
     }
 }
 
+fn unchanged(_row: usize, _column: usize, value: f64) -> Complex {
+    value.into()
+}
+
+fn with_complex_upper_triangle(row: usize, column: usize, value: f64) -> Complex {
+    Complex::new(value, if row <= column { 0.1 * value } else { 0.0 })
+}
+
 /// Faces of 5 and of 9 unknowns fill no vector of any instruction set.
 fn assert_all_work(change: impl Fn(usize, usize, f64) -> Complex) {
     for system in [example("I", None, 2, 6, 4), example("I", None, 3, 3, 2)] {
@@ -121,7 +129,7 @@ fn assert_all_work(change: impl Fn(usize, usize, f64) -> Complex) {
 
 #[test]
 fn real_symmetric() {
-    assert_all_work(|_, _, value| value.into());
+    assert_all_work(unchanged);
 }
 
 #[test]
@@ -141,34 +149,28 @@ fn hermitian() {
 
 #[test]
 fn complex_general() {
-    assert_all_work(|row, column, value| Complex::new(value, if row <= column { 0.1 * value } else { 0.0 }));
+    assert_all_work(with_complex_upper_triangle);
 }
 
 /// Only large fronts are factored in single precision. Faces that are joined make them large in a small system.
-fn assert_large_fronts_work(cells: usize, face_size: usize) {
-    let system = example("I", None, 3, cells, 2);
-    let changes: [fn(usize, usize, f64) -> Complex; 2] = [
-        |_, _, value| value.into(),
-        |row, column, value| Complex::new(value, if row <= column { 0.1 * value } else { 0.0 }),
-    ];
-    for change in changes {
-        let case = Case::new(&system, face_size, change);
-        for precision in ["single", "double"] {
-            let precond = Precond::new(&case.matrix, None, &format!("method=nd precision={precision}")).unwrap();
-            let error = relative_error(&case.apply_many(&precond, &case.b), &case.exact);
-            let expected = if precision == "single" { 1e-9..1e-5 } else { 0.0..1e-13 };
-            assert!(expected.contains(&error), "{precision}: {error}");
-        }
+fn assert_large_fronts_work(case: &Case) {
+    for precision in ["single", "double"] {
+        let precond = Precond::new(&case.matrix, None, &format!("method=nd precision={precision}")).unwrap();
+        let error = relative_error(&case.apply_many(&precond, &case.b), &case.exact);
+        let expected = if precision == "single" { 1e-9..1e-5 } else { 0.0..1e-13 };
+        assert!(expected.contains(&error), "{precision}: {error}");
     }
 }
 
 #[test]
 fn large_fronts() {
-    assert_large_fronts_work(3, 27);
+    let system = example("I", None, 3, 3, 2);
+    assert_large_fronts_work(&Case::new(&system, 27, unchanged));
+    assert_large_fronts_work(&Case::new(&system, 27, with_complex_upper_triangle));
 }
 
 #[test]
 #[cfg_attr(debug_assertions, ignore = "too slow without optimization")]
-fn fronts_whose_complements_wait_in_strips() {
-    assert_large_fronts_work(5, 27);
+fn fronts_of_over_512_unknowns() {
+    assert_large_fronts_work(&Case::new(&example("I", None, 3, 4, 2), 108, unchanged));
 }
