@@ -17,7 +17,7 @@ const FORMATS: [(&[u8], &str, &str); 20] = [
     (b"\x04\x22\x4d\x18", "compressed with lz4", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
     (b"PK\x03\x04", "a zip or .npz archive", WITH_SCIPY),
-    (b"\x93NUMPY", "a .npy array", WITH_SCIPY),
+    (b"\x93NUMPY", "a .npy array", "write it with scipy.io.mmwrite or numpy.savetxt"),
     (b"\x80\x04\x95", "a Python pickle", WITH_SCIPY),
     (b"\x80\x05\x95", "a Python pickle", WITH_SCIPY),
     (b"\x89HDF", "HDF5", AS_MARKET),
