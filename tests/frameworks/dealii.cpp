@@ -105,6 +105,18 @@ template <int dim> void test_element(const FiniteElement<dim> &element, unsigned
         expect_solves(element.get_name() + " " + options, matrix, DealiiPrecond(system.dofs, matrix, options), 30);
 }
 
+/// The coarse space has to give the values of a linear function at deal.II's own support points.
+template <int dim> void test_coarse_space(const std::string &folder) {
+    const System<dim> system(FE_FaceQ<dim>(2), 3, true);
+    const auto linear = [](const Point<dim> &x) { return 1 + x[0] - 2 * x[1] + 5 * x[dim - 1]; };
+    std::vector<double> at_vertices;
+    for (const Point<dim> &vertex : system.grid.get_vertices()) at_vertices.push_back(linear(vertex));
+    std::vector<Point<dim>> points(system.dofs.n_dofs());
+    DoFTools::map_dofs_to_support_points(get_default_linear_mapping(system.grid), system.dofs, points);
+    const auto found = prolonged(hdgml::detail::DealiiFaces<dim>(system.dofs).mesh(), at_vertices, folder);
+    for (unsigned i = 0; i < points.size(); ++i) expect(std::abs(found[i] - linear(points[i])) < 1e-13, "the coarse space");
+}
+
 void test_chunks(unsigned chunk_size) {
     const System<2> system(FE_FaceQ<2>(2), 32);
     ChunkSparsityPattern pattern;
@@ -135,7 +147,9 @@ void test_refusals() {
 
 } // namespace
 
-int main() {
+int main(int, char **argv) {
+    test_coarse_space<2>(argv[0] + std::string(".dump"));
+    test_coarse_space<3>(argv[0] + std::string(".dump"));
     test_element(FE_FaceQ<2>(2), 40);
     test_element(FE_FaceP<3>(1), 10);
     test_element(FESystem<2>(FE_FaceQ<2>(2), 2, FE_FaceP<2>(1), 1), 24);

@@ -58,6 +58,27 @@ void test_points() {
     expect_solves("gmg", problem.matrix, precond, 20);
 }
 
+/// The coarse space has to give what MFEM's own interpolation gives for a linear field.
+void test_coarse_space(Mesh mesh, Ordering::Type ordering, const std::string &folder) {
+    const auto field = [](const Vector &x, Vector &value) { value(0) = 1 + x(0) - 2 * x(1), value(1) = x.Sum(); };
+    H1_FECollection elements(3, mesh.Dimension());
+    FiniteElementSpace space(&mesh, &elements, 2, ordering);
+    VectorFunctionCoefficient coefficient(2, field);
+    GridFunction expected(&space);
+    expected.ProjectCoefficient(coefficient);
+    std::vector<double> at_vertices(2 * mesh.GetNV());
+    for (int vertex = 0; vertex < mesh.GetNV(); ++vertex) {
+        Vector value(&at_vertices[2 * vertex], 2);
+        field(Vector(mesh.GetVertex(vertex), mesh.Dimension()), value);
+    }
+    const std::vector<double> found = prolonged(hdgml::detail::mfem_mesh(space, space.GetVSize()), at_vertices, folder);
+    Array<int> dofs;
+    for (int face = 0; face < mesh.GetNumFaces(); ++face) {
+        space.GetFaceVDofs(face, dofs);
+        for (const int dof : dofs) expect(std::abs(found[dof] - expected(dof)) < 1e-13, "the coarse space");
+    }
+}
+
 void test_condensed_elasticity(Mesh mesh, Ordering::Type ordering) {
     H1_FECollection elements(3, 2);
     FiniteElementSpace space(&mesh, &elements, 2, ordering);
@@ -117,7 +138,9 @@ void test_refusals() {
 
 } // namespace
 
-int main() {
+int main(int, char **argv) {
+    test_coarse_space(unit_box(3, Element::TRIANGLE), Ordering::byNODES, argv[0] + std::string(".dump"));
+    test_coarse_space(unit_box(2, Element::WEDGE), Ordering::byVDIM, argv[0] + std::string(".dump"));
     test_meshes();
     test_points();
     test_condensed_elasticity(unit_box(24, Element::TRIANGLE), Ordering::byNODES);

@@ -58,12 +58,14 @@ class Solving(unittest.TestCase):
         self.assertRaises(PETSc.Error, ksp.setUp)
 
     def test_sand_that_shale_seals_off_with_petscs_defaults(self):
-        A, b = shale(8, 1e-5)
-        ksp, mine, rhs, x = solver(A, b, 9, "")
-        ksp.solve(rhs, x)
-        self.assertGreater(ksp.getConvergedReason(), 0)
-        exact = linalg.splu(A.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(b)
-        self.assertLess(abs(x.array - exact[mine]).max(), 1e-3 * abs(exact).max())
+        for permeability in (1e-5, 1e-6, 1e-8):
+            A, b = shale(8, permeability)
+            ksp, mine, rhs, x = solver(A, b, 9, "")
+            ksp.solve(rhs, x)
+            self.assertGreater(ksp.getConvergedReason(), 0)
+            factors = linalg.splu(A.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+            exact = factors.solve(b)
+            self.assertLess(abs(x.array - exact[mine]).max(), 1e-3 * abs(exact).max(), permeability)
 
 
 class Compiling(unittest.TestCase):
