@@ -8,6 +8,7 @@ use crate::hosts::{Host, Hosts, JOINED, WAYS, Way, ranks_of};
 use hdgml::hdg::TraceSystem;
 use hdgml::{Flags, Graph, Loads, Matrix, Mesh, ModalBasis, Outcome, Precond};
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -86,7 +87,13 @@ fn a_bad_partition_costs_what_boxes_cost() {
             let (hosts, b) = (Hosts::new(&dealt, way), dealt.product(&random_vector(dealt.rows.len(), 3)));
             let preconds = hosts.preconds("eps=0.25");
             let bytes = preconds.iter().map(|precond| precond.get("peak_bytes").unwrap()).fold(0.0, f64::max);
-            (hosts.iterations(&preconds, &b), bytes, preconds[0].report().contains("moved faces"))
+            // Whether the test of the error asks for one more iteration is a matter of chance, so it is left out.
+            let stop =
+                |_, residual: f64| if residual <= 1e-8 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+            let solve = |rank: usize, b: &[f64], x: &mut [f64]| preconds[rank].solve_monitored("", b, x, stop);
+            let (outcome, _) = hosts.solve((&b, &vec![0.0; b.len()]), solve);
+            assert!(outcome.residual < 1.01e-8, "{outcome:?}");
+            (outcome.iterations, bytes, preconds[0].report().contains("moved faces"))
         };
         let (good, bad) = (boxes(&system), at_random(&system, 1 << system.dim()));
         let (iterations, bytes, _) = cost(&good, Way::UnmovedRows);
