@@ -11,6 +11,7 @@ mod ffi;
 pub mod hdg;
 mod hierarchy;
 mod krylov;
+mod light;
 mod matrix;
 /// cbindgen:ignore
 mod mesh;

@@ -28,7 +28,6 @@ struct Row {
 impl Row {
     fn new(name: String, team: &Team, iterations: Option<usize>) -> Self {
         let iterations = iterations.unwrap_or_else(|| panic!("{name} does not converge"));
-        assert!(iterations > 2, "{name} does not compress");
         Self { name, iterations, bytes: team.0.iter().map(|rank| rank.get("bytes").unwrap()).sum() }
     }
 
@@ -45,7 +44,8 @@ impl Row {
 }
 
 /// At a size that is quick, the default solves a flow in 2D with exact levels. Its own first threshold makes it
-/// compress.
+/// compress, as it does on larger meshes, so such a system has a row for each.
+const DEFAULT: &str = "threads=1";
 const COMPRESS: &str = "threads=1 eps=0.25";
 
 /// The rank of a point of the unit square or cube, when the first axes are halved.
@@ -72,13 +72,16 @@ fn built_in_rows() -> impl Iterator<Item = Row> {
         ("VI", Some(1e3), 3, 12, 2, true, 1),
         ("VI", Some(1e3), 3, 12, 2, false, 2),
     ];
-    cases.into_iter().map(|(name, parameter, dim, cells, order, has_points, ranks)| {
+    cases.into_iter().flat_map(|(name, parameter, dim, cells, order, has_points, ranks)| {
         let mut dealt = Dealt::new(&example(name, parameter, dim, cells, order), ranks, |point| box_of(point, ranks));
         dealt.points = dealt.points.filter(|_| has_points);
-        let team = dealt.team(if dim == 2 && parameter.is_some() { COMPRESS } else { "threads=1" });
-        let count = iterations(random_vector(dealt.rows.len(), 1), |residual| dealt.product(&team.apply(residual)));
         let told = if has_points { "points" } else { "faces only" };
-        Row::new(format!("{name}, {cells}^{dim}, p = {order}, {told}, {ranks} rank(s)"), &team, count)
+        let ways = if dim == 2 && parameter.is_some() { &[DEFAULT, COMPRESS][..] } else { &[DEFAULT] };
+        ways.iter().map(move |options| {
+            let team = dealt.team(options);
+            let count = iterations(random_vector(dealt.rows.len(), 1), |residual| dealt.product(&team.apply(residual)));
+            Row::new(format!("{name}, {cells}^{dim}, p = {order}, {told}, {ranks} rank(s), {options}"), &team, count)
+        })
     })
 }
 
@@ -90,14 +93,16 @@ fn vector_rows() -> impl Iterator<Item = Row> {
         ("Stokes", Constraint::Pressure, [0.0, 0.0], true, 4),
         ("Oseen", Constraint::Pressure, [1.0, 0.4], true, 1),
     ];
-    cases.into_iter().map(|(name, constraint, velocity, has_points, ranks)| {
+    cases.into_iter().flat_map(|(name, constraint, velocity, has_points, ranks)| {
         let told = if has_points { Habits::clean().told } else { Told::NOTHING };
         let shape = Shape::of([64, 64]);
         let system = System::new(Habits { shape, components: 2, constraint, velocity, told, ..Habits::clean() });
         let dealt = model::Dealt::new(&system, ranks, |point| box_of(&point, ranks));
-        let team = dealt.team(COMPRESS).unwrap();
         let told = if has_points { "points" } else { "faces only" };
-        Row::new(format!("{name}, 64^2, p = 2, {told}, {ranks} rank(s)"), &team, dealt.iterations(&team))
+        [DEFAULT, COMPRESS].map(|options| {
+            let team = dealt.team(options).unwrap();
+            Row::new(format!("{name}, 64^2, p = 2, {told}, {ranks} rank(s), {options}"), &team, dealt.iterations(&team))
+        })
     })
 }
 
@@ -105,7 +110,7 @@ fn vector_rows() -> impl Iterator<Item = Row> {
 fn the_default_takes_the_iterations_and_bytes_of_the_table() {
     let found = Vec::from_iter(built_in_rows().chain(vector_rows()));
     if std::env::var_os(REWRITE).is_some() {
-        let lines = found.iter().map(|row| format!("{:<52} | {:>3} | {:>9}\n", row.name, row.iterations, row.bytes));
+        let lines = found.iter().map(|row| format!("{:<72} | {:>3} | {:>9}\n", row.name, row.iterations, row.bytes));
         let header = "# System | GMRES iterations to 1e-8 | bytes on all ranks. `make table` rewrites this file.\n";
         std::fs::write(TABLE, header.to_owned() + &String::from_iter(lines)).unwrap();
     }

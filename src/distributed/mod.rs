@@ -10,6 +10,7 @@ mod off_diagonal;
 mod part;
 mod partition;
 mod problem;
+mod recipe;
 mod scales;
 mod shared_faces;
 mod sharing;
@@ -17,4 +18,4 @@ mod subdomain;
 mod tree;
 mod weights;
 
-pub(crate) use problem::build;
+pub(crate) use recipe::build;

@@ -5,19 +5,19 @@ use super::part::Part;
 use super::sharing::COPIES;
 use super::subdomain::Subdomain;
 use super::tree::{self, SharedLevels};
-use crate::error::{Result, fail};
+use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Symmetry};
-use crate::methods::aml::{Attempts, Check, Problem};
+use crate::methods::aml::{Attempts, Problem};
+use crate::methods::check::Check;
 use crate::methods::checked::Attempt;
 use crate::methods::jacobi;
 use crate::methods::ordering::Symbolic;
 use crate::methods::recipe::{Job, Made};
-use crate::methods::settings::Method;
 use crate::methods::smooth_vectors::ConstantTests;
 use crate::multilevel::{Cycle, Forecast, Plan, Setup, SmoothVectors, Spacing, System};
 use crate::operator::Context;
 use crate::ranks::{Communicator, InnerProduct};
-use crate::runtime::{Choice, copied};
+use crate::runtime::copied;
 use std::sync::Arc;
 
 struct Distributed<'a> {
@@ -29,25 +29,14 @@ struct Distributed<'a> {
     symmetry: Symmetry,
 }
 
-pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
+/// The default on its hierarchy. `check` has the null space of the matrix, and `note` says why it takes no light cycle.
+pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, note: Option<String>) -> Result<Made> {
     let Job { matrix: distributed, symbolic, earlier, settings, context } = job;
-    let steps = settings.smoothing.before + settings.smoothing.after;
-    match settings.method {
-        Method::Aml => {}
-        Method::Bj if steps == 1 => return Method::Bj.recipe().build(Job { symbolic, ..job }),
-        method => fail!(
-            InvalidOption,
-            "method={}{} cannot run across ranks, but method=aml can",
-            method.name(),
-            if method == Method::Bj { " with more than one step" } else { "" }
-        ),
-    }
     let matrix = &*distributed.data;
     let rows = distributed.distribution().expect("it has ranks");
     // The blocks beside other ranks are copied on their way into the part.
     let _rows =
         context.pool.budget.charge(COPIES * size_of::<f64>() * matrix.blocks.field.parts() * rows.entries.len())?;
-    comm.require_same_field(matrix.blocks.field)?;
     let off_diagonal = OffDiagonal::new(comm, matrix, rows)?;
     if matrix.equilibration.empty_row.is_some_and(|row| !off_diagonal.fills(row)) {
         jacobi::check_rows(matrix)?;
@@ -72,12 +61,8 @@ pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
     let mut row_scales = copied(&equilibration.columns[..matrix.layout.len()])?;
     part.weights.iter().for_each(|(&row, weight)| row_scales[row] *= weight);
     let problem = Distributed { comm, part, equilibration, shared, spacing, symmetry };
-    let mut check = Check::new(distributed, Some(comm), &known, context)?;
-    check.row_scales = &row_scales;
-    check.column_scales = &problem.equilibration.columns;
-    let mut made = Attempts::new(&problem, &known, settings, check).run(earlier.filter(|_| is_new == 0.0))?;
-    made.notes.extend(rows.note());
-    Ok(made)
+    let check = check.in_scales(&row_scales, &problem.equilibration.columns);
+    Attempts::new(&problem, &known, settings, check, note).run(earlier.filter(|_| is_new == 0.0))
 }
 
 /// The ranks vote on `dim` and on the size of a face, each with the weight of its faces.

@@ -146,6 +146,15 @@ pub(crate) fn minimize(
     Ok(norms)
 }
 
+/// The mean factor over the later half of the steps. The first ones remove the rough part, whatever the preconditioner
+/// is worth.
+pub(crate) fn later_rate(norms: &[f64]) -> f64 {
+    let last = norms.len() - 1;
+    let middle = last / 2;
+    let rate = (norms[last] / norms[middle]).powf(1.0 / (last - middle) as f64);
+    if rate.is_nan() { 1.0 } else { rate }
+}
+
 /// The norm of numbers that every rank has.
 fn small_norm(numbers: &[Complex]) -> f64 {
     InnerProduct(None).norm(bytemuck::cast_slice(numbers))

@@ -8,9 +8,9 @@ mod stop;
 mod system;
 mod together;
 
-pub(crate) use gmres::minimize;
+pub(crate) use gmres::{later_rate, minimize};
 pub use settings::{Convergence, Outcome};
 pub(crate) use settings::{Settings, Solver};
 pub(crate) use solve::{Monitor, Solve};
-pub(crate) use system::{LinearSystem, RowWeights};
+pub(crate) use system::{LinearSystem, Progress, RowWeights, Shortcut};
 pub(crate) use together::{FEWEST_TOGETHER, finish_all};

@@ -6,7 +6,8 @@ use super::gmres::Gmres;
 use super::recurrence::{ConjugateGradients, Correction, Recurrence, Stationary};
 use super::settings::{Convergence, Outcome, Settings, Solver};
 use super::stop::Stop;
-use super::system::{LinearSystem, RowWeights};
+use super::system::{LinearSystem, RowWeights, Shortcut};
+use crate::dense::add_scaled;
 use crate::error::{Result, fail};
 use crate::ranks::InnerProduct;
 use crate::runtime::{Choice, Doubles};
@@ -16,6 +17,11 @@ pub(crate) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
 
 /// A cycle is slow if it leaves more than this share of the residual, and two in a row end the solve.
 const SLOW: f64 = 0.99;
+
+/// A shortcut reduces its residual by this factor at most before a true residual replaces it.
+const SHORTCUT_REACH: f64 = 1e-4;
+/// It aims this much below the target, since its norm is another.
+const SHORTCUT_MARGIN: f64 = 0.7;
 
 pub(crate) struct Solve<'a> {
     system: &'a dyn LinearSystem,
@@ -103,6 +109,52 @@ impl<'a> Solve<'a> {
         };
         solve.end_if_decided();
         Ok(solve)
+    }
+
+    /// The solver that it runs.
+    pub(crate) fn solver(&self) -> Solver {
+        self.solver
+    }
+
+    /// Goes as far towards the target as a shortcut does, before the first application. `project` takes the null space
+    /// out of a correction.
+    pub(crate) fn take(
+        &mut self,
+        shortcut: &mut dyn Shortcut,
+        project: impl Fn(&mut [f64]),
+        monitor: Monitor,
+    ) -> Result<()> {
+        while self.outcome.is_none() && self.best.plain > self.stop.target {
+            let before = self.best.plain;
+            let wanted = SHORTCUT_REACH.max(SHORTCUT_MARGIN * self.stop.target / before);
+            let mut claimed = 1.0;
+            let mut residual = std::mem::take(&mut self.residual);
+            let mut trial = std::mem::take(&mut self.trial);
+            if trial.len() != residual.len() {
+                trial = Doubles::zeroed(residual.len())?;
+            }
+            shortcut.reduce(&residual, &mut trial, &mut |reduction| {
+                claimed = reduction;
+                self.count_step(reduction * before, monitor);
+                if reduction > wanted && !self.has_to_end() {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                }
+            })?;
+            project(&mut trial);
+            add_scaled(&mut trial, 1.0, &self.x);
+            self.system.multiply(&trial, Some(self.b), &mut residual)?;
+            self.residual = residual;
+            self.trial = trial;
+            self.take_trial_if_better()?;
+            self.end_if_decided();
+            // Once rounding stops it, the solver itself goes on. The norm of a smooth residual may lag for a while.
+            if self.best.plain > before * claimed.powf(0.25).min(SLOW) {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// What the preconditioner has to be applied to next. None once the solve has ended.
@@ -195,6 +247,7 @@ impl<'a> Solve<'a> {
         }
         let excess = self.stop.excess(z, self.stop.size_of(&self.x));
         let earlier = self.earlier_excess.replace(excess);
+        if excess > 1.0 && earlier.is_some_and(|earlier| excess > earlier / 2.0) { eprintln!("DBG stagnant {excess:e} {:?} rounding {}", earlier, self.stop.is_rounding(self.residual.iter().copied(), self.stop.size_of(&self.x))); }
         excess <= 1.0 || earlier.is_some_and(|earlier| excess > earlier / 2.0 && excess.is_finite())
     }
 
@@ -227,22 +280,28 @@ impl<'a> Solve<'a> {
     }
 
     /// Takes the trial iterate, whose true residual is at hand, unless it is worse than `x`. Returns whether it did.
-    fn judge_trial(&mut self) -> Result<bool> {
+    fn take_trial_if_better(&mut self) -> Result<bool> {
         let reached = Norms::of(&mut self.residual, self.weights, self.system.inner_product());
-        let passes = reached.plain <= self.stop.target;
-        let is_below = |share: f64| {
-            passes || reached.plain < share * self.best.plain || reached.weighted < share * self.best.weighted
-        };
-        self.slow_cycles = if is_below(SLOW) { 0 } else { self.slow_cycles + 1 };
-        let is_taken = is_below(1.0);
-        if is_taken {
+        let is_better = reached.plain <= self.stop.target || reached.is_below(1.0, self.best);
+        if is_better {
             std::mem::swap(&mut self.x, &mut self.trial);
             self.best = reached;
         } else {
+            self.system.multiply(&self.x, Some(self.b), &mut self.residual)?;
+        }
+        Ok(is_better)
+    }
+
+    /// The same at the end of a cycle, which may then have stalled.
+    fn judge_trial(&mut self) -> Result<bool> {
+        let before = self.best;
+        let is_taken = self.take_trial_if_better()?;
+        let is_quick = self.best.plain <= self.stop.target || self.best.is_below(SLOW, before);
+        self.slow_cycles = if is_quick { 0 } else { self.slow_cycles + 1 };
+        if !is_taken {
             // The same cycle would only repeat itself.
             self.earlier_excess = None;
             self.slow_cycles = 2;
-            self.system.multiply(&self.x, Some(self.b), &mut self.residual)?;
         }
         // GMRES minimizes the residual itself, and so gets further where rounding or a null space stops CG.
         if self.slow_cycles >= 2 && self.settings.solver == Solver::Auto && self.solver == Solver::Cg {
@@ -272,6 +331,11 @@ impl<'a> Solve<'a> {
 }
 
 impl Norms {
+    /// Whether one of them is below a share of the other's.
+    fn is_below(self, share: f64, other: Self) -> bool {
+        self.plain < share * other.plain || self.weighted < share * other.weighted
+    }
+
     fn of(residual: &mut [f64], weights: Option<RowWeights>, inner: InnerProduct) -> Self {
         let plain = inner.norm(residual);
         Self { plain, weighted: weights.map_or(plain, |weights| weights.norm(residual, inner)) }

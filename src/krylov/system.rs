@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::ranks::InnerProduct;
 use crate::simd::Field;
+use std::ops::ControlFlow;
 
 /// A matrix A with a preconditioner M, or one rank's rows of them. All ranks make these calls together.
 pub(crate) trait LinearSystem {
@@ -13,6 +14,15 @@ pub(crate) trait LinearSystem {
     fn inner_product(&self) -> InnerProduct<'_>;
     fn field(&self) -> Field;
 }
+
+/// An iteration whose steps are cheaper than those of A and M, because it runs on a rounded copy of A.
+pub(crate) trait Shortcut {
+    /// Writes the solution for the residual `r` to `x`. After each step it tells `progress` the factor by which its own
+    /// residual has fallen, until that breaks.
+    fn reduce(&mut self, r: &[f64], x: &mut [f64], progress: Progress) -> Result<()>;
+}
+
+pub(crate) type Progress<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
 
 /// A power of two for each row.
 #[derive(Clone, Copy)]

@@ -138,6 +138,13 @@ impl Blocks {
         prefetch(self.corners.as_ptr().wrapping_add(face));
     }
 
+    /// Starts to fetch what is stored of the rows of a face.
+    #[inline]
+    pub(crate) fn prefetch_rows<T: Scalar>(&self, face: usize) {
+        if self.has_whole_rows() { self.whole::<T>().transposed(face) } else { self.upper_transposed(face).0 }
+            .prefetch();
+    }
+
     /// The block in the rows of `face` and the columns of `other`, which start at `column`.
     pub(crate) fn block(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
         with_scalar!(self.field, T => self.block_of::<T>(face, (other, column)))

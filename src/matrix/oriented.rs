@@ -27,6 +27,11 @@ impl<'a> Oriented<'a> {
         with_scalar!(self.field, T => self.doubles.as_numbers::<T>().get(row, col).widened())
     }
 
+    /// Its transpose.
+    pub(crate) fn flipped(self) -> Self {
+        Self { is_transposed: !self.is_transposed, ..self }
+    }
+
     pub(crate) fn cols(self) -> usize {
         if self.is_transposed { self.doubles.rows() / self.field.parts() } else { self.doubles.cols() }
     }

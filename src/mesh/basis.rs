@@ -78,6 +78,13 @@ impl Basis {
         })
     }
 
+    /// The points of a face, from its unknowns.
+    pub(crate) fn points_of<'a>(&'a self, unknowns: &'a [u32]) -> impl Iterator<Item = [f64; 3]> {
+        // In a modal basis every unknown depends on them all.
+        let telling = if self.modal.is_some() { &unknowns[..1] } else { unknowns };
+        telling.iter().flat_map(|&unknown| self.samples(unknown as usize)).map(|(point, _)| point)
+    }
+
     /// The box around the points of some of the host's unknowns.
     #[inline]
     pub(crate) fn bounds(&self, unknowns: impl Iterator<Item = usize>) -> Bounds {

@@ -21,9 +21,18 @@ impl Attempt {
     }
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum Way {
+    /// The light cycle, with a coarse correction or without.
+    Light {
+        is_corrected: bool,
+    },
+    Levels(Attempt),
+}
+
 pub(crate) struct Checked {
     pub(crate) cycle: Arc<Cycle>,
-    pub(crate) attempt: Attempt,
+    pub(crate) way: Way,
     pub(crate) errors: Option<Arc<Charged<Doubles>>>,
     /// The factor by which a step of GMRES reduces the residual. None if it was not measured.
     pub(crate) contraction: Option<f64>,

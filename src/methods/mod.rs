@@ -2,10 +2,12 @@
 
 pub(crate) mod aml;
 pub(crate) mod arms;
+pub(crate) mod check;
 pub(crate) mod checked;
 pub(crate) mod downwind;
 pub(crate) mod gmg;
 pub(crate) mod jacobi;
+pub(crate) mod light;
 pub(crate) mod nd;
 pub(crate) mod ordering;
 pub(crate) mod paper;
@@ -21,6 +23,7 @@ impl Method {
     pub(crate) fn recipe(self) -> &'static dyn Recipe {
         match self {
             Self::Aml => &aml::Aml,
+            Self::Light => &light::LightMethod,
             Self::Nd => &nd::NestedDissection,
             Self::Ml | Self::Eml => &paper::Multilevel,
             Self::Gmg => &gmg::Geometric,

@@ -51,6 +51,11 @@ pub(crate) struct Made {
 }
 
 impl Made {
+    pub(crate) fn checked(checked: Checked, null_space: NullSpace, notes: Vec<String>) -> Self {
+        let operator = checked.cycle.clone();
+        Self { operator, checked: Some(checked), null_space: Some(null_space), has_coarse_level: true, notes }
+    }
+
     /// An operator that only inverts small blocks.
     pub(crate) fn local(operator: impl Operator + 'static) -> Self {
         Self { has_coarse_level: false, ..Self::plain(operator) }

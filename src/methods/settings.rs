@@ -10,6 +10,7 @@ use crate::sweep::Precision;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Method {
     Aml,
+    Light,
     Nd,
     Ml,
     Eml,
@@ -20,6 +21,7 @@ pub(crate) enum Method {
 impl Choice for Method {
     const NAMES: &'static [(&'static str, Self)] = &[
         ("aml", Self::Aml),
+        ("light", Self::Light),
         ("nd", Self::Nd),
         ("ml", Self::Ml),
         ("eml", Self::Eml),

@@ -47,6 +47,14 @@ impl<'a> SmoothVectors<'a> {
         Self::known(matrix, || ConstantTests::new(matrix, &|_| Vec::new()))
     }
 
+    /// Those of a matrix or of one rank's rows, whose entries in other ranks' columns it does not look at.
+    pub(crate) fn of_rows(matrix: &'a MatrixData, comm: Option<&Communicator>) -> Result<Self> {
+        match comm {
+            Some(comm) => Self::agreed(comm, matrix, ConstantTests::new(matrix, &|_| Vec::new())),
+            None => Ok(Self::of_whole(matrix)),
+        }
+    }
+
     /// Those of one rank, from the best evidence that any rank has for each kind of constant, and with one origin for
     /// all. A rank without unknowns goes along with the others.
     pub(crate) fn agreed(comm: &Communicator, matrix: &'a MatrixData, mut tests: ConstantTests) -> Result<Self> {
@@ -112,6 +120,7 @@ impl<'a> SmoothVectors<'a> {
                     .for_each(|(axis, value)| *value += weight * (point[axis] - origin[axis]));
             }
         });
+        vectors.per_component = each;
         vectors.optional = if count == each { basis.dim } else { 0 };
         vectors
     }

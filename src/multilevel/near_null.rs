@@ -14,6 +14,8 @@ pub(crate) struct SmoothVectors<'a> {
     pub(crate) count: usize,
     /// So many of the known vectors, the last ones, are linear functions that the mesh's own faces may drop.
     pub(crate) optional: usize,
+    /// Each component has so many vectors in a row, of which the first is its constant. 1 unless they come from a basis.
+    pub(crate) per_component: usize,
     /// So many vectors after the known ones are errors, which an interface holds only as far as they are smooth.
     pub(crate) learnt: usize,
     /// See [`Coarse::cuts`](super::Coarse::cuts). Only the coarse problem of several ranks has any.
@@ -44,7 +46,7 @@ pub(crate) struct NearNull<'a, T = f64> {
 impl<'a> SmoothVectors<'a> {
     /// `fill` adds `count` numbers for each unknown of a face to zeros, one unknown after another.
     pub(crate) fn new(count: usize, origin: &'static str, fill: impl Fn(usize, &mut [f64]) + Sync + 'a) -> Self {
-        Self { count, optional: 0, learnt: 0, cuts: &[], origin, field: Field::Real, fill: Box::new(fill) }
+        Self { count, optional: 0, per_component: 1, learnt: 0, cuts: &[], origin, field: Field::Real, fill: Box::new(fill) }
     }
 
     pub(crate) fn none() -> Self {
@@ -60,11 +62,11 @@ impl<'a> SmoothVectors<'a> {
         values: Doubles,
         cuts: &'b [u32],
     ) -> SmoothVectors<'b> {
-        let Self { count, optional, learnt, origin, .. } = *self;
+        let Self { count, optional, per_component, learnt, origin, .. } = *self;
         let fill = move |face: usize, rows: &mut [f64]| {
             rows.copy_from_slice(&values[field.parts() * count * pattern.range(face).start..][..rows.len()]);
         };
-        SmoothVectors { count, optional, learnt, cuts, origin, field, fill: Box::new(fill) }
+        SmoothVectors { count, optional, per_component, learnt, cuts, origin, field, fill: Box::new(fill) }
     }
 
     /// These vectors on the faces before `first`, and `rows` on those from there on.
@@ -147,7 +149,7 @@ impl<'a> SmoothVectors<'a> {
 
     /// What a compression reads, where `values` hold these vectors. It knows no pieces yet.
     pub(crate) fn held_in<'b, T: Scalar>(&self, values: &'b [f64]) -> NearNull<'b, T> {
-        let Self { count, optional, learnt, .. } = *self;
+        let Self { count, optional, per_component, learnt, .. } = *self;
         NearNull { count, optional, learnt, quantities: &[], piece_starts: &[], values: T::of_doubles(values) }
     }
 }

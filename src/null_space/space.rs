@@ -65,6 +65,11 @@ impl NullSpace {
         self.right.counts.iter().sum()
     }
 
+    /// The most null vectors on one piece of any rank.
+    pub(crate) fn most_on_a_piece(&self) -> usize {
+        self.right.layers.len()
+    }
+
     /// Those that this rank answers for. Over the ranks they add up to the dimension.
     pub(crate) fn counted(&self, inner: InnerProduct) -> usize {
         self.right.counts[self.pieces.counted(inner)].iter().sum()

@@ -4,8 +4,9 @@ use super::apply::Action;
 use super::handle::Precond;
 use crate::error::{Error, Result, fail};
 use crate::krylov::{Convergence, LinearSystem, Monitor, Outcome, RowWeights, Settings, Solve, Solver, finish_all};
+use crate::light;
 use crate::matrix::{Matrix, Product, Signs};
-use crate::methods::smooth_vectors::ConstantTests;
+use crate::methods::checked::Checked;
 use crate::multilevel::SmoothVectors;
 use crate::null_space::{Lagging, NullSpace, Orientation};
 use crate::ranks::{Communicator, InnerProduct};
@@ -77,6 +78,7 @@ impl<'a> System<'a> {
             let b = reachable.as_ref().map_or(b, |reachable| &reachable.b);
             solves.push(Solve::new(self, self.scales(), self.is_definite, settings, b, guess, monitor)?);
         }
+        solves.iter_mut().try_for_each(|solve| self.take_shortcut(solve, monitor))?;
         finish_all(self, &mut solves, scratch, monitor)?;
         self.precond.built.operator.check_exchanges()?;
         let judged = |((solve, &b), reachable): ((Solve, &&[f64]), &Option<Reachable>)| {
@@ -88,6 +90,20 @@ impl<'a> System<'a> {
             (x, convergence)
         };
         Ok(solves.into_iter().zip(loads).zip(&reachable).map(judged).collect())
+    }
+
+    /// The light cycle has one, if it was built from this very matrix.
+    fn take_shortcut(&self, solve: &mut Solve, monitor: Monitor) -> Result<()> {
+        let built = &self.precond.built;
+        let is_bare = |checked: &&Checked| std::ptr::addr_eq(Arc::as_ptr(&checked.cycle), Arc::as_ptr(&built.operator));
+        let Some(checked) = built.checked.as_ref().filter(is_bare).filter(|_| self.lagging.is_none()) else {
+            return Ok(());
+        };
+        let Some(mut shortcut) = light::shortcut(&checked.cycle, &self.product, solve.solver())? else { return Ok(()) };
+        let orientation = Orientation::plain(self.inner_product());
+        let project =
+            |x: &mut [f64]| self.null_space().into_iter().for_each(|found| found.project_solution(x, orientation));
+        solve.take(&mut *shortcut, project, monitor)
     }
 
     fn scales(&self) -> RowWeights<'_> {
@@ -139,10 +155,7 @@ impl<'a> System<'a> {
 }
 
 fn lagging<'a>(precond: &'a Precond, matrix: &Matrix, product: &Product) -> Result<Lagging<'a>> {
-    let smooth = match product.inner_product().0 {
-        Some(comm) => SmoothVectors::agreed(comm, &matrix.data, ConstantTests::new(&matrix.data, &|_| Vec::new()))?,
-        None => SmoothVectors::of_whole(&matrix.data),
-    };
+    let smooth = SmoothVectors::of_rows(&matrix.data, product.inner_product().0)?;
     Lagging::new(matrix, product, &smooth, precond.built.null_space.as_ref())
 }
 

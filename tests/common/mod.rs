@@ -8,7 +8,7 @@ pub(crate) mod team;
 
 use hdgml::hdg::{Discretization, Problem, TraceSystem};
 
-pub(crate) const METHODS: [&str; 6] = ["aml", "nd", "ml", "eml", "gmg", "bj"];
+pub(crate) const METHODS: [&str; 7] = ["aml", "light", "nd", "ml", "eml", "gmg", "bj"];
 
 /// The trace system of a built-in example.
 pub(crate) fn example(name: &str, parameter: Option<f64>, dim: usize, cells: usize, order: usize) -> TraceSystem {

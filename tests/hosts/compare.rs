@@ -29,7 +29,13 @@ pub(crate) fn converge_alike(
         let matrix = system.matrix();
         methods.iter().map(|method| iterations(&system, &matrix, method)).collect::<Vec<_>>()
     };
-    let expected: Vec<usize> = counts(clean).into_iter().collect::<Result<_, _>>().expect("the clean system is solved");
+    let mut expected: Vec<usize> =
+        counts(clean).into_iter().collect::<Result<_, _>>().expect("the clean system is solved");
+    // The default goes by time, so a larger form may get the light cycle where the clean one gets exact levels.
+    if let Some(default) = methods.iter().position(|&method| method == "aml") {
+        let system = System::new(clean);
+        expected[default] = expected[default].max(iterations(&system, &system.matrix(), "light").unwrap_or(0));
+    }
     let mut failures = String::new();
     for (index, habits) in forms.into_iter().enumerate() {
         let found = counts(habits);

@@ -4,6 +4,9 @@ use crate::common::{dot, example, norm, plus, random_vector, relative_error, wri
 use crate::sparse::Sparse;
 use hdgml::{Entries, Error, Flags, Matrix, Mesh, Outcome, Precond};
 
+/// The light cycle is stored in single precision.
+const NOT_LIGHT: &str = "precision=double";
+
 fn count(system: &Sparse, precond: &Precond) -> usize {
     system.iterations(precond, &vec![1.0; system.rows.len()]).unwrap_or(usize::MAX)
 }
@@ -16,11 +19,13 @@ fn waves(share: f64) -> Sparse {
 #[test]
 fn an_easy_system_passes_at_the_first_try_and_its_contraction_foretells_its_count() {
     let system = Sparse::of(&example("I", None, 3, 12, 2));
-    let precond = system.precond("");
-    let foretold = 1e-8f64.ln() / precond.get("contraction").unwrap().ln();
-    assert_eq!(precond.report().matches("contraction").count(), 1, "{}", precond.report());
-    assert!((0.7..1.4).contains(&(count(&system, &precond) as f64 / foretold)), "{foretold}");
-    assert!(precond.report().contains("(threshold 0.540, mean rank "));
+    for (options, way) in [("", "light cycle with"), (NOT_LIGHT, "(threshold 0.540, mean rank ")] {
+        let precond = system.precond(options);
+        let foretold = 1e-8f64.ln() / precond.get("contraction").unwrap().ln();
+        assert_eq!(precond.report().matches("contraction").count(), 1, "{}", precond.report());
+        assert!((0.7..1.4).contains(&(count(&system, &precond) as f64 / foretold)), "{foretold}");
+        assert!(precond.report().contains(way), "{}", precond.report());
+    }
 }
 
 #[test]
@@ -28,13 +33,13 @@ fn smooth_vectors_that_no_test_recognizes_are_learnt() {
     let hidden =
         Sparse::of(&example("I", None, 3, 16, 2)).in_random_bases(&mut fastrand::Rng::with_seed(1)).faces_only();
     let hidden = hidden.changed(|i, j, value| value * f64::from(1 + i as u32 % 3) * f64::from(1 + j as u32 % 3));
-    let precond = hidden.precond("");
+    let precond = hidden.precond(NOT_LIGHT);
     assert!(precond.report().contains("learnt 16 slow errors"), "{}", precond.report());
     assert!(count(&hidden, &precond) <= 16, "{}\n{}", count(&hidden, &precond), precond.report());
 
     // With room for the first try and its check alone, that one stands, and the report says so.
-    let room = hidden.precond("eps=0.54").get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
-    let cramped = hidden.precond(&format!("max_memory={room}"));
+    let room = hidden.precond(&format!("{NOT_LIGHT} eps=0.54")).get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
+    let cramped = hidden.precond(&format!("{NOT_LIGHT} max_memory={room}"));
     assert!(cramped.report().contains("warning: the cycle is slow"), "{}", cramped.report());
     assert!(cramped.get("contraction").unwrap() > 0.47 && cramped.get("peak_bytes").unwrap() <= room);
 }

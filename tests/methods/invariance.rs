@@ -3,14 +3,15 @@
 use crate::common::example;
 use crate::sparse::Sparse;
 
-/// Diffusion and convection, large enough to be compressed on two levels.
+/// Diffusion, which gets a light cycle, and convection that is large enough to be compressed on two levels.
 fn systems() -> [Sparse; 2] {
     [example("I", None, 3, 10, 2), example("VI", Some(100.0), 3, 10, 2)].map(|system| Sparse::of(&system))
 }
 
 fn cost(system: &Sparse, weights: &[f64], options: &str) -> (usize, f64) {
     let precond = system.precond(options);
-    assert!(precond.report().contains("eliminate, smooth"), "{}", precond.report());
+    let report = precond.report();
+    assert!(report.contains("eliminate, smooth") || report.contains("light cycle with"), "{report}");
     (system.iterations(&precond, weights).expect("it converges"), precond.get("bytes").unwrap())
 }
 

@@ -13,6 +13,7 @@ mod direct;
 mod invariance;
 mod krylov;
 mod laws;
+mod light;
 mod medium;
 mod refresh;
 mod right;

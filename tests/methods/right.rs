@@ -7,7 +7,7 @@ use fastrand::Rng;
 use hdgml::{Complex, Entries, Flags, Matrix, Precond};
 
 /// These systems are small, so the default alone would mostly make every level exact.
-const WAYS: [&str; 3] = ["", "eps=0.3", "eps=0.6"];
+const WAYS: [&str; 4] = ["", "eps=0.3", "eps=0.6", "method=light"];
 
 /// A dense solve of the equilibrated system, with its own error: the change that a step of refinement makes.
 fn dense_solution(system: &Sparse, b: &[f64]) -> (Vec<f64>, f64) {

@@ -103,6 +103,13 @@ impl Couplings {
         comm.check_exchanges()
     }
 
+    /// Our unknowns that have entries here, or that other ranks read.
+    pub(super) fn touched(&self, layout: &Layout) -> impl Iterator<Item = usize> {
+        let read =
+            self.wanted.iter().map(|&unknown| unknown as usize).filter(|&unknown| layout.face_of[unknown] != NONE);
+        read.map(|unknown| layout.ours(unknown)).chain(self.entries.iter().map(|&(row, ..)| row as usize))
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.halo.bytes() + bytes_of(&self.wanted) + bytes_of(&self.entries)
     }

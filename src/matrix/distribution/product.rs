@@ -74,6 +74,14 @@ impl<'a> Product<'a> {
         couplings.add(comm, factor, free, y)
     }
 
+    /// Writes 1 to the entries of a vector that [`Product::add_outside`] reads or writes.
+    pub(crate) fn mark_outside(&self, marks: &mut [f64]) {
+        let Some((_, couplings)) = &self.across else { return };
+        for unknown in couplings.touched(&self.matrix.layout) {
+            self.matrix.blocks.field.set(marks, unknown, Complex::ONE);
+        }
+    }
+
     /// y = Aᵀ x, or y = b - Aᵀ x.
     pub(crate) fn multiply_transposed(&self, x: &[f64], b: Option<&[f64]>, y: &mut [f64]) -> Result<()> {
         let MatrixData { layout, blocks, .. } = self.matrix;

@@ -1,10 +1,10 @@
 //! Builds and measures the cycles that `choice` asks for.
 
-use super::check::Check;
 use super::choice::{Choice, Measured};
 use super::problem::{Forecasts, Problem};
 use crate::error::{Error, Result};
-use crate::methods::checked::{Attempt, Checked};
+use crate::methods::check::Check;
+use crate::methods::checked::{Attempt, Checked, Way};
 use crate::methods::recipe::Made;
 use crate::methods::settings::Settings;
 use crate::multilevel::{Adaptive, Cycle, PARAMS, SmoothVectors};
@@ -28,19 +28,21 @@ impl<'a> Attempts<'a> {
         known: &'a SmoothVectors<'a>,
         settings: &'a Settings,
         check: Check<'a>,
+        note_on_light: Option<String>,
     ) -> Self {
-        Self { problem, known, settings, check, errors: None, history: Vec::new(), notes: vec![known.describe()] }
+        let notes = [known.describe()].into_iter().chain(note_on_light).collect();
+        Self { problem, known, settings, check, errors: None, history: Vec::new(), notes }
     }
 
     /// With an `earlier` cycle it is a refresh, which builds in the same way and does not measure again.
     pub(crate) fn run(mut self, earlier: Option<&Checked>) -> Result<Made> {
         let (cycle, attempt) = match earlier {
-            Some(earlier) => {
-                self.errors = earlier.errors.clone();
+            Some(Checked { cycle, way: Way::Levels(attempt), errors, .. }) => {
+                self.errors = errors.clone();
                 self.notes.push("refreshed, without a check".into());
-                (self.build(earlier.attempt, Some(&earlier.cycle))?, earlier.attempt)
+                (self.build(*attempt, Some(cycle))?, *attempt)
             }
-            None => self.choose()?,
+            _ => self.choose()?,
         };
         let contraction = self.history.iter().rfind(|past| past.attempt == attempt).map(|past| past.contraction);
         if contraction.is_none() {
@@ -48,18 +50,11 @@ impl<'a> Attempts<'a> {
         }
         let checked = Checked {
             cycle: Arc::new(cycle),
-            attempt,
+            way: Way::Levels(attempt),
             errors: self.errors.filter(|_| attempt.has_errors),
             contraction,
         };
-        let null_space = Some(self.check.into_null_space());
-        Ok(Made {
-            operator: checked.cycle.clone(),
-            checked: Some(checked),
-            null_space,
-            has_coarse_level: true,
-            notes: self.notes,
-        })
+        Ok(Made::checked(checked, self.check.null_space, self.notes))
     }
 
     fn choose(&mut self) -> Result<(Cycle, Attempt)> {

@@ -1,12 +1,10 @@
 //! `aml`, the default: builds a cycle, measures it, and lets `choice` say whether to keep it or what to try next.
 
 mod attempts;
-mod check;
 mod choice;
 mod problem;
 mod recipe;
 
 pub(crate) use attempts::Attempts;
-pub(crate) use check::Check;
 pub(crate) use problem::Problem;
 pub(crate) use recipe::Aml;

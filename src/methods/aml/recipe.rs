@@ -1,12 +1,13 @@
 //! `aml` for a matrix that is not distributed.
 
 use super::attempts::{Attempts, choice};
-use super::check::Check;
 use super::problem::{Forecasts, Whole, spacing};
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels};
 use crate::matrix::Matrix;
+use crate::methods::check::Check;
 use crate::methods::downwind::Downwind;
+use crate::methods::light::{self, Trials, Verdict};
 use crate::methods::nd;
 use crate::methods::ordering::Symbolic;
 use crate::methods::recipe::{Job, Made, Recipe};
@@ -24,17 +25,27 @@ impl Recipe for Aml {
         }
         let known = SmoothVectors::of_whole(&matrix.data);
         let check = Check::new(matrix, None, &known, context)?;
+        let note =
+            match Trials::new(matrix, None, &known, Some(&check.null_space), settings, context)?.choose(earlier)? {
+                Verdict::Taken(light) => {
+                    return Ok(Made::checked(light.checked, check.null_space, vec![known.describe(), light.note]));
+                }
+                Verdict::Declined(note) => note,
+            };
         let earlier_levels = symbolic.levels.clone();
         let (hierarchy, levels) = prepare(matrix, symbolic, settings, context.threads)?;
         let earlier = earlier.filter(|_| earlier_levels.is_some_and(|earlier| Arc::ptr_eq(&earlier, &levels)));
         let _tree = context.pool.budget.charge(symbolic.bytes())?;
         let whole =
             Whole { matrix: &matrix.data, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
-        Attempts::new(&whole, &known, settings, check).run(earlier)
+        Attempts::new(&whole, &known, settings, check, note).run(earlier)
     }
 
     /// That of the first attempt.
     fn estimate_bytes(&self, matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings) -> Result<usize> {
+        if let Some(bytes) = light::estimate_bytes(matrix, settings, false)? {
+            return Ok(bytes);
+        }
         let (hierarchy, mut levels) = prepare(matrix, symbolic, settings, &Threads::ONE)?;
         let whole =
             Whole { matrix: &matrix.data, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };

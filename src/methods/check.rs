@@ -2,7 +2,7 @@
 
 use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::krylov::{LinearSystem, RowWeights, minimize};
+use crate::krylov::{LinearSystem, RowWeights, later_rate, minimize};
 use crate::matrix::{Matrix, Product};
 use crate::multilevel::{Cycle, PARAMS, SmoothVectors};
 use crate::null_space::{NullSpace, Projected};
@@ -25,14 +25,14 @@ const LEARNING_CYCLES: usize = 3;
 
 /// All ranks make its calls together.
 pub(crate) struct Check<'a> {
-    product: Product<'a>,
-    null_space: NullSpace,
+    pub(crate) product: Product<'a>,
+    pub(crate) null_space: NullSpace,
     /// Powers of two that bring the rows to the scale that a cycle works in, and the same for the columns.
-    pub(crate) row_scales: &'a [f64],
-    pub(crate) column_scales: &'a [f64],
+    row_scales: &'a [f64],
+    column_scales: &'a [f64],
     /// It tells the random numbers of different ranks apart.
     first_row: usize,
-    pub(super) context: &'a Context<'a>,
+    pub(crate) context: &'a Context<'a>,
 }
 
 impl<'a> Check<'a> {
@@ -54,22 +54,23 @@ impl<'a> Check<'a> {
         })
     }
 
+    /// For a cycle whose rows and columns have other scales than the matrix has.
+    pub(crate) fn in_scales(self, row_scales: &'a [f64], column_scales: &'a [f64]) -> Self {
+        Self { row_scales, column_scales, ..self }
+    }
+
     /// Adds the null vectors that the pivots of a cycle suggest.
-    pub(super) fn complete_null_space(&mut self, cycle: &Cycle) -> Result<()> {
+    pub(crate) fn complete_null_space(&mut self, cycle: &Cycle) -> Result<()> {
         self.null_space.search(&self.product, cycle, self.context)
     }
 
     /// Whether no rank knows a null vector.
-    pub(super) fn seems_regular(&self) -> bool {
+    pub(crate) fn seems_regular(&self) -> bool {
         !self.product.inner_product().any(!self.null_space.is_empty())
     }
 
-    pub(super) fn into_null_space(self) -> NullSpace {
-        self.null_space
-    }
-
     /// The factor by which GMRES reduces a random residual in a step. It stops as soon as that is known to be good.
-    pub(super) fn contraction(&mut self, cycle: &Cycle) -> Result<f64> {
+    pub(crate) fn contraction(&mut self, cycle: &Cycle) -> Result<f64> {
         self.complete_null_space(cycle)?;
         let workspace = self.workspace(cycle, 1)?;
         let system = self.system(cycle, &workspace);
@@ -117,7 +118,7 @@ impl<'a> Check<'a> {
     }
 
     /// What a few cycles leave of random errors, one after another.
-    pub(super) fn slow_errors(&self, cycle: &Cycle) -> Result<Charged<Doubles>> {
+    pub(crate) fn slow_errors(&self, cycle: &Cycle) -> Result<Charged<Doubles>> {
         let at_once = if cycle.is_wide() { WIDE } else { 1 };
         let workspace = self.workspace(cycle, at_once)?;
         let system = self.system(cycle, &workspace);
@@ -166,14 +167,6 @@ impl<'a> Check<'a> {
             .budget
             .doubles(self.context.threads, count * matrix.blocks.field.parts() * matrix.layout.len())
     }
-}
-
-/// The mean factor over the later half of the steps. The first ones remove the rough part, whatever the cycle is worth.
-fn later_rate(norms: &[f64]) -> f64 {
-    let last = norms.len() - 1;
-    let middle = last / 2;
-    let rate = (norms[last] / norms[middle]).powf(1.0 / (last - middle) as f64);
-    if rate.is_nan() { 1.0 } else { rate }
 }
 
 /// Slow errors make up a good part of a random residual, so a reduction that went this far has met them.

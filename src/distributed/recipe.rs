@@ -1,0 +1,43 @@
+//! The methods that run across ranks.
+
+use super::problem;
+use crate::error::{Result, fail};
+use crate::methods::check::Check;
+use crate::methods::light::{Trials, Verdict};
+use crate::methods::recipe::{Job, Made};
+use crate::methods::settings::Method;
+use crate::multilevel::SmoothVectors;
+use crate::ranks::Communicator;
+use crate::runtime::Choice;
+use std::sync::Arc;
+
+pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
+    let Job { matrix, earlier, settings, context, .. } = job;
+    match settings.method {
+        Method::Aml | Method::Light => {}
+        Method::Bj if settings.smoothing.before + settings.smoothing.after == 1 => {
+            return Method::Bj.recipe().build(job);
+        }
+        method => fail!(
+            InvalidOption,
+            "method={}{} cannot run across ranks, but method=aml can",
+            method.name(),
+            if method == Method::Bj { " with more than one step" } else { "" }
+        ),
+    }
+    comm.require_same_field(matrix.field())?;
+    let known = SmoothVectors::of_rows(&matrix.data, Some(comm))?;
+    let check = Check::new(matrix, Some(comm), &known, context)?;
+    let trials = Trials::new(matrix, Some((comm, &check.product)), &known, Some(&check.null_space), settings, context)?;
+    let verdict = if settings.method == Method::Light {
+        Verdict::Taken(trials.force(earlier)?)
+    } else {
+        trials.choose(earlier)?
+    };
+    let mut made = match verdict {
+        Verdict::Taken(light) => Made::checked(light.checked, check.null_space, vec![known.describe(), light.note]),
+        Verdict::Declined(note) => problem::build(comm, job, check, note)?,
+    };
+    made.notes.extend(matrix.distribution().and_then(|rows| rows.note()));
+    Ok(made)
+}

@@ -1,0 +1,14 @@
+//! The light cycle across ranks.
+//!
+//! Each rank sweeps its own faces, and the couplings E between ranks are treated as Jacobi treats them. So T is
+//! I + L + U + E, the transfers become Z = (L + E) P and Y = (U + E)ᵀ P, and an application sends nothing but its coarse
+//! vector. Every rank has coarse nodes of its own, which only enlarges a coarse space that was continuous.
+
+mod border;
+mod couplings;
+mod gathered;
+
+pub(super) use border::Border;
+pub(crate) use couplings::Across;
+pub(super) use couplings::Outside;
+pub(super) use gathered::Gathered;

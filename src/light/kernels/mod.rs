@@ -1,0 +1,14 @@
+//! The kernels of the light level. They read single precision, and compute in double.
+
+// As in `sweep`.
+#![allow(unsafe_code, unsafe_op_in_unsafe_fn, clippy::needless_range_loop)]
+
+mod pattern;
+mod rows;
+mod schedule;
+mod singles;
+
+pub(super) use pattern::RowPattern;
+pub(super) use rows::Direction;
+pub(super) use schedule::{CgUpdate, Pass, Schedule};
+pub(super) use singles::{Singles, round_into, scaling_from};

@@ -1,0 +1,25 @@
+//! The light cycle: block Gauss-Seidel on the faces, around a correction in a small coarse space. `level` has the formula.
+
+mod across;
+mod aggregates;
+mod bodies;
+mod build;
+mod corners;
+mod cycle;
+mod diagonal;
+mod eisenstat;
+mod fill;
+mod galerkin;
+mod kernels;
+mod level;
+mod measure;
+mod order;
+mod prolongation;
+mod shortcut;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use across::Across;
+pub(crate) use cycle::{Builder, LightCycle, Obstacle, Outcome};
+pub(crate) use order::Order;
+pub(crate) use shortcut::shortcut;

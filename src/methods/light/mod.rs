@@ -1,0 +1,8 @@
+//! `light`, and the trials by which the default finds out whether the light cycle pays.
+
+mod choice;
+mod recipe;
+mod trials;
+
+pub(crate) use recipe::{LightMethod, estimate_bytes};
+pub(crate) use trials::{Trials, Verdict};
