@@ -2,9 +2,8 @@
 
 use super::across::{Border, Outside};
 use super::diagonal;
-use super::fill::{Part, Pass};
 use super::galerkin::Terms;
-use super::kernels::{RowPattern, Schedule, Singles};
+use super::kernels::{Filling, Part, RowPattern, Schedule, Singles};
 use super::level::{Input, Light, Side};
 use super::order::Order;
 use super::prolongation::{Prolongation, slot_of};
@@ -42,7 +41,7 @@ pub(super) fn build<T: Scalar>(
         input.across.zip(prolongation).map(|(across, found)| across.outside(found, order, side_count)).transpose()?;
     let schedule = schedule::<T>(input, order, prolongation, outside.as_ref(), context)?;
     let scales = &input.equilibration.columns;
-    let mut pass = Pass {
+    let mut pass = Filling {
         input,
         order,
         prolongation,
@@ -146,7 +145,7 @@ struct Arenas<'a> {
 
 impl Arenas<'_> {
     /// The slabs come first, since a separator needs the scalings of the faces beside it.
-    fn fill<T: Scalar>(self, pass: &Pass, context: &Context) -> Result<std::result::Result<Vec<Terms<T>>, usize>> {
+    fn fill<T: Scalar>(self, pass: &Filling, context: &Context) -> Result<std::result::Result<Vec<Terms<T>>, usize>> {
         fn front<'a>(rest: &mut &'a mut [f32], len: usize) -> &'a mut [f32] {
             rest.split_off_mut(..len).expect("the parts cover the faces")
         }

@@ -4,7 +4,7 @@
 //! its rows scaled by D⁻¹.
 
 use super::kernels::Singles;
-use crate::dense::{Block, View, invert};
+use crate::dense::{Block, invert};
 use crate::error::Result;
 use crate::operator::Context;
 use crate::simd::{Field, Scalar};
@@ -12,21 +12,21 @@ use crate::simd::{Field, Scalar};
 /// A pivot below this, in a block scaled to a unit diagonal, is zero.
 const SINGULAR_PIVOT: f64 = 1e-14;
 
-/// Writes the identity less the scaling of the rows, by columns, for the block D with this transpose and these scales.
+/// Writes the identity less the scaling of the rows, by columns, for the equilibrated block D with these entries.
 /// Returns false if D is singular, or if it is not definite although it should be.
+#[inline]
 pub(super) fn write_scaling<T: Scalar>(
-    transposed: View<T>,
-    scales: &[f64],
+    size: usize,
+    entry: impl Fn(usize, usize) -> T,
     is_definite: bool,
     to: &mut [T],
     scratch: &mut [T],
 ) -> bool {
-    let size = scales.len();
     let block = if is_definite { &mut scratch[..size * size] } else { &mut *to };
     let [down, across] = if is_definite { [size, 1] } else { [1, size] };
-    for (i, own) in scales.iter().enumerate() {
-        for (j, other) in scales[..if is_definite { i + 1 } else { size }].iter().enumerate() {
-            block[i * down + j * across] = transposed.get(j, i) * (own * other);
+    for i in 0..size {
+        for j in 0..if is_definite { i + 1 } else { size } {
+            block[i * down + j * across] = entry(i, j);
         }
     }
     let is_regular = match is_definite {
@@ -39,6 +39,7 @@ pub(super) fn write_scaling<T: Scalar>(
 }
 
 /// Writes R⁻¹ by columns, from the rows of D = R Rᴴ, which become those of R. Returns false unless D is definite.
+#[inline]
 fn invert_cholesky_factor<T: Scalar>(rows: &mut [T], inverse: &mut [T], size: usize) -> bool {
     for i in 0..size {
         let (earlier, row) = rows.split_at_mut(i * size);

@@ -44,9 +44,9 @@ impl<T: Scalar> Half<T> {
         Self { width, pairs: Vec::new(), values: Vec::new(), places: HashMap::default() }
     }
 
-    /// Adds a matrix between the nodes `rows` and `columns`, which is stored by rows.
+    /// Adds a matrix between the nodes `rows` and `columns`.
     #[inline]
-    pub(super) fn add(&mut self, rows: &[u32], columns: &[u32], matrix: &[T]) -> Result<()> {
+    pub(super) fn add(&mut self, rows: &[u32], columns: &[u32], entry: impl Fn(usize, usize) -> T) -> Result<()> {
         let width = self.width;
         let most = rows.len() * columns.len();
         if self.places.len() + most > self.places.capacity() {
@@ -61,15 +61,13 @@ impl<T: Scalar> Half<T> {
                     self.values.resize(self.pairs.len() * width * width, T::ZERO);
                     self.pairs.len() as u32 - 1
                 });
-                let first = (i * width * columns.len() + j) * width;
                 if width == 1 {
-                    self.values[place as usize] += matrix[first];
+                    self.values[place as usize] += entry(i, j);
                     continue;
                 }
                 let block = &mut self.values[place as usize * width * width..][..width * width];
                 for (k, sums) in block.chunks_exact_mut(width).enumerate() {
-                    let terms = &matrix[first + k * width * columns.len()..][..width];
-                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += *term);
+                    sums.iter_mut().enumerate().for_each(|(l, sum)| *sum += entry(i * width + k, j * width + l));
                 }
             }
         }

@@ -8,7 +8,6 @@ mod corners;
 mod cycle;
 mod diagonal;
 mod eisenstat;
-mod fill;
 mod galerkin;
 mod kernels;
 mod level;

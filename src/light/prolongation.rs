@@ -1,7 +1,6 @@
 //! The prolongation P from a coarse space to the faces. The coarse unknowns come in nodes of equal width.
 
 use super::order::Order;
-use crate::dense::View;
 use crate::error::Result;
 use crate::mesh::{self, Layout, NONE};
 use crate::runtime::{Lists, bytes_of, copied, ensure_room, filled, grow};
@@ -43,10 +42,10 @@ impl Prolongation {
         Ok(&mut self.values[start..])
     }
 
-    /// The transpose of the rows of a face.
+    /// The coarse unknowns that a face has.
     #[inline]
-    pub(super) fn transposed(&self, face: usize, size: usize) -> View<'_> {
-        View::new(self.rows(face), self.nodes[face].len() * self.width, size)
+    pub(super) fn columns(&self, face: usize) -> usize {
+        self.nodes[face].len() * self.width
     }
 
     #[inline]

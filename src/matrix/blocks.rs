@@ -150,7 +150,8 @@ impl Blocks {
         with_scalar!(self.field, T => self.block_of::<T>(face, (other, column)))
     }
 
-    fn block_of<T: Scalar>(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
+    #[inline]
+    pub(crate) fn block_of<T: Scalar>(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
         let upper = |face: usize, (other, column): (usize, usize)| {
             let rows = self.upper_transposed::<T>(face).0;
             let start = column + rows.rows() - self.pattern.width(face);

@@ -23,8 +23,22 @@ impl<'a> Oriented<'a> {
 
     #[inline]
     pub(crate) fn get(self, row: usize, col: usize) -> Complex {
+        with_scalar!(self.field, T => self.number::<T>(row, col).widened())
+    }
+
+    #[inline]
+    pub(crate) fn number<T: Scalar>(self, row: usize, col: usize) -> T {
         let (row, col) = if self.is_transposed { (col, row) } else { (row, col) };
-        with_scalar!(self.field, T => self.doubles.as_numbers::<T>().get(row, col).widened())
+        self.doubles.as_numbers::<T>().get(row, col)
+    }
+
+    /// For a kernel that expects these rows and columns: its first entry, and the distances to the next row and column.
+    #[inline]
+    pub(crate) fn strided<T: Scalar>(self, [rows, cols]: [usize; 2]) -> (*const T, [usize; 2]) {
+        let block = self.doubles.as_numbers::<T>();
+        let stored = if self.is_transposed { [cols, rows] } else { [rows, cols] };
+        assert!(T::FIELD == self.field && stored == [block.rows(), block.cols()]);
+        (block.as_ptr(), if self.is_transposed { [block.stride(), 1] } else { [1, block.stride()] })
     }
 
     /// Its transpose.

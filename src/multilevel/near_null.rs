@@ -46,7 +46,16 @@ pub(crate) struct NearNull<'a, T = f64> {
 impl<'a> SmoothVectors<'a> {
     /// `fill` adds `count` numbers for each unknown of a face to zeros, one unknown after another.
     pub(crate) fn new(count: usize, origin: &'static str, fill: impl Fn(usize, &mut [f64]) + Sync + 'a) -> Self {
-        Self { count, optional: 0, per_component: 1, learnt: 0, cuts: &[], origin, field: Field::Real, fill: Box::new(fill) }
+        Self {
+            count,
+            optional: 0,
+            per_component: 1,
+            learnt: 0,
+            cuts: &[],
+            origin,
+            field: Field::Real,
+            fill: Box::new(fill),
+        }
     }
 
     pub(crate) fn none() -> Self {
@@ -149,7 +158,7 @@ impl<'a> SmoothVectors<'a> {
 
     /// What a compression reads, where `values` hold these vectors. It knows no pieces yet.
     pub(crate) fn held_in<'b, T: Scalar>(&self, values: &'b [f64]) -> NearNull<'b, T> {
-        let Self { count, optional, per_component, learnt, .. } = *self;
+        let Self { count, optional, learnt, .. } = *self;
         NearNull { count, optional, learnt, quantities: &[], piece_starts: &[], values: T::of_doubles(values) }
     }
 }

@@ -38,7 +38,8 @@ fn smooth_vectors_that_no_test_recognizes_are_learnt() {
     assert!(count(&hidden, &precond) <= 16, "{}\n{}", count(&hidden, &precond), precond.report());
 
     // With room for the first try and its check alone, that one stands, and the report says so.
-    let room = hidden.precond(&format!("{NOT_LIGHT} eps=0.54")).get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
+    let room =
+        hidden.precond(&format!("{NOT_LIGHT} eps=0.54")).get("peak_bytes").unwrap() + 100.0 * hidden.rows.len() as f64;
     let cramped = hidden.precond(&format!("{NOT_LIGHT} max_memory={room}"));
     assert!(cramped.report().contains("warning: the cycle is slow"), "{}", cramped.report());
     assert!(cramped.get("contraction").unwrap() > 0.47 && cramped.get("peak_bytes").unwrap() <= room);

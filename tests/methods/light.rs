@@ -55,7 +55,8 @@ fn points_that_show_the_corners_give_the_linear_functions() {
     let exact = random_vector(system.n_unknowns(), 1);
     let mut x = vec![0.0; exact.len()];
     let convergence = precond.solve("", &product(&system, &exact), &mut x).unwrap();
-println!("DBG corners {convergence:?}");    assert!(convergence.iterations <= 20 && relative_error(&x, &exact) < 1e-7, "{convergence:?}");
+    println!("DBG corners {convergence:?}");
+    assert!(convergence.iterations <= 20 && relative_error(&x, &exact) < 1e-7, "{convergence:?}");
 }
 
 /// The constants on runs of faces, as columns `spacing` apart, each given `copies` times.
@@ -73,10 +74,15 @@ fn a_coarse_space_may_have_empty_and_dependent_columns() {
     let system = cube(10);
     let counts = [(1, 1), (1000, 1), (1, 3)].map(|(spacing, copies)| {
         let precond = Precond::new(&system.matrix_on(&with_runs(&system, spacing, copies)), None, LIGHT).unwrap();
-        assert!(precond.report().contains("the given coarse space") && precond.get("null_directions") == Ok(0.0), "{}", precond.report());
+        assert!(
+            precond.report().contains("the given coarse space") && precond.get("null_directions") == Ok(0.0),
+            "{}",
+            precond.report()
+        );
         iterations(&system, &precond)
     });
-println!("DBG runs {counts:?}");    assert!(counts[0] <= 22 && counts[1] == counts[0] && counts[2] <= counts[0] + 1, "{counts:?}");
+    println!("DBG runs {counts:?}");
+    assert!(counts[0] <= 22 && counts[1] == counts[0] && counts[2] <= counts[0] + 1, "{counts:?}");
 }
 
 #[test]
@@ -127,7 +133,12 @@ fn ranks_take_about_the_iterations_of_one() {
         let exact = random_vector(system.rows.len(), 1);
         let exact = plus(&exact, -exact.iter().sum::<f64>() / exact.len() as f64, &vec![1.0; exact.len()]);
         let counts = [1, 2, 16].map(|ranks| {
-            let solved = system.solve_on(ranks, if ranks == 16 { LIGHT } else { options }, &system.product(&exact), &vec![0.0; exact.len()]);
+            let solved = system.solve_on(
+                ranks,
+                if ranks == 16 { LIGHT } else { options },
+                &system.product(&exact),
+                &vec![0.0; exact.len()],
+            );
             assert!(solved.report.contains("light cycle with the smooth"), "{}", solved.report);
             assert!(
                 solved.convergence.converged() && largest_error(&solved.x, &exact) < 2e-7,
@@ -136,7 +147,8 @@ fn ranks_take_about_the_iterations_of_one() {
             );
             solved.convergence.iterations as f64
         });
-println!("DBG ranks {counts:?}"); assert!(counts[1].max(counts[2]) <= 1.3 * counts[0] + 2.0, "{counts:?}");
+        println!("DBG ranks {counts:?}");
+        assert!(counts[1].max(counts[2]) <= 1.3 * counts[0] + 2.0, "{counts:?}");
     }
 }
 
@@ -159,7 +171,8 @@ fn sealed_bodies_are_held_so_that_a_hosts_own_solver_is_right_too() {
             if norm(&z) <= goal {
                 break;
             }
-            assert!(step < 100, "{weak}"); println!("DBG sealed {weak} {step}");
+            assert!(step < 100, "{weak}");
+            println!("DBG sealed {weak} {step}");
             direction = plus(&z, dot(&r, &z) / earlier_energy, &direction);
             earlier_energy = dot(&r, &z);
             x = plus(&x, earlier_energy / dot(&direction, &system.product(&direction)), &direction);

@@ -2,7 +2,7 @@
 
 use super::couplings::Across;
 use crate::error::Result;
-use crate::light::kernels::{Schedule, Singles, scaling_from};
+use crate::light::kernels::{Schedule, Singles};
 use crate::light::order::Order;
 use crate::matrix::Product;
 use crate::runtime::{bytes_of, filled, grow};
@@ -42,15 +42,20 @@ impl Border {
                 continue;
             }
             let len = T::PARTS * unknowns.len().pow(2);
-            let zeros = vec![0.0; len];
             for (stored, scales) in scalings.iter().zip([&matrix.equilibration.rows, &matrix.equilibration.columns]) {
                 let start = border.scalings.len();
                 grow(&mut border.scalings, len)?;
                 border.scalings.resize(start + len, 0.0);
-                let stored = stored.map_or(&zeros[..], |stored| {
-                    &stored.singles()[T::PARTS * schedule.diagonal.values(0..place).len()..]
-                });
-                scaling_from(T::of_doubles_mut(&mut border.scalings[start..]), stored, &scales[unknowns.clone()]);
+                let block = &mut border.scalings[start..];
+                if let Some(stored) = stored {
+                    let singles = &stored.singles()[T::PARTS * schedule.diagonal.values(0..place).len()..];
+                    block.iter_mut().zip(singles).for_each(|(entry, &single)| *entry = -f64::from(single));
+                }
+                // What is stored is the identity less the scaling of the equilibrated block.
+                for (k, column) in T::of_doubles_mut(block).chunks_exact_mut(unknowns.len()).enumerate() {
+                    column[k] += T::ONE;
+                    column.iter_mut().for_each(|entry| *entry = *entry * scales[unknowns.start + k]);
+                }
             }
             grow(&mut border.faces, 1)?;
             border.faces.push(BorderFace { unknowns, first_place: schedule.unknowns(0..place).len() });

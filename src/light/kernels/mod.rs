@@ -3,12 +3,15 @@
 // As in `sweep`.
 #![allow(unsafe_code, unsafe_op_in_unsafe_fn, clippy::needless_range_loop)]
 
+mod fill;
 mod pattern;
 mod rows;
 mod schedule;
 mod singles;
+mod tiny;
 
+pub(super) use fill::{Filling, Part};
 pub(super) use pattern::RowPattern;
 pub(super) use rows::Direction;
 pub(super) use schedule::{CgUpdate, Pass, Schedule};
-pub(super) use singles::{Singles, round_into, scaling_from};
+pub(super) use singles::Singles;
