@@ -19,7 +19,7 @@ impl Handle for hdgml_precond {
     const NAME: &'static str = "hdgml_precond";
 }
 
-/// Sets up a method: "method=aml" (the default), nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
+/// Sets up a method: "method=aml" (the default), light, nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
 /// The preconditioner shares the matrix and the hierarchy, whose handles may be destroyed. The caller owns `*out`.
 /// Thread safe.
 /// Errors: ARGUMENT, OPTION, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.

@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum { CALLERS = 4 };
-static const char *const METHODS[] = {"aml", "nd", "ml", "eml", "gmg", "bj"};
+static const char *const METHODS[] = {"aml", "light", "nd", "ml", "eml", "gmg", "bj"};
 
 static grid g;
 static hdgml_mesh *mesh;

@@ -214,7 +214,7 @@ static void options_and_names(void) {
     double x[4] = {0};
     REFUSED(hdgml_precond_create(matrix, NULL, "metod=nd", &precond), OPTION,
             "\"metod\" for a preconditioner; the valid ones are method");
-    REFUSED(hdgml_precond_create(matrix, NULL, "method=amg", &precond), OPTION, "one of aml, nd, ml, eml, gmg, bj");
+    REFUSED(hdgml_precond_create(matrix, NULL, "method=amg", &precond), OPTION, "one of aml, light, nd, ml, eml, gmg, bj");
     REFUSED(hdgml_precond_create(matrix, NULL, "method = nd", &precond), OPTION, "key=value");
     REFUSED(hdgml_precond_create(matrix, NULL, "threads=0", &precond), OPTION, "threads=0");
     REFUSED(hdgml_precond_create(matrix, NULL, "max_memory=lots", &precond), OPTION, "max_memory=lots");

@@ -141,7 +141,7 @@ pub(crate) struct Model {
 #[derive(Args)]
 #[command(next_help_heading = "Solver and results")]
 pub(crate) struct Methods {
-    /// aml, nd, ml, eml, gmg or bj; several, with commas, give a table [default: aml]
+    /// aml, light, nd, ml, eml, gmg or bj; several, with commas, give a table [default: aml]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub(crate) method: Vec<String>,
     /// Try every method that applies, and print one table

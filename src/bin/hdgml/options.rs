@@ -6,7 +6,7 @@ use hdgml::{Error, Flags, Matrix, Mesh, Precond};
 use std::fmt;
 
 /// The default comes first.
-const METHODS: [&str; 6] = ["aml", "nd", "ml", "eml", "gmg", "bj"];
+const METHODS: [&str; 7] = ["aml", "light", "nd", "ml", "eml", "gmg", "bj"];
 const SOLVE_KEYS: [&str; 5] = ["solver", "rtol", "atol", "max_iterations", "restart"];
 
 pub(crate) struct Options {

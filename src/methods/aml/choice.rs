@@ -1,6 +1,7 @@
 //! The default's choice, as a pure function: what has been measured goes in, and the next attempt comes out.
 
 use crate::methods::checked::Attempt;
+use crate::methods::contraction::{MOST_ITERATIONS, iterations};
 use crate::multilevel::{Adaptive, PARAMS, Plan, USUAL_ITERATIONS};
 use crate::sweep::Precision;
 
@@ -69,13 +70,18 @@ impl Choice<'_> {
             return (attempt.precision == Precision::Single)
                 .then_some(Attempt { precision: Precision::Double, ..attempt });
         };
-        if history.len() >= MOST_COMPRESSIONS {
-            return Some(self.exact());
-        }
         let learns = plan.lacks_slopes;
         let tighter = tightened(plan, contraction);
         let learning = if learns { LEARNING_ITERATIONS * PARAMS.errors as f64 } else { 0.0 };
-        Some(self.exact_if_cheaper(tighter, learning).unwrap_or(self.compressed(tighter, learns || attempt.has_errors)))
+        let next = match self.exact_if_cheaper(tighter, learning) {
+            Some(exact) => exact,
+            None if history.len() >= MOST_COMPRESSIONS => self.exact(),
+            None => self.compressed(tighter, learns || attempt.has_errors),
+        };
+        // The set-up of this one has been paid for.
+        let foretold = iterations(contraction);
+        let keeping = self.costs.of(attempt.plan, attempt.precision).iteration * foretold * self.solves;
+        (foretold > MOST_ITERATIONS || self.time(next, learning) < keeping).then_some(next)
     }
 
     /// Exact levels in double precision need no check, and neither does a precision that the host has asked for.
@@ -96,12 +102,18 @@ impl Choice<'_> {
 
     /// Exact levels, if they fit, and cost less than `plan` with some `more` iterations before it.
     fn exact_if_cheaper(&self, plan: Adaptive, more: f64) -> Option<Attempt> {
-        let attempt = self.exact();
-        let exact = self.costs.of(Plan::Exact, attempt.precision);
-        let compressed = self.costs.of(Plan::Adaptive(plan), Precision::Single);
-        let is_cheaper =
-            exact.with(EXACT_ITERATIONS * self.solves) <= compressed.with(more + USUAL_ITERATIONS * self.solves);
-        (exact.fits && is_cheaper).then_some(attempt)
+        let exact = self.exact();
+        let is_cheaper = self.time(exact, 0.0) <= self.time(self.compressed(plan, false), more);
+        (self.costs.of(Plan::Exact, exact.precision).fits && is_cheaper).then_some(exact)
+    }
+
+    /// What an attempt is expected to take with all its solves. One that compresses may need `more` iterations first.
+    fn time(&self, attempt: Attempt, more: f64) -> f64 {
+        let cost = self.costs.of(attempt.plan, attempt.precision);
+        match attempt.plan {
+            Plan::Exact => cost.with(EXACT_ITERATIONS * self.solves),
+            _ => cost.with(more + USUAL_ITERATIONS * self.solves),
+        }
     }
 }
 
@@ -115,4 +127,84 @@ fn tightened(mut plan: Adaptive, contraction: f64) -> Adaptive {
         false => (MARGIN * shortfall).sqrt().max(MARGIN * LEAST_FACTOR),
     };
     plan
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matrix::Symmetry;
+    use crate::multilevel::Spacing;
+
+    /// A cycle costs 20 of its iterations to set up. Exact levels cost `exact` of them, and 3 for each of their own.
+    struct Table {
+        exact: f64,
+        exact_bytes: f64,
+        exact_fits: bool,
+    }
+
+    impl Costs for Table {
+        fn of(&self, plan: Plan, _: Precision) -> Cost {
+            match plan {
+                Plan::Exact => {
+                    Cost { set_up: self.exact, iteration: 3.0, bytes: self.exact_bytes, fits: self.exact_fits }
+                }
+                _ => Cost { set_up: 20.0, iteration: 1.0, bytes: 1e6, fits: true },
+            }
+        }
+    }
+
+    fn table(exact: f64) -> Table {
+        Table { exact, exact_bytes: 1e9, exact_fits: true }
+    }
+
+    fn choice(costs: &Table, vectors: usize, solves: f64) -> Choice<'_> {
+        let first_plan = Adaptive::new(Spacing::new(3, 9.0), Symmetry::Definite, vectors, None);
+        Choice { costs, first_plan, solves, precision: None }
+    }
+
+    /// The attempts that it makes if they measure these contractions.
+    fn attempts(choice: &Choice, contractions: &[f64]) -> Vec<Attempt> {
+        let mut attempts = vec![choice.first()];
+        let mut history = Vec::new();
+        for &contraction in contractions {
+            history.push(Measured { attempt: attempts[history.len()], contraction });
+            attempts.extend(choice.after(&history));
+        }
+        attempts
+    }
+
+    #[test]
+    fn it_starts_with_the_cheaper_way_that_fits() {
+        let starts_exact = |costs: Table, solves| choice(&costs, 4, solves).first().plan == Plan::Exact;
+        assert!(starts_exact(table(20.0), 1.0));
+        assert!(!starts_exact(table(200.0), 1.0));
+        assert!(starts_exact(table(200.0), 100.0));
+        assert!(!starts_exact(Table { exact_fits: false, ..table(20.0) }, 1.0));
+    }
+
+    #[test]
+    fn exact_levels_are_rounded_only_if_they_are_large_and_serve_one_solve() {
+        let precision = |costs: Table, solves| choice(&costs, 4, solves).first().precision;
+        assert_eq!(precision(table(1.0), 1.0), Precision::Single);
+        assert_eq!(precision(table(1.0), 2.0), Precision::Double);
+        assert_eq!(precision(Table { exact_bytes: 1e6, ..table(1.0) }, 1.0), Precision::Double);
+        assert_eq!(attempts(&choice(&table(1.0), 4, 1.0), &[0.9])[1].precision, Precision::Double);
+    }
+
+    #[test]
+    fn a_slow_cycle_stays_while_another_would_take_longer() {
+        let costs = table(1000.0);
+        // 0.5 foretells 35 iterations.
+        assert_eq!(attempts(&choice(&costs, 4, 1.0), &[0.5]).len(), 1);
+        assert_eq!(attempts(&choice(&costs, 4, 10.0), &[0.5, 0.3]).len(), 2);
+    }
+
+    #[test]
+    fn it_learns_first_and_then_tightens_and_ends_with_exact_levels() {
+        let attempts = attempts(&choice(&table(1e6), 1, 1.0), &[0.9; 4]);
+        let tightenings = Vec::from_iter(attempts.iter().filter_map(|past| Some(past.compression()?.tightening)));
+        assert!(tightenings.len() == 4 && tightenings.is_sorted_by(|one, next| next < one), "{tightenings:?}");
+        assert!(!attempts[0].has_errors && attempts[1..4].iter().all(|attempt| attempt.has_errors));
+        assert_eq!(attempts[4].plan, Plan::Exact);
+    }
 }

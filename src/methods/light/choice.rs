@@ -2,10 +2,8 @@
 //!
 //! It is decided before a hierarchy exists, so the cost of the other ways comes from a rough model.
 
-/// The most iterations to a relative residual of 1e-8 that the default accepts.
-const MOST_ITERATIONS: f64 = 80.0;
-/// The first steps of a Krylov method do not yet meet all slow errors, and a solve takes this many times what they foretell.
-const OPTIMISM: f64 = 1.3;
+use crate::methods::contraction::{MOST_ITERATIONS, contraction_for, iterations};
+
 /// The whole matrix takes this many times the iterations of a sample.
 const BEYOND_SAMPLE: f64 = 1.2;
 /// Sweeps that contract a sample by this have no slow errors for a coarse space to correct.
@@ -63,15 +61,6 @@ impl Size {
             compressed.min(exact_set_up + self.solves * exact_solve) / (1.0 + COARSE_SHARE * (self.ranks - 1.0));
         ((other - self.time(LIGHT_SET_UP)) / (self.solves * self.time(LIGHT_STEP))).clamp(0.0, MOST_ITERATIONS)
     }
-}
-
-/// The iterations of a solve, from the factor by which the first steps reduce its residual.
-pub(super) fn iterations(contraction: f64) -> f64 {
-    if contraction < 1.0 { OPTIMISM * 1e-8f64.ln() / contraction.ln() } else { f64::INFINITY }
-}
-
-fn contraction_for(iterations: f64) -> f64 {
-    1e-8f64.powf(OPTIMISM / iterations)
 }
 
 /// One light cycle to build and measure.

@@ -1,11 +1,12 @@
 //! Builds and measures the light cycles that `choice` asks for.
 
-use super::choice::{Choice, Measured, Next, SWEEPS_ALONE, Size, Trial, do_sweeps_suffice, iterations};
+use super::choice::{Choice, Measured, Next, SWEEPS_ALONE, Size, Trial, do_sweeps_suffice};
 use crate::error::{Result, fail};
 use crate::hierarchy::Hierarchy;
 use crate::light::{Across, Builder, LightCycle, Obstacle, Order, Outcome};
 use crate::matrix::{Matrix, Product, Signs, Symmetry};
 use crate::methods::checked::{Checked, Way};
+use crate::methods::contraction::iterations;
 use crate::methods::nd;
 use crate::methods::recipe::bytes_of_vectors;
 use crate::methods::settings::Settings;

@@ -98,7 +98,7 @@ impl<'a> Input<'a> {
     }
 
     pub fn method(&mut self) -> String {
-        let method = self.pick(&["aml", "nd", "ml", "eml", "gmg", "bj"]);
+        let method = self.pick(&["aml", "light", "nd", "ml", "eml", "gmg", "bj"]);
         format!("method={method} partition={} threads=1", self.pick(&["auto", "graph"]))
     }
 }

@@ -4,7 +4,7 @@
 #include "support.h"
 
 static void every_method_solves_and_has_a_transpose(void) {
-  const char *methods[] = {"aml", "nd", "ml", "eml", "gmg", "bj"};
+  const char *methods[] = {"aml", "light", "nd", "ml", "eml", "gmg", "bj"};
   make_nonsymmetric(poisson.matrix);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(methods); i++) {
     char options[128];
