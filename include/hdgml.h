@@ -702,7 +702,7 @@ hdgml_status hdgml_model_get_cells_i64(const hdgml_model *model,
                                        int64_t *cell_faces,
                                        int32_t flags);
 
-/// Sets up a method: "method=aml" (the default), nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
+/// Sets up a method: "method=aml" (the default), light, nd, ml, eml, gmg or bj. A NULL hierarchy builds the default one.
 /// The preconditioner shares the matrix and the hierarchy, whose handles may be destroyed. The caller owns `*out`.
 /// Thread safe.
 /// Errors: ARGUMENT, OPTION, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.

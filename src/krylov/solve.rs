@@ -247,13 +247,6 @@ impl<'a> Solve<'a> {
         }
         let excess = self.stop.excess(z, self.stop.size_of(&self.x));
         let earlier = self.earlier_excess.replace(excess);
-        if excess > 1.0 && earlier.is_some_and(|earlier| excess > earlier / 2.0) {
-            eprintln!(
-                "DBG stagnant {excess:e} {:?} rounding {}",
-                earlier,
-                self.stop.is_rounding(self.residual.iter().copied(), self.stop.size_of(&self.x))
-            );
-        }
         excess <= 1.0 || earlier.is_some_and(|earlier| excess > earlier / 2.0 && excess.is_finite())
     }
 

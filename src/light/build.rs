@@ -21,7 +21,8 @@ pub(super) struct Built<T> {
     pub(super) halves: Vec<Vec<Terms<T>>>,
     /// The power of two that P has been multiplied by in Z, though not in those halves.
     pub(super) scale: f64,
-    /// The squared norm of each block of the triangle, on the side where it is larger.
+    /// The squared norm of each block of the triangle, as the geometric mean of the sides. No scaling of the
+    /// equations changes that.
     pub(super) squares: Vec<f32>,
     pub(super) outside: Option<Outside>,
 }

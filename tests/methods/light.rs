@@ -55,8 +55,7 @@ fn points_that_show_the_corners_give_the_linear_functions() {
     let exact = random_vector(system.n_unknowns(), 1);
     let mut x = vec![0.0; exact.len()];
     let convergence = precond.solve("", &product(&system, &exact), &mut x).unwrap();
-    println!("DBG corners {convergence:?}");
-    assert!(convergence.iterations <= 20 && relative_error(&x, &exact) < 1e-7, "{convergence:?}");
+    assert!(convergence.iterations <= 14 && relative_error(&x, &exact) < 1e-7, "{convergence:?}");
 }
 
 /// The constants on runs of faces, as columns `spacing` apart, each given `copies` times.

@@ -69,7 +69,7 @@ fn every_converged_solve_agrees_with_a_dense_one() {
         assert!(!solved.convergence.converged() || error < 1e-4f64.max(100.0 * own_error), "error {error:e}, {case}");
         converged += usize::from(solved.convergence.converged());
         if !solved.convergence.converged() {
-            println!("{error:e} {case}");
+            println!("DBG unconverged {error:e} {case}");
         }
     }
     assert_eq!(converged, 120);

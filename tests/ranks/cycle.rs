@@ -136,10 +136,7 @@ fn floating_modes_are_held_in_parts_that_end_in_a_single_layer() {
 #[test]
 fn staircases_between_ranks_cost_few_bytes_with_or_without_points() {
     let system = Discretization::new(Problem::new(3).with_length(0.5), 16, 1).unwrap().assemble(1).unwrap();
-    let bytes = |dealt: &Dealt| {
-        println!("DBG {}", dealt.team("").0[0].report());
-        dealt.team("eps=0.54").0.iter().map(|rank| rank.get("bytes").unwrap()).sum::<f64>()
-    };
+    let bytes = |dealt: &Dealt| dealt.team("eps=0.54").0.iter().map(|rank| rank.get("bytes").unwrap()).sum::<f64>();
     let slanted = Dealt::new(&system, 2, |x| usize::from(x[0] + 0.3 * x[1] + 0.2 * x[2] > 0.75));
     for dealt in [Dealt { points: None, ..slanted.clone() }, slanted] {
         let (one, two) = (bytes(&dealt.on_one_rank()), bytes(&dealt));

@@ -275,8 +275,8 @@ impl Filling<'_> {
                 squares = squares.add(round(sums, (width - column).min(8), to));
             },
         );
-        let largest = &mut take(&mut part.squares, 1)[0];
-        *largest = largest.max(squares.sum() as f32);
+        let square = &mut take(&mut part.squares, 1)[0];
+        *square = if self.is_transposed { (f64::from(*square) * squares.sum()).sqrt() } else { squares.sum() } as f32;
     }
 
     /// Adds a share of X P_g to the image, from the row `first` on.

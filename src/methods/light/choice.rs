@@ -2,12 +2,14 @@
 //!
 //! It is decided before a hierarchy exists, so the cost of the other ways comes from a rough model.
 
-use crate::methods::contraction::{MOST_ITERATIONS, contraction_for, iterations};
+use crate::methods::contraction::{MOST_ITERATIONS, contraction_for};
 
 /// The whole matrix takes this many times the iterations of a sample.
 const BEYOND_SAMPLE: f64 = 1.2;
 /// Sweeps that contract a sample by this have no slow errors for a coarse space to correct.
-const SWEEPS_SUFFICE: f64 = 0.45;
+const SWEEPS_SUFFICE: f64 = 0.3;
+/// Up to this they may still do on the whole matrix, or only owe their speed to the smallness of the sample.
+const SWEEPS_MAY_DO: f64 = 0.45;
 
 /// A time, in nanoseconds on one core of the machine of the benchmarks. Only ratios of them matter.
 #[derive(Clone, Copy)]
@@ -51,15 +53,16 @@ impl Size {
         time.per_entry * self.entries + time.per_face * self.faces
     }
 
-    /// The iterations up to which the light cycle is the quickest way.
-    pub(super) fn affordable_iterations(&self) -> f64 {
+    /// The iterations up to which the light cycle is the quickest way, before its set-up has been paid for or after.
+    pub(super) fn affordable_iterations(&self, is_built: bool) -> f64 {
         let depth = (self.unknowns / SMALLEST_UNKNOWNS).ln() / (USUAL_UNKNOWNS / SMALLEST_UNKNOWNS).ln();
         let exact_set_up = depth * self.time(EXACT_SET_UP) + FRONT_SET_UP * self.separator.powi(3);
         let exact_solve = depth * self.time(EXACT_SOLVE) + FRONT_SOLVE * self.separator.powi(2);
         let compressed = self.time(COMPRESSED_SET_UP) + self.solves * self.time(COMPRESSED_SOLVE);
         let other =
             compressed.min(exact_set_up + self.solves * exact_solve) / (1.0 + COARSE_SHARE * (self.ranks - 1.0));
-        ((other - self.time(LIGHT_SET_UP)) / (self.solves * self.time(LIGHT_STEP))).clamp(0.0, MOST_ITERATIONS)
+        let set_up = if is_built { 0.0 } else { self.time(LIGHT_SET_UP) };
+        ((other - set_up) / (self.solves * self.time(LIGHT_STEP))).clamp(0.0, MOST_ITERATIONS)
     }
 }
 
@@ -91,6 +94,7 @@ pub(super) enum Next {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Choice {
     pub(super) affordable_iterations: f64,
+    pub(super) affordable_once_built: f64,
     /// Whether a coarse space is to be considered.
     pub(super) may_correct: bool,
 }
@@ -104,7 +108,7 @@ impl Choice {
         if self.affordable_iterations < Self::FEWEST_ITERATIONS {
             return Next::GiveUp;
         }
-        let slowest = contraction_for(self.affordable_iterations);
+        let slowest = contraction_for(self.affordable_once_built);
         let slowest_sample = contraction_for(self.affordable_iterations / BEYOND_SAMPLE);
         let found = |is_sample: bool, is_corrected: bool| {
             let is_it = |past: &&Measured| past.trial.is_sample == is_sample && past.trial.is_corrected == is_corrected;
@@ -121,14 +125,16 @@ impl Choice {
             corrected => corrected,
         };
         let Some(alone) = found(true, false) else {
-            let slowest = corrected.map_or(SWEEPS_SUFFICE, |corrected| corrected.max(SWEEPS_SUFFICE));
+            let slowest = corrected.map_or(SWEEPS_MAY_DO, |corrected| corrected.max(SWEEPS_MAY_DO));
             return Next::Try(Trial { is_sample: true, is_corrected: false, slowest });
         };
-        if alone <= SWEEPS_SUFFICE.min(slowest_sample) && found(false, false).is_none() {
+        // A coarse space that does not help the sample misses the slow errors, which only grow slower on the whole.
+        let does_correction_help = corrected.is_some_and(|corrected| corrected < alone);
+        let slowest_alone = if does_correction_help { SWEEPS_SUFFICE } else { SWEEPS_MAY_DO };
+        if alone <= slowest_alone.min(slowest_sample) && found(false, false).is_none() {
             return Next::Try(Trial { is_sample: false, is_corrected: false, slowest });
         }
-        // A coarse space that does not help the sample misses the slow errors, which only grow slower on the whole.
-        if corrected.is_some_and(|corrected| corrected < alone) && found(false, true).is_none() {
+        if does_correction_help && found(false, true).is_none() {
             return Next::Try(Trial { is_sample: false, is_corrected: true, slowest });
         }
         Next::GiveUp
@@ -150,7 +156,7 @@ mod tests {
     /// The trials that the choice asks for, as (sample, corrected), and how it ends. `contractions` are what they measure:
     /// corrected and alone on the sample, then on the whole.
     fn run(may_correct: bool, contractions: [f64; 4]) -> (Vec<(bool, bool)>, Next) {
-        let choice = Choice { affordable_iterations: 80.0, may_correct };
+        let choice = Choice { affordable_iterations: 80.0, affordable_once_built: 80.0, may_correct };
         let mut history = Vec::new();
         loop {
             let Next::Try(trial) = choice.next(&history) else {
@@ -166,7 +172,7 @@ mod tests {
 
     #[test]
     fn diffusion_is_corrected_and_a_short_time_step_is_not() {
-        assert_eq!(run(true, [0.4, 0.7, 0.42, 0.99]), ([&SAMPLES[..], &[(false, true)]].concat(), Next::Keep));
+        assert_eq!(run(true, [0.3, 0.4, 0.42, 0.99]), ([&SAMPLES[..], &[(false, true)]].concat(), Next::Keep));
         assert_eq!(run(true, [0.1, 0.2, 0.1, 0.25]), ([&SAMPLES[..], &[(false, false)]].concat(), Next::Keep));
         assert_eq!(run(false, [1.0, 0.3, 1.0, 0.35]), (vec![(true, false), (false, false)], Next::Keep));
     }
@@ -181,7 +187,7 @@ mod tests {
     #[test]
     fn a_whole_that_is_slow_is_corrected_if_it_can_be_and_else_given_up() {
         assert_eq!(
-            run(true, [0.2, 0.4, 0.3, 0.9]),
+            run(true, [0.2, 0.28, 0.3, 0.9]),
             ([&SAMPLES[..], &[(false, false), (false, true)]].concat(), Next::Keep)
         );
         assert_eq!(run(true, [0.4, 0.7, 0.9, 0.0]), ([&SAMPLES[..], &[(false, true)]].concat(), Next::GiveUp));
@@ -190,7 +196,7 @@ mod tests {
     #[test]
     fn many_solves_many_ranks_and_small_systems_afford_few_iterations() {
         let tetrahedra = Size { entries: 12e6, faces: 48e3, unknowns: 286e3, separator: 15e3, ranks: 1.0, solves: 1.0 };
-        let afford = |size: Size| size.affordable_iterations().round();
+        let afford = |size: Size| size.affordable_iterations(false).round();
         assert_eq!(afford(tetrahedra), 80.0);
         assert_eq!(afford(Size { solves: 1000.0, ..tetrahedra }), 28.0);
         assert_eq!(afford(Size { ranks: 200.0, ..tetrahedra }), 0.0);

@@ -112,8 +112,11 @@ impl<'a> Trials<'a> {
             }
         }
         Ok(Verdict::Declined(history.last().map(|last| {
-            let tried = if last.trial.is_sample { "a sample" } else { "the whole matrix" };
-            format!("no light cycle: on {tried} it would not converge within the {:.0} iterations up to which it is the quickest", choice.affordable_iterations)
+            let (tried, most) = match last.trial.is_sample {
+                true => ("a sample", choice.affordable_iterations),
+                false => ("the whole matrix", choice.affordable_once_built),
+            };
+            format!("no light cycle: on {tried} it would not converge within the {most:.0} iterations up to which it is the quickest")
         })))
     }
 
@@ -192,7 +195,11 @@ impl<'a> Trials<'a> {
         // Where a flow carries errors far, a sample cannot show whether a coarse correction is stable.
         let may_correct =
             self.builder.symmetry == Symmetry::Definite && self.inner().any(self.builder.has_coarse_space());
-        Choice { affordable_iterations: size.affordable_iterations(), may_correct }
+        Choice {
+            affordable_iterations: size.affordable_iterations(false),
+            affordable_once_built: size.affordable_iterations(true),
+            may_correct,
+        }
     }
 
     /// Each rank tries a patch of its own faces, and the worst counts. Also returns the bytes of its first level on this rank, for each face.
