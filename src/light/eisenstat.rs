@@ -17,7 +17,7 @@ use std::cell::RefCell;
 
 pub(super) struct Form<'a> {
     pub(super) light: &'a Light,
-    coarse: Option<&'a dyn Level>,
+    pub(super) coarse: Option<&'a dyn Level>,
     matrix: &'a Blocks,
     threads: &'a Threads,
     /// Across ranks only.

@@ -9,6 +9,8 @@ use crate::runtime::noise;
 const MOST_STEPS: usize = 12;
 /// Slow errors make up a good part of a random residual, so a reduction that went this far has met them.
 const CONVINCING: f64 = 0.01;
+/// Without a coarse space the slowest error is a single one, which the slope meets only in a basis that is smooth.
+const CONVINCING_ON_A_PATCH: f64 = 0.001;
 /// A sweep that magnifies a right-hand side by more than this is unstable, or carries it across the whole mesh.
 const MOST_GROWTH: f64 = 20.0;
 
@@ -33,10 +35,21 @@ impl Form<'_> {
             }
             project(load)
         };
-        if self.is_definite() { self.by_lanczos(slowest, write_load) } else { self.by_gmres(slowest, write_load) }
+        let is_bare_patch = self.coarse.is_none() && order.len() < order.places.len();
+        let convincing = if is_bare_patch { CONVINCING_ON_A_PATCH } else { CONVINCING };
+        if self.is_definite() {
+            self.by_lanczos(slowest, convincing, write_load)
+        } else {
+            self.by_gmres(slowest, write_load)
+        }
     }
 
-    fn by_lanczos(&self, slowest: f64, write_load: impl Fn(f64, f64, &mut [f64]) -> Result<()>) -> Result<f64> {
+    fn by_lanczos(
+        &self,
+        slowest: f64,
+        convincing: f64,
+        write_load: impl Fn(f64, f64, &mut [f64]) -> Result<()>,
+    ) -> Result<f64> {
         let mut cg = ConjugateGradients::new(self)?;
         // The slope has far more energy for its size, and would drown the noise.
         write_load(1.0, 0.0, &mut cg.residual)?;
@@ -44,7 +57,7 @@ impl Form<'_> {
         let noise_energy = self.inner_product().total(cg.residual.len() as f64) / 3.0;
         write_load((noise_energy / cg.energy).sqrt().min(1.0), 1.0, &mut cg.residual)?;
         cg.enter(self)?;
-        let goal = CONVINCING.powi(2) * cg.energy;
+        let goal = convincing.powi(2) * cg.energy;
         let mut lanczos = Lanczos::default();
         for _ in 0..MOST_STEPS {
             let kept = cg.energy / cg.earlier_energy;

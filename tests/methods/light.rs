@@ -80,8 +80,7 @@ fn a_coarse_space_may_have_empty_and_dependent_columns() {
         );
         iterations(&system, &precond)
     });
-    println!("DBG runs {counts:?}");
-    assert!(counts[0] <= 22 && counts[1] == counts[0] && counts[2] <= counts[0] + 1, "{counts:?}");
+    assert!(counts[0] <= 20 && counts[1] == counts[0] && counts[2] <= counts[0] + 1, "{counts:?}");
 }
 
 #[test]
@@ -124,9 +123,8 @@ fn many_right_hand_sides_updates_and_refreshes_work_as_for_any_cycle() {
 #[test]
 fn ranks_take_about_the_iterations_of_one() {
     let symmetric = cube(16);
-    let drifting = symmetric
-        .clone()
-        .changed(|row, column, value| value * (1.0 + 0.02 * (row / 3).cmp(&(column / 3)) as i8 as f64));
+    let drifting = held(Grid::square(64, 3), |_| 1.0)
+        .changed(|row, column, value| value * (1.0 + 0.002 * (row / 3).cmp(&(column / 3)) as i8 as f64));
     let singular = Grid { cells: [16; 3], dim: 3, size: 3 }.neumann(|_| 1.0);
     for (system, options) in [(&symmetric, ""), (&drifting, LIGHT), (&singular, "")] {
         let exact = random_vector(system.rows.len(), 1);
@@ -146,7 +144,6 @@ fn ranks_take_about_the_iterations_of_one() {
             );
             solved.convergence.iterations as f64
         });
-        println!("DBG ranks {counts:?}");
         assert!(counts[1].max(counts[2]) <= 1.3 * counts[0] + 2.0, "{counts:?}");
     }
 }
@@ -170,8 +167,7 @@ fn sealed_bodies_are_held_so_that_a_hosts_own_solver_is_right_too() {
             if norm(&z) <= goal {
                 break;
             }
-            assert!(step < 100, "{weak}");
-            println!("DBG sealed {weak} {step}");
+            assert!(step < 24, "{weak}");
             direction = plus(&z, dot(&r, &z) / earlier_energy, &direction);
             earlier_energy = dot(&r, &z);
             x = plus(&x, earlier_energy / dot(&direction, &system.product(&direction)), &direction);

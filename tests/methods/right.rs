@@ -43,8 +43,7 @@ fn driven(system: &Sparse, grid: Grid, penalty: f64, far: f64) -> Vec<f64> {
 }
 
 #[test]
-fn every_converged_solve_agrees_with_a_dense_one() {
-    let mut converged = 0;
+fn every_solve_agrees_with_a_dense_one() {
     for seed in 0..120 {
         let random = &mut Rng::with_seed(seed);
         let grid = if random.bool() { Grid::square(12, 2) } else { Grid { cells: [8, 4, 4], dim: 3, size: 2 } };
@@ -66,13 +65,9 @@ fn every_converged_solve_agrees_with_a_dense_one() {
         let (exact, own_error) = dense_solution(&system, &b);
         let error = largest_error(&solved.x, &exact);
         let case = format!("seed {seed}, {ranks} rank(s), {options}: {:?}\n{}", solved.convergence, solved.report);
-        assert!(!solved.convergence.converged() || error < 1e-4f64.max(100.0 * own_error), "error {error:e}, {case}");
-        converged += usize::from(solved.convergence.converged());
-        if !solved.convergence.converged() {
-            println!("DBG unconverged {error:e} {case}");
-        }
+        assert!(solved.convergence.converged(), "{case}");
+        assert!(error < 1e-4f64.max(100.0 * own_error), "error {error:e}, {case}");
     }
-    assert_eq!(converged, 120);
 }
 
 /// A weak half whose boundary value has moved, with the solution from before as the guess.
