@@ -9,7 +9,7 @@ use common::{example, random_vector, relative_error, row_of, written};
 use hdgml::hdg::TraceSystem;
 use hdgml::{Complex, Entries, Flags, Matrix, Mesh, Precond};
 
-const CYCLES: [&str; 2] = ["method=nd", "eps=0.3"];
+const CYCLES: [&str; 3] = ["method=nd", "method=light", "eps=0.3"];
 /// Sweeps take several vectors at a time. These leave each size of remainder above 4, and fill a sweep and start another.
 const WIDTHS: [usize; 4] = [5, 6, 7, 9];
 
