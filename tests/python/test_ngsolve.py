@@ -258,6 +258,14 @@ class Diffusion(Case):
                 with self.subTest(name, method=method):
                     self.assert_preconditions(diffusion(space), method=method)
 
+    def test_the_light_cycle_gets_the_linear_functions(self):
+        for mesh, most_iterations in [(SQUARE, 15), (CUBE, 30)]:
+            form = diffusion(scalar_space(mesh))
+            inverse = hdgml.ngsolve.Inverse(form, method="light")
+            self.assert_inverts(form, inverse)
+            self.assertIn("with the given coarse space", inverse.preconditioner.report())
+            self.assertLessEqual(inverse.iterations, most_iterations)
+
     def test_compressed_product(self):
         whole = scalar_space()
         space, kept = ng.Compress(whole, whole.FreeDofs()), np.fromiter(whole.FreeDofs(), bool)

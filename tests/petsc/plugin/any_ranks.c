@@ -237,9 +237,10 @@ static Mat bilinear_functions(void) {
 
 static void a_coarse_space_reaches_the_library(void) {
   Mat space = bilinear_functions(), transposed;
-  KSP ksp = solver(poisson.matrix, "");
+  KSP ksp = solver(poisson.matrix, "-pc_hdgml_method light");
   DO(PCHDGMLSetCoarseSpace(pc_of(ksp), space));
-  EXPECT(iterations_to_solve(ksp) <= 20);
+  EXPECT(iterations_to_solve(ksp) <= (own_rows(poisson.matrix) == n ? 14 : 23));
+  EXPECT(view_has(ksp, "the given coarse space"));
 
   DO(MatTranspose(space, MAT_INITIAL_MATRIX, &transposed));
   DO(PCHDGMLSetCoarseSpace(pc_of(ksp), transposed));
