@@ -176,7 +176,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
     /// strips of `strip_width` columns, so it is never cleared or copied, and has no upper triangle.
     fn eliminate<P: Scalar>(
         &self,
-        front: Front<'p, T>,
+        mut front: Front<'p, T>,
         strip_width: usize,
         scratch: &mut Scratch<T>,
     ) -> Result<Update<'p, P>> {
@@ -192,6 +192,10 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
         self.assemble(&front, head.triangles(), scratch);
         let pivots = self.factorize(depth, head.triangles(), count, &mut scratch.numbers)?;
 
+        // The strips can take the room of what the head has used up.
+        for (child, runs) in front.children.iter_mut().zip(&scratch.runs) {
+            with_update!(child, update => update.free_before(head.cols(), runs));
+        }
         let corners = Vec::from_iter((head.cols()..size).step_by(strip_width));
         let strips = threads.try_map(corners, |corner| {
             let mut strip = FrontalMatrix::tall(pool, size - corner, strip_width.min(size - corner), symmetry)?;
@@ -213,7 +217,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
             let grown = GrownFront { front: group, delayed: front.delayed, overflow };
             delayed = self.shelves[depth].record(Irregular { pivots, first, interior: interior.len() as u32, grown });
         }
-        Ok(Update { head, strips, delayed })
+        Ok(Update { head, strips, freed: 0, delayed })
     }
 
     fn assemble<P: Scalar>(&self, front: &Front<T>, head: Triangles<P>, scratch: &mut Scratch<T>) {

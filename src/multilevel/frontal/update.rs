@@ -10,6 +10,8 @@ pub(crate) struct Update<'a, T> {
     /// What is left of the columns that the front factored in. For a small front that is all.
     pub(crate) head: FrontalMatrix<'a, T>,
     pub(crate) strips: Vec<FrontalMatrix<'a, T>>,
+    /// The columns after the head whose strips have been added and freed.
+    pub(crate) freed: usize,
     /// The places in the stage's vector of the delayed pivots, which come first.
     pub(crate) delayed: Vec<u32>,
 }
@@ -56,9 +58,21 @@ impl<T: Scalar> Update<'_, T> {
         }
     }
 
+    /// Frees the strips that lie wholly before the parent's column `corner`.
+    pub(crate) fn free_before(&mut self, corner: usize, runs: &[Run]) {
+        let run = runs.iter().find(|run| run.to.end > corner);
+        let needed = run.map_or(usize::MAX, |run| run.from + corner.saturating_sub(run.to.start));
+        while self.strips.first().is_some_and(|strip| self.head.cols() + self.freed + strip.cols() <= needed) {
+            self.freed += self.strips.remove(0).cols();
+        }
+    }
+
     /// Up to `most` columns of a side from this one on, from its diagonal down.
     #[inline]
     fn columns(&self, side: usize, mut col: usize, most: usize) -> View<'_, T> {
+        if col >= self.head.cols() {
+            col -= self.freed;
+        }
         let mut panel = &self.head;
         let mut later = self.strips.iter();
         while col >= panel.cols() {
