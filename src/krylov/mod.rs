@@ -13,4 +13,4 @@ pub use settings::{Convergence, Outcome};
 pub(crate) use settings::{Settings, Solver};
 pub(crate) use solve::{Monitor, Solve};
 pub(crate) use system::{LinearSystem, Progress, RowWeights, Shortcut};
-pub(crate) use together::{FEWEST_TOGETHER, finish_all};
+pub(crate) use together::{FEWEST_TOGETHER, finish_all, refine_all};

@@ -17,6 +17,8 @@ pub(crate) type Monitor<'a> = &'a mut dyn FnMut(usize, f64) -> ControlFlow<()>;
 
 /// A cycle is slow if it leaves more than this share of the residual, and two in a row end the solve.
 const SLOW: f64 = 0.99;
+/// Refinement goes on for as long as a step leaves less than this share of the residual.
+const QUICK_REFINEMENT: f64 = 0.01;
 
 /// A shortcut reduces its residual by this factor at most before a true residual replaces it.
 const SHORTCUT_REACH: f64 = 1e-4;
@@ -195,6 +197,31 @@ impl<'a> Solve<'a> {
         }
         self.cycle = Some(cycle);
         Ok(())
+    }
+
+    /// Takes a step of refinement, x += z for z = M r, unless z ends the solve. Returns whether another should follow.
+    pub(super) fn refine(&mut self, z: &[f64], monitor: Monitor) -> Result<bool> {
+        self.outcome = if self.passes_afresh(z) { Some(Outcome::Converged) } else { self.failure() };
+        // Only the Krylov method can show that the error falls no further.
+        self.earlier_excess = None;
+        if self.outcome.is_some() {
+            return Ok(false);
+        }
+        if self.trial.len() != z.len() {
+            self.trial = Doubles::zeroed(z.len())?;
+        }
+        self.trial.iter_mut().zip(&*self.x).zip(z).for_each(|((trial, x), z)| *trial = x + z);
+        self.system.multiply(&self.trial, Some(self.b), &mut self.residual)?;
+        let before = self.best;
+        self.take_trial_if_better()?;
+        self.count_step(self.best.plain, monitor);
+        self.end_if_decided();
+        if self.best.plain <= self.stop.target
+            && self.stop.is_rounding(self.residual.iter().copied(), self.stop.size_of(&self.x))
+        {
+            self.outcome = Some(Outcome::Converged);
+        }
+        Ok(self.outcome.is_none() && self.best.is_below(QUICK_REFINEMENT, before))
     }
 
     /// The solution, and how the solve went.

@@ -10,6 +10,28 @@ pub(crate) const FEWEST_TOGETHER: usize = 5;
 /// A solve whose basis has grown to this many vectors goes on alone, which bounds the memory of all together.
 const MOST_VECTORS: usize = 32;
 
+/// Iterative refinement, for a preconditioner that is a direct solver. A step needs half the products of a
+/// Krylov method, and no basis. A solve that gains little from a step is left to [`finish_all`].
+pub(crate) fn refine_all(
+    system: &dyn LinearSystem,
+    solves: &mut [Solve],
+    scratch: &mut Doubles,
+    monitor: Monitor,
+) -> Result<()> {
+    let mut refining = Vec::from_iter(solves.iter_mut().filter(|solve| solve.input().is_some()));
+    while refining.len() >= FEWEST_TOGETHER {
+        let inputs = Vec::from_iter(refining.iter().filter_map(|solve| solve.input()));
+        let len = inputs[0].len();
+        let steps = precondition_all(system, &inputs, scratch)?;
+        for (index, solve) in std::mem::take(&mut refining).into_iter().enumerate() {
+            if solve.refine(&steps[index * len..][..len], monitor)? {
+                refining.push(solve);
+            }
+        }
+    }
+    Ok(())
+}
+
 /// `scratch` may come from an earlier call.
 pub(crate) fn finish_all(
     system: &dyn LinearSystem,

@@ -166,6 +166,7 @@ impl Operator for TwoLevel {
             definite: false,
             bytes: self.fine.bytes + coarse.bytes,
             bytes_read: steps * self.jacobi.bytes() + products * self.matrix_bytes + transfers + coarse.bytes_read,
+            is_direct: false,
             ..coarse
         }
     }

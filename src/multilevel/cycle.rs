@@ -79,7 +79,8 @@ impl Operator for Cycle {
 
     fn statistics(&self) -> Statistics {
         let bytes = self.reordering.bytes();
-        let of_order = Statistics { definite: true, bytes, bytes_read: bytes, ..Statistics::default() };
+        let of_order =
+            Statistics { definite: true, is_direct: true, bytes, bytes_read: bytes, ..Statistics::default() };
         self.levels.iter().map(|level| level.statistics()).fold(of_order, Statistics::plus)
     }
 

@@ -42,6 +42,8 @@ pub(crate) trait Operator: Send + Sync {
 pub(crate) struct Statistics {
     /// Whether the operator is symmetric and definite, as the matrix is.
     pub(crate) definite: bool,
+    /// Whether it is the inverse of the matrix, but for rounding.
+    pub(crate) is_direct: bool,
     pub(crate) bytes: usize,
     /// What one application reads, vectors aside.
     pub(crate) bytes_read: usize,
@@ -70,6 +72,7 @@ impl Statistics {
     pub(crate) fn plus(self, other: Self) -> Self {
         Self {
             definite: self.definite && other.definite,
+            is_direct: self.is_direct && other.is_direct,
             bytes: self.bytes + other.bytes,
             bytes_read: self.bytes_read + other.bytes_read,
             dropped: self.dropped + other.dropped,

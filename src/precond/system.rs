@@ -3,7 +3,9 @@
 use super::apply::Action;
 use super::handle::Precond;
 use crate::error::{Error, Result, fail};
-use crate::krylov::{Convergence, LinearSystem, Monitor, Outcome, RowWeights, Settings, Solve, Solver, finish_all};
+use crate::krylov::{
+    Convergence, LinearSystem, Monitor, Outcome, RowWeights, Settings, Solve, Solver, finish_all, refine_all,
+};
 use crate::light;
 use crate::matrix::{Matrix, Product, Signs};
 use crate::methods::checked::Checked;
@@ -79,6 +81,10 @@ impl<'a> System<'a> {
             solves.push(Solve::new(self, self.scales(), self.is_definite, settings, b, guess, monitor)?);
         }
         solves.iter_mut().try_for_each(|solve| self.take_shortcut(solve, monitor))?;
+        // A rank's operator is never direct, since it ends in a coarse problem.
+        if self.lagging.is_none() && self.precond.built.operator.statistics().is_direct {
+            refine_all(self, &mut solves, scratch, monitor)?;
+        }
         finish_all(self, &mut solves, scratch, monitor)?;
         self.precond.built.operator.check_exchanges()?;
         let judged = |((solve, &b), reachable): ((Solve, &&[f64]), &Option<Reachable>)| {

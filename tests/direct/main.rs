@@ -3,5 +3,6 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod dense_system;
+mod many;
 mod single;
 mod zero_diagonal;

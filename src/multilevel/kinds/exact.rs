@@ -23,7 +23,8 @@ pub(crate) struct Exact {
 
 impl Exact {
     pub(crate) fn new(sized: &SizedLevel, factors: Factors, symmetry: Symmetry) -> Self {
-        let mut pivots = Statistics { definite: symmetry == Symmetry::Definite, ..Statistics::default() };
+        let mut pivots =
+            Statistics { definite: symmetry == Symmetry::Definite, is_direct: true, ..Statistics::default() };
         let role = if factors.is_single { "eliminate, single" } else { "eliminate" };
         let is_doubtful = factors.is_doubtful;
         let fronts = factors.finish(symmetry, &mut pivots);
