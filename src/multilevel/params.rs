@@ -30,7 +30,7 @@ pub(crate) struct Params {
     pub(crate) response: f64,
     /// Two parts of an interface are in different bodies if their coupling is below this share of the weight of each.
     pub(crate) seal: f64,
-    /// The smoother deals with a body whose scaled coupling to the other interfaces is below this.
+    /// The smoother deals with the bodies of an interface if the scaled coupling of each to the others is below this.
     pub(crate) least_body_coupling: f64,
     /// A part of an interface is a stream, and no body, if less than this share of its couplings runs both ways.
     pub(crate) least_mutual_share: f64,

@@ -73,12 +73,16 @@ impl<T: Scalar> Scaling<'_, T> {
         View::new(&self.values[self.sides * self.size.pow(2)..], count, self.size)
     }
 
-    /// The `count` essential vectors of each body, if there are several bodies.
+    /// The `count` essential vectors of each body, if there are several bodies. The heaviest comes first: a light one may
+    /// be mere rounding, and its column would then take a share of several others and tie them together.
     pub(crate) fn bodies(&self, count: usize) -> impl Iterator<Item = View<'_, T>> {
-        self.by_body.iter().flat_map(move |values| {
+        let mut bodies = Vec::new();
+        if let Some(values) = &self.by_body {
             let all = View::new(values, values.len() / self.size, self.size);
-            (0..all.rows()).step_by(count).map(move |first| all.part(first..first + count, 0..self.size))
-        })
+            bodies.extend((0..all.rows()).step_by(count).map(|first| all.part(first..first + count, 0..self.size)));
+            bodies.sort_by_cached_key(|body| std::cmp::Reverse(body.max_abs().to_bits()));
+        }
+        bodies.into_iter()
     }
 
     /// The diagonal of J, unless that is the identity.

@@ -102,19 +102,21 @@ fn largest_difference(x: &[f64], y: &[f64]) -> f64 {
 
 #[test]
 fn a_hosts_cg_stops_with_a_small_error() {
-    for seed in 0..32 {
+    // On 20 ranks the problem between the ranks is compressed too, and an interface crosses many bodies.
+    let many_ranks = [24, 25].map(|seed| (seed, Some(20), 1e-3));
+    for (seed, ranks, most) in (0..32).map(|seed| (seed, None, 4e-4)).chain(many_ranks) {
         let random = &mut Rng::with_seed(seed);
         let dim = 2 + seed as usize % 2;
         let decades = random.i32(4..=9);
         let media = Vec::from_iter((0..random.usize(1..3)).map(|_| medium(random, dim, 0.1f64.powi(decades))));
-        let ranks = [1, 1, 2, 3, 4][random.usize(..5)];
+        let ranks = ranks.unwrap_or([1, 1, 2, 3, 4][random.usize(..5)]);
         let (rows, load) = diffusion(dim, if dim == 2 { 64 } else { 10 }, &media);
         let right = rows.team(media.len(), 1, "method=nd").apply(&load);
         // Without `eps`, systems this small would get exact levels.
         let team = rows.team(media.len(), ranks, if dim == 2 { "eps=0.3" } else { "eps=0.54" });
         let (x, iterations) = conjugate_gradients(&rows, &load, |residual| team.apply(residual));
         let error = largest_difference(&x, &right);
-        assert!(error < 4e-4 && iterations <= 20, "seed {seed}: an error of {error:.1e} after {iterations} iterations");
+        assert!(error < most && iterations <= 20, "seed {seed}: an error of {error:.1e} after {iterations} iterations");
     }
 }
 

@@ -74,7 +74,9 @@ impl<'p, T: Scalar> Selection<'_, 'p, T> {
         let mut scratch = pool.take(size * (3 * size + 2 * T::PARTS * required + 2))?;
         let (errors_gram, scratch) = scratch.split_at_mut(size * size);
         let least = self.weight(PARAMS.least_body_coupling);
-        let bodies = scaling.bodies(near_null.essential()).filter(|&body| is_coupled(body, couplings, least));
+        // All or none: one that is hardly coupled may be a part of a larger one.
+        let are_due = scaling.bodies(near_null.essential()).any(|body| is_coupled(body, couplings, least));
+        let bodies = scaling.bodies(near_null.essential()).filter(|_| are_due);
         let mut basis = Basis::new(bodies, vectors.part(0..required, 0..size), signs.as_deref(), scratch);
 
         // The couplings come first. After the errors, what is left of a penalized flux could fall below the threshold,
