@@ -1,13 +1,12 @@
 //! The scale of a rank's rows. That of a constraint, which has no diagonal, comes from entries on other ranks too.
 
-use super::off_diagonal::{FaceId, OffDiagonal};
-use super::weights::{self, Weights};
+use super::off_diagonal::OffDiagonal;
+use super::weights::{self, Weights, scales_beyond};
 use crate::error::Result;
 use crate::matrix::{Equilibration, MatrixData, Signs};
 use crate::ranks::Communicator;
 use crate::runtime::Doubles;
 use crate::simd::{Field, Scalar};
-use std::collections::BTreeMap;
 
 /// [`Equilibration::rows`] from whole rows, and the weights that it allows for.
 pub(super) fn of_rows(
@@ -53,24 +52,4 @@ pub(super) fn of_rows(
         *scale = if *scale == 0.0 { *local } else { *scale }.copysign(positive - negative);
     }
     Ok((scales, weights))
-}
-
-/// The scales of the other ranks' faces in the own rows, by face and place on it.
-fn scales_beyond(
-    matrix: &MatrixData,
-    off_diagonal: &OffDiagonal,
-    scales: &[f64],
-) -> Result<BTreeMap<(FaceId, usize), f64>> {
-    let mut readers =
-        Vec::from_iter(off_diagonal.blocks.keys().map(|&(face, other)| (face, off_diagonal.neighbour_of(other))));
-    readers.dedup();
-    let notes = readers.into_iter().flat_map(|(face, to)| {
-        let name = (off_diagonal.first() + face as FaceId) as f64;
-        (0..).zip(&scales[matrix.blocks.pattern.range(face)]).map(move |(k, &scale)| (to, [name, k.into(), scale]))
-    });
-    Ok(off_diagonal
-        .exchange_records(notes)?
-        .into_iter()
-        .map(|(_, [name, k, scale])| ((name as FaceId, k as usize), scale))
-        .collect())
 }

@@ -1,12 +1,10 @@
-//! Dirichlet rows whose columns are kept, on a scale far below the rest.
-//!
-//! One rank takes such columns out. Across ranks they may lie on a neighbour, so the rows are raised to their scale
-//! instead: the cycle is set up for W A, and weighs its input by W.
+//! Weights W on the rows of a matrix that no equilibration can balance. The cycle is set up for W A, and weighs its
+//! input by W. `preparation` has the two kinds of such matrices.
 
-use super::off_diagonal::OffDiagonal;
+use super::off_diagonal::{FaceId, OffDiagonal};
 use crate::error::Result;
 use crate::matrix::{MatrixData, Oriented, Prescribed};
-use crate::preparation::LARGEST_KEPT;
+use crate::preparation::{LARGEST_KEPT, balancing_weights, needs_balancing};
 use crate::ranks::Communicator;
 use crate::simd::Scalar;
 use std::collections::BTreeMap;
@@ -16,6 +14,47 @@ pub(super) type Weights = BTreeMap<usize, f64>;
 
 /// `scale` is that of the rank's rows, with signs, and zero for constraints.
 pub(super) fn find(
+    comm: &Communicator,
+    matrix: &MatrixData,
+    off_diagonal: &OffDiagonal,
+    scale: &[f64],
+) -> Result<Weights> {
+    match comm.all_reduce_max([f64::from(needs_balancing(matrix))])? {
+        [0.0] => of_kept_columns(comm, matrix, off_diagonal, scale),
+        _ => balancing(matrix, off_diagonal, scale),
+    }
+}
+
+fn balancing(matrix: &MatrixData, off_diagonal: &OffDiagonal, scale: &[f64]) -> Result<Weights> {
+    let pattern = &*matrix.blocks.pattern;
+    let weights = balancing_weights(matrix, scale, |factors, squares| {
+        let of_columns = Vec::from_iter(scale.iter().zip(factors).map(|(scale, factor)| scale / factor));
+        let beyond = scales_beyond(matrix, off_diagonal, &of_columns)?;
+        let mut told = Vec::new();
+        for face in 0..pattern.faces() {
+            for (other, block) in off_diagonal.row(face) {
+                for j in 0..block.cols() {
+                    let mut of_column = 0.0;
+                    for (k, row) in pattern.range(face).enumerate() {
+                        let square = (block.get(k, j) * (scale[row] * factors[row] * beyond[&(other, j)])).norm_sqr();
+                        squares.rows[row] += square;
+                        of_column += square;
+                    }
+                    told.push((off_diagonal.neighbour_of(other), [other as f64, j as f64, of_column]));
+                }
+            }
+        }
+        for (_, [name, j, square]) in off_diagonal.exchange_records(told.into_iter())? {
+            squares.columns[pattern.range((name as i64 - off_diagonal.first()) as usize).start + j as usize] += square;
+        }
+        Ok(())
+    })?;
+    Ok(weights.into_iter().map(f64::from).enumerate().filter(|&(_, weight)| weight != 1.0).collect())
+}
+
+/// One rank takes the kept columns of Dirichlet rows out. Across ranks they may lie on a neighbour, so the rows are raised
+/// to the scale of their columns instead.
+fn of_kept_columns(
     comm: &Communicator,
     matrix: &MatrixData,
     off_diagonal: &OffDiagonal,
@@ -60,4 +99,24 @@ pub(super) fn find(
     }
     let too_large = largest.into_iter().filter(|&(_, size)| size > LARGEST_KEPT);
     Ok(too_large.map(|(row, size)| (row, 4f64.powi((size.log2().ceil() as i32).min(500)))).collect())
+}
+
+/// The scales of the other ranks' faces in the own rows, by face and place on it.
+pub(super) fn scales_beyond(
+    matrix: &MatrixData,
+    off_diagonal: &OffDiagonal,
+    scales: &[f64],
+) -> Result<BTreeMap<(FaceId, usize), f64>> {
+    let mut readers =
+        Vec::from_iter(off_diagonal.blocks.keys().map(|&(face, other)| (face, off_diagonal.neighbour_of(other))));
+    readers.dedup();
+    let notes = readers.into_iter().flat_map(|(face, to)| {
+        let name = (off_diagonal.first() + face as FaceId) as f64;
+        (0..).zip(&scales[matrix.blocks.pattern.range(face)]).map(move |(k, &scale)| (to, [name, k.into(), scale]))
+    });
+    Ok(off_diagonal
+        .exchange_records(notes)?
+        .into_iter()
+        .map(|(_, [name, k, scale])| ((name as FaceId, k as usize), scale))
+        .collect())
 }

@@ -40,7 +40,7 @@ impl Form<'_> {
         if self.is_definite() {
             self.by_lanczos(slowest, convincing, write_load)
         } else {
-            self.by_gmres(slowest, write_load)
+            self.by_gmres(slowest, convincing, write_load)
         }
     }
 
@@ -70,7 +70,12 @@ impl Form<'_> {
         Ok(lanczos.contraction())
     }
 
-    fn by_gmres(&self, slowest: f64, write_load: impl Fn(f64, f64, &mut [f64]) -> Result<()>) -> Result<f64> {
+    fn by_gmres(
+        &self,
+        slowest: f64,
+        convincing: f64,
+        write_load: impl Fn(f64, f64, &mut [f64]) -> Result<()>,
+    ) -> Result<f64> {
         /// The rate of fewer steps says nothing.
         const FEWEST_STEPS: usize = 3;
         let inner = self.inner_product();
@@ -84,7 +89,7 @@ impl Form<'_> {
         }
         let is_enough = |norms: &[f64]| {
             norms.len() > FEWEST_STEPS
-                && (norms[norms.len() - 1] <= CONVINCING * norms[0] || later_rate(norms) > slowest)
+                && (norms[norms.len() - 1] <= convincing * norms[0] || later_rate(norms) > slowest)
         };
         minimize(self, None, &mut residual, None, MOST_STEPS, is_enough).map(|norms| later_rate(&norms))
     }

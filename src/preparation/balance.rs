@@ -18,22 +18,20 @@ const SWEEPS: usize = 12;
 pub(crate) struct Balanced {
     /// W A.
     pub(crate) matrix: Matrix,
-    /// Powers of two.
+    /// Powers of four.
     weights: Vec<f32>,
     _charge: Charge,
 }
 
 impl Balanced {
-    /// None unless many rows of a sample are lopsided.
     pub(crate) fn if_needed(matrix: &MatrixData, budget: &Budget) -> Result<Option<Self>> {
-        let (pattern, faces) = (&matrix.blocks.pattern, sample(matrix.blocks.pattern.faces(), 64));
-        if matrix.equilibration.symmetric
-            || 8 * faces.clone().filter(|&face| is_lopsided(matrix, face)).count() <= faces.len()
-        {
+        if !needs_balancing(matrix) {
             return Ok(None);
         }
+        let pattern = &matrix.blocks.pattern;
         let charge = budget.charge(bytes_of(matrix.blocks.stored()) + 48 * pattern.unknowns())?;
-        let (weights, mut values) = (weights(matrix)?, Doubles::copied(matrix.blocks.stored())?);
+        let weights = balancing_weights(matrix, &matrix.equilibration.columns, |_, _| Ok(()))?;
+        let mut values = Doubles::copied(matrix.blocks.stored())?;
         let field = matrix.blocks.field;
         for face in 0..pattern.faces() {
             let rows =
@@ -55,6 +53,12 @@ impl Balanced {
     }
 }
 
+/// Whether many rows of a sample are lopsided.
+pub(crate) fn needs_balancing(matrix: &MatrixData) -> bool {
+    let faces = sample(matrix.blocks.pattern.faces(), 64);
+    !matrix.equilibration.symmetric && 8 * faces.clone().filter(|&face| is_lopsided(matrix, face)).count() > faces.len()
+}
+
 /// Judged by the first row of the face.
 fn is_lopsided(matrix: &MatrixData, face: usize) -> bool {
     let (blocks, scales) = (&matrix.blocks, &matrix.equilibration.columns);
@@ -70,30 +74,42 @@ fn is_lopsided(matrix: &MatrixData, face: usize) -> bool {
     row > LOPSIDED * column || column > LOPSIDED * row
 }
 
-/// The squares of the t that make each row of t_i a_ij / t_j as long as its column.
-fn weights(matrix: &MatrixData) -> Result<Vec<f32>> {
-    let (pattern, scales) = (&*matrix.blocks.pattern, &matrix.equilibration.columns);
+/// The squared norms of the rows and of the columns of t_i a_ij / t_j.
+pub(crate) struct Squares {
+    pub(crate) rows: Vec<f64>,
+    pub(crate) columns: Vec<f64>,
+}
+
+/// The squares of the t that make each row of t_i a_ij / t_j as long as its column, for the matrix with these `scales`.
+/// Given t, `add_outside` adds what the couplings to other ranks contribute.
+pub(crate) fn balancing_weights(
+    matrix: &MatrixData,
+    scales: &[f64],
+    mut add_outside: impl FnMut(&[f64], &mut Squares) -> Result<()>,
+) -> Result<Vec<f32>> {
+    let pattern = &*matrix.blocks.pattern;
     let mut factors = filled(pattern.unknowns(), 1.0f64)?;
     for _ in 0..SWEEPS {
-        let (mut rows, mut columns) = (filled(factors.len(), 1.0)?, filled(factors.len(), 1.0)?);
+        let mut squares = Squares { rows: filled(factors.len(), 1.0)?, columns: filled(factors.len(), 1.0)? };
         for (face, row) in (0..pattern.faces()).flat_map(|face| pattern.range(face).map(move |row| (face, row))) {
             for (column, value) in matrix.row(face, row).filter(|&(column, _)| column != row) {
                 let square = (value * (scales[row] * scales[column] * factors[row] / factors[column])).norm_sqr();
-                rows[row] += square;
-                columns[column] += square;
+                squares.rows[row] += square;
+                squares.columns[column] += square;
             }
         }
+        add_outside(&factors, &mut squares)?;
         // Neighbours move at the same time, so each goes only part of the way.
         factors
             .iter_mut()
-            .zip(rows.iter().zip(&columns))
+            .zip(squares.rows.iter().zip(&squares.columns))
             .for_each(|(factor, (row, column))| *factor *= (column / row).powf(0.2));
     }
     let mut weights = zeroed(factors.len())?;
     weights
         .iter_mut()
         .zip(factors)
-        .for_each(|(weight, factor)| *weight = (2.0 * factor.log2()).round().clamp(-120.0, 120.0).exp2() as f32);
+        .for_each(|(weight, factor)| *weight = (2.0 * factor.log2().round()).clamp(-120.0, 120.0).exp2() as f32);
     Ok(weights)
 }
 

@@ -4,5 +4,5 @@
 mod balance;
 mod kept_columns;
 
-pub(crate) use balance::Balanced;
+pub(crate) use balance::{Balanced, balancing_weights, needs_balancing};
 pub(crate) use kept_columns::{LARGEST_KEPT, Split};

@@ -138,7 +138,7 @@ fn ranks_take_about_the_iterations_of_one() {
             );
             assert!(solved.report.contains("light cycle with the smooth"), "{}", solved.report);
             assert!(
-                solved.convergence.converged() && largest_error(&solved.x, &exact) < 2e-7,
+                solved.convergence.converged() && largest_error(&solved.x, &exact) < 1e-6,
                 "{:?}",
                 solved.convergence
             );

@@ -131,3 +131,16 @@ fn a_penalty_on_a_jump_does_not_end_the_solve_early() {
     let solved = system.solve_on(1, "eps=0.6", &b, &vec![0.0; b.len()]);
     assert!(solved.convergence.converged() && largest_error(&solved.x, &dense_solution(&system, &b).0) < 1e-6);
 }
+
+#[test]
+fn equations_in_other_units_are_solved_across_ranks() {
+    let grid = Grid { cells: [6; 3], dim: 3, size: 3 };
+    let held = grid.neumann(|_| 1.0).with_penalty(&grid.slice(0), 1.0);
+    let exact = random_vector(held.rows.len(), 1);
+    for (factor, ranks) in [(1e-8, 2), (1e-12, 2), (1e12, 3)] {
+        let system = held.clone().changed(|row, _, value| if row / 3 % 2 == 0 { factor * value } else { value });
+        let solved = system.solve_on(ranks, "", &system.product(&exact), &vec![0.0; exact.len()]);
+        let error = largest_error(&solved.x, &exact);
+        assert!(solved.convergence.converged() && error < 1e-6, "{error:e}\n{}", solved.report);
+    }
+}
