@@ -265,7 +265,7 @@ fn the_rows_of_a_coarse_space_travel_with_their_unknowns() {
             host.unknowns.iter().for_each(|row| offsets.push(offsets[offsets.len() - 1] + row % 3));
             mesh.set_coarse_space(n + 2 + rank * extra_columns, 1, &offsets, &columns, &values, Flags::NONE)?;
             let matrix = host.matrix_on(&mesh, &ranks)?;
-            matrix.dump(&folder("coarse"), "", None, Some(&host.solution(&Vec::from_iter((0..n).map(|i| i as f64)))))
+            matrix.dump(folder("coarse"), "", None, Some(&host.solution(&Vec::from_iter((0..n).map(|i| i as f64)))))
         })
     };
     for way in JOINED {
