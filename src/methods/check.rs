@@ -1,8 +1,9 @@
 //! How the set-up tries a cycle on random vectors: to measure it, and to learn the errors that it leaves.
 
+use super::contraction::{MOST_ITERATIONS, iterations};
 use crate::dense::add_scaled;
 use crate::error::Result;
-use crate::krylov::{LinearSystem, RowWeights, later_rate, minimize};
+use crate::krylov::{LinearSystem, RowWeights, Settings, Solve, Solver, finish_all, later_rate, minimize};
 use crate::matrix::{Matrix, Product};
 use crate::multilevel::{Cycle, PARAMS, SmoothVectors};
 use crate::null_space::{NullSpace, Projected};
@@ -11,6 +12,7 @@ use crate::ranks::Communicator;
 use crate::runtime::{Charged, Doubles, noise};
 use crate::sweep::WIDE;
 use std::cell::RefCell;
+use std::ops::ControlFlow;
 
 /// The most steps of GMRES that measure a cycle.
 const MOST_STEPS: usize = 8;
@@ -20,6 +22,12 @@ const CLEARLY_CONVINCING: f64 = 0.05;
 const CONVINCING: f64 = 0.007;
 /// A host's Krylov method, which stops on the preconditioned residual, is misled by a cycle that magnifies errors more.
 const MOST_MAGNIFICATION: f64 = 3.0;
+/// A solve for a random solution has to end with no larger error than this.
+const MOST_HIDDEN_ERROR: f64 = 1e-3;
+const TRIAL_SOLVE: Settings =
+    Settings { solver: Solver::Auto, rtol: 1e-6, atol: 0.0, max_iterations: 100, restart: 20 };
+/// Those that it holds beside the basis of GMRES.
+const SOLVER_VECTORS: usize = 6;
 /// The cycles that turn a random error into a smooth one.
 const LEARNING_CYCLES: usize = 3;
 
@@ -77,12 +85,10 @@ impl<'a> Check<'a> {
         if self.magnifies(&system)? {
             return Ok(1.0);
         }
-        let field = system.field();
-        let mut residual = self.vectors(1)?;
-        residual.iter_mut().zip(field.parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
-        let weights = RowWeights::new(self.row_scales, field);
-        weights.divide(&mut residual);
+        let mut residual = self.noise(&system)?;
+        RowWeights::new(self.row_scales, system.field()).divide(&mut residual);
         self.null_space.project_load(&mut residual, system.orientation());
+        let weights = RowWeights::new(self.row_scales, system.field());
         let mut charge = self.context.pool.budget.charge(0)?;
         let step_bytes = 2 * size_of_val::<[f64]>(&residual);
         let mut refusal = Ok(());
@@ -93,7 +99,43 @@ impl<'a> Check<'a> {
             refusal = self.context.pool.budget.charge(step_bytes).map(|more| charge.absorb(more));
             refusal.is_err()
         })?;
-        refusal.map(|()| later_rate(&norms))
+        refusal?;
+        drop((charge, residual));
+        let contraction = later_rate(&norms);
+        let could_be_kept = iterations(contraction) <= MOST_ITERATIONS;
+        Ok(if could_be_kept && self.misses_a_body(&system)? { 1.0 } else { contraction })
+    }
+
+    /// Whether a solve ends far from a known solution. A rank may hold too little of a sealed body to recognize it, and
+    /// neither the residual nor the cycle shows a mode that the coarse space lacks.
+    fn misses_a_body(&self, system: &Projected) -> Result<bool> {
+        let inner = self.product.inner_product();
+        let statistics = system.operator.statistics();
+        if inner.0.is_none() || !inner.any(statistics.has_bodies) {
+            return Ok(false);
+        }
+        let mut exact = self.noise(system)?;
+        self.null_space.project_solution(&mut exact, system.orientation());
+        let mut load = self.vectors(1)?;
+        system.multiply(&exact, None, &mut load)?;
+        let is_definite = !inner.any(!statistics.definite);
+        let vectors = SOLVER_VECTORS + if is_definite { 0 } else { 2 * TRIAL_SOLVE.restart };
+        let _charge = self.context.pool.budget.charge(vectors * size_of_val::<[f64]>(&load))?;
+        let scales = RowWeights::new(self.row_scales, system.field());
+        let go_on = &mut |_, _| ControlFlow::Continue(());
+        let guess = Doubles::zeroed(load.len())?;
+        let mut solves = [Solve::new(system, scales, is_definite, TRIAL_SOLVE, &load, guess, go_on)?];
+        finish_all(system, &mut solves, &mut Doubles::default(), go_on)?;
+        let [(x, _)] = solves.map(Solve::into_result);
+        let error = x.iter().zip(exact.iter()).map(|(found, exact)| (found - exact).abs()).fold(0.0, f64::max);
+        Ok(inner.any(error > MOST_HIDDEN_ERROR))
+    }
+
+    /// A vector of random entries between -1 and 1.
+    fn noise(&self, system: &Projected) -> Result<Charged<Doubles>> {
+        let mut vector = self.vectors(1)?;
+        vector.iter_mut().zip(system.field().parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
+        Ok(vector)
     }
 
     /// Whether M A makes a random error far larger. The left mode of a sealed body differs from the right one if the
@@ -106,9 +148,8 @@ impl<'a> Check<'a> {
             return Ok(false);
         }
         let weights = RowWeights::new(self.column_scales, system.field());
-        let mut error = self.vectors(1)?;
+        let mut error = self.noise(system)?;
         let mut image = self.vectors(1)?;
-        error.iter_mut().zip(system.field().parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
         let before = inner.norm(&error);
         weights.multiply(&mut error);
         system.multiply(&error, None, &mut image)?;

@@ -120,6 +120,20 @@ fn a_hosts_cg_stops_with_a_small_error() {
     }
 }
 
+#[test]
+fn the_default_is_right_on_ranks_that_are_thinner_than_a_body() {
+    for (seed, ranks) in [(25, 12), (25, 14), (29, 16)] {
+        let random = &mut Rng::with_seed(seed);
+        let decades = random.i32(4..=9);
+        let media = Vec::from_iter((0..random.usize(1..3)).map(|_| medium(random, 3, 0.1f64.powi(decades))));
+        let (rows, load) = diffusion(3, 10, &media);
+        let right = rows.team(media.len(), 1, "method=nd").apply(&load);
+        let team = rows.team(media.len(), ranks, "");
+        let error = largest_difference(&conjugate_gradients(&rows, &load, |residual| team.apply(residual)).0, &right);
+        assert!(error < 1e-3, "seed {seed}: an error of {error:.1e}\n{}", team.0[0].report());
+    }
+}
+
 /// A Krylov method measures its progress against the first preconditioned residual, so that must not be far too large.
 #[test]
 fn scaled_rows_do_not_make_the_default_overshoot() {
