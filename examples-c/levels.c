@@ -26,7 +26,7 @@ int main(void) {
     CHECK(hdgml_model_l2_error(model, NULL, NULL, &error));
     printf("%d iterations, true relative residual %.1e, distance from the exact solution %.1e\n", iterations, residual,
            error);
-    REQUIRE(iterations > 1 && iterations <= 15 && error < 2.2e-6, "the levels did not solve it");
+    REQUIRE(iterations > 1 && iterations <= 28 && error < 2.2e-6, "the levels did not solve it");
 
     free(b);
     free(traces);

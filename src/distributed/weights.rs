@@ -19,9 +19,11 @@ pub(super) fn find(
     off_diagonal: &OffDiagonal,
     scale: &[f64],
 ) -> Result<Weights> {
-    match comm.all_reduce_max([f64::from(needs_balancing(matrix))])? {
-        [0.0] => of_kept_columns(comm, matrix, off_diagonal, scale),
-        _ => balancing(matrix, off_diagonal, scale),
+    let raised = of_kept_columns(comm, matrix, off_diagonal, scale)?;
+    // Kept columns look lopsided too, but Osborne's iteration would spread their scale over their neighbours.
+    match comm.all_reduce_max([f64::from(!raised.is_empty()), f64::from(needs_balancing(matrix))])? {
+        [0.0, 1.0] => balancing(matrix, off_diagonal, scale),
+        _ => Ok(raised),
     }
 }
 

@@ -47,7 +47,8 @@ fn it_keeps_the_ranks_and_converges_like_a_new_set_up() {
 fn it_keeps_what_was_learnt_and_survives_a_change_of_the_pivots() {
     let hidden = Sparse::of(&example("I", None, 3, 12, 2)).in_random_bases(&mut fastrand::Rng::with_seed(1));
     let hidden = hidden.faces_only().changed(|i, j, value| value * f64::from((1 + i as u32 % 3) * (1 + j as u32 % 3)));
-    let mut precond = hidden.precond("");
+    // In double precision the default takes no light cycle, which learns nothing.
+    let mut precond = hidden.precond("precision=double");
     assert!(precond.report().contains("learnt"), "{}", precond.report());
     let first = count(&hidden, &precond);
     precond.refresh(&hidden.matrix_on(&hidden.mesh())).unwrap();
@@ -55,7 +56,9 @@ fn it_keeps_what_was_learnt_and_survives_a_change_of_the_pivots() {
 
     // Other bases on the faces leave nothing to reuse.
     let system = Sparse::of(&example("I", None, 3, 12, 2));
-    let (turned, mut precond) = (system.clone().in_random_bases(&mut fastrand::Rng::with_seed(2)), system.precond(""));
+    let turned = system.clone().in_random_bases(&mut fastrand::Rng::with_seed(2));
+    let mut precond = system.precond("precision=double");
+    let first = count(&system, &precond);
     precond.refresh(&turned.matrix_on(&turned.mesh())).unwrap();
-    assert!(count(&turned, &precond) <= count(&system, &system.precond("")) + 3, "{}", count(&turned, &precond));
+    assert!(count(&turned, &precond) <= first + 3, "{}", count(&turned, &precond));
 }
