@@ -81,14 +81,15 @@ struct Simplex {
 impl Simplex {
     /// The one whose corners are the outermost of the points of a face in `dim` dimensions.
     fn around(points: &[Point], dim: usize) -> Option<Self> {
+        let start = *points.first()?;
         let furthest = |distance: &dyn Fn(Point) -> f64| {
             let further = |best: (f64, Point), &point: &Point| match distance(point) {
                 distance if distance > best.0 => (distance, point),
                 _ => best,
             };
-            points.iter().fold((0.0, points[0]), further)
+            points.iter().fold((0.0, start), further)
         };
-        let (_, first) = furthest(&|point| distance_squared(point, points[0]));
+        let (_, first) = furthest(&|point| distance_squared(point, start));
         let (length_squared, second) = furthest(&|point| distance_squared(point, first));
         if dim == 1 || length_squared == 0.0 {
             return None;

@@ -42,7 +42,8 @@ fn compare_has_a_line_for_every_method_of_the_library() {
         scratch.hdgml(&format!("solve {POISSON} --compare --options max_iterations=40 --json")).exits(0).json();
     let runs = report["runs"].as_array().unwrap();
     assert!(runs.iter().map(|run| &run["method"]).eq(&methods), "{report}");
-    let outcomes = ["converged", "converged", "not_applicable", "not_applicable", "converged", "iteration_limit"];
+    let outcomes =
+        ["converged", "converged", "converged", "not_applicable", "not_applicable", "converged", "iteration_limit"];
     assert!(runs.iter().map(|run| &run["outcome"]).eq(&outcomes), "{report}");
 
     let table = scratch.hdgml("solve A.mtx --block-size 2 --compare").exits(0).out;

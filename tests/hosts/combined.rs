@@ -127,13 +127,20 @@ fn check(system: &System) -> Result<(), String> {
     }
     let has_geometry = habits.told.basis && (habits.told.components || habits.components == 1);
     let geometric = has_geometry.then_some(["ml", "eml", "gmg"][habits.seed as usize % 3]);
+    let allowed = 1e-6 * 10f64.powf(habits.decades / 2.0);
     for method in ["nd", "aml", crate::compare::COMPRESSED].into_iter().chain(geometric) {
         let (x, _) = system
             .solve(&set_up(method)?, "rtol=1e-11 max_iterations=100")
             .map_err(|text| format!("{method}: {text}"))?;
-        close(method, &x, &reference, 1e-6 * 10f64.powf(habits.decades / 2.0))?;
+        close(method, &x, &reference, allowed)?;
     }
-    Ok(())
+    // The light cycle is not made for constraints. It may refuse those or fail to converge, but not be wrong.
+    let light = set_up("light").and_then(|precond| system.solve(&precond, "rtol=1e-11 max_iterations=300"));
+    match light {
+        Ok((x, _)) => close("light", &x, &reference, allowed),
+        Err(_) if habits.constraint != Constraint::None => Ok(()),
+        Err(text) => Err(format!("light: {text}")),
+    }
 }
 
 /// The ranks get boxes, or faces at random.
@@ -144,8 +151,12 @@ fn check_across_ranks(system: &System) -> Result<(), String> {
         true => (usize::from(x > cut[0]) + 2 * usize::from(y > cut[1])) % ranks,
         false => random.usize(..ranks),
     });
-    let team = dealt.team("").map_err(|error| error.to_string())?;
-    dealt.iterations(&team).map(drop).ok_or(format!("no convergence on {ranks} ranks, tidy: {is_tidy}"))
+    let has_constraints = system.habits.constraint != Constraint::None;
+    for options in [""].into_iter().chain((is_tidy && !has_constraints).then_some("method=light")) {
+        let team = dealt.team(options).map_err(|error| format!("{options}: {error}"))?;
+        dealt.iterations(&team).ok_or(format!("{options}: no convergence on {ranks} ranks, tidy: {is_tidy}"))?;
+    }
+    Ok(())
 }
 
 /// So many boxes that clusters of them gather the last problem. Pressures lie beside their cells, as the manual asks.
