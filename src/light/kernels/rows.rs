@@ -203,36 +203,52 @@ unsafe fn backward_tile<V: Lanes, const ROWS: usize>(rows: &Rows<V::Scalar>, fac
     if std::ptr::eq(rows.x, rows.y) {
         store_first::<V, ROWS>(t, rows.y.add(at));
     }
-    if let Some(stored) = rows.blocks {
-        t.store(entries.as_mut_ptr());
-        let mut x = [V::zero(); ROWS];
-        for i in 0..ROWS {
-            x[i] = V::splat(entries[i]);
-        }
-        let (others, mut block) = stored.of::<V::Scalar>(face, rows.size.map(|size| size * size));
-        for &other in others {
-            let theirs = rows.unknowns_of(other as usize);
-            let width = theirs.end - theirs.start;
-            request(block.add(parts * row * width), parts * ROWS * width, -AHEAD);
-            let mut column = 0;
-            while column < width {
-                // Two sums halve the chain of dependent additions.
-                let mut sums = [V::zero(); 2];
-                for i in 0..ROWS {
-                    sums[i % 2] = load::<V>(block.add(parts * ((row + i) * width + column))).mul_add(x[i], sums[i % 2]);
-                }
-                let y = rows.y.add(theirs.start + column);
-                store_some::<V, ROWS>(
-                    load_some::<V, ROWS>(y, width - column).sub(sums[0].add(sums[1])),
-                    y,
-                    width - column,
-                );
-                column += 8;
-            }
-            block = block.add(parts * size * width);
-        }
+    // After the last tile, so that each neighbour's entries are written once.
+    if let Some(stored) = rows.blocks.filter(|_| row + ROWS == size) {
+        subtract_transposed::<V, ROWS>(rows, stored, face);
     }
     real_products(added.add(added).sub(t), t)
+}
+
+/// y_g -= B_fgᵀ x_f for the blocks of a face f, whose last tile has `ROWS` rows.
+#[cfg_attr(not(unoptimized), inline(always))]
+unsafe fn subtract_transposed<V: Lanes, const ROWS: usize>(rows: &Rows<V::Scalar>, stored: Stored, face: usize) {
+    let parts = V::Scalar::PARTS;
+    let own = rows.unknowns_of(face);
+    let size = own.end - own.start;
+    let x = rows.x.wrapping_add(own.start);
+    let last_tile = size - ROWS;
+    let mut last = [V::zero(); ROWS];
+    for i in 0..ROWS {
+        last[i] = V::splat(*x.add(last_tile + i));
+    }
+    let (others, mut block) = stored.of::<V::Scalar>(face, rows.size.map(|size| size * size));
+    for &other in others {
+        let theirs = rows.unknowns_of(other as usize);
+        let width = theirs.end - theirs.start;
+        request(block, parts * size * width, -AHEAD);
+        let mut column = 0;
+        while column < width {
+            // Two sums halve the chain of dependent additions.
+            let mut sums = [V::zero(); 2];
+            let mut row = 0;
+            while row < last_tile {
+                for i in 0..8 {
+                    let entries = load::<V>(block.add(parts * ((row + i) * width + column)));
+                    sums[i % 2] = entries.mul_add(V::splat(*x.add(row + i)), sums[i % 2]);
+                }
+                row += 8;
+            }
+            for i in 0..ROWS {
+                sums[i % 2] = load::<V>(block.add(parts * ((row + i) * width + column))).mul_add(last[i], sums[i % 2]);
+            }
+            let y = rows.y.add(theirs.start + column);
+            let left = width - column;
+            store_some::<V, ROWS>(load_some::<V, ROWS>(y, left).sub(sums[0].add(sums[1])), y, left);
+            column += 8;
+        }
+        block = block.add(parts * size * width);
+    }
 }
 
 /// The real parts of aᴴ b, lane by lane.
@@ -267,13 +283,21 @@ unsafe fn store_first<V: Lanes, const COUNT: usize>(vector: V, to: *mut V::Scala
     to.copy_from_nonoverlapping(entries.as_ptr(), COUNT);
 }
 
-/// Up to eight of the `left` numbers, whose count is most likely `USUAL`.
+/// Up to eight of the `left` numbers, whose count is most likely eight or `USUAL`.
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn load_some<V: Lanes, const USUAL: usize>(from: *const V::Scalar, left: usize) -> V {
-    if left.min(8) == USUAL { load_first::<V, USUAL>(from) } else { V::load_part(from, V::mask(left.min(8))) }
+    match left {
+        8.. => V::load(from),
+        _ if left == USUAL => load_first::<V, USUAL>(from),
+        _ => V::load_part(from, V::mask(left)),
+    }
 }
 
 #[cfg_attr(not(unoptimized), inline(always))]
 unsafe fn store_some<V: Lanes, const USUAL: usize>(vector: V, to: *mut V::Scalar, left: usize) {
-    if left.min(8) == USUAL { store_first::<V, USUAL>(vector, to) } else { vector.store_part(to, V::mask(left.min(8))) }
+    match left {
+        8.. => vector.store(to),
+        _ if left == USUAL => store_first::<V, USUAL>(vector, to),
+        _ => vector.store_part(to, V::mask(left)),
+    }
 }
