@@ -211,7 +211,9 @@ impl Schedule {
             halves.reverse();
         }
         for half in halves {
-            threads.for_each(half, &|index| {
+            threads.for_each(half.clone(), &|turn| {
+                // A sweep starts with the parts that the one before has left in the cache.
+                let index = if direction == Direction::Forward { turn } else { half.start + half.end - 1 - turn };
                 // SAFETY: `shared` has checked the arrays, and the parts of one half touch no face in common.
                 let total = unsafe { self.sweep_part(&self.parts[index], direction, shared) };
                 totals[index].store(total.to_bits(), Relaxed);
