@@ -42,9 +42,9 @@ test-sanitized:
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=try \
 	--show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
 
-# Valgrind has no AVX-512.
+# Valgrind has no AVX-512, and emulates fused products so slowly that the C tests keep to the portable kernels.
 test-valgrind: library $(C_TESTS)
-	for test in $(C_TESTS); do $(VALGRIND) $$test || exit; done
+	for test in $(C_TESTS); do HDGML_INSTRUCTIONS=portable $(VALGRIND) $$test || exit; done
 	for set in $(filter-out avx512,$(OWN_SETS)); do \
 	    HDGML_INSTRUCTIONS=$$set cargo test --release --test sanitized \
 	        --config 'target."cfg(unix)".runner="$(VALGRIND)"' || exit; \

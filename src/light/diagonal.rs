@@ -14,7 +14,7 @@ const SINGULAR_PIVOT: f64 = 1e-14;
 
 /// Writes the identity less the scaling of the rows, by columns, for the equilibrated block D with these entries.
 /// Returns false if D is singular, or if it is not definite although it should be.
-#[inline]
+#[cfg_attr(not(unoptimized), inline(always))]
 pub(super) fn write_scaling<T: Scalar>(
     size: usize,
     entry: impl Fn(usize, usize) -> T,
@@ -39,7 +39,7 @@ pub(super) fn write_scaling<T: Scalar>(
 }
 
 /// Writes R⁻¹ by columns, from the rows of D = R Rᴴ, which become those of R. Returns false unless D is definite.
-#[inline]
+#[cfg_attr(not(unoptimized), inline(always))]
 fn invert_cholesky_factor<T: Scalar>(rows: &mut [T], inverse: &mut [T], size: usize) -> bool {
     for i in 0..size {
         let (earlier, row) = rows.split_at_mut(i * size);

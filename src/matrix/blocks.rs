@@ -150,7 +150,7 @@ impl Blocks {
         with_scalar!(self.field, T => self.block_of::<T>(face, (other, column)))
     }
 
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(crate) fn block_of<T: Scalar>(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
         let upper = |face: usize, (other, column): (usize, usize)| {
             let rows = self.upper_transposed::<T>(face).0;

@@ -117,7 +117,7 @@ impl Pattern {
     }
 
     /// The block of `face` in the row of a neighbour, as [`Pattern::row`] gives it.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(crate) fn mirror(&self, face: usize, neighbour: usize) -> (usize, usize) {
         (face, self.column(neighbour, face).expect("the pattern is symmetric"))
     }

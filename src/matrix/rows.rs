@@ -13,13 +13,13 @@ pub(crate) struct WholeRows<'a, T = f64> {
 
 impl<'a, T: Scalar> WholeRows<'a, T> {
     /// The rows of a face as the columns of a view.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(crate) fn transposed(self, face: usize) -> View<'a, T> {
         View::new(&self.values[self.pattern.values_of(face)], self.pattern.width(face), self.pattern.size(face))
     }
 
     /// The transpose of the block in the rows of `face` and the columns of `other`, which start at `column`.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     pub(crate) fn block_transposed(self, face: usize, (other, column): (usize, usize)) -> View<'a, T> {
         let rows = self.transposed(face);
         rows.part(column..column + self.pattern.size(other), 0..rows.cols())

@@ -66,12 +66,12 @@ struct Work<T> {
 }
 
 /// Takes numbers from the front of a list.
-#[inline]
+#[cfg_attr(not(unoptimized), inline(always))]
 fn take<'a, N>(rest: &mut &'a mut [N], len: usize) -> &'a mut [N] {
     rest.split_off_mut(..len).expect("it was sized for them")
 }
 
-#[inline]
+#[cfg_attr(not(unoptimized), inline(always))]
 fn ensure_len<T: Scalar>(numbers: &mut Vec<T>, len: usize) -> Result<()> {
     if numbers.len() < len {
         *numbers = zeroed(2 * len)?;
@@ -121,7 +121,7 @@ impl Filling<'_> {
     }
 
     /// The order jumps about the matrix.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn prefetch<T: Scalar>(&self, place: usize) {
         let ahead = |faces: usize| self.order.faces[(place + faces).min(self.order.len() - 1)] as usize;
         let blocks = self.input.blocks;
@@ -132,13 +132,13 @@ impl Filling<'_> {
         self.prolongation.inspect(|prolongation| prefetch_all(prolongation.rows(ahead(AHEAD))));
     }
 
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn scales(&self, face: usize) -> &[f64] {
         &self.input.equilibration.columns[self.input.blocks.pattern.range(face)]
     }
 
     /// That of a row of the matrix, if the pass meets those rows on this side of a block.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn sign(&self, is_of_rows: bool, face: usize, k: usize) -> f64 {
         let is_signed = self.has_signs && is_of_rows;
         if is_signed {
@@ -149,7 +149,7 @@ impl Filling<'_> {
     }
 
     /// The block between a face and a neighbour, which starts in this column of its rows.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn block<T: Scalar>(&self, face: usize, (other, column): (usize, usize)) -> Oriented<'_> {
         let blocks = self.input.blocks;
         match self.is_transposed {
@@ -158,7 +158,7 @@ impl Filling<'_> {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn write_scaling<T: Scalar>(
         &self,
         place: usize,
@@ -182,7 +182,7 @@ impl Filling<'_> {
     }
 
     /// What multiplies the matrix's rows of a face from the left, or else the transposes of its columns.
-    #[inline]
+    #[cfg_attr(not(unoptimized), inline(always))]
     fn scaling<'s, T: Scalar>(&'s self, face: usize, is_of_rows: bool, part: &'s Part) -> Scaling<'s> {
         let place = self.order.places[face] as usize;
         let start = |first: usize| T::PARTS * self.schedule.diagonal.values(first..place).len();
