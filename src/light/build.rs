@@ -3,7 +3,7 @@
 use super::across::{Border, Outside};
 use super::diagonal;
 use super::galerkin::Terms;
-use super::kernels::{Filling, Part, RowPattern, Schedule, Singles};
+use super::kernels::{Filling, Part, RowPattern, Schedule, Singles, take};
 use super::level::{Input, Light, Side};
 use super::order::Order;
 use super::prolongation::{Prolongation, slot_of};
@@ -147,9 +147,6 @@ struct Arenas<'a> {
 impl Arenas<'_> {
     /// The slabs come first, since a separator needs the scalings of the faces beside it.
     fn fill<T: Scalar>(self, pass: &Filling, context: &Context) -> Result<std::result::Result<Vec<Terms<T>>, usize>> {
-        fn front<'a>(rest: &mut &'a mut [f32], len: usize) -> &'a mut [f32] {
-            rest.split_off_mut(..len).expect("the parts cover the faces")
-        }
         let Schedule { lower, diagonal, transfer: columns, .. } = pass.schedule;
         let singles = |pattern: &RowPattern, places: &Range<usize>| T::PARTS * pattern.values(places.clone()).len();
         let Self { scaling, triangle, transfer, mut squares } = self;
@@ -164,10 +161,10 @@ impl Arenas<'_> {
                 Part {
                     places: places.clone(),
                     finished_scalings: finished,
-                    scalings: front(&mut scaling, singles(diagonal, places)),
-                    triangle: front(&mut triangle, singles(lower, places)),
-                    transfer: front(&mut transfer, singles(columns, places)),
-                    squares: front(&mut squares, blocks as usize),
+                    scalings: take(&mut scaling, singles(diagonal, places)),
+                    triangle: take(&mut triangle, singles(lower, places)),
+                    transfer: take(&mut transfer, singles(columns, places)),
+                    squares: take(&mut squares, blocks as usize),
                 }
             });
             for outcome in context.threads.try_map(tasks.collect(), |part| pass.fill(part))? {

@@ -3,17 +3,15 @@
 use super::cycle::{Builder, LightCycle};
 use super::order::Order;
 use super::shortcut::shortcut;
-use crate::error::Result;
-use crate::hierarchy::Hierarchy;
 use crate::krylov::Solver;
 use crate::matrix::{Entries, Matrix, Product, Symmetry};
 use crate::mesh::{Flags, Mesh};
-use crate::methods::nd;
-use crate::multilevel::{Cycle, SmoothVectors, System};
+use crate::methods::nd::factorize_in_double;
+use crate::multilevel::{Cycle, SmoothVectors};
 use crate::operator::{Context, Workspace, apply_reordered};
 use crate::runtime::{Budget, Pool, Threads, offsets_of};
 use crate::simd::{Complex, Field, with_each_instruction_set};
-use crate::sweep::{Precision, Sweep};
+use crate::sweep::Sweep;
 use fastrand::Rng;
 use std::ops::ControlFlow;
 
@@ -83,14 +81,6 @@ impl Case {
 
     /// Calls `check` with the cycle, its order, and a right-hand side.
     fn with_cycle(&self, check: impl Fn(&Cycle, &Order, &[Complex])) {
-        fn factorize(system: System, hierarchy: &Hierarchy, context: &Context) -> Result<Cycle> {
-            nd::factorize(
-                system,
-                &*hierarchy.levels(nd::cuts(hierarchy.tree(), system.unknowns))?,
-                Precision::Double,
-                context,
-            )
-        }
         let budget = Budget::unlimited();
         let pool = Pool::new(&budget, 1);
         let builder = Builder {
@@ -99,7 +89,7 @@ impl Case {
             smooth: &SmoothVectors::none(),
             is_singular: false,
             across: None,
-            factorize,
+            factorize: factorize_in_double,
             context: &Context { threads: &Threads::ONE, pool: &pool },
         };
         let order = Order::whole(&self.matrix.data.blocks.pattern).unwrap();

@@ -81,6 +81,12 @@ pub(crate) fn levels(hierarchy: &Hierarchy, pattern: &Arc<Pattern>, threads: &Th
     Ok(if work(&dissected) < usual { dissected } else { of_tree })
 }
 
+/// On the levels that suit its hierarchy.
+pub(crate) fn factorize_in_double(system: System, hierarchy: &Hierarchy, context: &Context) -> Result<Cycle> {
+    let levels = levels(hierarchy, &system.rows.blocks.pattern, context.threads)?;
+    factorize(system, &levels, Precision::Double, context)
+}
+
 pub(crate) fn factorize(system: System, levels: &Levels, precision: Precision, context: &Context) -> Result<Cycle> {
     Setup { system, levels, plan: Plan::Exact, vectors: &SmoothVectors::none(), precision }.run(context)
 }

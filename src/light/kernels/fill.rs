@@ -67,7 +67,7 @@ struct Work<T> {
 
 /// Takes numbers from the front of a list.
 #[cfg_attr(not(unoptimized), inline(always))]
-fn take<'a, N>(rest: &mut &'a mut [N], len: usize) -> &'a mut [N] {
+pub(in crate::light) fn take<'a, N>(rest: &mut &'a mut [N], len: usize) -> &'a mut [N] {
     rest.split_off_mut(..len).expect("it was sized for them")
 }
 

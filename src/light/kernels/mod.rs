@@ -10,7 +10,7 @@ mod schedule;
 mod singles;
 mod tiny;
 
-pub(super) use fill::{Filling, Part};
+pub(super) use fill::{Filling, Part, take};
 pub(super) use pattern::RowPattern;
 pub(super) use rows::Direction;
 pub(super) use schedule::{CgUpdate, Pass, Schedule};

@@ -2,7 +2,6 @@
 
 use super::choice::{Choice, Measured, Next, SWEEPS_ALONE, Size, Trial, do_sweeps_suffice};
 use crate::error::{Result, fail};
-use crate::hierarchy::Hierarchy;
 use crate::light::{Across, Builder, LightCycle, Obstacle, Order, Outcome};
 use crate::matrix::{Matrix, Product, Signs, Symmetry};
 use crate::methods::checked::{Checked, Way};
@@ -10,7 +9,7 @@ use crate::methods::contraction::iterations;
 use crate::methods::nd;
 use crate::methods::recipe::bytes_of_vectors;
 use crate::methods::settings::Settings;
-use crate::multilevel::{Cycle, SmoothVectors, System};
+use crate::multilevel::SmoothVectors;
 use crate::null_space::NullSpace;
 use crate::operator::Context;
 use crate::ranks::{Communicator, InnerProduct};
@@ -60,7 +59,7 @@ impl<'a> Trials<'a> {
             smooth,
             is_singular: null_space.is_some(),
             across,
-            factorize,
+            factorize: nd::factorize_in_double,
             context,
         };
         Ok(Self { matrix, builder, null_space, settings })
@@ -233,9 +232,4 @@ impl<'a> Trials<'a> {
             note,
         }))
     }
-}
-
-fn factorize(system: System, hierarchy: &Hierarchy, context: &Context) -> Result<Cycle> {
-    let levels = nd::levels(hierarchy, &system.rows.blocks.pattern, context.threads)?;
-    nd::factorize(system, &levels, Precision::Double, context)
 }
