@@ -11,7 +11,7 @@ oseen, newton             Re[,1/dt[,eps]]   the same H(div) HDG in the lid-drive
 cylinder                  Re[,1/dt]         Newton's Jacobian in the Schaefer-Turek channel
 start                     Re,1/dt,steps     a time step of that flow, so many steps after it starts from rest
 elastic2d, elastic3d      Poisson's ratio   locking-free HDG, displacement traces only (positive definite)
-euler                     Mach,CFL          linearized Euler, Lax-Friedrichs, unstructured; CFL 0 is steady
+euler, euler3d            Mach,CFL          linearized Euler, Lax-Friedrichs, unstructured; CFL 0 is steady
 plate                     Mach,CFL          linearized compressible Navier-Stokes, Re 1e6, wall cells of aspect 1000
 swe, swe-lf               Courant number    rotating shallow water: upwind (1 trace), Lax-Friedrichs (3 traces)
 helmholtz, helmholtz3d    wavelengths       mixed HDG with an absorbing boundary (complex)
@@ -60,8 +60,9 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "newton": partial(navier_stokes, True, True),
     "cylinder": partial(navier_stokes, False, True),
     "start": starting_flow,
-    "euler": partial(compressible, False),
-    "plate": partial(compressible, True),
+    "euler": partial(compressible, 2, False),
+    "euler3d": partial(compressible, 3, False),
+    "plate": partial(compressible, 2, True),
     "swe": shallow_water,
     "swe-lf": shallow_water_lf,
     "helmholtz": partial(helmholtz, 2),
