@@ -6,25 +6,29 @@ use super::sharing::COPIES;
 use super::subdomain::Subdomain;
 use super::tree::{self, SharedLevels};
 use crate::error::Result;
+use crate::hierarchy::Hierarchy;
 use crate::matrix::{Equilibration, MatrixData, Symmetry};
 use crate::methods::aml::{Attempts, Problem, Singularity};
 use crate::methods::check::Check;
 use crate::methods::checked::Attempt;
 use crate::methods::jacobi;
 use crate::methods::light::Declined;
+use crate::methods::nd;
 use crate::methods::ordering::Symbolic;
 use crate::methods::recipe::{Job, Made};
 use crate::methods::smooth_vectors::ConstantTests;
-use crate::multilevel::{Cycle, Forecast, Plan, Setup, SmoothVectors, Spacing, System};
+use crate::multilevel::{Cycle, Entries, Forecast, Plan, Setup, SmoothVectors, Spacing, System};
 use crate::operator::Context;
 use crate::ranks::{Communicator, InnerProduct};
-use crate::runtime::copied;
+use crate::runtime::{Threads, copied};
 use std::sync::Arc;
 
 struct Distributed<'a> {
     comm: &'a Arc<Communicator>,
     part: Part<'a>,
     equilibration: Equilibration,
+    hierarchy: Hierarchy,
+    /// The levels of a cycle that compresses.
     shared: SharedLevels,
     spacing: Spacing,
     symmetry: Symmetry,
@@ -51,8 +55,8 @@ pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, declined: 
     let [is_new] = comm.all_reduce_max([f64::from(is_new)])?;
     let hierarchy = tree::hierarchy(comm, &part, symbolic.hierarchy.as_ref(), settings.partition, context.threads)?;
     let spacing = common_spacing(comm, matrix, hierarchy.tree().estimate_dim(part.shared.len()))?;
-    let shared = SharedLevels::new(comm, (&part.shared, &part.sharing), &hierarchy, spacing.cuts(&hierarchy))?;
-    *symbolic = Symbolic { hierarchy: Some(hierarchy), levels: None };
+    let shared = SharedLevels::new(comm, (&part.shared, &part.sharing), hierarchy.tree(), spacing.cuts(&hierarchy))?;
+    *symbolic = Symbolic { hierarchy: Some(hierarchy.clone()), levels: None };
     let _tree = context.pool.budget.charge(symbolic.bytes() + shared.levels.bytes())?;
 
     const KINDS: [Symmetry; 4] =
@@ -61,7 +65,7 @@ pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, declined: 
     // The scales of the host's own rows allow for their weights.
     let mut row_scales = copied(&equilibration.columns[..matrix.layout.len()])?;
     part.weights.iter().for_each(|(&row, weight)| row_scales[row] *= weight);
-    let problem = Distributed { comm, part, equilibration, shared, spacing, symmetry };
+    let problem = Distributed { comm, part, equilibration, hierarchy, shared, spacing, symmetry };
     let check = check.in_scales(&row_scales, &problem.equilibration.columns);
     Attempts::new(&problem, &known, settings, check, declined).run(earlier.filter(|_| is_new == 0.0))
 }
@@ -73,6 +77,19 @@ fn common_spacing(comm: &Communicator, matrix: &MatrixData, dim: usize) -> Resul
     comm.all_reduce_sum(&mut sums)?;
     let [faces, dim, face_size] = sums;
     Ok(Spacing::new(if dim > 2.5 * faces { 3 } else { 2 }, face_size / faces.max(1.0)))
+}
+
+impl Distributed<'_> {
+    /// The levels that `nd` would take for this rank's term.
+    fn exact_levels(&self, threads: &Threads) -> Result<SharedLevels> {
+        let Part { pattern, shared, sharing, .. } = &self.part;
+        let last = Vec::from_iter(shared.iter().map(|&(face, _)| face as u32));
+        let tree = match nd::dissection_tries(&self.hierarchy, pattern, &self.shared.levels) {
+            Some(tries) => self.hierarchy.dissected_before(&last, tries, threads)?,
+            None => self.hierarchy.tree(),
+        };
+        SharedLevels::new(self.comm, (shared, sharing), tree, nd::cuts(tree, pattern.unknowns()))
+    }
 }
 
 impl Problem for Distributed<'_> {
@@ -96,13 +113,17 @@ impl Problem for Distributed<'_> {
         plan.forecast(&self.shared.levels.levels, self.shared.levels.starts(&self.part.pattern))
     }
 
-    /// As for ranks that are equal boxes: nested dissection takes about 10 times the cube of the first separator.
+    /// As for ranks that are equal boxes. The last leader factors the first separator, and with up to eight ranks the
+    /// fronts below it. All ranks wait for that.
     fn joining_work(&self) -> f64 {
         let own: usize = self.part.shared.iter().map(|&(face, _)| self.part.pattern.size(face)).sum();
         let shared = self.inner_product().total(own as f64);
+        let ranks = self.comm.ranks() as f64;
         let dim = self.spacing.dim as f64;
-        let separators = (dim * ((self.comm.ranks() as f64).powf(1.0 / dim) - 1.0)).max(1.0);
-        10.0 * (shared / 2.0 / separators).powi(3)
+        let separators = (dim * (ranks.powf(1.0 / dim) - 1.0)).max(1.0);
+        let first_separator = shared / 2.0 / separators;
+        let lower_levels = (ranks.log2() - 1.0).clamp(0.0, 3.0);
+        ranks * (1.0 / 3.0 + 1.5 * lower_levels) * first_separator.powi(3)
     }
 
     /// The private faces keep the coarse spaces of an `earlier` cycle. The shared ones choose anew.
@@ -110,12 +131,16 @@ impl Problem for Distributed<'_> {
         &self,
         Attempt { plan, precision, .. }: Attempt,
         vectors: &SmoothVectors,
-        Singularity { seems_regular, .. }: Singularity,
+        Singularity { seems_regular, pins }: Singularity,
         earlier: Option<&Cycle>,
         context: &Context,
     ) -> Result<Cycle> {
-        let Self { comm, part, equilibration, shared, symmetry, .. } = self;
-        let (vectors, rows, own) = (&part.vectors_with_ghosts(vectors)?, part.rows(), part.matrix.layout.len());
+        let Self { comm, part, equilibration, symmetry, .. } = self;
+        let exact_levels = (plan == Plan::Exact).then(|| self.exact_levels(context.threads)).transpose()?;
+        let _levels = context.pool.budget.charge(exact_levels.as_ref().map_or(0, |exact| exact.levels.bytes()))?;
+        let shared = exact_levels.as_ref().unwrap_or(&self.shared);
+        let vectors = &if plan == Plan::Exact { SmoothVectors::none() } else { part.vectors_with_ghosts(vectors)? };
+        let own = part.matrix.layout.len();
         let subdomain = Subdomain {
             comm,
             budget: context.pool.budget,
@@ -128,15 +153,15 @@ impl Problem for Distributed<'_> {
             bytes: 0,
             weights: &part.weights,
         };
-        let unknowns = rows.pattern.unknowns();
         let system = System {
-            rows,
+            pattern: &part.pattern,
+            entries: Entries::Rows(part.rows()),
             equilibration,
             symmetry: *symmetry,
-            unknowns,
+            unknowns: part.pattern.unknowns(),
             is_coarse: false,
             seems_regular,
-            pins: None,
+            pins,
             ranks: Some(&subdomain),
         };
         Setup { system, levels: &shared.levels, plan, vectors, precision }.run_after(earlier, context)

@@ -3,7 +3,7 @@
 use super::problem;
 use crate::error::{Result, fail};
 use crate::methods::check::Check;
-use crate::methods::light::{Trials, Verdict};
+use crate::methods::light::{Declined, Trials, Verdict};
 use crate::methods::recipe::{Job, Made};
 use crate::methods::settings::Method;
 use crate::multilevel::SmoothVectors;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
     let Job { matrix, earlier, settings, context, .. } = job;
     match settings.method {
-        Method::Aml | Method::Light => {}
+        Method::Aml | Method::Light | Method::Nd => {}
         Method::Bj if settings.smoothing.before + settings.smoothing.after == 1 => {
             return Method::Bj.recipe().build(job);
         }
@@ -29,10 +29,10 @@ pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
     let known = SmoothVectors::of_rows(&matrix.data, Some(comm))?;
     let check = Check::new(matrix, Some(comm), &known, context)?;
     let trials = Trials::new(matrix, Some((comm, &check.product)), &known, Some(&check.null_space), settings, context)?;
-    let verdict = if settings.method == Method::Light {
-        Verdict::Taken(trials.force(earlier)?)
-    } else {
-        trials.choose(earlier)?
+    let verdict = match settings.method {
+        Method::Light => Verdict::Taken(trials.force(earlier)?),
+        Method::Nd => Verdict::Declined(Declined::default()),
+        _ => trials.choose(earlier)?,
     };
     let mut made = match verdict {
         Verdict::Taken(light) => Made::checked(light.checked, check.null_space, light.notes),

@@ -4,7 +4,7 @@ use super::off_diagonal::FaceId;
 use super::part::Part;
 use super::sharing::Sharing;
 use crate::error::Result;
-use crate::hierarchy::{Hierarchy, Levels, Partition};
+use crate::hierarchy::{Hierarchy, Levels, Partition, Tree};
 use crate::mesh::{Layout, Mesh};
 use crate::ranks::{Communicator, write_list};
 use crate::runtime::{Lists, Threads, ensure_room};
@@ -59,10 +59,9 @@ impl SharedLevels {
     pub(super) fn new(
         comm: &Communicator,
         (shared, sharing): (&[(usize, FaceId)], &Sharing),
-        hierarchy: &Hierarchy,
+        tree: &Tree,
         mut cuts: Vec<usize>,
     ) -> Result<Self> {
-        let tree = hierarchy.tree();
         ensure_room(256 * tree.cells_of.len())?;
         cuts.resize(comm.all_reduce_max([cuts.len() as f64])?[0] as usize, tree.last_round());
 

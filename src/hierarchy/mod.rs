@@ -21,7 +21,7 @@ pub(crate) use tree::{Origin, Tree};
 use crate::error::{Result, fail, require};
 use crate::matrix::{Matrix, MatrixData, Pattern};
 use crate::mesh::Layout;
-use crate::runtime::{Options, Threads, ensure_room};
+use crate::runtime::{Lists, Options, Threads, ensure_room};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
 /// How the cells of a mesh merge into groups. It serves every method, and every matrix with the same pattern.
@@ -39,6 +39,8 @@ struct Shared {
     in_use: Mutex<Vec<(Vec<usize>, Weak<Levels>)>>,
     /// See [`Hierarchy::dissected`].
     dissected: OnceLock<Arc<Levels>>,
+    /// See [`Hierarchy::dissected_before`].
+    dissected_part: OnceLock<Tree>,
 }
 
 impl std::fmt::Debug for Hierarchy {
@@ -79,7 +81,21 @@ impl Hierarchy {
         let tree = Tree::new(layout, &pattern, values, partition, threads);
         let host_cells = host_cells.filter(|_| tree.has_host_cells && tree.origin != Origin::Separators);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
-        Ok(Self(Arc::new(Shared {
+        Ok(Self::of_tree(pattern, tree, partition, host_cells, dim))
+    }
+
+    /// For so many cells that each couple all of their faces. The unknowns of the faces have these `starts`.
+    pub(crate) fn of_cells(starts: Vec<u32>, cells_of: Lists, cells: usize) -> Result<Self> {
+        let faces = cells_of.len() as u32;
+        ensure_room(160 * (cells + cells_of.items().len()))?;
+        let diagonal = Pattern::new(starts, Lists::from_parts((0..=faces).collect(), (0..faces).collect()));
+        let tree = Tree::of_cells(cells_of, cells);
+        let dim = tree.dim;
+        Ok(Self::of_tree(diagonal.into(), tree, Partition::Auto, Some(cells), dim))
+    }
+
+    fn of_tree(pattern: Arc<Pattern>, tree: Tree, partition: Partition, host_cells: Option<usize>, dim: usize) -> Self {
+        Self(Arc::new(Shared {
             pattern,
             tree,
             partition,
@@ -87,7 +103,12 @@ impl Hierarchy {
             dim,
             in_use: Mutex::default(),
             dissected: OnceLock::new(),
-        })))
+            dissected_part: OnceLock::new(),
+        }))
+    }
+
+    pub(crate) fn pattern(&self) -> &Arc<Pattern> {
+        &self.0.pattern
     }
 
     /// For each level of `ml` and `eml`, finest first, the group of each of the mesh's cells. Empty without cells, or
@@ -138,15 +159,27 @@ impl Hierarchy {
             return Ok(levels.clone());
         }
         ensure_room(scratch_bytes(&self.0.pattern) + 256 * self.0.pattern.faces())?;
-        let tree = Tree::dissected(&self.0.pattern, tries, threads);
+        let tree = Tree::dissected(&self.0.pattern, &[], tries, threads);
         let levels = Levels::new(&tree, &tree.cells_of, &Vec::from_iter(0..=tree.last_round()));
         Ok(self.0.dissected.get_or_init(|| Arc::new(levels)).clone())
+    }
+
+    /// Such a tree for a rank's term of the matrix. The `shared` faces are eliminated elsewhere, and separate nothing.
+    pub(crate) fn dissected_before(&self, shared: &[u32], tries: usize, threads: &Threads) -> Result<&Tree> {
+        if let Some(tree) = self.0.dissected_part.get() {
+            return Ok(tree);
+        }
+        ensure_room(scratch_bytes(&self.0.pattern))?;
+        let tree = Tree::dissected(&self.0.pattern, shared, tries, threads);
+        Ok(self.0.dissected_part.get_or_init(|| tree))
     }
 
     /// What it holds, apart from some `levels` that the caller counts.
     pub(crate) fn bytes_beside(&self, levels: Option<&Arc<Levels>>) -> usize {
         let dissected = self.0.dissected.get().filter(|own| !levels.is_some_and(|levels| Arc::ptr_eq(own, levels)));
-        self.tree().bytes() + dissected.map_or(0, |levels| levels.bytes())
+        self.tree().bytes()
+            + dissected.map_or(0, |levels| levels.bytes())
+            + self.0.dissected_part.get().map_or(0, Tree::bytes)
     }
 
     pub(crate) fn is_for(&self, pattern: &Arc<Pattern>) -> bool {

@@ -69,7 +69,7 @@ impl Tree {
         let has_guide = partition == Partition::Geometry || (has_host_cells && basis.is_some());
         if !has_guide && cells.are_crowded(pattern, most_cells) {
             drop(cells);
-            return Self { has_host_cells, ..Self::dissected(pattern, USUAL_TRIES, threads) };
+            return Self { has_host_cells, ..Self::dissected(pattern, &[], USUAL_TRIES, threads) };
         }
         let strong =
             values.filter(|_| partition == Partition::Auto).and_then(|values| strong_faces(values, &cells, threads));
@@ -102,8 +102,18 @@ impl Tree {
         Self { has_host_cells, ..Self::of_rounds(cells.of_face, &parents, origin, line_rounds) }
     }
 
-    pub(super) fn dissected(pattern: &Pattern, tries: usize, threads: &Threads) -> Self {
-        let Dissection { leaves_of, parents } = Dissection::new(pattern, tries, threads);
+    /// Its leaves are these cells, however crowded they are.
+    pub(super) fn of_cells(of_face: Lists, count: usize) -> Self {
+        let cells = Cells { of_face, count: count.max(1) };
+        let graph = Graph::of_cells(&cells);
+        let by_medians = || bisection::rounds_of(&median_keys(None, &graph, &Threads::ONE));
+        let parents = rounds_on_grid(grid_sites::sites_in(&graph)).unwrap_or_else(by_medians);
+        Self::of_rounds(cells.of_face, &parents, Origin::Cells, 0)
+    }
+
+    /// See [`Dissection::new`].
+    pub(super) fn dissected(pattern: &Pattern, last: &[u32], tries: usize, threads: &Threads) -> Self {
+        let Dissection { leaves_of, parents } = Dissection::new(pattern, last, tries, threads);
         Self::of_rounds(leaves_of, &parents, Origin::Separators, 0)
     }
 

@@ -73,7 +73,9 @@ fn precondition_all<'a>(system: &dyn LinearSystem, inputs: &[&[f64]], scratch: &
     let total = inputs.len() * len;
     if inputs.len() < FEWEST_TOGETHER {
         let outputs = with_room(scratch, total)?;
-        inputs.iter().zip(outputs.chunks_mut(len)).try_for_each(|(r, z)| system.precondition(1, r, z))?;
+        for (index, input) in inputs.iter().enumerate() {
+            system.precondition(1, input, &mut outputs[index * len..][..len])?;
+        }
         return Ok(outputs);
     }
     let (joined, outputs) = with_room(scratch, 2 * total)?.split_at_mut(total);

@@ -37,8 +37,8 @@ pub(crate) struct Check<'a> {
     pub(crate) product: Product<'a>,
     pub(crate) null_space: NullSpace,
     /// Powers of two that bring the rows to the scale that a cycle works in, and the same for the columns.
-    row_scales: &'a [f64],
-    column_scales: &'a [f64],
+    pub(super) row_scales: &'a [f64],
+    pub(super) column_scales: &'a [f64],
     /// It tells the random numbers of different ranks apart.
     first_row: usize,
     pub(crate) context: &'a Context<'a>,
@@ -133,7 +133,7 @@ impl<'a> Check<'a> {
     }
 
     /// A vector of random entries between -1 and 1.
-    fn noise(&self, system: &Projected) -> Result<Charged<Doubles>> {
+    pub(super) fn noise(&self, system: &Projected) -> Result<Charged<Doubles>> {
         let mut vector = self.vectors(1)?;
         vector.iter_mut().zip(system.field().parts() * self.first_row..).for_each(|(entry, seed)| *entry = noise(seed));
         Ok(vector)
@@ -187,11 +187,11 @@ impl<'a> Check<'a> {
         Ok(errors)
     }
 
-    fn workspace(&self, cycle: &Cycle, count: usize) -> Result<RefCell<Workspace>> {
+    pub(super) fn workspace(&self, cycle: &Cycle, count: usize) -> Result<RefCell<Workspace>> {
         Workspace::new(cycle, count, self.context.threads, self.context.pool.budget).map(RefCell::new)
     }
 
-    fn system<'s>(&'s self, cycle: &'s Cycle, workspace: &'s RefCell<Workspace>) -> Projected<'s> {
+    pub(super) fn system<'s>(&'s self, cycle: &'s Cycle, workspace: &'s RefCell<Workspace>) -> Projected<'s> {
         Projected {
             product: &self.product,
             operator: cycle,
@@ -202,7 +202,7 @@ impl<'a> Check<'a> {
         }
     }
 
-    fn vectors(&self, count: usize) -> Result<Charged<Doubles>> {
+    pub(super) fn vectors(&self, count: usize) -> Result<Charged<Doubles>> {
         let matrix = self.product.matrix;
         self.context
             .pool

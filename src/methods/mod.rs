@@ -15,6 +15,7 @@ pub(crate) mod ordering;
 pub(crate) mod paper;
 pub(crate) mod recipe;
 pub(crate) mod settings;
+mod single_fronts;
 pub(crate) mod smooth_vectors;
 pub(crate) mod two_level;
 

@@ -1,13 +1,13 @@
 //! `nd`: the cycle with every level exact, which is a multifrontal direct solver.
 
+use super::check::Check;
 use super::ordering::Symbolic;
 use super::recipe::{Job, Made, Recipe, bytes_of_vectors};
 use super::settings::Settings;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels, Origin, Tree};
-use crate::matrix::{Matrix, Pattern, Product, Symmetry};
+use crate::matrix::{Matrix, Pattern, Symmetry};
 use crate::multilevel::{Cycle, PARAMS, Plan, Setup, SmoothVectors, System};
-use crate::null_space::NullSpace;
 use crate::operator::Context;
 use crate::runtime::Threads;
 use crate::sweep::Precision;
@@ -22,15 +22,16 @@ impl Recipe for NestedDissection {
     fn build(&self, Job { matrix, symbolic, settings, context, .. }: Job) -> Result<Made> {
         let levels = prepare(matrix, symbolic, settings, context.threads)?;
         let _tree = context.pool.budget.charge(symbolic.bytes())?;
-        let product = Product::new(matrix, context.threads, None)?;
-        let mut null_space = NullSpace::guessed(matrix, &product, &SmoothVectors::of_whole(&matrix.data))?;
+        let mut check = Check::new(matrix, None, &SmoothVectors::of_whole(&matrix.data), context)?;
         let system = System::new(&matrix.data.blocks, &matrix.data.equilibration, settings.symmetric);
-        let pins = null_space.pins(&matrix.data.equilibration.columns);
+        let precision = settings.precision.unwrap_or(Precision::Double);
         // Null vectors are projected out whether their pivots were kept or not.
-        let system = System { seems_regular: true, pins: pins.as_deref(), ..system };
-        let cycle = factorize(system, &levels, settings.precision.unwrap_or(Precision::Double), context)?;
-        null_space.search(&product, &cycle, context)?;
-        Ok(Made { null_space: Some(null_space), ..Made::plain(cycle) })
+        let build = |pins: Option<&[usize]>| {
+            factorize(System { seems_regular: true, pins, ..system }, &levels, precision, context)
+        };
+        let cycle = check.guarded(precision, build)?;
+        check.complete_null_space(&cycle)?;
+        Ok(Made { null_space: Some(check.null_space), ..Made::plain(cycle) })
     }
 
     fn estimate_bytes(&self, matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings) -> Result<usize> {
@@ -74,24 +75,28 @@ pub(crate) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
 /// search for them.
 pub(crate) fn levels(hierarchy: &Hierarchy, pattern: &Arc<Pattern>, threads: &Threads) -> Result<Arc<Levels>> {
     let of_tree = hierarchy.levels(cuts(hierarchy.tree(), pattern.unknowns()))?;
+    let Some(tries) = dissection_tries(hierarchy, pattern, &of_tree) else { return Ok(of_tree) };
+    let dissected = hierarchy.dissected(tries, threads)?;
+    Ok(if work(&dissected, pattern) < work(&of_tree, pattern) { dissected } else { of_tree })
+}
+
+/// The tries at each vertex separator that exact levels repay. None if the `usual` levels of the tree will do.
+pub(crate) fn dissection_tries(hierarchy: &Hierarchy, pattern: &Arc<Pattern>, usual: &Levels) -> Option<usize> {
     if hierarchy.tree().origin != Origin::Cells || !hierarchy.is_for(pattern) {
-        return Ok(of_tree);
+        return None;
     }
-    let work =
-        |levels: &Levels| Plan::Exact.forecast(&levels.levels, levels.starts(pattern)).work(Symmetry::Definite, 1.0, 0);
-    let usual = work(&of_tree);
-    let worth = usual / (PARAMS.work_worth_dissecting * pattern.neighbours.items().len() as f64);
-    if worth < 1.0 {
-        return Ok(of_tree);
-    }
+    let worth = work(usual, pattern) / (PARAMS.work_worth_dissecting * pattern.neighbours.items().len() as f64);
     // What one more try spares falls with the square of their number.
-    let dissected = hierarchy.dissected(worth.sqrt() as usize, threads)?;
-    Ok(if work(&dissected) < usual { dissected } else { of_tree })
+    (worth >= 1.0).then_some(worth.sqrt() as usize)
+}
+
+fn work(levels: &Levels, pattern: &Pattern) -> f64 {
+    Plan::Exact.forecast(&levels.levels, levels.starts(pattern)).work(Symmetry::Definite, 1.0, 0)
 }
 
 /// On the levels that suit its hierarchy.
 pub(crate) fn factorize_in_double(system: System, hierarchy: &Hierarchy, context: &Context) -> Result<Cycle> {
-    let levels = levels(hierarchy, &system.rows.blocks.pattern, context.threads)?;
+    let levels = levels(hierarchy, hierarchy.pattern(), context.threads)?;
     factorize(system, &levels, Precision::Double, context)
 }
 

@@ -8,14 +8,16 @@ mod factors;
 mod single;
 
 pub(crate) use factors::{Arithmetic, Factors};
-pub(crate) use single::{Pin, has_large_front, refines_quickly, shrinks_constant};
+pub(crate) use single::{LEAST_PIVOT, Pin, has_large_front};
 
+use super::cells::{DenseCells, Remainder};
 use super::fine::FineMatrix;
 use super::frontal::layout::FrontLayout;
 use super::frontal::update::{Run, Update};
 use super::frontal::{FrontalMatrix, LARGEST_WAITING};
 use super::galerkin::{CoarseMatrix, Columns};
 use super::params::{PARAMS, pivot_rule};
+use super::ranks::Ranks;
 use super::symbolic::SizedLevel;
 use crate::dense::{PivotRule, Pivots, STEP, Triangles, factorize, write_update};
 use crate::error::{Error, Result, fail};
@@ -24,7 +26,7 @@ use crate::operator::Context;
 use crate::simd::Scalar;
 use crate::sweep::GrownFront;
 use factors::{Irregular, Shelves};
-use single::{LARGE_FRONT, LEAST_PIVOT, doubtful_pivot};
+use single::{LARGE_FRONT, doubtful_pivot};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The children of a front with more unknowns below it than this are tasks.
@@ -36,6 +38,8 @@ const STRIP: usize = 384;
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a, 'p, T = f64> {
     Fine(FineMatrix<'a>),
+    /// What ranks have left to their leader.
+    Cells(DenseCells<'a>),
     /// The matrix of each group of the level below, on its boundary.
     Coarse(&'a Level, &'a [CoarseMatrix<'p, T>]),
 }
@@ -48,6 +52,8 @@ pub(crate) struct Elimination<'a, 'p, T = f64> {
     arithmetic: Arithmetic,
     /// Ascending.
     pins: &'a [Pin],
+    /// Whether a compression follows the last level, which then cannot delay a pivot.
+    is_compressed: bool,
     /// Set by the front that finds single precision too coarse, so that all tasks stop.
     needs_double: AtomicBool,
     is_doubtful: AtomicBool,
@@ -90,8 +96,8 @@ struct Front<'p, T: Scalar> {
     delayed: Vec<u32>,
 }
 
-/// Eliminates all unknowns of levels that end at the root. Where single precision proves too coarse, it starts again in
-/// double: the errors of the fronts so far would spoil the small pivot.
+/// Eliminates all unknowns of levels that end at the root, but for those that other `ranks` share. Where single precision
+/// proves too coarse, all ranks start again in double: the errors of the fronts so far would spoil the small pivot.
 pub(crate) fn eliminate_to_root<'p, T: Scalar>(
     context: &Context<'p>,
     levels: &[SizedLevel],
@@ -99,25 +105,26 @@ pub(crate) fn eliminate_to_root<'p, T: Scalar>(
     factors: &mut [Factors],
     arithmetic: Arithmetic,
     pins: &[Pin],
-) -> Result<()> {
-    let mut elimination = Elimination::new(context, levels, source, factors, arithmetic);
-    if arithmetic.is_single {
-        elimination.pins = pins;
-    }
-    let outcome = elimination.child(levels.len() - 1, 0, &mut Scratch::default()).map(drop);
+    ranks: Option<&dyn Ranks<T>>,
+) -> Result<Option<Remainder>> {
+    let pins = if arithmetic.is_single { pins } else { &[] };
+    let elimination =
+        Elimination { pins, is_compressed: false, ..Elimination::new(context, levels, source, factors, arithmetic) };
+    let outcome = elimination.child(levels.len() - 1, 0, &mut Scratch::default());
     let Elimination { needs_double, is_doubtful, .. } = elimination;
-    if needs_double.into_inner() {
-        return eliminate_to_root(
-            context,
-            levels,
-            source,
-            factors,
-            Arithmetic { is_single: false, ..arithmetic },
-            pins,
-        );
-    }
+    let root = if needs_double.into_inner() { None } else { Some(outcome?) };
+    let failures = ranks.map_or(Ok(0), |ranks| ranks.largest(root.is_none().into()))?;
+    let Some(root) = root.filter(|_| failures == 0) else {
+        let in_double = Arithmetic { is_single: false, ..arithmetic };
+        let remainder = eliminate_to_root(context, levels, source, factors, in_double, pins, ranks)?;
+        // Cells come with the errors of their ranks' fronts.
+        factors[0].is_doubtful = matches!(source, Source::Cells(_));
+        return Ok(remainder);
+    };
     factors[0].is_doubtful = is_doubtful.into_inner();
-    outcome
+    let first = levels[0].unknowns() - levels[levels.len() - 1].interface_unknowns();
+    let sides = arithmetic.symmetry.sides();
+    ranks.map(|_| with_update!(&root, update => Remainder::new(update, first, sides, context))).transpose()
 }
 
 impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
@@ -136,6 +143,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
             shelves,
             arithmetic,
             pins: &[],
+            is_compressed: true,
             needs_double: AtomicBool::new(false),
             is_doubtful: AtomicBool::new(false),
         }
@@ -157,7 +165,8 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
             return self.child(depth - 1, level.children(group).start, scratch);
         }
         let front = self.front(depth, group, scratch)?;
-        Ok(if front.is_large() && self.arithmetic.is_single {
+        let may_be_single = front.size >= LARGE_FRONT && (depth > 0 || matches!(self.source, Source::Cells(_)));
+        Ok(if may_be_single && self.arithmetic.is_single {
             Child::Single(self.eliminate(front, STRIP, scratch)?)
         } else {
             Child::Double(self.eliminate(front, STRIP, scratch)?)
@@ -205,7 +214,6 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
         let mut head = FrontalMatrix::<P>::tall(pool, size, if front.is_large() { count } else { size }, symmetry)?;
         head.clear();
         self.assemble(&front, head.triangles(), scratch);
-        Pin::add_all(self.pins, first..first + interior.len(), head.triangles());
         let pivots = self.factorize(depth, head.triangles(), count, &mut scratch.numbers)?;
 
         // The strips can take the room of what the head has used up.
@@ -263,8 +271,10 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
                     matrices[child].add_to(head.as_numbers(), columns);
                 }
             }
+            Source::Cells(cells) => cells.add_to(sized, front.group, layout, head),
             Source::Fine(matrix) => {
                 matrix.gather(sized, front.group, &layout.parts, head.as_numbers::<T>(), scales);
+                Pin::add_all(self.pins, sized, front.group, layout, head);
                 matrix.prefetch_after::<T>(sized.level, front.group);
             }
         }
@@ -306,7 +316,7 @@ impl<'a, 'p, T: Scalar> Elimination<'a, 'p, T> {
 
     fn rule(&self, depth: usize) -> PivotRule {
         let rule = pivot_rule(self.arithmetic.rounding(self.levels[depth].level.groups()));
-        let is_last = depth + 1 == self.levels.len() && self.levels[depth].level.interfaces() > 0;
+        let is_last = self.is_compressed && depth + 1 == self.levels.len() && self.levels[depth].level.interfaces() > 0;
         PivotRule { penalty: is_last.then_some(PARAMS.penalty), ..rule }
     }
 }
@@ -318,7 +328,7 @@ impl<T: Scalar> Child<'_, T> {
 }
 
 impl<T: Scalar> Front<'_, T> {
-    /// The first level reads its source into whole fronts in double precision.
+    /// The first level reads its source into whole fronts.
     fn is_large(&self) -> bool {
         self.depth > 0 && self.size >= LARGE_FRONT
     }

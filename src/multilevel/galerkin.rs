@@ -1,11 +1,15 @@
 //! The last step of a stage: the coarse matrix Qᵀ T Q, held compactly by groups until their parents take them in.
 
+use super::cells::Remainder;
 use super::frontal::FrontalMatrix;
+use super::frontal::update::Update;
 use super::scale::{Interfaces, ready};
 use super::select::CoarseBasis;
 use crate::dense::{Block, Triangles, View, Write, multiply};
 use crate::error::Result;
-use crate::runtime::{Buffer, Doubles, Pool};
+use crate::matrix::Symmetry;
+use crate::operator::Context;
+use crate::runtime::{Buffer, Doubles, Pool, span};
 use crate::simd::Scalar;
 use std::ops::Range;
 
@@ -22,6 +26,21 @@ pub(crate) struct Coarse<'p, T = f64> {
     pub(crate) cuts: Vec<u32>,
     /// In a refresh, for each unknown, whether it is none of the earlier cycle's.
     pub(crate) is_fresh: Option<Vec<bool>>,
+}
+
+impl<T: Scalar> Coarse<'_, T> {
+    /// The matrix of its one cell.
+    pub(super) fn remainder(&self, symmetry: Symmetry, context: &Context) -> Result<Remainder> {
+        let faces = 0..self.starts.len() - 1;
+        let size = self.starts[faces.end] as usize;
+        let faces =
+            Vec::from_iter(faces.map(|face| Columns { unknowns: span(&self.starts, face), has_diagonal: true }));
+        let mut head = FrontalMatrix::new(context.pool, size, symmetry)?;
+        head.clear();
+        self.matrices[0].add_to(head.triangles(), &faces);
+        let whole = Update { head, strips: Vec::new(), freed: 0, delayed: Vec::new() };
+        Remainder::new(&whole, 0, symmetry.sides(), context)
+    }
 }
 
 /// For each side, and for each face around the group, the face's columns from the diagonal down. The diagonal block
@@ -59,7 +78,7 @@ impl<'p, T: Scalar> CoarseMatrix<'p, T> {
         }
     }
 
-    pub(crate) fn add_to(&self, front: Triangles<T>, faces: &[Columns]) {
+    pub(super) fn add_to(&self, front: Triangles<T>, faces: &[Columns]) {
         let (mut rest, size) = (&self.0[..], faces.iter().map(|face| face.unknowns.len()).sum::<usize>());
         for (side, _) in front.pairs() {
             let mut after = size;

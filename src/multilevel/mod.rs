@@ -1,6 +1,7 @@
 //! The engine of `nd`, `gmg` and `aml`. `setup` is the place to start reading.
 
 mod bodies;
+mod cells;
 mod cycle;
 mod eliminate;
 mod fine;
@@ -18,10 +19,10 @@ mod setup;
 mod stage;
 mod symbolic;
 
+pub(crate) use cells::{DenseCell, Remainder};
 pub(crate) use cycle::Cycle;
+pub(crate) use eliminate::LEAST_PIVOT;
 pub(crate) use fine::{FineRows, Replaced};
-pub(crate) use frontal::FrontalMatrix;
-pub(crate) use galerkin::{Coarse, Columns};
 pub(crate) use level::{Level, Vectors};
 pub(crate) use near_null::SmoothVectors;
 pub(crate) use params::PARAMS;
@@ -31,5 +32,5 @@ pub(crate) use plan::spacing::Spacing;
 pub(crate) use ranks::{AnyRanks, Below, Joined, Ranks, Selected, SharedSmoother, SharedStep};
 pub(crate) use scale::{Group, Interfaces};
 pub(crate) use select::{CoarseBasis, Selection};
-pub(crate) use setup::{Setup, System};
+pub(crate) use setup::{Entries, Setup, System};
 pub(crate) use symbolic::SizedLevel;

@@ -3,7 +3,7 @@
 //! The interfaces that other ranks share are the last ones of every level, and are never eliminated. All ranks make
 //! these calls together.
 
-use super::galerkin::Coarse;
+use super::cells::Remainder;
 use super::level::Level;
 use super::plan::policy::Plan;
 use super::scale::{Group, Scaling};
@@ -12,6 +12,7 @@ use super::symbolic::SizedLevel;
 use crate::error::Result;
 use crate::matrix::Symmetry;
 use crate::operator::{Context, Reordering};
+use crate::runtime::Doubles;
 use crate::simd::Complex;
 use crate::sweep::{Precision, Sweep};
 
@@ -26,7 +27,7 @@ pub(crate) trait Ranks<T>: Sync {
     fn select_shared<'p>(&self, shared: SharedStep<'_, 'p, T>, context: &Context) -> Result<Selected<'p, T>>;
 
     /// Sets up the problem that is left when each rank has become one cell.
-    fn coarse_problem(&self, below: Below<T>, context: &Context) -> Result<Joined>;
+    fn coarse_problem(&self, below: Below, reordering: &mut Reordering, context: &Context) -> Result<Joined>;
 }
 
 pub(crate) type Selected<'p, T> = (Vec<CoarseBasis<'p, T>>, Box<dyn SharedSmoother>);
@@ -48,9 +49,13 @@ pub(crate) struct SharedStep<'a, 'p, T = f64> {
 }
 
 /// What a rank's own levels have left.
-pub(crate) struct Below<'a, T = f64> {
-    pub(crate) coarse: &'a Coarse<'a, T>,
-    pub(crate) reordering: &'a mut Reordering,
+pub(crate) struct Below {
+    pub(crate) remainder: Remainder,
+    /// These three are those of [`Coarse`](super::galerkin::Coarse), for the rows after the delayed pivots.
+    pub(crate) starts: Vec<u32>,
+    pub(crate) vectors: Doubles,
+    pub(crate) cuts: Vec<u32>,
+    pub(crate) has_single_fronts: bool,
     pub(crate) symmetry: Symmetry,
     /// As those levels have left it.
     pub(crate) plan: Plan,

@@ -1,11 +1,12 @@
 //! The set-up of a cycle: a loop over stages. Each eliminates through some levels, and then scales the interfaces of
 //! the last, selects what they keep, and forms the coarse matrix.
 
+use super::cells::{DenseCell, DenseCells, Remainder};
 use super::cycle::Cycle;
-use super::eliminate::{Arithmetic, Pin, Source, has_large_front, refines_quickly, shrinks_constant};
+use super::eliminate::{Arithmetic, Pin, Source, has_large_front};
 use super::fine::{FineMatrix, FineRows};
 use super::galerkin::Coarse;
-use super::kinds::{Compression, Exact};
+use super::kinds::Compression;
 use super::near_null::SmoothVectors;
 use super::params::{Rounding, pivot_rule, scaling_rule};
 use super::plan::policy::Plan;
@@ -17,7 +18,7 @@ use super::symbolic::SizedLevel;
 use crate::dense::PivotRule;
 use crate::error::Result;
 use crate::hierarchy::Levels;
-use crate::matrix::{Blocks, Equilibration, Symmetry};
+use crate::matrix::{Blocks, Equilibration, Pattern, Symmetry};
 use crate::operator::{Context, Operator, Reordering};
 use crate::runtime::{Doubles, Pool, ensure_room};
 use crate::simd::{Complex, Field, Scalar};
@@ -27,7 +28,8 @@ use std::time::Instant;
 /// The matrix that a cycle is built for.
 #[derive(Clone, Copy)]
 pub(crate) struct System<'a> {
-    pub(crate) rows: FineRows<'a>,
+    pub(crate) pattern: &'a Pattern,
+    pub(crate) entries: Entries<'a>,
     pub(crate) equilibration: &'a Equilibration,
     pub(crate) symmetry: Symmetry,
     /// The unknowns whose rounding errors add up in it.
@@ -36,11 +38,19 @@ pub(crate) struct System<'a> {
     pub(crate) is_coarse: bool,
     /// Whether no null vector of it is known. It then keeps smaller pivots, since they may be true.
     pub(crate) seems_regular: bool,
-    /// An unknown of each known null vector. Single precision cannot judge a zero pivot, and holds these fixed instead.
-    /// None if that would not make the matrix regular.
+    /// None keeps all fronts in double precision. Otherwise exact levels that reach from the matrix to the root may
+    /// compute in single precision. That cannot judge a zero pivot, so it holds these unknowns fixed, one for each
+    /// known null vector.
     pub(crate) pins: Option<&'a [usize]>,
     /// For one rank's term of a distributed matrix.
     pub(crate) ranks: Option<&'a dyn AnyRanks>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Entries<'a> {
+    Rows(FineRows<'a>),
+    /// A sum of dense matrices, one for each cell of the tree.
+    Cells(&'a [DenseCell<'a>]),
 }
 
 impl<'a> System<'a> {
@@ -49,13 +59,14 @@ impl<'a> System<'a> {
         let rows = FineRows { pattern: &blocks.pattern, blocks, replaced: None };
         let symmetry = equilibration.symmetry(symmetric);
         Self {
-            rows,
+            pattern: &blocks.pattern,
+            entries: Entries::Rows(rows),
             equilibration,
             symmetry,
             unknowns: blocks.pattern.unknowns(),
             is_coarse: false,
             seems_regular: false,
-            pins: Some(&[]),
+            pins: None,
             ranks: None,
         }
     }
@@ -76,8 +87,6 @@ struct Builder<'a, 'p, T> {
     setup: &'a Setup<'a>,
     ranks: Option<&'a dyn Ranks<T>>,
     earlier: Option<&'a Cycle>,
-    /// Whether exact levels that reach from the matrix to the root may compute in single precision.
-    tries_single: bool,
     context: &'a Context<'p>,
     cycle: Cycle,
     /// The depth in the tree of the next level.
@@ -85,6 +94,7 @@ struct Builder<'a, 'p, T> {
     /// Both as the stages so far have left them.
     plan: Plan,
     coarse: Coarse<'p, T>,
+    remainder: Option<Remainder>,
 }
 
 impl Setup<'_> {
@@ -94,50 +104,56 @@ impl Setup<'_> {
 
     /// Keeps the coarse spaces of an `earlier` cycle on the same levels, as far as they still apply.
     pub(crate) fn run_after(&self, earlier: Option<&Cycle>, context: &Context) -> Result<Cycle> {
-        let System { rows, equilibration, ranks, pins, .. } = self.system;
-        let run = |tries_single| match equilibration.field {
-            Field::Real => self.run_in::<f64>(ranks.map(|ranks| ranks as _), earlier, tries_single, context),
-            Field::Complex => self.run_in::<Complex>(ranks.map(|ranks| ranks as _), earlier, tries_single, context),
-        };
-        let cycle = run(self.precision == Precision::Single && pins.is_some())?;
-        let is_doubtful = cycle.levels_of::<Exact>().any(|level| level.is_doubtful);
-        if is_doubtful && !refines_quickly(&cycle, rows.blocks, equilibration, pins.unwrap_or_default(), context)? {
-            drop(cycle);
-            return run(false);
+        let ranks = self.system.ranks;
+        match self.system.equilibration.field {
+            Field::Real => self.run_in::<f64>(ranks.map(|ranks| ranks as _), earlier, context),
+            Field::Complex => self.run_in::<Complex>(ranks.map(|ranks| ranks as _), earlier, context),
         }
-        Ok(cycle)
     }
 
     fn run_in<T: Scalar>(
         &self,
         ranks: Option<&dyn Ranks<T>>,
         earlier: Option<&Cycle>,
-        tries_single: bool,
         context: &Context,
     ) -> Result<Cycle> {
-        let pattern = self.system.rows.pattern;
-        // Its scratch is freed with it, before the cycle is used.
+        // Its scratch is freed with it, before the cycle is used or a leader takes on more.
         let pool = Pool::new(context.pool.budget, context.threads.count());
-        let context = &Context { threads: context.threads, pool: &pool };
-        let reordering = Reordering::new(pattern, &self.levels.order, self.system.equilibration, context)?;
-        let cuts = self.vectors.cuts.iter().map(|&unknown| reordering.place(unknown as usize) as u32).collect();
-        let cycle = Cycle::new(reordering, Vec::new());
-        let coarse = Coarse { starts: self.levels.starts(pattern), cuts, ..Coarse::default() };
-        let mut builder =
-            Builder { setup: self, ranks, earlier, tries_single, context, cycle, depth: 0, plan: self.plan, coarse };
+        let own_context = Context { threads: context.threads, pool: &pool };
+        let mut builder = Builder::new(self, ranks, earlier, &own_context)?;
         while builder.depth < self.levels.levels.len() {
             builder.add_stage()?;
         }
-        builder.join_ranks()?;
-        Ok(builder.cycle)
+        let (mut cycle, below) = builder.finish()?;
+        drop(pool);
+        if let Some((ranks, below)) = ranks.zip(below) {
+            let joined = ranks.coarse_problem(below, &mut cycle.reordering, context)?;
+            cycle.levels.insert(0, joined.weights);
+            cycle.levels.push(joined.coarse_problem);
+        }
+        Ok(cycle)
     }
 }
 
 impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
+    fn new(
+        setup: &'a Setup<'a>,
+        ranks: Option<&'a dyn Ranks<T>>,
+        earlier: Option<&'a Cycle>,
+        context: &'a Context<'p>,
+    ) -> Result<Self> {
+        let Setup { system, levels, plan, vectors, .. } = *setup;
+        let reordering = Reordering::new(system.pattern, &levels.order, system.equilibration, context)?;
+        let cuts = vectors.cuts.iter().map(|&unknown| reordering.place(unknown as usize) as u32).collect();
+        let cycle = Cycle::new(reordering, Vec::new());
+        let coarse = Coarse { starts: levels.starts(system.pattern), cuts, ..Coarse::default() };
+        Ok(Self { setup, ranks, earlier, context, cycle, depth: 0, plan, coarse, remainder: None })
+    }
+
     fn add_stage(&mut self) -> Result<()> {
         let started = Instant::now();
         let levels = self.next_levels()?;
-        let Stage { mut exact, compression, coarse } = self.build(&levels)?;
+        let Stage { mut exact, compression, coarse, remainder } = self.build(&levels)?;
         exact[levels.len() - 1].seconds = Some(started.elapsed().as_secs_f64());
         self.cycle.levels.extend(exact.into_iter().map(|level| Box::new(level) as _));
         if let Some(compression) = compression {
@@ -146,6 +162,7 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
         }
         self.depth += levels.len();
         self.coarse = coarse;
+        self.remainder = remainder;
         Ok(())
     }
 
@@ -164,12 +181,9 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
         let Setup { system, levels: tree, vectors, precision, .. } = *self.setup;
         let last = &levels[levels.len() - 1];
         let above = &tree.levels[self.depth + levels.len()..];
-        let is_whole = self.depth == 0 && above.is_empty() && self.ranks.is_none();
-        let pins = system.pins.unwrap_or_default();
-        let is_single = self.tries_single
-            && is_whole
-            && has_large_front(levels)
-            && !(pins.is_empty() && shrinks_constant(system.rows.blocks, system.equilibration, self.context.threads)?);
+        // A rank's last level compresses too, for the coarse problem.
+        let compresses = !above.is_empty() || (self.ranks.is_some() && self.plan != Plan::Exact);
+        let is_single = system.pins.is_some() && self.depth == 0 && !compresses && self.suits_single(levels)?;
         let arithmetic = Arithmetic {
             is_single,
             symmetry: self.symmetry(),
@@ -178,7 +192,7 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
             seems_regular: system.seems_regular,
             is_coarse: system.is_coarse || self.depth > 0,
         };
-        let pins = Pin::in_order(pins, system.equilibration, &self.cycle.reordering);
+        let pins = Pin::in_order(system.pins.unwrap_or_default(), system.equilibration, &self.cycle.reordering);
         let mut plan = StagePlan {
             pins: &pins,
             levels,
@@ -192,8 +206,7 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
             ranks: self.ranks,
         };
         let (fine_vectors, quantities, piece_starts);
-        // A rank's last level compresses too, for the coarse problem.
-        if !above.is_empty() || self.ranks.is_some() {
+        if compresses {
             let eliminated = levels[0].unknowns() - last.interface_unknowns();
             let mut near_null = vectors.held_in(if self.depth == 0 {
                 fine_vectors = self.fine_vectors(levels)?;
@@ -208,32 +221,44 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
             let rule = self.interface_rule(last, arithmetic)?;
             let interfaces =
                 Interfaces { sized: last, pool: self.context.pool, symmetry: arithmetic.symmetry, near_null, rule };
-            plan.selection =
-                Some(Selection { interfaces, threshold: self.plan.threshold(last.level.depth, system.symmetry) });
+            plan.selection = Some(Selection { interfaces, threshold: self.plan.threshold(last.level.depth) });
         }
         let source = match self.depth.checked_sub(1) {
-            None => Source::Fine(FineMatrix { rows: system.rows, levels: tree, scale: &self.cycle.reordering.scale }),
+            None => match system.entries {
+                Entries::Rows(rows) => {
+                    Source::Fine(FineMatrix { rows, levels: tree, scale: &self.cycle.reordering.scale })
+                }
+                Entries::Cells(cells) => Source::Cells(DenseCells { cells, levels: tree }),
+            },
             Some(below) => Source::Coarse(&tree.levels[below], &self.coarse.matrices),
         };
         build_stage(&plan, source, self.context)
     }
 
-    /// Puts the levels that join the ranks around a rank's own.
-    fn join_ranks(&mut self) -> Result<()> {
-        let Some(ranks) = self.ranks else { return Ok(()) };
+    /// The cycle, and what it leaves to the other ranks if there are any.
+    fn finish(self) -> Result<(Cycle, Option<Below>)> {
+        if self.ranks.is_none() {
+            return Ok((self.cycle, None));
+        }
+        let symmetry = self.symmetry();
         let traffic = |level: &Compression| Some((level.depths.end - 1, level.shared.as_ref()?.traffic()));
         let below = Below {
-            coarse: &self.coarse,
-            symmetry: self.symmetry(),
+            remainder: self.remainder.map_or_else(|| self.coarse.remainder(symmetry, self.context), Ok)?,
+            starts: self.coarse.starts,
+            vectors: self.coarse.vectors,
+            cuts: self.coarse.cuts,
+            symmetry,
+            has_single_fronts: self.cycle.statistics().has_single_fronts,
             plan: self.plan,
             bytes: self.cycle.levels.iter().map(|level| level.statistics().bytes).sum(),
             traffic: self.cycle.levels_of().filter_map(traffic).collect(),
-            reordering: &mut self.cycle.reordering,
         };
-        let joined = ranks.coarse_problem(below, self.context)?;
-        self.cycle.levels.insert(0, joined.weights);
-        self.cycle.levels.push(joined.coarse_problem);
-        Ok(())
+        Ok((self.cycle, Some(below)))
+    }
+
+    /// Whether single precision would gain anything. Cells have its errors already, so their pivots need its tests.
+    fn suits_single(&self, levels: &[SizedLevel]) -> Result<bool> {
+        Ok(matches!(self.setup.system.entries, Entries::Cells(_)) || self.largest(has_large_front(levels).into())? > 0)
     }
 
     /// The largest value that any rank has.
@@ -253,7 +278,7 @@ impl<'a, 'p, T: Scalar> Builder<'a, 'p, T> {
     fn fine_vectors(&self, stage: &[SizedLevel]) -> Result<Doubles> {
         let Setup { system, levels, vectors, .. } = self.setup;
         let first = stage.iter().rev().fold(0, |face, sized| sized.level.first_member(face));
-        vectors.scaled(&self.cycle.reordering, system.rows.pattern, &levels.order[first..], self.context.threads)
+        vectors.scaled(&self.cycle.reordering, system.pattern, &levels.order[first..], self.context.threads)
     }
 
     /// Those of the interfaces, which are left when the stage has `eliminated` so many unknowns of its `first` level.

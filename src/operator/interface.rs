@@ -60,6 +60,9 @@ pub(crate) struct Statistics {
     pub(crate) has_singular_blocks: bool,
     /// Whether a coarse space holds sealed bodies apart.
     pub(crate) has_bodies: bool,
+    /// Whether large fronts were factored in single precision, and whether a pivot may be only their rounding errors.
+    pub(crate) has_single_fronts: bool,
+    pub(crate) is_doubtful: bool,
 }
 
 impl Statistics {
@@ -82,6 +85,8 @@ impl Statistics {
             delayed: self.delayed + other.delayed,
             has_singular_blocks: self.has_singular_blocks || other.has_singular_blocks,
             has_bodies: self.has_bodies || other.has_bodies,
+            has_single_fronts: self.has_single_fronts || other.has_single_fronts,
+            is_doubtful: self.is_doubtful || other.is_doubtful,
         }
     }
 }

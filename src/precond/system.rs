@@ -83,7 +83,6 @@ impl<'a> System<'a> {
             solves.push(Solve::new(self, self.scales(), self.is_definite, settings, b, guess, monitor)?);
         }
         solves.iter_mut().try_for_each(|solve| self.take_shortcut(solve, monitor))?;
-        // A rank's operator is never direct, since it ends in a coarse problem.
         if self.lagging.is_none() && self.precond.built.operator.statistics().is_direct {
             refine_all(self, &mut solves, scratch, monitor)?;
         }

@@ -8,7 +8,7 @@ use hdgml::Precond;
 use hdgml::hdg::TraceSystem;
 
 /// `side` ranks along each axis.
-fn grid(system: &TraceSystem, side: usize) -> Dealt {
+pub(crate) fn grid(system: &TraceSystem, side: usize) -> Dealt {
     let owner = |x: &[f64]| x.iter().fold(0, |rank, &x| side * rank + (0.999 * x * side as f64) as usize);
     Dealt::new(system, side.pow(system.dim() as u32), owner)
 }

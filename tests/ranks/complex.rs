@@ -112,7 +112,9 @@ fn every_way_in_takes_about_the_iterations_of_one_rank() {
             upper: kind != Kind::General,
             ..dealt.clone()
         };
-        for (dealt, options) in [(dealt.clone(), ""), (dealt.clone(), "eps=0.25"), (masked, "eps=0.25")] {
+        for (dealt, options) in
+            [(dealt.clone(), ""), (masked.clone(), "method=nd"), (dealt.clone(), "eps=0.25"), (masked, "eps=0.25")]
+        {
             let alone = Waves { dealt: dealt.on_one_rank(), kind };
             let (one, waves) = (alone.iterations(&alone.preconds(Way::Rows, options)), Waves { dealt, kind });
             for way in [Way::Rows, Way::Parts(Loads::Summed)] {

@@ -211,7 +211,7 @@ fn a_failure_at_any_point_reaches_all_ranks() {
     for (options, failing) in [("", 0), ("eps=0.25", 0), ("eps=0.25", 2)] {
         assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(options), options, failing);
     }
-    for options in ["method=nd", "method=ml", "method=eml", "method=gmg", "method=bj pre_smooth=2"] {
+    for options in ["method=ml", "method=eml", "method=gmg", "method=bj pre_smooth=2"] {
         let all = set_ups(&dealt, |_| options.into());
         assert!(
             all.iter().all(|outcome| matches!(outcome, Err(Error::InvalidOption(text)) if text.contains("aml can")))

@@ -77,9 +77,9 @@ fn an_application_and_its_transpose_follow_the_faces() {
 fn a_bad_partition_costs_what_boxes_cost() {
     // Twelve cells are cut as eight and four, so the parts of that cube are ragged.
     let systems = [
-        (example("I", None, 2, 48, 2), 1.1),
-        (example("VI", Some(1e3), 2, 40, 2), 1.1),
-        (example("I", None, 3, 12, 1), 2.9),
+        (example("I", None, 2, 48, 2), 0.85),
+        (example("VI", Some(1e3), 2, 40, 2), 0.95),
+        (example("I", None, 3, 12, 1), 2.3),
     ];
     for (system, growth) in systems {
         let cost = |dealt: &Dealt, way: Way| {
@@ -101,7 +101,7 @@ fn a_bad_partition_costs_what_boxes_cost() {
             .into_iter()
             .flat_map(|(dealt, is_bad)| [Way::Rows, Way::Parts(Loads::InParts)].map(|way| (dealt, is_bad, way)))
         {
-            let (found, growth) = (cost(dealt, way), if is_bad { growth } else { 1.1 });
+            let (found, growth) = (cost(dealt, way), if is_bad { growth } else { 1.11 });
             assert!(
                 found.0 <= iterations + 1 && found.1 < growth * bytes,
                 "{way:?}: {found:?} against {iterations}, {bytes}"

@@ -7,6 +7,7 @@ mod clusters;
 mod complex;
 mod cycle;
 mod dealt;
+mod exact;
 mod hosts;
 mod joined;
 mod refusals;

@@ -3,11 +3,9 @@
 
 use crate::distributed::sharing::Sharing;
 use crate::error::Result;
-use crate::hierarchy::{Hierarchy, Partition};
-use crate::matrix::Pattern;
-use crate::mesh::{Flags, Layout, Mesh};
+use crate::hierarchy::Hierarchy;
 use crate::ranks::{Communicator, Reader, write_list};
-use crate::runtime::{Lists, Threads, ensure_room, span};
+use crate::runtime::{Lists, ensure_room, span};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
@@ -97,13 +95,7 @@ impl Graph {
 
     /// Groups the ranks as the cells of a mesh are grouped.
     fn hierarchy(&self) -> Result<Hierarchy> {
-        let faces = self.sharers.len() as u32;
-        let (mut mesh, (offsets, cell_faces)) =
-            (Mesh::blocked(faces as usize, 1)?, self.sharers.inverse(self.bytes.len()).into_parts());
-        mesh.set_cells(&offsets, &cell_faces, Flags::NONE)?;
-        let diagonal =
-            Pattern::new((0..=faces).collect(), Lists::from_parts((0..=faces).collect(), (0..faces).collect()));
-        Hierarchy::of(&Layout::new(&mesh)?, diagonal.into(), None, Partition::Auto, &Threads::ONE)
+        Hierarchy::of_cells((0..=self.sharers.len() as u32).collect(), self.sharers.clone(), self.bytes.len())
     }
 
     /// The members of each cluster. Large clusters take fewer steps, and most of their faces get Gauss-Seidel.

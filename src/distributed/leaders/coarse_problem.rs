@@ -2,6 +2,7 @@
 //! gathers its part, and applies one cycle of its own, which is a direct solve if there is one small cluster.
 
 use crate::error::Result;
+use crate::matrix::Blocks;
 use crate::multilevel::{Cycle, Level, Vectors};
 use crate::operator::{Context, Operator, Statistics, Workspace, apply_reordered};
 use crate::ranks::{Communicator, Halo, lock};
@@ -13,6 +14,10 @@ pub(crate) struct Gathered {
     pub(crate) comm: Arc<Communicator>,
     /// Forward, it sends to this rank's leader and receives from its followers, itself aside.
     pub(crate) halo: Halo,
+    /// The places of the doubles of this rank's cell in the vector of its last level.
+    pub(crate) places: Vec<u32>,
+    /// The unknowns of that cell.
+    pub(crate) len: [usize; 1],
     /// On a leader only.
     pub(crate) led: Option<Led>,
     pub(crate) summary: Summary,
@@ -113,12 +118,13 @@ impl Level for RowWeights {
     }
 
     fn statistics(&self) -> Statistics {
-        Statistics { definite: true, bytes: bytes_of(&self.places), ..Statistics::default() }
+        Statistics { definite: true, is_direct: true, bytes: bytes_of(&self.places), ..Statistics::default() }
     }
 }
 
-impl Level for Gathered {
-    fn descend(&self, sweep: &mut Sweep, Vectors { matrix, x, .. }: Vectors) {
+impl Gathered {
+    /// Replaces this rank's term of the right-hand side by the solution.
+    fn solve(&self, matrix: &Blocks, sweep: &mut Sweep, x: &mut [f64]) {
         let Self { comm, halo, .. } = self;
         let Some(Led { cycle, unknowns, vectors }) = &self.led else {
             halo.forward(comm, x, &mut []);
@@ -137,8 +143,21 @@ impl Level for Gathered {
         halo.backward(comm, &entries[own.len()..], sent);
         own.copy_from_slice(&entries[..own.len()]);
     }
+}
+
+impl Level for Gathered {
+    fn descend(&self, sweep: &mut Sweep, Vectors { matrix, x, work, .. }: Vectors) {
+        let cell = &mut work[0];
+        cell.iter_mut().zip(&self.places).for_each(|(entry, &place)| *entry = x[place as usize]);
+        self.solve(matrix, sweep, cell);
+        cell.iter().zip(&self.places).for_each(|(&entry, &place)| x[place as usize] = entry);
+    }
 
     fn ascend(&self, _: &mut Sweep, _: Vectors) {}
+
+    fn work_lens(&self) -> &[usize] {
+        &self.len
+    }
 
     fn is_wide(&self) -> bool {
         false
@@ -148,7 +167,10 @@ impl Level for Gathered {
         let led = self.led.as_ref().map(Led::statistics).unwrap_or_default();
         Statistics {
             definite: self.summary.is_definite,
-            bytes: led.bytes + self.halo.bytes(),
+            // It compresses only if the rank's own levels have.
+            is_direct: true,
+            is_doubtful: led.is_doubtful,
+            bytes: led.bytes + self.halo.bytes() + bytes_of(&self.places),
             bytes_read: led.bytes_read,
             // The report that a host shows is that of its first rank.
             dropped: if self.comm.rank() == 0 { self.summary.dropped } else { 0 },

@@ -45,8 +45,9 @@ struct Subtree {
 }
 
 impl Dissection {
-    /// The large parts decide most of the work, and take the best of so many `tries`.
-    pub(super) fn new(pattern: &Pattern, tries: usize, threads: &Threads) -> Self {
+    /// The large parts decide most of the work, and take the best of so many `tries`. The `last` faces come after all
+    /// separators.
+    pub(super) fn new(pattern: &Pattern, last: &[u32], tries: usize, threads: &Threads) -> Self {
         let neighbours = &pattern.neighbours;
         let mut edges = Lists::with_capacity(neighbours.len(), neighbours.items().len());
         for (others, face) in neighbours.iter().zip(0..) {
@@ -55,8 +56,9 @@ impl Dissection {
         let whole = Graph { edges, weights: (0..pattern.faces()).map(|face| pattern.size(face) as u32).collect() };
         // A dense row would be in the first separator anyway.
         let longest = longest_sparse_row(neighbours);
-        let (sparse, dense): (Vec<u32>, Vec<u32>) =
-            (0..whole.len() as u32).partition(|&face| neighbours[face as usize].len() <= longest);
+        let mut is_last = Vec::from_iter(neighbours.iter().map(|others| others.len() > longest));
+        last.iter().for_each(|&face| is_last[face as usize] = true);
+        let (last, sparse): (Vec<u32>, Vec<u32>) = (0..whole.len() as u32).partition(|&face| is_last[face as usize]);
         // In this order neighbours are close in memory, and pair up as one advancing front.
         let order = whole.among(&sparse).breadth_first(0);
         let faces = Vec::from_iter(order.iter().map(|&vertex| sparse[vertex as usize]));
@@ -65,7 +67,7 @@ impl Dissection {
         let tries = tries.min(MOST_TRIES);
         let effort = Effort { tries, least_tried: sparse.len() / (3 * tries) };
         let mut tree = Subtree::of(graph, faces, effort, threads);
-        tree.order.extend(dense);
+        tree.order.extend(last);
         Self { leaves_of: tree.leaves_of(neighbours), parents: tree.parents() }
     }
 }

@@ -7,10 +7,11 @@ use crate::methods::check::Check;
 use crate::methods::checked::{Attempt, Checked, Earlier, Way};
 use crate::methods::light::Declined;
 use crate::methods::recipe::Made;
-use crate::methods::settings::Settings;
-use crate::multilevel::{Adaptive, Cycle, PARAMS, SmoothVectors};
+use crate::methods::settings::{Method, Settings};
+use crate::multilevel::{Adaptive, Cycle, PARAMS, Plan, SmoothVectors};
 use crate::operator::Operator;
 use crate::runtime::{Charged, Doubles};
+use crate::sweep::Precision;
 use std::sync::Arc;
 
 pub(crate) struct Attempts<'a> {
@@ -66,9 +67,8 @@ impl<'a> Attempts<'a> {
     fn choose(&mut self, earlier: Option<Attempt>) -> Result<(Cycle, Attempt)> {
         let costs = Forecasts::new(self.problem, self.settings.max_memory);
         let choice = choice(&costs, self.known, self.settings);
-        let compressed = choice.compressed(choice.first_plan, false);
-        if self.settings.eps.is_some() {
-            return Ok((self.build(compressed, None)?, compressed));
+        if let Some(attempt) = forced(&choice, self.settings) {
+            return Ok((self.build(attempt, None)?, attempt));
         }
         let mut attempt = earlier.map_or_else(|| choice.first(), |earlier| choice.again(earlier));
         self.notes.push(match earlier {
@@ -84,14 +84,14 @@ impl<'a> Attempts<'a> {
             None => {
                 if attempt.compression().is_none() {
                     self.notes.push("exact levels ran out of memory".into());
-                    attempt = compressed;
+                    attempt = choice.compressed(choice.first_plan, false);
                 }
                 self.measure(&choice, attempt)?
             }
         };
-        while choice.needs_check(attempt) {
+        while let Some(&last) = self.history.last().filter(|last| last.attempt == attempt) {
             let next = choice.after(&self.history);
-            self.notes.extend(self.history.last().and_then(|last| last.explain(next.is_none())));
+            self.notes.extend(last.explain(next.is_none()));
             let Some(next) = next else { break };
             let better = self.within_memory(|attempts| {
                 attempts.learn_errors_for(next, &cycle)?;
@@ -111,7 +111,8 @@ impl<'a> Attempts<'a> {
 
     fn measure(&mut self, choice: &Choice, attempt: Attempt) -> Result<Cycle> {
         let cycle = self.build(attempt, None)?;
-        if choice.needs_check(attempt) {
+        // Fronts in single precision have passed harder tests.
+        if choice.needs_check(attempt) && !cycle.statistics().has_single_fronts {
             let contraction = self.check.contraction(&cycle)?;
             self.history.push(Measured { attempt, contraction });
         }
@@ -164,15 +165,21 @@ impl<'a> Attempts<'a> {
         let errors = self.errors.as_ref().filter(|_| attempt.has_errors);
         let learnt =
             errors.map(|errors| self.known.with_errors(&blocks.pattern, PARAMS.errors, (errors, blocks.field)));
-        let pins = self.check.null_space.pins(&self.problem.matrix().equilibration.columns);
-        self.problem.build(
-            attempt,
-            learnt.as_ref().unwrap_or(self.known),
-            Singularity { seems_regular: self.check.seems_regular(), pins: pins.as_deref() },
-            earlier,
-            self.check.context,
-        )
+        let vectors = learnt.as_ref().unwrap_or(self.known);
+        let seems_regular = self.check.seems_regular();
+        self.check.guarded(attempt.precision, |pins| {
+            self.problem.build(attempt, vectors, Singularity { seems_regular, pins }, earlier, self.check.context)
+        })
     }
+}
+
+/// The attempt that the options ask for, if they leave no choice.
+pub(super) fn forced(choice: &Choice, settings: &Settings) -> Option<Attempt> {
+    if settings.method == Method::Nd {
+        let precision = settings.precision.unwrap_or(Precision::Double);
+        return Some(Attempt { plan: Plan::Exact, precision, has_errors: false });
+    }
+    settings.eps.map(|_| choice.compressed(choice.first_plan, false))
 }
 
 /// The choice for a problem with these `known` vectors.

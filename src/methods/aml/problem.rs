@@ -80,14 +80,15 @@ impl<'a> Forecasts<'a> {
         let mut totals = [work(0.0), work(1.0) - work(0.0), bytes as f64, f64::from(bytes > self.max_memory)];
         self.problem.inner_product().sum(&mut totals);
         let [set_up, iteration, bytes, ranks_too_small] = totals;
-        let joining = if plan == Plan::Exact { symmetry.sides() as f64 * self.problem.joining_work() } else { 0.0 };
-        // A rank keeps its levels, and factors them in double precision.
-        let share = match precision {
-            _ if plan != Plan::Exact || self.problem.inner_product().0.is_some() => 1.0,
-            Precision::Single => DISSECTED_SHARE * SINGLE_SHARE,
-            Precision::Double => DISSECTED_SHARE,
+        let set_up = match plan {
+            Plan::Exact => {
+                let joining = symmetry.sides() as f64 * self.problem.joining_work();
+                let share = if precision == Precision::Single { SINGLE_SHARE } else { 1.0 };
+                share * (DISSECTED_SHARE * set_up + joining)
+            }
+            _ => set_up,
         };
-        Cost { set_up: share * set_up + joining, iteration, bytes, fits: ranks_too_small == 0.0 }
+        Cost { set_up, iteration, bytes, fits: ranks_too_small == 0.0 }
     }
 }
 

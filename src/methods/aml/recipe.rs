@@ -1,6 +1,6 @@
 //! `aml` for a matrix that is not distributed.
 
-use super::attempts::{Attempts, choice};
+use super::attempts::{Attempts, choice, forced};
 use super::problem::{Forecasts, Whole, spacing};
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels};
@@ -51,7 +51,7 @@ impl Recipe for Aml {
             Whole { matrix: &matrix.data, hierarchy: &hierarchy, levels: &levels, symmetric: settings.symmetric };
         let costs = Forecasts::new(&whole, settings.max_memory);
         let choice = choice(&costs, &SmoothVectors::of_whole(&matrix.data), settings);
-        let first = if settings.eps.is_some() { choice.compressed(choice.first_plan, false) } else { choice.first() };
+        let first = forced(&choice, settings).unwrap_or_else(|| choice.first());
         if first.plan == Plan::Exact {
             levels = nd::levels(&hierarchy, &matrix.data.blocks.pattern, &Threads::ONE)?;
         }

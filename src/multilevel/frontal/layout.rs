@@ -1,6 +1,6 @@
 //! Where the faces of a group stand in its front.
 
-use super::update::Run;
+use super::update::{Run, add_run};
 use crate::multilevel::symbolic::SizedLevel;
 use std::ops::Range;
 
@@ -40,6 +40,11 @@ impl FrontLayout {
         size
     }
 
+    /// Where one face stands.
+    pub(crate) fn place(&self, sized: &SizedLevel, face: usize) -> Range<usize> {
+        self.parts[self.parts.partition_point(|part| part.faces.end <= face)].place(sized, face)
+    }
+
     /// Where each of some ascending faces stands.
     pub(crate) fn places(&self, sized: &SizedLevel, faces: &[u32]) -> impl Iterator<Item = Range<usize>> {
         let mut parts = &self.parts[..];
@@ -56,11 +61,7 @@ impl FrontLayout {
         let mut from = delayed;
         runs.clear();
         for to in self.places(sized, faces) {
-            match runs.last_mut() {
-                Some(last) if last.to.end == to.start => last.to.end = to.end,
-                _ => runs.push(Run { from, to: to.clone() }),
-            }
-            from += to.len();
+            from += add_run(runs, from, to);
         }
     }
 }

@@ -18,8 +18,18 @@ pub(crate) struct Update<'a, T> {
 
 /// The boundary rows of a child from `from` on, which are the rows `to` of its parent.
 pub(crate) struct Run {
-    pub(super) from: usize,
-    pub(super) to: Range<usize>,
+    pub(crate) from: usize,
+    pub(crate) to: Range<usize>,
+}
+
+/// Appends the rows that follow those of `runs`, and returns how many they are.
+#[inline]
+pub(crate) fn add_run(runs: &mut Vec<Run>, from: usize, to: Range<usize>) -> usize {
+    match runs.last_mut() {
+        Some(last) if last.to.end == to.start => last.to.end = to.end,
+        _ => runs.push(Run { from, to: to.clone() }),
+    }
+    to.len()
 }
 
 impl<T: Scalar> Update<'_, T> {
@@ -69,7 +79,7 @@ impl<T: Scalar> Update<'_, T> {
 
     /// Up to `most` columns of a side from this one on, from its diagonal down.
     #[inline]
-    fn columns(&self, side: usize, mut col: usize, most: usize) -> View<'_, T> {
+    pub(crate) fn columns(&self, side: usize, mut col: usize, most: usize) -> View<'_, T> {
         if col >= self.head.cols() {
             col -= self.freed;
         }

@@ -17,26 +17,20 @@ pub(crate) struct Exact {
     pivots: Statistics,
     /// The time of its whole stage, if it is the last level of that.
     pub(crate) seconds: Option<f64>,
-    /// See [`Factors::is_doubtful`].
-    pub(crate) is_doubtful: bool,
 }
 
 impl Exact {
     pub(crate) fn new(sized: &SizedLevel, factors: Factors, symmetry: Symmetry) -> Self {
-        let mut pivots =
-            Statistics { definite: symmetry == Symmetry::Definite, is_direct: true, ..Statistics::default() };
+        let mut pivots = Statistics {
+            definite: symmetry == Symmetry::Definite,
+            is_direct: true,
+            has_single_fronts: factors.is_single,
+            is_doubtful: factors.is_doubtful,
+            ..Statistics::default()
+        };
         let role = if factors.is_single { "eliminate, single" } else { "eliminate" };
-        let is_doubtful = factors.is_doubtful;
         let fronts = factors.finish(symmetry, &mut pivots);
-        Self {
-            fronts,
-            role,
-            faces: sized.starts.len() - 1,
-            unknowns: sized.unknowns(),
-            pivots,
-            seconds: None,
-            is_doubtful,
-        }
+        Self { fronts, role, faces: sized.starts.len() - 1, unknowns: sized.unknowns(), pivots, seconds: None }
     }
 }
 

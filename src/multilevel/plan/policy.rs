@@ -158,12 +158,10 @@ impl Plan {
     }
 
     /// The threshold of the level at this depth.
-    pub(crate) fn threshold(&self, depth: usize, symmetry: Symmetry) -> Threshold {
+    pub(crate) fn threshold(&self, depth: usize) -> Threshold {
         let plain = |coupling: f64| Threshold { coupling, enrichment: 0, response: None, is_fine: false };
         let Adaptive { spacing, tightening, lacks_slopes, compressions, .. } = match *self {
-            // Only a rank's last level. A definite matrix errs by the square of the threshold, and any other by so much
-            // more that it has to keep all.
-            Self::Exact => return plain(if symmetry == Symmetry::Definite { PARAMS.penalty } else { 0.0 }),
+            Self::Exact => return plain(0.0),
             Self::Geometric { coupling } => return plain(coupling),
             Self::Adaptive(adaptive) => adaptive,
         };
@@ -191,17 +189,14 @@ mod tests {
     #[test]
     fn the_threshold_between_groups_does_not_depend_on_the_order() {
         let [high, low] = [9.0, 3.0].map(|face_size| plan(3, face_size, None));
-        assert_eq!(high.threshold(2, Symmetry::Definite), low.threshold(1, Symmetry::Definite));
-        assert!(
-            high.threshold(0, Symmetry::Definite).is_fine
-                && !high.above_ranks().threshold(0, Symmetry::Definite).is_fine
-        );
+        assert_eq!(high.threshold(2), low.threshold(1));
+        assert!(high.threshold(0).is_fine && !high.above_ranks().threshold(0).is_fine);
     }
 
     #[test]
     fn eps_is_the_threshold_of_the_first_groups() {
         for (dim, depth) in [(2, 0), (3, 2)] {
-            assert!((plan(dim, 9.0, Some(0.03)).threshold(depth, Symmetry::Definite).coupling - 0.03).abs() < 1e-15);
+            assert!((plan(dim, 9.0, Some(0.03)).threshold(depth).coupling - 0.03).abs() < 1e-15);
         }
     }
 }

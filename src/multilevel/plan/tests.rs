@@ -84,7 +84,7 @@ fn the_bytes_are_those_of_the_cycle_that_is_built() {
             let budget = Budget::unlimited();
             let context = Context { threads: &Threads::ONE, pool: &Pool::new(&budget, 1) };
             let cycle = Setup { system, levels, plan, vectors, precision: Precision::Double }.run(&context).unwrap();
-            let forecast = plan.forecast(&levels.levels, levels.starts(system.rows.pattern));
+            let forecast = plan.forecast(&levels.levels, levels.starts(system.pattern));
             let stored = 8.0 * forecast.stored() / cycle.statistics().bytes as f64;
             let peak =
                 forecast.bytes(Symmetry::Definite, (Field::Real, Precision::Double)) as f64 / budget.peak() as f64;

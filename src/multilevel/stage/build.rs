@@ -5,6 +5,7 @@ use super::steps::Steps;
 use super::storage::Storage;
 use crate::error::Result;
 use crate::hierarchy::Level;
+use crate::multilevel::cells::Remainder;
 use crate::multilevel::eliminate::{Arithmetic, Elimination, Factors, Pin, Source, eliminate_to_root};
 use crate::multilevel::galerkin::Coarse;
 use crate::multilevel::kinds::{Compression, Exact};
@@ -36,6 +37,8 @@ pub(crate) struct Stage<'p, T> {
     pub(crate) compression: Option<Compression>,
     /// What it leaves to the next stage.
     pub(crate) coarse: Coarse<'p, T>,
+    /// What it leaves to other ranks, if it ends at this rank's root without a compression.
+    pub(crate) remainder: Option<Remainder>,
 }
 
 pub(crate) fn build_stage<'p, T: Scalar>(
@@ -50,7 +53,7 @@ pub(crate) fn build_stage<'p, T: Scalar>(
     );
     let mut factors = factors?;
 
-    let mut stage = Stage { exact: Vec::new(), compression: None, coarse: Coarse::default() };
+    let mut stage = Stage { exact: Vec::new(), compression: None, coarse: Coarse::default(), remainder: None };
     if let Some((selection, mut storage)) = plan.selection.zip(storage?) {
         let elimination = &Elimination::new(context, levels, source, &mut factors, arithmetic);
         let steps = Steps { elimination, selection, earlier: plan.earlier, slots: storage.slots(), context };
@@ -65,7 +68,8 @@ pub(crate) fn build_stage<'p, T: Scalar>(
         stage.compression = Some(compression);
         stage.coarse = coarse;
     } else {
-        eliminate_to_root(context, levels, source, &mut factors, arithmetic, plan.pins)?;
+        stage.remainder = eliminate_to_root(context, levels, source, &mut factors, arithmetic, plan.pins, plan.ranks)?;
+        stage.coarse.starts = levels[levels.len() - 1].interface_starts.clone();
     }
     stage
         .exact
