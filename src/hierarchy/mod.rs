@@ -78,7 +78,7 @@ impl Hierarchy {
         }
         let host_cells = layout.mesh.cells.as_ref().map(|cells| cells.len());
         ensure_room(160 * host_cells.unwrap_or(0) + scratch_bytes(&pattern))?;
-        let tree = Tree::new(layout, &pattern, values, partition, threads);
+        let tree = Tree::new(layout, &pattern, values, partition, threads)?;
         let host_cells = host_cells.filter(|_| tree.has_host_cells && tree.origin != Origin::Separators);
         let dim = layout.mesh.basis.as_ref().map_or(tree.dim, |basis| basis.dim);
         Ok(Self::of_tree(pattern, tree, partition, host_cells, dim))

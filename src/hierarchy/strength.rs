@@ -5,9 +5,11 @@
 
 use super::cells::Cells;
 use crate::dense::{Block, View, Write, invert, multiply};
+use crate::error::Result;
 use crate::matrix::MatrixData;
-use crate::runtime::{Threads, sample};
+use crate::runtime::{Threads, ensure_room, sample};
 use crate::simd::{Scalar, with_scalar};
+use std::ops::Range;
 
 /// The cells that are looked at first, and how many of them have to be anisotropic.
 const SAMPLE: usize = 32;
@@ -20,7 +22,11 @@ const WEAK_SHARE: f64 = 0.1;
 const MOST_NEIGHBOURS: usize = 64;
 
 /// For each face, whether it is a strong one of an anisotropic cell. None if a sample shows few such cells.
-pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Option<Vec<bool>> {
+pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Result<Option<Vec<bool>>> {
+    with_scalar!(matrix.blocks.field, T => strong_faces_in::<T>(matrix, cells, threads))
+}
+
+fn strong_faces_in<T: Scalar>(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Result<Option<Vec<bool>>> {
     let faces_of = cells.of_face.inverse(cells.count);
     let between_cells =
         |cell: usize| faces_of[cell].iter().map(|&face| face as usize).filter(|&face| cells.of_face[face].len() == 2);
@@ -31,48 +37,76 @@ pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads
         if most > STRONG && least < WEAK_SHARE * most { most / 2.0 } else { f64::INFINITY }
     };
     let anisotropic =
-        sample(cells.count, SAMPLE).filter(|&cell| bound(cell, &|face| strength(matrix, face)).is_finite());
+        sample(cells.count, SAMPLE).filter(|&cell| bound(cell, &|face| strength::<T>(matrix, face)).is_finite());
     if cells.count < 4 * SAMPLE || anisotropic.count() < LEAST_ANISOTROPIC {
-        return None;
+        return Ok(None);
     }
-    let strengths =
-        threads.map_parts(cells.of_face.len(), |faces| Vec::from_iter(faces.map(|face| strength(matrix, face))));
-    let strengths = strengths.concat();
+    let strengths = all_strengths::<T>(matrix, threads)?;
     let bounds = Vec::from_iter((0..cells.count).map(|cell| bound(cell, &|face| strengths[face])));
     let is_strong = |(beside, &strength): (&[u32], &f64)| beside.iter().any(|&cell| strength > bounds[cell as usize]);
-    Some(cells.of_face.iter().zip(&strengths).map(is_strong).collect())
+    Ok(Some(cells.of_face.iter().zip(&strengths).map(is_strong).collect()))
 }
 
-fn strength(matrix: &MatrixData, face: usize) -> f64 {
-    with_scalar!(matrix.blocks.field, T => strength_in::<T>(matrix, face))
-}
-
-fn strength_in<T: Scalar>(matrix: &MatrixData, face: usize) -> f64 {
-    let (blocks, pattern) = (&matrix.blocks, &*matrix.blocks.pattern);
-    let Some(own_inverse) = transposed_inverse(matrix, face).filter(|_| pattern.row(face).len() <= MOST_NEIGHBOURS)
-    else {
-        return 0.0;
+fn strength<T: Scalar>(matrix: &MatrixData, face: usize) -> f64 {
+    let pattern = &matrix.blocks.pattern;
+    let Some(own_inverse) = transposed_inverse::<T>(matrix, face) else { return 0.0 };
+    let term = |at: (usize, usize)| {
+        Some(coupling(matrix, face, at, [&own_inverse, &transposed_inverse(matrix, at.0)?], &mut Vec::new()))
     };
-    let size = pattern.size(face);
-    let trace = |(other, column): (usize, usize)| {
-        let (inverse, width) = (transposed_inverse(matrix, other)?, pattern.size(other));
-        let mut numbers = vec![T::ZERO; 3 * size * width];
-        let (there, rest) = numbers.split_at_mut(size * width);
-        let (back, flipped) = rest.split_at_mut(size * width);
-        let block = Block::new(flipped, width, size);
-        blocks.block(face, (other, column)).write_transposed(block);
-        multiply(Block::new(there, width, size), Write::Assign, *block, View::new(&own_inverse, size, size));
-        let block = Block::new(flipped, size, width);
-        blocks.block(other, pattern.mirror(face, other)).write_transposed(block);
-        multiply(Block::new(back, size, width), Write::Assign, *block, View::new(&inverse, width, width));
-        Block::new(flipped, width, size).assign_transposed(View::new(back, size, width));
-        Some(there.iter().zip(&*flipped).map(|(&a, &b)| a * b).sum::<T>().abs())
-    };
-    pattern.row(face).filter(|&(other, _)| other != face).filter_map(trace).sum::<f64>() / size as f64
+    pattern.row(face).filter(|&(other, _)| other != face).filter_map(term).sum::<f64>() / pattern.size(face) as f64
 }
 
-/// D⁻ᵀ, unless the block is singular.
+/// The same for all faces, with each inverse and each coupling computed once.
+fn all_strengths<T: Scalar>(matrix: &MatrixData, threads: &Threads) -> Result<Vec<f64>> {
+    let pattern = &matrix.blocks.pattern;
+    let entries: usize = (0..pattern.faces()).map(|face| (pattern.size(face) + 4).pow(2)).sum();
+    ensure_room(size_of::<T>() * entries + 48 * pattern.neighbours.items().len())?;
+    let invert_part = |faces: Range<usize>| Vec::from_iter(faces.map(|face| transposed_inverse::<T>(matrix, face)));
+    let inverses = Vec::from_iter(threads.map_parts(pattern.faces(), invert_part).into_iter().flatten());
+    let terms = threads.map_parts(pattern.faces(), |faces| {
+        let mut scratch = Vec::new();
+        let pairs = faces.flat_map(|face| pattern.row(face).filter(move |at| at.0 > face).map(move |at| (face, at)));
+        Vec::from_iter(pairs.filter_map(|(face, at)| {
+            let inverses = [inverses[face].as_deref()?, inverses[at.0].as_deref()?];
+            Some(([face, at.0], coupling(matrix, face, at, inverses, &mut scratch)))
+        }))
+    });
+    let mut strengths = vec![0.0; pattern.faces()];
+    for (faces, term) in terms.into_iter().flatten() {
+        faces.into_iter().for_each(|face| strengths[face] += term / pattern.size(face) as f64);
+    }
+    Ok(strengths)
+}
+
+/// |trace(D_f⁻¹ A_fg D_g⁻¹ A_gf)|, from the transposed inverses of f and g. `column` is that of g in the rows of f.
+fn coupling<T: Scalar>(
+    matrix: &MatrixData,
+    face: usize,
+    (other, column): (usize, usize),
+    [own_inverse, inverse]: [&[T]; 2],
+    scratch: &mut Vec<T>,
+) -> f64 {
+    let blocks = &matrix.blocks;
+    let size = blocks.pattern.size(face);
+    let width = blocks.pattern.size(other);
+    scratch.resize(3 * size * width, T::ZERO);
+    let (there, rest) = scratch.split_at_mut(size * width);
+    let (back, flipped) = rest.split_at_mut(size * width);
+    let block = Block::new(flipped, width, size);
+    blocks.block(face, (other, column)).write_transposed(block);
+    multiply(Block::new(there, width, size), Write::Assign, *block, View::new(own_inverse, size, size));
+    let block = Block::new(flipped, size, width);
+    blocks.block(other, blocks.pattern.mirror(face, other)).write_transposed(block);
+    multiply(Block::new(back, size, width), Write::Assign, *block, View::new(inverse, width, width));
+    Block::new(flipped, width, size).assign_transposed(View::new(back, size, width));
+    there.iter().zip(&*flipped).map(|(&a, &b)| a * b).sum::<T>().abs()
+}
+
+/// D⁻ᵀ, unless the block is singular or the face is a dense row.
 fn transposed_inverse<T: Scalar>(matrix: &MatrixData, face: usize) -> Option<Vec<T>> {
+    if matrix.blocks.pattern.neighbours[face].len() > MOST_NEIGHBOURS {
+        return None;
+    }
     let scales = &matrix.equilibration.columns[matrix.blocks.pattern.range(face)];
     let size = scales.len();
     let mut numbers = vec![T::ZERO; size * (size + 3)];

@@ -8,6 +8,7 @@ use super::median_cuts::median_keys;
 use super::partition::Partition;
 use super::strength::strong_faces;
 use super::{bisection, grid_sites};
+use crate::error::Result;
 use crate::matrix::{MatrixData, Pattern};
 use crate::mesh::Layout;
 use crate::runtime::{Lists, Threads, bytes_of};
@@ -47,7 +48,7 @@ impl Tree {
         values: Option<&MatrixData>,
         partition: Partition,
         threads: &Threads,
-    ) -> Self {
+    ) -> Result<Self> {
         let mut cells = Cells::new(layout, layout.mesh.cells.as_deref(), pattern);
         let mut has_host_cells = layout.mesh.cells.is_some();
         let mut guests = cells.guests(pattern, threads);
@@ -69,10 +70,10 @@ impl Tree {
         let has_guide = partition == Partition::Geometry || (has_host_cells && basis.is_some());
         if !has_guide && cells.are_crowded(pattern, most_cells) {
             drop(cells);
-            return Self { has_host_cells, ..Self::dissected(pattern, &[], USUAL_TRIES, threads) };
+            return Ok(Self { has_host_cells, ..Self::dissected(pattern, &[], USUAL_TRIES, threads) });
         }
-        let strong =
-            values.filter(|_| partition == Partition::Auto).and_then(|values| strong_faces(values, &cells, threads));
+        let values = values.filter(|_| partition == Partition::Auto);
+        let strong = values.map_or(Ok(None), |values| strong_faces(values, &cells, threads))?;
         // A face that is coupled to no other stands in for a cell, and lies between the planes of the true ones.
         let has_false_planes = || !has_host_cells && pattern.neighbours.iter().any(|row| row.len() == 1);
         let mut origin = if partition == Partition::Geometry { Origin::Planes } else { Origin::Cells };
@@ -99,7 +100,7 @@ impl Tree {
                 })
             }
         };
-        Self { has_host_cells, ..Self::of_rounds(cells.of_face, &parents, origin, line_rounds) }
+        Ok(Self { has_host_cells, ..Self::of_rounds(cells.of_face, &parents, origin, line_rounds) })
     }
 
     /// Its leaves are these cells, however crowded they are.
