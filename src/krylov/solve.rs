@@ -228,10 +228,13 @@ impl<'a> Solve<'a> {
         self.take_trial_if_better()?;
         self.count_step(self.best.plain, monitor);
         self.end_if_decided();
-        if self.best.plain <= self.stop.target
-            && self.stop.is_rounding(self.residual.iter().copied(), self.stop.size_of(&self.x))
-        {
-            self.outcome = Some(Outcome::Converged);
+        if self.best.plain <= self.stop.target {
+            let size = self.stop.size_of(&self.x);
+            // An error that passed before the step spares the application that would estimate it again.
+            let was_accurate = self.best.is_below(share, before) && self.stop.excess(z, size) <= 1.0;
+            if was_accurate || self.stop.is_rounding(self.residual.iter().copied(), size) {
+                self.outcome = Some(Outcome::Converged);
+            }
         }
         Ok(self.outcome.is_none() && self.best.is_below(share, before))
     }
