@@ -87,10 +87,18 @@ def warm_memory(size: int) -> None:
         memory[:: mmap.PAGESIZE] = bytes(-(-size // mmap.PAGESIZE))
 
 
+def plugin_on_ranks(ranks: int, path: Path, options: str) -> list[str]:
+    program = [str(MPIRUN), str(ranks), str(PROGRAMS / Program.PETSC_RANKS.value), "-system", str(path)]
+    return program + f"-layout scotch -dll_append {PROGRAMS / 'libhdgml_petsc.so'} -pc_type hdgml {options}".split()
+
+
 def command_of(solver: Solver, system: System, limits: Limits) -> list[str]:
     program = PROGRAMS / solver.program.value
     if solver.program == Program.MPI:
         return [str(MPIRUN), str(solver.ranks), str(program), str(system.path), "rows", "scotch", "", solver.options]
+    if solver.program == Program.PETSC_RANKS:
+        options = f"{solver.options} -tolerance {limits.tolerance} -most_seconds {limits.seconds}"
+        return plugin_on_ranks(solver.ranks, system.path, options)
     options = solver.options
     if solver.uses_plugin:
         options += f" -dll_append {(solver.library or PROGRAMS) / 'libhdgml_petsc.so'}"
@@ -103,9 +111,9 @@ def command_of(solver: Solver, system: System, limits: Limits) -> list[str]:
 
 def parse_run(solver: Solver, line: str) -> Run:
     figures = json.loads(line)
-    if solver.program != Program.MPI:
+    if solver.program not in (Program.MPI, Program.PETSC_RANKS):
         return Run(**figures)
-    setup, solve = figures["matrix"] + figures["setup"], figures["solve"]
+    setup, solve = figures.get("matrix", 0) + figures["setup"], figures["solve"]
     peak = int(1e6 * figures["megabytes"])
     return Run(setup, solve, setup + solve, figures["iterations"], figures["residual"], peak, held_bytes=0)
 

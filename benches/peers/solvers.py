@@ -13,6 +13,7 @@ class Program(Enum):
     PETSC = "run_petsc"
     PARDISO = "run_pardiso"
     MPI = "mpi/system"
+    PETSC_RANKS = "petsc-ranks"
 
 
 @dataclass(frozen=True)

@@ -117,6 +117,17 @@ def enter_choice(contest: Contest) -> Entrants:
     return entrants
 
 
+def enter_choice_on_ranks(contest: Contest) -> Entrants:
+    def on_ranks(way: str) -> Solver:
+        options = " ".join(f"-pc_hdgml_{option.replace('=', ' ')}" for option in way.split())
+        return Solver(way, options, Program.PETSC_RANKS, direct="=nd" in way, ranks=2)
+
+    if contest.system.is_complex:
+        return {}
+    default = on_ranks("")
+    return {"ranks": default, "forced, ranks": contest.fastest_rival(default, list(map(on_ranks, FORCED_WAYS)))}
+
+
 def choice_columns(part: str, title: str) -> dict[str, Callable[[Row], Cell]]:
     forced = f"forced, {part}"
 
@@ -125,7 +136,7 @@ def choice_columns(part: str, title: str) -> dict[str, Callable[[Row], Cell]]:
 
     return {
         f"Default, {title}": lambda row: row.timed(part),
-        f"Faster option, {title}": lambda row: row.named(forced) or "none",
+        f"Faster option, {title}": lambda row: row.named(forced) or ("none" if row.run(part) else ""),
         f"Default / best, {title}": regret,
     }
 
@@ -184,7 +195,10 @@ SUITES = {
             "Gain from 2 ranks": lambda row: row.ratio("1 ranks", "2 ranks"),
         },
     ),
-    "choice": Suite(enter_choice, choice_columns("told", "geometry") | choice_columns("faces only", "faces")),
+    "choice": Suite(
+        lambda contest: enter_choice(contest) | enter_choice_on_ranks(contest),
+        choice_columns("told", "geometry") | choice_columns("faces only", "faces") | choice_columns("ranks", "2 ranks"),
+    ),
 }
 
 

@@ -20,6 +20,8 @@ CLASSES = {
 SPEED_UPS = {"Speed-up, geometry": "Given the geometry", "Speed-up, faces": "Given only the faces"}
 # For some tables, the columns whose figures stand in another table of the manual.
 REPEATED = {"choice": ["Unknowns", "Default, geometry", "Default, faces"], "direct": ["Unknowns"], "many": ["Unknowns"]}
+# The names of the faster options are only printed.
+REPEATED["choice"] += [f"Faster option, {title}" for title in ("geometry", "faces", "2 ranks")]
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:

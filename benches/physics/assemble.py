@@ -20,6 +20,7 @@ eddy, eddy-step           conductivity      curl curl + i sigma (complex), curl 
 prisms, thin-tets         aspect,contrast   diffusion in ten layers, closed above and below
 tets, triangles           (unused)          Poisson's equation on an unstructured mesh
 cavity3d                  Re,dt[,eps]       Newton's Jacobian of a time step in a closed box; singular without eps
+vortex                    Re,dt,steps       the same, so many Newton steps into the decay of its vortex
 sinker                    contrast          Stokes flow in 3D around a more viscous ball
 hartmann                  Hartmann number   inductionless MHD in a duct (symmetric)
 mhd2d, mhd3d              Re,Rm             linearized resistive MHD
@@ -40,7 +41,7 @@ from typing import Any
 
 import ngsolve as ng
 import numpy as np
-from coupled import bar, biot, cavity, hartmann, mhd, sinker
+from coupled import bar, biot, cavity, decaying_vortex, hartmann, mhd, sinker
 from hyperbolic import compressible, shallow_water, shallow_water_lf
 from incompressible import elasticity, navier_stokes, starting_flow, stokes, stokes_facet_pressure
 from layered import layers, tetrahedra, triangles
@@ -75,6 +76,7 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "tets": tetrahedra,
     "triangles": triangles,
     "cavity3d": cavity,
+    "vortex": decaying_vortex,
     "sinker": sinker,
     "hartmann": hartmann,
     **{f"mhd{dim}d": partial(mhd, dim) for dim in (2, 3)},

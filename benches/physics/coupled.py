@@ -30,15 +30,34 @@ def two_materials(mesh: Any, level_set: Any, positive: float, negative: float) -
     return coefficient
 
 
-def cavity(size: float, order: int, reynolds: float, dt: float, eps: float = 0) -> Problem:
-    """Newton's Jacobian of an implicit Euler step in a closed box."""
-    mesh = box(3, size)
+VORTEX = CF((sin(pi * x) * cos(pi * y), -cos(pi * x) * sin(pi * y), 0)) * sin(pi * z)
+
+
+def newton_step(mesh: Any, order: int, reynolds: float, dt: float, eps: float, wind: Any, old: Any) -> Problem:
+    """Newton's Jacobian at `wind` for an implicit Euler step from `old`, in a closed box."""
     space, form = hdiv_stokes(mesh, order, 1 / reynolds, 1 / dt, ".*")
     (u, _, p), (v, _, q) = space.TnT()
-    w = ng.GridFunction(space).components[0]
-    w.Set(CF((sin(pi * x) * cos(pi * y), -cos(pi * x) * sin(pi * y), 0)) * sin(pi * z))
+    w, w_old = (ng.GridFunction(space).components[0] for _ in range(2))
+    w.Set(wind)
+    w_old.Set(old)
     form += upwind_convection(space, w) + ((Grad(w) * u) * v - eps * p * q) * dx
-    return Problem(space, form, (w / dt + Grad(w) * w) * v * dx, FLOW_FIELDS, norm_of)
+    return Problem(space, form, (w_old / dt + Grad(w) * w) * v * dx, FLOW_FIELDS, norm_of)
+
+
+def cavity(size: float, order: int, reynolds: float, dt: float, eps: float = 0) -> Problem:
+    return newton_step(box(3, size), order, reynolds, dt, eps, VORTEX, VORTEX)
+
+
+def decaying_vortex(size: float, order: int, reynolds: float, dt: float, steps: float) -> Problem:
+    """The Newton step that follows so many on a coarse mesh. Each time step takes three."""
+    coarse = box(3, 3)
+    wind = old = VORTEX
+    for step in range(1, int(steps) + 1):
+        problem = newton_step(coarse, order, reynolds, dt, 1e-10, wind, old)
+        problem.assemble()
+        wind = problem.recover(problem.solve_directly()).components[0]
+        old = wind if step % 3 == 0 else old
+    return newton_step(box(3, size), order, reynolds, dt, 0, wind, old)
 
 
 def sinker(size: float, order: int, contrast: float) -> Problem:

@@ -36,9 +36,9 @@ bench-all: SUITES = light scalar physics waves many direct size choice
 bench bench-light bench-physics bench-waves bench-direct bench-choice bench-scaling bench-all:
 	@$(MAKE) --no-print-directory bench-suites SUITES='$(SUITES)'
 
-bench-suites: $(PEERS) $(if $(SUITES),$(call suite_files,$(SUITES))) $(if $(filter light scalar,$(SUITES)),petsc) \
+bench-suites: $(PEERS) $(if $(SUITES),$(call suite_files,$(SUITES))) $(if $(filter light scalar choice,$(SUITES)),petsc) \
 		$(if $(filter waves many direct,$(SUITES)),build/run_petsc_complex) \
-		$(if $(filter size,$(SUITES)),build/mpi/system) | $(BENCH_VENV)
+		$(if $(filter choice,$(SUITES)),build/petsc-ranks) $(if $(filter size,$(SUITES)),build/mpi/system) | $(BENCH_VENV)
 	@$(BENCH_PYTHON) benches/peers/compare.py $(filter %.bin,$^) --suites $(SUITES) $(if $(WRITE),--write docs) \
 		$(if $(BASELINE),--baseline $(BASELINE)) $(BENCH_FLAGS)
 

@@ -9,9 +9,9 @@ COUNTS ?= methods 2d 3d I_2d_512_p3 $(call system_files,$(UNSTRUCTURED_SYSTEMS))
 SPEED_SYSTEMS ?= $(call system_files,poisson_tetrahedra_300000_p2_nodal elastic2d_70_p2_0.4999 cylinder_68_p2_100 \
 	stokes3d_8_p2_0)
 STEPS := $(call system_files,$(patsubst %,start_68_p2_100_20_%,$(shell seq 20)))
-UPDATES ?= $(call system_files,cavity3d_7_p2_1000_0.2 cavity3d_7_p2_700_0.3)
+NEWTON_STEPS := $(call system_files,$(patsubst %,vortex_7_p2_1000_0.2_%,$(shell seq 0 19)))
 
-.PHONY: counts bench-speed bench-steps bench-updates
+.PHONY: counts bench-speed bench-steps bench-newton
 
 counts: $(filter %.bin,$(COUNTS))
 	cargo bench --quiet --bench counts -- $(COUNTS)
@@ -22,5 +22,5 @@ bench-speed: $(SPEED_SYSTEMS)
 bench-steps: $(STEPS)
 	OMP_NUM_THREADS=1 cargo bench --quiet --bench steps -- $^ | python3 benches/peers/tables.py steps $(call page,performance)
 
-bench-updates: $(UPDATES)
-	OMP_NUM_THREADS=1 cargo bench --quiet --bench updates -- $^ | python3 benches/peers/tables.py updates
+bench-newton: petsc build/petsc-ranks $(NEWTON_STEPS)
+	python3 benches/peers/newton.py $(NEWTON_STEPS) $(if $(WRITE),--write $(call page,performance)) $(BENCH_FLAGS)

@@ -121,6 +121,8 @@ static void deal_cells(const System *system, int ranks, int *of_face, int *of_ce
   SCOTCH_Context context;
   SCOTCH_Graph graph, bound;
   SCOTCH_Strat strategy;
+  /* The same cells get the same parts in every call. */
+  SCOTCH_randomReset();
   if (SCOTCH_contextInit(&context) || SCOTCH_contextOptionSetNum(&context, SCOTCH_OPTIONNUMDETERMINISTIC, 1) ||
       SCOTCH_contextThreadSpawn(&context, 1, NULL) || SCOTCH_graphInit(&graph) || SCOTCH_graphInit(&bound) ||
       SCOTCH_stratInit(&strategy) || SCOTCH_graphBuild(&graph, 0, cells, starts, NULL, NULL, NULL, count, edges, NULL) ||

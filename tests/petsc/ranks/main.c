@@ -1,19 +1,23 @@
 #include <petscksp.h>
+#include <unistd.h>
 
 #include "deal.h"
 #include "peak.h"
 
 static const char HELP[] =
-    "Solves a system file on any number of ranks to a true relative residual of 1e-8, and prints a line of JSON.\n"
+    "Solves a system file on any number of ranks to a true relative residual, and prints a line of JSON for each solve.\n"
     "It takes PETSc's -mat_type, -ksp_* and -pc_* options. It exits with 0 if the solve converged; with -nan_rank,\n"
     "if every rank reported a failed preconditioner.\n";
 
-static const double TOLERANCE = 1e-8;
+static PetscReal tolerance = 1e-8;
 /* Krylov methods stop on a recurrence, which can drift from the true residual. Solving on from there mends that. */
-enum { MOST_SOLVES = 4 };
+enum { MOST_SOLVES = 4, MOST_SYSTEMS = 64 };
 
 typedef struct {
   char path[PETSC_MAX_PATH_LEN];
+  char *next_paths[MOST_SYSTEMS];
+  PetscInt next_count;
+  PetscReal most_seconds;
   Dealing dealing;
   PetscBool transpose, new_values, coordinates;
   PetscInt nan_rank;
@@ -29,11 +33,14 @@ typedef struct {
 static PetscErrorCode read_settings(Settings *s) {
   PetscInt layout = BOXES;
   PetscFunctionBeginUser;
-  *s = (Settings){.dealing = {.empty_rank = -1, .blocked = PETSC_TRUE}, .nan_rank = -1};
+  *s = (Settings){.dealing = {.empty_rank = -1, .blocked = PETSC_TRUE}, .nan_rank = -1, .next_count = MOST_SYSTEMS};
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Options of this program", NULL);
   PetscCall(PetscOptionsString("-system", "The system file", NULL, s->path, s->path, sizeof s->path, NULL));
   PetscCall(PetscOptionsEList("-layout", "How faces are dealt out", NULL, LAYOUT_NAMES, LAYOUTS, "boxes", &layout,
                               NULL));
+  PetscCall(PetscOptionsStringArray("-next_systems", "Files with new values, which are solved in turn", NULL,
+                                    s->next_paths, &s->next_count, NULL));
+  PetscCall(PetscOptionsReal("-tolerance", "The residual to reach", NULL, tolerance, &tolerance, NULL));
 #define READ(kind, name, help, field) PetscCall(PetscOptions##kind(name, help, NULL, s->field, &s->field, NULL))
   READ(Int, "-empty_rank", "The rank that gets no rows", dealing.empty_rank);
   READ(Bool, "-blocked", "Give the matrix its block size", dealing.blocked);
@@ -43,6 +50,7 @@ static PetscErrorCode read_settings(Settings *s) {
   READ(Bool, "-transpose", "Solve with the transpose", transpose);
   READ(Bool, "-new_values", "Solve, change the values, and report the second solve", new_values);
   READ(Int, "-nan_rank", "The rank that gets a NaN into its matrix, before the last solve", nan_rank);
+  READ(Real, "-most_seconds", "The time after which the ranks give up, once they have the system", most_seconds);
   PetscOptionsEnd();
   s->dealing.layout = (Layout)layout;
   PetscCheck(s->path[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "Name a file with -system");
@@ -66,7 +74,7 @@ static PetscErrorCode create_solver(const Settings *settings, const Dealt *dealt
   PetscCall(KSPSetOperators(*ksp, dealt->matrix, dealt->matrix));
   PetscCall(KSPSetType(*ksp, KSPGMRES));
   PetscCall(KSPGMRESSetRestart(*ksp, 100));
-  PetscCall(KSPSetTolerances(*ksp, TOLERANCE, 0, PETSC_DEFAULT, 500));
+  PetscCall(KSPSetTolerances(*ksp, tolerance, 0, PETSC_DEFAULT, 500));
   /* For GMRES, that means preconditioning from the right. */
   PetscCall(KSPSetNormType(*ksp, KSP_NORM_UNPRECONDITIONED));
   PetscCall(KSPSetFromOptions(*ksp));
@@ -117,7 +125,7 @@ static PetscErrorCode solve(KSP ksp, const Dealt *dealt, PetscBool transpose, Ou
   PetscCall(KSPSetUp(ksp));
   PetscCall(KSPSetUpOnBlocks(ksp));
   outcome->set_up_seconds = synchronized_time() - start;
-  for (int solves = 0; solves < MOST_SOLVES && outcome->reason >= 0 && outcome->residual > TOLERANCE; solves++) {
+  for (int solves = 0; solves < MOST_SOLVES && outcome->reason >= 0 && outcome->residual > tolerance; solves++) {
     PetscInt iterations;
     PetscCall(KSPSetInitialGuessNonzero(ksp, solves > 0));
     start = synchronized_time();
@@ -155,6 +163,26 @@ static PetscErrorCode print_outcome(const Outcome *outcome) {
   PetscFunctionReturn(0);
 }
 
+static PetscErrorCode destroy(Dealt *dealt) {
+  PetscFunctionBeginUser;
+  PetscCall(MatDestroy(&dealt->matrix));
+  PetscCall(VecDestroy(&dealt->rhs));
+  PetscCall(PetscFree(dealt->points));
+  PetscFunctionReturn(0);
+}
+
+/* Gives the matrix and the right-hand side the values of another file. */
+static PetscErrorCode take_values(const char *path, Dealing dealing, Dealt *dealt) {
+  System system = system_map(path);
+  Dealt next;
+  PetscFunctionBeginUser;
+  PetscCall(deal_system(PETSC_COMM_WORLD, &system, dealing, &next));
+  PetscCall(MatCopy(next.matrix, dealt->matrix, SAME_NONZERO_PATTERN));
+  PetscCall(VecCopy(next.rhs, dealt->rhs));
+  PetscCall(destroy(&next));
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv) {
   Settings settings;
   Outcome outcome;
@@ -163,22 +191,30 @@ int main(int argc, char **argv) {
   PetscCall(PetscInitialize(&argc, &argv, NULL, HELP));
   PetscCall(read_settings(&settings));
   PetscCall(load(&settings, &dealt));
+  alarm((unsigned)ceil(settings.most_seconds));
   PetscCall(create_solver(&settings, &dealt, &ksp));
   if (settings.new_values) {
     PetscCall(solve(ksp, &dealt, settings.transpose, &outcome));
-    PetscCheck(outcome.residual <= TOLERANCE, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The first solve failed");
+    PetscCheck(outcome.residual <= tolerance, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The first solve failed");
     PetscCall(change_values(dealt.matrix));
   }
   if (settings.nan_rank >= 0) PetscCall(plant_nan(dealt.matrix, settings.nan_rank));
   PetscCall(KSPSetOperators(ksp, dealt.matrix, dealt.matrix));
   PetscCall(solve(ksp, &dealt, settings.transpose, &outcome));
   PetscCall(print_outcome(&outcome));
+  for (PetscInt k = 0; k < settings.next_count; k++) {
+    if (outcome.residual <= tolerance) {
+      PetscCall(take_values(settings.next_paths[k], settings.dealing, &dealt));
+      PetscCall(KSPSetOperators(ksp, dealt.matrix, dealt.matrix));
+      PetscCall(solve(ksp, &dealt, settings.transpose, &outcome));
+      PetscCall(print_outcome(&outcome));
+    }
+    PetscCall(PetscFree(settings.next_paths[k]));
+  }
 
   PetscCall(KSPDestroy(&ksp));
-  PetscCall(MatDestroy(&dealt.matrix));
-  PetscCall(VecDestroy(&dealt.rhs));
-  PetscCall(PetscFree(dealt.points));
+  PetscCall(destroy(&dealt));
   PetscCall(PetscFinalize());
-  int as_expected = settings.nan_rank >= 0 ? outcome.reason == KSP_DIVERGED_PC_FAILED : outcome.residual <= TOLERANCE;
+  int as_expected = settings.nan_rank >= 0 ? outcome.reason == KSP_DIVERGED_PC_FAILED : outcome.residual <= tolerance;
   return as_expected ? EXIT_SUCCESS : EXIT_FAILURE;
 }
