@@ -88,7 +88,7 @@ impl Distributed<'_> {
             Some(tries) => self.hierarchy.dissected_before(&last, tries, threads)?,
             None => self.hierarchy.tree(),
         };
-        SharedLevels::new(self.comm, (shared, sharing), tree, nd::cuts(tree, pattern.unknowns()))
+        SharedLevels::new(self.comm, (shared, sharing), tree, nd::cuts(tree, pattern.unknowns(), &self.equilibration))
     }
 }
 

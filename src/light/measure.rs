@@ -9,7 +9,7 @@ use super::recurrence::{ConjugateGradients, Recurrence};
 use crate::error::Result;
 use crate::krylov::{later_rate, minimize};
 use crate::null_space::{NullSpace, Orientation};
-use crate::operator::Reordering;
+use crate::operator::{Reordering, Workspace};
 use crate::ranks::InnerProduct;
 use crate::runtime::{Doubles, noise};
 use crate::sweep::Sweep;
@@ -21,6 +21,8 @@ const CONVINCING: f64 = 0.01;
 const CONVINCING_ON_A_PATCH: f64 = 0.001;
 /// A sweep that magnifies a right-hand side by more than this is unstable, or carries it across the whole mesh.
 const MOST_GROWTH: f64 = 20.0;
+/// GMRES is slowest while a flow carries the residual along. If it has passed that point, it goes on so much faster.
+const SPEED_UP: f64 = 1.5;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rate {
@@ -61,15 +63,13 @@ impl LightCycle {
         let threads = context.threads;
         let parts = matrix.blocks.field.parts();
         let lens = [&[light.schedule.len(); 1 + Recurrence::VECTORS][..], &Form::work_lens(light)].concat();
-        let _charge = context.pool.budget.charge(size_of::<f64>() * parts * lens.iter().sum::<usize>())?;
-        let mut vectors =
-            lens.iter().map(|len| Doubles::zeroed_by(threads, parts * len)).collect::<Result<Vec<_>>>()?;
+        let scratch_len = light.coarse.as_ref().map_or(0, |coarse| coarse.scratch_len());
+        let mut workspace = Workspace::with_lens(&lens, scratch_len, parts, 1, threads, context.pool.budget)?;
+        let Workspace { vectors, scratch, .. } = &mut workspace;
         let (vectors, work) = vectors.split_at_mut(1 + Recurrence::VECTORS);
         let (residual, vectors) = vectors.split_first_mut().expect("it is the first");
-        let scratch_len = parts * light.coarse.as_ref().map_or(0, |coarse| coarse.scratch_len());
-        let scratch = &mut Doubles::zeroed(Sweep::scratch_for(scratch_len, threads.count()))?;
         let form = &Form::new(light, &matrix.blocks, Sweep { threads, count: 1, transposed: false, scratch }, work);
-        let is_bare_patch = light.coarse.is_none() && order.len() < order.places.len();
+        let is_bare_patch = light.coarse.is_none() && order.is_patch();
         let convincing = if is_bare_patch { CONVINCING_ON_A_PATCH } else { CONVINCING };
         let inner = builder.inner_product();
         let measurement = Measurement { form, builder, inner, order, null_space, slowest, convincing };
@@ -133,13 +133,23 @@ impl Measurement<'_> {
         if growth.is_nan() || growth > MOST_GROWTH {
             return Ok(1.0);
         }
+        // On a patch GMRES always speeds up, once the residual has crossed it.
+        let hope = if self.order.is_patch() { 1.0 } else { SPEED_UP };
+        let fewest_to_fail = if self.order.is_patch() { FEWEST_STEPS } else { 2 * MOST_STEPS / 3 };
         let is_enough = |norms: &[f64]| {
-            norms.len() > FEWEST_STEPS
-                && (norms[norms.len() - 1] <= self.convincing * norms[0] || later_rate(norms) > self.slowest)
+            let steps = norms.len() - 1;
+            (steps >= FEWEST_STEPS && norms[steps] <= self.convincing * norms[0])
+                || (steps >= fewest_to_fail && later_rate(norms).powf(hope * hope) > self.slowest)
         };
-        minimize(&Preconditioned { form, inner }, None, residual, None, MOST_STEPS, is_enough)
-            .map(|norms| later_rate(&norms))
+        let norms = minimize(&Preconditioned { form, inner }, None, residual, None, MOST_STEPS, is_enough)?;
+        Ok(later_rate(&norms).powf(if has_turned(&norms) { hope } else { 1.0 }))
     }
+}
+
+/// Whether the last third of all steps has gained no less than the third before.
+fn has_turned(norms: &[f64]) -> bool {
+    let gain = |third: usize| norms[third * MOST_STEPS / 3] / norms[(third + 1) * MOST_STEPS / 3];
+    norms.len() > MOST_STEPS && gain(2) >= gain(1)
 }
 
 /// The tridiagonal matrix that the coefficients of CG define. Its eigenvalues close in on the extreme ones of M T.

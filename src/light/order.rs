@@ -66,6 +66,10 @@ impl Order {
         self.faces.len()
     }
 
+    pub(super) fn is_patch(&self) -> bool {
+        self.len() < self.places.len()
+    }
+
     /// The faces in the largest level. That many would cut the mesh in two.
     pub(crate) fn widest_level(&self) -> usize {
         self.widest_level

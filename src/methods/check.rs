@@ -21,6 +21,9 @@ const MOST_STEPS: usize = 20;
 /// second. That lies above what an unknown null space leaves of a random residual.
 const CLEARLY_CONVINCING: f64 = 0.05;
 const CONVINCING: f64 = 0.007;
+/// The rate of a slow cycle has settled after this reduction, if its last step is no more than so much slower.
+const SETTLED_REDUCTION: f64 = 0.1;
+const SETTLED_DRIFT: f64 = 1.05;
 /// A host's Krylov method, which stops on the preconditioned residual, is misled by a cycle that magnifies errors more.
 const MOST_MAGNIFICATION: f64 = 3.0;
 /// A solve for a random solution has to end with no larger error than this.
@@ -221,5 +224,8 @@ fn has_passed(norms: &[f64]) -> bool {
 
 fn is_known_to_be_slow(norms: &[f64]) -> bool {
     let reduction = norms[norms.len() - 1] / norms[0];
-    norms.len() > USUAL_STEPS && (reduction <= CONVINCING || iterations(later_rate(norms)) > MOST_ITERATIONS)
+    let last_rate = norms[norms.len() - 1] / norms[norms.len().saturating_sub(2)];
+    let has_settled = reduction <= SETTLED_REDUCTION && last_rate <= SETTLED_DRIFT * later_rate(norms);
+    norms.len() > USUAL_STEPS
+        && (reduction <= CONVINCING || has_settled || iterations(later_rate(norms)) > MOST_ITERATIONS)
 }

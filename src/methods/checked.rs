@@ -1,5 +1,7 @@
 //! A cycle of the default method, with the way in which it was built.
 
+use super::check::Check;
+use crate::error::Result;
 use crate::light::Spectrum;
 use crate::multilevel::{Adaptive, Cycle, Plan};
 use crate::runtime::{Charged, Doubles, bytes_of};
@@ -33,6 +35,7 @@ pub(crate) enum Way {
     Levels(Attempt),
 }
 
+#[derive(Clone)]
 pub(crate) struct Checked {
     pub(crate) cycle: Arc<Cycle>,
     pub(crate) way: Way,
@@ -41,6 +44,8 @@ pub(crate) struct Checked {
     pub(crate) contraction: Option<f64>,
     /// Whether a light cycle passed on samples, and then proved too slow on the whole matrix.
     pub(crate) has_lost_light: bool,
+    /// An update keeps the cycle if so many steps of refinement remove a random error for the new values.
+    pub(crate) steps_worth_keeping: usize,
 }
 
 /// What the set-up before this one settled on.
@@ -49,6 +54,17 @@ pub(crate) struct Earlier<'a> {
     pub(crate) checked: &'a Checked,
     /// A refresh goes the same way without a check. An update starts from it, and checks it.
     pub(crate) is_refresh: bool,
+}
+
+impl<'a> Earlier<'a> {
+    /// The earlier cycle, if an update may keep it. It passes the test that doubtful factors of the new values would have
+    /// to pass, and so is as safe as they are.
+    pub(crate) fn kept(self, check: &Check) -> Result<Option<&'a Checked>> {
+        let Checked { cycle, steps_worth_keeping, .. } = self.checked;
+        let is_kept =
+            !self.is_refresh && *steps_worth_keeping > 0 && check.refines_within(*steps_worth_keeping, cycle)?;
+        Ok(is_kept.then_some(self.checked))
+    }
 }
 
 impl Checked {

@@ -6,7 +6,7 @@ use super::recipe::{Job, Made, Recipe, bytes_of_vectors};
 use super::settings::Settings;
 use crate::error::Result;
 use crate::hierarchy::{Hierarchy, Levels, Origin, Tree};
-use crate::matrix::{Matrix, Pattern, Symmetry};
+use crate::matrix::{Equilibration, Matrix, Pattern, Symmetry};
 use crate::multilevel::{Cycle, PARAMS, Plan, Setup, SmoothVectors, System};
 use crate::operator::Context;
 use crate::runtime::Threads;
@@ -15,6 +15,8 @@ use std::sync::Arc;
 
 /// The unknowns of the first groups. Smaller fronts would cost more in passes over memory than they spare in zeros.
 const FIRST_GROUP: usize = 24;
+/// With constraints nearly every front also searches for a pivot and delays one.
+const FIRST_GROUP_WITH_CONSTRAINTS: usize = 40;
 
 pub(crate) struct NestedDissection;
 
@@ -41,7 +43,8 @@ impl Recipe for NestedDissection {
 }
 
 fn prepare(matrix: &Matrix, symbolic: &mut Symbolic, settings: &Settings, threads: &Threads) -> Result<Arc<Levels>> {
-    let cut = |hierarchy: &Hierarchy| levels(hierarchy, &matrix.data.blocks.pattern, threads);
+    let cut =
+        |hierarchy: &Hierarchy| levels(hierarchy, &matrix.data.blocks.pattern, &matrix.data.equilibration, threads);
     let (_, levels) = symbolic.prepare(matrix, settings, threads, cut)?;
     Ok(levels)
 }
@@ -62,19 +65,25 @@ pub(super) fn cycle_bytes(
 }
 
 /// The rounds at which fronts are formed. After the first, each joins two groups.
-pub(crate) fn cuts(tree: &Tree, unknowns: usize) -> Vec<usize> {
+pub(crate) fn cuts(tree: &Tree, unknowns: usize, equilibration: &Equilibration) -> Vec<usize> {
     if tree.origin == Origin::Separators {
         return (0..=tree.last_round()).collect();
     }
-    let first = (0..tree.last_round()).find(|&round| unknowns >= FIRST_GROUP * tree.groups(round));
+    let first_group = if equilibration.kinds.has_constraints() { FIRST_GROUP_WITH_CONSTRAINTS } else { FIRST_GROUP };
+    let first = (0..tree.last_round()).find(|&round| unknowns >= first_group * tree.groups(round));
     let next = |&round: &usize| (round < tree.last_round()).then(|| tree.round_after(round, 2.0));
     std::iter::successors(Some(first.unwrap_or(tree.last_round())), next).collect()
 }
 
 /// The levels of the hierarchy's tree, or those of vertex separators if the factorization is costly enough to repay the
 /// search for them.
-pub(crate) fn levels(hierarchy: &Hierarchy, pattern: &Arc<Pattern>, threads: &Threads) -> Result<Arc<Levels>> {
-    let of_tree = hierarchy.levels(cuts(hierarchy.tree(), pattern.unknowns()))?;
+pub(crate) fn levels(
+    hierarchy: &Hierarchy,
+    pattern: &Arc<Pattern>,
+    equilibration: &Equilibration,
+    threads: &Threads,
+) -> Result<Arc<Levels>> {
+    let of_tree = hierarchy.levels(cuts(hierarchy.tree(), pattern.unknowns(), equilibration))?;
     let Some(tries) = dissection_tries(hierarchy, pattern, &of_tree) else { return Ok(of_tree) };
     let dissected = hierarchy.dissected(tries, threads)?;
     Ok(if work(&dissected, pattern) < work(&of_tree, pattern) { dissected } else { of_tree })
@@ -96,7 +105,7 @@ fn work(levels: &Levels, pattern: &Pattern) -> f64 {
 
 /// On the levels that suit its hierarchy.
 pub(crate) fn factorize_in_double(system: System, hierarchy: &Hierarchy, context: &Context) -> Result<Cycle> {
-    let levels = levels(hierarchy, hierarchy.pattern(), context.threads)?;
+    let levels = levels(hierarchy, hierarchy.pattern(), system.equilibration, context.threads)?;
     factorize(system, &levels, Precision::Double, context)
 }
 

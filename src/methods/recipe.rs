@@ -55,6 +55,12 @@ impl Made {
         Self { operator, checked: Some(checked), null_space: Some(null_space), has_coarse_level: true, notes }
     }
 
+    /// See [`Earlier::kept`].
+    pub(crate) fn kept(earlier: &Checked, null_space: NullSpace) -> Self {
+        let note = "choice: the factors of an earlier set-up, which still suit these values".into();
+        Self::checked(earlier.clone(), null_space, vec![note])
+    }
+
     /// An operator that only inverts small blocks.
     pub(crate) fn local(operator: impl Operator + 'static) -> Self {
         Self { has_coarse_level: false, ..Self::plain(operator) }

@@ -28,7 +28,7 @@ impl Check<'_> {
         let pins = self.null_space.pins(self.column_scales, inner)?;
         let is_safe = precision == Precision::Single && !(self.seems_regular() && self.shrinks_constant()?);
         let cycle = build(pins.as_deref().filter(|_| is_safe))?;
-        if inner.any(cycle.statistics().is_doubtful) && !self.refines_quickly(&cycle)? {
+        if inner.any(cycle.statistics().is_doubtful) && !self.refines_within(usize::MAX, &cycle)? {
             drop(cycle);
             return build(None);
         }
@@ -63,9 +63,9 @@ impl Check<'_> {
         Ok(!inner.any(rows.into_iter().any(|row| !is_small(row, blocks.field.get(&image, row)))))
     }
 
-    /// Whether refinement with these factors removes a random error quickly. It has to remove nearly all of it, since
+    /// Whether refinement with these factors removes a random error quickly, and in so many steps. It has to remove nearly all of it, since
     /// one direction that stays, such as an unknown null vector, would hide behind the many that go.
-    fn refines_quickly(&self, factors: &Cycle) -> Result<bool> {
+    pub(super) fn refines_within(&self, most_steps: usize, factors: &Cycle) -> Result<bool> {
         let workspace = self.workspace(factors, 1)?;
         let system = self.system(factors, &workspace);
         let scales = RowWeights::new(self.column_scales, system.field());
@@ -76,7 +76,7 @@ impl Check<'_> {
         scales.multiply(&mut error);
         self.null_space.project_solution(&mut error, system.orientation());
         let mut before = f64::MAX;
-        loop {
+        for steps in 1..=most_steps {
             system.multiply(&error, None, &mut image)?;
             system.precondition(1, &image, &mut step)?;
             add_scaled(&mut error, -1.0, &step);
@@ -86,10 +86,13 @@ impl Check<'_> {
             if left <= NEGLIGIBLE_ERROR {
                 return Ok(true);
             }
-            if left.is_nan() || left > SLOWEST_REFINEMENT * before {
-                return Ok(false);
+            let rate = left / before;
+            let is_in_reach = left * rate.powf((most_steps - steps) as f64) <= NEGLIGIBLE_ERROR;
+            if rate > SLOWEST_REFINEMENT || !is_in_reach {
+                break;
             }
             before = left;
         }
+        Ok(false)
     }
 }

@@ -66,7 +66,8 @@ impl TwoLevel {
         let (galerkin, _charge) = with_scalar!(self.field, T => arms.galerkin::<T>(matrix, context))?;
         let prolongation =
             with_scalar!(self.field, T => arms.prolongation::<T>(&matrix.blocks.pattern, &galerkin.pattern, context))?;
-        let arm_levels = Levels::new(tree, &arms.cells(tree), &nd::cuts(tree, matrix.layout.len()));
+        let arm_levels =
+            Levels::new(tree, &arms.cells(tree), &nd::cuts(tree, matrix.layout.len(), &matrix.equilibration));
         drop(arms);
         let equilibration = with_scalar!(self.field, T => Equilibration::of(galerkin.whole::<T>(), context.threads))?;
         let rows = &matrix.equilibration.rows;

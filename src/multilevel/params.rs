@@ -113,6 +113,9 @@ pub(crate) struct Costs {
     /// across an interface than diffusion does.
     pub(crate) kept_share: ByDim,
     pub(crate) definite_kept_share: f64,
+    /// What it keeps besides in 3D, as a share of that, if it has to find the linear functions by itself. Scalar
+    /// diffusion needs hardly any more.
+    pub(crate) share_for_slopes: f64,
     /// The directions that an interface of `gmg` keeps.
     pub(crate) geometric_rank: usize,
 }
@@ -130,6 +133,7 @@ pub(crate) const COSTS: Costs = Costs {
     layer_exponent: 0.4,
     kept_share: ByDim { in_2d: 0.65, in_3d: 0.45 },
     definite_kept_share: 0.3,
+    share_for_slopes: 0.4,
     geometric_rank: 4,
 };
 

@@ -24,11 +24,30 @@ pub(crate) struct Workspace {
 
 impl Workspace {
     pub(crate) fn new(operator: &dyn Operator, count: usize, threads: &Threads, budget: &Budget) -> Result<Self> {
-        let width = count * operator.field().parts();
-        let lens = Vec::from_iter(operator.vector_lens().into_iter().map(|len| len * width));
-        let scratch_len = Sweep::scratch_for(operator.scratch_len() * width, threads.count());
+        Self::with_lens(
+            &operator.vector_lens(),
+            operator.scratch_len(),
+            operator.field().parts(),
+            count,
+            threads,
+            budget,
+        )
+    }
+
+    /// The lengths count unknowns, of so many `parts` each.
+    pub(crate) fn with_lens(
+        lens: &[usize],
+        scratch_len: usize,
+        parts: usize,
+        count: usize,
+        threads: &Threads,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let width = count * parts;
+        let lens = Vec::from_iter(lens.iter().map(|len| len * width));
+        let scratch_len = Sweep::scratch_for(scratch_len * width, threads.count());
         let charge = budget.charge(size_of::<f64>() * (lens.iter().sum::<usize>() + scratch_len))?;
-        let vectors = lens.into_iter().map(Doubles::zeroed).collect::<Result<_>>()?;
+        let vectors = lens.into_iter().map(|len| Doubles::zeroed_by(threads, len)).collect::<Result<_>>()?;
         Ok(Self { vectors, scratch: Doubles::zeroed(scratch_len)?, count, _charge: charge })
     }
 

@@ -8,6 +8,10 @@ fn systems() -> [Sparse; 2] {
     [example("I", None, 3, 10, 2), example("VI", Some(100.0), 3, 10, 2)].map(|system| Sparse::of(&system))
 }
 
+/// For that flow the light cycle is about as quick as compression, so any change can tip the choice. In double precision
+/// the default takes no light cycle.
+const OPTIONS: [&str; 2] = ["", "precision=double"];
+
 fn cost(system: &Sparse, weights: &[f64], options: &str) -> (usize, f64) {
     let precond = system.precond(options);
     let report = precond.report();
@@ -28,9 +32,9 @@ fn decades(len: usize, most: f64, random: &mut fastrand::Rng) -> Vec<f64> {
 #[test]
 fn a_change_of_basis_on_each_face() {
     let mut random = fastrand::Rng::with_seed(1);
-    for system in systems() {
+    for (system, options) in systems().into_iter().zip(OPTIONS) {
         let scales = decades(system.rows.len(), 3.0, &mut random);
-        assert_alike(&system, &system.clone().in_random_bases(&mut random).with_scales(&scales), &scales, "");
+        assert_alike(&system, &system.clone().in_random_bases(&mut random).with_scales(&scales), &scales, options);
     }
 }
 
@@ -47,9 +51,7 @@ fn a_scaling_of_the_rows_alone() {
 #[test]
 fn a_renumbering() {
     let mut random = fastrand::Rng::with_seed(3);
-    // For this flow the light cycle is about as quick as compression, and the order of its sweeps tips the choice. In
-    // double precision the default takes no light cycle.
-    for (system, options) in systems().into_iter().zip(["", "precision=double"]) {
+    for (system, options) in systems().into_iter().zip(OPTIONS) {
         let (mut old, mut changed) = (Vec::from_iter(0..system.rows.len()), system.clone());
         random.shuffle(&mut old);
         let mut new = old.clone();

@@ -53,6 +53,17 @@ fn a_short_time_step_needs_no_coarse_space_and_many_solves_or_waves_get_other_le
     }
 }
 
+#[test]
+fn a_flow_whose_sweeps_are_slow_but_cheap_keeps_them() {
+    // In these bases no smooth vector is found, as for a compressible flow.
+    let flow = Sparse::of(&example("VI", Some(100.0), 3, 10, 2)).in_random_bases(&mut fastrand::Rng::with_seed(1));
+    let scales = Vec::from_iter(random_vector(flow.rows.len(), 1).iter().map(|entry| (3.0 * entry).exp()));
+    let flow = flow.faces_only().with_scales(&scales);
+    let precond = flow.precond("");
+    assert!(precond.report().contains("light cycle with no coarse space"), "{}", precond.report());
+    assert!((50..=70).contains(&flow.iterations(&precond, &scales).unwrap()));
+}
+
 /// Poisson's equation at order 1 on squares cut in two. An edge has an unknown at each end, and the points of those.
 fn triangles(side: usize) -> (Sparse, Vec<f64>) {
     let mut edges = BTreeMap::new();

@@ -11,6 +11,7 @@ mod definite;
 mod dense_cycle;
 mod direct;
 mod invariance;
+mod keeping;
 mod krylov;
 mod laws;
 mod light;

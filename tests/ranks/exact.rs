@@ -1,7 +1,7 @@
 //! Exact levels across ranks, which are a direct solver.
 
 use crate::clusters::grid;
-use crate::common::team::Team;
+use crate::common::team::{Team, each};
 use crate::common::{dense, dot, example, norm, random_vector, relative_error};
 use crate::cycle::{assert_any_lack_of_memory_reaches_all, boxes, dealings, strips};
 use crate::dealt::Dealt;
@@ -108,4 +108,20 @@ fn a_failure_at_any_point_reaches_all_ranks() {
     for failing in [0, 2] {
         assert_any_lack_of_memory_reaches_all(&dealt, &dealt.team(SINGLE), SINGLE, failing);
     }
+}
+
+#[test]
+fn an_update_keeps_the_factors_on_all_ranks_or_on_none() {
+    let mut dealt = strips(&example("I", None, 3, 14, 2), 2);
+    dealt.change(|row, column, value| if row == column { 0.7 * value } else { value });
+    let mut team = dealt.team("");
+    let mut is_kept_for = |dealt: &Dealt| {
+        each(team.0.iter_mut().zip(dealt.matrices()), |_, (precond, matrix)| precond.update(&matrix).unwrap());
+        assert!(residual(dealt, &team) < 0.02, "{}", residual(dealt, &team));
+        Vec::from_iter(team.0.iter().map(|rank| rank.report().contains("the factors of an earlier set-up")))
+    };
+    dealt.change(|row, column, value| if row == column { (1.0 + 1e-7) * value } else { value });
+    assert_eq!(is_kept_for(&dealt), [true; 2]);
+    dealt.change(|row, _, value| if row == 100 { 1e-3 * value } else { value });
+    assert_eq!(is_kept_for(&dealt), [false; 2]);
 }

@@ -21,7 +21,8 @@ pub(crate) struct Attempts<'a> {
     check: Check<'a>,
     errors: Option<Arc<Charged<Doubles>>>,
     history: Vec<Measured>,
-    has_lost_light: bool,
+    declined: Declined,
+    steps_worth_keeping: usize,
     notes: Vec<String>,
 }
 
@@ -31,17 +32,28 @@ impl<'a> Attempts<'a> {
         known: &'a SmoothVectors<'a>,
         settings: &'a Settings,
         check: Check<'a>,
-        Declined { note, has_lost_light }: Declined,
+        mut declined: Declined,
     ) -> Self {
-        let notes = [known.describe()].into_iter().chain(note).collect();
-        Self { problem, known, settings, check, errors: None, history: Vec::new(), has_lost_light, notes }
+        let notes = [known.describe()].into_iter().chain(declined.note.take()).collect();
+        Self {
+            problem,
+            known,
+            settings,
+            check,
+            errors: None,
+            history: Vec::new(),
+            declined,
+            steps_worth_keeping: 0,
+            notes,
+        }
     }
 
     pub(crate) fn run(mut self, earlier: Option<Earlier>) -> Result<Made> {
         let (cycle, attempt) = match earlier {
-            Some(Earlier { checked: Checked { cycle, way: Way::Levels(attempt), errors, .. }, is_refresh }) => {
-                self.errors = errors.clone();
+            Some(Earlier { checked: checked @ Checked { cycle, way: Way::Levels(attempt), .. }, is_refresh }) => {
+                self.errors = checked.errors.clone();
                 if is_refresh {
+                    self.steps_worth_keeping = checked.steps_worth_keeping;
                     self.notes.push("refreshed, without a check".into());
                     (self.build(*attempt, Some(cycle))?, *attempt)
                 } else {
@@ -59,14 +71,16 @@ impl<'a> Attempts<'a> {
             way: Way::Levels(attempt),
             errors: self.errors.filter(|_| attempt.has_errors),
             contraction,
-            has_lost_light: self.has_lost_light,
+            has_lost_light: self.declined.has_lost_light,
+            steps_worth_keeping: self.steps_worth_keeping,
         };
         Ok(Made::checked(checked, self.check.null_space, self.notes))
     }
 
     fn choose(&mut self, earlier: Option<Attempt>) -> Result<(Cycle, Attempt)> {
         let costs = Forecasts::new(self.problem, self.settings.max_memory);
-        let choice = choice(&costs, self.known, self.settings);
+        let choice =
+            Choice { doubts_vectors: self.declined.doubts_vectors, ..choice(&costs, self.known, self.settings) };
         if let Some(attempt) = forced(&choice, self.settings) {
             return Ok((self.build(attempt, None)?, attempt));
         }
@@ -106,6 +120,7 @@ impl<'a> Attempts<'a> {
             self.notes.push("exact levels: the cycle was slow".into());
         }
         self.notes.extend(choice.advice(attempt));
+        self.steps_worth_keeping = choice.steps_worth_keeping(attempt);
         Ok((cycle, attempt))
     }
 
@@ -187,5 +202,5 @@ pub(super) fn choice<'a>(costs: &'a Forecasts, known: &SmoothVectors, settings: 
     let problem = costs.problem;
     let mut first_plan = Adaptive::new(problem.spacing(), problem.symmetry(), known.count, settings.eps);
     first_plan.lacks_slopes |= problem.inner_product().any(known.are_constants);
-    Choice { costs, first_plan, solves: settings.solves as f64, precision: settings.precision }
+    Choice { costs, first_plan, doubts_vectors: false, solves: settings.solves as f64, precision: settings.precision }
 }

@@ -22,18 +22,24 @@ const LEAST_ROUNDED: f64 = 64e6;
 const REFINING_ITERATIONS: f64 = 3.0;
 const CHECKING_ITERATIONS: f64 = 4.0;
 const LEARNING_ITERATIONS: f64 = 1.5;
-/// The chance that a cycle proves too slow, and that for a blind one. That has no smooth vectors, only the constants of
-/// several components, or a matrix of waves.
+/// The chance that a cycle proves too slow, and that for a blind one. That has no smooth vectors, or none that suit it,
+/// as for waves.
 const RISK: f64 = 0.25;
-const BLIND_RISK: f64 = 0.6;
+const BLIND_RISK: f64 = 0.8;
 /// That for the retry of a cycle that does not converge at all.
 const MOST_RISK: f64 = 0.9;
-/// The iterations of a cycle that passes, and how many times as many a blind one takes.
+/// The iterations of a cycle that passes, and how many times as many it takes if it is blind, or knows only the
+/// constants of several components.
 const ITERATIONS_IN_2D: f64 = 9.0;
 const ITERATIONS_IN_3D: f64 = 24.0;
-const BLIND_SLOWNESS: f64 = 3.0;
+const SLOWNESS: f64 = 2.0;
 /// What is assumed of the cycle that proves too slow.
 const FAILING_CONTRACTION: f64 = 0.8;
+/// Old factors have to spare a good part of a step, since new ones would also serve the steps after it.
+const KEEPING_SHARE: f64 = 0.8;
+/// The iterations of a solve for each step of their test, and the fewest steps that any change of the values takes.
+const SOLVE_PER_TEST: f64 = 1.5;
+const FEWEST_KEEPING_STEPS: f64 = 3.0;
 
 /// What a cycle is expected to cost on all ranks together. Times are counted in operations.
 #[derive(Clone, Copy)]
@@ -57,11 +63,20 @@ pub(super) struct Measured {
     pub(super) contraction: f64,
 }
 
+/// The first attempt, with the times that are expected of its way and of the other one.
+pub(super) struct Start {
+    pub(super) attempt: Attempt,
+    pub(super) time: f64,
+    pub(super) other_time: f64,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Choice<'a> {
     pub(super) costs: &'a dyn Costs,
     /// The plan of the first cycle that compresses.
     pub(super) first_plan: Adaptive,
+    /// Whether a sample has shown that the known vectors miss the slow errors.
+    pub(super) doubts_vectors: bool,
     /// The solves that one set-up serves.
     pub(super) solves: f64,
     /// The one that the host asks for.
@@ -70,10 +85,16 @@ pub(super) struct Choice<'a> {
 
 impl Choice<'_> {
     pub(super) fn first(&self) -> Attempt {
-        if self.exact_time() <= self.compressing_time() {
-            self.exact()
-        } else {
-            self.compressed(self.first_plan, false)
+        self.start().attempt
+    }
+
+    pub(super) fn start(&self) -> Start {
+        let compressed = self.compressed(self.first_plan, false);
+        let exact_time = self.exact_time();
+        let compressing_time = self.expected_time(compressed, 0.0);
+        match exact_time <= compressing_time {
+            true => Start { attempt: self.exact(), time: exact_time, other_time: compressing_time },
+            false => Start { attempt: compressed, time: compressing_time, other_time: exact_time },
         }
     }
 
@@ -106,6 +127,17 @@ impl Choice<'_> {
         (foretold > MOST_ITERATIONS || time < self.cost(attempt).iteration * foretold * self.solves).then_some(next)
     }
 
+    /// The most steps that may show an attempt to suit new values, if keeping it is to take less time than building it
+    /// again. Only factors that the default has chosen to round qualify: nobody takes those for an exact inverse.
+    pub(super) fn steps_worth_keeping(&self, attempt: Attempt) -> usize {
+        if attempt.plan != Plan::Exact || attempt.precision == Precision::Double || self.precision.is_some() {
+            return 0;
+        }
+        let steps =
+            KEEPING_SHARE * self.exact_time() / self.cost(attempt).iteration / (1.0 + SOLVE_PER_TEST * self.solves);
+        if steps.is_finite() && steps >= FEWEST_KEEPING_STEPS { steps as usize } else { 0 }
+    }
+
     /// Exact levels in double precision need no check, and neither does a precision that the host has asked for.
     pub(super) fn needs_check(&self, attempt: Attempt) -> bool {
         attempt.plan != Plan::Exact || (attempt.precision == Precision::Single && self.precision.is_none())
@@ -132,24 +164,19 @@ impl Choice<'_> {
     }
 
     /// With all solves. Infinite unless they fit.
-    pub(super) fn exact_time(&self) -> f64 {
+    fn exact_time(&self) -> f64 {
         let exact = self.exact();
         let Cost { set_up, iteration, fits, .. } = self.cost(exact);
         let iterations = if exact.precision == Precision::Single { REFINING_ITERATIONS } else { 1.0 };
         if fits { set_up + iterations * self.solves * iteration } else { f64::INFINITY }
     }
 
-    /// If it starts with compression.
-    pub(super) fn compressing_time(&self) -> f64 {
-        self.expected_time(self.compressed(self.first_plan, false), 0.0)
-    }
-
     /// For an attempt that compresses, with all solves and with what follows if it proves too slow.
     fn expected_time(&self, attempt: Attempt, least_risk: f64) -> f64 {
         let plan = attempt.compression().expect("it compresses");
-        let is_blind = (plan.lacks_slopes && plan.vectors != 1) || plan.symmetry == Symmetry::ComplexSymmetric;
-        let risk = least_risk.max(if is_blind { BLIND_RISK } else { RISK });
-        let slowness = if is_blind { BLIND_SLOWNESS } else { 1.0 };
+        let risk = least_risk.max(self.risk(attempt));
+        let is_slow = self.is_blind(attempt) || (plan.lacks_slopes && plan.vectors > 1);
+        let slowness = if is_slow { SLOWNESS } else { 1.0 };
         let building = |cost: Cost| cost.set_up + CHECKING_ITERATIONS * cost.iteration;
         let usual = if plan.spacing.dim == 3 { ITERATIONS_IN_3D } else { ITERATIONS_IN_2D };
         let solving = |cost: Cost| usual * self.solves * cost.iteration;
@@ -157,19 +184,24 @@ impl Choice<'_> {
         let retry = self.retry(plan, attempt.has_errors, FAILING_CONTRACTION);
         let retried = self.cost(retry);
         // A retry may fail in its turn.
-        let retrying = self.learning_time(attempt, retry) + building(retried) / (1.0 - risk) + solving(retried);
+        let attempts = 1.0 / (1.0 - least_risk.max(self.risk(retry)));
+        let retrying = self.learning_time(attempt, retry) + attempts * building(retried) + solving(retried);
         building(own) + (1.0 - risk) * slowness * solving(own) + risk * retrying.min(self.exact_time())
+    }
+
+    fn is_blind(&self, attempt: Attempt) -> bool {
+        let lacks_vectors = !attempt.has_errors && (self.first_plan.vectors == 0 || self.doubts_vectors);
+        lacks_vectors || self.first_plan.symmetry == Symmetry::ComplexSymmetric
+    }
+
+    fn risk(&self, attempt: Attempt) -> f64 {
+        if self.is_blind(attempt) { BLIND_RISK } else { RISK }
     }
 
     /// What the cycle of an attempt has to do for the `next`.
     fn learning_time(&self, attempt: Attempt, next: Attempt) -> f64 {
         let errors = if next.has_errors && !attempt.has_errors { PARAMS.errors } else { 0 };
         LEARNING_ITERATIONS * errors as f64 * self.cost(attempt).iteration
-    }
-
-    /// The time that it expects for the way that it starts with.
-    pub(super) fn first_time(&self) -> f64 {
-        self.exact_time().min(self.compressing_time())
     }
 }
 
@@ -216,7 +248,7 @@ mod tests {
 
     fn choice(costs: &Table, vectors: usize, solves: f64) -> Choice<'_> {
         let first_plan = Adaptive::new(Spacing::new(3, 9.0), Symmetry::Definite, vectors, None);
-        Choice { costs, first_plan, solves, precision: None }
+        Choice { costs, first_plan, doubts_vectors: false, solves, precision: None }
     }
 
     /// The attempts that it makes if they measure these contractions.
@@ -244,7 +276,9 @@ mod tests {
         let starts_exact = |exact, vectors| choice(&table(exact), vectors, 1.0).first().plan == Plan::Exact;
         // A cycle that passes costs 48, and exact levels 9 more than their set-up.
         assert!(starts_exact(44.0, 4) && !starts_exact(50.0, 4));
-        assert!(starts_exact(105.0, 0) && !starts_exact(112.0, 0));
+        assert!(starts_exact(86.0, 0) && !starts_exact(91.0, 0));
+        let costs = table(80.0);
+        assert!(Choice { doubts_vectors: true, ..choice(&costs, 4, 1.0) }.first().plan == Plan::Exact);
     }
 
     #[test]
@@ -269,6 +303,19 @@ mod tests {
         assert_eq!(precision(table(1.0), 2.0), Precision::Double);
         assert_eq!(precision(Table { exact_bytes: 1e6, ..table(1.0) }, 1.0), Precision::Double);
         assert_eq!(attempts(&choice(&table(1.0), 4, 1.0), &[0.9])[1].precision, Precision::Double);
+    }
+
+    #[test]
+    fn an_update_may_keep_only_costly_factors_that_the_default_has_rounded() {
+        let steps = |exact, solves, precision| {
+            let costs = table(exact);
+            let choice = Choice { precision, ..choice(&costs, 0, solves) };
+            choice.steps_worth_keeping(choice.first())
+        };
+        assert_eq!(steps(66.0, 1.0, None), 8);
+        assert_eq!(steps(12.0, 1.0, None), 0);
+        assert_eq!(steps(66.0, 2.0, None), 0);
+        assert_eq!(steps(66.0, 1.0, Some(Precision::Single)), 0);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The report's account of the choice, and its advice.
 
-use super::choice::{Choice, Measured};
+use super::choice::{Choice, Measured, Start};
 use crate::methods::advice::{SMOOTH_VECTORS, on_solves};
 use crate::methods::checked::Attempt;
 use crate::methods::contraction::in_words;
@@ -13,11 +13,12 @@ const WORTHWHILE: f64 = 0.8;
 impl Choice<'_> {
     /// Why it starts as it does.
     pub(super) fn explain_first(&self) -> String {
-        let share = self.exact_time() / self.compressing_time();
-        match self.first().plan {
+        let Start { attempt, time, other_time } = self.start();
+        let share = time / other_time;
+        match attempt.plan {
             Plan::Exact => format!("choice: exact levels, which should take {share:.2} of the time of compression"),
-            _ if share.is_infinite() => "choice: compression, since exact levels would not fit in memory".into(),
-            _ => format!("choice: compression, which should take {:.2} of the time of exact levels", share.recip()),
+            _ if other_time.is_infinite() => "choice: compression, since exact levels would not fit in memory".into(),
+            _ => format!("choice: compression, which should take {share:.2} of the time of exact levels"),
         }
     }
 
@@ -26,7 +27,7 @@ impl Choice<'_> {
         let Adaptive { spacing, symmetry, lacks_slopes, vectors, .. } = self.first_plan;
         let first_plan = Adaptive::new(spacing, symmetry, vectors.max(1) * (1 + spacing.dim), None);
         let would_help =
-            last.has_errors || Choice { first_plan, ..*self }.first_time() < WORTHWHILE * self.first_time();
+            last.has_errors || Choice { first_plan, ..*self }.start().time < WORTHWHILE * self.start().time;
         let on_vectors = (lacks_slopes && would_help).then(|| SMOOTH_VECTORS.into());
         let is_exact_for = |solves: f64| Choice { solves, ..*self }.first().plan == Plan::Exact;
         let on_solves = last.compression().and_then(|_| on_solves(self.solves, is_exact_for));

@@ -138,7 +138,8 @@ impl Problem for Whole<'_> {
         let system = System::new(&self.matrix.blocks, &self.matrix.equilibration, self.symmetric);
         let system = System { seems_regular, pins, ..system };
         if plan == Plan::Exact {
-            let levels = nd::levels(self.hierarchy, &self.matrix.blocks.pattern, context.threads)?;
+            let levels =
+                nd::levels(self.hierarchy, &self.matrix.blocks.pattern, system.equilibration, context.threads)?;
             let _charge = context.pool.budget.charge(levels.bytes())?;
             return nd::factorize(system, &levels, precision, context);
         }

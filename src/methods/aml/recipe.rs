@@ -25,6 +25,9 @@ impl Recipe for Aml {
         }
         let known = SmoothVectors::of_whole(&matrix.data);
         let check = Check::new(matrix, None, &known, context)?;
+        if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&check))? {
+            return Ok(Made::kept(kept, check.null_space));
+        }
         let declined =
             match Trials::new(matrix, None, &known, Some(&check.null_space), settings, context)?.choose(earlier)? {
                 Verdict::Taken(light) => {
@@ -53,7 +56,7 @@ impl Recipe for Aml {
         let choice = choice(&costs, &SmoothVectors::of_whole(&matrix.data), settings);
         let first = forced(&choice, settings).unwrap_or_else(|| choice.first());
         if first.plan == Plan::Exact {
-            levels = nd::levels(&hierarchy, &matrix.data.blocks.pattern, &Threads::ONE)?;
+            levels = nd::levels(&hierarchy, &matrix.data.blocks.pattern, &matrix.data.equilibration, &Threads::ONE)?;
         }
         Ok(nd::cycle_bytes(matrix, &levels, first.plan, first.precision, settings))
     }

@@ -2,14 +2,18 @@
 //!
 //! It is decided before a hierarchy exists, so the cost of the other ways comes from a rough model.
 
-use crate::methods::contraction::{MOST_ITERATIONS, contraction_for};
+use crate::methods::contraction::contraction_for;
 
+/// Its steps are so cheap that it may take more of them than any other cycle.
+const MOST_STEPS: f64 = 100.0;
 /// The whole matrix takes this many times the iterations of a sample.
 const BEYOND_SAMPLE: f64 = 1.2;
 /// Sweeps that contract a sample by this have no slow errors for a coarse space to correct.
 const SWEEPS_SUFFICE: f64 = 0.3;
 /// Up to this they may still do on the whole matrix, or only owe their speed to the smallness of the sample.
 const SWEEPS_MAY_DO: f64 = 0.45;
+/// The same for a flow that has a coarse space. That costs far more than the sweeps if the flow has several components.
+const SWEEPS_MAY_DO_FOR_FLOW: f64 = 0.55;
 
 /// A cycle is clearly the better of two if the other takes this many times its iterations.
 const CLEARLY_FASTER: f64 = 1.5;
@@ -65,7 +69,7 @@ impl Size {
         let other =
             compressed.min(exact_set_up + self.solves * exact_solve) / (1.0 + COARSE_SHARE * (self.ranks - 1.0));
         let set_up = if is_built { 0.0 } else { self.time(LIGHT_SET_UP) };
-        ((other - set_up) / (self.solves * self.time(LIGHT_STEP))).clamp(0.0, MOST_ITERATIONS)
+        ((other - set_up) / (self.solves * self.time(LIGHT_STEP))).clamp(0.0, MOST_STEPS)
     }
 }
 
@@ -100,6 +104,8 @@ pub(super) struct Choice {
     pub(super) affordable_once_built: f64,
     /// Whether a coarse space is to be considered.
     pub(super) may_correct: bool,
+    /// The errors of a flow leave with it, or fade over a time step, so its sweeps alone can be slow and yet suffice.
+    pub(super) is_flow: bool,
     /// In an update, whether the earlier cycle was corrected. That one is tried first, without any sample.
     pub(super) first: Option<bool>,
 }
@@ -132,17 +138,23 @@ impl Choice {
             Some(corrected) if corrected > slowest_sample => return Next::GiveUp,
             corrected => corrected,
         };
+        let may_do = match corrected {
+            _ if !self.is_flow => SWEEPS_MAY_DO,
+            Some(_) => SWEEPS_MAY_DO_FOR_FLOW,
+            None => slowest_sample,
+        };
         let Some(alone) = found(true, false) else {
-            let slowest = corrected.map_or(SWEEPS_MAY_DO, |corrected| corrected.max(SWEEPS_MAY_DO));
+            let slowest = corrected.map_or(may_do, |corrected| corrected.max(may_do));
             return Next::Try(Trial { is_sample: true, is_corrected: false, slowest });
         };
         // A coarse space that does not help the sample misses the slow errors, which only grow slower on the whole.
         let does_correction_help = corrected.is_some_and(|corrected| corrected < alone);
-        let slowest_alone = if does_correction_help { SWEEPS_SUFFICE } else { SWEEPS_MAY_DO };
+        let slowest_alone = if does_correction_help && !self.is_flow { SWEEPS_SUFFICE } else { may_do };
         if alone <= slowest_alone.min(slowest_sample) && found(false, false).is_none() {
             return Next::Try(Trial { is_sample: false, is_corrected: false, slowest });
         }
-        if does_correction_help && found(false, true).is_none() {
+        let may_be_corrected = does_correction_help || (self.is_flow && corrected.is_some());
+        if may_be_corrected && found(false, true).is_none() {
             return Next::Try(Trial { is_sample: false, is_corrected: true, slowest });
         }
         Next::GiveUp
@@ -167,10 +179,15 @@ pub(super) const SWEEPS_ALONE: Trial = Trial { is_sample: true, is_corrected: fa
 mod tests {
     use super::*;
 
+    fn run(may_correct: bool, contractions: [f64; 4]) -> (Vec<(bool, bool)>, Next) {
+        run_for(false, may_correct, contractions)
+    }
+
     /// The trials that the choice asks for, as (sample, corrected), and how it ends. `contractions` are what they measure:
     /// corrected and alone on the sample, then on the whole.
-    fn run(may_correct: bool, contractions: [f64; 4]) -> (Vec<(bool, bool)>, Next) {
-        let choice = Choice { affordable_iterations: 80.0, affordable_once_built: 80.0, may_correct, first: None };
+    fn run_for(is_flow: bool, may_correct: bool, contractions: [f64; 4]) -> (Vec<(bool, bool)>, Next) {
+        let choice =
+            Choice { affordable_iterations: 80.0, affordable_once_built: 80.0, may_correct, is_flow, first: None };
         let mut history = Vec::new();
         loop {
             let Next::Try(trial) = choice.next(&history) else {
@@ -208,10 +225,20 @@ mod tests {
     }
 
     #[test]
+    fn a_flow_is_tried_as_a_whole_whenever_a_sample_is_affordable() {
+        assert_eq!(run_for(true, false, [1.0, 0.6, 1.0, 0.7]), (vec![(true, false), (false, false)], Next::Keep));
+        assert_eq!(
+            run_for(true, true, [0.65, 0.64, 0.7, 1.0]),
+            ([&SAMPLES[..], &[(false, true)]].concat(), Next::Keep)
+        );
+        assert_eq!(run_for(true, false, [1.0, 0.75, 1.0, 1.0]), (vec![(true, false)], Next::GiveUp));
+    }
+
+    #[test]
     fn many_solves_many_ranks_and_small_systems_afford_few_iterations() {
         let tetrahedra = Size { entries: 12e6, faces: 48e3, unknowns: 286e3, separator: 10e3, ranks: 1.0, solves: 1.0 };
         let afford = |size: Size| size.affordable_iterations(false).round();
-        assert_eq!(afford(tetrahedra), 80.0);
+        assert_eq!(afford(tetrahedra), 100.0);
         assert_eq!(afford(Size { solves: 1000.0, ..tetrahedra }), 19.0);
         assert_eq!(afford(Size { ranks: 200.0, ..tetrahedra }), 0.0);
         assert_eq!(afford(Size { entries: 2e4, faces: 300.0, unknowns: 1e3, separator: 100.0, ..tetrahedra }), 0.0);

@@ -3,6 +3,8 @@
 mod choice;
 mod recipe;
 mod trials;
+mod verdict;
 
 pub(crate) use recipe::{LightMethod, estimate_bytes};
-pub(crate) use trials::{Declined, Trials, Verdict};
+pub(crate) use trials::Trials;
+pub(crate) use verdict::{Declined, Verdict};
