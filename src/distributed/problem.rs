@@ -35,7 +35,7 @@ struct Distributed<'a> {
 }
 
 /// The default on its hierarchy. `check` has the null space of the matrix, and it has `declined` the light cycle.
-pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, declined: Declined) -> Result<Made> {
+pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, mut declined: Declined) -> Result<Made> {
     let Job { matrix: distributed, symbolic, earlier, settings, context } = job;
     let matrix = &*distributed.data;
     let rows = distributed.distribution().expect("it has ranks");
@@ -54,6 +54,8 @@ pub(super) fn build(comm: &Arc<Communicator>, job: Job, check: Check, declined: 
     let is_new = !symbolic.hierarchy.as_ref().is_some_and(|known| known.is_for(&part.pattern));
     let [is_new] = comm.all_reduce_max([f64::from(is_new)])?;
     let hierarchy = tree::hierarchy(comm, &part, symbolic.hierarchy.as_ref(), settings.partition, context.threads)?;
+    // Ranks do not join flat cells into lines, and without that compression rarely works on them.
+    declined.doubts_compression |= InnerProduct(Some(comm)).any(hierarchy.has_flat_cells(matrix));
     let spacing = common_spacing(comm, matrix, hierarchy.tree().estimate_dim(part.shared.len()))?;
     let shared = SharedLevels::new(comm, (&part.shared, &part.sharing), hierarchy.tree(), spacing.cuts(&hierarchy))?;
     *symbolic = Symbolic { hierarchy: Some(hierarchy.clone()), levels: None };
@@ -113,8 +115,8 @@ impl Problem for Distributed<'_> {
         plan.forecast(&self.shared.levels.levels, self.shared.levels.starts(&self.part.pattern))
     }
 
-    /// As for ranks that are equal boxes. The last leader factors the first separator, and with up to eight ranks the
-    /// fronts below it. All ranks wait for that.
+    /// As for ranks that are equal boxes. All ranks wait for the leaders, which factor the first separator, and side by
+    /// side the ever smaller fronts below it.
     fn joining_work(&self) -> f64 {
         let own: usize = self.part.shared.iter().map(|&(face, _)| self.part.pattern.size(face)).sum();
         let shared = self.inner_product().total(own as f64);
@@ -122,8 +124,8 @@ impl Problem for Distributed<'_> {
         let dim = self.spacing.dim as f64;
         let separators = (dim * (ranks.powf(1.0 / dim) - 1.0)).max(1.0);
         let first_separator = shared / 2.0 / separators;
-        let lower_levels = (ranks.log2() - 1.0).clamp(0.0, 3.0);
-        ranks * (1.0 / 3.0 + 1.5 * lower_levels) * first_separator.powi(3)
+        let lower_fronts = 1.4 * (1.0 - (2.0 / ranks).min(1.0));
+        ranks * (1.0 / 3.0 + lower_fronts) * first_separator.powi(3)
     }
 
     /// The private faces keep the coarse spaces of an `earlier` cycle. The shared ones choose anew.

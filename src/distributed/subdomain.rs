@@ -63,7 +63,8 @@ impl<T: Scalar> Ranks<T> for Subdomain<'_> {
             if below.symmetry == Symmetry::Definite && !is_definite { Symmetry::Symmetric } else { below.symmetry };
         let sharing = &self.shared.sharings[self.shared.sharings.len() - 1];
         let outline = Outline { bytes, entry_bytes: T::PARTS * self.precision.bytes(), starts: &below.starts, sharing };
-        let Cluster { index, leader, followers, leaders, unknowns } = Cluster::new(comm, &outline)?;
+        let Cluster { index, leader, followers, leaders, unknowns } =
+            Cluster::new(comm, &outline, below.plan == Plan::Exact)?;
         let own = vec![vec![index as f64]; names.len()];
         let clusters = sharing.fold(comm, &own, |all, one| all.extend_from_slice(one))?;
         let description = Cell::description(comm, &below, names, &clusters, self.behind);

@@ -124,6 +124,11 @@ impl Hierarchy {
         numbers[..self.0.host_cells.unwrap_or(0)].iter().map(|&cell| group[cell as usize] as usize).collect()
     }
 
+    /// Whether many of its cells are flat, for a matrix that has its first faces.
+    pub(crate) fn has_flat_cells(&self, matrix: &MatrixData) -> bool {
+        strength::are_anisotropic(matrix, &self.tree().cells_of, self.tree().groups(0))
+    }
+
     /// The one that the same option gives for another matrix.
     pub(crate) fn remade_for(&self, matrix: &Matrix) -> Result<Self> {
         Self::of(&matrix.data.layout, matrix.data.blocks.pattern.clone(), None, self.0.partition, &Threads::ONE)

@@ -7,7 +7,7 @@ use super::cells::Cells;
 use crate::dense::{Block, View, Write, invert, multiply};
 use crate::error::Result;
 use crate::matrix::MatrixData;
-use crate::runtime::{Threads, ensure_room, sample};
+use crate::runtime::{Lists, Threads, ensure_room, sample};
 use crate::simd::{Scalar, with_scalar};
 use std::ops::Range;
 
@@ -21,30 +21,36 @@ const WEAK_SHARE: f64 = 0.1;
 /// A face with more neighbours is a dense row.
 const MOST_NEIGHBOURS: usize = 64;
 
-/// For each face, whether it is a strong one of an anisotropic cell. None if a sample shows few such cells.
-pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Result<Option<Vec<bool>>> {
-    with_scalar!(matrix.blocks.field, T => strong_faces_in::<T>(matrix, cells, threads))
+/// Whether a sample shows many anisotropic cells. Faces that the matrix does not have count as on the boundary.
+pub(super) fn are_anisotropic(matrix: &MatrixData, cells_of: &Lists, count: usize) -> bool {
+    let faces_of = cells_of.inverse(count);
+    let is_anisotropic = |&cell: &usize| {
+        let own = between_cells(&faces_of[cell], cells_of).filter(|&face| face < matrix.layout.faces());
+        with_scalar!(matrix.blocks.field, T => bound(own.map(|face| strength::<T>(matrix, face)))).is_finite()
+    };
+    count >= 4 * SAMPLE && sample(count, SAMPLE).filter(is_anisotropic).count() >= LEAST_ANISOTROPIC
 }
 
-fn strong_faces_in<T: Scalar>(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Result<Option<Vec<bool>>> {
-    let faces_of = cells.of_face.inverse(cells.count);
-    let between_cells =
-        |cell: usize| faces_of[cell].iter().map(|&face| face as usize).filter(|&face| cells.of_face[face].len() == 2);
-    // The strength above which a face of this cell is strong.
-    let bound = |cell: usize, strength: &dyn Fn(usize) -> f64| {
-        let (least, most) =
-            between_cells(cell).map(strength).fold((f64::MAX, 0.0f64), |(a, b), s| (a.min(s), b.max(s)));
-        if most > STRONG && least < WEAK_SHARE * most { most / 2.0 } else { f64::INFINITY }
-    };
-    let anisotropic =
-        sample(cells.count, SAMPLE).filter(|&cell| bound(cell, &|face| strength::<T>(matrix, face)).is_finite());
-    if cells.count < 4 * SAMPLE || anisotropic.count() < LEAST_ANISOTROPIC {
+/// For each face, whether it is a strong one of an anisotropic cell. None if there are few such cells.
+pub(super) fn strong_faces(matrix: &MatrixData, cells: &Cells, threads: &Threads) -> Result<Option<Vec<bool>>> {
+    if !are_anisotropic(matrix, &cells.of_face, cells.count) {
         return Ok(None);
     }
-    let strengths = all_strengths::<T>(matrix, threads)?;
-    let bounds = Vec::from_iter((0..cells.count).map(|cell| bound(cell, &|face| strengths[face])));
+    let strengths = with_scalar!(matrix.blocks.field, T => all_strengths::<T>(matrix, threads))?;
+    let bound_of = |faces: &[u32]| bound(between_cells(faces, &cells.of_face).map(|face| strengths[face]));
+    let bounds = Vec::from_iter(cells.of_face.inverse(cells.count).iter().map(bound_of));
     let is_strong = |(beside, &strength): (&[u32], &f64)| beside.iter().any(|&cell| strength > bounds[cell as usize]);
     Ok(Some(cells.of_face.iter().zip(&strengths).map(is_strong).collect()))
+}
+
+fn between_cells(faces: &[u32], cells_of: &Lists) -> impl Iterator<Item = usize> {
+    faces.iter().map(|&face| face as usize).filter(|&face| cells_of[face].len() == 2)
+}
+
+/// The strength above which a face is strong, in a cell whose faces have these. Infinite unless it is anisotropic.
+fn bound(strengths: impl Iterator<Item = f64>) -> f64 {
+    let (least, most) = strengths.fold((f64::MAX, 0.0f64), |(least, most), next| (least.min(next), most.max(next)));
+    if most > STRONG && least < WEAK_SHARE * most { most / 2.0 } else { f64::INFINITY }
 }
 
 fn strength<T: Scalar>(matrix: &MatrixData, face: usize) -> f64 {

@@ -9,9 +9,11 @@ use crate::runtime::{Lists, ensure_room, span};
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-/// A cluster has about this many members at least. It has more only while its leader gains no more than this part of a
-/// rank's mean bytes,
+/// A cluster has about this many members at least, since each gathering adds iterations. Exact levels lose nothing by
+/// it, and go in pairs so that more leaders share their work.
 const FEWEST_MEMBERS: f64 = 4.0;
+const FEWEST_EXACT_MEMBERS: f64 = 2.0;
+/// It has more only while its leader gains no more than this part of a rank's mean bytes,
 const MOST_BURDEN: f64 = 0.1;
 /// and has to wait for no more messages than this.
 const MOST_MEMBERS: usize = 100;
@@ -50,9 +52,10 @@ struct Graph {
 
 impl Cluster {
     /// Rank 0 decides, from a few numbers for each rank.
-    pub(crate) fn new(comm: &Communicator, outline: &Outline) -> Result<Self> {
+    pub(crate) fn new(comm: &Communicator, outline: &Outline, is_exact: bool) -> Result<Self> {
         let outlines = comm.gather(outline.message(comm))?;
-        let answers = if comm.rank() == 0 { Graph::read(&outlines)?.answers()? } else { Vec::new() };
+        let fewest = if is_exact { FEWEST_EXACT_MEMBERS } else { FEWEST_MEMBERS };
+        let answers = if comm.rank() == 0 { Graph::read(&outlines)?.answers(fewest)? } else { Vec::new() };
         let answer = comm.scatter(answers)?;
         let mut reader = Reader(&answer);
         let [index, leader, count, unknowns] = [(); 4].map(|()| reader.index().unwrap_or(0) as usize);
@@ -99,10 +102,10 @@ impl Graph {
     }
 
     /// The members of each cluster. Large clusters take fewer steps, and most of their faces get Gauss-Seidel.
-    fn clusters(&self) -> Result<Lists> {
+    fn clusters(&self, fewest_members: f64) -> Result<Lists> {
         let (hierarchy, mean) = (self.hierarchy()?, self.bytes.iter().sum::<f64>() / self.bytes.len() as f64);
         let mut choices =
-            (hierarchy.tree().round_after(0, FEWEST_MEMBERS)..=hierarchy.tree().last_round()).map(|round| {
+            (hierarchy.tree().round_after(0, fewest_members)..=hierarchy.tree().last_round()).map(|round| {
                 let groups = hierarchy.cell_groups_after(round).into_iter().map(|group| group as u32);
                 Lists::from_pairs(hierarchy.tree().groups(round), groups.zip(0..))
             });
@@ -134,8 +137,8 @@ impl Graph {
     }
 
     /// For each rank, its [`Cluster`].
-    fn answers(&self) -> Result<Vec<Vec<f64>>> {
-        let (clusters, mut answers) = (self.clusters()?, vec![Vec::new(); self.bytes.len()]);
+    fn answers(&self, fewest_members: f64) -> Result<Vec<Vec<f64>>> {
+        let (clusters, mut answers) = (self.clusters(fewest_members)?, vec![Vec::new(); self.bytes.len()]);
         let leaders = self.leaders(&clusters);
         for (index, rank) in clusters.pairs() {
             let numbers = [index as usize, leaders[index as usize] as usize, clusters.len(), self.unknowns];

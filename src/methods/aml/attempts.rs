@@ -79,8 +79,10 @@ impl<'a> Attempts<'a> {
 
     fn choose(&mut self, earlier: Option<Attempt>) -> Result<(Cycle, Attempt)> {
         let costs = Forecasts::new(self.problem, self.settings.max_memory);
-        let choice =
-            Choice { doubts_vectors: self.declined.doubts_vectors, ..choice(&costs, self.known, self.settings) };
+        let choice = Choice {
+            doubts_compression: self.declined.doubts_compression,
+            ..choice(&costs, self.known, self.settings)
+        };
         if let Some(attempt) = forced(&choice, self.settings) {
             return Ok((self.build(attempt, None)?, attempt));
         }
@@ -202,5 +204,11 @@ pub(super) fn choice<'a>(costs: &'a Forecasts, known: &SmoothVectors, settings: 
     let problem = costs.problem;
     let mut first_plan = Adaptive::new(problem.spacing(), problem.symmetry(), known.count, settings.eps);
     first_plan.lacks_slopes |= problem.inner_product().any(known.are_constants);
-    Choice { costs, first_plan, doubts_vectors: false, solves: settings.solves as f64, precision: settings.precision }
+    Choice {
+        costs,
+        first_plan,
+        doubts_compression: false,
+        solves: settings.solves as f64,
+        precision: settings.precision,
+    }
 }

@@ -75,8 +75,8 @@ pub(super) struct Choice<'a> {
     pub(super) costs: &'a dyn Costs,
     /// The plan of the first cycle that compresses.
     pub(super) first_plan: Adaptive,
-    /// Whether a sample has shown that the known vectors miss the slow errors.
-    pub(super) doubts_vectors: bool,
+    /// Whether a sample has shown that compression would miss slow errors.
+    pub(super) doubts_compression: bool,
     /// The solves that one set-up serves.
     pub(super) solves: f64,
     /// The one that the host asks for.
@@ -190,7 +190,7 @@ impl Choice<'_> {
     }
 
     fn is_blind(&self, attempt: Attempt) -> bool {
-        let lacks_vectors = !attempt.has_errors && (self.first_plan.vectors == 0 || self.doubts_vectors);
+        let lacks_vectors = !attempt.has_errors && (self.first_plan.vectors == 0 || self.doubts_compression);
         lacks_vectors || self.first_plan.symmetry == Symmetry::ComplexSymmetric
     }
 
@@ -248,7 +248,7 @@ mod tests {
 
     fn choice(costs: &Table, vectors: usize, solves: f64) -> Choice<'_> {
         let first_plan = Adaptive::new(Spacing::new(3, 9.0), Symmetry::Definite, vectors, None);
-        Choice { costs, first_plan, doubts_vectors: false, solves, precision: None }
+        Choice { costs, first_plan, doubts_compression: false, solves, precision: None }
     }
 
     /// The attempts that it makes if they measure these contractions.
@@ -278,7 +278,7 @@ mod tests {
         assert!(starts_exact(44.0, 4) && !starts_exact(50.0, 4));
         assert!(starts_exact(86.0, 0) && !starts_exact(91.0, 0));
         let costs = table(80.0);
-        assert!(Choice { doubts_vectors: true, ..choice(&costs, 4, 1.0) }.first().plan == Plan::Exact);
+        assert!(Choice { doubts_compression: true, ..choice(&costs, 4, 1.0) }.first().plan == Plan::Exact);
     }
 
     #[test]

@@ -21,8 +21,8 @@ pub(crate) struct Declined {
     pub(crate) note: Option<String>,
     /// See [`Checked`].
     pub(crate) has_lost_light: bool,
-    /// Whether the smooth vectors of a flow did not make even a sample converge.
-    pub(crate) doubts_vectors: bool,
+    /// Whether the smooth vectors of a flow did not make even a sample converge, so that compression may not either.
+    pub(crate) doubts_compression: bool,
 }
 
 impl Trials<'_> {
@@ -80,7 +80,7 @@ impl Trials<'_> {
         Ok(Verdict::Declined(Declined {
             note: history.last().map(|last| explain_declining(choice, last.trial)),
             has_lost_light: history.iter().skip(1).any(|past| !past.trial.is_sample),
-            doubts_vectors: self.builder.symmetry != Symmetry::Definite
+            doubts_compression: self.builder.symmetry != Symmetry::Definite
                 && history.iter().any(|past| past.trial.is_corrected && is_slow_sample(past)),
         }))
     }

@@ -31,7 +31,18 @@ pub(crate) struct Forecast {
 }
 
 impl Forecast {
-    /// For `levels`, whose first faces have these `starts`.
+    /// For exact `levels`, whose first faces have these `starts`.
+    pub(super) fn of_exact(levels: &[Level], mut starts: Vec<u32>) -> Self {
+        let mut forecast = Self::default();
+        for level in levels {
+            let sized = SizedLevel::new(level, starts);
+            forecast.add_elimination(&sized);
+            starts = sized.interface_starts;
+        }
+        forecast
+    }
+
+    /// The same for levels that may compress.
     pub(crate) fn of(levels: &[Level], starts: Vec<u32>, rank: Rank) -> Self {
         Self::default().with_levels(levels, starts, rank)
     }

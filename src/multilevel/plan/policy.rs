@@ -129,7 +129,10 @@ impl Plan {
 
     /// For `levels`, whose first faces have these `starts`.
     pub(crate) fn forecast(&self, levels: &[Level], starts: Vec<u32>) -> Forecast {
-        Forecast::of(levels, starts, &|sized, size| self.expected_rank(sized, size))
+        match self {
+            Self::Exact => Forecast::of_exact(levels, starts),
+            _ => Forecast::of(levels, starts, &|sized, size| self.expected_rank(sized, size)),
+        }
     }
 
     /// About the directions that an interface of this size keeps, on a level that compresses.
