@@ -8,8 +8,8 @@ use crate::ranks::Communicator;
 use crate::runtime::noise;
 use crate::simd::{Complex, Field, Scalar};
 
-/// The most components that are looked for when the host names none.
-const MOST_COMPONENTS: usize = 4;
+/// The most components that are looked for when the host names none: those of a compressible flow in 3D.
+const MOST_COMPONENTS: usize = 5;
 /// A vector is a constant if, in most rows, the terms of A v cancel to this share of their size.
 const CANCELLATION: f64 = 0.02;
 

@@ -113,8 +113,8 @@ pub(crate) struct Costs {
     /// across an interface than diffusion does.
     pub(crate) kept_share: ByDim,
     pub(crate) definite_kept_share: f64,
-    /// What it keeps besides in 3D, as a share of that, if it has to find the linear functions by itself. Scalar
-    /// diffusion needs hardly any more.
+    /// What it keeps besides in 3D, as a share of that, if it has to find the linear functions by itself. A scalar
+    /// problem needs hardly any more.
     pub(crate) share_for_slopes: f64,
     /// The directions that an interface of `gmg` keeps.
     pub(crate) geometric_rank: usize,

@@ -26,7 +26,7 @@ const LEARNING_ITERATIONS: f64 = 1.5;
 /// as for waves.
 const RISK: f64 = 0.25;
 const BLIND_RISK: f64 = 0.8;
-/// That for the retry of a cycle that does not converge at all.
+/// That after a warning from a sample, and for the retry of a cycle that does not converge at all.
 const MOST_RISK: f64 = 0.9;
 /// The iterations of a cycle that passes, and how many times as many it takes if it is blind, or knows only the
 /// constants of several components.
@@ -195,7 +195,11 @@ impl Choice<'_> {
     }
 
     fn risk(&self, attempt: Attempt) -> f64 {
-        if self.is_blind(attempt) { BLIND_RISK } else { RISK }
+        match self.is_blind(attempt) {
+            true if self.doubts_compression => MOST_RISK,
+            true => BLIND_RISK,
+            false => RISK,
+        }
     }
 
     /// What the cycle of an attempt has to do for the `next`.

@@ -12,8 +12,8 @@ const BEYOND_SAMPLE: f64 = 1.2;
 const SWEEPS_SUFFICE: f64 = 0.3;
 /// Up to this they may still do on the whole matrix, or only owe their speed to the smallness of the sample.
 const SWEEPS_MAY_DO: f64 = 0.45;
-/// The same for a flow that has a coarse space. That costs far more than the sweeps if the flow has several components.
-const SWEEPS_MAY_DO_FOR_FLOW: f64 = 0.55;
+/// Up to this they take less time on a flow than a coarse space for several components would.
+const SWEEPS_BEAT_WIDE_SPACE: f64 = 0.55;
 
 /// A cycle is clearly the better of two if the other takes this many times its iterations.
 const CLEARLY_FASTER: f64 = 1.5;
@@ -106,6 +106,8 @@ pub(super) struct Choice {
     pub(super) may_correct: bool,
     /// The errors of a flow leave with it, or fade over a time step, so its sweeps alone can be slow and yet suffice.
     pub(super) is_flow: bool,
+    /// Whether it is a flow of several components, whose coarse space costs far more than its sweeps.
+    pub(super) prefers_sweeps: bool,
     /// In an update, whether the earlier cycle was corrected. That one is tried first, without any sample.
     pub(super) first: Option<bool>,
 }
@@ -139,9 +141,9 @@ impl Choice {
             corrected => corrected,
         };
         let may_do = match corrected {
-            _ if !self.is_flow => SWEEPS_MAY_DO,
-            Some(_) => SWEEPS_MAY_DO_FOR_FLOW,
-            None => slowest_sample,
+            None if self.is_flow => slowest_sample,
+            Some(_) if self.prefers_sweeps => SWEEPS_BEAT_WIDE_SPACE,
+            _ => SWEEPS_MAY_DO,
         };
         let Some(alone) = found(true, false) else {
             let slowest = corrected.map_or(may_do, |corrected| corrected.max(may_do));
@@ -149,7 +151,7 @@ impl Choice {
         };
         // A coarse space that does not help the sample misses the slow errors, which only grow slower on the whole.
         let does_correction_help = corrected.is_some_and(|corrected| corrected < alone);
-        let slowest_alone = if does_correction_help && !self.is_flow { SWEEPS_SUFFICE } else { may_do };
+        let slowest_alone = if does_correction_help && !self.prefers_sweeps { SWEEPS_SUFFICE } else { may_do };
         if alone <= slowest_alone.min(slowest_sample) && found(false, false).is_none() {
             return Next::Try(Trial { is_sample: false, is_corrected: false, slowest });
         }
@@ -186,8 +188,14 @@ mod tests {
     /// The trials that the choice asks for, as (sample, corrected), and how it ends. `contractions` are what they measure:
     /// corrected and alone on the sample, then on the whole.
     fn run_for(is_flow: bool, may_correct: bool, contractions: [f64; 4]) -> (Vec<(bool, bool)>, Next) {
-        let choice =
-            Choice { affordable_iterations: 80.0, affordable_once_built: 80.0, may_correct, is_flow, first: None };
+        let choice = Choice {
+            affordable_iterations: 80.0,
+            affordable_once_built: 80.0,
+            may_correct,
+            is_flow,
+            prefers_sweeps: false,
+            first: None,
+        };
         let mut history = Vec::new();
         loop {
             let Next::Try(trial) = choice.next(&history) else {

@@ -10,6 +10,9 @@ use crate::methods::checked::{Checked, Earlier, Way};
 use crate::methods::contraction::{MOST_ITERATIONS, iterations};
 use crate::sweep::Precision;
 
+/// The most smooth vectors of one component: the linear functions in 3D.
+const SCALAR_VECTORS: usize = 4;
+
 pub(crate) enum Verdict {
     Taken(Taken),
     Declined(Declined),
@@ -137,15 +140,17 @@ impl Trials<'_> {
 
     fn choice(&self, size: Size) -> Choice {
         let affordable_iterations = size.affordable_iterations(false);
+        let is_flow = self.builder.symmetry != Symmetry::Definite;
         // Where a flow carries errors far, a sample cannot show whether a coarse correction works. A trial of the whole is
         // then risked only if every other way costs far more.
-        let is_worth_it = self.builder.symmetry == Symmetry::Definite || affordable_iterations >= MOST_ITERATIONS;
+        let is_worth_it = !is_flow || affordable_iterations >= MOST_ITERATIONS;
         let may_correct = is_worth_it && self.inner().any(self.builder.has_coarse_space());
         Choice {
             affordable_iterations,
             affordable_once_built: size.affordable_iterations(true),
             may_correct,
-            is_flow: self.builder.symmetry != Symmetry::Definite,
+            is_flow,
+            prefers_sweeps: is_flow && self.builder.smooth.count > SCALAR_VECTORS,
             first: None,
         }
     }

@@ -147,7 +147,7 @@ impl Plan {
             Self::Adaptive(Adaptive { spacing, symmetry, tightening, vectors, lacks_slopes, .. }) => {
                 let is_definite = symmetry == Symmetry::Definite;
                 let share = if is_definite { COSTS.definite_kept_share } else { COSTS.kept_share.get(spacing.dim) };
-                let finds_slopes = lacks_slopes && spacing.dim == 3 && !(is_definite && vectors == 1);
+                let finds_slopes = lacks_slopes && spacing.dim == 3 && vectors != 1;
                 let share = if finds_slopes { share * (1.0 + COSTS.share_for_slopes) } else { share };
                 // An interface tells apart only some of the vectors, and a single face keeps few but the constants.
                 let spanned = if spacing.is_fine(sized.level.depth) { vectors.div_ceil(4) } else { vectors / 2 + 1 };
