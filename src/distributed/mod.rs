@@ -1,4 +1,4 @@
-//! `aml` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
+//! `aml` and `nd` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
 //! it shares. Those faces are joined, smoothed and compressed alike on all their ranks, and make the coarse problem.
 
 mod border;

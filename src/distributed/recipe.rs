@@ -27,8 +27,8 @@ pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
     }
     comm.require_same_field(matrix.field())?;
     let known = SmoothVectors::of_rows(&matrix.data, Some(comm))?;
-    let check = Check::new(matrix, Some(comm), &known, context)?;
-    if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&check))? {
+    let mut check = Check::new(matrix, Some(comm), &known, context)?;
+    if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&mut check))? {
         return Ok(Made::kept(kept, check.null_space));
     }
     let trials = Trials::new(matrix, Some((comm, &check.product)), &known, Some(&check.null_space), settings, context)?;

@@ -58,8 +58,9 @@ pub unsafe extern "C" fn hdgml_precond_estimate_bytes(
     })
 }
 
-/// Takes new values on the same faces, and reuses the tree. After a failure the preconditioner keeps its old factors
-/// and its old matrix handle. Changes the preconditioner: no other thread may be using it.
+/// Takes new values on the same faces, and reuses the tree. aml also reuses costly factors that still suit the values.
+/// After a failure the preconditioner keeps its old factors and its old matrix handle.
+/// Changes the preconditioner: no other thread may be using it.
 /// Errors: ARGUMENT, MISSING_DATA, SINGULAR, NOT_FINITE, MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hdgml_precond_update(

@@ -130,7 +130,8 @@ fn prefetch_rows(space: &mesh::CoarseSpace, layout: &Layout, order: &Order, plac
     prefetch_all(&space.values[entries]);
 }
 
-/// The place of a node in a short list, to which it is added if it is new.
+/// The place of a node in a short list, to which it is added if it is new. Unlike a [`NodeSet`], it needs no bound on
+/// the numbers of the nodes.
 #[inline]
 pub(super) fn slot_of(nodes: &mut Vec<u32>, node: u32) -> usize {
     nodes.iter().position(|&other| other == node).unwrap_or_else(|| {

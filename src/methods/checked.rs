@@ -54,16 +54,21 @@ pub(crate) struct Earlier<'a> {
     pub(crate) checked: &'a Checked,
     /// A refresh goes the same way without a check. An update starts from it, and checks it.
     pub(crate) is_refresh: bool,
+    /// Whether both matrices are symmetric, or neither is.
+    pub(crate) has_same_symmetry: bool,
 }
 
 impl<'a> Earlier<'a> {
     /// The earlier cycle, if an update may keep it. It passes the test that doubtful factors of the new values would have
     /// to pass, and so is as safe as they are.
-    pub(crate) fn kept(self, check: &Check) -> Result<Option<&'a Checked>> {
+    pub(crate) fn kept(self, check: &mut Check) -> Result<Option<&'a Checked>> {
         let Checked { cycle, steps_worth_keeping, .. } = self.checked;
-        let is_kept =
-            !self.is_refresh && *steps_worth_keeping > 0 && check.refines_within(*steps_worth_keeping, cycle)?;
-        Ok(is_kept.then_some(self.checked))
+        let may_keep = !self.is_refresh && self.has_same_symmetry && *steps_worth_keeping > 0;
+        if !(may_keep && check.refines_within(*steps_worth_keeping, cycle)?) {
+            return Ok(None);
+        }
+        check.complete_null_space(cycle)?;
+        Ok(Some(self.checked))
     }
 }
 

@@ -78,8 +78,8 @@ impl Precond {
         Ok(precond)
     }
 
-    /// Takes new values on the same faces, and reuses the tree if it holds every coupling. The old factors are
-    /// freed only once the new ones are complete, so after a failure the preconditioner is as it was.
+    /// Takes new values on the same faces, and reuses the tree if it holds every coupling. `aml` also reuses costly
+    /// factors that still suit the values. The old factors are freed only once the new ones are complete, so after a failure the preconditioner is as it was.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
         self.rebuild(matrix, false)
     }
@@ -116,7 +116,7 @@ impl Precond {
         Ok(())
     }
 
-    /// The matrix that the factors stand for, as it was at the last set-up.
+    /// The matrix as it was at the last set-up or update.
     pub fn matrix(&self) -> &Matrix {
         &self.matrix
     }
@@ -173,11 +173,14 @@ impl SetUp<'_> {
             before.matrix.data.layout.starts != matrix.data.layout.starts
                 || hierarchy.is_some_and(|hierarchy| hierarchy.check_fits(matrix).is_err())
         };
-        let before = self.before.filter(|before| !InnerProduct(self.comm.map(Arc::as_ref)).any(is_outgrown(before)));
+        let inner = InnerProduct(self.comm.map(Arc::as_ref));
+        let before = self.before.filter(|before| !inner.any(is_outgrown(before)));
+        let has_same_symmetry =
+            before.is_some_and(|before| !inner.any(before.matrix.is_symmetric() != matrix.is_symmetric()));
         let new = || Symbolic { hierarchy: self.given.cloned(), levels: None };
         let mut symbolic = before.map_or_else(new, |before| before.symbolic.clone());
         let checked = before.and_then(|before| before.built.checked.as_ref());
-        let earlier = checked.map(|checked| Earlier { checked, is_refresh: self.is_refresh });
+        let earlier = checked.map(|checked| Earlier { checked, is_refresh: self.is_refresh, has_same_symmetry });
         let readable = readable(matrix, self.settings)?;
         let built = Built::new(&readable, &mut symbolic, earlier, limited, self.threads, self.comm, budget)?;
         Ok(self.finish(matrix, readable, symbolic, built))

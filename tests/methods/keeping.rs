@@ -48,6 +48,14 @@ fn one_equation_that_fades_is_noticed_although_no_residual_shows_it() {
 }
 
 #[test]
+fn a_matrix_that_loses_its_symmetry_gets_factors_that_show_it() {
+    let system = waves();
+    let mut precond = system.precond("");
+    let skewed = system.changed(|i, j, value| if i < j { (1.0 + 1e-6) * value } else { value });
+    assert!(!is_kept_for(&mut precond, &skewed) && precond.report().contains("nonsymmetric"));
+}
+
+#[test]
 fn a_refresh_and_any_option_that_names_the_factors_make_new_ones() {
     let system = waves();
     let later = nudged(&system);

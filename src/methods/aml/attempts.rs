@@ -50,7 +50,9 @@ impl<'a> Attempts<'a> {
 
     pub(crate) fn run(mut self, earlier: Option<Earlier>) -> Result<Made> {
         let (cycle, attempt) = match earlier {
-            Some(Earlier { checked: checked @ Checked { cycle, way: Way::Levels(attempt), .. }, is_refresh }) => {
+            Some(Earlier {
+                checked: checked @ Checked { cycle, way: Way::Levels(attempt), .. }, is_refresh, ..
+            }) => {
                 self.errors = checked.errors.clone();
                 if is_refresh {
                     self.steps_worth_keeping = checked.steps_worth_keeping;

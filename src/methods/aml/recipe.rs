@@ -24,8 +24,8 @@ impl Recipe for Aml {
             return Ok(Made::local(sweep));
         }
         let known = SmoothVectors::of_whole(&matrix.data);
-        let check = Check::new(matrix, None, &known, context)?;
-        if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&check))? {
+        let mut check = Check::new(matrix, None, &known, context)?;
+        if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&mut check))? {
             return Ok(Made::kept(kept, check.null_space));
         }
         let declined =

@@ -32,7 +32,7 @@ impl Trials<'_> {
     pub(crate) fn choose(&self, earlier: Option<Earlier>) -> Result<Verdict> {
         let mut first = None;
         let mut suited = None;
-        if let Some(Earlier { checked: &Checked { way, has_lost_light, .. }, is_refresh }) = earlier {
+        if let Some(Earlier { checked: &Checked { way, has_lost_light, .. }, is_refresh, .. }) = earlier {
             match way {
                 Way::Light { is_corrected, prefers_aggregates, spectrum } if is_refresh => {
                     let taken = self.preferring(prefers_aggregates).refreshed(is_corrected, spectrum)?;
