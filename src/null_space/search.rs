@@ -59,7 +59,10 @@ fn null_vector(system: &Projected, seed: usize) -> Result<Doubles> {
     let len = system.field().parts() * system.product.matrix.layout.len();
     let mut vector = Doubles::zeroed(len)?;
     // Null vectors tend to have one sign, and so get more of a guess that has.
-    vector.iter_mut().zip(seed * len..).for_each(|(entry, at)| *entry = 1.0 + noise(at));
+    vector
+        .iter_mut()
+        .zip(system.inner_product().first_seed() + seed * len..)
+        .for_each(|(entry, at)| *entry = 1.0 + noise(at));
     weights.multiply(&mut vector);
     let mut residual = Doubles::zeroed(len)?;
     for _ in 0..CYCLES {

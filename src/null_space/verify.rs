@@ -126,8 +126,10 @@ impl Test<'_> {
         let vector = self.without_negligible_entries(vector)?;
         let mut terms = Doubles::zeroed(vector.len())?;
         let mut shaken = Doubles::zeroed(vector.len())?;
+        // With the same noise on two ranks, the terms of their pressures would cancel on the face between them.
+        let first_seed = self.product.inner_product().first_seed();
         for probe in 0..PROBES {
-            (0..vector.len()).for_each(|at| shaken[at] = vector[at] * noise(PROBES * at + probe));
+            (0..vector.len()).for_each(|at| shaken[at] = vector[at] * noise(first_seed + PROBES * at + probe));
             terms.iter_mut().zip(&*self.image(&shaken)?).for_each(|(term, probed)| *term = term.max(probed.abs()));
         }
         let image = self.image(&vector)?;

@@ -14,6 +14,11 @@ impl InnerProduct<'_> {
         self.0.map_or(Ok(()), |comm| comm.vote(None))
     }
 
+    /// Where this rank's seeds of noise start, far from those of any other.
+    pub(crate) fn first_seed(self) -> usize {
+        self.0.map_or(0, |comm| comm.rank() << 40)
+    }
+
     /// Replaces each value by its sum over the ranks.
     pub(crate) fn sum(self, values: &mut [f64]) {
         if self.0.is_some_and(|comm| comm.all_reduce_sum(values).is_err()) {

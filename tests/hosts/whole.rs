@@ -273,7 +273,9 @@ fn random_systems_are_solved_transposed_and_updated() {
         let [straight, transposed] = [0, 1].map(|side| forms.iter().map(|forms| forms[side]).sum::<Complex>());
         assert!((straight - transposed).norm() < 1e-5 * straight.norm(), "{straight} against {transposed}");
     };
-    let failures = Vec::from_iter((0..168).filter(|&seed| std::panic::catch_unwind(|| check(seed)).is_err()));
+    // In the last ones two neighbouring pressures have the same place on their ranks.
+    let seeds = (0..168).chain([403, 578, 662, 816]);
+    let failures = Vec::from_iter(seeds.filter(|&seed| std::panic::catch_unwind(|| check(seed)).is_err()));
     assert!(failures.is_empty(), "the seeds {failures:?} fail");
 }
 
