@@ -1,5 +1,6 @@
-//! `aml` and `nd` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates a face that
-//! it shares. Those faces are joined, smoothed and compressed alike on all their ranks, and make the coarse problem.
+//! `aml` and `nd` across ranks. Each rank runs the usual cycle on its own term of the matrix, and never eliminates
+//! a face that it shares. Those faces are joined alike on all their ranks, and make the coarse problem. A cycle that
+//! compresses also smooths and compresses them.
 
 mod border;
 mod cover;

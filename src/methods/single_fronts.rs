@@ -63,8 +63,9 @@ impl Check<'_> {
         Ok(!inner.any(rows.into_iter().any(|row| !is_small(row, blocks.field.get(&image, row)))))
     }
 
-    /// Whether refinement with these factors removes a random error quickly, and in so many steps. It has to remove nearly all of it, since
-    /// one direction that stays, such as an unknown null vector, would hide behind the many that go.
+    /// Whether refinement with these factors removes a random error quickly, and in so many steps. It has to remove
+    /// nearly all of it, since one direction that stays, such as an unknown null vector, would hide behind the many that
+    /// go.
     pub(super) fn refines_within(&self, most_steps: usize, factors: &Cycle) -> Result<bool> {
         let workspace = self.workspace(factors, 1)?;
         let system = self.system(factors, &workspace);

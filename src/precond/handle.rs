@@ -79,7 +79,8 @@ impl Precond {
     }
 
     /// Takes new values on the same faces, and reuses the tree if it holds every coupling. `aml` also reuses costly
-    /// factors that still suit the values. The old factors are freed only once the new ones are complete, so after a failure the preconditioner is as it was.
+    /// factors that still suit the values. The old factors are freed only once the new ones are complete, so after a
+    /// failure the preconditioner is as it was.
     pub fn update(&mut self, matrix: &Matrix) -> Result<()> {
         self.rebuild(matrix, false)
     }
