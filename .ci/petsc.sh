@@ -86,7 +86,7 @@ check $mpirun 3 build/petsc-ranks -system $symmetric "${mumps[@]}" -mat_type sba
 check $mpirun 3 build/petsc-ranks -system $symmetric -mat_type baij -ksp_type cg -near_null_space -coordinates \
   -empty_rank 0 -dll_append build/libhdgml_petsc.so -sub_pc_type hdgml
 
-refused "method=aml can" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml -pc_hdgml_method nd
+refused "method=aml can" $mpirun 2 build/petsc-solve -dll_append build/libhdgml_petsc.so -pc_type hdgml -pc_hdgml_method ml
 
 # The drivers of `make bench` still compile.
 make build/run_hdgml build/run_petsc
