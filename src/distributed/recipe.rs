@@ -31,11 +31,12 @@ pub(crate) fn build(comm: &Arc<Communicator>, job: Job) -> Result<Made> {
     if let Some(kept) = earlier.map_or(Ok(None), |earlier| earlier.kept(&mut check))? {
         return Ok(Made::kept(kept, check.null_space));
     }
-    let trials = Trials::new(matrix, Some((comm, &check.product)), &known, Some(&check.null_space), settings, context)?;
+    let trials =
+        || Trials::new(matrix, Some((comm, &check.product)), &known, Some(&check.null_space), settings, context);
     let verdict = match settings.method {
-        Method::Light => Verdict::Taken(trials.force(earlier)?),
+        Method::Light => Verdict::Taken(trials()?.force(earlier)?),
         Method::Nd => Verdict::Declined(Declined::default()),
-        _ => trials.choose(earlier)?,
+        _ => trials()?.choose(earlier)?,
     };
     let mut made = match verdict {
         Verdict::Taken(light) => Made::checked(light.checked, check.null_space, light.notes),

@@ -25,9 +25,9 @@ impl Check<'_> {
         build: impl Fn(Option<&[usize]>) -> Result<Cycle>,
     ) -> Result<Cycle> {
         let inner = self.product.inner_product();
-        let pins = self.null_space.pins(self.column_scales, inner)?;
         let is_safe = precision == Precision::Single && !(self.seems_regular() && self.shrinks_constant()?);
-        let cycle = build(pins.as_deref().filter(|_| is_safe))?;
+        let pins = if is_safe { self.null_space.pins(self.column_scales, inner)? } else { None };
+        let cycle = build(pins.as_deref())?;
         if inner.any(cycle.statistics().is_doubtful) && !self.refines_within(usize::MAX, &cycle)? {
             drop(cycle);
             return build(None);
